@@ -1,0 +1,3 @@
+//! The `acool` command.
+
+fn main() {}

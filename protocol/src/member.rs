@@ -1,0 +1,65 @@
+//! Members' indices, and sets of voters.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+/// The most voters that a committee can have: the code has one symbol for each element of GF(2^8).
+pub const MAX_VOTERS: usize = 256;
+
+/// A member's index in its committee. Voters come first, then observers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct MemberId(pub u16);
+
+impl MemberId {
+    /// The index, for use with slices.
+    pub fn index(self) -> usize {
+        usize::from(self.0)
+    }
+}
+
+impl fmt::Display for MemberId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// A set of voters. Observers never count toward a threshold, so they do not fit.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub(crate) struct VoterSet([u64; MAX_VOTERS / 64]);
+
+impl VoterSet {
+    /// Adds a voter, and says whether it was new.
+    pub(crate) fn insert(&mut self, voter: MemberId) -> bool {
+        let new = !self.contains(voter);
+        self.0[voter.index() / 64] |= 1 << (voter.index() % 64);
+        new
+    }
+
+    pub(crate) fn contains(&self, member: MemberId) -> bool {
+        self.0.get(member.index() / 64).is_some_and(|word| word >> (member.index() % 64) & 1 == 1)
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.0.iter().map(|word| word.count_ones() as usize).sum()
+    }
+
+    pub(crate) fn union(self, other: Self) -> Self {
+        Self(std::array::from_fn(|i| self.0[i] | other.0[i]))
+    }
+
+    pub(crate) fn intersection(self, other: Self) -> Self {
+        Self(std::array::from_fn(|i| self.0[i] & other.0[i]))
+    }
+
+    pub(crate) fn iter(self) -> impl Iterator<Item = MemberId> {
+        (0..MAX_VOTERS as u16).map(MemberId).filter(move |&voter| self.contains(voter))
+    }
+}
+
+impl fmt::Debug for VoterSet {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_set().entries(self.iter().map(|voter| voter.0)).finish()
+    }
+}

@@ -1,0 +1,1 @@
+//! Authenticated, reliable byte links between members.
