@@ -1,5 +1,6 @@
 //! Error-free asynchronous Byzantine agreement as pure state machines.
 
+pub mod coding;
 mod member;
 
 pub use member::{MAX_VOTERS, MemberId};

@@ -1,0 +1,38 @@
+//! Reed-Solomon coding over GF(2^8), with online error correction.
+//!
+//! A value becomes a *payload*: the value, then the fewest zeros that make the whole a multiple of k bytes, then one
+//! byte that counts those zeros. The payload fixes the value's length, so two values never share a codeword. It is cut
+//! into k symbols of equal length. In each byte column, symbol i holds p(i), where p is the polynomial of degree under
+//! k that passes through the first k symbols. These are the bytes that the `reed-solomon-erasure` crate produces.
+//!
+//! ```
+//! use acool_protocol::MemberId;
+//! use acool_protocol::coding::{Code, Decoder, Decoding};
+//! use bytes::Bytes;
+//!
+//! let code = Code::new(4, 2)?;
+//! let codeword = code.encode(&Bytes::from("manifest"));
+//!
+//! let mut decoder = Decoder::new(&code, 1, 1024);
+//! decoder.add(MemberId(0), Bytes::from("a lie"));
+//! for member in [1, 2, 3].map(MemberId) {
+//!     assert_eq!(decoder.decode(), Decoding::Pending);
+//!     decoder.add(member, codeword.symbol(member).clone());
+//! }
+//! assert_eq!(decoder.decode(), Decoding::Value(Bytes::from("manifest")));
+//! assert!(decoder.wrong().eq([MemberId(0)]));
+//! # Ok::<(), acool_protocol::coding::CodeError>(())
+//! ```
+
+mod base;
+mod code;
+mod column;
+mod decoder;
+mod kernel;
+mod lagrange;
+mod payload;
+#[cfg(test)]
+mod tests;
+
+pub use code::{Code, CodeError, Codeword};
+pub use decoder::{Decoder, Decoding};
