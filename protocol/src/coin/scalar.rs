@@ -1,0 +1,58 @@
+//! Shamir's secret sharing over the scalars of BLS12-381, which `blst` offers only through `unsafe`.
+
+use blst::min_sig::SecretKey;
+use crypto_bigint::U256;
+use crypto_bigint::modular::ConstMontyForm;
+use zeroize::Zeroizing;
+
+use crate::member::MemberId;
+
+crypto_bigint::const_monty_params!(
+    GroupOrder,
+    U256,
+    "73eda753299d7d483339d80809a1d80553bda402fffe5bfeffffffff00000001"
+);
+
+type Scalar = ConstMontyForm<GroupOrder, { U256::LIMBS }>;
+
+/// The width of the factors that this module returns. They come end to end, in 32 little-endian bytes each.
+pub(super) const FACTOR_BITS: usize = 255;
+
+/// The secret is the polynomial's value at 0, so members start at 1.
+fn point(member: MemberId) -> Scalar {
+    Scalar::new(&U256::from_u32(u32::from(member.0) + 1))
+}
+
+fn to_factors(scalars: impl Iterator<Item = Scalar>) -> Vec<u8> {
+    scalars.fold(Vec::new(), |mut factors, scalar| {
+        factors.extend_from_slice(scalar.retrieve().to_le_bytes().as_slice());
+        factors
+    })
+}
+
+/// A member's share of the polynomial with these coefficients, the constant first. `None` if it is zero.
+pub(super) fn share_of(coefficients: &[SecretKey], member: MemberId) -> Option<SecretKey> {
+    let x = point(member);
+    let mut sum = Zeroizing::new(Scalar::ZERO);
+    for coefficient in coefficients.iter().rev() {
+        *sum = *sum * x + Scalar::new(&U256::from_be_slice(&*Zeroizing::new(coefficient.to_bytes())));
+    }
+    SecretKey::from_bytes(Zeroizing::new(sum.retrieve().to_be_bytes()).as_slice()).ok()
+}
+
+/// The factors that turn `count` coefficients into a member's share.
+pub(super) fn powers(member: MemberId, count: usize) -> Vec<u8> {
+    let x = point(member);
+    to_factors(std::iter::successors(Some(Scalar::ONE), |&power| Some(power * x)).take(count))
+}
+
+/// The Lagrange factors that turn the shares of these distinct members into the secret.
+pub(super) fn lagrange_at_zero(members: &[MemberId]) -> Vec<u8> {
+    let points: Vec<Scalar> = members.iter().copied().map(point).collect();
+    let product = points.iter().fold(Scalar::ONE, |product, &x| product * x);
+    to_factors(points.iter().enumerate().map(|(i, &own)| {
+        let others = points[..i].iter().chain(&points[i + 1..]);
+        let divisor = others.fold(own, |divisor, &other| divisor * (other - own));
+        product * Option::<Scalar>::from(divisor.invert_vartime()).expect("the points are distinct and not zero")
+    }))
+}
