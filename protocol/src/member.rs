@@ -58,6 +58,29 @@ impl VoterSet {
     }
 }
 
+/// Who has said yes and who has said no. Only a voter's first word counts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Tally {
+    pub(crate) yes: VoterSet,
+    pub(crate) no: VoterSet,
+}
+
+impl Tally {
+    /// Counts a voter's bit, and says whether it was that voter's first.
+    pub(crate) fn count(&mut self, voter: MemberId, bit: bool) -> bool {
+        self.of(voter).is_none() && if bit { self.yes.insert(voter) } else { self.no.insert(voter) }
+    }
+
+    pub(crate) fn of(&self, voter: MemberId) -> Option<bool> {
+        if self.yes.contains(voter) { Some(true) } else { self.no.contains(voter).then_some(false) }
+    }
+
+    /// The bit that at least `threshold` voters have said.
+    pub(crate) fn reaching(&self, threshold: usize) -> Option<bool> {
+        if self.yes.len() >= threshold { Some(true) } else { (self.no.len() >= threshold).then_some(false) }
+    }
+}
+
 impl fmt::Debug for VoterSet {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_set().entries(self.iter().map(|voter| voter.0)).finish()

@@ -1,0 +1,186 @@
+//! The names of instances.
+
+use std::fmt;
+
+use smol_str::SmolStr;
+
+use crate::error::Error;
+use crate::member::MemberId;
+
+/// A name that the application chose: any UTF-8 of 1 to [`Name::MAX_LEN`] bytes.
+///
+/// A peer may have chosen it too, so it has no `Display`: `Debug` quotes and escapes it, which is safe in a log.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Name(SmolStr);
+
+impl Name {
+    /// The most bytes in a name.
+    pub const MAX_LEN: usize = 255;
+
+    /// Checks the name's length.
+    pub fn new(name: &str) -> Result<Self, Error> {
+        match name.len() {
+            1..=Self::MAX_LEN => Ok(Self(SmolStr::new(name))),
+            len => Err(Error::InvalidName(len)),
+        }
+    }
+
+    /// The name as it was given.
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl fmt::Debug for Name {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.as_str().fmt(f)
+    }
+}
+
+/// Which common subset an instance is a part of.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum SubsetId {
+    /// One that the application named.
+    Named(Name),
+    /// An epoch of the log.
+    Epoch(u64),
+}
+
+/// One run of one protocol. The same name may be used once for each kind, and for a broadcast once by each leader.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum InstanceId {
+    /// Byzantine agreement, which ends whatever the inputs are.
+    Agreement(Name),
+    /// Reliable agreement, which is sure to end only if the honest inputs are equal.
+    ReliableAgreement(Name),
+    /// Agreement on one bit.
+    Binary(Name),
+    /// Reliable broadcast.
+    Broadcast {
+        /// The voter whose value it is.
+        leader: MemberId,
+        /// The name that the leader gave it.
+        name: Name,
+    },
+    /// The broadcast of one member's contribution to a common subset.
+    Contribution {
+        /// The subset.
+        subset: SubsetId,
+        /// The contributor.
+        member: MemberId,
+    },
+    /// The binary agreement on whether a common subset includes one member's contribution.
+    Inclusion {
+        /// The subset.
+        subset: SubsetId,
+        /// The contributor.
+        member: MemberId,
+    },
+    /// The broadcast of a batch of log entries.
+    Batch {
+        /// The member that accepted the entries.
+        member: MemberId,
+        /// How many batches it sent before this one.
+        number: u64,
+    },
+}
+
+/// Which stages an instance goes through.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Protocol {
+    Agreement,
+    ReliableAgreement,
+    Broadcast { leader: MemberId },
+    Binary,
+}
+
+impl InstanceId {
+    /// The agreement of this name.
+    pub fn agreement(name: &str) -> Result<Self, Error> {
+        Name::new(name).map(Self::Agreement)
+    }
+
+    /// The reliable agreement of this name.
+    pub fn reliable_agreement(name: &str) -> Result<Self, Error> {
+        Name::new(name).map(Self::ReliableAgreement)
+    }
+
+    /// The binary agreement of this name.
+    pub fn binary(name: &str) -> Result<Self, Error> {
+        Name::new(name).map(Self::Binary)
+    }
+
+    /// The broadcast of this name by this leader.
+    pub fn broadcast(leader: MemberId, name: &str) -> Result<Self, Error> {
+        Name::new(name).map(|name| Self::Broadcast { leader, name })
+    }
+
+    /// The name that the application gave the instance or its subset. The log's instances have none.
+    pub fn name(&self) -> Option<&Name> {
+        match self {
+            Self::Agreement(name) | Self::ReliableAgreement(name) | Self::Binary(name) => Some(name),
+            Self::Broadcast { name, .. } => Some(name),
+            Self::Contribution { subset, .. } | Self::Inclusion { subset, .. } => match subset {
+                SubsetId::Named(name) => Some(name),
+                SubsetId::Epoch(_) => None,
+            },
+            Self::Batch { .. } => None,
+        }
+    }
+
+    /// The member that the instance is about: the leader of a broadcast, or a subset's contributor.
+    pub fn member(&self) -> Option<MemberId> {
+        match *self {
+            Self::Agreement(_) | Self::ReliableAgreement(_) | Self::Binary(_) => None,
+            Self::Broadcast { leader, .. } => Some(leader),
+            Self::Contribution { member, .. } | Self::Inclusion { member, .. } | Self::Batch { member, .. } => {
+                Some(member)
+            }
+        }
+    }
+
+    /// Whether the instance is a part of a subset or of the log, and so has no meaning by itself.
+    pub fn is_part(&self) -> bool {
+        matches!(self, Self::Contribution { .. } | Self::Inclusion { .. } | Self::Batch { .. })
+    }
+
+    pub(crate) fn belongs_to_log(&self) -> bool {
+        self.name().is_none()
+    }
+
+    pub(crate) fn protocol(&self) -> Protocol {
+        match *self {
+            Self::Agreement(_) => Protocol::Agreement,
+            Self::ReliableAgreement(_) => Protocol::ReliableAgreement,
+            Self::Binary(_) | Self::Inclusion { .. } => Protocol::Binary,
+            Self::Broadcast { leader, .. }
+            | Self::Contribution { member: leader, .. }
+            | Self::Batch { member: leader, .. } => Protocol::Broadcast { leader },
+        }
+    }
+}
+
+impl fmt::Display for SubsetId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Named(name) => write!(f, "subset {name:?}"),
+            Self::Epoch(epoch) => write!(f, "log epoch {epoch}"),
+        }
+    }
+}
+
+impl fmt::Display for InstanceId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Agreement(name) => write!(f, "agreement {name:?}"),
+            Self::ReliableAgreement(name) => write!(f, "reliable agreement {name:?}"),
+            Self::Binary(name) => write!(f, "binary agreement {name:?}"),
+            Self::Broadcast { leader, name } => write!(f, "broadcast {name:?} by member {leader}"),
+            Self::Contribution { subset, member } => write!(f, "contribution of member {member} to {subset}"),
+            Self::Inclusion { subset, member } => write!(f, "vote on member {member} in {subset}"),
+            Self::Batch { member, number } => write!(f, "log batch {number} of member {member}"),
+        }
+    }
+}

@@ -1,0 +1,220 @@
+//! Unique agreement (Algorithm 2).
+
+use super::Step;
+use super::symbols::SymbolPair;
+use crate::coding::Codeword;
+use crate::member::{MemberId, Tally, VoterSet};
+use crate::params::Params;
+use crate::wire::Phase;
+
+/// Unique agreement (COOL-UA): all honest voters that succeed hold the same value.
+///
+/// Two voters are *linked* if each one's symbols fit the other's value. Phase 1 succeeds on n − t links, and phase 2 on
+/// n − t links to voters that passed phase 1. If the honest inputs are equal, all succeed and vote 1. If they are not,
+/// some may never hear enough to vote.
+///
+/// ```
+/// use acool_protocol::machine::{UniqueAgreement, UniqueOutput};
+/// use acool_protocol::{MemberId, Params};
+///
+/// let params = Params::builder(1).build()?;
+/// let mut alone = UniqueAgreement::new(&params, MemberId(0));
+/// let step = alone.propose(params.code().encode(&"manifest".into()));
+/// assert_eq!(step.into_iter().last(), Some(UniqueOutput::Vote(true)));
+/// # Ok::<(), acool_protocol::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct UniqueAgreement {
+    params: Params,
+    me: MemberId,
+    input: Option<Codeword>,
+    /// Kept from the start: only comparing them has to wait for the input.
+    symbols: Vec<Option<SymbolPair>>,
+    /// The length of a voter's own symbol, where that is all that was admitted of it.
+    lengths: Vec<(MemberId, usize)>,
+    links: Tally,
+    phase_one: Tally,
+    phase_two: Tally,
+    succeeded: bool,
+    voted: bool,
+}
+
+/// What a [`UniqueAgreement`] has to say.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum UniqueOutput {
+    /// Send each voter its [`SymbolPair`] of this codeword.
+    Symbols(Codeword),
+    /// Send SI1 or SI2 to all.
+    Indicator(Phase, bool),
+    /// This voter passed phase 2 with this value.
+    Succeeded(Codeword),
+    /// Another voter says that it passed phase 2, and these were its symbols.
+    Holder(MemberId, SymbolPair),
+    /// The vote: 1 if n − t voters passed phase 2, and 0 if t + 1 failed it.
+    Vote(bool),
+}
+
+impl UniqueAgreement {
+    /// The machine of voter `me`, before its input.
+    pub fn new(params: &Params, me: MemberId) -> Self {
+        Self {
+            params: params.clone(),
+            me,
+            input: None,
+            symbols: vec![None; params.voters()],
+            lengths: Vec::new(),
+            links: Tally::default(),
+            phase_one: Tally::default(),
+            phase_two: Tally::default(),
+            succeeded: false,
+            voted: false,
+        }
+    }
+
+    /// Gives the input. Only the first counts.
+    pub fn propose(&mut self, codeword: Codeword) -> Step<UniqueOutput> {
+        let mut step = Step::default();
+        if self.input.is_none() && self.params.is_voter(self.me) {
+            self.symbols[self.me.index()] = Some(SymbolPair::new(&codeword, self.me, self.me));
+            self.input = Some(codeword.clone());
+            step.push(UniqueOutput::Symbols(codeword));
+            self.params.voter_ids().for_each(|voter| self.compare(voter));
+            self.advance(&mut step);
+        }
+        step
+    }
+
+    /// Takes a voter's SYMBOL.
+    pub fn on_symbols(&mut self, from: MemberId, pair: SymbolPair) -> Step<UniqueOutput> {
+        let mut step = Step::default();
+        if self.is_peer(from) && self.symbols[from.index()].is_none() {
+            self.symbols[from.index()] = Some(pair);
+            self.compare(from);
+            self.note_holder(from, &mut step);
+            self.advance(&mut step);
+        }
+        step
+    }
+
+    /// Takes a voter's SI1 or SI2.
+    pub fn on_indicator(&mut self, from: MemberId, phase: Phase, success: bool) -> Step<UniqueOutput> {
+        let mut step = Step::default();
+        if self.is_peer(from) && self.tally_mut(phase).count(from, success) {
+            if phase == Phase::Two {
+                self.note_holder(from, &mut step);
+            }
+            self.advance(&mut step);
+        }
+        step
+    }
+
+    /// Takes the length of a symbol that was too long to be let in. That alone can show a mismatch.
+    pub(crate) fn on_length(&mut self, from: MemberId, len: usize) -> Step<UniqueOutput> {
+        let mut step = Step::default();
+        if self.is_peer(from) && self.lengths.iter().all(|&(voter, _)| voter != from) {
+            self.lengths.push((from, len));
+            self.compare(from);
+            self.advance(&mut step);
+        }
+        step
+    }
+
+    /// Takes back an indicator that this voter sent before a restart.
+    pub(crate) fn restore(&mut self, phase: Phase, success: bool) {
+        let me = self.me;
+        self.tally_mut(phase).count(me, success);
+    }
+
+    pub(crate) fn input(&self) -> Option<&Codeword> {
+        self.input.as_ref()
+    }
+
+    pub(crate) fn symbols_of(&self, voter: MemberId) -> Option<&SymbolPair> {
+        self.symbols[voter.index()].as_ref()
+    }
+
+    /// The indicators of a phase, this voter's among them.
+    pub(crate) fn tally(&self, phase: Phase) -> &Tally {
+        match phase {
+            Phase::One => &self.phase_one,
+            Phase::Two => &self.phase_two,
+        }
+    }
+
+    fn tally_mut(&mut self, phase: Phase) -> &mut Tally {
+        match phase {
+            Phase::One => &mut self.phase_one,
+            Phase::Two => &mut self.phase_two,
+        }
+    }
+
+    fn is_peer(&self, member: MemberId) -> bool {
+        member != self.me && self.params.is_voter(member)
+    }
+
+    fn compare(&mut self, voter: MemberId) {
+        let Some(input) = &self.input else { return };
+        if let Some(pair) = &self.symbols[voter.index()] {
+            self.links.count(voter, pair.fits(input, voter, self.me));
+        } else if self.lengths.iter().any(|&(from, len)| from == voter && len != input.symbol(voter).len()) {
+            self.links.count(voter, false);
+        }
+    }
+
+    fn note_holder(&self, voter: MemberId, step: &mut Step<UniqueOutput>) {
+        if let Some(pair) = self.symbols_of(voter).filter(|_| self.phase_two.yes.contains(voter)) {
+            step.push(UniqueOutput::Holder(voter, pair.clone()));
+        }
+    }
+
+    fn advance(&mut self, step: &mut Step<UniqueOutput>) {
+        if self.phase_one.of(self.me).is_none()
+            && let Some(success) = self.phase_one_verdict()
+        {
+            self.phase_one.count(self.me, success);
+            step.push(UniqueOutput::Indicator(Phase::One, success));
+        }
+        if self.phase_two.of(self.me).is_none()
+            && let Some(success) = self.phase_two_verdict()
+        {
+            self.phase_two.count(self.me, success);
+            step.push(UniqueOutput::Indicator(Phase::Two, success));
+        }
+        if let Some(input) = self.input.as_ref().filter(|_| !self.succeeded && self.phase_two.yes.contains(self.me)) {
+            self.succeeded = true;
+            step.push(UniqueOutput::Succeeded(input.clone()));
+        }
+        if !self.voted
+            && let Some(vote) = self.verdict(self.phase_two.yes, self.phase_two.no)
+        {
+            self.voted = true;
+            step.push(UniqueOutput::Vote(vote));
+        }
+    }
+
+    fn phase_one_verdict(&self) -> Option<bool> {
+        self.verdict(self.links.yes, self.links.no)
+    }
+
+    /// Phase 2 counts only the links to voters that passed phase 1.
+    fn phase_two_verdict(&self) -> Option<bool> {
+        let verdict =
+            self.verdict(self.links.yes.intersection(self.phase_one.yes), self.links.no.union(self.phase_one.no));
+        match self.phase_one.of(self.me) {
+            Some(true) => verdict,
+            Some(false) => Some(false),
+            None => verdict.filter(|success| !success),
+        }
+    }
+
+    /// Every rule of the algorithm succeeds on n − t voters for it, and fails on t + 1 against it.
+    fn verdict(&self, supporting: VoterSet, opposing: VoterSet) -> Option<bool> {
+        if supporting.len() >= self.params.quorum() {
+            Some(true)
+        } else if opposing.len() >= self.params.one_honest() {
+            Some(false)
+        } else {
+            None
+        }
+    }
+}

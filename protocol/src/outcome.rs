@@ -1,0 +1,59 @@
+//! How an instance ends.
+
+use bytes::Bytes;
+
+/// What the honest members agreed on.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Outcome {
+    /// A value. That of a binary agreement is one byte, 0 or 1.
+    Value(Bytes),
+    /// The honest inputs differed, or a broadcast's leader lied, and the members agreed to take none of them.
+    NoValue,
+}
+
+impl Outcome {
+    /// The value, if there is one.
+    pub fn into_value(self) -> Option<Bytes> {
+        match self {
+            Self::Value(value) => Some(value),
+            Self::NoValue => None,
+        }
+    }
+
+    /// The outcome of a binary agreement that decided `bit`.
+    pub fn from_bit(bit: bool) -> Self {
+        Self::Value(Bytes::from_static(if bit { &[1] } else { &[0] }))
+    }
+
+    /// Whether this is the outcome of a binary agreement that decided 1.
+    pub fn bit(&self) -> bool {
+        *self == Self::from_bit(true)
+    }
+}
+
+/// An outcome without its value, as DONE announces it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Verdict {
+    /// No value.
+    NoValue,
+    /// The bit of a binary agreement.
+    Bit(bool),
+    /// A value of so many bytes.
+    Value(usize),
+}
+
+impl Verdict {
+    /// The outcome, unless it takes a value to know it.
+    pub(crate) fn outcome(self) -> Option<Outcome> {
+        match self {
+            Self::NoValue => Some(Outcome::NoValue),
+            Self::Bit(bit) => Some(Outcome::from_bit(bit)),
+            Self::Value(_) => None,
+        }
+    }
+}
+
+/// Whether two byte strings are equal. Equal symbols are most often one allocation, which needs no reading.
+pub(crate) fn same(a: &Bytes, b: &Bytes) -> bool {
+    a.len() == b.len() && (a.as_ptr() == b.as_ptr() || a[..] == b[..])
+}

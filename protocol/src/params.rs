@@ -1,0 +1,238 @@
+//! What all members of a committee must agree on beforehand, and the thresholds that follow from it.
+
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+use crate::coding::Code;
+use crate::error::Error;
+use crate::id::InstanceId;
+use crate::member::{MAX_VOTERS, MemberId};
+
+/// A log batch is at most this long, unless it is a single entry.
+pub(crate) const MAX_BATCH: usize = 1 << 20;
+/// Each entry of a batch has its length before it.
+pub(crate) const ENTRY_HEADER: usize = 4;
+/// Enough for a page of decisions with the longest names, and for any frame's header.
+pub(crate) const FRAME_SLACK: usize = 128 << 10;
+
+/// Which of the shortcuts that the paper does not have are taken.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Tuning {
+    /// The largest safe code dimension, early decisions, and no symbol twice on a link.
+    #[default]
+    Default,
+    /// The protocol as printed, as a baseline: k = max(1, ⌊t/3⌋) and no shortcuts.
+    Paper,
+}
+
+/// The size of a committee and the settings that its members share. Cheap to clone.
+///
+/// ```
+/// let params = acool_protocol::Params::builder(16).observers(100).build()?;
+/// assert_eq!((params.tolerated(), params.dimension()), (5, 3));
+/// # Ok::<(), acool_protocol::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Params(Arc<Settings>);
+
+#[derive(Debug, PartialEq, Eq, Hash)]
+struct Settings {
+    voters: usize,
+    observers: usize,
+    tolerated: usize,
+    dimension: usize,
+    max_value: usize,
+    open_broadcasts: usize,
+    tuning: Tuning,
+    code: Code,
+}
+
+impl Params {
+    /// Starts from `voters` voters, of which as many as possible may be faulty, and no observers.
+    pub fn builder(voters: usize) -> ParamsBuilder {
+        ParamsBuilder {
+            voters,
+            observers: 0,
+            tolerated: voters.saturating_sub(1) / 3,
+            dimension: None,
+            max_value: 64 << 20,
+            open_broadcasts: 64,
+            tuning: Tuning::Default,
+        }
+    }
+
+    /// n: the members that take part in decisions.
+    pub fn voters(&self) -> usize {
+        self.0.voters
+    }
+
+    /// The voters and the observers.
+    pub fn members(&self) -> usize {
+        self.0.voters + self.0.observers
+    }
+
+    /// t: how many voters may be faulty.
+    pub fn tolerated(&self) -> usize {
+        self.0.tolerated
+    }
+
+    /// k: how many symbols determine a value.
+    pub fn dimension(&self) -> usize {
+        self.0.dimension
+    }
+
+    /// The most bytes in a value or a log entry.
+    pub fn max_value(&self) -> usize {
+        self.0.max_value
+    }
+
+    /// The most bytes in a frame that an honest member sends.
+    pub fn max_frame(&self) -> usize {
+        self.max_batch() + FRAME_SLACK
+    }
+
+    /// How many unfinished broadcasts one leader may have.
+    pub fn open_broadcasts(&self) -> usize {
+        self.0.open_broadcasts
+    }
+
+    /// Which shortcuts are taken.
+    pub fn tuning(&self) -> Tuning {
+        self.0.tuning
+    }
+
+    /// The (n, k) code.
+    pub fn code(&self) -> &Code {
+        &self.0.code
+    }
+
+    /// Whether `member` votes.
+    pub fn is_voter(&self, member: MemberId) -> bool {
+        member.index() < self.voters()
+    }
+
+    /// The voters' indices.
+    pub fn voter_ids(&self) -> impl Iterator<Item = MemberId> + use<> {
+        (0..self.voters() as u16).map(MemberId)
+    }
+
+    /// The indices of the voters and then the observers.
+    pub fn member_ids(&self) -> impl Iterator<Item = MemberId> + use<> {
+        (0..self.members() as u16).map(MemberId)
+    }
+
+    /// n − t: as many voters as one can wait for.
+    pub(crate) fn quorum(&self) -> usize {
+        self.voters() - self.tolerated()
+    }
+
+    /// n − 2t: the honest voters that any quorum holds.
+    pub(crate) fn honest_in_quorum(&self) -> usize {
+        self.voters() - 2 * self.tolerated()
+    }
+
+    /// t + 1: so many voters include an honest one.
+    pub(crate) fn one_honest(&self) -> usize {
+        self.tolerated() + 1
+    }
+
+    /// 2t + 1: so many voters include t + 1 honest ones.
+    pub(crate) fn honest_majority(&self) -> usize {
+        2 * self.tolerated() + 1
+    }
+
+    /// k + t: so many symbols of one codeword include k honest ones.
+    pub(crate) fn decodable(&self) -> usize {
+        self.dimension() + self.tolerated()
+    }
+
+    pub(crate) fn takes_shortcuts(&self) -> bool {
+        self.tuning() == Tuning::Default
+    }
+
+    /// The longest value that `instance` can have.
+    pub(crate) fn value_limit(&self, instance: &InstanceId) -> usize {
+        if instance.belongs_to_log() { self.max_batch() } else { self.max_value() }
+    }
+
+    fn max_batch(&self) -> usize {
+        MAX_BATCH.max(self.max_value() + ENTRY_HEADER)
+    }
+}
+
+/// Sets up [`Params`].
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct ParamsBuilder {
+    voters: usize,
+    observers: usize,
+    tolerated: usize,
+    dimension: Option<usize>,
+    max_value: usize,
+    open_broadcasts: usize,
+    tuning: Tuning,
+}
+
+impl ParamsBuilder {
+    /// Members that learn every outcome and have no say in it.
+    pub fn observers(self, observers: usize) -> Self {
+        Self { observers, ..self }
+    }
+
+    /// How many voters may be faulty.
+    pub fn tolerate(self, tolerated: usize) -> Self {
+        Self { tolerated, ..self }
+    }
+
+    /// A smaller code dimension than the tuning's. One above max(2, ⌊(t+4)/3⌋) is unsafe, and refused.
+    pub fn dimension(self, dimension: usize) -> Self {
+        Self { dimension: Some(dimension), ..self }
+    }
+
+    /// The most bytes in a value: 64 MiB by default, and 1 GiB at most.
+    pub fn max_value(self, max_value: usize) -> Self {
+        Self { max_value, ..self }
+    }
+
+    /// How many unfinished broadcasts one leader may have: 64 by default. Together they may hold twice the value limit.
+    pub fn open_broadcasts(self, open_broadcasts: usize) -> Self {
+        Self { open_broadcasts, ..self }
+    }
+
+    /// Which shortcuts to take.
+    pub fn tuning(self, tuning: Tuning) -> Self {
+        Self { tuning, ..self }
+    }
+
+    /// Checks the settings against each other.
+    pub fn build(self) -> Result<Params, Error> {
+        let Self { voters, observers, tolerated, dimension, max_value, open_broadcasts, tuning } = self;
+        if voters > MAX_VOTERS {
+            return Err(Error::TooManyVoters(voters));
+        }
+        if voters <= tolerated.saturating_mul(3) {
+            return Err(Error::TooFewVoters { voters, tolerated });
+        }
+        let largest_safe = if tolerated == 0 { 1 } else { ((tolerated + 4) / 3).max(2) };
+        let dimension = dimension.unwrap_or(match tuning {
+            Tuning::Default => largest_safe,
+            Tuning::Paper => (tolerated / 3).max(1),
+        });
+        within("the code dimension", dimension, 1..=largest_safe)?;
+        within("the number of observers", observers, 0..=usize::from(u16::MAX) - voters)?;
+        within("the value limit", max_value, 0..=1 << 30)?;
+        within("the quota of open broadcasts", open_broadcasts, 1..=1 << 16)?;
+        let code = Code::new(voters, dimension).expect("1 <= k <= t + 1 <= n <= 256");
+        let settings = Settings { voters, observers, tolerated, dimension, max_value, open_broadcasts, tuning, code };
+        Ok(Params(Arc::new(settings)))
+    }
+}
+
+pub(crate) fn within(setting: &'static str, value: usize, range: RangeInclusive<usize>) -> Result<(), Error> {
+    if range.contains(&value) {
+        Ok(())
+    } else {
+        Err(Error::OutOfRange { setting, value, min: *range.start(), max: *range.end() })
+    }
+}

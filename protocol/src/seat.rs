@@ -1,0 +1,53 @@
+//! One member's place in a committee.
+
+use std::sync::Arc;
+
+use crate::coin::Coin;
+use crate::member::MemberId;
+use crate::params::Params;
+
+/// Who this member is, and among whom. Cheap to clone.
+#[derive(Clone, Debug)]
+pub struct Seat {
+    pub(crate) params: Params,
+    pub(crate) me: MemberId,
+    pub(crate) committee: [u8; 32],
+    pub(crate) coin: Arc<dyn Coin>,
+}
+
+impl Seat {
+    /// The seat of member `me`. `committee` tells this committee's coins from those of every other.
+    ///
+    /// # Panics
+    /// If `me` is not a member.
+    pub fn new(params: Params, me: MemberId, committee: [u8; 32], coin: Arc<dyn Coin>) -> Self {
+        assert!(me.index() < params.members(), "member {me} is not one of the {} members", params.members());
+        Self { params, me, committee, coin }
+    }
+
+    /// The committee's parameters.
+    pub fn params(&self) -> &Params {
+        &self.params
+    }
+
+    /// This member's index.
+    pub fn me(&self) -> MemberId {
+        self.me
+    }
+
+    pub(crate) fn is_voter(&self) -> bool {
+        self.params.is_voter(self.me)
+    }
+
+    /// The voters other than this member.
+    pub(crate) fn peers(&self) -> impl Iterator<Item = MemberId> + use<> {
+        let me = self.me;
+        self.params.voter_ids().filter(move |&voter| voter != me)
+    }
+
+    /// The members that this one exchanges frames with: observers have no links among themselves.
+    pub(crate) fn neighbours(&self) -> impl Iterator<Item = MemberId> + use<> {
+        let (me, count) = (self.me, if self.is_voter() { self.params.members() } else { self.params.voters() });
+        self.params.member_ids().take(count).filter(move |&member| member != me)
+    }
+}

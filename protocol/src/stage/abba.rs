@@ -1,0 +1,80 @@
+//! The stage that agrees on whether a value is decided.
+
+use bytes::Bytes;
+
+use super::Stage;
+use super::host::{Host, Machine};
+use super::input::{AbbaInput, ToAbba};
+use super::jobs::Opening;
+use super::signal::{Notice, Signal};
+use crate::coin::{Coin, Toss};
+use crate::fault::FaultKind;
+use crate::id::InstanceId;
+use crate::machine::{BinaryAgreement, BinaryOutput};
+use crate::member::MemberId;
+use crate::seat::Seat;
+use crate::wire::Message;
+
+/// ABBA.
+#[derive(Debug)]
+pub struct Abba {
+    instance: InstanceId,
+    /// Gone once BRBA has ended the agreement.
+    agreement: Option<BinaryAgreement>,
+}
+
+impl Machine for Abba {
+    type Input = AbbaInput;
+    const STAGE: Stage = Stage::Abba;
+
+    fn open(host: &mut Host, opening: &Opening) -> Self {
+        let mut agreement = BinaryAgreement::new(&host.seat.params, host.seat.me);
+        for message in opening.said() {
+            if let Message::Binary(round, message) = message {
+                agreement.restore(*round, message.clone());
+            }
+        }
+        Self { instance: opening.instance.clone(), agreement: Some(agreement) }
+    }
+
+    fn handle(&mut self, host: &mut Host, AbbaInput(input): AbbaInput) {
+        let Some(agreement) = &mut self.agreement else { return };
+        let coin = InstanceCoin { seat: host.seat, instance: &self.instance };
+        let step = match input {
+            ToAbba::Vote(bit) => agreement.propose(bit, &coin),
+            ToAbba::Message(from, round, message) => agreement.handle(from, round, message, &coin),
+            ToAbba::Halt => return self.agreement = None,
+        };
+        for output in step {
+            match output {
+                BinaryOutput::Send(round, message) => host.signal(Message::Binary(round, message)),
+                BinaryOutput::InvalidShare(sender) => host.signal(Notice::Fault(sender, FaultKind::InvalidCoinShare)),
+                BinaryOutput::Decided(bit) => host.signal(Signal::Agreed(bit)),
+            }
+        }
+    }
+}
+
+/// The member's coin, with names that no other committee or instance has.
+#[derive(Debug)]
+struct InstanceCoin<'a> {
+    seat: &'a Seat,
+    instance: &'a InstanceId,
+}
+
+impl InstanceCoin<'_> {
+    /// The committee and the round have fixed lengths, so no two triples give one name.
+    fn name(&self, round: &[u8]) -> Vec<u8> {
+        [&self.seat.committee[..], &self.instance.to_bytes(), round].concat()
+    }
+}
+
+impl Coin for InstanceCoin<'_> {
+    fn share(&self, round: &[u8]) -> Option<Bytes> {
+        self.seat.coin.share(&self.name(round))
+    }
+
+    fn toss(&self, round: &[u8], shares: &[(MemberId, Bytes)]) -> Toss {
+        self.seat.coin.toss(&self.name(round), shares)
+    }
+}

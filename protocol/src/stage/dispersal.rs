@@ -1,0 +1,71 @@
+//! How a broadcast value gets from its leader to the voters (the initial phase of Algorithm 5).
+
+use bytes::Bytes;
+
+use super::host::Host;
+use super::jobs::Opening;
+use super::signal::Notice;
+use crate::coding::{Codeword, Decoder, Decoding};
+use crate::journal::Dispersal;
+use crate::member::MemberId;
+use crate::seat::Seat;
+use crate::wire::{Message, SymbolKind};
+
+/// Sends the leader's value out, and returns its codeword, which is the leader's own input.
+pub(super) fn lead(host: &mut Host, value: Bytes, dispersal: Dispersal) -> Codeword {
+    let codeword = host.seat.params.code().encode(&value);
+    match dispersal {
+        Dispersal::Whole => host.signal(Message::Value(value)),
+        Dispersal::Balanced => {
+            host.signal(Notice::Disperse(codeword.clone()));
+            host.signal(Message::Symbol(SymbolKind::Initial, codeword.symbol(host.seat.me).clone()));
+        }
+    }
+    codeword
+}
+
+/// A voter's side of a balanced broadcast: it echoes its symbol, and decodes the value from the echoes.
+#[derive(Debug)]
+pub(super) struct Echoes {
+    echoed: bool,
+    /// Gone once the voter has an input, or knows that the echoes give none.
+    decoder: Option<Decoder>,
+}
+
+impl Echoes {
+    pub(super) fn open(seat: &Seat, opening: &Opening) -> Self {
+        let params = &seat.params;
+        let mut decoder = Decoder::new(params.code(), params.tolerated(), params.value_limit(&opening.instance));
+        let echo = opening.said().find_map(|message| match message {
+            Message::Symbol(SymbolKind::Initial, symbol) => Some(symbol.clone()),
+            _ => None,
+        });
+        Self { echoed: echo.is_some_and(|symbol| decoder.add(seat.me, symbol)), decoder: Some(decoder) }
+    }
+
+    /// Echoes the leader's symbol. The others need that even if this voter has the value already.
+    pub(super) fn on_leader(&mut self, host: &mut Host, symbol: Bytes) -> Option<Bytes> {
+        if std::mem::replace(&mut self.echoed, true) {
+            return None;
+        }
+        host.signal(Message::Symbol(SymbolKind::Initial, symbol.clone()));
+        self.on_initial(host.seat.me, symbol)
+    }
+
+    /// Returns the value, once. A faulty leader can make honest echoes disagree, so a misfit here is nobody's fault.
+    pub(super) fn on_initial(&mut self, from: MemberId, symbol: Bytes) -> Option<Bytes> {
+        let decoder = self.decoder.as_mut()?;
+        decoder.add(from, symbol);
+        let value = match decoder.decode() {
+            Decoding::Pending => return None,
+            Decoding::Malformed => None,
+            Decoding::Value(value) => Some(value),
+        };
+        self.stop_decoding();
+        value
+    }
+
+    pub(super) fn stop_decoding(&mut self) {
+        self.decoder = None;
+    }
+}

@@ -1,0 +1,94 @@
+//! The typed messages that each stage takes.
+
+use bytes::Bytes;
+
+use crate::coding::Codeword;
+use crate::journal::Dispersal;
+use crate::machine::SymbolPair;
+use crate::member::MemberId;
+use crate::wire::{BinaryMessage, Message, Pass, Phase};
+
+/// What the engine has for the stages from a peer.
+#[derive(Debug)]
+pub(crate) enum Inbound {
+    /// Any message but a half of SYMBOL.
+    Message(Message),
+    /// Both halves of SYMBOL.
+    Symbols(Pass, SymbolPair),
+    /// The length of the peer's own symbol, which was too long to be let in.
+    Length(Pass, usize),
+}
+
+/// A peer's part in a unique agreement.
+#[derive(Clone, Debug)]
+pub(super) enum UniqueInput {
+    Symbols(SymbolPair),
+    Length(usize),
+    Indicator(Phase, bool),
+}
+
+/// A message for [`Ua1`](super::Ua1).
+#[derive(Clone, Debug)]
+pub struct Ua1Input(pub(super) ToUa1);
+
+#[derive(Clone, Debug)]
+pub(super) enum ToUa1 {
+    Propose(Bytes),
+    Lead(Bytes, Dispersal),
+    /// The leader's whole value.
+    Value(Bytes),
+    /// This voter's symbol, from the leader.
+    Leader(Bytes),
+    Initial(MemberId, Bytes),
+    Unique(MemberId, UniqueInput),
+    NewSymbol(MemberId, Bytes),
+}
+
+/// A message for [`Ua2`](super::Ua2).
+#[derive(Clone, Debug)]
+pub struct Ua2Input(pub(super) ToUa2);
+
+#[derive(Clone, Debug)]
+pub(super) enum ToUa2 {
+    /// What this voter proposed.
+    Proposed(Bytes),
+    Candidate(Codeword),
+    Unique(MemberId, UniqueInput),
+    Vouch(MemberId),
+}
+
+/// A message for [`Abba`](super::Abba).
+#[derive(Clone, Debug)]
+pub struct AbbaInput(pub(super) ToAbba);
+
+#[derive(Clone, Debug)]
+pub(super) enum ToAbba {
+    Vote(bool),
+    Message(MemberId, u32, BinaryMessage),
+    /// BRBA has the bit, and will bring it to every honest voter.
+    Halt,
+}
+
+/// A message for [`Brba`](super::Brba).
+#[derive(Clone, Debug)]
+pub struct BrbaInput(pub(super) ToBrba);
+
+#[derive(Clone, Debug)]
+pub(super) enum ToBrba {
+    Propose(bool),
+    Ready(MemberId, bool),
+}
+
+/// A message for [`Hmdm`](super::Hmdm).
+#[derive(Clone, Debug)]
+pub struct HmdmInput(pub(super) ToHmdm);
+
+#[derive(Clone, Debug)]
+pub(super) enum ToHmdm {
+    Start,
+    Hold(Bytes),
+    Holder(MemberId, SymbolPair),
+    Correct(MemberId, Bytes),
+    Offer(MemberId, Bytes),
+    Share(MemberId, Bytes),
+}

@@ -1,0 +1,103 @@
+//! How a voter that did not succeed in UA1 still gets an input for UA2 (the NewSYMBOL rules of Algorithm 1).
+
+use bytes::Bytes;
+
+use super::host::Host;
+use super::jobs::Opening;
+use super::signal::Signal;
+use crate::coding::{Codeword, Decoder, Decoding};
+use crate::machine::{SymbolTally, UniqueAgreement};
+use crate::member::{MemberId, VoterSet};
+use crate::outcome::same;
+use crate::seat::Seat;
+use crate::wire::{Message, Phase, SymbolKind};
+
+/// If UA1 can stall, then one value has n − 2t honest holders that never fail. Every honest voter then comes to stand
+/// for its symbol of that value, by SI1 = 1 or by NewSYMBOL, and all decode it.
+///
+/// Otherwise the honest symbols may not be of one value. Any result is then harmless, and a misfit is nobody's fault.
+#[derive(Debug)]
+pub(super) struct Recovery {
+    /// What the others' SYMBOL messages say that this voter's symbol is.
+    proposed_symbols: SymbolTally,
+    announced: bool,
+    /// Gone once UA2 has its input, or the symbols are known to give none.
+    decoder: Option<Decoder>,
+    counted: VoterSet,
+    /// Those of `counted` whose symbol is of this voter's own proposal.
+    agreeing: VoterSet,
+}
+
+impl Recovery {
+    pub(super) fn open(seat: &Seat, opening: &Opening) -> Self {
+        let mut decoder = Decoder::new(seat.params.code(), seat.params.tolerated(), seat.params.max_value());
+        let mut counted = VoterSet::default();
+        for message in opening.said() {
+            if let Message::Symbol(SymbolKind::New, symbol) = message {
+                decoder.add(seat.me, symbol.clone());
+                counted.insert(seat.me);
+            }
+        }
+        Self {
+            proposed_symbols: SymbolTally::default(),
+            announced: counted.contains(seat.me),
+            decoder: Some(decoder),
+            counted,
+            agreeing: VoterSet::default(),
+        }
+    }
+
+    /// Takes note of what `unique` now knows of `voter` and of this voter.
+    pub(super) fn observe(&mut self, host: &mut Host, unique: &UniqueAgreement, voter: MemberId) {
+        for voter in [voter, host.seat.me] {
+            let Some(pair) = unique.symbols_of(voter) else { continue };
+            self.proposed_symbols.count(voter, &pair.yours);
+            if unique.tally(Phase::One).yes.contains(voter) {
+                self.count(host, unique, voter, &pair.own);
+            }
+        }
+        if let Some(symbol) = self.due_announcement(host.seat, unique).cloned() {
+            self.announced = true;
+            host.signal(Message::Symbol(SymbolKind::New, symbol.clone()));
+            self.count(host, unique, host.seat.me, &symbol);
+        }
+    }
+
+    /// Takes the symbol that a voter stands for.
+    pub(super) fn count(&mut self, host: &mut Host, unique: &UniqueAgreement, voter: MemberId, symbol: &Bytes) {
+        let Some(decoder) = self.decoder.as_mut().filter(|_| self.counted.insert(voter)) else { return };
+        decoder.add(voter, symbol.clone());
+        if unique.input().is_some_and(|own| same(own.symbol(voter), symbol)) {
+            self.agreeing.insert(voter);
+        }
+        // k + t symbols of the own proposal decode to it, so the usual case needs no decoding.
+        if let Some(own) = unique.input().filter(|_| self.agreeing.len() >= host.seat.params.decodable()) {
+            return self.finish(host, own.clone());
+        }
+        match decoder.decode() {
+            Decoding::Pending => {}
+            Decoding::Malformed => self.decoder = None,
+            Decoding::Value(value) => {
+                let own = unique.input().filter(|own| same(own.value(), &value)).cloned();
+                self.finish(host, own.unwrap_or_else(|| host.seat.params.code().encode(&value)));
+            }
+        }
+    }
+
+    /// Gives UA2 its input. It keeps the first that it gets.
+    pub(super) fn finish(&mut self, host: &mut Host, codeword: Codeword) {
+        self.decoder = None;
+        host.signal(Signal::Candidate(codeword));
+    }
+
+    /// A symbol that n − 2t voters sent, and that n − t voters either sent or failed phase 2.
+    fn due_announcement(&self, seat: &Seat, unique: &UniqueAgreement) -> Option<&Bytes> {
+        if self.announced || unique.tally(Phase::One).yes.contains(seat.me) {
+            return None;
+        }
+        let failed = unique.tally(Phase::Two).no;
+        self.proposed_symbols.find(|backers| {
+            backers.len() >= seat.params.honest_in_quorum() && backers.union(failed).len() >= seat.params.quorum()
+        })
+    }
+}

@@ -1,0 +1,79 @@
+//! What the stages have to say.
+
+use bytes::Bytes;
+
+use super::jobs::Ticket;
+use crate::coding::Codeword;
+use crate::fault::FaultKind;
+use crate::machine::{SymbolPair, UniqueOutput};
+use crate::member::MemberId;
+use crate::outcome::Outcome;
+use crate::wire::{Message, Pass};
+
+/// What a stage has found. The wiring says who needs to know.
+#[derive(Debug)]
+pub(super) enum Signal {
+    /// For the engine.
+    Notice(Notice),
+    /// UA1: this voter's proposal.
+    Proposed(Bytes),
+    /// UA1: the only value that can still win.
+    Candidate(Codeword),
+    /// The last unique agreement: this voter passed phase 2 with this value.
+    Succeeded(Bytes),
+    /// The last unique agreement: another voter says that it did.
+    Holder(MemberId, SymbolPair),
+    /// UA1 or UA2: whether a value should be decided.
+    Vote(bool),
+    /// ABBA: the bit.
+    Agreed(bool),
+    /// BRBA: the bit, which every honest voter will get.
+    Confirmed(bool),
+}
+
+/// What a stage needs the engine to do.
+#[derive(Debug)]
+pub(crate) enum Notice {
+    /// Send this to all voters.
+    Say(Message),
+    /// Send each voter its symbol as LEADER.
+    Disperse(Codeword),
+    /// This is the input of a unique agreement: send each voter its SYMBOL.
+    Symbols(Pass, Codeword),
+    /// HMDM has begun, and voters without an input need their symbols now.
+    Multicasting,
+    Decide(Outcome),
+    Fault(MemberId, FaultKind),
+}
+
+/// A stage's word to the [`Engine`](crate::Engine).
+#[derive(Debug)]
+pub struct Report {
+    pub(crate) ticket: Ticket,
+    pub(crate) notice: Notice,
+}
+
+impl From<Notice> for Signal {
+    fn from(notice: Notice) -> Self {
+        Self::Notice(notice)
+    }
+}
+
+impl From<Message> for Signal {
+    fn from(message: Message) -> Self {
+        Self::Notice(Notice::Say(message))
+    }
+}
+
+impl Signal {
+    /// What the output of a unique agreement means. Its own vote is left out: each protocol has another rule for that.
+    pub(super) fn of_unique(pass: Pass, output: UniqueOutput) -> Option<Self> {
+        match output {
+            UniqueOutput::Symbols(codeword) => Some(Notice::Symbols(pass, codeword).into()),
+            UniqueOutput::Indicator(phase, success) => Some(Message::Indicator(pass, phase, success).into()),
+            UniqueOutput::Succeeded(codeword) => Some(Self::Succeeded(codeword.value().clone())),
+            UniqueOutput::Holder(voter, pair) => Some(Self::Holder(voter, pair)),
+            UniqueOutput::Vote(_) => None,
+        }
+    }
+}

@@ -1,0 +1,264 @@
+//! Packets to frames and back.
+
+use bytes::Bytes;
+use serde_bytes::Bytes as Bin;
+
+use super::instance;
+use super::message::{Ballot, BinaryMessage, Message, Pass, Phase, SymbolKind};
+use super::packet::{Body, PAGE_LEN, Packet, Source};
+use crate::coin::MAX_SHARE_LEN;
+use crate::id::InstanceId;
+use crate::outcome::Verdict;
+use crate::params::FRAME_SLACK;
+
+/// The version of the wire format.
+pub const VERSION: u8 = 1;
+
+/// A payload of this length shares its allocation with the frame. A shorter one is copied, so that keeping it does not
+/// keep a transport's whole read buffer.
+const SHARED_PAYLOAD: usize = 16 << 10;
+
+/// Why a frame does not decode.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum WireError {
+    /// It is of another version of the format.
+    #[error("its wire format is version {0}, and this member speaks version {VERSION}")]
+    Version(u8),
+    /// It is not the array that every frame is.
+    #[error("it is not a MessagePack frame of this protocol")]
+    Syntax,
+    /// Its tag is unknown, or a field has a value that the tag does not allow.
+    #[error("its fields do not make a packet with tag {0}")]
+    Fields(u8),
+}
+
+/// An encoded packet: `head` followed by `tail`.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Frame {
+    /// The header, and the payload if that is short.
+    pub head: Bytes,
+    /// A long payload, or nothing.
+    pub tail: Bytes,
+}
+
+impl Frame {
+    /// The bytes that it takes on a link.
+    pub fn size(&self) -> usize {
+        self.head.len() + self.tail.len()
+    }
+
+    /// The frame in one piece, as it arrives.
+    pub fn into_bytes(self) -> Bytes {
+        if self.tail.is_empty() { self.head } else { [&self.head[..], &self.tail[..]].concat().into() }
+    }
+}
+
+mod tag {
+    pub(super) const VALUE: u8 = 0;
+    pub(super) const SYMBOL: u8 = 1;
+    pub(super) const INDICATOR: u8 = 2;
+    pub(super) const VOUCH: u8 = 3;
+    pub(super) const ESTIMATE: u8 = 4;
+    pub(super) const ECHO: u8 = 5;
+    pub(super) const AUX: u8 = 6;
+    pub(super) const CONF: u8 = 7;
+    pub(super) const COIN: u8 = 8;
+    pub(super) const READY: u8 = 9;
+    pub(super) const SAME_AS_SENDER: u8 = 10;
+    pub(super) const SAME_AS_RECEIVER: u8 = 11;
+    pub(super) const DONE: u8 = 12;
+    pub(super) const ASK: u8 = 13;
+    pub(super) const GONE: u8 = 14;
+    pub(super) const QUERY: u8 = 15;
+    pub(super) const RECALL: u8 = 16;
+    pub(super) const HEAD: u8 = 17;
+    pub(super) const FOLLOW: u8 = 18;
+    pub(super) const PAGE: u8 = 19;
+    pub(super) const RESYNC: u8 = 20;
+}
+
+const PASSES: [Pass; 2] = [Pass::First, Pass::Second];
+const PHASES: [Phase; 2] = [Phase::One, Phase::Two];
+const BITS: [bool; 2] = [false, true];
+
+impl Packet {
+    /// The frame that carries this packet.
+    pub fn encode(&self) -> Frame {
+        match self {
+            Self::Instance(instance, body) => body.encode(instance),
+            Self::Head(head) => frame(&[], (tag::HEAD, *head, 0), None),
+            Self::Follow(start) => frame(&[], (tag::FOLLOW, *start, 0), None),
+            Self::Resync => frame(&[], (tag::RESYNC, 0, 0), None),
+            Self::Page { start, head, decisions } => {
+                let rows: Vec<_> = decisions
+                    .iter()
+                    .map(|(id, verdict)| (serde_bytes::ByteBuf::from(id.to_bytes()), verdict.to_number()))
+                    .collect();
+                let rows = rmp_serde::to_vec(&rows).expect("a vector takes any write");
+                frame(&[], (tag::PAGE, *start, *head), Some(&rows.into()))
+            }
+        }
+    }
+
+    /// Reads a frame. It allocates little more than the frame's own length, whatever the frame claims.
+    pub fn decode(frame: &Bytes) -> Result<Self, WireError> {
+        if let [0x91..=0x9f, version @ 0..=0x7f, ..] = frame[..]
+            && version != VERSION
+        {
+            return Err(WireError::Version(version));
+        }
+        let (version, tag, instance, a, b, payload): (u8, u8, &Bin, u64, u64, &Bin) =
+            rmp_serde::from_slice(frame).map_err(|_| WireError::Syntax)?;
+        if version != VERSION || payload.as_ptr_range().end != frame.as_ptr_range().end {
+            return Err(WireError::Syntax);
+        }
+        let packet = if instance.is_empty() {
+            link_packet((tag, a, b), payload)
+        } else {
+            let payload = match payload.len() {
+                0 => Bytes::new(),
+                1..SHARED_PAYLOAD => Bytes::copy_from_slice(payload),
+                _ => frame.slice_ref(payload),
+            };
+            InstanceId::from_bytes(instance).zip(body((tag, a, b), payload)).map(|(id, body)| Self::Instance(id, body))
+        };
+        packet.ok_or(WireError::Fields(tag))
+    }
+}
+
+impl Body {
+    pub(crate) fn encode(&self, instance: &InstanceId) -> Frame {
+        let payload = if let Self::Message(message) = self { message.payload() } else { None };
+        frame(instance.write(&mut [0; instance::MAX_LEN]), self.fields(), payload)
+    }
+
+    fn fields(&self) -> Fields {
+        let number = |kind: &SymbolKind| kind.index() as u64;
+        match self {
+            Self::Message(Message::Value(_)) => (tag::VALUE, 0, 0),
+            Self::Message(Message::Symbol(kind, _)) => (tag::SYMBOL, number(kind), 0),
+            Self::Message(Message::Indicator(pass, phase, bit)) => {
+                (tag::INDICATOR, *pass as u64 * 2 + *phase as u64, u64::from(*bit))
+            }
+            Self::Message(Message::Vouch) => (tag::VOUCH, 0, 0),
+            Self::Message(Message::Binary(round, message)) => {
+                let (tag, b) = match *message {
+                    BinaryMessage::Estimate(phase, ballot) => (tag::ESTIMATE, ballot as u64 * 2 + phase as u64),
+                    BinaryMessage::Echo(phase, ballot) => (tag::ECHO, ballot as u64 * 2 + phase as u64),
+                    BinaryMessage::Aux(phase, ballot) => (tag::AUX, ballot as u64 * 2 + phase as u64),
+                    BinaryMessage::Conf(ballot) => (tag::CONF, ballot as u64),
+                    BinaryMessage::Coin(_) => (tag::COIN, 0),
+                };
+                (tag, u64::from(*round), b)
+            }
+            Self::Message(Message::Ready(bit)) => (tag::READY, 0, u64::from(*bit)),
+            Self::Reference(kind, Source::Sender(source)) => (tag::SAME_AS_SENDER, number(kind), number(source)),
+            Self::Reference(kind, Source::Receiver(source)) => (tag::SAME_AS_RECEIVER, number(kind), number(source)),
+            Self::Done { sequence, verdict } => (tag::DONE, *sequence, verdict.to_number()),
+            Self::Ask => (tag::ASK, 0, 0),
+            Self::Gone => (tag::GONE, 0, 0),
+            Self::Query => (tag::QUERY, 0, 0),
+            Self::Recall => (tag::RECALL, 0, 0),
+        }
+    }
+}
+
+impl Verdict {
+    /// The verdict as frames and journals hold it: 0 for no value, 1 and 2 for the bits, and 3 more than a length.
+    pub fn to_number(self) -> u64 {
+        match self {
+            Self::NoValue => 0,
+            Self::Bit(bit) => 1 + u64::from(bit),
+            Self::Value(len) => (len as u64).saturating_add(3),
+        }
+    }
+
+    /// Reads what [`to_number`](Self::to_number) wrote.
+    pub fn from_number(number: u64) -> Self {
+        match number {
+            0 => Self::NoValue,
+            1 | 2 => Self::Bit(number == 2),
+            _ => Self::Value(usize::try_from(number - 3).unwrap_or(usize::MAX)),
+        }
+    }
+}
+
+/// A frame's tag, `a` and `b`.
+type Fields = (u8, u64, u64);
+
+fn frame(instance: &[u8], (tag, a, b): Fields, payload: Option<&Bytes>) -> Frame {
+    let tail = payload.filter(|payload| payload.len() >= SHARED_PAYLOAD).cloned().unwrap_or_default();
+    let inline = payload.filter(|_| tail.is_empty()).map_or(&[][..], |payload| payload);
+    let mut head = Vec::with_capacity(32 + instance.len() + inline.len());
+    rmp_serde::encode::write(&mut head, &(VERSION, tag, Bin::new(instance), a, b, Bin::new(inline)))
+        .expect("a vector takes any write");
+    if !tail.is_empty() {
+        // The array ends in an empty `bin 8`. Put the header of a `bin 32` that holds the tail in its place.
+        head.truncate(head.len() - 2);
+        head.push(0xc6);
+        head.extend((tail.len() as u32).to_be_bytes());
+    }
+    Frame { head: head.into(), tail }
+}
+
+fn pick<T: Copy>(choices: &[T], number: u64) -> Option<T> {
+    choices.get(usize::try_from(number).ok()?).copied()
+}
+
+fn body(fields: Fields, payload: Bytes) -> Option<Body> {
+    let (tag, a, b) = fields;
+    let len = payload.len();
+    let kind = |number| pick(&SymbolKind::ALL, number);
+    let referable = |number| kind(number).filter(|kind| !kind.is_catch_up());
+    let body = match tag {
+        tag::VALUE => Body::Message(Message::Value(payload)),
+        tag::SYMBOL => Body::Message(Message::Symbol(kind(a)?, payload)),
+        tag::INDICATOR => {
+            Body::Message(Message::Indicator(pick(&PASSES, a / 2)?, pick(&PHASES, a % 2)?, pick(&BITS, b)?))
+        }
+        tag::VOUCH => Body::Message(Message::Vouch),
+        tag::ESTIMATE..=tag::COIN => Body::Message(Message::Binary(a.try_into().ok()?, binary(tag, b, payload)?)),
+        tag::READY => Body::Message(Message::Ready(pick(&BITS, b)?)),
+        tag::SAME_AS_SENDER => Body::Reference(referable(a)?, Source::Sender(referable(b)?)),
+        tag::SAME_AS_RECEIVER => Body::Reference(referable(a)?, Source::Receiver(referable(b)?)),
+        tag::DONE => Body::Done { sequence: a, verdict: Verdict::from_number(b) },
+        tag::ASK => Body::Ask,
+        tag::GONE => Body::Gone,
+        tag::QUERY => Body::Query,
+        tag::RECALL => Body::Recall,
+        _ => return None,
+    };
+    // Fields that the tag has no use for must be empty.
+    (body.fields() == fields && body.payload_len() == len).then_some(body)
+}
+
+fn binary(tag: u8, b: u64, payload: Bytes) -> Option<BinaryMessage> {
+    let phased = || {
+        let vote = (pick(&PHASES, b % 2)?, pick(&Ballot::ALL, b / 2)?);
+        (vote != (Phase::One, Ballot::Both)).then_some(vote)
+    };
+    match tag {
+        tag::ESTIMATE => phased().map(|(phase, ballot)| BinaryMessage::Estimate(phase, ballot)),
+        tag::ECHO => phased().map(|(phase, ballot)| BinaryMessage::Echo(phase, ballot)),
+        tag::AUX => phased().map(|(phase, ballot)| BinaryMessage::Aux(phase, ballot)),
+        tag::CONF => pick(&Ballot::ALL, b).map(BinaryMessage::Conf),
+        _ => (payload.len() <= MAX_SHARE_LEN).then_some(BinaryMessage::Coin(payload)),
+    }
+}
+
+fn link_packet(fields: Fields, payload: &[u8]) -> Option<Packet> {
+    match (fields, payload.len()) {
+        ((tag::HEAD, head, 0), 0) => Some(Packet::Head(head)),
+        ((tag::FOLLOW, start, 0), 0) => Some(Packet::Follow(start)),
+        ((tag::RESYNC, 0, 0), 0) => Some(Packet::Resync),
+        ((tag::PAGE, start, head), ..FRAME_SLACK) => {
+            let rows: Vec<(&Bin, u64)> = rmp_serde::from_slice(payload).ok()?;
+            let fits = rows.len() <= PAGE_LEN && start.checked_add(rows.len() as u64).is_some();
+            let decisions =
+                rows.iter().map(|&(id, verdict)| Some((InstanceId::from_bytes(id)?, Verdict::from_number(verdict))));
+            Some(Packet::Page { start, head, decisions: fits.then(|| decisions.collect::<Option<_>>())?? })
+        }
+        _ => None,
+    }
+}

@@ -1,0 +1,66 @@
+//! The one byte form of an instance's id: a tag, then the member if it has one, then its name or number.
+
+use crate::id::{InstanceId, Name, SubsetId};
+use crate::member::MemberId;
+
+/// The most bytes in an encoded id.
+pub(super) const MAX_LEN: usize = 3 + Name::MAX_LEN;
+
+impl InstanceId {
+    /// The id's canonical bytes, as frames, coin names and journals hold them.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        self.write(&mut [0; MAX_LEN]).to_vec()
+    }
+
+    /// Reads what [`to_bytes`](Self::to_bytes) wrote.
+    pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        let name = |bytes| Name::new(std::str::from_utf8(bytes).ok()?).ok();
+        let number = |bytes: &[u8]| Some(u64::from_be_bytes(bytes.try_into().ok()?));
+        let (&tag, rest) = bytes.split_first()?;
+        match tag {
+            0 => return name(rest).map(Self::Agreement),
+            1 => return name(rest).map(Self::ReliableAgreement),
+            2 => return name(rest).map(Self::Binary),
+            _ => {}
+        }
+        let (&member, rest) = rest.split_first_chunk()?;
+        let member = MemberId(u16::from_be_bytes(member));
+        Some(match tag {
+            3 => Self::Broadcast { leader: member, name: name(rest)? },
+            4 => Self::Contribution { subset: SubsetId::Named(name(rest)?), member },
+            5 => Self::Inclusion { subset: SubsetId::Named(name(rest)?), member },
+            6 => Self::Contribution { subset: SubsetId::Epoch(number(rest)?), member },
+            7 => Self::Inclusion { subset: SubsetId::Epoch(number(rest)?), member },
+            8 => Self::Batch { member, number: number(rest)? },
+            _ => return None,
+        })
+    }
+
+    pub(super) fn write<'a>(&self, buffer: &'a mut [u8; MAX_LEN]) -> &'a [u8] {
+        let (tag, number) = match *self {
+            Self::Agreement(_) => (0, 0),
+            Self::ReliableAgreement(_) => (1, 0),
+            Self::Binary(_) => (2, 0),
+            Self::Broadcast { .. } => (3, 0),
+            Self::Contribution { subset: SubsetId::Named(_), .. } => (4, 0),
+            Self::Inclusion { subset: SubsetId::Named(_), .. } => (5, 0),
+            Self::Contribution { subset: SubsetId::Epoch(epoch), .. } => (6, epoch),
+            Self::Inclusion { subset: SubsetId::Epoch(epoch), .. } => (7, epoch),
+            Self::Batch { number, .. } => (8, number),
+        };
+        let mut len = 0;
+        let mut put = |bytes: &[u8]| {
+            buffer[len..len + bytes.len()].copy_from_slice(bytes);
+            len += bytes.len();
+        };
+        put(&[tag]);
+        if let Some(member) = self.member() {
+            put(&member.0.to_be_bytes());
+        }
+        match self.name() {
+            Some(name) => put(name.as_str().as_bytes()),
+            None => put(&u64::to_be_bytes(number)),
+        }
+        &buffer[..len]
+    }
+}

@@ -1,0 +1,26 @@
+//! What members say to each other, and its bytes.
+//!
+//! A frame is one MessagePack array: `[version, tag, instance, a, b, payload]`. The tag says which [`Packet`] it is,
+//! and so what the integers `a` and `b` mean. `instance` is [`InstanceId::to_bytes`](crate::InstanceId::to_bytes), or
+//! empty. The payload comes last, so that a large symbol can follow its header without being copied.
+//!
+//! No frame names its sender or its committee: the authenticated link that it arrives on says both.
+//!
+//! ```
+//! use acool_protocol::InstanceId;
+//! use acool_protocol::wire::{Body, Message, Packet};
+//!
+//! let packet = Packet::Instance(InstanceId::agreement("release")?, Body::Message(Message::Ready(true)));
+//! assert_eq!(Packet::decode(&packet.encode().into_bytes()), Ok(packet));
+//! # Ok::<(), acool_protocol::Error>(())
+//! ```
+
+mod codec;
+mod instance;
+mod message;
+mod packet;
+
+pub use codec::{Frame, VERSION, WireError};
+pub(crate) use message::Slot;
+pub use message::{Ballot, BinaryMessage, Message, Pass, Phase, SymbolKind};
+pub use packet::{Body, PAGE_LEN, Packet, Source};

@@ -1,0 +1,75 @@
+//! Everything that crosses a link: the stages' messages, and what keeps them whole across losses and restarts.
+
+use super::message::{Message, SymbolKind};
+use crate::id::InstanceId;
+use crate::outcome::Verdict;
+
+/// The most decisions in a [`Packet::Page`].
+pub const PAGE_LEN: usize = 256;
+
+/// The contents of one frame.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Packet {
+    /// Something about one instance.
+    Instance(InstanceId, Body),
+    /// The sender has made so many decisions, and the receiver may have missed the DONE of some.
+    Head(u64),
+    /// Asks for the receiver's decisions from this number on.
+    Follow(u64),
+    /// The answer to `Follow`. Each decision counts as a DONE.
+    Page {
+        /// The number of the first decision.
+        start: u64,
+        /// How many decisions the sender has made in all.
+        head: u64,
+        /// The decisions, in the sender's order.
+        decisions: Vec<(InstanceId, Verdict)>,
+    },
+    /// The sender had no room for something and has forgotten what, so the link should start afresh.
+    Resync,
+}
+
+/// What a packet says about an instance.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Body {
+    /// A stage's message.
+    Message(Message),
+    /// A symbol that this link has carried before.
+    Reference(SymbolKind, Source),
+    /// The sender has stored its decision.
+    Done {
+        /// How many decisions the sender made before this one.
+        sequence: u64,
+        /// What it decided.
+        verdict: Verdict,
+    },
+    /// The sender knows that a value was decided, and asks for its symbols.
+    Ask,
+    /// The answer to `Ask` if the value has been pruned.
+    Gone,
+    /// Asks for the receiver's DONE, if it has sent one.
+    Query,
+    /// Asks for everything that the receiver has sent in this instance.
+    Recall,
+}
+
+/// Which earlier symbol a [`Body::Reference`] stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Source {
+    /// One that the sender of the reference sent.
+    Sender(SymbolKind),
+    /// One that the receiver of the reference sent.
+    Receiver(SymbolKind),
+}
+
+impl Body {
+    /// The length of the value, symbol or coin share that it carries.
+    pub(crate) fn payload_len(&self) -> usize {
+        match self {
+            Self::Message(message) => message.payload().map_or(0, |payload| payload.len()),
+            _ => 0,
+        }
+    }
+}
