@@ -1,1 +1,4 @@
 //! Byzantine agreement as supervised actors.
+
+#[cfg(test)]
+mod journal;

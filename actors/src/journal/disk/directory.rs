@@ -1,0 +1,97 @@
+//! Taking a data directory: its lock, and the header that says whose it is.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Write};
+use std::path::Path;
+
+use acool_protocol::MemberId;
+
+use super::error::{FORMAT, Failure, Result};
+
+const LOCK: &str = "lock";
+pub(super) const HEADER: &str = "header";
+pub(super) const WATERMARK: &str = "watermark";
+pub(super) const STORE: &str = "store";
+pub(super) const FILES: &str = "values";
+
+/// Locks the directory, making it if need be, and checks that it is this member's. The lock lasts as long as the file.
+pub(super) fn claim(dir: &Path, committee: [u8; 32], member: MemberId) -> Result<File> {
+    create(dir)?;
+    let lock = File::options().create(true).append(true).open(dir.join(LOCK))?;
+    lock.try_lock().map_err(|error| match error {
+        TryLockError::WouldBlock => Failure::InUse,
+        TryLockError::Error(error) => error.into(),
+    })?;
+    let committee = hex::encode(committee);
+    match read_if_present(&dir.join(HEADER))? {
+        Some(header) => check(&header, &committee, member)?,
+        None if dir.join(WATERMARK).exists() || dir.join(STORE).exists() => {
+            return Err(Failure::corrupt("its header is missing"));
+        }
+        None => replace(dir, HEADER, header(FORMAT, &committee, member).as_bytes())?,
+    }
+    Ok(lock)
+}
+
+pub(super) fn header(format: u32, committee: &str, member: MemberId) -> String {
+    let body = format!("acool journal\nformat {format}\ncommittee {committee}\nmember {member}\n");
+    format!("{body}blake3 {}\n", blake3::hash(body.as_bytes()))
+}
+
+/// Every format keeps the `format` line and the checksum, so that damage is never taken for a newer format.
+fn check(header: &[u8], committee: &str, member: MemberId) -> Result<()> {
+    let damaged = || Failure::corrupt("its header is damaged");
+    let (body, sum) = str::from_utf8(header).ok().and_then(|text| text.rsplit_once("blake3 ")).ok_or_else(damaged)?;
+    if sum.trim_end() != blake3::hash(body.as_bytes()).to_hex().as_str() {
+        return Err(damaged());
+    }
+    let field = |name| body.lines().find_map(|line| line.strip_prefix(name)).ok_or_else(damaged);
+    let format = field("format ")?.parse().map_err(|_| damaged())?;
+    if format > FORMAT {
+        return Err(Failure::NewerFormat(format));
+    }
+    let theirs = field("committee ")?;
+    if theirs != committee {
+        return Err(Failure::OtherCommittee(theirs.to_owned()));
+    }
+    let owner = MemberId(field("member ")?.parse().map_err(|_| damaged())?);
+    if owner == member { Ok(()) } else { Err(Failure::OtherMember(owner)) }
+}
+
+/// Makes a directory that only its owner can read, and makes its name durable.
+pub(super) fn create(dir: &Path) -> io::Result<()> {
+    let dir = std::path::absolute(dir)?;
+    let missing = dir.ancestors().take_while(|ancestor| !ancestor.is_dir()).count();
+    let mut builder = fs::DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder.recursive(true).create(&dir)?;
+    dir.ancestors().skip(1).take(missing).try_for_each(sync_names)
+}
+
+/// Writes a file durably, and so that a crash leaves all of it or none.
+pub(super) fn replace(dir: &Path, name: &str, contents: &[u8]) -> io::Result<()> {
+    let draft = dir.join(format!("{name}.new"));
+    let mut file = File::create(&draft)?;
+    file.write_all(contents)?;
+    file.sync_all()?;
+    fs::rename(draft, dir.join(name))?;
+    sync_names(dir)
+}
+
+/// Makes the names in a directory durable. Only Unix needs and allows that.
+pub(super) fn sync_names(dir: &Path) -> io::Result<()> {
+    if cfg!(unix) { File::open(dir)?.sync_all() } else { Ok(()) }
+}
+
+pub(super) fn read_if_present(path: &Path) -> io::Result<Option<Vec<u8>>> {
+    unless_missing(fs::read(path))
+}
+
+/// Turns "no such file" into `None`.
+pub(super) fn unless_missing<T>(result: io::Result<T>) -> io::Result<Option<T>> {
+    match result {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        other => other.map(Some),
+    }
+}

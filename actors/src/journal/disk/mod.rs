@@ -1,0 +1,191 @@
+//! The journal in a data directory. `docs/storage.md` describes its files and what it promises.
+//!
+//! A write goes into the open batch, and into the overlay if a read could ask for it. [`DiskJournal::sync`] seals the
+//! batch and hands it to the writer thread, which commits the net effect of all the batches that have gathered with
+//! one sync, raises the watermark, and only then reports them durable.
+
+mod changes;
+mod commit;
+mod commitment;
+mod directory;
+mod error;
+mod ledger;
+mod overlay;
+mod rows;
+mod store;
+#[cfg(test)]
+mod tests;
+mod watermark;
+mod writer;
+
+use std::fs::File;
+use std::mem;
+use std::path::Path;
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+
+use acool_protocol::journal::{Ending, Journal, Receipt, Record, Recovered, Segment};
+use acool_protocol::{InstanceId, MemberId, Name, Verdict};
+use bytes::Bytes;
+use tokio::sync::oneshot;
+
+use changes::Changes;
+use error::Result;
+pub use error::StorageError;
+use ledger::Ledger;
+use overlay::Overlay;
+use rows::{ReceiptRow, Table};
+use store::Store;
+use watermark::Watermark;
+use writer::Shared;
+
+/// A [`Journal`] that survives the process.
+pub(crate) struct DiskJournal {
+    recovered: Recovered,
+    /// The records written since the last `sync`.
+    open: Vec<Record>,
+    shared: Arc<Shared>,
+    writer: Option<JoinHandle<()>>,
+    store: Store,
+    /// Declared last, so that it is released after the store has closed.
+    _lock: File,
+}
+
+impl DiskJournal {
+    /// Opens or makes the journal of `member` in `dir`. Blocks.
+    pub(crate) fn open(dir: &Path, committee: [u8; 32], member: MemberId) -> Result<Self, StorageError> {
+        writer::guarded(|| Self::start(dir, committee, member)).map_err(|failure| failure.at(dir))
+    }
+
+    fn start(dir: &Path, committee: [u8; 32], member: MemberId) -> Result<Self> {
+        let dir = std::path::absolute(dir)?;
+        let lock = directory::claim(&dir, committee, member)?;
+        let (mut watermark, reported) = Watermark::open(&dir)?;
+        let store = if reported == 0 { Store::create(&dir)? } else { Store::open(&dir)? };
+        let (mut ledger, recovered) = Ledger::recover(store.clone(), reported)?;
+        // What was recovered counts as durable from here on, even a commit that was never reported.
+        watermark.raise(ledger.commit(Changes::default())?)?;
+        watermark.sync()?;
+
+        let shared = Arc::new(Shared::new(dir, recovered.decisions));
+        let theirs = Arc::clone(&shared);
+        let writer = thread::Builder::new().name("acool-journal".into()).spawn(move || {
+            theirs.attempt(|| writer::run(&theirs, ledger, watermark));
+        })?;
+        Ok(Self { recovered, open: Vec::new(), shared, writer: Some(writer), store, _lock: lock })
+    }
+
+    /// Seals the records written since the last call as one atomic batch. The receiver fires when it and all earlier
+    /// ones are durable. `None` means that they are already, and that nothing has failed.
+    pub(crate) fn sync(&mut self) -> Option<oneshot::Receiver<Result<(), StorageError>>> {
+        let mut state = self.shared.lock();
+        if self.open.is_empty() && state.durable == state.sealed && state.failure.is_none() {
+            return None;
+        }
+        let (sender, receiver) = oneshot::channel();
+        if let Some(failure) = &state.failure {
+            self.open.clear();
+            drop(sender.send(Err(failure.clone())));
+            return Some(receiver);
+        }
+        let wake = state.durable == state.sealed;
+        if !self.open.is_empty() {
+            state.queue.append(&mut self.open);
+            state.sealed += 1;
+        }
+        let sealed = state.sealed;
+        state.waiters.push_back((sealed, sender));
+        drop(state);
+        if wake {
+            self.shared.work.notify_one();
+        }
+        Some(receiver)
+    }
+
+    /// Waits until the sealed batches are durable, and gives up the directory. Records written since the last
+    /// [`sync`](Self::sync) are dropped, as in a crash.
+    pub(crate) fn close(self) {
+        drop(self);
+    }
+
+    /// Asks the overlay, and then the store. The writer moves records the same way, so none is missed.
+    fn read<T>(
+        &self,
+        recent: impl FnOnce(&Overlay) -> Option<T>,
+        stored: impl FnOnce(&Store) -> Result<Option<T>>,
+    ) -> Option<T> {
+        let recent = recent(&self.shared.lock().overlay);
+        recent.or_else(|| self.shared.attempt(|| stored(&self.store))?)
+    }
+}
+
+impl Drop for DiskJournal {
+    fn drop(&mut self) {
+        self.shared.lock().closing = true;
+        self.shared.work.notify_one();
+        drop(self.writer.take().map(JoinHandle::join));
+    }
+}
+
+impl Journal for DiskJournal {
+    fn recover(&mut self) -> Recovered {
+        mem::take(&mut self.recovered)
+    }
+
+    fn write(&mut self, record: Record) {
+        if Overlay::shows(&record) {
+            let mut state = self.shared.lock();
+            let batch = state.sealed + 1;
+            state.overlay.add(batch, &record);
+        }
+        self.open.push(record);
+    }
+
+    fn ending(&self, instance: &InstanceId) -> Option<Ending> {
+        self.read(
+            |overlay| overlay.endings.get(instance).map(|&(_, ending)| ending),
+            |store| Ok(store.ending(instance)?.ending.map(Ending::from)),
+        )
+    }
+
+    fn value(&self, instance: &InstanceId) -> Option<Bytes> {
+        self.read(
+            |overlay| overlay.values.get(instance).map(|(_, value)| value.clone()),
+            |store| store.ending(instance)?.value.map(|payload| store.fetch(&payload)).transpose().map(Some),
+        )?
+    }
+
+    fn decisions(&self, start: u64, limit: usize) -> Vec<(InstanceId, Verdict)> {
+        let state = self.shared.lock();
+        let end = start.saturating_add(limit as u64).min(state.overlay.decision_count).max(start);
+        let recent: Vec<_> = state.overlay.decisions.range(start..end).map(|(_, (_, each))| each.clone()).collect();
+        drop(state);
+        let stored = self.shared.attempt(|| self.store.decisions(start..end - recent.len() as u64));
+        stored.map(|stored| stored.into_iter().chain(recent).collect()).unwrap_or_default()
+    }
+
+    fn segment_at(&self, index: u64) -> Option<Segment> {
+        // The log only grows, so a segment in the overlay is later than any in the store.
+        self.read(
+            |overlay| overlay.segments.range(..=index).next_back().map(|(_, &(_, segment))| segment),
+            |store| store.segment_at(index),
+        )
+    }
+
+    fn placement(&self, batch: u64) -> Option<u64> {
+        self.read(
+            |overlay| overlay.placements.get(&batch).map(|&(_, index)| index),
+            |store| store::get(&store.index, &Table::Placement.numbered(batch)),
+        )
+    }
+
+    fn receipt(&self, key: &Name) -> Option<Receipt> {
+        self.read(
+            |overlay| overlay.receipts.get(key).map(|&(_, receipt)| receipt),
+            |store| {
+                let row = store::get::<ReceiptRow>(&store.index, &Table::Receipt.named(key.as_str().as_bytes()))?;
+                Ok(row.map(Receipt::from))
+            },
+        )
+    }
+}

@@ -1,0 +1,3 @@
+//! Where a node keeps its journal.
+
+pub(crate) mod disk;
