@@ -7,12 +7,14 @@
 //! The whole protocols, which wire these together and survive losses and restarts, are in [`Replica`](crate::Replica).
 
 mod binary;
+mod cool;
 mod multicast;
 mod ready;
 mod symbols;
 mod unique;
 
 pub use binary::{BinaryAgreement, BinaryOutput};
+pub use cool::{Cool, CoolOutput};
 pub use multicast::{Multicast, MulticastOutput};
 pub use ready::{ReadyAgreement, ReadyOutput};
 pub use symbols::SymbolPair;
