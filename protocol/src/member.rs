@@ -37,6 +37,10 @@ impl VoterSet {
         new
     }
 
+    pub(crate) fn remove(&mut self, voter: MemberId) {
+        self.0[voter.index() / 64] &= !(1 << (voter.index() % 64));
+    }
+
     pub(crate) fn contains(&self, member: MemberId) -> bool {
         self.0.get(member.index() / 64).is_some_and(|word| word >> (member.index() % 64) & 1 == 1)
     }

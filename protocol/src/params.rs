@@ -156,6 +156,11 @@ impl Params {
         if instance.belongs_to_log() { self.max_batch() } else { self.max_value() }
     }
 
+    /// The longest symbol that `instance` can have.
+    pub(crate) fn symbol_limit(&self, instance: &InstanceId) -> usize {
+        self.code().symbol_len(self.value_limit(instance))
+    }
+
     fn max_batch(&self) -> usize {
         MAX_BATCH.max(self.max_value() + ENTRY_HEADER)
     }

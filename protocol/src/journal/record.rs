@@ -51,7 +51,7 @@ pub enum Commitment {
     Said(Message),
     /// The application started the multicast of a reliable agreement.
     Multicast,
-    /// An entry that it accepted for the batch that this instance will broadcast.
+    /// Entries that it accepted for the batch that this instance will broadcast, as the batch will hold them.
     Entry(Bytes),
     /// It decided before anything else bound it, and must still take part until the instance retires.
     Decided,

@@ -10,6 +10,7 @@ mod binary;
 mod cool;
 mod multicast;
 mod ready;
+mod subset;
 mod symbols;
 mod unique;
 
@@ -17,6 +18,7 @@ pub use binary::{BinaryAgreement, BinaryOutput};
 pub use cool::{Cool, CoolOutput};
 pub use multicast::{Multicast, MulticastOutput};
 pub use ready::{ReadyAgreement, ReadyOutput};
+pub use subset::{CommonSubset, SubsetOutput};
 pub use symbols::SymbolPair;
 pub(crate) use symbols::SymbolTally;
 pub use unique::{UniqueAgreement, UniqueOutput};

@@ -2,6 +2,8 @@
 
 use bytes::Bytes;
 
+use crate::outcome::same;
+
 /// One of the two unique agreements. Reliable agreement and broadcast have only the first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Pass {
@@ -164,6 +166,14 @@ impl Message {
             Self::Binary(round, BinaryMessage::Conf(_)) => Slot::Conf(round),
             Self::Binary(round, BinaryMessage::Coin(_)) => Slot::Coin(round),
             Self::Ready(_) => Slot::Ready,
+        }
+    }
+
+    /// `==`, without reading payloads that are one allocation.
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        match (self.payload(), other.payload()) {
+            (Some(a), Some(b)) => self.slot() == other.slot() && same(a, b),
+            _ => self == other,
         }
     }
 

@@ -1,0 +1,227 @@
+//! What this voter has to say in one instance, and how much of it each peer has been sent.
+//!
+//! No symbol crosses a link twice. One that equals a symbol which the link has carried, in either direction, goes as a
+//! reference to that. So that it usually can, the receiver's half of a large SYMBOL waits for the receiver's own.
+
+use bytes::Bytes;
+
+use super::inbox::Inbox;
+use crate::coding::Codeword;
+use crate::engine::outbound::{LARGE, Lane, Outbound};
+use crate::id::InstanceId;
+use crate::member::MemberId;
+use crate::outcome::{Verdict, same};
+use crate::wire::{Body, Frame, Message, Slot, Source, SymbolKind};
+
+#[derive(Debug)]
+enum Saying {
+    /// The same for all, with its frame once that has been needed.
+    All(Body, Option<Frame>),
+    /// To each voter its symbol.
+    Each(SymbolKind, Codeword),
+}
+
+/// How far one peer has been served since the link last started afresh.
+#[derive(Clone, Debug, Default)]
+struct Outbox {
+    /// The first saying that has not been looked at.
+    next: usize,
+    /// Earlier sayings that had to wait.
+    waiting: Vec<usize>,
+    /// One bit for each kind of symbol that went as itself.
+    literals: u16,
+}
+
+/// The link that sayings are sent on.
+pub(super) struct Channel<'a> {
+    pub(super) instance: &'a InstanceId,
+    pub(super) peer: MemberId,
+    pub(super) inbox: Option<&'a mut Inbox>,
+    pub(super) outbound: &'a mut Outbound,
+}
+
+enum Form {
+    Literal,
+    Reference(SymbolKind, Source),
+    NotYet,
+    Needless,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Voice {
+    sayings: Vec<Saying>,
+    /// Where each kind of symbol is among the sayings.
+    symbols: [Option<u32>; SymbolKind::ALL.len()],
+    outboxes: Vec<Outbox>,
+    saves_bytes: bool,
+    /// The half of SYMBOL that HMDM needs, once that has begun. A voter with no input never sends its own half.
+    released: Option<SymbolKind>,
+}
+
+impl Voice {
+    pub(super) fn new(voters: usize, saves_bytes: bool) -> Self {
+        Self { outboxes: vec![Outbox::default(); voters], saves_bytes, ..Self::default() }
+    }
+
+    /// Adds a message for all, and says whether it was new. A rebuilt stage says again what it has said.
+    pub(super) fn say(&mut self, message: &Message) -> bool {
+        if let Some(earlier) = self.said(message.slot()) {
+            debug_assert!(earlier.is(message), "a stage contradicted itself in {:?}", message.slot());
+            return false;
+        }
+        if let Message::Symbol(kind, _) = message {
+            self.symbols[kind.index()] = Some(self.sayings.len() as u32);
+        }
+        self.sayings.push(Saying::All(Body::Message(message.clone()), None));
+        true
+    }
+
+    pub(super) fn say_to_each(&mut self, kind: SymbolKind, codeword: &Codeword) {
+        if self.symbols[kind.index()].is_none() {
+            self.symbols[kind.index()] = Some(self.sayings.len() as u32);
+            self.sayings.push(Saying::Each(kind, codeword.clone()));
+        }
+    }
+
+    pub(super) fn say_done(&mut self, sequence: u64, verdict: Verdict) {
+        self.sayings.push(Saying::All(Body::Done { sequence, verdict }, None));
+    }
+
+    pub(super) fn release(&mut self, kind: SymbolKind) {
+        self.released = Some(kind);
+    }
+
+    /// The messages that went to all.
+    pub(super) fn messages(&self) -> impl Iterator<Item = &Message> {
+        self.sayings.iter().filter_map(|saying| match saying {
+            Saying::All(Body::Message(message), _) => Some(message),
+            _ => None,
+        })
+    }
+
+    pub(super) fn said(&self, slot: Slot) -> Option<&Message> {
+        self.messages().find(|message| message.slot() == slot)
+    }
+
+    /// The codewords that this voter has sent symbols of.
+    pub(super) fn codewords(&self) -> impl Iterator<Item = &Codeword> {
+        self.sayings.iter().filter_map(|saying| match saying {
+            Saying::Each(_, codeword) => Some(codeword),
+            Saying::All(..) => None,
+        })
+    }
+
+    /// The symbol of this kind that `peer` gets.
+    pub(super) fn symbol(&self, kind: SymbolKind, peer: MemberId) -> Option<&Bytes> {
+        self.sayings[self.symbols[kind.index()]? as usize].symbol(peer).map(|(_, symbol)| symbol)
+    }
+
+    /// Whether something waits to be sent to `peer`.
+    pub(super) fn owes(&self, peer: MemberId) -> bool {
+        self.outboxes.get(peer.index()).is_some_and(|outbox| !outbox.waiting.is_empty())
+    }
+
+    pub(super) fn owes_done(&self, peer: MemberId) -> bool {
+        let is_done = |&index: &usize| matches!(self.sayings[index], Saying::All(Body::Done { .. }, _));
+        self.outboxes.get(peer.index()).is_some_and(|outbox| outbox.waiting.iter().any(is_done))
+    }
+
+    /// Makes everything due to `peer` again.
+    pub(super) fn rewind(&mut self, peer: MemberId) {
+        if let Some(outbox) = self.outboxes.get_mut(peer.index()) {
+            *outbox = Outbox::default();
+        }
+    }
+
+    /// Sends what is due, and says for each lane whether something found its window shut.
+    pub(super) fn send(&mut self, channel: &mut Channel) -> [bool; 2] {
+        let mut blocked = [false; 2];
+        let Some(outbox) = self.outboxes.get_mut(channel.peer.index()) else { return blocked };
+        let Outbox { next, waiting, literals } = std::mem::take(outbox);
+        let mut outbox = Outbox { next: self.sayings.len(), waiting: Vec::new(), literals };
+        for index in waiting.into_iter().chain(next..self.sayings.len()) {
+            let (lane, sent) = match self.form(index, outbox.literals, channel) {
+                Form::Needless => continue,
+                Form::NotYet => {
+                    outbox.waiting.push(index);
+                    continue;
+                }
+                Form::Reference(kind, source) => {
+                    let frame = || Body::Reference(kind, source).encode(channel.instance);
+                    (Lane::Urgent, channel.outbound.offer(channel.peer, Lane::Urgent, frame))
+                }
+                Form::Literal => {
+                    let saying = &mut self.sayings[index];
+                    let lane = saying.lane(channel.peer);
+                    let sent =
+                        channel.outbound.offer(channel.peer, lane, || saying.frame(channel.instance, channel.peer));
+                    if let Some((kind, _)) = saying.symbol(channel.peer).filter(|(kind, _)| sent && !kind.is_catch_up())
+                    {
+                        outbox.literals |= 1 << kind.index();
+                    }
+                    (lane, sent)
+                }
+            };
+            if !sent {
+                blocked[lane as usize] = true;
+                outbox.waiting.push(index);
+            }
+        }
+        self.outboxes[channel.peer.index()] = outbox;
+        blocked
+    }
+
+    fn form(&self, index: usize, literals: u16, channel: &mut Channel) -> Form {
+        let Some((kind, symbol)) = self.sayings[index].symbol(channel.peer) else { return Form::Literal };
+        if kind.is_catch_up() && channel.inbox.as_ref().is_some_and(|inbox| inbox.sequence.is_some()) {
+            return Form::Needless;
+        }
+        // LEADER is what the receiver charges to the leader's quota, so it has to show its length.
+        if !self.saves_bytes || kind.is_catch_up() || kind == SymbolKind::Leader {
+            return Form::Literal;
+        }
+        let sent_before = SymbolKind::ALL.into_iter().find(|&earlier| {
+            literals >> earlier.index() & 1 == 1
+                && self.symbol(earlier, channel.peer).is_some_and(|sent| same(sent, symbol))
+        });
+        if let Some(earlier) = sent_before {
+            return Form::Reference(kind, Source::Sender(earlier));
+        }
+        if let Some(heard) = channel.inbox.as_mut().and_then(|inbox| inbox.find_equal(symbol)) {
+            return Form::Reference(kind, Source::Receiver(heard));
+        }
+        match kind {
+            SymbolKind::Yours(pass) if symbol.len() > LARGE && self.released != Some(kind) => {
+                let shown = channel.inbox.as_ref().is_some_and(|inbox| inbox.has_shown_own(pass));
+                if shown { Form::Literal } else { Form::NotYet }
+            }
+            _ => Form::Literal,
+        }
+    }
+}
+
+impl Saying {
+    fn symbol(&self, peer: MemberId) -> Option<(SymbolKind, &Bytes)> {
+        match self {
+            Self::All(Body::Message(Message::Symbol(kind, symbol)), _) => Some((*kind, symbol)),
+            Self::All(..) => None,
+            Self::Each(kind, codeword) => Some((*kind, codeword.symbol(peer))),
+        }
+    }
+
+    fn lane(&self, peer: MemberId) -> Lane {
+        Lane::for_payload(match self {
+            Self::All(body, _) => body.payload_len(),
+            Self::Each(_, codeword) => codeword.symbol(peer).len(),
+        })
+    }
+
+    fn frame(&mut self, instance: &InstanceId, peer: MemberId) -> Frame {
+        match self {
+            Self::All(body, frame) => frame.get_or_insert_with(|| body.encode(instance)).clone(),
+            Self::Each(kind, codeword) => {
+                Body::Message(Message::Symbol(*kind, codeword.symbol(peer).clone())).encode(instance)
+            }
+        }
+    }
+}

@@ -1,0 +1,39 @@
+//! What one member is willing to hold.
+
+/// The bounds on a member's memory. Members need not agree on them, and no outcome depends on them.
+///
+/// ```
+/// let mut limits = acool_protocol::Limits::default();
+/// limits.open_proposals = 100;
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Limits {
+    /// How many instances this member may have given an input to that have not retired: 4,096. One more is
+    /// [`Error::Busy`](crate::Error::Busy). Each costs about 4 KiB and 2 KiB for each voter, beside its value.
+    pub open_proposals: usize,
+    /// The bytes in those inputs together: 256 MiB. An input that is alone may be larger. While its instance runs, a
+    /// value takes about 2n/k times its length.
+    pub proposal_bytes: usize,
+    /// The bytes held for each voter that this member has no reason to trust yet: 48 MiB, and at least 64 KiB. What does
+    /// not fit is dropped, and asked for again when it is needed.
+    pub peer_budget: usize,
+    /// The bytes of large frames that each peer may leave unacknowledged: 16 MiB, and one frame more. Small frames get
+    /// an eighth as much. What does not fit waits in its instance, at no further cost.
+    pub send_window: usize,
+    /// The bytes of log entries that may wait for their batch to be broadcast: 32 MiB. Entries that are alone in the
+    /// queue may be larger.
+    pub append_queue: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            open_proposals: 4096,
+            proposal_bytes: 256 << 20,
+            peer_budget: 48 << 20,
+            send_window: 16 << 20,
+            append_queue: 32 << 20,
+        }
+    }
+}
