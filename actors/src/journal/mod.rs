@@ -1,3 +1,101 @@
-//! Where a node keeps its journal.
+//! Where a node keeps what it must remember: on a disk, or in memory.
 
-pub(crate) mod disk;
+mod disk;
+
+use std::path::Path;
+
+use acool_protocol::journal::{Ending, Journal, MemoryJournal, Receipt, Record, Recovered, Segment};
+use acool_protocol::{InstanceId, MemberId, Name, Verdict};
+use bytes::Bytes;
+use futures::FutureExt;
+use futures::future::LocalBoxFuture;
+
+use self::disk::DiskJournal;
+use crate::error::{Error, ErrorKind};
+
+/// Ends when the records before it are durable, or never will be.
+pub(crate) type Durable = LocalBoxFuture<'static, Result<(), Error>>;
+
+pub(crate) enum Store {
+    Memory(Box<MemoryJournal>),
+    Disk(Box<DiskJournal>),
+}
+
+impl Store {
+    /// Blocks while it reads the directory.
+    pub(crate) fn open(dir: Option<&Path>, committee: [u8; 32], member: MemberId) -> Result<Self, Error> {
+        Ok(match dir {
+            Some(dir) => Self::Disk(Box::new(DiskJournal::open(dir, committee, member).map_err(storage)?)),
+            None => Self::Memory(Box::default()),
+        })
+    }
+
+    /// Seals the records written so far. None means that there is nothing to wait for.
+    pub(crate) fn sync(&mut self) -> Option<Durable> {
+        let Self::Disk(journal) = self else { return None };
+        let synced = journal.sync()?.map(|synced| match synced {
+            Ok(result) => result.map_err(storage),
+            Err(_) => Err(storage("the thread that writes the journal has ended")),
+        });
+        Some(synced.boxed_local())
+    }
+
+    /// Blocks until the directory is free for another node.
+    pub(crate) fn close(self) {
+        if let Self::Disk(journal) = self {
+            journal.close();
+        }
+    }
+
+    fn reader(&self) -> &dyn Journal {
+        match self {
+            Self::Memory(journal) => &**journal,
+            Self::Disk(journal) => &**journal,
+        }
+    }
+
+    fn writer(&mut self) -> &mut dyn Journal {
+        match self {
+            Self::Memory(journal) => &mut **journal,
+            Self::Disk(journal) => &mut **journal,
+        }
+    }
+}
+
+fn storage(cause: impl std::fmt::Display) -> Error {
+    Error::new(ErrorKind::Storage, cause)
+}
+
+impl Journal for Store {
+    fn recover(&mut self) -> Recovered {
+        self.writer().recover()
+    }
+
+    fn write(&mut self, record: Record) {
+        self.writer().write(record);
+    }
+
+    fn ending(&self, instance: &InstanceId) -> Option<Ending> {
+        self.reader().ending(instance)
+    }
+
+    fn value(&self, instance: &InstanceId) -> Option<Bytes> {
+        self.reader().value(instance)
+    }
+
+    fn decisions(&self, start: u64, limit: usize) -> Vec<(InstanceId, Verdict)> {
+        self.reader().decisions(start, limit)
+    }
+
+    fn segment_at(&self, index: u64) -> Option<Segment> {
+        self.reader().segment_at(index)
+    }
+
+    fn placement(&self, batch: u64) -> Option<u64> {
+        self.reader().placement(batch)
+    }
+
+    fn receipt(&self, key: &Name) -> Option<Receipt> {
+        self.reader().receipt(key)
+    }
+}

@@ -12,8 +12,7 @@ pub(super) const FORMAT: u32 = 1;
 ///
 /// Every variant's first field is the directory.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum StorageError {
+pub(crate) enum StorageError {
     /// Another node has the directory open.
     #[error("the data directory {0:?} is in use by another process; stop it, or give each node a directory of its own")]
     InUse(PathBuf),

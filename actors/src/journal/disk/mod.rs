@@ -31,7 +31,7 @@ use tokio::sync::oneshot;
 
 use changes::Changes;
 use error::Result;
-pub use error::StorageError;
+use error::StorageError;
 use ledger::Ledger;
 use overlay::Overlay;
 use rows::{ReceiptRow, Table};

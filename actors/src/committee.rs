@@ -1,0 +1,262 @@
+//! Who the members are, and what they must all have the same.
+
+use std::fmt;
+use std::sync::Arc;
+
+use acool_protocol::{Coin, CoinKey, CoinShare, LocalCoin, MemberId, Params, Seat, ThresholdCoin, Tuning};
+use acool_transport::{Peer, PublicKey, Roster};
+
+use crate::error::{Error, ErrorKind};
+
+/// A fixed set of members, and the settings that they share. Cheap to clone.
+///
+/// Voters are numbered in the order of their keys, and then observers, so the order in which you list them does not
+/// matter. Members talk to each other only if their committees have the same [`id`](Self::id).
+///
+/// ```
+/// use actix_acool::{Committee, Identity};
+///
+/// let keys: Vec<_> = (0..6).map(|_| Identity::generate().public_key()).collect();
+/// let committee = Committee::builder().voters(keys[..4].to_vec()).observers(keys[4..].to_vec()).build()?;
+/// assert_eq!((committee.voters(), committee.tolerated(), committee.members()), (4, 1, 6));
+/// # Ok::<(), actix_acool::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Committee {
+    params: Params,
+    roster: Roster,
+    coin_key: Option<CoinKey>,
+}
+
+/// A digest of a committee's members and settings, shown as 64 hexadecimal digits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct CommitteeId([u8; 32]);
+
+impl fmt::Display for CommitteeId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&hex::encode(self.0))
+    }
+}
+
+impl Committee {
+    /// A committee of these voters with the default settings. It fails as [`CommitteeBuilder::build`] does.
+    pub fn new(voters: impl IntoIterator<Item = PublicKey>) -> Result<Self, Error> {
+        Self::builder().voters(voters).build()
+    }
+
+    /// Starts from no members and the default settings.
+    pub fn builder() -> CommitteeBuilder {
+        CommitteeBuilder::default()
+    }
+
+    /// What links, coins and data directories are bound to.
+    pub fn id(&self) -> CommitteeId {
+        CommitteeId(*self.roster.committee_id())
+    }
+
+    /// n: how many members take part in decisions.
+    pub fn voters(&self) -> usize {
+        self.params.voters()
+    }
+
+    /// How many voters and observers there are.
+    pub fn members(&self) -> usize {
+        self.params.members()
+    }
+
+    /// t: how many voters may be faulty.
+    pub fn tolerated(&self) -> usize {
+        self.params.tolerated()
+    }
+
+    /// The most bytes in a value or a log entry.
+    pub fn max_value(&self) -> usize {
+        self.params.max_value()
+    }
+
+    /// All the settings, as the protocol's state machines take them.
+    pub fn params(&self) -> &Params {
+        &self.params
+    }
+
+    /// The index of the member that holds `key`.
+    pub fn member(&self, key: &PublicKey) -> Option<MemberId> {
+        self.roster.peer(key).map(|Peer(index)| MemberId(index))
+    }
+
+    /// The key of a member.
+    pub fn key(&self, member: MemberId) -> Option<&PublicKey> {
+        self.roster.keys().get(member.index())
+    }
+
+    /// What a transport must know of the committee. A [`Peer`] has the same index as its [`MemberId`].
+    pub fn roster(&self) -> Roster {
+        self.roster.clone()
+    }
+
+    /// The key of the threshold coin. Without one, each member tosses a local coin.
+    pub fn coin_key(&self) -> Option<&CoinKey> {
+        self.coin_key.as_ref()
+    }
+
+    /// Deals a threshold coin for a committee of this size: its key, and each voter's secret share by index.
+    ///
+    /// Build the committee again with [`CommitteeBuilder::coin`], and start each voter with its share. It fails if the
+    /// operating system has no randomness.
+    ///
+    /// ```
+    /// use actix_acool::{Committee, Identity};
+    ///
+    /// let builder = Committee::builder().voters((0..4).map(|_| Identity::generate().public_key()));
+    /// let (key, shares) = builder.clone().build()?.deal_coin()?;
+    /// let committee = builder.coin(key).build()?;
+    /// assert_eq!(shares.len(), committee.voters());
+    /// # Ok::<(), actix_acool::Error>(())
+    /// ```
+    pub fn deal_coin(&self) -> Result<(CoinKey, Vec<CoinShare>), Error> {
+        Ok(CoinKey::deal(self.voters(), self.tolerated(), random_seed()?))
+    }
+
+    /// The place of the member that holds `key`.
+    pub(crate) fn seat(&self, key: &PublicKey, share: Option<CoinShare>) -> Result<Seat, Error> {
+        let stranger = || acool_transport::Error::NotAMember { key: key.to_string() };
+        let me = self.member(key).ok_or_else(|| Error::new(ErrorKind::UnknownMember, stranger()))?;
+        Ok(Seat::new(self.params.clone(), me, self.id().0, self.coin(me, share)?))
+    }
+
+    fn coin(&self, me: MemberId, share: Option<CoinShare>) -> Result<Arc<dyn Coin>, Error> {
+        match (&self.coin_key, share) {
+            (Some(key), Some(share)) if share.member() == me => Ok(Arc::new(ThresholdCoin::new(key.clone(), share)?)),
+            (Some(_), Some(share)) => Err(Error::setup(format_args!(
+                "this is member {me}, but the coin share was dealt to member {}; give each voter its own",
+                share.member()
+            ))),
+            (Some(_), None) if self.params.is_voter(me) => {
+                Err(Error::setup(format_args!("the committee has a coin key, so voter {me} needs its coin share")))
+            }
+            (None, Some(_)) => {
+                Err(Error::setup("there is a coin share but the committee has no coin key; add the key dealt with it"))
+            }
+            (_, None) => Ok(Arc::new(LocalCoin::new(random_seed()?))),
+        }
+    }
+}
+
+fn random_seed() -> Result<[u8; 32], Error> {
+    let mut seed = [0; 32];
+    getrandom::fill(&mut seed).map_err(|error| Error::setup(format_args!("no random numbers for a coin: {error}")))?;
+    Ok(seed)
+}
+
+/// Sets up a [`Committee`]. Every setting is part of its id.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct CommitteeBuilder {
+    voters: Vec<PublicKey>,
+    observers: Vec<PublicKey>,
+    tolerated: Option<usize>,
+    max_value: Option<usize>,
+    open_broadcasts: Option<usize>,
+    tuning: Tuning,
+    coin_key: Option<CoinKey>,
+}
+
+impl CommitteeBuilder {
+    /// Adds members that take part in decisions: 256 at most.
+    pub fn voters(mut self, keys: impl IntoIterator<Item = PublicKey>) -> Self {
+        self.voters.extend(keys);
+        self
+    }
+
+    /// Adds members that learn every outcome and have no say in it.
+    pub fn observers(mut self, keys: impl IntoIterator<Item = PublicKey>) -> Self {
+        self.observers.extend(keys);
+        self
+    }
+
+    /// How many voters may be faulty. By default, as many as n ≥ 3t + 1 allows.
+    pub fn tolerate(self, tolerated: usize) -> Self {
+        Self { tolerated: Some(tolerated), ..self }
+    }
+
+    /// The most bytes in a value or a log entry: 64 MiB by default, and 1 GiB at most.
+    pub fn max_value(self, max_value: usize) -> Self {
+        Self { max_value: Some(max_value), ..self }
+    }
+
+    /// How many unfinished broadcasts one leader may have: 64 by default. Together they may hold twice the value limit.
+    pub fn open_broadcasts(self, open_broadcasts: usize) -> Self {
+        Self { open_broadcasts: Some(open_broadcasts), ..self }
+    }
+
+    /// Which shortcuts to take that the paper does not have. By default, all.
+    pub fn tuning(self, tuning: Tuning) -> Self {
+        Self { tuning, ..self }
+    }
+
+    /// Uses a threshold coin from [`Committee::deal_coin`], with which binary agreement takes a constant expected
+    /// number of rounds. The default local coin is as safe, but an adversary can make it slow in a large committee.
+    pub fn coin(self, key: CoinKey) -> Self {
+        Self { coin_key: Some(key), ..self }
+    }
+
+    /// Checks the settings. It fails with [`ErrorKind::Setup`] if a key is listed twice, if n < 3t + 1, if a setting is
+    /// out of range, or if the coin was dealt for another n or t.
+    pub fn build(mut self) -> Result<Committee, Error> {
+        self.voters.sort_unstable();
+        self.observers.sort_unstable();
+        let keys = [&self.voters[..], &self.observers[..]].concat();
+        let mut seen = std::collections::HashSet::new();
+        if let Some(key) = keys.iter().find(|key| !seen.insert(*key)) {
+            return Err(Error::setup(format_args!("duplicate member {key}; list each key once")));
+        }
+        let params = self.params()?;
+        let (voters, tolerated) = (params.voters(), params.tolerated());
+        if let Some(key) = self.coin_key.as_ref().filter(|key| (key.voters(), key.tolerated()) != (voters, tolerated)) {
+            return Err(Error::setup(format_args!(
+                "the coin was dealt for n = {} and t = {}, but the committee has n = {voters} and t = {tolerated}; \
+                 deal it again",
+                key.voters(),
+                key.tolerated()
+            )));
+        }
+        let id = derive_id(&params, &keys, self.coin_key.as_ref());
+        Ok(Committee { roster: Roster::new(id, keys, voters, params.max_frame()), params, coin_key: self.coin_key })
+    }
+
+    fn params(&self) -> Result<Params, Error> {
+        let mut params = Params::builder(self.voters.len()).observers(self.observers.len()).tuning(self.tuning);
+        if let Some(tolerated) = self.tolerated {
+            params = params.tolerate(tolerated);
+        }
+        if let Some(max_value) = self.max_value {
+            params = params.max_value(max_value);
+        }
+        if let Some(open_broadcasts) = self.open_broadcasts {
+            params = params.open_broadcasts(open_broadcasts);
+        }
+        Ok(params.build()?)
+    }
+}
+
+/// Data directories hold this id, so the derivation can never change.
+fn derive_id(params: &Params, keys: &[PublicKey], coin_key: Option<&CoinKey>) -> [u8; 32] {
+    let settings = [
+        params.voters(),
+        params.members(),
+        params.tolerated(),
+        params.dimension(),
+        params.max_value(),
+        params.open_broadcasts(),
+        usize::from(params.tuning() == Tuning::Paper),
+    ];
+    let mut hasher = blake3::Hasher::new_derive_key("acool committee id, version 1");
+    for setting in settings {
+        hasher.update(&(setting as u64).to_be_bytes());
+    }
+    for key in keys {
+        hasher.update(key.as_bytes());
+    }
+    hasher.update(&coin_key.map(CoinKey::to_bytes).unwrap_or_default());
+    hasher.finalize().into()
+}

@@ -1,0 +1,105 @@
+//! Why a request failed, or a node could not start or go on.
+
+use std::fmt::Display;
+use std::sync::Arc;
+
+/// Why a request failed, or a node could not start or go on.
+///
+/// Its text names the cause and the way out. Match on its [`kind`](Self::kind).
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{message}")]
+pub struct Error {
+    kind: ErrorKind,
+    message: Arc<str>,
+}
+
+/// The kinds of [`Error`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The committee, the coin or another setting cannot work.
+    Setup,
+    /// The identity is not in the committee, or an instance names a leader that is no voter.
+    UnknownMember,
+    /// An observer was asked for what only a voter can do.
+    NotAVoter,
+    /// A name or key is empty, or longer than [`Name::MAX_LEN`](crate::Name::MAX_LEN).
+    InvalidName,
+    /// A value or entry is over [`Committee::max_value`](crate::Committee::max_value).
+    TooLarge,
+    /// This member has used the name or key for something else.
+    Conflict,
+    /// The application has more under way than the limits allow. Nothing was accepted; try again later.
+    Busy,
+    /// The instance decided a value, which has since been pruned.
+    Pruned,
+    /// The application gave the instance up.
+    Abandoned,
+    /// Other members count on this one to finish the instance.
+    NotAbandonable,
+    /// The instance made a stage panic again and again, and was set aside until the node restarts.
+    Failed,
+    /// The data directory cannot be used.
+    Storage,
+    /// The transport could not start, or has failed.
+    Transport,
+    /// The node has stopped. A request that was under way may have taken effect.
+    Stopped,
+}
+
+impl Error {
+    pub(crate) fn new(kind: ErrorKind, message: impl Display) -> Self {
+        Self { kind, message: message.to_string().into() }
+    }
+
+    pub(crate) fn setup(message: impl Display) -> Self {
+        Self::new(ErrorKind::Setup, message)
+    }
+
+    pub(crate) fn busy(limit: &'static str) -> Self {
+        acool_protocol::Error::Busy(limit).into()
+    }
+
+    /// What kind of error it is.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+}
+
+impl From<acool_protocol::Error> for Error {
+    fn from(error: acool_protocol::Error) -> Self {
+        use acool_protocol::Error as Refusal;
+        let kind = match error {
+            Refusal::InvalidName(_) => ErrorKind::InvalidName,
+            Refusal::TooLarge { .. } => ErrorKind::TooLarge,
+            Refusal::NotAVoter(_) => ErrorKind::NotAVoter,
+            Refusal::Conflict => ErrorKind::Conflict,
+            Refusal::Busy(_) => ErrorKind::Busy,
+            Refusal::Pruned => ErrorKind::Pruned,
+            Refusal::Abandoned => ErrorKind::Abandoned,
+            Refusal::NotAbandonable => ErrorKind::NotAbandonable,
+            Refusal::Failed => ErrorKind::Failed,
+            _ => ErrorKind::Setup,
+        };
+        Self::new(kind, error)
+    }
+}
+
+impl From<acool_protocol::CoinError> for Error {
+    fn from(error: acool_protocol::CoinError) -> Self {
+        Self::setup(error)
+    }
+}
+
+impl From<acool_transport::Error> for Error {
+    fn from(error: acool_transport::Error) -> Self {
+        Self::new(ErrorKind::Transport, error)
+    }
+}
+
+/// Lets one `?` type cover both layers of `node.send(request).await??`.
+impl From<actix::MailboxError> for Error {
+    fn from(error: actix::MailboxError) -> Self {
+        Self::new(ErrorKind::Stopped, format_args!("the member did not answer: {error}"))
+    }
+}

@@ -1,0 +1,79 @@
+//! Callers that wait for the indices of their entries.
+
+use std::collections::BTreeMap;
+
+use acool_protocol::Engine;
+use acool_protocol::journal::Position;
+
+use super::outbox::Answers;
+use super::reply::Reply;
+use crate::journal::Store;
+
+pub(crate) enum Appender {
+    One(Position, Reply<u64>),
+    Many(Vec<Position>, Reply<Vec<u64>>),
+}
+
+impl Appender {
+    fn last_batch(&self) -> u64 {
+        match self {
+            Self::One(position, _) => position.batch,
+            Self::Many(positions, _) => positions.iter().map(|position| position.batch).max().unwrap_or_default(),
+        }
+    }
+
+    fn is_awaited(&self) -> bool {
+        match self {
+            Self::One(_, reply) => reply.is_awaited(),
+            Self::Many(_, reply) => reply.is_awaited(),
+        }
+    }
+}
+
+/// A member's batches enter the log whole and in order, so the journal is asked once for each and not for each entry.
+#[derive(Default)]
+pub(super) struct Appends {
+    by_batch: BTreeMap<u64, Vec<Appender>>,
+}
+
+impl Appends {
+    pub(super) fn add(&mut self, appender: Appender) {
+        if appender.is_awaited() {
+            self.by_batch.entry(appender.last_batch()).or_default().push(appender);
+        }
+    }
+
+    /// Answers those whose entries are all in the log.
+    pub(super) fn settle(&mut self, engine: &Engine<Store>, answers: &mut Answers) {
+        let mut starts = BTreeMap::new();
+        let mut index_of = |Position { batch, offset }| {
+            let start = *starts.entry(batch).or_insert_with(|| engine.index_of(Position { batch, offset: 0 }));
+            Some(start? + u64::from(offset))
+        };
+        while let Some(first) = self.by_batch.first_entry()
+            && index_of(Position { batch: *first.key(), offset: 0 }).is_some()
+        {
+            // An index is missing here only if the journal has failed, and then the node stops.
+            for appender in first.remove() {
+                match appender {
+                    Appender::One(position, reply) => {
+                        let Some(index) = index_of(position) else { continue };
+                        answers.add(reply, Ok(index), 0);
+                    }
+                    Appender::Many(positions, reply) => {
+                        let Some(indices) = positions.into_iter().map(&mut index_of).collect() else { continue };
+                        answers.add(reply, Ok(indices), 0);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Forgets the callers that have stopped waiting. Their entries are still appended.
+    pub(super) fn sweep(&mut self) {
+        self.by_batch.retain(|_, appenders| {
+            appenders.retain(Appender::is_awaited);
+            !appenders.is_empty()
+        });
+    }
+}

@@ -1,0 +1,70 @@
+//! What a node has seen: its decisions, its peers' faults and its own restarts.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use acool_protocol::journal::Journal;
+use acool_protocol::{Engine, Fault, InstanceId, MemberId, Outcome, Verdict};
+
+use crate::journal::Store;
+use crate::status::{DecisionSummary, FaultCount};
+
+const RECENT: usize = 20;
+
+/// How many of the journal's decisions are read at a time.
+const PAGE: usize = 512;
+
+/// The parts of subsets and of the log take cursors too, but are never shown.
+pub(crate) struct History {
+    /// From this cursor on there are only parts.
+    pub(crate) end: u64,
+    pub(crate) decided: u64,
+    /// Newest first.
+    pub(crate) recent: VecDeque<DecisionSummary>,
+    pub(crate) faults: BTreeMap<MemberId, FaultCount>,
+    pub(crate) restarts: u64,
+}
+
+impl History {
+    pub(super) fn new(engine: &Engine<Store>) -> Self {
+        let end = engine.decision_count();
+        let (latest, _) = read_page(engine, end.saturating_sub(PAGE as u64));
+        let recent = latest.into_iter().rev().take(RECENT).collect();
+        Self { end, decided: 0, recent, faults: BTreeMap::new(), restarts: 0 }
+    }
+
+    pub(super) fn add_decision(&mut self, cursor: u64, instance: InstanceId, outcome: &Outcome) {
+        let value_len = match outcome {
+            Outcome::Value(value) => Some(value.len() as u64),
+            Outcome::NoValue => None,
+        };
+        self.end = self.end.max(cursor + 1);
+        self.decided += 1;
+        self.recent.truncate(RECENT - 1);
+        self.recent.push_front(DecisionSummary { cursor, instance, value_len });
+    }
+
+    pub(super) fn add_fault(&mut self, fault: &Fault) {
+        let member = fault.member;
+        let count = self.faults.get(&member).map_or(0, |faults| faults.count) + 1;
+        // A faulty member must not be able to fill the disk with warnings.
+        if count.is_power_of_two() {
+            tracing::warn!(count, "{fault}");
+        }
+        self.faults.insert(member, FaultCount { member, count, last: fault.clone() });
+    }
+}
+
+/// The decisions among a page of cursors, and the cursor after that page.
+pub(crate) fn read_page(engine: &Engine<Store>, from: u64) -> (Vec<DecisionSummary>, u64) {
+    let page = engine.journal().decisions(from, PAGE);
+    let next = from + page.len() as u64;
+    let summary = |(cursor, (instance, verdict))| {
+        let value_len = match verdict {
+            Verdict::NoValue => None,
+            Verdict::Bit(_) => Some(1),
+            Verdict::Value(len) => Some(len as u64),
+        };
+        DecisionSummary { cursor, instance, value_len }
+    };
+    ((from..next).zip(page).filter(|(_, (instance, _))| !instance.is_part()).map(summary).collect(), next)
+}

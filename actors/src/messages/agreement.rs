@@ -1,0 +1,145 @@
+//! Byzantine agreement, binary agreement and reliable agreement.
+
+use acool_protocol::{Name, Outcome};
+use actix::Message;
+use bytes::Bytes;
+
+use crate::error::Error;
+
+/// Proposes a value to the Byzantine agreement of a name, and waits for its outcome.
+///
+/// Once the honest voters have proposed, all members get the same outcome. If they all proposed one value, that is it.
+/// Otherwise it is one of their values or [`Outcome::NoValue`].
+///
+/// Proposing the same value again gives the same answer, also after a restart. Another value under that name is a
+/// [`Conflict`](crate::ErrorKind::Conflict).
+///
+/// ```
+/// # use actix_acool::*;
+/// # async fn example(node: actix::Addr<Node>) -> Result<(), Error> {
+/// match node.send(Propose::new("release-1.4", "the manifest")).await?? {
+///     Outcome::Value(agreed) => println!("agreed on {} bytes", agreed.len()),
+///     Outcome::NoValue => println!("the builders disagree"),
+/// }
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Debug)]
+pub struct Propose {
+    pub(crate) name: Result<Name, acool_protocol::Error>,
+    pub(crate) value: Bytes,
+}
+
+impl Propose {
+    /// A proposal to [`InstanceId::Agreement`](crate::InstanceId::Agreement).
+    pub fn new(name: impl AsRef<str>, value: impl Into<Bytes>) -> Self {
+        Self { name: Name::new(name.as_ref()), value: value.into() }
+    }
+}
+
+impl Message for Propose {
+    type Result = Result<Outcome, Error>;
+}
+
+/// Proposes a bit to the binary agreement of a name, and waits for the agreed bit, which some honest voter proposed.
+///
+/// ```
+/// # use actix_acool::*;
+/// # async fn example(node: actix::Addr<Node>) -> Result<(), Error> {
+/// let commit: bool = node.send(ProposeBit::new("transaction-17", true)).await??;
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Debug)]
+pub struct ProposeBit {
+    pub(crate) name: Result<Name, acool_protocol::Error>,
+    pub(crate) bit: bool,
+}
+
+impl ProposeBit {
+    /// A proposal to [`InstanceId::Binary`](crate::InstanceId::Binary).
+    pub fn new(name: impl AsRef<str>, bit: bool) -> Self {
+        Self { name: Name::new(name.as_ref()), bit }
+    }
+}
+
+impl Message for ProposeBit {
+    type Result = Result<bool, Error>;
+}
+
+/// Proposes a value to the reliable agreement of a name, and waits for its outcome.
+///
+/// It needs no binary agreement and no coin, but is sure to end only if the honest voters propose the same value. If one
+/// honest member gets an outcome, all get the same.
+///
+/// ```
+/// # use actix_acool::*;
+/// # async fn example(node: actix::Addr<Node>) -> Result<(), Error> {
+/// let outcome = node.send(ProposeReliably::new("snapshot-9", "its contents")).await??;
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Debug)]
+pub struct ProposeReliably {
+    pub(crate) name: Result<Name, acool_protocol::Error>,
+    pub(crate) value: Bytes,
+}
+
+impl ProposeReliably {
+    /// A proposal to [`InstanceId::ReliableAgreement`](crate::InstanceId::ReliableAgreement).
+    pub fn new(name: impl AsRef<str>, value: impl Into<Bytes>) -> Self {
+        Self { name: Name::new(name.as_ref()), value: value.into() }
+    }
+}
+
+impl Message for ProposeReliably {
+    type Result = Result<Outcome, Error>;
+}
+
+/// Waits for this voter's vote in a reliable agreement: whether it should end in a value.
+///
+/// With [`StartMulticast`], this lets a protocol of your own act on the votes.
+///
+/// ```
+/// # use actix_acool::*;
+/// # async fn example(node: actix::Addr<Node>) -> Result<(), Error> {
+/// node.do_send(ProposeReliably::new("snapshot-9", "its contents"));
+/// let vote = node.send(AwaitVote::new("snapshot-9")).await??;
+/// let agreed = node.send(ProposeBit::new("keep snapshot-9", vote)).await??;
+/// node.send(StartMulticast::new("snapshot-9", agreed)).await??;
+/// let outcome = node.send(AwaitOutcome::new(InstanceId::reliable_agreement("snapshot-9")?)).await??;
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Debug)]
+pub struct AwaitVote {
+    pub(crate) name: Result<Name, acool_protocol::Error>,
+}
+
+impl AwaitVote {
+    /// Waits in the reliable agreement of this name.
+    pub fn new(name: impl AsRef<str>) -> Self {
+        Self { name: Name::new(name.as_ref()) }
+    }
+}
+
+impl Message for AwaitVote {
+    type Result = Result<bool, Error>;
+}
+
+/// Starts the last step of a reliable agreement, which brings its value to every member. [`AwaitVote`] has an example.
+///
+/// Pass `true` only if you know that some honest voter's vote is `true`, as from a binary agreement on the votes. The
+/// answer comes once the start is durable.
+#[derive(Clone, Debug)]
+pub struct StartMulticast {
+    pub(crate) name: Result<Name, acool_protocol::Error>,
+    pub(crate) bit: bool,
+}
+
+impl StartMulticast {
+    /// With `false` nothing starts, and the instance goes its own way.
+    pub fn new(name: impl AsRef<str>, bit: bool) -> Self {
+        Self { name: Name::new(name.as_ref()), bit }
+    }
+}
+
+impl Message for StartMulticast {
+    type Result = Result<(), Error>;
+}

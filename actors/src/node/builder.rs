@@ -1,0 +1,131 @@
+//! Starting a node.
+
+use std::fmt;
+use std::path::PathBuf;
+
+use acool_protocol::{CoinShare, Engine, Limits};
+use acool_transport::{Identity, MemoryNetwork, Peer, Transport};
+use actix::{Actor, Addr, Arbiter, AsyncContext, System};
+use tokio::sync::oneshot;
+
+use super::actor::{Node, Thread};
+use crate::committee::Committee;
+use crate::error::Error;
+use crate::hub::{Callers, Hub, Sources};
+use crate::journal::Store;
+use crate::stages::Stages;
+
+impl Node {
+    /// Sets up the member of `committee` that holds `identity`.
+    ///
+    /// ```
+    /// use actix_acool::{Committee, Identity, Node, Shutdown};
+    ///
+    /// # let dir = tempfile::tempdir().unwrap();
+    /// # actix::System::new().block_on(async {
+    /// let identity = Identity::generate();
+    /// let committee = Committee::new([identity.public_key()])?;
+    /// let node = Node::builder(committee, identity).data_dir(dir.path()).start().await?;
+    /// node.send(Shutdown).await??;
+    /// # Ok::<(), actix_acool::Error>(()) }).unwrap();
+    /// ```
+    pub fn builder(committee: Committee, identity: Identity) -> NodeBuilder {
+        NodeBuilder { committee, identity, coin_share: None, data_dir: None, limits: Limits::default(), links: None }
+    }
+}
+
+/// Sets up a [`Node`]. Unless it is the only member, it needs a network or a transport.
+#[must_use]
+pub struct NodeBuilder {
+    committee: Committee,
+    identity: Identity,
+    coin_share: Option<CoinShare>,
+    data_dir: Option<PathBuf>,
+    limits: Limits,
+    links: Option<Links>,
+}
+
+enum Links {
+    Transport(Box<dyn Transport>),
+}
+
+impl NodeBuilder {
+    /// This voter's share of the threshold coin. It is needed if the committee has a coin key.
+    pub fn coin_share(self, share: CoinShare) -> Self {
+        Self { coin_share: Some(share), ..self }
+    }
+
+    /// Keeps the journal in this directory, which is made if it is missing.
+    ///
+    /// Without one the journal is in memory, where it grows with every decision. A member that restarts without its
+    /// journal may contradict what it said before, and so counts among the t faulty ones.
+    pub fn data_dir(self, dir: impl Into<PathBuf>) -> Self {
+        Self { data_dir: Some(dir.into()), ..self }
+    }
+
+    /// How much the application and each peer may make this member hold.
+    pub fn limits(self, limits: Limits) -> Self {
+        Self { limits, ..self }
+    }
+
+    /// Reaches the other members over a transport that was made for [`Committee::roster`].
+    pub fn transport(self, transport: impl Transport) -> Self {
+        Self { links: Some(Links::Transport(Box::new(transport))), ..self }
+    }
+
+    /// Starts the node on a new arbiter of the current `System`, and recovers what its journal holds.
+    ///
+    /// It does not wait for other members: requests can be sent at once. It fails if the identity is not a member's, if
+    /// the coin share is missing or not this voter's, or if the directory or an address cannot be used.
+    pub async fn start(self) -> Result<Addr<Node>, Error> {
+        if System::try_current().is_none() {
+            return Err(Error::setup("a node runs in an actix System; start it inside System::new().block_on(..)"));
+        }
+        let arbiter = Arbiter::builder().name(|_, number| format!("acool-node-{number}")).try_build();
+        let arbiter = arbiter.map_err(|error| Error::setup(format_args!("cannot start the node's thread: {error}")))?;
+        let (thread, (sender, started)) = (Thread(arbiter.handle()), oneshot::channel());
+        arbiter.spawn_fn(move || drop(actix::spawn(async move { drop(sender.send(self.assemble(thread).await)) })));
+        started.await.map_err(|_| Error::setup("the node's thread ended while it was starting"))?
+    }
+
+    /// Runs on the node's own thread, since recovery blocks.
+    async fn assemble(self, thread: Thread) -> Result<Addr<Node>, Error> {
+        let (seat, roster) =
+            (self.committee.seat(&self.identity.public_key(), self.coin_share)?, self.committee.roster());
+        // The directory comes first, so that a second process on it is told that, and not that its port is in use.
+        let store = Store::open(self.data_dir.as_deref(), *roster.committee_id(), seat.me())?;
+        let transport: Result<Box<dyn Transport>, Error> = match self.links {
+            Some(Links::Transport(transport)) => Ok(transport),
+            None if self.committee.members() == 1 => Ok(Box::new(MemoryNetwork::new().join(Peer(0)))),
+            None => Err(Error::setup("the node has no way to reach the other members; set a network or a transport")),
+        };
+        let transport = match transport {
+            Ok(transport) => transport,
+            Err(error) => {
+                store.close();
+                return Err(error);
+            }
+        };
+        Ok(Node::create(|context| {
+            // No limit: a full mailbox would make callers queue, where the node's own limits tell them that it is busy.
+            context.set_mailbox_capacity(0);
+            let (address, callers) = (context.address().downgrade(), Callers::default());
+            let stages = Stages::start(&seat, address.clone().recipient());
+            let sources = Sources::new(address.clone().recipient(), address.recipient());
+            let engine = Engine::new(seat, self.limits, store);
+            Node::new(Hub::new(engine, transport, roster, stages, sources, callers.clone()), callers, thread)
+        }))
+    }
+}
+
+impl fmt::Debug for NodeBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { committee, identity, data_dir, limits, .. } = self;
+        f.debug_struct("NodeBuilder")
+            .field("committee", &committee.id())
+            .field("identity", identity)
+            .field("data_dir", data_dir)
+            .field("limits", limits)
+            .finish_non_exhaustive()
+    }
+}

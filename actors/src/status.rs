@@ -1,0 +1,56 @@
+//! What a node says about itself.
+
+use acool_protocol::{Fault, InstanceId, InstanceStatus, MemberId};
+use acool_transport::Link;
+
+/// A member's view of itself and its committee: the answer to [`GetStatus`](crate::GetStatus).
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Status {
+    /// This member's index.
+    pub member: MemberId,
+    /// The link to each member with which this one exchanges frames, in order.
+    pub links: Vec<Link>,
+    /// How many instances have not retired.
+    pub live: usize,
+    /// Up to 100 of those, each with what it waits for.
+    pub instances: Vec<InstanceStatus>,
+    /// For each member, the bytes of its budget that it fills with messages which this one cannot use yet.
+    pub held_bytes: Vec<usize>,
+    /// The cursor at which the decisions still to come begin.
+    pub decisions: u64,
+    /// How many decisions were made since the node started, not counting the parts of subsets and of the log.
+    pub decided: u64,
+    /// Up to 20 of the latest decisions, newest first.
+    pub recent: Vec<DecisionSummary>,
+    /// How many entries the log has.
+    pub log_length: u64,
+    /// The members that were seen to misbehave since the node started, in order.
+    pub faults: Vec<FaultCount>,
+    /// How often a stage was restarted after a panic.
+    pub restarts: u64,
+}
+
+/// How often one member was seen to misbehave.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FaultCount {
+    /// The member.
+    pub member: MemberId,
+    /// How many faults.
+    pub count: u64,
+    /// The latest of them.
+    pub last: Fault,
+}
+
+/// A decision without its value, which [`GetOutcome`](crate::GetOutcome) gives.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct DecisionSummary {
+    /// Its place among this member's decisions. Cursors rise, with gaps, and differ from one member to another.
+    pub cursor: u64,
+    /// What was decided on.
+    pub instance: InstanceId,
+    /// The length of the value, or none for "no value".
+    pub value_len: Option<u64>,
+}

@@ -1,0 +1,13 @@
+//! The library as an application sees it. Only `supervision` reaches past the public API, to make a stage panic.
+
+mod cluster;
+mod committee;
+mod inbox;
+mod lifecycle;
+mod limits;
+mod log;
+mod protocols;
+mod restart;
+mod subscribers;
+mod supervision;
+mod tap;

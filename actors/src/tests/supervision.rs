@@ -1,0 +1,72 @@
+//! Stages that panic.
+
+use std::rc::Rc;
+
+use actix::{Context, Handler, Message};
+use futures::future::join_all;
+
+use super::cluster::{Cluster, agreement, ask, noise, refusal, run, value};
+use crate::*;
+
+/// Makes a stage panic on some of the jobs of the agreement `"doomed"`, which are counted from 0.
+struct Sabotage {
+    stage: Stage,
+    jobs: std::ops::Range<usize>,
+}
+
+impl Message for Sabotage {
+    type Result = ();
+}
+
+impl Handler<Sabotage> for Node {
+    type Result = ();
+
+    fn handle(&mut self, sabotage: Sabotage, _: &mut Context<Self>) {
+        let (life, mut seen) = (Rc::downgrade(&self.life), 0);
+        self.life.borrow().hub.as_ref().unwrap().stages.set_trap(Box::new(move |stage, ticket| {
+            let instance =
+                life.upgrade().and_then(|life| life.borrow().hub.as_ref()?.engine.instance_of(ticket).cloned());
+            if stage == sabotage.stage && instance == Some(agreement("doomed")) {
+                seen += 1;
+                if sabotage.jobs.contains(&(seen - 1)) {
+                    // Unlike `panic!`, this prints nothing.
+                    std::panic::resume_unwind(Box::new("sabotage"));
+                }
+            }
+        }));
+    }
+}
+
+#[test]
+fn a_panic_in_any_stage_is_survived_and_the_instances_finish() {
+    run(async {
+        for (stage, job) in Stage::ALL.into_iter().flat_map(|stage| [0, 1, 2].map(|job| (stage, job))) {
+            // With one voter away, nothing is decided unless the one that panics goes on.
+            let mut cluster = Cluster::new(4, 0);
+            cluster.start(0..3).await;
+            cluster[0].send(Sabotage { stage, jobs: job..job + 1 }).await.unwrap();
+            join_all(["before", "doomed", "after"].map(|name| cluster.agree(0..3, name, noise(7, 5_000)))).await;
+            cluster.settle(0..3).await;
+            assert_eq!(ask(&cluster[0], GetStatus).await.restarts, 1, "job {job} of {stage}");
+        }
+    });
+}
+
+#[test]
+fn an_instance_that_keeps_panicking_fails_alone() {
+    run(async {
+        for stage in Stage::ALL {
+            let mut cluster = Cluster::new(4, 0);
+            cluster.start(0..3).await;
+            cluster[0].send(Sabotage { stage, jobs: 0..usize::MAX }).await.unwrap();
+            let bystander = ask(&cluster[0], Propose::new("bystander", "v"));
+            assert_eq!(refusal(cluster[0].send(Propose::new("doomed", "v"))).await.kind(), ErrorKind::Failed);
+            assert_eq!(refusal(cluster[0].send(GetOutcome::new(agreement("doomed")))).await.kind(), ErrorKind::Failed);
+
+            cluster.agree(1..3, "bystander", "v").await;
+            assert_eq!(bystander.await, value("v"));
+            assert_eq!(ask(&cluster[0], Append::new("entry")).await, 0);
+            assert_eq!(ask(&cluster[0], GetStatus).await.restarts, 3, "{stage}");
+        }
+    });
+}
