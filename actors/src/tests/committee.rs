@@ -49,7 +49,7 @@ fn every_shared_setting_changes_the_id() {
 #[test]
 fn the_id_is_the_one_that_existing_data_directories_hold() {
     let id = Committee::new(keys(4)).unwrap().id();
-    assert_eq!(id.to_string(), "GOLDEN");
+    assert_eq!(id.to_string(), "7fe379f0b0add4c6ecd041ded1625ff6c85495340be87bcf8f9c743f34e6b1c3");
 }
 
 #[test]
