@@ -1,0 +1,216 @@
+//! The links as one behaviour of a libp2p swarm.
+
+use std::{
+    convert::Infallible,
+    fmt,
+    sync::Arc,
+    task::{Context, Poll},
+};
+
+use either::Either::{self, Left, Right};
+use futures::FutureExt;
+use futures_timer::Delay;
+use libp2p::{
+    Multiaddr, PeerId,
+    core::{Endpoint as Side, transport::PortUse},
+    gossipsub,
+    swarm::{
+        ConnectionClosed, ConnectionDenied, ConnectionHandler, ConnectionHandlerSelect, ConnectionId, FromSwarm,
+        NetworkBehaviour, NotifyHandler, THandler, THandlerInEvent, THandlerOutEvent, ToSwarm,
+        behaviour::ConnectionEstablished, dummy,
+    },
+};
+
+use super::{
+    Config, Handle,
+    coordinator::{Action, Coordinator},
+    gossip::Gossipsub,
+    handler::Handler,
+    hub::Hub,
+    keys::Members,
+    records::{MAX_ADDRESS_SIZE, MAX_ADDRESSES},
+};
+use crate::{Error, Identity, Roster, link::TICK};
+
+type GossipHandler = THandler<gossipsub::Behaviour>;
+
+/// The links, for an application that runs a swarm of its own. Without one, use a [`Network`](crate::Network).
+///
+/// It dials the members, keeps its connections to them alive, and closes those that fail. It leaves connections to
+/// anybody else alone, and does not clash with a gossipsub of the application's. A swarm can hold one such behaviour.
+///
+/// ```
+/// use acool_transport::libp2p::{SwarmBuilder, noise, tcp, yamux};
+/// use acool_transport::{Behaviour, Config, Identity, Roster};
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// let identity = Identity::generate();
+/// let roster = Roster::new([1; 32], vec![identity.public_key()], 1, 1 << 20);
+/// let (behaviour, transport) = Behaviour::new(&identity, roster, Config::default())?;
+///
+/// let mut swarm = SwarmBuilder::with_existing_identity(identity.keypair())
+///     .with_tokio()
+///     .with_tcp(tcp::Config::default(), noise::Config::new, yamux::Config::default)?
+///     .with_behaviour(|_| behaviour)?
+///     .build();
+/// swarm.listen_on("/ip4/127.0.0.1/tcp/0".parse()?)?;
+/// // Keep polling the swarm, and hand `transport` to whatever sends the frames.
+/// # Ok(())
+/// # }
+/// ```
+pub struct Behaviour {
+    coordinator: Coordinator,
+    ticker: Delay,
+}
+
+impl Behaviour {
+    /// Makes the behaviour and its transport. The swarm must run under [`Identity::keypair`].
+    ///
+    /// # Errors
+    ///
+    /// If the identity is not in the roster, or the addresses to advertise are too many or too long.
+    pub fn new(identity: &Identity, roster: Roster, config: Config) -> Result<(Self, Handle), Error> {
+        let unfit = |&(rank, address): &(usize, &Multiaddr)| rank >= MAX_ADDRESSES || address.len() > MAX_ADDRESS_SIZE;
+        if let Some((_, address)) = config.advertise.iter().enumerate().find(unfit) {
+            let cause = format!("a member can advertise {MAX_ADDRESSES} addresses of up to {MAX_ADDRESS_SIZE} bytes");
+            return Err(Error::Address { address: address.to_string(), cause });
+        }
+        let members = Arc::new(Members::new(identity.public_key(), roster)?);
+        let hub = Arc::new(Hub::new(members, config.delivery)?);
+        let coordinator = Coordinator::new(hub.clone(), identity.keypair(), config);
+        Ok((Self { coordinator, ticker: Delay::new(TICK) }, Handle::new(hub)))
+    }
+
+    pub(super) fn hub(&self) -> &Arc<Hub> {
+        &self.coordinator.hub
+    }
+
+    fn gossipsub(&mut self) -> &mut Gossipsub {
+        &mut self.coordinator.gossip.gossipsub
+    }
+
+    /// Gossipsub is told of connections to members alone.
+    fn handler(
+        &mut self,
+        id: ConnectionId,
+        remote: &PeerId,
+        side: Side,
+        gossip: impl FnOnce(&mut Gossipsub) -> Result<GossipHandler, ConnectionDenied>,
+    ) -> Result<THandler<Self>, ConnectionDenied> {
+        let Some(peer) = self.hub().members.peer(remote) else { return Ok(Right(dummy::ConnectionHandler)) };
+        Ok(Left(Handler::new(self.hub().clone(), peer, id, side).select(gossip(self.gossipsub())?)))
+    }
+
+    fn instruct(&self, action: Action) -> ToSwarm<Infallible, THandlerInEvent<Self>> {
+        let members = &self.hub().members;
+        match action {
+            Action::Dial(opts) => ToSwarm::Dial { opts },
+            Action::Close(peer, connection) => ToSwarm::CloseConnection { peer_id: members.id(peer), connection },
+            Action::PassOn(peer, id, records) => {
+                let (peer_id, handler) = (members.id(peer), NotifyHandler::One(id));
+                ToSwarm::NotifyHandler { peer_id, handler, event: Left(Left(records)) }
+            }
+        }
+    }
+}
+
+impl NetworkBehaviour for Behaviour {
+    type ConnectionHandler = Either<ConnectionHandlerSelect<Handler, GossipHandler>, dummy::ConnectionHandler>;
+    type ToSwarm = Infallible;
+
+    fn handle_established_inbound_connection(
+        &mut self,
+        id: ConnectionId,
+        peer: PeerId,
+        local: &Multiaddr,
+        remote: &Multiaddr,
+    ) -> Result<THandler<Self>, ConnectionDenied> {
+        self.handler(id, &peer, Side::Listener, |gossipsub| {
+            gossipsub.handle_established_inbound_connection(id, peer, local, remote)
+        })
+    }
+
+    fn handle_established_outbound_connection(
+        &mut self,
+        id: ConnectionId,
+        peer: PeerId,
+        address: &Multiaddr,
+        side: Side,
+        port: PortUse,
+    ) -> Result<THandler<Self>, ConnectionDenied> {
+        self.handler(id, &peer, side, |gossipsub| {
+            gossipsub.handle_established_outbound_connection(id, peer, address, side, port)
+        })
+    }
+
+    fn on_swarm_event(&mut self, event: FromSwarm<'_>) {
+        match event {
+            FromSwarm::ConnectionEstablished(ConnectionEstablished { peer_id, connection_id, endpoint, .. }) => {
+                let Some(peer) = self.hub().members.peer(&peer_id) else {
+                    return self.coordinator.on_stranger(&peer_id, connection_id);
+                };
+                self.gossipsub().on_swarm_event(event);
+                self.coordinator.on_connected(peer, connection_id, endpoint.to_endpoint());
+            }
+            FromSwarm::ConnectionClosed(ConnectionClosed { peer_id, connection_id, .. }) => {
+                let Some(peer) = self.hub().members.peer(&peer_id) else { return };
+                self.gossipsub().on_swarm_event(event);
+                self.coordinator.on_closed(peer, connection_id);
+            }
+            FromSwarm::DialFailure(failure) => {
+                self.coordinator.on_dial_failed(failure.connection_id, failure.peer_id, failure.error);
+            }
+            FromSwarm::NewListenAddr(new) => self.coordinator.set_listening(new.addr, true),
+            FromSwarm::ExpiredListenAddr(expired) => self.coordinator.set_listening(expired.addr, false),
+            FromSwarm::ExternalAddrConfirmed(new) => self.coordinator.set_listening(new.addr, true),
+            FromSwarm::ExternalAddrExpired(expired) => self.coordinator.set_listening(expired.addr, false),
+            _ => {}
+        }
+    }
+
+    fn on_connection_handler_event(&mut self, remote: PeerId, id: ConnectionId, event: THandlerOutEvent<Self>) {
+        match (event, self.hub().members.peer(&remote)) {
+            (Left(Left(notice)), Some(peer)) => self.coordinator.on_notice(peer, id, notice),
+            (Left(Right(event)), _) => self.gossipsub().on_connection_handler_event(remote, id, event),
+            _ => {}
+        }
+    }
+
+    fn poll(&mut self, cx: &mut Context<'_>) -> Poll<ToSwarm<Infallible, THandlerInEvent<Self>>> {
+        while self.ticker.poll_unpin(cx).is_ready() {
+            self.ticker.reset(TICK);
+            self.coordinator.tick();
+        }
+        while let Poll::Ready(event) = self.gossipsub().poll(cx) {
+            match event {
+                ToSwarm::GenerateEvent(event) => self.coordinator.on_gossip(event),
+                ToSwarm::NotifyHandler { peer_id, handler, event } => {
+                    return Poll::Ready(ToSwarm::NotifyHandler { peer_id, handler, event: Left(Right(event)) });
+                }
+                // Gossipsub has no say in who is dialled or dropped.
+                _ => {}
+            }
+        }
+        if let Some(action) = self.coordinator.actions.pop_front() {
+            return Poll::Ready(self.instruct(action));
+        }
+        self.hub().gossip.listen(cx.waker());
+        if self.coordinator.publish() {
+            cx.waker().wake_by_ref();
+        }
+        Poll::Pending
+    }
+}
+
+impl Drop for Behaviour {
+    fn drop(&mut self) {
+        self.hub().fail(Error::Stopped("its swarm is gone".into()));
+    }
+}
+
+impl fmt::Debug for Behaviour {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Behaviour").field("member", &self.hub().members.me).finish_non_exhaustive()
+    }
+}

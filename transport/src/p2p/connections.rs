@@ -1,0 +1,131 @@
+//! The connections to each member, and why there are none.
+
+use std::sync::Arc;
+
+use libp2p::{core::Endpoint as Side, swarm::ConnectionId};
+
+use super::hub::Hub;
+use crate::Peer;
+
+/// The most connections kept to one member. Two are usual, when both ends dial at once.
+const MAX_CONNECTIONS: usize = 3;
+
+/// The ticks for which a connected member may fail to subscribe. Gossipsub states its subscriptions on the first
+/// connection alone, so a member that restarts beside a dead connection has to connect afresh.
+const SUBSCRIPTION_WAIT: u32 = 400;
+
+/// After this many connections in a row that ended without a greeting, the log suggests a cause.
+const SUSPICIOUS_HANG_UPS: u32 = 3;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum State {
+    New,
+    Greeted,
+    /// The reason for its end has been noted.
+    Explained,
+}
+
+#[derive(Debug)]
+struct Connection {
+    id: ConnectionId,
+    side: Side,
+    state: State,
+}
+
+#[derive(Debug, Default)]
+struct Member {
+    connections: Vec<Connection>,
+    unsubscribed_ticks: u32,
+    hang_ups: u32,
+    /// Whether the log already says why this member cannot be worked with.
+    warned: bool,
+}
+
+#[derive(Debug)]
+pub(super) struct Connections {
+    hub: Arc<Hub>,
+    members: Vec<Member>,
+}
+
+impl Connections {
+    pub(super) fn new(hub: Arc<Hub>) -> Self {
+        Self { members: hub.members.all().map(|_| Member::default()).collect(), hub }
+    }
+
+    pub(super) fn is_connected(&self, peer: Peer) -> bool {
+        !self.members[peer.index()].connections.is_empty()
+    }
+
+    /// Adds a connection, and returns an older one to close if there are now too many.
+    pub(super) fn add(&mut self, peer: Peer, id: ConnectionId, side: Side) -> Option<ConnectionId> {
+        let connections = &mut self.members[peer.index()].connections;
+        connections.push(Connection { id, side, state: State::New });
+        connections.iter().rev().nth(MAX_CONNECTIONS).map(|connection| connection.id)
+    }
+
+    pub(super) fn remove(&mut self, peer: Peer, id: ConnectionId) {
+        self.on_ended(peer, id, "the connection was closed");
+        self.members[peer.index()].connections.retain(|connection| connection.id != id);
+    }
+
+    /// Moves a connection on, and returns how it was.
+    fn advance(&mut self, peer: Peer, id: ConnectionId, state: State) -> Option<(State, Side)> {
+        let connection = self.members[peer.index()].connections.iter_mut().find(|connection| connection.id == id)?;
+        Some((std::mem::replace(&mut connection.state, state), connection.side))
+    }
+
+    /// Returns this member's side of the connection.
+    pub(super) fn on_greeted(&mut self, peer: Peer, id: ConnectionId) -> Option<Side> {
+        tracing::debug!("connected to member {peer}");
+        let member = &mut self.members[peer.index()];
+        (member.warned, member.hang_ups) = (false, 0);
+        self.hub.with(peer, |slot| slot.problem = None);
+        self.advance(peer, id, State::Greeted).map(|(_, side)| side)
+    }
+
+    pub(super) fn on_refused(&mut self, peer: Peer, id: ConnectionId, cause: &str) {
+        self.advance(peer, id, State::Explained);
+        self.warn(peer, cause);
+    }
+
+    pub(super) fn on_ended(&mut self, peer: Peer, id: ConnectionId, cause: &str) {
+        match self.advance(peer, id, State::Explained) {
+            None | Some((State::Explained, _)) => {}
+            // This is all that a node sees of being a stranger to the other.
+            Some((State::New, Side::Dialer)) => {
+                let cause = format!(
+                    "{cause} before its greeting; it may have a different committee file, which does not list this node"
+                );
+                let hang_ups = &mut self.members[peer.index()].hang_ups;
+                *hang_ups = hang_ups.saturating_add(1);
+                if *hang_ups >= SUSPICIOUS_HANG_UPS { self.warn(peer, &cause) } else { self.note(peer, &cause) }
+            }
+            Some(_) => self.note(peer, cause),
+        }
+    }
+
+    fn warn(&mut self, peer: Peer, cause: &str) {
+        if !std::mem::replace(&mut self.members[peer.index()].warned, true) {
+            tracing::warn!("cannot work with member {peer}: {cause}");
+        }
+        self.hub.with(peer, |slot| slot.problem = Some(cause.into()));
+    }
+
+    /// Notes why a member cannot be reached, unless a lasting cause is known.
+    pub(super) fn note(&self, peer: Peer, cause: &str) {
+        tracing::debug!("member {peer}: {cause}");
+        if !self.members[peer.index()].warned {
+            self.hub.with(peer, |slot| slot.problem = Some(cause.into()));
+        }
+    }
+
+    /// Returns the members that must connect afresh.
+    pub(super) fn tick(&mut self, has_subscribed: impl Fn(Peer) -> bool) -> Vec<Peer> {
+        let overdue = |(peer, member): (Peer, &mut Member)| {
+            let waiting = !member.connections.is_empty() && !has_subscribed(peer);
+            member.unsubscribed_ticks = if waiting { member.unsubscribed_ticks % SUBSCRIPTION_WAIT + 1 } else { 0 };
+            (member.unsubscribed_ticks == SUBSCRIPTION_WAIT).then_some(peer)
+        };
+        self.hub.members.all().zip(&mut self.members).filter_map(overdue).collect()
+    }
+}

@@ -1,0 +1,255 @@
+//! What the behaviour does about each thing that happens: it joins connections, dialling, discovery and gossip.
+
+use std::{
+    collections::VecDeque,
+    error::Error as _,
+    sync::Arc,
+    time::{SystemTime, UNIX_EPOCH},
+};
+
+use bytes::Bytes;
+use libp2p::{
+    Multiaddr, PeerId, TransportError,
+    core::Endpoint as Side,
+    gossipsub,
+    identity::Keypair,
+    multiaddr::Protocol,
+    swarm::{CloseConnection, ConnectionId, DialError, dial_opts::DialOpts},
+};
+
+use super::{
+    Config,
+    connections::Connections,
+    dialer::{COURTESY, Dialer, Place},
+    gossip::{Content, Gossip},
+    handler::Notice,
+    hub::Hub,
+    keys,
+    presence::Presence,
+    records::Book,
+};
+use crate::{Peer, wire::Violation};
+
+/// Something for the swarm to do.
+#[derive(Debug)]
+pub(super) enum Action {
+    Dial(DialOpts),
+    Close(Peer, CloseConnection),
+    PassOn(Peer, ConnectionId, Vec<Bytes>),
+}
+
+pub(super) struct Coordinator {
+    pub(super) hub: Arc<Hub>,
+    pub(super) gossip: Gossip,
+    pub(super) connections: Connections,
+    pub(super) actions: VecDeque<Action>,
+    dialer: Dialer,
+    book: Book,
+    presence: Presence,
+    /// Where the swarm listens, unless the configuration says what to advertise.
+    listening: Option<Vec<Multiaddr>>,
+    bootstrap_only: bool,
+    /// The bootstrap addresses about which the log has a warning.
+    misleading: Vec<Multiaddr>,
+}
+
+impl Coordinator {
+    pub(super) fn new(hub: Arc<Hub>, keypair: Keypair, config: Config) -> Self {
+        let members = &hub.members;
+        let serial = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_micros() as u64);
+        let mut book = Book::new(members.clone(), keypair.clone(), serial);
+        book.announce(&config.advertise);
+        let mut coordinator = Self {
+            gossip: Gossip::new(hub.clone(), keypair),
+            connections: Connections::new(hub.clone()),
+            actions: VecDeque::new(),
+            dialer: Dialer::new(members.clone(), config.bootstrap),
+            book,
+            presence: Presence::new(members.clone(), config.bootstrap_only),
+            listening: config.advertise.is_empty().then(Vec::new),
+            bootstrap_only: config.bootstrap_only,
+            misleading: Vec::new(),
+            hub,
+        };
+        coordinator.dial();
+        coordinator
+    }
+
+    pub(super) fn tick(&mut self) {
+        if self.hub.is_closed() {
+            let connected = self.hub.members.all().filter(|&peer| self.connections.is_connected(peer));
+            self.actions.extend(connected.map(|peer| Action::Close(peer, CloseConnection::All)));
+            return;
+        }
+        self.dialer.tick();
+        self.dial();
+        self.gossip.tick();
+        self.presence.tick(|peer| self.dialer.is_dialling(peer));
+        for &peer in self.hub.members.linked() {
+            self.hub.with(peer, |slot| {
+                slot.reached_by_gossip = self.presence.reaches(peer);
+                slot.endpoint.tick();
+            });
+        }
+        if self.book.take_changed() {
+            self.presence.on_new_record();
+        }
+        if self.presence.take_beacon() {
+            self.gossip.publish_record(&self.book.own());
+        }
+        let overdue = self.connections.tick(|peer| self.presence.is_neighbour(peer));
+        self.actions.extend(overdue.into_iter().map(|peer| Action::Close(peer, CloseConnection::All)));
+    }
+
+    /// Publishes a round of what the links have for gossip, and returns whether there was anything.
+    pub(super) fn publish(&mut self) -> bool {
+        self.gossip.publish_round(|peer| self.presence.is_neighbour(peer))
+    }
+
+    fn dial(&mut self) {
+        self.actions.extend(self.dialer.due(|peer| self.connections.is_connected(peer)).into_iter().map(Action::Dial));
+    }
+
+    pub(super) fn set_listening(&mut self, address: &Multiaddr, listening: bool) {
+        let Some(addresses) = &mut self.listening else { return };
+        addresses.retain(|other| other != address);
+        addresses.extend(listening.then(|| address.clone()));
+        addresses.sort_by_key(|address| match address.iter().next() {
+            Some(Protocol::Ip4(ip)) => ip.is_loopback(),
+            Some(Protocol::Ip6(ip)) => ip.is_loopback() || ip.is_unicast_link_local(),
+            _ => false,
+        });
+        self.book.announce(addresses);
+    }
+
+    pub(super) fn on_connected(&mut self, peer: Peer, id: ConnectionId, side: Side) {
+        self.dialer.finish(id, Some(peer));
+        let surplus = self.connections.add(peer, id, side);
+        self.actions.extend(surplus.map(|oldest| Action::Close(peer, CloseConnection::One(oldest))));
+    }
+
+    /// Ends a dial that reached somebody who is not a member, if the dial was this behaviour's.
+    pub(super) fn on_stranger(&mut self, stranger: &PeerId, id: ConnectionId) {
+        if let Some(Place { address, bootstrap: true, .. }) = self.dialer.finish(id, None)
+            && !self.misleading.contains(&address)
+        {
+            let key = keys::describe(stranger);
+            tracing::warn!(
+                "the node at the bootstrap address {address} has the key {key}, which is not in the committee; check \
+                 the address, and that the node has no different committee file"
+            );
+            self.misleading.push(address);
+        }
+    }
+
+    pub(super) fn on_dial_failed(&mut self, id: ConnectionId, found: Option<PeerId>, error: &DialError) {
+        let members = &self.hub.members;
+        if let (DialError::Denied { .. }, Some(found)) = (error, found.filter(|found| members.peer(found).is_none())) {
+            return self.on_stranger(&found, id);
+        }
+        let found = matches!(error, DialError::LocalPeerId { .. }).then_some(members.me);
+        let Some(Place { address, peer, .. }) = self.dialer.finish(id, found) else { return };
+        // A member chooses the names in its addresses.
+        let cause = format!("cannot connect to {}: {}", address.to_string().escape_debug(), explain(error));
+        match peer {
+            Some(peer) => self.connections.note(peer, &cause),
+            None => tracing::debug!("{cause}"),
+        }
+    }
+
+    pub(super) fn on_closed(&mut self, peer: Peer, id: ConnectionId) {
+        self.connections.remove(peer, id);
+        if !self.connections.is_connected(peer) {
+            self.dialer.on_disconnected(peer);
+            self.set_neighbour(peer, false);
+        }
+    }
+
+    pub(super) fn on_notice(&mut self, peer: Peer, id: ConnectionId, notice: Notice) {
+        match notice {
+            Notice::Greeted => {
+                self.dialer.on_greeted(peer);
+                // Gossip repeats nothing for a newcomer, so the side that was dialled hands over all it knows.
+                let side = self.connections.on_greeted(peer, id);
+                let records = if side == Some(Side::Listener) { self.book.all() } else { vec![self.book.own()] };
+                self.actions.push_back(Action::PassOn(peer, id, records));
+            }
+            Notice::Record(record) => match self.learn(&record, 0) {
+                Ok(()) => {}
+                Err(violation) => self.blame(peer, violation),
+            },
+            Notice::Refused(cause) => self.connections.on_refused(peer, id, &cause),
+            Notice::Ended(cause) => {
+                self.connections.on_ended(peer, id, &cause);
+                self.actions.push_back(Action::Close(peer, CloseConnection::One(id)));
+            }
+        }
+    }
+
+    pub(super) fn on_gossip(&mut self, event: gossipsub::Event) {
+        let member = |id: &PeerId| self.hub.members.peer(id);
+        match event {
+            gossipsub::Event::Message { propagation_source, message_id, message } => {
+                let Some(origin) = message.source.as_ref().and_then(member) else { return };
+                self.presence.on_heard(origin);
+                let wanted = self.on_message(origin, &message).unwrap_or_else(|violation| {
+                    self.blame(origin, violation);
+                    false
+                });
+                self.gossip.settle(&message_id, &propagation_source, origin, message.data.len(), wanted);
+            }
+            gossipsub::Event::Subscribed { peer_id, topic, .. } => {
+                if let Some(peer) = member(&peer_id).filter(|&peer| self.gossip.is_inbox_of(peer, &topic)) {
+                    self.set_neighbour(peer, self.connections.is_connected(peer));
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// Returns whether other members want the message.
+    fn on_message(&mut self, origin: Peer, message: &gossipsub::Message) -> Result<bool, Violation> {
+        match self.gossip.open(message)? {
+            Content::Record(record) => self.learn(record, COURTESY).map(|()| true),
+            Content::ForAnother => Ok(true),
+            Content::ForThisMember(message) => {
+                self.hub.with(origin, |slot| slot.endpoint.receive(message));
+                Ok(false)
+            }
+        }
+    }
+
+    fn set_neighbour(&mut self, peer: Peer, neighbour: bool) {
+        self.presence.set_neighbour(peer, neighbour);
+        self.hub.with(peer, |slot| slot.reached_by_gossip = neighbour);
+    }
+
+    fn learn(&mut self, record: &[u8], delay: u64) -> Result<(), Violation> {
+        if let Some((peer, addresses)) = self.book.learn(record)?
+            && self.hub.members.is_linked(peer)
+            && !self.bootstrap_only
+        {
+            self.dialer.learn(peer, addresses, delay);
+        }
+        Ok(())
+    }
+
+    fn blame(&self, peer: Peer, violation: Violation) {
+        self.hub.with(peer, |slot| slot.endpoint.blame(violation));
+    }
+}
+
+/// The innermost cause, without the layers that libp2p wraps around it.
+fn explain(error: &DialError) -> String {
+    match error {
+        DialError::LocalPeerId { .. } | DialError::WrongPeerId { .. } => "another node answers there".into(),
+        DialError::Transport(errors) => match errors.first() {
+            Some((_, TransportError::Other(error))) => {
+                let innermost = std::iter::successors(error.source(), |&error| error.source()).last();
+                innermost.map_or_else(|| error.to_string(), ToString::to_string)
+            }
+            _ => "this kind of address is not supported".into(),
+        },
+        other => other.to_string(),
+    }
+}

@@ -1,0 +1,136 @@
+//! Deciding which address to dial, and when. Times are in ticks.
+
+use std::{collections::HashMap, ops::Range, sync::Arc};
+
+use libp2p::{
+    Multiaddr,
+    swarm::{
+        ConnectionId,
+        dial_opts::{DialOpts, PeerCondition},
+    },
+};
+
+use super::{keys::Members, records::MAX_ADDRESSES};
+use crate::Peer;
+
+/// The pause after a first failure, and the longest that it grows to.
+const PAUSE: Range<u64> = 2..100;
+/// The head start that each of a member's addresses has on the next.
+const STAGGER: u64 = 6;
+/// The head start that a member gives another which is probably dialling it.
+pub(super) const COURTESY: u64 = 10;
+
+/// An address, and who was last known to be there.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Place {
+    pub(super) address: Multiaddr,
+    pub(super) peer: Option<Peer>,
+    pub(super) bootstrap: bool,
+}
+
+#[derive(Debug)]
+struct Target {
+    place: Place,
+    dial: Option<ConnectionId>,
+    due: u64,
+    pause: u64,
+}
+
+/// Each address is dialled on its own, because a swarm gives up on all the addresses of one dial when the first to
+/// answer turns out to be somebody else's.
+#[derive(Debug)]
+pub(super) struct Dialer {
+    members: Arc<Members>,
+    targets: Vec<Target>,
+    /// The dials under way, which outlive their targets when a record is replaced.
+    dials: HashMap<ConnectionId, Place>,
+    now: u64,
+}
+
+impl Dialer {
+    pub(super) fn new(members: Arc<Members>, bootstrap: Vec<Multiaddr>) -> Self {
+        let mut dialer = Self { members, targets: Vec::new(), dials: HashMap::new(), now: 0 };
+        bootstrap.into_iter().for_each(|address| dialer.add(Place { address, peer: None, bootstrap: true }, 0));
+        dialer
+    }
+
+    fn add(&mut self, place: Place, delay: u64) {
+        self.targets.push(Target { place, dial: None, due: self.now + delay, pause: PAUSE.start });
+    }
+
+    pub(super) fn tick(&mut self) {
+        self.now += 1;
+    }
+
+    /// Replaces the addresses that `peer` stated.
+    pub(super) fn learn(&mut self, peer: Peer, addresses: Vec<Multiaddr>, delay: u64) {
+        self.targets.retain(|target| target.place.bootstrap || target.place.peer != Some(peer));
+        for (address, rank) in addresses.into_iter().zip(0..) {
+            // A bootstrap address is not taken over on a member's word, or a liar could keep it from being dialled.
+            let known = |target: &Target| target.place.address == address && target.place.peer == Some(peer);
+            if !self.targets.iter().any(known) {
+                self.add(Place { address, peer: Some(peer), bootstrap: false }, delay + rank * STAGGER);
+            }
+        }
+    }
+
+    /// Starts the dials that are due.
+    pub(super) fn due(&mut self, is_connected: impl Fn(Peer) -> bool) -> Vec<DialOpts> {
+        let complete = self.members.linked().iter().all(|&peer| is_connected(peer));
+        let mut started = Vec::new();
+        for target in self.targets.iter_mut().filter(|target| target.dial.is_none() && target.due <= self.now) {
+            let Place { address, peer, bootstrap } = &target.place;
+            if complete || peer.is_some_and(|peer| peer == self.members.me || is_connected(peer)) {
+                continue;
+            }
+            let crowded = || self.dials.values().filter(|dial| dial.peer == *peer).count() >= MAX_ADDRESSES;
+            if self.dials.values().any(|dial| dial.address == *address) || (!bootstrap && crowded()) {
+                continue;
+            }
+            let options = match peer.filter(|_| !bootstrap) {
+                Some(peer) => DialOpts::peer_id(self.members.id(peer))
+                    .condition(PeerCondition::Always)
+                    .addresses(vec![address.clone()])
+                    .allocate_new_port()
+                    .build(),
+                None => DialOpts::unknown_peer_id().address(address.clone()).allocate_new_port().build(),
+            };
+            target.dial = Some(options.connection_id());
+            self.dials.insert(options.connection_id(), target.place.clone());
+            started.push(options);
+        }
+        started
+    }
+
+    pub(super) fn is_dialling(&self, peer: Peer) -> bool {
+        self.dials.values().any(|dial| dial.peer == Some(peer))
+    }
+
+    /// Ends a dial, which reached the member `found` if any. Returns where it went, if it was one of these dials.
+    pub(super) fn finish(&mut self, id: ConnectionId, found: Option<Peer>) -> Option<Place> {
+        if let Some(target) = self.targets.iter_mut().find(|target| target.dial == Some(id)) {
+            (target.dial, target.due) = (None, self.now + target.pause);
+            target.pause = (target.pause * 2).min(PAUSE.end);
+            if target.place.bootstrap {
+                target.place.peer = found.or(target.place.peer);
+            }
+        }
+        self.dials.remove(&id)
+    }
+
+    /// A connection to `peer` worked, so earlier failures no longer count.
+    pub(super) fn on_greeted(&mut self, peer: Peer) {
+        self.targets_of(peer).for_each(|target| target.pause = PAUSE.start);
+    }
+
+    pub(super) fn on_disconnected(&mut self, peer: Peer) {
+        let start = self.now + if self.members.me < peer { COURTESY } else { 0 };
+        for (target, rank) in self.targets_of(peer).zip(0..) {
+            target.due = start + target.pause + rank * STAGGER;
+        }
+    }
+
+    fn targets_of(&mut self, peer: Peer) -> impl Iterator<Item = &mut Target> {
+        self.targets.iter_mut().filter(move |target| target.place.peer == Some(peer))
+    }
+}

@@ -1,0 +1,269 @@
+//! The one stream on a connection to a member: its greeting, its traffic and its pulse.
+
+use std::{
+    mem,
+    sync::Arc,
+    task::{Context, Poll, ready},
+    time::Duration,
+};
+
+use bytes::Bytes;
+use futures::FutureExt;
+use futures_timer::Delay;
+use libp2p::{
+    Stream, StreamProtocol,
+    core::{Endpoint as Side, upgrade::ReadyUpgrade},
+    swarm::{
+        ConnectionHandler, ConnectionHandlerEvent, ConnectionId, StreamUpgradeError, SubstreamProtocol,
+        handler::ConnectionEvent,
+    },
+};
+
+use super::{
+    hub::{Carrier, Hub},
+    pipe::{Broken, Reader, Writer},
+};
+use crate::{
+    Peer,
+    wire::{Header, STREAM_CHUNK, VERSION, Violation},
+};
+
+/// The name has no version, so that members of different versions get far enough to say so.
+const PROTOCOL: StreamProtocol = StreamProtocol::new("/acool/link");
+
+/// An idle stream sends a keep-alive at each pulse, and is dead after this many in which nothing came.
+const PULSE: Duration = Duration::from_secs(2);
+const SILENT_PULSES: u32 = 8;
+/// A refused stream stays for this many pulses, so that the peer reads the greeting and learns the cause too.
+const PARTING_PULSES: u32 = 2;
+
+/// The reads, and the writes, after which the other connections get a turn.
+const TURN: usize = 16;
+
+type Upgrade = ReadyUpgrade<StreamProtocol>;
+
+/// What a handler tells the behaviour.
+#[derive(Debug)]
+pub enum Notice {
+    /// The peer has the same version and committee.
+    Greeted,
+    /// It does not, in the way given.
+    Refused(String),
+    /// It passed on an address record, which is not checked yet.
+    Record(Bytes),
+    /// The connection is of no more use, for the reason given.
+    Ended(String),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Phase {
+    Greeting,
+    Open,
+    Parting,
+    Ended,
+}
+
+/// Runs the stream, which the side that dialled opens. It is sent the address records to pass on.
+#[derive(Debug)]
+pub struct Handler {
+    hub: Arc<Hub>,
+    peer: Peer,
+    id: ConnectionId,
+    phase: Phase,
+    must_open: bool,
+    stream: Option<Stream>,
+    failure: Option<String>,
+    reader: Reader,
+    writer: Writer,
+    records_left: usize,
+    pulse: Delay,
+    silent_pulses: u32,
+    sent_since_pulse: bool,
+}
+
+impl Handler {
+    pub(super) fn new(hub: Arc<Hub>, peer: Peer, id: ConnectionId, side: Side) -> Self {
+        let mut writer = Writer::default();
+        writer.push(Header::Greeting(VERSION), hub.members.roster.committee_id());
+        Self {
+            peer,
+            id,
+            phase: Phase::Greeting,
+            must_open: side.is_dialer(),
+            stream: None,
+            failure: None,
+            reader: Reader::default(),
+            writer,
+            records_left: hub.members.count(),
+            pulse: Delay::new(PULSE),
+            silent_pulses: 0,
+            sent_since_pulse: false,
+            hub,
+        }
+    }
+
+    fn poll_pulse(&mut self, cx: &mut Context<'_>) {
+        while self.pulse.poll_unpin(cx).is_ready() {
+            self.pulse.reset(PULSE);
+            self.silent_pulses += 1;
+            if !mem::take(&mut self.sent_since_pulse) && self.writer.queued() == 0 {
+                self.writer.push(Header::KeepAlive, &[]);
+            }
+            if self.silent_pulses >= if self.phase == Phase::Parting { PARTING_PULSES } else { SILENT_PULSES } {
+                let silence = PULSE * self.silent_pulses;
+                self.failure = Some(format!("it sent nothing for {} seconds", silence.as_secs()));
+            }
+        }
+    }
+
+    fn poll_read(&mut self, cx: &mut Context<'_>) -> Poll<Result<Notice, Broken>> {
+        let (Some(stream), Phase::Greeting | Phase::Open) = (&mut self.stream, self.phase) else {
+            return Poll::Pending;
+        };
+        for _ in 0..TURN {
+            let message = ready!(self.reader.poll_message(stream, cx))?;
+            self.silent_pulses = 0;
+            match (self.phase, Header::read(message)?) {
+                (Phase::Greeting, (Header::Greeting(version), committee)) => {
+                    if let Some(cause) = difference(version, committee, self.hub.members.roster.committee_id())? {
+                        self.phase = Phase::Parting;
+                        return Poll::Ready(Ok(Notice::Refused(cause)));
+                    }
+                    self.phase = Phase::Open;
+                    self.hub.with(self.peer, |slot| slot.streams.push((self.id, cx.waker().clone())));
+                    return Poll::Ready(Ok(Notice::Greeted));
+                }
+                (Phase::Open, (Header::Hello(_) | Header::Packet(_), _)) => {
+                    self.hub.with(self.peer, |slot| slot.endpoint.receive(message)).ok_or(Violation::OutOfPlace)?;
+                }
+                (Phase::Open, (Header::Record, record)) if self.records_left > 0 => {
+                    self.records_left -= 1;
+                    return Poll::Ready(Ok(Notice::Record(Bytes::copy_from_slice(record))));
+                }
+                (Phase::Open, (Header::KeepAlive, [])) => {}
+                _ => return Poll::Ready(Err(Violation::OutOfPlace.into())),
+            }
+        }
+        cx.waker().wake_by_ref();
+        Poll::Pending
+    }
+
+    /// Ready only with the reason why nothing more can be written.
+    fn poll_write(&mut self, cx: &mut Context<'_>) -> Poll<Broken> {
+        let Some(stream) = &mut self.stream else { return Poll::Pending };
+        for _ in 0..TURN {
+            if let Err(broken) = ready!(self.writer.poll_drain(stream, cx)) {
+                return Poll::Ready(broken);
+            }
+            self.hub.with(self.peer, |slot| {
+                if let Some((_, waker)) = slot.streams.iter_mut().find(|(id, _)| *id == self.id) {
+                    waker.clone_from(cx.waker());
+                }
+                while self.writer.queued() < STREAM_CHUNK / 4
+                    && self.writer.push_with(|out| slot.transmit(Carrier::Stream(self.id), out))
+                {}
+            });
+            if self.writer.queued() == 0 {
+                return Poll::Pending;
+            }
+            self.sent_since_pulse = true;
+        }
+        cx.waker().wake_by_ref();
+        Poll::Pending
+    }
+
+    fn poll_notice(&mut self, cx: &mut Context<'_>) -> Poll<Notice> {
+        self.poll_pulse(cx);
+        if let Some(cause) = self.failure.take() {
+            return Poll::Ready(self.end(cause));
+        }
+        let broken = match self.poll_read(cx) {
+            Poll::Ready(Ok(notice)) => return Poll::Ready(notice),
+            Poll::Ready(Err(broken)) => broken,
+            Poll::Pending => ready!(self.poll_write(cx)),
+        };
+        if let Broken::Violation(violation) = &broken {
+            self.hub.with(self.peer, |slot| slot.endpoint.blame(violation.clone()));
+        }
+        Poll::Ready(self.end(broken.to_string()))
+    }
+
+    fn end(&mut self, cause: String) -> Notice {
+        (self.phase, self.stream) = (Phase::Ended, None);
+        self.detach();
+        Notice::Ended(cause)
+    }
+
+    fn detach(&self) {
+        self.hub.with(self.peer, |slot| slot.streams.retain(|(id, _)| *id != self.id));
+    }
+}
+
+/// Why the sender of a greeting cannot be worked with, if it cannot.
+fn difference(version: u32, theirs: &[u8], ours: &[u8; 32]) -> Result<Option<String>, Violation> {
+    if version != VERSION {
+        return Ok(Some(format!("it speaks version {version} of the link format, and this node version {VERSION}")));
+    }
+    if theirs.len() != ours.len() {
+        return Err(Violation::Malformed("greeting"));
+    }
+    Ok((theirs != ours).then(|| {
+        let (theirs, ours) = (hex::encode(theirs), hex::encode(ours));
+        format!("it has a different committee file (id {theirs}, here {ours}); give every member the same one")
+    }))
+}
+
+impl Drop for Handler {
+    fn drop(&mut self) {
+        self.detach();
+    }
+}
+
+impl ConnectionHandler for Handler {
+    type FromBehaviour = Vec<Bytes>;
+    type ToBehaviour = Notice;
+    type InboundProtocol = Upgrade;
+    type OutboundProtocol = Upgrade;
+    type InboundOpenInfo = ();
+    type OutboundOpenInfo = ();
+
+    fn listen_protocol(&self) -> SubstreamProtocol<Upgrade> {
+        SubstreamProtocol::new(ReadyUpgrade::new(PROTOCOL), ()).with_timeout(PULSE * SILENT_PULSES)
+    }
+
+    fn connection_keep_alive(&self) -> bool {
+        true
+    }
+
+    fn poll(&mut self, cx: &mut Context<'_>) -> Poll<ConnectionHandlerEvent<Upgrade, (), Notice>> {
+        if mem::take(&mut self.must_open) {
+            Poll::Ready(ConnectionHandlerEvent::OutboundSubstreamRequest { protocol: self.listen_protocol() })
+        } else if self.phase == Phase::Ended {
+            Poll::Pending
+        } else {
+            self.poll_notice(cx).map(ConnectionHandlerEvent::NotifyBehaviour)
+        }
+    }
+
+    fn on_behaviour_event(&mut self, records: Vec<Bytes>) {
+        records.iter().for_each(|record| self.writer.push(Header::Record, record));
+    }
+
+    fn on_connection_event(&mut self, event: ConnectionEvent<'_, Upgrade, Upgrade>) {
+        let stream = match event {
+            ConnectionEvent::FullyNegotiatedInbound(negotiated) => negotiated.protocol,
+            ConnectionEvent::FullyNegotiatedOutbound(negotiated) => negotiated.protocol,
+            ConnectionEvent::DialUpgradeError(failed) => {
+                self.failure = Some(match failed.error {
+                    StreamUpgradeError::Timeout => "it did not answer in time".into(),
+                    _ => "it did not accept the stream".into(),
+                });
+                return;
+            }
+            _ => return,
+        };
+        if self.phase == Phase::Greeting {
+            self.stream.get_or_insert(stream);
+        }
+    }
+}

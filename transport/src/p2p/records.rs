@@ -1,0 +1,116 @@
+//! Signed statements of where each member can be dialled.
+//!
+//! A record is the MessagePack array `[member, serial, [address, ...]]` followed by the member's signature. It is
+//! stored and passed on as the bytes that were signed.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use libp2p::{Multiaddr, identity::Keypair};
+
+use super::keys::Members;
+use crate::{Peer, wire::Violation};
+
+pub(super) const MAX_ADDRESSES: usize = 8;
+pub(super) const MAX_ADDRESS_SIZE: usize = 300;
+const MAX_RECORD_SIZE: usize = 2560;
+const SIGNATURE_SIZE: usize = 64;
+const DOMAIN: &[u8] = b"acool address record 1";
+
+#[derive(Debug)]
+struct Record {
+    serial: u64,
+    signed: Bytes,
+}
+
+/// The newest record of every member.
+#[derive(Debug)]
+pub(super) struct Book {
+    members: Arc<Members>,
+    keypair: Keypair,
+    records: Vec<Option<Record>>,
+    addresses: Vec<Multiaddr>,
+    changed: bool,
+}
+
+impl Book {
+    /// This member's records are numbered from `serial`, which should exceed those of its earlier runs.
+    pub(super) fn new(members: Arc<Members>, keypair: Keypair, serial: u64) -> Self {
+        let records = members.all().map(|_| None).collect();
+        let mut book = Self { members, keypair, records, addresses: Vec::new(), changed: false };
+        book.sign(serial);
+        book
+    }
+
+    /// States this member's addresses, the best first. Those that do not fit in a record are left out.
+    pub(super) fn announce(&mut self, addresses: &[Multiaddr]) {
+        let fitting = addresses.iter().filter(|address| address.len() <= MAX_ADDRESS_SIZE);
+        let addresses: Vec<_> = fitting.take(MAX_ADDRESSES).cloned().collect();
+        if addresses != self.addresses {
+            self.addresses = addresses;
+            self.sign(self.serial(self.members.me).unwrap_or(0).saturating_add(1));
+        }
+    }
+
+    fn sign(&mut self, serial: u64) {
+        let addresses: Vec<_> =
+            self.addresses.iter().map(|address| serde_bytes::Bytes::new(address.as_ref())).collect();
+        let mut signed = rmp_serde::to_vec(&(self.members.me.0, serial, addresses)).expect("a record encodes");
+        signed.extend(self.keypair.sign(&self.statement(&signed)).expect("ed25519 signs anything"));
+        self.records[self.members.me.index()] = Some(Record { serial, signed: signed.into() });
+        self.changed = true;
+    }
+
+    fn statement(&self, body: &[u8]) -> Vec<u8> {
+        [DOMAIN, self.members.roster.committee_id(), body].concat()
+    }
+
+    fn serial(&self, peer: Peer) -> Option<u64> {
+        self.records.get(peer.index())?.as_ref().map(|record| record.serial)
+    }
+
+    /// Whether this member's record has changed since the last call.
+    pub(super) fn take_changed(&mut self) -> bool {
+        std::mem::take(&mut self.changed)
+    }
+
+    pub(super) fn own(&self) -> Bytes {
+        self.records[self.members.me.index()].as_ref().map(|record| record.signed.clone()).unwrap_or_default()
+    }
+
+    pub(super) fn all(&self) -> Vec<Bytes> {
+        self.records.iter().flatten().map(|record| record.signed.clone()).collect()
+    }
+
+    /// Checks a record, and returns what it says if that is news about another member.
+    pub(super) fn learn(&mut self, signed: &[u8]) -> Result<Option<(Peer, Vec<Multiaddr>)>, Violation> {
+        const MALFORMED: Violation = Violation::Malformed("address record");
+        if signed.len() > MAX_RECORD_SIZE {
+            return Err(Violation::TooLarge { what: "record", size: signed.len(), limit: MAX_RECORD_SIZE });
+        }
+        let (body, signature) = signed.split_last_chunk::<SIGNATURE_SIZE>().ok_or(MALFORMED)?;
+        let (member, serial, addresses): (u16, u64, Vec<&serde_bytes::Bytes>) =
+            rmp_serde::from_slice(body).map_err(|_| MALFORMED)?;
+        let peer = Peer(member);
+        let key = self.members.key(peer).filter(|_| addresses.len() <= MAX_ADDRESSES).ok_or(MALFORMED)?;
+        if self.records[peer.index()].as_ref().is_some_and(|known| known.signed == signed) {
+            return Ok(None);
+        }
+        if !key.verify(&self.statement(body), signature) {
+            return Err(Violation::Forged);
+        }
+        if peer == self.members.me {
+            // An earlier run had a clock that was ahead, and its record would hide this run's for ever.
+            if Some(serial) >= self.serial(peer) {
+                self.sign(serial.saturating_add(1));
+            }
+            return Ok(None);
+        }
+        if Some(serial) <= self.serial(peer) {
+            return Ok(None);
+        }
+        self.records[peer.index()] = Some(Record { serial, signed: Bytes::copy_from_slice(signed) });
+        // An address of a kind that this build does not know is no fault.
+        Ok(Some((peer, addresses.iter().filter_map(|address| address.to_vec().try_into().ok()).collect())))
+    }
+}

@@ -1,0 +1,151 @@
+//! The messages that members exchange, and their encoding.
+//!
+//! A message is a MessagePack [`Header`] followed by a raw payload. Messages on a stream, and frames in a lane, are
+//! each wrapped in a MessagePack `bin 32`.
+
+use serde::{Deserialize, Serialize};
+
+/// The version of this format, which the greeting states.
+pub(crate) const VERSION: u32 = 1;
+
+/// The length of the marker and size that start a `bin 32`.
+pub(crate) const PREFIX: usize = 5;
+
+/// The most bytes of a lane that one packet carries on a stream.
+pub(crate) const STREAM_CHUNK: usize = 64 << 10;
+
+/// The most bytes of a lane that one packet carries by gossip.
+pub(crate) const GOSSIP_CHUNK: usize = 32 << 10;
+
+/// More than the headers of any message take.
+pub(crate) const HEADER_ROOM: usize = 128;
+
+/// How many bytes of each lane a sender may send before it has heard of any credit.
+pub(crate) const WINDOW: [u64; 2] = [512 << 10, 2 << 20];
+
+const BIN_32: u8 = 0xc6;
+
+/// How a member broke the format. It never quotes what the member sent.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum Violation {
+    #[error("it sent a malformed {0}")]
+    Malformed(&'static str),
+    #[error("it sent a {what} of {size} bytes, and the limit is {limit}")]
+    TooLarge { what: &'static str, size: usize, limit: usize },
+    #[error("it announced a frame of {0} bytes, for which this node has no memory")]
+    NoMemory(usize),
+    #[error("it sent a message out of place")]
+    OutOfPlace,
+    #[error("it sent more than it had credit for")]
+    OverCredit,
+    #[error("it acknowledged bytes that were never sent")]
+    FalseAcknowledgement,
+    #[error("it sent an address record with a false signature")]
+    Forged,
+}
+
+/// What a message is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Header {
+    /// Opens a stream and states the version. The payload is the committee id. No version may change this message.
+    #[serde(rename = "g")]
+    Greeting(u32),
+    /// Shows that an idle stream still works.
+    #[serde(rename = "k")]
+    KeepAlive,
+    /// The payload is a signed address record.
+    #[serde(rename = "r")]
+    Record,
+    /// The payload is a hello or a packet that gossip carries to this member.
+    #[serde(rename = "t")]
+    To(u16),
+    #[serde(rename = "h")]
+    Hello(Hello),
+    #[serde(rename = "p")]
+    Packet(Packet),
+}
+
+/// Sets up a session.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Hello {
+    /// The sender's session id.
+    pub(crate) from: u64,
+    /// The receiver's session id, as far as the sender knows it.
+    pub(crate) to: Option<u64>,
+    /// What the receiver must echo to have a new session id believed.
+    pub(crate) challenge: u64,
+    /// The receiver's latest challenge.
+    pub(crate) echo: Option<u64>,
+}
+
+/// Reports on both incoming lanes. The payload, which may be empty, is a chunk of one outgoing lane.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Packet {
+    pub(crate) from: u64,
+    pub(crate) to: u64,
+    pub(crate) reports: [Report; 2],
+    pub(crate) lane: u8,
+    /// Where in the lane the chunk starts.
+    pub(crate) offset: u64,
+}
+
+/// The receiver's view of a lane, in bytes since the session began.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Report {
+    /// Everything before this has arrived.
+    pub(crate) received: u64,
+    /// Nothing from here on may be sent yet.
+    pub(crate) limit: u64,
+}
+
+impl Header {
+    pub(crate) fn write(&self, out: &mut Vec<u8>) {
+        rmp_serde::encode::write(out, self).expect("a header encodes into memory");
+    }
+
+    /// Splits a message into its header and its payload.
+    pub(crate) fn read(mut message: &[u8]) -> Result<(Self, &[u8]), Violation> {
+        let header = rmp_serde::from_read(&mut message).map_err(|_| Violation::Malformed("message"))?;
+        Ok((header, message))
+    }
+}
+
+/// The prefix for `size` bytes. A size that does not fit becomes one that [`read_prefix`] always refuses.
+pub(crate) fn prefix(size: usize) -> [u8; PREFIX] {
+    let [a, b, c, d] = u32::try_from(size).unwrap_or(u32::MAX).to_be_bytes();
+    [BIN_32, a, b, c, d]
+}
+
+/// The size that a prefix states, unchecked.
+pub(crate) fn stated_size([_, size @ ..]: [u8; PREFIX]) -> usize {
+    u32::from_be_bytes(size) as usize
+}
+
+/// The size of the `what` that a prefix announces.
+pub(crate) fn read_prefix(prefix: [u8; PREFIX], what: &'static str, limit: usize) -> Result<usize, Violation> {
+    let (size, limit) = (stated_size(prefix), limit.min(u32::MAX as usize - 1));
+    if prefix[0] != BIN_32 {
+        Err(Violation::Malformed(what))
+    } else if size > limit {
+        Err(Violation::TooLarge { what, size, limit })
+    } else {
+        Ok(size)
+    }
+}
+
+/// Appends what `fill` writes behind a prefix, or nothing if it writes nothing. Returns whether it wrote.
+pub(crate) fn wrap(out: &mut Vec<u8>, fill: impl FnOnce(&mut Vec<u8>)) -> bool {
+    let start = out.len();
+    out.extend_from_slice(&[0; PREFIX]);
+    fill(out);
+    let size = out.len() - start - PREFIX;
+    if size == 0 {
+        out.truncate(start);
+    } else {
+        out[start..start + PREFIX].copy_from_slice(&prefix(size));
+    }
+    size > 0
+}

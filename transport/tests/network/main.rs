@@ -1,0 +1,5 @@
+//! The transport on real loopback sockets.
+
+mod delivery;
+mod discovery;
+mod harness;
