@@ -46,6 +46,8 @@ pub struct NodeBuilder {
 }
 
 enum Links {
+    #[cfg(feature = "libp2p")]
+    Network(acool_transport::Config),
     Transport(Box<dyn Transport>),
 }
 
@@ -66,6 +68,22 @@ impl NodeBuilder {
     /// How much the application and each peer may make this member hold.
     pub fn limits(self, limits: Limits) -> Self {
         Self { limits, ..self }
+    }
+
+    /// Reaches the other members over a libp2p swarm of the node's own.
+    ///
+    /// ```
+    /// # use actix_acool::*;
+    /// # async fn example(committee: Committee, identity: Identity) -> Result<(), Box<dyn std::error::Error>> {
+    /// let mut config = transport::Config::default();
+    /// config.listen = vec!["/ip4/0.0.0.0/tcp/7400".parse()?];
+    /// config.bootstrap = vec!["/ip4/192.0.2.1/tcp/7400".parse()?];
+    /// let node = Node::builder(committee, identity).data_dir("state").network(config).start().await?;
+    /// # Ok(()) }
+    /// ```
+    #[cfg(feature = "libp2p")]
+    pub fn network(self, config: acool_transport::Config) -> Self {
+        Self { links: Some(Links::Network(config)), ..self }
     }
 
     /// Reaches the other members over a transport that was made for [`Committee::roster`].
@@ -95,6 +113,11 @@ impl NodeBuilder {
         // The directory comes first, so that a second process on it is told that, and not that its port is in use.
         let store = Store::open(self.data_dir.as_deref(), *roster.committee_id(), seat.me())?;
         let transport: Result<Box<dyn Transport>, Error> = match self.links {
+            #[cfg(feature = "libp2p")]
+            Some(Links::Network(config)) => {
+                let network = acool_transport::Network::start(self.identity, roster.clone(), config).await;
+                network.map(|network| Box::new(network) as _).map_err(Error::from)
+            }
             Some(Links::Transport(transport)) => Ok(transport),
             None if self.committee.members() == 1 => Ok(Box::new(MemoryNetwork::new().join(Peer(0)))),
             None => Err(Error::setup("the node has no way to reach the other members; set a network or a transport")),

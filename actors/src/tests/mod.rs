@@ -6,6 +6,8 @@ mod inbox;
 mod lifecycle;
 mod limits;
 mod log;
+#[cfg(feature = "libp2p")]
+mod network;
 mod protocols;
 mod restart;
 mod subscribers;
