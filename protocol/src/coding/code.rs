@@ -12,7 +12,7 @@ use super::payload;
 use crate::member::{MAX_VOTERS, MemberId};
 
 /// From this length on, each symbol has an allocation of its own, so that keeping one does not keep them all.
-const LARGE_SYMBOL: usize = 16 * 1024;
+pub(super) const LARGE_SYMBOL: usize = 16 * 1024;
 
 /// There is no code with the given length and dimension.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -61,14 +61,6 @@ impl Code {
         payload::symbol_len(value_len, self.k())
     }
 
-    /// All n symbols of `value`. Those that lie wholly inside the value share its memory.
-    pub fn encode(&self, value: &Bytes) -> Codeword {
-        let mut symbols = Vec::with_capacity(self.n());
-        self.push_systematic(value, &mut symbols);
-        self.push_parity(&mut symbols);
-        Codeword(Arc::new(Encoded { value: value.clone(), symbols }))
-    }
-
     /// One symbol of `value`, at the cost of that symbol alone.
     ///
     /// # Panics
@@ -80,14 +72,29 @@ impl Code {
         if end <= value.len() {
             return value.slice(start..end);
         }
-        let mut systematic = Vec::with_capacity(k);
-        self.push_systematic(value, &mut systematic);
-        let Some(parity) = position.index().checked_sub(k) else {
-            return systematic.swap_remove(position.index());
-        };
-        let mut symbol = Vec::with_capacity(len);
-        self.kernel.append(&self.parity_rows[parity * k..][..k], &slices(&systematic), &mut symbol);
+        let mut systematic = self.systematic(value);
+        if position.index() < k {
+            systematic.swap_remove(position.index())
+        } else {
+            self.parity(&slices(&systematic), position)
+        }
+    }
+
+    /// The symbol at a position after the first k, which are `systematic`.
+    pub(super) fn parity(&self, systematic: &[&[u8]], position: MemberId) -> Bytes {
+        let mut symbol = Vec::new();
+        self.kernel.append(self.row(position), systematic, &mut symbol);
         symbol.into()
+    }
+
+    /// Whether `symbol` is what [`parity`](Self::parity) would give. It allocates no symbol.
+    pub(super) fn is_parity(&self, systematic: &[&[u8]], position: MemberId, symbol: &[u8]) -> bool {
+        symbol.len() == systematic[0].len()
+            && self.kernel.first_mismatch(self.row(position), systematic, &[symbol]).is_none()
+    }
+
+    fn row(&self, position: MemberId) -> &[u8] {
+        &self.parity_rows[(position.index() - self.k()) * self.k()..][..self.k()]
     }
 
     /// The n symbols of a payload that need not be a value's. Its length is a positive multiple of k.
@@ -99,15 +106,18 @@ impl Code {
         symbols
     }
 
-    fn push_systematic(&self, value: &Bytes, symbols: &mut Vec<Bytes>) {
+    /// The first k symbols.
+    pub(super) fn systematic(&self, value: &Bytes) -> Vec<Bytes> {
+        let mut symbols = Vec::with_capacity(self.n());
         let len = self.symbol_len(value.len());
         let inside = value.len() - value.len() % len;
         symbols.extend((0..inside).step_by(len).map(|start| value.slice(start..start + len)));
         symbols.extend(cut(payload::tail(value, inside, self.k()).into(), len));
+        symbols
     }
 
     /// Extends the first k symbols to all n.
-    fn push_parity(&self, symbols: &mut Vec<Bytes>) {
+    pub(super) fn push_parity(&self, symbols: &mut Vec<Bytes>) {
         let len = symbols[0].len();
         if self.k == 1 {
             symbols.resize(self.n(), symbols[0].clone());
@@ -147,41 +157,5 @@ impl Hash for Code {
 impl fmt::Debug for Code {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Code").field("n", &self.n).field("k", &self.k).field("kernel", &self.kernel).finish()
-    }
-}
-
-/// A value with all of its symbols. Clones are cheap.
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub struct Codeword(Arc<Encoded>);
-
-#[derive(PartialEq, Eq, Hash)]
-struct Encoded {
-    value: Bytes,
-    symbols: Vec<Bytes>,
-}
-
-impl Codeword {
-    /// The value that was encoded.
-    pub fn value(&self) -> &Bytes {
-        &self.0.value
-    }
-
-    /// The symbol that belongs to a voter.
-    ///
-    /// # Panics
-    ///
-    /// If `position` is not under n.
-    pub fn symbol(&self, position: MemberId) -> &Bytes {
-        &self.0.symbols[position.index()]
-    }
-}
-
-impl fmt::Debug for Codeword {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let value = self.value();
-        f.debug_struct("Codeword")
-            .field("len", &value.len())
-            .field("start", &value.slice(..value.len().min(32)))
-            .finish()
     }
 }

@@ -14,6 +14,7 @@ use bytes::Bytes;
 
 use super::base::{Base, Symbol};
 use super::code::Code;
+use super::codeword::Codeword;
 use super::column::{self, Point};
 use super::payload;
 use crate::member::{MemberId, VoterSet};
@@ -90,15 +91,26 @@ impl Decoder {
     /// Goes on from where the last call stopped. A result other than [`Decoding::Pending`] is final, and frees the
     /// symbols.
     pub fn decode(&mut self) -> Decoding {
-        if std::mem::take(&mut self.fresh)
-            && let Some(payload) = self.advance()
-        {
-            let value = payload::into_value(payload, self.code.k()).filter(|value| value.len() <= self.max_value);
-            self.result = value.map_or(Decoding::Malformed, Decoding::Value);
-            self.symbols = Vec::new();
-            self.core = None;
-        }
+        self.attempt();
         self.result.clone()
+    }
+
+    /// The value's codeword, once. It keeps the symbols that were found to fit, which spares making them again.
+    pub(crate) fn decode_codeword(&mut self) -> Option<Codeword> {
+        let fitting = self.attempt()?;
+        let Decoding::Value(value) = &self.result else { return None };
+        let codeword = self.code.encode_lazily(value);
+        fitting.into_iter().for_each(|symbol| codeword.keep(symbol.sender(), symbol.bytes));
+        Some(codeword)
+    }
+
+    /// If this call finds a codeword, returns the symbols that fit it.
+    fn attempt(&mut self) -> Option<Vec<Symbol>> {
+        let payload = std::mem::take(&mut self.fresh).then(|| self.advance())??;
+        let value = payload::into_value(payload, self.code.k()).filter(|value| value.len() <= self.max_value);
+        self.result = value.map_or(Decoding::Malformed, Decoding::Value);
+        self.core = None;
+        Some(std::mem::take(&mut self.symbols))
     }
 
     /// The senders whose symbols came before a codeword was accepted and do not fit it; nobody until then. They have

@@ -26,6 +26,7 @@
 
 mod base;
 mod code;
+mod codeword;
 mod column;
 mod decoder;
 mod kernel;
@@ -34,5 +35,6 @@ mod payload;
 #[cfg(test)]
 mod tests;
 
-pub use code::{Code, CodeError, Codeword};
+pub use code::{Code, CodeError};
+pub use codeword::Codeword;
 pub use decoder::{Decoder, Decoding};

@@ -24,6 +24,9 @@ impl<J: Journal> Engine<J> {
         } else {
             self.admit(key, from);
         }
+        if self.instances[key].is_quiet() {
+            self.mark_dirty(key);
+        }
         self.enforce_budget(from, key);
     }
 

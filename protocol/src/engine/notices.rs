@@ -22,11 +22,12 @@ impl<J: Journal> Engine<J> {
                 self.mark_dirty(key);
                 self.enter(key, Stage::Hmdm);
             }
-            Notice::Decide(Outcome::NoValue) => self.decide(key, Verdict::NoValue, None),
-            Notice::Decide(outcome) if self.instances[key].id.protocol() == Protocol::Binary => {
-                self.decide(key, Verdict::Bit(outcome.bit()), None);
+            Notice::Decide(outcome) => self.decide_on(key, outcome),
+            Notice::DecideEarly(outcome) => {
+                self.instances[key].fall_quiet();
+                self.mark_dirty(key);
+                self.decide_on(key, outcome);
             }
-            Notice::Decide(Outcome::Value(value)) => self.decide(key, Verdict::Value(value.len()), Some(value)),
             Notice::Fault(member, kind) => self.blame(member, self.instances[key].id.clone(), kind),
         }
     }
@@ -54,6 +55,16 @@ impl<J: Journal> Engine<J> {
             Message::Binary(_, BinaryMessage::Estimate(..)) => self.enter(key, Stage::Abba),
             Message::Ready(_) => self.enter(key, Stage::Brba),
             _ => {}
+        }
+    }
+
+    fn decide_on(&mut self, key: Key, outcome: Outcome) {
+        match outcome {
+            Outcome::NoValue => self.decide(key, Verdict::NoValue, None),
+            _ if self.instances[key].id.protocol() == Protocol::Binary => {
+                self.decide(key, Verdict::Bit(outcome.bit()), None)
+            }
+            Outcome::Value(value) => self.decide(key, Verdict::Value(value.len()), Some(value)),
         }
     }
 

@@ -88,6 +88,7 @@ impl<J: Journal> Engine<J> {
     pub(super) fn send_to_voters(&mut self, key: Key) {
         if let Some(instance) = self.instances.get_mut(key) {
             instance.dirty = false;
+            instance.speak_up_if_needed();
             self.seat.peers().for_each(|voter| self.send_to(key, voter));
         }
     }

@@ -22,7 +22,7 @@ impl SymbolPair {
     }
 
     pub(super) fn fits(&self, codeword: &Codeword, sender: MemberId, receiver: MemberId) -> bool {
-        same(&self.yours, codeword.symbol(receiver)) && same(&self.own, codeword.symbol(sender))
+        codeword.has(receiver, &self.yours) && codeword.has(sender, &self.own)
     }
 }
 

@@ -156,7 +156,7 @@ impl UniqueAgreement {
         let Some(input) = &self.input else { return };
         if let Some(pair) = &self.symbols[voter.index()] {
             self.links.count(voter, pair.fits(input, voter, self.me));
-        } else if self.lengths.iter().any(|&(from, len)| from == voter && len != input.symbol(voter).len()) {
+        } else if self.lengths.iter().any(|&(from, len)| from == voter && len != input.symbol_len()) {
             self.links.count(voter, false);
         }
     }

@@ -49,7 +49,9 @@ impl Machine for Abba {
             match output {
                 BinaryOutput::Send(round, message) => host.signal(Message::Binary(round, message)),
                 BinaryOutput::InvalidShare(sender) => host.signal(Notice::Fault(sender, FaultKind::InvalidCoinShare)),
-                BinaryOutput::Decided(bit) => host.signal(Signal::Agreed(bit)),
+                BinaryOutput::Decided(bit) => {
+                    host.signal(Signal::Agreed { bit, early: agreement.unanimous_input().is_some() })
+                }
             }
         }
     }

@@ -5,7 +5,7 @@ use bytes::Bytes;
 use super::host::Host;
 use super::jobs::Opening;
 use super::signal::Notice;
-use crate::coding::{Codeword, Decoder, Decoding};
+use crate::coding::{Codeword, Decoder};
 use crate::journal::Dispersal;
 use crate::member::MemberId;
 use crate::seat::Seat;
@@ -13,22 +13,26 @@ use crate::wire::{Message, SymbolKind};
 
 /// Sends the leader's value out, and returns its codeword, which is the leader's own input.
 pub(super) fn lead(host: &mut Host, value: Bytes, dispersal: Dispersal) -> Codeword {
-    let codeword = host.seat.params.code().encode(&value);
+    let code = host.seat.params.code();
     match dispersal {
-        Dispersal::Whole => host.signal(Message::Value(value)),
+        Dispersal::Whole => {
+            host.signal(Message::Value(value.clone()));
+            code.encode_lazily(&value)
+        }
         Dispersal::Balanced => {
+            let codeword = code.encode(&value);
             host.signal(Notice::Disperse(codeword.clone()));
             host.signal(Message::Symbol(SymbolKind::Initial, codeword.symbol(host.seat.me).clone()));
+            codeword
         }
     }
-    codeword
 }
 
 /// A voter's side of a balanced broadcast: it echoes its symbol, and decodes the value from the echoes.
 #[derive(Debug)]
 pub(super) struct Echoes {
     echoed: bool,
-    /// Gone once the voter has an input, or knows that the echoes give none.
+    /// Gone once the voter has an input.
     decoder: Option<Decoder>,
 }
 
@@ -44,7 +48,7 @@ impl Echoes {
     }
 
     /// Echoes the leader's symbol. The others need that even if this voter has the value already.
-    pub(super) fn on_leader(&mut self, host: &mut Host, symbol: Bytes) -> Option<Bytes> {
+    pub(super) fn on_leader(&mut self, host: &mut Host, symbol: Bytes) -> Option<Codeword> {
         if std::mem::replace(&mut self.echoed, true) {
             return None;
         }
@@ -52,17 +56,11 @@ impl Echoes {
         self.on_initial(host.seat.me, symbol)
     }
 
-    /// Returns the value, once. A faulty leader can make honest echoes disagree, so a misfit here is nobody's fault.
-    pub(super) fn on_initial(&mut self, from: MemberId, symbol: Bytes) -> Option<Bytes> {
+    /// Returns the value's codeword, once. A faulty leader can make honest echoes disagree, so a misfit here is nobody's fault.
+    pub(super) fn on_initial(&mut self, from: MemberId, symbol: Bytes) -> Option<Codeword> {
         let decoder = self.decoder.as_mut()?;
         decoder.add(from, symbol);
-        let value = match decoder.decode() {
-            Decoding::Pending => return None,
-            Decoding::Malformed => None,
-            Decoding::Value(value) => Some(value),
-        };
-        self.stop_decoding();
-        value
+        decoder.decode_codeword()
     }
 
     pub(super) fn stop_decoding(&mut self) {

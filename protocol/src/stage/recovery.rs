@@ -5,10 +5,9 @@ use bytes::Bytes;
 use super::host::Host;
 use super::jobs::Opening;
 use super::signal::Signal;
-use crate::coding::{Codeword, Decoder, Decoding};
+use crate::coding::{Codeword, Decoder};
 use crate::machine::{SymbolTally, UniqueAgreement};
 use crate::member::{MemberId, VoterSet};
-use crate::outcome::same;
 use crate::seat::Seat;
 use crate::wire::{Message, Phase, SymbolKind};
 
@@ -21,7 +20,7 @@ pub(super) struct Recovery {
     /// What the others' SYMBOL messages say that this voter's symbol is.
     proposed_symbols: SymbolTally,
     announced: bool,
-    /// Gone once UA2 has its input, or the symbols are known to give none.
+    /// Gone once UA2 has its input.
     decoder: Option<Decoder>,
     counted: VoterSet,
     /// Those of `counted` whose symbol is of this voter's own proposal.
@@ -67,20 +66,15 @@ impl Recovery {
     pub(super) fn count(&mut self, host: &mut Host, unique: &UniqueAgreement, voter: MemberId, symbol: &Bytes) {
         let Some(decoder) = self.decoder.as_mut().filter(|_| self.counted.insert(voter)) else { return };
         decoder.add(voter, symbol.clone());
-        if unique.input().is_some_and(|own| same(own.symbol(voter), symbol)) {
+        if unique.input().is_some_and(|own| own.has(voter, symbol)) {
             self.agreeing.insert(voter);
         }
         // k + t symbols of the own proposal decode to it, so the usual case needs no decoding.
         if let Some(own) = unique.input().filter(|_| self.agreeing.len() >= host.seat.params.decodable()) {
             return self.finish(host, own.clone());
         }
-        match decoder.decode() {
-            Decoding::Pending => {}
-            Decoding::Malformed => self.decoder = None,
-            Decoding::Value(value) => {
-                let own = unique.input().filter(|own| same(own.value(), &value)).cloned();
-                self.finish(host, own.unwrap_or_else(|| host.seat.params.code().encode(&value)));
-            }
+        if let Some(decoded) = decoder.decode_codeword() {
+            self.finish(host, unique.input().filter(|&own| *own == decoded).cloned().unwrap_or(decoded));
         }
     }
 

@@ -25,8 +25,8 @@ pub(super) enum Signal {
     Holder(MemberId, SymbolPair),
     /// UA1 or UA2: whether a value should be decided.
     Vote(bool),
-    /// ABBA: the bit.
-    Agreed(bool),
+    /// ABBA: the bit, and whether it was every voter's input.
+    Agreed { bit: bool, early: bool },
     /// BRBA: the bit, which every honest voter will get.
     Confirmed(bool),
 }
@@ -43,6 +43,8 @@ pub(crate) enum Notice {
     /// HMDM has begun, and voters without an input need their symbols now.
     Multicasting,
     Decide(Outcome),
+    /// All n voters passed phase 1 of UA1 with this value, or gave a binary agreement this bit.
+    DecideEarly(Outcome),
     Fault(MemberId, FaultKind),
 }
 

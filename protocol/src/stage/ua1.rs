@@ -41,7 +41,7 @@ impl Machine for Ua1 {
         };
         for commitment in &opening.past {
             if let Commitment::Received(value) = commitment {
-                stage.propose(host, Some(value.clone()));
+                stage.propose(host, value);
             }
         }
         stage
@@ -49,18 +49,20 @@ impl Machine for Ua1 {
 
     fn handle(&mut self, host: &mut Host, Ua1Input(input): Ua1Input) {
         match input {
-            ToUa1::Propose(value) | ToUa1::Value(value) => self.propose(host, Some(value)),
+            ToUa1::Propose(value) | ToUa1::Value(value) => self.propose(host, &value),
             ToUa1::Lead(value, how) => {
                 let codeword = dispersal::lead(host, value, how);
                 self.begin(host, codeword);
             }
             ToUa1::Leader(symbol) => {
-                let value = self.echoes.as_mut().and_then(|echoes| echoes.on_leader(host, symbol));
-                self.propose(host, value);
+                if let Some(codeword) = self.echoes.as_mut().and_then(|echoes| echoes.on_leader(host, symbol)) {
+                    self.begin(host, codeword);
+                }
             }
             ToUa1::Initial(from, symbol) => {
-                let value = self.echoes.as_mut().and_then(|echoes| echoes.on_initial(from, symbol));
-                self.propose(host, value);
+                if let Some(codeword) = self.echoes.as_mut().and_then(|echoes| echoes.on_initial(from, symbol)) {
+                    self.begin(host, codeword);
+                }
             }
             ToUa1::Unique(from, input) => {
                 let step = self.unique.take(from, input);
@@ -76,9 +78,9 @@ impl Machine for Ua1 {
 }
 
 impl Ua1 {
-    fn propose(&mut self, host: &mut Host, value: Option<Bytes>) {
-        if let Some(value) = value.filter(|_| self.unique.input().is_none()) {
-            self.begin(host, host.seat.params.code().encode(&value));
+    fn propose(&mut self, host: &mut Host, value: &Bytes) {
+        if self.unique.input().is_none() {
+            self.begin(host, host.seat.params.code().encode_lazily(value));
         }
     }
 
@@ -117,7 +119,7 @@ impl Ua1 {
             && let Some(value) = self.early_decision(host)
         {
             self.decided = true;
-            host.signal(Notice::Decide(Outcome::Value(value)));
+            host.signal(Notice::DecideEarly(Outcome::Value(value)));
         }
     }
 

@@ -36,7 +36,7 @@ impl Machine for Ua2 {
         let mut stage = Self { unique, proposal: None, vouchers: VoterSet::default(), voted: false };
         for commitment in &opening.past {
             if let Commitment::Candidate(value) = commitment {
-                stage.handle(host, Ua2Input(ToUa2::Candidate(host.seat.params.code().encode(value))));
+                stage.handle(host, Ua2Input(ToUa2::Candidate(host.seat.params.code().encode_lazily(value))));
             }
         }
         stage

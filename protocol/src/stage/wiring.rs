@@ -103,7 +103,11 @@ pub(super) fn route(ticket: Ticket, protocol: Protocol, signal: Signal, jobs: &m
         Signal::Succeeded(value) => jobs.tell_hmdm(ticket, ToHmdm::Hold(value)),
         Signal::Holder(voter, pair) => jobs.tell_hmdm(ticket, ToHmdm::Holder(voter, pair)),
         Signal::Vote(bit) if protocol == Protocol::Agreement => jobs.tell_abba(ticket, ToAbba::Vote(bit)),
-        Signal::Vote(bit) | Signal::Agreed(bit) => jobs.tell_brba(ticket, ToBrba::Propose(bit)),
+        Signal::Agreed { bit, early } if protocol == Protocol::Binary => {
+            report(if early { Notice::DecideEarly } else { Notice::Decide }(Outcome::from_bit(bit)));
+            jobs.tell_brba(ticket, ToBrba::Propose(bit));
+        }
+        Signal::Vote(bit) | Signal::Agreed { bit, .. } => jobs.tell_brba(ticket, ToBrba::Propose(bit)),
         Signal::Confirmed(bit) => {
             if matches!(protocol, Protocol::Agreement | Protocol::Binary) {
                 jobs.tell_abba(ticket, ToAbba::Halt);

@@ -5,7 +5,7 @@ use super::gate::Need;
 use super::inbox::Inbox;
 use super::speaking::Request;
 use crate::member::MemberId;
-use crate::outcome::{Verdict, same};
+use crate::outcome::Verdict;
 use crate::params::Params;
 use crate::stage::Jobs;
 use crate::wire::{Message, Source, SymbolKind};
@@ -32,10 +32,9 @@ impl Instance {
     pub(in crate::engine) fn hear(&mut self, params: &Params, from: MemberId, mut message: Message) -> bool {
         // A symbol that this voter has already need not be held, or compared, a second time.
         if let Message::Symbol(SymbolKind::Own(_) | SymbolKind::Initial, symbol) = &mut message
-            && let Some(known) =
-                self.voice.codewords().map(|own| own.symbol(from)).next().filter(|known| same(known, symbol))
+            && let Some(own) = self.voice.codewords().next().filter(|own| own.has(from, symbol))
         {
-            symbol.clone_from(known);
+            symbol.clone_from(own.symbol(from));
         }
         let is_long = matches!(Need::of(&message, params.code()), Need::Length(len) if len > self.gate.length);
         self.inbox(from);
@@ -71,12 +70,12 @@ impl Instance {
         let ticket = self.ticket();
         let Some(inbox) = &mut self.inboxes[from.index()] else { return false };
         let said = |kind| self.voice.symbol(kind, from);
-        inbox.admit(&self.gate, params.code(), said, |inbound| jobs.deliver(ticket, from, inbound));
+        let has_news = inbox.admit(&self.gate, params.code(), said, |inbound| jobs.deliver(ticket, from, inbound));
         let recall = inbox.take_recall(&self.gate);
         if recall {
             self.request(from, Request::Recall);
         }
-        recall || self.voice.owes(from)
+        recall || (has_news && self.voice.owes(from) && !self.voice.quiet)
     }
 
     /// Whether the voter has contradicted itself. It says so once.

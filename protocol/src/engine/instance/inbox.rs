@@ -57,23 +57,26 @@ impl Inbox {
         self.heard.push(message);
     }
 
+    /// One for a slot that is taken is not looked into, or a few bytes could have large symbols compared again and again.
     pub(super) fn hear_reference(&mut self, kind: SymbolKind, source: Source) {
-        if !self.references.contains(&(kind, source)) {
+        if find(&self.heard, Slot::Symbol(kind)).is_none() && !self.references.contains(&(kind, source)) {
             self.references.push((kind, source));
         }
     }
 
-    /// Delivers all that the gate lets in. `said` gives the symbols that this member has for the sender.
+    /// Delivers all that the gate lets in, and says whether there was anything. `said` gives the symbols that this member
+    /// has for the sender.
     pub(super) fn admit<'a>(
         &mut self,
         gate: &Gate,
         code: &Code,
         said: impl Fn(SymbolKind) -> Option<&'a Bytes>,
         mut deliver: impl FnMut(Inbound),
-    ) {
+    ) -> bool {
         if !gate.open {
-            return;
+            return false;
         }
+        let before = (self.admitted, self.reported_long);
         loop {
             while let Some(offset) = self.parked().iter().position(|message| gate.meets(Need::of(message, code))) {
                 self.heard.swap(self.admitted, self.admitted + offset);
@@ -94,6 +97,7 @@ impl Inbox {
                 deliver(Inbound::Length(pass, len));
             }
         }
+        before != (self.admitted, self.reported_long)
     }
 
     /// Makes the next [`admit`](Self::admit) deliver everything again.
@@ -160,7 +164,7 @@ impl Inbox {
         &self.heard[self.admitted..]
     }
 
-    fn symbol(&self, kind: SymbolKind) -> Option<&Bytes> {
+    pub(super) fn symbol(&self, kind: SymbolKind) -> Option<&Bytes> {
         find(&self.heard[..self.admitted], Slot::Symbol(kind))?.payload()
     }
 

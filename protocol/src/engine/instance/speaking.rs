@@ -6,10 +6,11 @@ use super::Instance;
 use super::voice::Channel;
 use crate::coding::Codeword;
 use crate::engine::outbound::{Lane, Outbound};
+use crate::id::Protocol;
 use crate::member::MemberId;
 use crate::outcome::{Verdict, same};
 use crate::seat::Seat;
-use crate::wire::{BinaryMessage, Body, Message, Phase, Slot, SymbolKind};
+use crate::wire::{BinaryMessage, Body, Message, Pass, Phase, Slot, SymbolKind};
 
 /// What a member can want of a voter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,6 +57,25 @@ impl Instance {
     /// Stops holding back the symbols that voters without an input need for HMDM.
     pub(in crate::engine) fn release_symbols(&mut self) {
         self.voice.release(SymbolKind::Yours(self.id.protocol().last_pass()));
+    }
+
+    /// After an early decision the others have most often made it too, so the later stages' messages are kept back.
+    pub(in crate::engine) fn fall_quiet(&mut self) {
+        self.voice.quiet = true;
+    }
+
+    pub(in crate::engine) fn is_quiet(&self) -> bool {
+        self.voice.quiet
+    }
+
+    /// Speaks again once a voter has taken the next step, SI2 or AUX, and has not said DONE. The honest inputs are
+    /// equal, so an honest voter that has not decided gets that far with nothing that was kept back.
+    pub(in crate::engine) fn speak_up_if_needed(&mut self) {
+        if self.voice.quiet {
+            let is_binary = self.id.protocol() == Protocol::Binary;
+            let next = if is_binary { Slot::Aux(0, Phase::One) } else { Slot::Indicator(Pass::First, Phase::Two) };
+            self.voice.quiet = !self.inboxes.iter().flatten().any(|inbox| inbox.sequence.is_none() && inbox.has(next));
+        }
     }
 
     /// The bit of this voter's READY.

@@ -8,10 +8,10 @@ use bytes::Bytes;
 use super::inbox::Inbox;
 use crate::coding::Codeword;
 use crate::engine::outbound::{LARGE, Lane, Outbound};
-use crate::id::InstanceId;
+use crate::id::{InstanceId, Protocol};
 use crate::member::MemberId;
 use crate::outcome::{Verdict, same};
-use crate::wire::{Body, Frame, Message, Slot, Source, SymbolKind};
+use crate::wire::{Body, Frame, Message, Pass, Phase, Slot, Source, SymbolKind};
 
 #[derive(Debug)]
 enum Saying {
@@ -56,6 +56,8 @@ pub(super) struct Voice {
     saves_bytes: bool,
     /// The half of SYMBOL that HMDM needs, once that has begun. A voter with no input never sends its own half.
     released: Option<SymbolKind>,
+    /// Whether it keeps back what only a voter that does not decide early needs.
+    pub(super) quiet: bool,
 }
 
 impl Voice {
@@ -172,7 +174,26 @@ impl Voice {
     }
 
     fn form(&self, index: usize, literals: u16, channel: &mut Channel) -> Form {
-        let Some((kind, symbol)) = self.sayings[index].symbol(channel.peer) else { return Form::Literal };
+        let saying = &self.sayings[index];
+        if self.quiet && !saying.leads_to_early_decision(channel.instance.protocol()) {
+            return Form::NotYet;
+        }
+        let mut otherwise = Form::Literal;
+        if let Saying::Each(kind @ SymbolKind::Yours(pass), codeword) = saying {
+            let inbox = channel.inbox.as_deref();
+            let is_shown = inbox.is_some_and(|inbox| inbox.has_shown_own(*pass));
+            if self.saves_bytes && codeword.symbol_len() > LARGE && self.released != Some(*kind) && !is_shown {
+                otherwise = Form::NotYet;
+            }
+            // The receiver's own copy spares making the symbol, and while there is none it need not be made.
+            let mut copies =
+                [SymbolKind::Own(*pass), SymbolKind::Initial].into_iter().filter_map(|kind| inbox?.symbol(kind));
+            let is_at_hand = codeword.is_at_hand(channel.peer) || copies.any(|copy| codeword.has(channel.peer, copy));
+            if !is_at_hand && matches!(otherwise, Form::NotYet) {
+                return otherwise;
+            }
+        }
+        let Some((kind, symbol)) = saying.symbol(channel.peer) else { return Form::Literal };
         if kind.is_catch_up() && channel.inbox.as_ref().is_some_and(|inbox| inbox.sequence.is_some()) {
             return Form::Needless;
         }
@@ -184,23 +205,29 @@ impl Voice {
             literals >> earlier.index() & 1 == 1
                 && self.symbol(earlier, channel.peer).is_some_and(|sent| same(sent, symbol))
         });
-        if let Some(earlier) = sent_before {
-            return Form::Reference(kind, Source::Sender(earlier));
-        }
-        if let Some(heard) = channel.inbox.as_mut().and_then(|inbox| inbox.find_equal(symbol)) {
-            return Form::Reference(kind, Source::Receiver(heard));
-        }
-        match kind {
-            SymbolKind::Yours(pass) if symbol.len() > LARGE && self.released != Some(kind) => {
-                let shown = channel.inbox.as_ref().is_some_and(|inbox| inbox.has_shown_own(pass));
-                if shown { Form::Literal } else { Form::NotYet }
-            }
-            _ => Form::Literal,
-        }
+        let source = sent_before
+            .map(Source::Sender)
+            .or_else(|| channel.inbox.as_mut()?.find_equal(symbol).map(Source::Receiver));
+        source.map_or(otherwise, |source| Form::Reference(kind, source))
     }
 }
 
 impl Saying {
+    fn leads_to_early_decision(&self, protocol: Protocol) -> bool {
+        use SymbolKind::{Initial, Leader, Own, Yours};
+        match self {
+            Self::All(Body::Message(Message::Symbol(kind, _)), _) | Self::Each(kind, _) => {
+                matches!(kind, Leader | Initial | Own(Pass::First) | Yours(Pass::First))
+            }
+            Self::All(Body::Message(message), _) => match message.slot() {
+                Slot::Value | Slot::Indicator(Pass::First, Phase::One) => true,
+                Slot::Estimate(0, Phase::One) => protocol == Protocol::Binary,
+                _ => false,
+            },
+            Self::All(..) => true,
+        }
+    }
+
     fn symbol(&self, peer: MemberId) -> Option<(SymbolKind, &Bytes)> {
         match self {
             Self::All(Body::Message(Message::Symbol(kind, symbol)), _) => Some((*kind, symbol)),

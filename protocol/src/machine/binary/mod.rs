@@ -103,6 +103,11 @@ impl BinaryAgreement {
         self.count(self.me, round, message);
     }
 
+    /// If all n inputs are one bit, then so are all honest ones, and nothing else can be decided.
+    pub(crate) fn unanimous_input(&self) -> Option<bool> {
+        self.inputs.reaching(self.params.voters()).filter(|_| self.params.takes_shortcuts())
+    }
+
     fn count(&mut self, from: MemberId, round: u32, message: BinaryMessage) {
         if let (0, BinaryMessage::Estimate(Phase::One, ballot)) = (round, &message)
             && let Some(bit) = ballot.bit()
@@ -120,8 +125,7 @@ impl BinaryAgreement {
     }
 
     fn advance(&mut self, coin: &dyn Coin, step: &mut Step<BinaryOutput>) {
-        // If all n inputs are one bit, then so are all honest ones, and nothing else can be decided.
-        if let Some(bit) = self.inputs.reaching(self.params.voters()).filter(|_| self.params.takes_shortcuts()) {
+        if let Some(bit) = self.unanimous_input() {
             self.decide(bit, step);
         }
         while let Some(round) = self.current {
