@@ -26,6 +26,8 @@ mod outcome;
 mod params;
 mod replica;
 mod seat;
+#[cfg(feature = "sim")]
+pub mod sim;
 pub mod stage;
 pub mod wire;
 

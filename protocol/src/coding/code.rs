@@ -98,7 +98,7 @@ impl Code {
     }
 
     /// The n symbols of a payload that need not be a value's. Its length is a positive multiple of k.
-    #[cfg(any(test, feature = "sim"))]
+    #[cfg(test)]
     pub(crate) fn encode_payload(&self, payload: Vec<u8>) -> Vec<Bytes> {
         let len = payload.len() / self.k();
         let mut symbols = cut(payload.into(), len).collect();

@@ -30,7 +30,7 @@ impl<J: Journal> Engine<J> {
         if !follower.take_page(decisions.is_empty()) {
             return self.follow(from);
         }
-        for (sequence, (id, verdict)) in (start..).zip(decisions) {
+        for (sequence, (id, verdict)) in (start..=u64::MAX).zip(decisions) {
             match check(&self.seat, from, &id, &Body::Done { sequence, verdict }) {
                 Ok(()) => self.on_done(from, &id, sequence, verdict, true),
                 Err(kind) => return self.blame(from, id, kind),

@@ -1,0 +1,86 @@
+//! The long run: many schedules over all protocols and committees of 1 to 31 voters.
+//!
+//! `cargo run -p acool-protocol --example campaign -- [RUNS] [FIRST_SEED]`
+//!
+//! Each seed picks its own scenario. A violation is printed with the command that replays it, and the exit code is 1.
+//! A single run is told frame by frame.
+
+use std::collections::BTreeMap;
+use std::process::ExitCode;
+
+use acool_protocol::sim::{Protocol, Scenario};
+use acool_protocol::{Params, Tuning};
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+/// How many runs in a hundred each protocol gets. A subset is 2n instances, and a log several subsets.
+const SHARES: [(Protocol, u32); 9] = [
+    (Protocol::Agreement, 26),
+    (Protocol::ReliableAgreement, 13),
+    (Protocol::Broadcast, 20),
+    (Protocol::Binary, 13),
+    (Protocol::Subset, 3),
+    (Protocol::Log, 1),
+    (Protocol::Cool, 7),
+    (Protocol::Unique, 12),
+    (Protocol::Multicast, 5),
+];
+
+/// A run costs n² or n³, and small committees show most faults, so they get most runs.
+fn weight(voters: usize) -> u32 {
+    match voters {
+        1..=3 => 300,
+        4 => 7000,
+        5 | 7 => 800,
+        6 => 200,
+        8..=10 => 50,
+        11..=16 => 10,
+        _ => 1,
+    }
+}
+
+fn scenario(seed: u64) -> Scenario {
+    let rng = &mut ChaCha8Rng::seed_from_u64(seed);
+    let protocol = SHARES.choose_weighted(rng, |share| share.1).expect("positive weights").0;
+    let voters = *Vec::from_iter(1..=31).choose_weighted(rng, |&voters| weight(voters)).expect("positive weights");
+    let most = (voters - 1) / 3;
+    let params = Params::builder(voters)
+        .tolerate(if rng.random_ratio(1, 20) { rng.random_range(0..=most) } else { most })
+        .observers(if protocol.has_engine() && rng.random_ratio(1, 8) { rng.random_range(1..=2) } else { 0 })
+        .tuning(if rng.random_ratio(1, 4) { Tuning::Paper } else { Tuning::Default });
+    Scenario::varied(protocol, params.build().expect("n >= 3t + 1"), seed)
+}
+
+fn main() -> ExitCode {
+    let numbers: Result<Vec<u64>, _> = std::env::args().skip(1).map(|arg| arg.parse()).collect();
+    let (runs, first) = match numbers.as_deref() {
+        Ok([]) => (1_000_000, 0),
+        Ok(&[runs]) => (runs, 0),
+        Ok(&[runs, first]) => (runs, first),
+        _ => {
+            eprintln!("usage: campaign [RUNS] [FIRST_SEED]");
+            return ExitCode::from(2);
+        }
+    };
+    let (mut by_protocol, mut by_voters) = (BTreeMap::<_, u64>::new(), BTreeMap::<_, u64>::new());
+    let (mut failed, mut frames) = (0, 0);
+    for run in 1..=runs {
+        let seed = first.wrapping_add(run - 1);
+        let scenario = scenario(seed);
+        let report = if runs == 1 { scenario.narrate(seed, |line| println!("{line}")) } else { scenario.run(seed) };
+        *by_protocol.entry(scenario.protocol.name()).or_default() += 1;
+        *by_voters.entry(scenario.params.voters()).or_default() += 1;
+        frames += report.cost.messages;
+        if let Some(violation) = report.violations.first() {
+            failed += 1;
+            println!("{violation}\n  {}", scenario.command(seed));
+        }
+        if run % 50_000 == 0 {
+            eprintln!("{run} runs, {failed} with a violation");
+        }
+    }
+    println!("by protocol: {by_protocol:?}\nby voters: {by_voters:?}");
+    println!("{runs} runs, {frames} honest frames, {failed} with a violation");
+    ExitCode::from(u8::from(failed > 0))
+}

@@ -1,0 +1,64 @@
+//! A member that says anything at all.
+
+use super::conduct::{Act, Conduct};
+use crate::sim::dice::Dice;
+use crate::wire::{Ballot, BinaryMessage, Body, Message, Packet, Pass, Phase, Source, SymbolKind};
+use crate::{InstanceId, MemberId, Verdict};
+
+/// Answers with random packets of every kind about real instances, and with damaged frames.
+pub(super) struct Babble {
+    pub(super) answers_left: usize,
+}
+
+impl Conduct for Babble {
+    fn send(&mut self, to: MemberId, packet: Packet, act: &mut Act) {
+        let mut frame = packet.encode().into_bytes().to_vec();
+        let place = act.dice.below(frame.len());
+        match act.dice.below(8) {
+            0 if self.answers_left > 0 => frame.truncate(place),
+            1 if self.answers_left > 0 => frame[place] = act.dice.number() as u8,
+            _ => {}
+        }
+        act.frames.push((to, frame.into()));
+    }
+
+    fn hear(&mut self, from: MemberId, packet: &Packet, act: &mut Act) {
+        if let (Packet::Instance(instance, _), 1..) = (packet, self.answers_left) {
+            self.answers_left -= 1;
+            let packet = any_packet(instance.clone(), act.dice);
+            act.send(from, &packet);
+        }
+    }
+}
+
+fn any_packet(instance: InstanceId, dice: &mut Dice) -> Packet {
+    let mut number = || dice.pick(&[0, 1, 2, 5, 1000, u64::MAX - 1, u64::MAX]);
+    let (first, second, verdict) = (number(), number(), Verdict::from_number(number()));
+    let (kind, earlier) = (dice.pick(&SymbolKind::ALL), dice.pick(&SymbolKind::ALL));
+    let body = match dice.below(16) {
+        0 => return dice.pick(&[Packet::Head(first), Packet::Follow(first), Packet::Resync]),
+        1 => return Packet::Page { start: first, head: second, decisions: vec![(instance, verdict)] },
+        2 | 3 => dice.pick(&[Body::Ask, Body::Gone, Body::Query, Body::Recall]),
+        4 => Body::Done { sequence: first, verdict },
+        5 | 6 => Body::Reference(kind, dice.pick(&[Source::Sender(earlier), Source::Receiver(earlier)])),
+        _ => Body::Message(any_message(kind, dice)),
+    };
+    Packet::Instance(instance, body)
+}
+
+fn any_message(kind: SymbolKind, dice: &mut Dice) -> Message {
+    let (phase, ballot, round) = (dice.pick(&[Phase::One, Phase::Two]), dice.pick(&Ballot::ALL), dice.below(3) as u32);
+    let len = dice.pick(&[0, 1, 8, 300]);
+    match dice.below(11) {
+        0 => Message::Value(dice.bytes(len)),
+        1 => Message::Symbol(kind, dice.bytes(len)),
+        2 | 3 => Message::Indicator(dice.pick(&[Pass::First, Pass::Second]), phase, dice.flip()),
+        4 => Message::Vouch,
+        5 => Message::Ready(dice.flip()),
+        6 => Message::Binary(round, BinaryMessage::Estimate(phase, ballot)),
+        7 => Message::Binary(round, BinaryMessage::Echo(phase, ballot)),
+        8 => Message::Binary(round, BinaryMessage::Aux(phase, ballot)),
+        9 => Message::Binary(round, BinaryMessage::Conf(ballot)),
+        _ => Message::Binary(round, BinaryMessage::Coin(dice.bytes(len))),
+    }
+}

@@ -1,0 +1,81 @@
+//! A member that agrees with everyone.
+
+use bytes::Bytes;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::conduct::{Act, Conduct};
+use crate::coding::{Decoder, Decoding};
+use crate::sim::inputs::altered;
+use crate::wire::{Body, Message, Packet, Pass, Phase, SymbolKind};
+use crate::{InstanceId, MemberId};
+
+/// Sends each peer its own symbols back and claims success, so that every value gets all the links that it can.
+#[derive(Default)]
+pub(super) struct Mirror {
+    answered: FxHashSet<(InstanceId, MemberId, SymbolKind)>,
+    /// If set, it matches only one camp, and helps recovery to piece together a value from different proposals.
+    splices: Option<FxHashMap<InstanceId, Option<Decoder>>>,
+}
+
+impl Conduct for Mirror {
+    fn send(&mut self, to: MemberId, packet: Packet, act: &mut Act) {
+        use SymbolKind::{New, Own, Yours};
+        match packet {
+            Packet::Instance(_, Body::Reference(..) | Body::Message(Message::Indicator(..))) => {}
+            Packet::Instance(_, Body::Message(Message::Symbol(Own(_) | Yours(_) | New, _))) => {}
+            _ => act.send(to, &packet),
+        }
+    }
+
+    fn hear(&mut self, from: MemberId, packet: &Packet, act: &mut Act) {
+        let Packet::Instance(instance, Body::Message(Message::Symbol(kind, symbol))) = packet else { return };
+        match *kind {
+            SymbolKind::Own(pass) => {
+                self.answer(from, instance, SymbolKind::Yours(pass), symbol, act);
+                // A peer keeps the other half of a large SYMBOL until it has this member's, so that has to be guessed.
+                let code = act.params.code();
+                let mut fitting = act.known.iter().filter(|value| code.symbol(value, from) == symbol);
+                if let (Some(value), None) = (fitting.next(), fitting.next()) {
+                    self.answer(from, instance, SymbolKind::Own(pass), &code.symbol(value, act.me), act);
+                }
+                for phase in [Phase::One, Phase::Two] {
+                    act.say(from, instance, Message::Indicator(pass, phase, true));
+                }
+                match pass {
+                    Pass::First if act.favours(from) => self.splice(from, instance, symbol, act),
+                    Pass::First => {}
+                    Pass::Second => act.say(from, instance, Message::Vouch),
+                }
+            }
+            SymbolKind::Yours(pass) => self.answer(from, instance, SymbolKind::Own(pass), symbol, act),
+            SymbolKind::New => self.splice(from, instance, symbol, act),
+            _ => {}
+        }
+    }
+}
+
+impl Mirror {
+    pub(super) fn splicing() -> Self {
+        Self { splices: Some(FxHashMap::default()), ..Self::default() }
+    }
+
+    fn answer(&mut self, to: MemberId, instance: &InstanceId, kind: SymbolKind, symbol: &Bytes, act: &mut Act) {
+        if self.answered.insert((instance.clone(), to, kind)) {
+            let snubs = self.splices.is_some() && kind == SymbolKind::Yours(Pass::First) && !act.favours(to);
+            act.say(to, instance, Message::Symbol(kind, if snubs { altered(symbol) } else { symbol.clone() }));
+        }
+    }
+
+    /// Stands for its own symbol of the codeword through the first k symbols that honest voters may stand for.
+    fn splice(&mut self, from: MemberId, instance: &InstanceId, symbol: &Bytes, act: &mut Act) {
+        let Some(splices) = &mut self.splices else { return };
+        let fresh = || Some(Decoder::new(act.params.code(), 0, act.params.max_value()));
+        let slot = splices.entry(instance.clone()).or_insert_with(fresh);
+        let Some(decoder) = slot else { return };
+        decoder.add(from, symbol.clone());
+        if let Decoding::Value(value) = decoder.decode() {
+            *slot = None;
+            act.say_to_all(instance, &Message::Symbol(SymbolKind::New, act.params.code().symbol(&value, act.me)));
+        }
+    }
+}

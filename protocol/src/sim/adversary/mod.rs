@@ -1,0 +1,113 @@
+//! What the faulty members do.
+
+mod babble;
+mod batches;
+mod conduct;
+mod corrupt;
+mod crash;
+mod duplicates;
+mod flood;
+mod leader;
+mod mirror;
+mod replay;
+mod silent;
+mod twins;
+mod votes;
+
+pub(super) use conduct::{Act, Conduct};
+
+use self::corrupt::Corrupt;
+use self::leader::BadLeader;
+use super::dice::Dice;
+use super::named::named;
+use crate::Params;
+
+named! {
+    /// What a faulty member does. In all else it follows the protocol.
+    Adversary {
+        /// Sends and reads nothing.
+        Silent = "silent",
+        /// Stops midway, for good.
+        Crash = "crash",
+        /// Changes one byte of each symbol. Like the next five, it also sends false coin shares.
+        CorruptByte = "corrupt-byte",
+        /// Changes every byte of each symbol.
+        CorruptAll = "corrupt-all",
+        /// Sends symbols that are too short or too long.
+        WrongLength = "wrong-length",
+        /// Sends empty symbols.
+        EmptySymbols = "empty-symbols",
+        /// Sends symbols of a payload whose length field is false.
+        FalseLength = "false-length",
+        /// Sends symbols of a payload whose padding is not zero.
+        DirtyPadding = "dirty-padding",
+        /// Votes 1 before some members and 0 before the others.
+        ConflictingVotes = "conflicting-votes",
+        /// Is two honest members with different inputs, each shown to some peers.
+        Twins = "twins",
+        /// Matches every peer's own symbols.
+        Mirror = "mirror",
+        /// Matches some peers, and helps recovery toward a value that nobody proposed.
+        Splice = "splice",
+        /// Replays messages of other members, instances and committees.
+        Replay = "replay",
+        /// Sends everything several times.
+        Duplicates = "duplicates",
+        /// As a leader, sends two values.
+        Equivocate = "equivocate",
+        /// As a leader, sends symbols that lie on no codeword.
+        NoCodeword = "no-codeword",
+        /// As a leader, reaches only some.
+        Partial = "partial",
+        /// Floods future rounds, made-up instances and their DONEs.
+        Flood = "flood",
+        /// Sends random packets of every kind, and damaged frames.
+        Babble = "babble",
+        /// Gives the log malformed batches and false claims.
+        BadBatches = "bad-batches",
+        /// Each faulty member does one of the above.
+        Mixed = "mixed",
+    }
+}
+
+impl Adversary {
+    /// Whether it does nothing wrong unless it leads.
+    pub(super) fn needs_the_lead(self) -> bool {
+        matches!(self, Self::Equivocate | Self::NoCodeword | Self::Partial)
+    }
+
+    /// What one member does.
+    pub(super) fn cast(self, dice: &mut Dice) -> Self {
+        if self == Self::Mixed { dice.pick(Self::ALL).cast(dice) } else { self }
+    }
+
+    pub(super) fn conduct(self, params: &Params, dice: &mut Dice) -> Box<dyn Conduct> {
+        let voters = params.voters();
+        match self {
+            Self::Silent => Box::new(silent::Silent),
+            Self::Crash => {
+                let most = dice.pick(&[4, 16, 64]) * voters;
+                Box::new(crash::Crash { frames_left: dice.below(most) })
+            }
+            Self::CorruptByte => Box::new(Corrupt::OneByte),
+            Self::CorruptAll => Box::new(Corrupt::AllBytes),
+            Self::WrongLength => Box::new(Corrupt::WrongLength),
+            Self::EmptySymbols => Box::new(Corrupt::Empty),
+            Self::FalseLength => Box::new(Corrupt::FalseLength),
+            Self::DirtyPadding => Box::new(Corrupt::DirtyPadding),
+            Self::ConflictingVotes => Box::new(votes::ConflictingVotes),
+            Self::Twins => Box::new(twins::Twins),
+            Self::Mirror => Box::new(mirror::Mirror::default()),
+            Self::Splice => Box::new(mirror::Mirror::splicing()),
+            Self::Replay => Box::new(replay::Replay::default()),
+            Self::Duplicates => Box::new(duplicates::Duplicates::default()),
+            Self::Equivocate => Box::new(BadLeader::Equivocating),
+            Self::NoCodeword => Box::new(BadLeader::NoCodeword),
+            Self::Partial => Box::new(BadLeader::Partial),
+            Self::Flood => Box::new(flood::Flood { bursts_left: dice.pick(&[8, 8, 50]) * voters }),
+            Self::Babble => Box::new(babble::Babble { answers_left: 20 * voters }),
+            Self::BadBatches => Box::new(batches::BadBatches::default()),
+            Self::Mixed => self.cast(dice).conduct(params, dice),
+        }
+    }
+}

@@ -1,0 +1,16 @@
+//! A member that was never there.
+
+use super::conduct::{Act, Conduct};
+use crate::MemberId;
+use crate::wire::Packet;
+
+/// Sends nothing and reads nothing.
+pub(super) struct Silent;
+
+impl Conduct for Silent {
+    fn send(&mut self, _to: MemberId, _packet: Packet, _act: &mut Act) {}
+
+    fn reads(&self) -> bool {
+        false
+    }
+}

@@ -1,0 +1,32 @@
+//! A member that tells each camp another story.
+
+use super::conduct::{Act, Conduct};
+use crate::wire::{Ballot, BinaryMessage, Body, Message, Packet};
+use crate::{MemberId, Verdict};
+
+/// Votes 1 before one camp and 0 before the other, and backs every value in the binary agreement so that all get accepted.
+pub(super) struct ConflictingVotes;
+
+impl Conduct for ConflictingVotes {
+    fn send(&mut self, to: MemberId, mut packet: Packet, act: &mut Act) {
+        let bit = act.favours(to);
+        if let Packet::Instance(instance, body) = &mut packet {
+            match body {
+                Body::Message(Message::Indicator(.., vote) | Message::Ready(vote)) => *vote = bit,
+                Body::Message(Message::Binary(round, BinaryMessage::Estimate(phase, ballot))) => {
+                    *ballot = bit.into();
+                    for other in Ballot::ALL.into_iter().filter(|other| other != ballot) {
+                        act.say(to, instance, Message::Binary(*round, BinaryMessage::Echo(*phase, other)));
+                    }
+                }
+                Body::Message(Message::Binary(_, BinaryMessage::Aux(_, ballot) | BinaryMessage::Conf(ballot))) => {
+                    *ballot = act.dice.pick(&[*ballot, bit.into(), Ballot::Both]);
+                }
+                Body::Done { verdict: Verdict::Bit(vote), .. } => *vote = bit,
+                Body::Done { verdict, .. } => *verdict = if bit { Verdict::Value(7) } else { Verdict::NoValue },
+                _ => {}
+            }
+        }
+        act.send(to, &packet);
+    }
+}

@@ -1,0 +1,117 @@
+//! Plays a scenario's requests into a simulation, with delays and mishaps between them.
+
+use super::dice::Dice;
+use super::report::Report;
+use super::request::Request;
+use super::setup::Setup;
+use super::simulation::Simulation;
+use super::violation::Property;
+use crate::{Error, MemberId};
+
+/// One request, for one member, under one name.
+#[derive(Clone)]
+pub(super) struct Cue {
+    pub(super) member: MemberId,
+    pub(super) name: String,
+    pub(super) request: Request,
+}
+
+pub(super) struct Director {
+    net: Simulation,
+    setup: Setup,
+    dice: Dice,
+    made: Vec<Cue>,
+    /// About how many steps one message from all to all takes.
+    wave: usize,
+}
+
+impl Director {
+    pub(super) fn play(setup: Setup, cues: Vec<Cue>, restarts: bool) -> Report {
+        let (dice, wave) = (Dice::new(setup.seed, "director"), setup.params.voters() * setup.params.members());
+        let mut director = Self { net: Simulation::start(setup.clone()), setup, dice, made: Vec::new(), wave };
+        cues.iter().for_each(|cue| director.net.leak(&cue.request.value()));
+        let late = if director.setup.is_hostile() { director.dice.pick(&[0, 2, cues.len()]) } else { 0 };
+        let mut refusals = Vec::new();
+        for cue in &cues {
+            if director.dice.one_in(late) {
+                director.wait();
+            }
+            if restarts && director.dice.one_in(cues.len()) {
+                director.mishap();
+            }
+            if let Err(error) = director.make(cue) {
+                refusals.push(Property::Validity.broken(format!("member {} refused its input: {error}", cue.member)));
+            }
+        }
+        for _ in 0..if restarts { 1 + director.dice.below(3) } else { 0 } {
+            director.wait();
+            director.mishap();
+        }
+        director.net.run();
+        director.revive_all();
+        director.net.run();
+        Report { cost: director.net.cost(), violations: [refusals, director.net.violations()].concat() }
+    }
+
+    /// An honest member may be busy or down for a while, but must take its input in the end.
+    fn make(&mut self, cue: &Cue) -> Result<(), Error> {
+        let mut result = self.ask(cue.clone());
+        if !self.setup.is_honest(cue.member) {
+            return Ok(());
+        }
+        if !self.net.is_up(cue.member.0) && result.is_err() {
+            self.revive(cue.member);
+            result = self.ask(cue.clone());
+        }
+        if matches!(result, Err(Error::Busy(_))) {
+            self.revive_all();
+            self.net.run();
+            result = self.ask(cue.clone());
+        }
+        result.map(|()| self.made.push(cue.clone()))
+    }
+
+    fn ask(&mut self, Cue { member, name, request }: Cue) -> Result<(), Error> {
+        self.net.named(&name).request(member, request)
+    }
+
+    fn wait(&mut self) {
+        let most = self.wave * self.dice.pick(&[1, 4, 16, 64]);
+        self.net.run_for(self.dice.below(most));
+    }
+
+    fn mishap(&mut self) {
+        let honest: Vec<_> = self.setup.honest().collect();
+        let member = self.dice.pick(&honest);
+        match self.dice.below(8) {
+            0 => honest.into_iter().for_each(|member| self.revive(member)),
+            1 | 2 => self.net.rebuild(member.0),
+            3 => {
+                let peers: Vec<_> = self.net.engine(member.0).seat().neighbours().collect();
+                peers.into_iter().filter(|_| self.dice.flip()).for_each(|peer| self.net.reconnect(member.0, peer.0));
+            }
+            // It stays away until it is needed, or the others are done.
+            4 => self.net.crash(member.0),
+            _ => {
+                self.net.crash_after(member.0, self.dice.below(8 * self.setup.params.voters()));
+                self.wait();
+                self.revive(member);
+            }
+        }
+    }
+
+    fn revive_all(&mut self) {
+        let down: Vec<_> = self.setup.honest().filter(|member| !self.net.is_up(member.0)).collect();
+        down.into_iter().for_each(|member| self.revive(member));
+    }
+
+    /// Restarts a member. Its application then asks for something else under its last name, and retries the original.
+    fn revive(&mut self, member: MemberId) {
+        self.net.restart(member.0);
+        if let Some(cue) = self.made.iter().rfind(|cue| cue.member == member).cloned() {
+            // The simulation notes it as a violation if either is taken as a new input.
+            let _ = self.ask(Cue { request: cue.request.clone().contrary(&[]), ..cue.clone() });
+            let _ = self.ask(cue);
+        }
+    }
+}

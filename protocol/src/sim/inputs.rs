@@ -1,0 +1,98 @@
+//! What the honest members propose.
+
+use bytes::Bytes;
+use reed_solomon_erasure::galois_8::mul;
+
+use super::dice::Dice;
+use super::named::named;
+use crate::{MemberId, Params};
+
+named! {
+    /// How the honest members' inputs relate.
+    Inputs {
+        /// One value.
+        Equal = "equal",
+        /// Two values. With faulty members, t honest ones hold the second, as in the paper's stalling example.
+        Split = "split",
+        /// A value for each member, of different lengths.
+        Distinct = "distinct",
+        /// A few values whose codewords agree in k − 1 places, which random values never do.
+        Colliding = "colliding",
+    }
+}
+
+impl Inputs {
+    /// A value for each of the `honest` voters. Values that must differ may be longer than `size`.
+    pub(super) fn deal(self, params: &Params, size: usize, honest: &[MemberId], dice: &mut Dice) -> Vec<Bytes> {
+        let (count, k) = (honest.len(), params.dimension());
+        match self {
+            Self::Equal => vec![dice.bytes(size); count],
+            Self::Split => {
+                let first = dice.bytes(size);
+                let minority = if count < params.voters() { params.tolerated() } else { count / 2 };
+                [vec![altered(&first); minority], vec![first; count - minority]].concat()
+            }
+            Self::Distinct => {
+                let value =
+                    |index: usize| [&[index as u8], &dice.bytes(size.saturating_sub(1 + index % 3))[..]].concat();
+                (0..count).map(value).map(Bytes::from).collect()
+            }
+            Self::Colliding => {
+                let mut values = vec![dice.bytes(size.max(k * k))];
+                for _ in 0..=dice.below(3) {
+                    let places = dice.shuffled(honest.iter().copied());
+                    let factor = 1 + dice.below(255) as u8;
+                    values.push(shifted(params, &dice.pick(&values), &places[..k - 1], factor));
+                }
+                // The proofs are about a largest group that passes a phase only with help.
+                let largest = params.honest_in_quorum().saturating_sub(dice.below(k + 1)) + dice.below(2);
+                let value = |index| if index < largest { values[0].clone() } else { dice.pick(&values[1..]) };
+                (0..count).map(value).collect()
+            }
+        }
+    }
+}
+
+/// Another value of the same length, whose codeword agrees with that of `value` exactly in the given places.
+///
+/// ```
+/// use acool_protocol::{MemberId, Params, sim::collide};
+///
+/// let params = Params::builder(4).build()?;
+/// let other = collide(&params, &"manifest".into(), &[MemberId(2)]);
+/// let symbols = |member| ["manifest".into(), other.clone()].map(|value| params.code().symbol(&value, MemberId(member)));
+/// assert!(symbols(2)[0] == symbols(2)[1] && symbols(3)[0] != symbols(3)[1]);
+/// # Ok::<(), acool_protocol::Error>(())
+/// ```
+///
+/// # Panics
+/// If there are k places or more, or the value has fewer than k² bytes.
+pub fn collide(params: &Params, value: &Bytes, places: &[MemberId]) -> Bytes {
+    shifted(params, value, places, 1)
+}
+
+/// Adds a multiple of the polynomial that is zero in `places` to the first byte column.
+fn shifted(params: &Params, value: &Bytes, places: &[MemberId], factor: u8) -> Bytes {
+    let k = params.dimension();
+    assert!(places.len() < k && value.len() >= k * k, "values of k² bytes or more collide in fewer than k places");
+    let (stride, mut other) = (params.code().symbol_len(value.len()), value.to_vec());
+    for row in params.voter_ids().take(k) {
+        other[row.index() * stride] ^= mul(factor, vanishing(places.iter().copied(), row));
+    }
+    other.into()
+}
+
+/// The value at `x` of the monic polynomial whose zeros are `places`.
+pub(super) fn vanishing(places: impl Iterator<Item = MemberId>, x: MemberId) -> u8 {
+    places.fold(1, |product, place| mul(product, (x.0 ^ place.0) as u8))
+}
+
+/// Some other value, of the same length unless that is 0.
+pub(super) fn altered(value: &[u8]) -> Bytes {
+    if value.is_empty() { Bytes::from_static(&[0]) } else { value.iter().map(|byte| byte.wrapping_add(1)).collect() }
+}
+
+/// A value of `known` other than `value`, or else a new one.
+pub(super) fn rival(known: &[Bytes], value: &Bytes) -> Bytes {
+    known.iter().find(|other| *other != value).cloned().unwrap_or_else(|| altered(value))
+}

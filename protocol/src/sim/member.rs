@@ -1,0 +1,77 @@
+//! A whole member: an engine and its five stages.
+
+use bytes::Bytes;
+
+use super::process::{Flushed, Process};
+use crate::journal::MemoryJournal;
+use crate::stage::{Jobs, Tables, Traffic};
+use crate::{Engine, Event, Lane, Limits, MemberId, Seat};
+
+pub(super) struct Member {
+    pub(super) engine: Engine<MemoryJournal>,
+    /// All that the application has been told, across restarts.
+    pub(super) events: Vec<Event>,
+    tables: Tables,
+    traffic: Traffic,
+}
+
+impl Member {
+    pub(super) fn new(seat: Seat, limits: Limits, journal: MemoryJournal) -> Self {
+        let (tables, traffic) = (Tables::new(&seat), Traffic::default());
+        Self { engine: Engine::new(seat, limits, journal), events: Vec::new(), tables, traffic }
+    }
+
+    /// Starts again with nothing but the journal.
+    pub(super) fn restart(&mut self, limits: Limits) {
+        // A journal only ever holds the records of whole flushes.
+        self.events.extend(self.engine.flush().events);
+        let fresh = Self::new(self.engine.seat().clone(), limits, std::mem::take(self.engine.journal_mut()));
+        *self = Self { events: std::mem::take(&mut self.events), ..fresh };
+    }
+
+    /// Acts out a panic in a stage. Stages that keep their tables go on with the old tickets for a while.
+    pub(super) fn rebuild(&mut self, lose_tables: bool) {
+        if lose_tables {
+            (self.tables, self.traffic) = (Tables::new(self.engine.seat()), Traffic::default());
+        }
+        self.engine.rebuild(None);
+    }
+}
+
+impl Process for Member {
+    fn receive(&mut self, from: MemberId, frame: &Bytes) {
+        self.engine.receive(from, frame);
+    }
+
+    fn flush(&mut self, mut delay: Option<&mut dyn FnMut(Jobs) -> Option<Jobs>>) -> Flushed {
+        loop {
+            self.traffic.reports.drain(..).for_each(|report| self.engine.report(report));
+            let batches = [self.engine.take_jobs(), std::mem::take(&mut self.traffic.jobs)];
+            if batches.iter().all(Jobs::is_empty) {
+                break;
+            }
+            for mut jobs in batches {
+                let singles = if delay.is_some() { jobs.take_delayable() } else { Vec::new() };
+                self.tables.run(&mut jobs, &mut self.traffic);
+                singles.into_iter().filter_map(|job| delay.as_mut()?(job)).for_each(|job| self.run_delayed(job));
+            }
+        }
+        let flush = self.engine.flush();
+        let is_output = |event: &Event| matches!(event, Event::Decided { .. } | Event::Ordered { .. });
+        let output = flush.events.iter().any(is_output);
+        self.events.extend(flush.events);
+        Flushed { frames: flush.frames, output }
+    }
+
+    fn run_delayed(&mut self, mut jobs: Jobs) {
+        self.tables.run(&mut jobs, &mut self.traffic);
+    }
+
+    fn released(&mut self, peer: MemberId, lane: Lane, bytes: usize) {
+        self.engine.released(peer, lane, bytes);
+    }
+
+    fn tick(&mut self) -> bool {
+        self.engine.needs_tick().then(|| self.engine.tick()).is_some()
+    }
+}

@@ -1,0 +1,30 @@
+//! What runs at a simulated member.
+
+use bytes::Bytes;
+
+use crate::stage::Jobs;
+use crate::{Dispatch, Lane, MemberId};
+
+/// A whole engine, or a state machine on its own.
+pub(super) trait Process {
+    fn receive(&mut self, from: MemberId, frame: &Bytes);
+
+    /// Does all that it has to do, but for the jobs that `delay` keeps.
+    fn flush(&mut self, delay: Option<&mut dyn FnMut(Jobs) -> Option<Jobs>>) -> Flushed;
+
+    fn run_delayed(&mut self, _jobs: Jobs) {}
+
+    fn released(&mut self, _peer: MemberId, _lane: Lane, _bytes: usize) {}
+
+    /// Lets a timer fire, and says whether there was one.
+    fn tick(&mut self) -> bool {
+        false
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Flushed {
+    pub(super) frames: Vec<Dispatch>,
+    /// Whether the application got a result.
+    pub(super) output: bool,
+}

@@ -1,0 +1,72 @@
+//! Everything about a run that is fixed before it starts.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::rc::Rc;
+
+use super::adversary::Adversary;
+use super::coin::CoinKind;
+use super::schedule::{Links, Queue, Scheduler};
+use crate::{Limits, MemberId, Params};
+
+/// The least that [`Limits::peer_budget`] counts as.
+pub(super) const LEAST_BUDGET: usize = 64 << 10;
+
+pub(super) type Narrator = Rc<dyn Fn(fmt::Arguments)>;
+
+#[derive(Clone)]
+pub(super) struct Setup {
+    pub(super) params: Params,
+    pub(super) limits: Limits,
+    pub(super) seed: u64,
+    pub(super) scheduler: Scheduler,
+    /// If set, these take the scheduler's place.
+    pub(super) links: Option<Links>,
+    pub(super) coin: CoinKind,
+    pub(super) faulty: BTreeMap<MemberId, Adversary>,
+    pub(super) narrator: Option<Narrator>,
+}
+
+impl Setup {
+    pub(super) fn new(params: Params) -> Self {
+        let (limits, faulty) = (Limits::default(), BTreeMap::new());
+        Self {
+            params,
+            limits,
+            seed: 0,
+            scheduler: Scheduler::Fifo,
+            links: None,
+            coin: CoinKind::Seeded,
+            faulty,
+            narrator: None,
+        }
+    }
+
+    pub(super) fn narrate(&self, line: fmt::Arguments) {
+        self.narrator.iter().for_each(|narrator| narrator(line));
+    }
+
+    pub(super) fn is_honest(&self, member: MemberId) -> bool {
+        !self.faulty.contains_key(&member)
+    }
+
+    pub(super) fn honest(&self) -> impl Iterator<Item = MemberId> {
+        self.params.member_ids().filter(|&member| self.is_honest(member))
+    }
+
+    pub(super) fn honest_voters(&self) -> impl Iterator<Item = MemberId> {
+        self.params.voter_ids().filter(|&member| self.is_honest(member))
+    }
+
+    /// Whether members may be slow to run their jobs and to flush.
+    pub(super) fn is_hostile(&self) -> bool {
+        self.links.is_none() && self.scheduler != Scheduler::Fifo
+    }
+
+    pub(super) fn queue(&self) -> Box<dyn Queue> {
+        match self.links {
+            Some(links) => links.queue(self.params.members()),
+            None => self.scheduler.queue(&self.params, self.honest_voters(), self.seed),
+        }
+    }
+}

@@ -1,0 +1,321 @@
+//! A committee that a test can script.
+
+use std::fmt;
+
+use bytes::Bytes;
+
+use super::adversary::Adversary;
+use super::check::Audit;
+use super::coin::CoinKind;
+use super::member::Member;
+use super::meter::Cost;
+use super::network::Fate;
+use super::request::{Accepted, History, Request};
+use super::schedule::{Links, Scheduler};
+use super::setup::Setup;
+use super::violation::Violation;
+use super::world::World;
+use crate::journal::{Dispersal, MemoryJournal};
+use crate::wire::Packet;
+use crate::{Engine, Error, Event, InstanceId, Limits, MemberId, Name, Outcome, Params};
+
+/// A committee of real engines on a simulated network.
+///
+/// Members are given by index, and an index that is no member's panics. The methods that take `self` come first, since
+/// they start the committee afresh. A request returns the first refusal, if there is one; a member that is down refuses
+/// as [`Error::Busy`].
+///
+/// ```
+/// use acool_protocol::Outcome;
+/// use acool_protocol::sim::{Adversary, Scheduler, Simulation};
+///
+/// let mut net = Simulation::of(4).seed(7).scheduler(Scheduler::Random).faulty([3], Adversary::CorruptByte);
+/// net.propose(0..4, b"manifest");
+/// net.run_for(20);
+/// net.restart(1);
+/// net.run();
+/// assert_eq!(net.outcome(1), Some(Outcome::Value("manifest".into())));
+/// assert_eq!(net.violations(), []);
+/// ```
+pub struct Simulation {
+    world: World<Member>,
+    history: History,
+    name: Name,
+    latest: Option<InstanceId>,
+}
+
+/// Setting up.
+impl Simulation {
+    /// A committee of so many voters, with the default parameters.
+    ///
+    /// # Panics
+    /// Unless there are 1 to 256.
+    pub fn of(voters: usize) -> Self {
+        Self::new(Params::builder(voters).build().expect("a committee has 1 to 256 voters"))
+    }
+
+    /// An honest committee, with seed 0, the FIFO scheduler and the seeded coin.
+    pub fn new(params: Params) -> Self {
+        Self::start(Setup::new(params))
+    }
+
+    /// Sets the seed, from which all chance in the run follows.
+    pub fn seed(self, seed: u64) -> Self {
+        Self::start(Setup { seed, ..self.world.setup })
+    }
+
+    /// Sets the scheduler.
+    pub fn scheduler(self, scheduler: Scheduler) -> Self {
+        Self::start(Setup { scheduler, links: None, ..self.world.setup })
+    }
+
+    /// Has frames arrive when these links would bring them, in place of a scheduler.
+    pub fn links(self, links: Links) -> Self {
+        Self::start(Setup { links: Some(links), ..self.world.setup })
+    }
+
+    /// Sets the coin.
+    pub fn coin(self, coin: CoinKind) -> Self {
+        Self::start(Setup { coin, ..self.world.setup })
+    }
+
+    /// Sets every member's limits.
+    pub fn limits(self, limits: Limits) -> Self {
+        Self::start(Setup { limits, ..self.world.setup })
+    }
+
+    /// Makes members faulty. Like honest ones, they act on the inputs that they are given.
+    pub fn faulty(self, members: impl IntoIterator<Item = u16>, adversary: Adversary) -> Self {
+        let mut setup = self.world.setup;
+        for member in members.into_iter().map(MemberId) {
+            assert!(member.index() < setup.params.members(), "there is no member {member}");
+            setup.faulty.insert(member, adversary);
+        }
+        Self::start(setup)
+    }
+
+    pub(super) fn start(setup: Setup) -> Self {
+        let limits = setup.limits;
+        let world = World::new(setup, |seat| Member::new(seat, limits, MemoryJournal::default()));
+        Self { world, history: History::default(), name: Name::new("sim").expect("a valid name"), latest: None }
+    }
+}
+
+/// What applications ask.
+impl Simulation {
+    /// Sets the name of the requests that follow. It is "sim" at first.
+    ///
+    /// # Panics
+    /// If it is not a valid [`Name`].
+    pub fn named(&mut self, name: &str) -> &mut Self {
+        self.name = Name::new(name).expect("a valid name");
+        self
+    }
+
+    /// Proposes a value to an agreement.
+    pub fn propose(&mut self, members: impl IntoIterator<Item = u16>, value: impl AsRef<[u8]>) -> Option<Error> {
+        self.request_all(members, &Request::Propose(copy(value)))
+    }
+
+    /// Proposes a value to a reliable agreement.
+    pub fn propose_reliably(
+        &mut self,
+        members: impl IntoIterator<Item = u16>,
+        value: impl AsRef<[u8]>,
+    ) -> Option<Error> {
+        self.request_all(members, &Request::ProposeReliably(copy(value)))
+    }
+
+    /// Proposes a bit to a binary agreement.
+    pub fn propose_bit(&mut self, members: impl IntoIterator<Item = u16>, bit: bool) -> Option<Error> {
+        self.request_all(members, &Request::ProposeBit(bit))
+    }
+
+    /// Starts a broadcast. Without a dispersal, the leader picks one.
+    pub fn broadcast(&mut self, leader: u16, value: impl AsRef<[u8]>, dispersal: Option<Dispersal>) -> Option<Error> {
+        self.request_all([leader], &Request::Broadcast(copy(value), dispersal))
+    }
+
+    /// Contributes a value to a common subset.
+    pub fn contribute(&mut self, member: u16, value: impl AsRef<[u8]>) -> Option<Error> {
+        self.request_all([member], &Request::Contribute(copy(value)))
+    }
+
+    /// Appends an entry to the log.
+    pub fn append(&mut self, member: u16, entry: impl AsRef<[u8]>) -> Option<Error> {
+        self.request_all([member], &Request::Append(copy(entry), false))
+    }
+
+    /// Makes any other call on a member's engine. [`violations`](Self::violations) does not know of inputs given so.
+    pub fn call<T>(&mut self, member: u16, call: impl FnOnce(&mut Engine<MemoryJournal>) -> T) -> T {
+        self.call_node(self.node(member), call)
+    }
+
+    pub(super) fn request(&mut self, member: MemberId, request: Request) -> Result<(), Error> {
+        let (node, name) = (self.node(member.0), self.name.clone());
+        if !self.world.nodes[node].up {
+            return Err(Error::Busy("restarts"));
+        }
+        self.world.setup.narrate(format_args!("{member} is given {} bytes under {name:?}", request.value().len()));
+        self.leak(&request.value());
+        if let Some(twin) = self.world.nodes[node].twin {
+            let contrary = request.clone().contrary(&self.world.known);
+            let _ = self.call_node(twin, |engine| contrary.make(engine, name.clone()));
+        }
+        let accepted = self.call_node(node, |engine| request.clone().make(engine, name.clone()))?;
+        if self.world.setup.is_honest(member) {
+            self.world.violations.extend(self.history.note(member, name, &request, &accepted));
+        }
+        if let Accepted::Instance(instance) = accepted {
+            self.latest = Some(instance);
+        }
+        Ok(())
+    }
+
+    pub(super) fn leak(&mut self, value: &Bytes) {
+        self.world.leak(value);
+    }
+
+    fn request_all(&mut self, members: impl IntoIterator<Item = u16>, request: &Request) -> Option<Error> {
+        let refusals = members.into_iter().map(|member| self.request(MemberId(member), request.clone()).err());
+        refusals.fold(None, Option::or)
+    }
+
+    fn call_node<T>(&mut self, node: usize, call: impl FnOnce(&mut Engine<MemoryJournal>) -> T) -> T {
+        let result = call(&mut self.world.nodes[node].process.engine);
+        if self.world.nodes[node].up {
+            self.world.stir(node);
+        }
+        result
+    }
+
+    fn node(&self, member: u16) -> usize {
+        assert!(usize::from(member) < self.world.setup.params.members(), "there is no member {member}");
+        member.into()
+    }
+}
+
+/// What the network and the machines do.
+impl Simulation {
+    /// Runs until nothing is left to do.
+    pub fn run(&mut self) {
+        self.world.run();
+    }
+
+    /// Lets up to so many frames, jobs and ticks happen, and returns how many did.
+    pub fn run_for(&mut self, steps: usize) -> usize {
+        self.world.run_for(steps)
+    }
+
+    /// From now on, and for the frames that are being held, `rule(from, to, packet)` says what becomes of a frame.
+    pub fn intercept(&mut self, mut rule: impl FnMut(u16, u16, &Packet) -> Fate + 'static) {
+        self.world.network.set_rule(Some(Box::new(move |from, to, packet| rule(from.0, to.0, packet))));
+    }
+
+    /// Ends the interception, and lets the held frames go.
+    pub fn release(&mut self) {
+        self.world.network.set_rule(None);
+    }
+
+    /// Sends a packet in the name of a faulty member. With [`Adversary::Silent`], that is all that it ever sends.
+    ///
+    /// # Panics
+    /// If `from` is honest.
+    pub fn forge(&mut self, from: u16, to: impl IntoIterator<Item = u16>, packet: &Packet) {
+        assert!(!self.world.setup.is_honest(MemberId(from)), "links are authenticated, and member {from} is honest");
+        let frame = packet.encode().into_bytes();
+        for to in to {
+            self.world.forge(from.into(), MemberId(self.node(to) as u16), frame.clone());
+        }
+    }
+
+    /// Stops a member. Frames that reach it are lost until it restarts.
+    pub fn crash(&mut self, member: u16) {
+        let node = self.node(member);
+        self.world.nodes[node].up = false;
+    }
+
+    /// Has a member survive so many more writes and sends, and crash right after the next.
+    pub fn crash_after(&mut self, member: u16, writes_and_sends: usize) {
+        let node = self.node(member);
+        self.world.nodes[node].fuse = Some(writes_and_sends);
+    }
+
+    /// Starts a member again from its journal, and crashes it first if need be. Its links start afresh.
+    pub fn restart(&mut self, member: u16) {
+        let (index, born) = (self.node(member), self.world.network.stamp());
+        self.world.setup.narrate(format_args!("{member} restarts"));
+        let node = &mut self.world.nodes[index];
+        node.process.restart(self.world.setup.limits);
+        (node.up, node.fuse, node.born) = (true, None, born);
+        self.world.stir(index);
+        self.engine(member).seat().neighbours().for_each(|peer| self.reconnect(member, peer.0));
+    }
+
+    /// Breaks a link and starts it afresh. Each frame that is under way on it may be lost.
+    pub fn reconnect(&mut self, one: u16, other: u16) {
+        self.world.setup.narrate(format_args!("{one} and {other} reconnect"));
+        let ends = [(one, MemberId(other)), (other, MemberId(one))];
+        ends.iter().for_each(|&(from, to)| self.world.reset(MemberId(from), to));
+        for (member, peer) in ends {
+            if self.is_up(member) {
+                self.call(member, |engine| engine.link_afresh(peer));
+            }
+        }
+    }
+
+    /// Acts out a panic in one of a member's stages, after which the engine rebuilds them.
+    pub fn rebuild(&mut self, member: u16) {
+        let (node, lose_tables) = (self.node(member), self.world.dice.flip());
+        if self.is_up(member) {
+            self.world.setup.narrate(format_args!("{member} rebuilds its stages"));
+            self.world.nodes[node].process.rebuild(lose_tables);
+            self.world.stir(node);
+        }
+    }
+}
+
+/// What came of it.
+impl Simulation {
+    /// A member's outcome in the instance of the last accepted request.
+    pub fn outcome(&self, member: u16) -> Option<Outcome> {
+        self.engine(member).outcome(self.latest.as_ref()?).ok()?
+    }
+
+    /// A member's engine, for its other outcomes, its subsets, its log and its status.
+    pub fn engine(&self, member: u16) -> &Engine<MemoryJournal> {
+        &self.world.nodes[self.node(member)].process.engine
+    }
+
+    /// All that a member has told its application, across restarts.
+    pub fn events(&self, member: u16) -> &[Event] {
+        &self.world.nodes[self.node(member)].process.events
+    }
+
+    /// Whether a member is running.
+    pub fn is_up(&self, member: u16) -> bool {
+        self.world.nodes[self.node(member)].up
+    }
+
+    /// The bytes, messages, rounds and time so far.
+    pub fn cost(&self) -> Cost {
+        self.world.cost()
+    }
+
+    /// Checks every [`Property`](super::Property). Call it after [`run`](Self::run).
+    ///
+    /// Those about what happens in the end are left out while frames are held or an honest member is down.
+    pub fn violations(&self) -> Vec<Violation> {
+        Audit::violations(&self.world, &self.history)
+    }
+}
+
+impl fmt::Debug for Simulation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Simulation").field("seed", &self.world.setup.seed).finish_non_exhaustive()
+    }
+}
+
+fn copy(value: impl AsRef<[u8]>) -> Bytes {
+    Bytes::copy_from_slice(value.as_ref())
+}

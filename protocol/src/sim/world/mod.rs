@@ -1,0 +1,212 @@
+//! Processes, their adversaries and the network, and the loop that moves them.
+
+mod sending;
+
+use bytes::Bytes;
+use rustc_hash::FxHashMap;
+
+use super::adversary::{Adversary, Conduct};
+use super::brief::Brief;
+use super::dice::Dice;
+use super::ledger::{End, Ledger};
+use super::meter::Cost;
+use super::network::Network;
+use super::process::Process;
+use super::schedule::{Cargo, Envelope, Next};
+use super::setup::Setup;
+use super::violation::{Property, Violation};
+use crate::{Lane, MemberId, Seat};
+
+/// A run ends once it has waited this many ticks for a timer since the last output, even if one is still set.
+const PATIENCE: usize = 3000;
+
+pub(super) struct Node<P> {
+    pub(super) id: MemberId,
+    pub(super) process: P,
+    pub(super) up: bool,
+    /// When the process started. Older jobs and releases were for the one before it.
+    pub(super) born: u64,
+    /// How many more writes and sends it survives.
+    pub(super) fuse: Option<usize>,
+    /// The member's second process, if it is twins.
+    pub(super) twin: Option<usize>,
+    conduct: Option<Box<dyn Conduct>>,
+}
+
+pub(super) struct World<P> {
+    pub(super) setup: Setup,
+    /// The members by index, and then the second twins.
+    pub(super) nodes: Vec<Node<P>>,
+    pub(super) network: Network,
+    /// The values that members have been given, which the adversary knows.
+    pub(super) known: Vec<Bytes>,
+    pub(super) violations: Vec<Violation>,
+    pub(super) dice: Dice,
+    ledger: Ledger,
+    /// When each link last lost its connection.
+    resets: FxHashMap<(MemberId, MemberId), u64>,
+    /// One job in so many is delayed, and one flush in so many.
+    sloth: (usize, usize),
+    plot: u64,
+    idle_ticks: usize,
+}
+
+impl<P: Process> World<P> {
+    pub(super) fn new(setup: Setup, start: impl Fn(Seat) -> P) -> Self {
+        let mut dice = Dice::new(setup.seed, "world");
+        let (mut nodes, mut twins) = (Vec::new(), Vec::new());
+        for seat in setup.coin.seats(&setup.params, setup.seed) {
+            let role = setup.faulty.get(&seat.me).map(|adversary| adversary.cast(&mut dice));
+            let mut node = |twin| {
+                let conduct = role.map(|role| role.conduct(&setup.params, &mut dice));
+                Node { id: seat.me, process: start(seat.clone()), up: true, born: 0, fuse: None, twin, conduct }
+            };
+            let twin = (role == Some(Adversary::Twins)).then(|| setup.params.members() + twins.len());
+            nodes.push(node(twin));
+            twins.extend(twin.map(|_| node(None)));
+        }
+        nodes.append(&mut twins);
+        let sloth = if setup.is_hostile() { (dice.pick(&[0, 2, 16]), dice.pick(&[0, 2, 16])) } else { (0, 0) };
+        Self {
+            network: Network::new(setup.queue()),
+            plot: dice.number(),
+            known: Vec::new(),
+            violations: Vec::new(),
+            ledger: Ledger::default(),
+            resets: FxHashMap::default(),
+            idle_ticks: 0,
+            setup,
+            nodes,
+            dice,
+            sloth,
+        }
+    }
+
+    pub(super) fn cost(&self) -> Cost {
+        self.network.meter.cost(self.setup.params.members() - self.setup.faulty.len())
+    }
+
+    /// Tells the adversary of a value.
+    pub(super) fn leak(&mut self, value: &Bytes) {
+        if !self.setup.faulty.is_empty() && self.known.len() < 8 && !self.known.contains(value) {
+            self.known.push(value.clone());
+        }
+    }
+
+    /// Each frame that is now under way from `from` to `to` may be lost.
+    pub(super) fn reset(&mut self, from: MemberId, to: MemberId) {
+        self.resets.insert((from, to), self.network.stamp());
+    }
+
+    /// Runs until nothing is left to do. A run that is far longer than its instances can explain is a violation.
+    pub(super) fn run(&mut self) {
+        let links = self.setup.params.voters() * self.setup.params.members();
+        let (mut steps, instances) = (0, self.ledger.instances());
+        while self.step() {
+            steps += 1;
+            // Instances that appear on the way earn only so much, or a log that never rests would run for ever.
+            if steps > 100_000 + 500 * links * self.ledger.instances().min(instances + 500) {
+                return self.violations.push(Property::Quiescence.broken(format!("still busy after {steps} steps")));
+            }
+        }
+    }
+
+    /// Returns how many of the steps there were.
+    pub(super) fn run_for(&mut self, steps: usize) -> usize {
+        (0..steps).take_while(|_| self.step()).count()
+    }
+
+    /// Lets one thing happen, and says whether there was any.
+    fn step(&mut self) -> bool {
+        while let Some(frame) = self.network.dropped.pop() {
+            self.release(frame.node, frame.serial, frame.to, frame.lane, frame.bytes.len());
+        }
+        match self.network.next() {
+            Some(Next::Deliver(envelope)) => self.deliver(envelope),
+            Some(Next::Tick) => drop(self.tick()),
+            None => {
+                self.idle_ticks += 1;
+                return self.idle_ticks <= PATIENCE && self.tick();
+            }
+        }
+        true
+    }
+
+    /// Flushes a process after the application has called it.
+    pub(super) fn stir(&mut self, node: usize) {
+        self.idle_ticks = 0;
+        self.flush(node);
+    }
+
+    fn tick(&mut self) -> bool {
+        let mut any = false;
+        for node in 0..self.nodes.len() {
+            if self.nodes[node].up && self.nodes[node].process.tick() {
+                any = true;
+                self.flush(node);
+            }
+        }
+        if any {
+            self.setup.narrate(format_args!("tick"));
+        }
+        any
+    }
+
+    fn deliver(&mut self, Envelope { serial, node, from, to, cargo, .. }: Envelope) {
+        match cargo {
+            Cargo::Frame { bytes, lane, .. } => {
+                let reset = self.resets.get(&(from, to)).is_some_and(|&reset| serial < reset);
+                let lost = (reset && self.dice.flip()) || !self.nodes[to.index()].up;
+                self.setup.narrate(format_args!("{from} > {to}{} {}", if lost { " lost" } else { "" }, Brief(&bytes)));
+                if !lost {
+                    for receiver in [Some(to.index()), self.nodes[to.index()].twin].into_iter().flatten() {
+                        self.receive(node, receiver, &bytes);
+                    }
+                }
+                if self.nodes[to.index()].conduct.as_ref().is_none_or(|conduct| conduct.reads()) {
+                    self.release(node, serial, to, lane, bytes.len());
+                }
+            }
+            _ if !self.is_running(node, serial) => {}
+            Cargo::Job(jobs) => {
+                self.nodes[node].process.run_delayed(*jobs);
+                self.flush_soon(node);
+            }
+            Cargo::Wake => self.flush(node),
+        }
+    }
+
+    fn receive(&mut self, sender: usize, receiver: usize, frame: &Bytes) {
+        if !self.end(receiver).honest && self.end(sender).honest {
+            self.overhear(sender, receiver, frame);
+        }
+        let from = self.nodes[sender].id;
+        self.nodes[receiver].process.receive(from, frame);
+        self.flush_soon(receiver);
+    }
+
+    /// A faulty process has its frames released as it sends them.
+    fn release(&mut self, node: usize, serial: u64, peer: MemberId, lane: Lane, len: usize) {
+        if self.end(node).honest && self.is_running(node, serial) {
+            self.nodes[node].process.released(peer, lane, len);
+            self.flush(node);
+        }
+    }
+
+    fn flush_soon(&mut self, node: usize) {
+        if self.dice.one_in(self.sloth.1) {
+            self.network.defer(node, self.nodes[node].id, Cargo::Wake);
+        } else {
+            self.flush(node);
+        }
+    }
+
+    /// Whether the process that ran at the time of `serial` still does.
+    fn is_running(&self, node: usize, serial: u64) -> bool {
+        self.nodes[node].up && self.nodes[node].born < serial
+    }
+
+    fn end(&self, node: usize) -> End {
+        End { node, honest: self.nodes[node].conduct.is_none() }
+    }
+}

@@ -1,0 +1,144 @@
+//! The way of a frame from a process to the network: past the fuse, the ledger and the adversary.
+
+use bytes::Bytes;
+use rustc_hash::FxHashMap;
+
+use super::{Node, World};
+use crate::sim::adversary::{Act, Conduct};
+use crate::sim::network::Outgoing;
+use crate::sim::process::{Flushed, Process};
+use crate::sim::schedule::{Cargo, Gist};
+use crate::sim::violation::Property;
+use crate::wire::{Body, Frame, Packet};
+use crate::{Dispatch, Lane, MemberId};
+
+impl<P> Node<P> {
+    /// Counts a write or a send, and says whether the process is still up after it.
+    fn survives(&mut self) -> bool {
+        if let Some(fuse) = self.fuse {
+            self.fuse = fuse.checked_sub(1);
+            self.up = self.fuse.is_some();
+        }
+        self.up
+    }
+}
+
+/// Joins each frame's two parts, and only once for a large one that goes to many.
+#[derive(Default)]
+struct Joiner(FxHashMap<(Bytes, *const u8), (Frame, Bytes)>);
+
+impl Joiner {
+    fn join(&mut self, frame: Frame) -> Bytes {
+        if frame.tail.is_empty() {
+            return frame.head;
+        }
+        let key = (frame.head.clone(), frame.tail.as_ptr());
+        // Keeping the frame keeps its address from being used again.
+        self.0.entry(key).or_insert_with(|| (frame.clone(), frame.into_bytes())).1.clone()
+    }
+}
+
+impl<P: Process> World<P> {
+    /// Sends a frame in a faulty member's name.
+    pub(in crate::sim) fn forge(&mut self, node: usize, to: MemberId, bytes: Bytes) {
+        let gist = Packet::decode(&bytes).map_or(Gist::default(), |packet| {
+            let number = if let Packet::Instance(instance, _) = &packet { self.ledger.number(instance) } else { 0 };
+            Gist::of(&packet, number, false)
+        });
+        self.post(node, to, Lane::Bulk, bytes, gist);
+    }
+
+    pub(super) fn flush(&mut self, node: usize) {
+        let Flushed { frames, output } = self.flush_process(node);
+        let honest = self.end(node).honest;
+        if output && honest {
+            self.network.meter.output(self.network.now());
+            self.idle_ticks = 0;
+            self.setup.narrate(format_args!("{node} has an output"));
+        }
+        // A flush's records survive all together, so losing them is a crash after the last send of the flush before.
+        if !self.nodes[node].survives() || frames.is_empty() {
+            return;
+        }
+        let mut joiner = Joiner::default();
+        for Dispatch { to, lane, frame } in frames {
+            self.send(node, to, lane, joiner.join(frame));
+            if !self.nodes[node].survives() {
+                return;
+            }
+        }
+        if !honest {
+            self.flush(node);
+        }
+    }
+
+    /// Shows a faulty member's adversary what an honest one sent it.
+    pub(super) fn overhear(&mut self, sender: usize, receiver: usize, frame: &Bytes) {
+        let Ok(packet) = Packet::decode(frame) else { return };
+        let (from, packet) = (self.nodes[sender].id, self.expanded(sender, receiver, packet));
+        self.act(receiver, |conduct, act| conduct.hear(from, &packet, act));
+    }
+
+    fn flush_process(&mut self, node: usize) -> Flushed {
+        let Self { nodes, network, dice, sloth: (sloth, _), .. } = self;
+        let Node { id, process, .. } = &mut nodes[node];
+        let mut delay = |job| {
+            if !dice.one_in(*sloth) {
+                return Some(job);
+            }
+            network.defer(node, *id, Cargo::Job(Box::new(job)));
+            None
+        };
+        process.flush(if *sloth > 0 { Some(&mut delay) } else { None })
+    }
+
+    fn send(&mut self, node: usize, to: MemberId, lane: Lane, bytes: Bytes) {
+        let (sender, receiver, mut number) = (self.end(node), self.end(to.index()), 0);
+        let packet = Packet::decode(&bytes).expect("a process encodes only what decodes");
+        if let Packet::Instance(instance, body) = &packet {
+            number = self.ledger.number(instance);
+            if !self.ledger.note(number, sender, receiver, body) && sender.honest {
+                let detail = format!("member {node} changed its word to {body:?} in {instance}");
+                self.violations.push(Property::NoContradiction.broken(detail.chars().take(300).collect::<String>()));
+            }
+        }
+        if sender.honest {
+            self.network.meter.sent(bytes.len());
+            self.post(node, to, lane, bytes, Gist::of(&packet, number, true));
+        } else {
+            self.nodes[node].process.released(to, lane, bytes.len());
+            let packet = self.expanded(node, to.index(), packet);
+            self.act(node, |conduct, act| conduct.send(to, packet, act));
+        }
+    }
+
+    fn expanded(&mut self, sender: usize, receiver: usize, mut packet: Packet) -> Packet {
+        if let Packet::Instance(instance, body @ Body::Reference(..)) = &mut packet {
+            let number = self.ledger.number(instance);
+            if let Some(message) = self.ledger.expand(number, self.end(sender), self.end(receiver), body) {
+                *body = Body::Message(message);
+            }
+        }
+        packet
+    }
+
+    fn act(&mut self, node: usize, deed: impl FnOnce(&mut dyn Conduct, &mut Act)) {
+        let Node { id, conduct: Some(conduct), .. } = &mut self.nodes[node] else { return };
+        let mut act = Act {
+            params: &self.setup.params,
+            me: *id,
+            second: node != id.index(),
+            known: &self.known,
+            plot: self.plot,
+            dice: &mut self.dice,
+            frames: Vec::new(),
+        };
+        deed(conduct.as_mut(), &mut act);
+        act.frames.into_iter().for_each(|(to, bytes)| self.forge(node, to, bytes));
+    }
+
+    fn post(&mut self, node: usize, to: MemberId, lane: Lane, bytes: Bytes, gist: Gist) {
+        let serial = self.network.stamp();
+        self.network.send(Outgoing { serial, node, from: self.nodes[node].id, to, lane, bytes, gist });
+    }
+}

@@ -1,0 +1,104 @@
+//! Members that were away, and limits that overflow.
+
+use acool_protocol::sim::{Adversary, Scheduler, Simulation};
+use acool_protocol::{Limits, Params};
+
+use crate::support::{hold_if, value};
+
+fn tight() -> Limits {
+    let mut limits = Limits::default();
+    (limits.peer_budget, limits.send_window) = (64 << 10, 500);
+    limits
+}
+
+/// Members 0 to 2 decide values, no value and broadcasts. Member 3 and the observer take no part.
+fn decide_many(net: &mut Simulation, count: u16) {
+    for number in 0..count {
+        let (net, text) = (net.named(&format!("number {number}")), format!("value {number}"));
+        let refusal = match number % 3 {
+            0 => net.propose(0..3, text),
+            1 => (0..3).find_map(|member| net.propose([member], [member as u8; 9])),
+            _ => net.broadcast(number % 2, text, None),
+        };
+        assert_eq!(refusal, None);
+        if number % 20 == 0 {
+            net.run();
+        }
+    }
+    net.run();
+}
+
+fn with_an_observer(limits: Limits) -> Simulation {
+    Simulation::new(Params::builder(4).observers(1).build().unwrap()).limits(limits).scheduler(Scheduler::Random)
+}
+
+#[test]
+fn a_voter_and_an_observer_catch_up_after_a_long_absence() {
+    for (limits, count) in [(Limits::default(), 1500), (tight(), 300)] {
+        let mut net = with_an_observer(limits);
+        net.crash(3);
+        net.crash(4);
+        decide_many(&mut net, count);
+        assert_eq!(net.engine(3).decision_count(), 0);
+        net.restart(3);
+        net.restart(4);
+        net.run();
+        assert_eq!([3, 4].map(|member| net.engine(member).decision_count()), [count.into(); 2]);
+        assert_eq!(net.violations(), []);
+    }
+}
+
+#[test]
+fn a_paused_member_catches_up_from_a_backlog_beyond_its_budgets() {
+    for seed in 0..4 {
+        let mut net = with_an_observer(tight()).seed(seed);
+        net.intercept(|_, to, _| hold_if(to >= 3));
+        decide_many(&mut net, 100);
+        net.release();
+        net.run();
+        assert_eq!([3, 4].map(|member| net.engine(member).decision_count()), [100; 2]);
+        assert_eq!(net.violations(), []);
+    }
+}
+
+#[test]
+fn a_member_catches_up_although_one_of_its_sources_lies() {
+    for adversary in [Adversary::CorruptByte, Adversary::ConflictingVotes, Adversary::Babble] {
+        let mut net = with_an_observer(Limits::default()).faulty([2], adversary);
+        net.crash(4);
+        for number in 0..30 {
+            assert_eq!(net.named(&format!("number {number}")).propose(0..4, [number; 100]), None);
+        }
+        net.run();
+        net.restart(4);
+        net.run();
+        assert_eq!((net.outcome(4), net.violations()), (value([29; 100]), vec![]), "{adversary}");
+    }
+}
+
+#[test]
+fn what_a_budget_dropped_is_asked_for_again() {
+    for seed in 0..10 {
+        let mut net =
+            Simulation::of(4).seed(seed).scheduler(Scheduler::Random).limits(tight()).faulty([3], Adversary::Silent);
+        for member in 0..3 {
+            (0..100).for_each(|number| {
+                assert_eq!(net.named(&format!("number {number}")).propose([member], [number; 900]), None)
+            });
+            net.run();
+        }
+        assert_eq!((net.engine(2).decision_count(), net.violations()), (100, vec![]), "seed {seed}");
+    }
+}
+
+#[test]
+fn a_flood_stays_within_its_senders_budget_at_every_step() {
+    let mut net = Simulation::of(4).scheduler(Scheduler::Random).limits(tight()).faulty([3], Adversary::Flood);
+    (0..5).for_each(|number| assert_eq!(net.named(&format!("number {number}")).propose(0..4, b"manifest"), None));
+    let mut most = 0;
+    while net.run_for(1) > 0 {
+        most = most.max(net.engine(0).status(0).held_bytes[3]);
+    }
+    assert!((50_000..=64 << 10).contains(&most), "{most} bytes held");
+    assert_eq!((net.outcome(0), net.violations()), (value("manifest"), vec![]));
+}

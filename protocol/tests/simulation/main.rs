@@ -1,0 +1,11 @@
+//! Whole committees in the simulator.
+
+mod absence;
+mod costs;
+mod crashes;
+mod departures;
+mod log;
+mod paper;
+mod properties;
+mod simulator;
+mod support;
