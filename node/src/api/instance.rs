@@ -1,0 +1,61 @@
+//! Instances and their decisions.
+
+use std::fmt;
+
+use actix_acool::{DecisionSummary, InstanceId, MemberId};
+use serde::{Deserialize, Serialize};
+
+/// What an instance is called.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Instance {
+    pub(crate) kind: String,
+    pub(crate) name: String,
+    pub(crate) leader: Option<MemberId>,
+}
+
+impl From<&InstanceId> for Instance {
+    fn from(id: &InstanceId) -> Self {
+        let (kind, name, leader) = match id {
+            InstanceId::Agreement(name) => ("agreement", name.as_str().into(), None),
+            InstanceId::Broadcast { leader, name } => ("broadcast", name.as_str().into(), Some(*leader)),
+            _ => ("other", id.to_string(), None),
+        };
+        Self { kind: kind.into(), name, leader }
+    }
+}
+
+impl fmt::Display for Instance {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let name = crate::text::printable(&self.name);
+        match self.leader {
+            Some(leader) => write!(f, "{} \"{name}\" by member {leader}", self.kind),
+            None if self.kind == "other" => f.write_str(&name),
+            None => write!(f, "{} \"{name}\"", self.kind),
+        }
+    }
+}
+
+/// How an instance stands, in a command's report.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum OutcomeName {
+    Value,
+    NoValue,
+    Pending,
+}
+
+/// A decision, without its value.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Decision {
+    pub(crate) cursor: u64,
+    #[serde(flatten)]
+    pub(crate) instance: Instance,
+    /// The length of the value, or none for "no value".
+    pub(crate) bytes: Option<u64>,
+}
+
+impl From<&DecisionSummary> for Decision {
+    fn from(decision: &DecisionSummary) -> Self {
+        Self { cursor: decision.cursor, instance: (&decision.instance).into(), bytes: decision.value_len }
+    }
+}

@@ -1,0 +1,156 @@
+//! A member's view of its committee.
+
+use std::fmt;
+
+use actix_acool::transport::Route;
+use actix_acool::{Committee, FaultCount, InstanceStatus, Link, MemberId};
+use serde::{Deserialize, Serialize};
+
+use super::instance::{Decision, Instance};
+use crate::text::{count, table};
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Status {
+    pub(crate) version: String,
+    pub(crate) member: MemberId,
+    pub(crate) committee: CommitteeSummary,
+    pub(crate) members: Vec<Member>,
+    pub(crate) live: usize,
+    pub(crate) instances: Vec<LiveInstance>,
+    pub(crate) next_cursor: u64,
+    pub(crate) decided: u64,
+    pub(crate) recent: Vec<Decision>,
+    pub(crate) log_length: u64,
+    pub(crate) faults: Vec<FaultSummary>,
+    pub(crate) restarts: u64,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct CommitteeSummary {
+    pub(crate) id: String,
+    pub(crate) voters: usize,
+    pub(crate) observers: usize,
+    pub(crate) tolerate: usize,
+    pub(crate) coin: String,
+    pub(crate) max_value: usize,
+    pub(crate) max_entry: usize,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Member {
+    pub(crate) member: MemberId,
+    pub(crate) key: String,
+    pub(crate) role: String,
+    pub(crate) route: String,
+    pub(crate) problem: Option<String>,
+    pub(crate) bytes_sent: u64,
+    pub(crate) bytes_received: u64,
+    pub(crate) held_bytes: usize,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct LiveInstance {
+    #[serde(flatten)]
+    pub(crate) instance: Instance,
+    pub(crate) stage: String,
+    pub(crate) decided: bool,
+    pub(crate) reason: String,
+    pub(crate) waiting_for: Vec<MemberId>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct FaultSummary {
+    pub(crate) member: MemberId,
+    pub(crate) count: u64,
+    pub(crate) last: String,
+}
+
+impl Status {
+    pub(crate) fn new(committee: &Committee, status: &actix_acool::Status) -> Self {
+        let own = Member::new(committee, status, status.member, None);
+        let others = status.links.iter().map(|link| Member::new(committee, status, MemberId(link.peer.0), Some(link)));
+        let mut members: Vec<_> = others.chain([own]).collect();
+        members.sort_by_key(|member| member.member);
+        Self {
+            version: env!("CARGO_PKG_VERSION").into(),
+            member: status.member,
+            committee: committee.into(),
+            members,
+            live: status.live,
+            instances: status.instances.iter().map(LiveInstance::from).collect(),
+            next_cursor: status.decisions,
+            decided: status.decided,
+            recent: status.recent.iter().map(Decision::from).collect(),
+            log_length: status.log_length,
+            faults: status.faults.iter().map(FaultSummary::from).collect(),
+            restarts: status.restarts,
+        }
+    }
+}
+
+impl Member {
+    fn new(committee: &Committee, status: &actix_acool::Status, member: MemberId, link: Option<&Link>) -> Self {
+        let route = match link.map(|link| link.route) {
+            None => "self",
+            Some(Route::Direct) => "direct",
+            Some(Route::Gossip) => "gossip",
+            Some(Route::Down) => "down",
+        };
+        Self {
+            member,
+            key: committee.key(member).map(ToString::to_string).unwrap_or_default(),
+            role: if member.index() < committee.voters() { "voter" } else { "observer" }.into(),
+            route: route.into(),
+            problem: link.and_then(|link| link.problem.clone()),
+            bytes_sent: link.map_or(0, |link| link.bytes_sent),
+            bytes_received: link.map_or(0, |link| link.bytes_received),
+            held_bytes: status.held_bytes.get(member.index()).copied().unwrap_or(0),
+        }
+    }
+}
+
+impl From<&InstanceStatus> for LiveInstance {
+    fn from(status: &InstanceStatus) -> Self {
+        Self {
+            instance: (&status.id).into(),
+            stage: status.stage.to_string(),
+            decided: status.decided,
+            reason: status.reason.to_string(),
+            waiting_for: status.waiting_for.clone(),
+        }
+    }
+}
+
+impl From<&Committee> for CommitteeSummary {
+    fn from(committee: &Committee) -> Self {
+        Self {
+            id: committee.id().to_string(),
+            voters: committee.voters(),
+            observers: committee.members() - committee.voters(),
+            tolerate: committee.tolerated(),
+            coin: if committee.coin_key().is_some() { "threshold" } else { "local" }.into(),
+            max_value: committee.max_value(),
+            max_entry: committee.max_entry(),
+        }
+    }
+}
+
+impl fmt::Display for CommitteeSummary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (voters, observers) = (count(self.voters, "voter"), count(self.observers, "observer"));
+        write!(f, "committee {:.16}: {voters}, {observers}, tolerates {}, {} coin", self.id, self.tolerate, self.coin)
+    }
+}
+
+impl From<&FaultCount> for FaultSummary {
+    fn from(faults: &FaultCount) -> Self {
+        Self { member: faults.member, count: faults.count, last: faults.last.to_string() }
+    }
+}
+
+impl FaultSummary {
+    pub(crate) fn table(faults: &[Self]) -> String {
+        let rows = faults.iter().map(|faults| [faults.member.to_string(), faults.count.to_string(), faults.last.clone()]);
+        table(["faulty member", "faults", "the latest"], rows)
+    }
+}

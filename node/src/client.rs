@@ -1,0 +1,220 @@
+//! The commands' side of the HTTP API.
+
+use std::fmt::Display;
+use std::io::{BufReader, ErrorKind, Read};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use actix_acool::Committee;
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use serde::de::DeserializeOwned;
+use ureq::Agent;
+use ureq::http::{Method, Request, Response, StatusCode};
+
+use crate::api::{Problem, Status};
+use crate::config::{NodeFile, Token};
+use crate::exit::Failure;
+
+/// How long a member may be away, starting or restarting, before a command gives up on it.
+const ABSENCE: Duration = Duration::from_secs(3);
+
+/// How much later than asked an answer may come.
+const SLACK: Duration = Duration::from_secs(5);
+
+const FIRST_PAUSE: Duration = Duration::from_millis(10);
+const LONGEST_PAUSE: Duration = Duration::from_millis(500);
+
+/// Makes any text safe in a path or a query.
+pub(crate) fn escape(text: &str) -> String {
+    utf8_percent_encode(text, NON_ALPHANUMERIC).to_string()
+}
+
+fn with_parameter(url: &str, name: &str, value: impl Display) -> String {
+    format!("{url}{}{name}={value}", if url.contains('?') { '&' } else { '?' })
+}
+
+/// One request, which the client may have to send several times.
+pub(crate) struct Call<'a> {
+    method: Method,
+    target: String,
+    body: &'a [u8],
+    waits: bool,
+    repeatable: bool,
+    endless: bool,
+}
+
+impl<'a> Call<'a> {
+    pub(crate) fn new(method: Method, target: String) -> Self {
+        Self { method, target, body: &[], waits: false, repeatable: true, endless: false }
+    }
+
+    pub(crate) fn body(self, body: &'a [u8]) -> Self {
+        Self { body, ..self }
+    }
+
+    /// Adds to the query. The value must be escaped already.
+    pub(crate) fn parameter(self, name: &str, value: impl Display) -> Self {
+        Self { target: with_parameter(&self.target, name, value), ..self }
+    }
+
+    /// Asks the member to hold its answer for what is left of the timeout.
+    pub(crate) fn waiting(self) -> Self {
+        Self { waits: true, ..self }
+    }
+
+    /// Whether it may be sent again when it is not known if the member got it.
+    pub(crate) fn repeatable(self, repeatable: bool) -> Self {
+        Self { repeatable, ..self }
+    }
+
+    /// Whether the answer may pause for any length of time.
+    pub(crate) fn endless(self, endless: bool) -> Self {
+        Self { endless, ..self }
+    }
+}
+
+/// Why one attempt failed.
+enum Setback {
+    /// The member took nothing, and has room later.
+    Busy(String),
+    /// The member is not there. If it was `reached`, it may have acted on the request.
+    Away { cause: String, reached: bool },
+    Final(Failure),
+}
+
+/// A member's API, as its `node.toml` describes it.
+pub(crate) struct Client {
+    agent: Agent,
+    address: SocketAddr,
+    token: Token,
+    timeout: Duration,
+    pub(crate) committee: Committee,
+}
+
+impl Client {
+    pub(crate) fn new(config: &Path, timeout: Duration) -> Result<Self, Failure> {
+        let file = NodeFile::read(config)?;
+        let mut address = file.http().listen;
+        match address.ip() {
+            IpAddr::V4(Ipv4Addr::UNSPECIFIED) => address.set_ip(Ipv4Addr::LOCALHOST.into()),
+            IpAddr::V6(Ipv6Addr::UNSPECIFIED) => address.set_ip(Ipv6Addr::LOCALHOST.into()),
+            _ => {}
+        }
+        // The address is one of the member's own, and the token is for it alone: no proxy and no redirect gets it.
+        let agent = Agent::config_builder().proxy(None).max_redirects(0).http_status_as_error(false).build().into();
+        Ok(Self { agent, address, token: file.token()?, timeout, committee: file.committee()? })
+    }
+
+    pub(crate) fn status(&self) -> Result<Status, Failure> {
+        self.send(&Call::new(Method::GET, "/v1/status".into()))?.json()
+    }
+
+    /// Sends until the member answers, riding out `Busy` for the whole timeout and a restart for a few seconds.
+    pub(crate) fn send(&self, call: &Call<'_>) -> Result<Answer, Failure> {
+        let deadline = Instant::now() + self.timeout;
+        let mut away_since = None;
+        let mut pause = FIRST_PAUSE;
+        loop {
+            match self.attempt(call, deadline.saturating_duration_since(Instant::now())) {
+                Ok(answer) => return Ok(answer),
+                Err(Setback::Final(failure)) => return Err(failure),
+                Err(Setback::Busy(cause)) if Instant::now() >= deadline => {
+                    return Err(Failure::timed_out(format_args!("the member stayed busy: {cause}")));
+                }
+                Err(Setback::Busy(_)) => away_since = None,
+                Err(Setback::Away { cause, reached }) => {
+                    if reached {
+                        away_since = None;
+                    }
+                    let since = *away_since.get_or_insert_with(Instant::now);
+                    if (reached && !call.repeatable) || since.elapsed() >= ABSENCE || Instant::now() >= deadline {
+                        return Err(Failure::new(format_args!("the member at {}: {cause}", self.address)));
+                    }
+                }
+            }
+            std::thread::sleep(pause);
+            pause = LONGEST_PAUSE.min(pause * 2);
+        }
+    }
+
+    fn attempt(&self, call: &Call<'_>, left: Duration) -> Result<Answer, Setback> {
+        let mut url = format!("http://{}{}", self.address, call.target);
+        if call.waits {
+            url = with_parameter(&url, "wait", format_args!("{}ms", left.as_millis()));
+        }
+        let request = Request::builder().method(&call.method).uri(url);
+        let request = request.header("authorization", format!("Bearer {}", self.token.expose()));
+        let request = request.body(call.body).map_err(|error| Setback::Final(Failure::new(error)))?;
+        let patience = Some(left + SLACK);
+        let request = self.agent.configure_request(request).timeout_connect(patience).timeout_per_write(patience);
+        let request = request.timeout_per_read(patience.filter(|_| !call.endless)).build();
+        let answer = Answer(self.agent.run(request).map_err(|error| self.setback(error))?);
+        let status = answer.0.status();
+        if status.is_success() {
+            return Ok(answer);
+        }
+        let Ok(Problem { error, message }) = answer.json() else {
+            let message = format!("the server at {} answered {status}; is it an acool member?", self.address);
+            return Err(Setback::Final(Failure::new(message)));
+        };
+        Err(match error.as_str() {
+            "busy" => Setback::Busy(message),
+            "stopped" => Setback::Away { cause: message, reached: true },
+            "unauthorized" => Setback::Final(Failure::new(format_args!(
+                "the member at {} does not accept this token; is another member on that port, or did the file change?",
+                self.address
+            ))),
+            _ => Setback::Final(Failure::new(message)),
+        })
+    }
+
+    fn setback(&self, error: ureq::Error) -> Setback {
+        match error {
+            ureq::Error::Timeout(_) => {
+                Setback::Final(Failure::timed_out(format_args!("the member at {} does not answer", self.address)))
+            }
+            ureq::Error::Io(error) if error.kind() == ErrorKind::ConnectionRefused => {
+                Setback::Away { cause: "nothing listens there; start it with `acool node`".into(), reached: false }
+            }
+            ureq::Error::Io(error) => Setback::Away { cause: format!("the connection broke: {error}"), reached: true },
+            error => Setback::Final(Failure::new(format_args!("the member at {}: {error}", self.address))),
+        }
+    }
+}
+
+/// A successful answer whose body is still to be read.
+pub(crate) struct Answer(Response<ureq::Body>);
+
+impl Answer {
+    /// Whether the wait ran out.
+    pub(crate) fn is_pending(&self) -> bool {
+        self.0.status() == StatusCode::ACCEPTED
+    }
+
+    pub(crate) fn is_no_value(&self) -> bool {
+        self.0.status() == StatusCode::NO_CONTENT
+    }
+
+    pub(crate) fn reader(self) -> BufReader<impl Read> {
+        BufReader::with_capacity(64 << 10, self.0.into_body().into_reader())
+    }
+
+    pub(crate) fn bytes(self, limit: usize) -> Result<Vec<u8>, Failure> {
+        let mut bytes = Vec::with_capacity(limit.min(self.0.body().content_length().unwrap_or(0) as usize));
+        self.reader().take(limit as u64 + 1).read_to_end(&mut bytes).map_err(broken)?;
+        if bytes.len() > limit {
+            return Err(broken("it is over the max_value of this committee file"));
+        }
+        Ok(bytes)
+    }
+
+    pub(crate) fn json<T: DeserializeOwned>(self) -> Result<T, Failure> {
+        serde_json::from_reader(self.reader()).map_err(broken)
+    }
+}
+
+/// An answer that cannot be read.
+pub(crate) fn broken(cause: impl Display) -> Failure {
+    Failure::new(format_args!("cannot read the member's answer: {cause}"))
+}

@@ -1,0 +1,79 @@
+//! Arguments that several subcommands take.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use actix_acool::{MemberId, Name, PublicKey};
+
+use crate::api::Instance;
+use crate::client::{Client, escape};
+use crate::exit::Failure;
+use crate::units;
+
+#[derive(clap::Args)]
+pub(super) struct ConfigArg {
+    /// The member's node.toml
+    #[arg(long = "config", short, value_name = "FILE", env = "ACOOL_CONFIG", default_value = "node.toml")]
+    pub(super) config: PathBuf,
+}
+
+/// The member to ask, and for how long.
+#[derive(clap::Args)]
+pub(super) struct Connection {
+    #[command(flatten)]
+    config: ConfigArg,
+    /// How long to wait, such as 500ms or 2m
+    #[arg(long, value_name = "TIME", default_value = "30s", value_parser = units::duration)]
+    timeout: Duration,
+}
+
+impl Connection {
+    pub(super) fn client(&self) -> Result<Client, Failure> {
+        Client::new(&self.config.config, self.timeout)
+    }
+}
+
+pub(super) fn name(text: &str) -> Result<Name, String> {
+    Name::new(text).map_err(|error| error.to_string())
+}
+
+/// An agreement, or some member's broadcast.
+#[derive(clap::Args)]
+pub(super) struct Which {
+    /// The instance's name
+    #[arg(value_parser = name)]
+    name: Name,
+    /// Take the broadcast of this leader, by index or public key, and not the agreement
+    #[arg(long, value_name = "MEMBER")]
+    from: Option<String>,
+}
+
+impl Which {
+    pub(super) fn target(self, client: &Client) -> Result<Target, Failure> {
+        let leader = self.from.map(|text| {
+            let by_key = || client.committee.member(&text.parse::<PublicKey>().ok()?);
+            let leader = text.parse().ok().map(MemberId).or_else(by_key);
+            leader.filter(|leader| leader.index() < client.committee.voters()).ok_or_else(|| {
+                let last = client.committee.voters() - 1;
+                Failure::usage(format_args!("--from {text}: a leader is a voter, from 0 to {last}, or its public key"))
+            })
+        });
+        Ok(Target::new(&self.name, leader.transpose()?))
+    }
+}
+
+/// An instance, and its path in the API.
+pub(super) struct Target {
+    pub(super) instance: Instance,
+    pub(super) path: String,
+}
+
+impl Target {
+    pub(super) fn new(name: &Name, leader: Option<MemberId>) -> Self {
+        let (kind, path) = match leader {
+            Some(leader) => ("broadcast", format!("/v1/broadcasts/{leader}/{}", escape(name.as_str()))),
+            None => ("agreement", format!("/v1/agreements/{}", escape(name.as_str()))),
+        };
+        Self { instance: Instance { kind: kind.into(), name: name.as_str().into(), leader }, path }
+    }
+}

@@ -1,0 +1,42 @@
+//! `acool broadcast`.
+
+use std::path::PathBuf;
+
+use actix_acool::Name;
+use ureq::http::Method;
+
+use super::args::{self, Connection, Target};
+use super::outcome::Destination;
+use crate::client::Call;
+use crate::exit::{Exit, Failure};
+use crate::input::Input;
+
+/// Send a file to every member, so that all get the same or none does
+#[derive(clap::Args)]
+#[command(after_help = "\
+Example:
+  acool broadcast notes notes.txt --config net/node0/node.toml
+  acool get notes --from 0 --config net/node3/node.toml")]
+pub(super) struct Args {
+    /// The broadcast's name, which this member can use once
+    #[arg(value_parser = args::name)]
+    name: Name,
+    /// The value; - is standard input
+    file: PathBuf,
+    /// Send each voter a symbol to pass on, or the whole value, which saves a round
+    #[arg(long, value_parser = ["balanced", "whole"])]
+    dispersal: Option<String>,
+    #[command(flatten)]
+    connection: Connection,
+    #[command(flatten)]
+    destination: Destination,
+}
+
+pub(super) fn run(args: Args) -> Result<Exit, Failure> {
+    let client = args.connection.client()?;
+    let value = Input::open(&args.file)?.whole(client.committee.max_value())?;
+    let Target { instance, mut path } = Target::new(&args.name, Some(client.status()?.member));
+    path.extend(args.dispersal.map(|dispersal| format!("?dispersal={dispersal}")));
+    let answer = client.send(&Call::new(Method::PUT, path).body(&value).waiting())?;
+    args.destination.deliver(&client, &instance, answer, Some(&value))
+}

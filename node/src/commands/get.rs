@@ -1,0 +1,37 @@
+//! `acool get`.
+
+use std::io::{self, IsTerminal};
+
+use ureq::http::Method;
+
+use super::args::{Connection, Target, Which};
+use super::outcome::Destination;
+use crate::client::Call;
+use crate::exit::{Exit, Failure};
+
+/// Wait for the outcome of an agreement or a broadcast
+///
+/// With neither --out nor --json the value goes to standard output, unless that is a terminal.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  acool get release-1.4 --config net/node2/node.toml --out agreed.json
+  acool get notes --from 0 --config net/node3/node.toml --timeout 0 | wc -c")]
+pub(super) struct Args {
+    #[command(flatten)]
+    which: Which,
+    #[command(flatten)]
+    connection: Connection,
+    #[command(flatten)]
+    destination: Destination,
+}
+
+pub(super) fn run(Args { which, connection, mut destination }: Args) -> Result<Exit, Failure> {
+    if !destination.format.json && !io::stdout().is_terminal() {
+        destination.out.get_or_insert("-".into());
+    }
+    let client = connection.client()?;
+    let Target { instance, path } = which.target(&client)?;
+    let answer = client.send(&Call::new(Method::GET, path).waiting())?;
+    destination.deliver(&client, &instance, answer, None)
+}

@@ -1,0 +1,80 @@
+//! `acool log read`.
+
+use std::io::{self, BufRead, IsTerminal};
+
+use ureq::http::Method;
+
+use crate::api::Entry;
+use crate::client::{Answer, Call, broken};
+use crate::commands::args::Connection;
+use crate::exit::{Exit, Failure};
+use crate::output::{self, Format, Reader};
+use crate::text::printable;
+
+/// Print the log: each entry's bytes and a newline, or a line of JSON for each
+#[derive(clap::Args)]
+#[command(after_help = "\
+Example:
+  acool log read --from 100 --follow --config net/node1/node.toml")]
+pub(super) struct Args {
+    /// The index of the first entry
+    #[arg(long, value_name = "INDEX", default_value_t = 0)]
+    from: u64,
+    /// Keep printing entries as they are appended
+    #[arg(long, short)]
+    follow: bool,
+    #[command(flatten)]
+    connection: Connection,
+    #[command(flatten)]
+    format: Format,
+}
+
+pub(super) fn run(mut args: Args) -> Result<Exit, Failure> {
+    let client = args.connection.client()?;
+    loop {
+        let from = args.from;
+        let call = Call::new(Method::GET, format!("/v1/log?from={from}&follow={}", args.follow)).endless(args.follow);
+        match args.copy(client.send(&call)?)? {
+            End::Complete => return Ok(Exit::Done),
+            End::Cut(error) if args.from == from && !args.follow => return Err(broken(error)),
+            // The member is probably restarting. If it stays away, the next request says so.
+            End::Cut(_) => std::thread::sleep(std::time::Duration::from_millis(100)),
+        }
+    }
+}
+
+enum End {
+    Complete,
+    Cut(io::Error),
+}
+
+impl Args {
+    /// Prints the entries of one answer, and moves `from` past them.
+    fn copy(&mut self, answer: Answer) -> Result<End, Failure> {
+        let (mut reader, terminal) = (answer.reader(), io::stdout().is_terminal());
+        let (mut line, mut out) = (Vec::new(), Vec::new());
+        loop {
+            // Whatever has been gathered goes out before a read that may block or fail.
+            if !reader.buffer().contains(&b'\n') && output::bytes(&std::mem::take(&mut out))? == Reader::Gone {
+                return Ok(End::Complete);
+            }
+            line.clear();
+            match reader.read_until(b'\n', &mut line) {
+                Ok(0) if !self.follow => return Ok(End::Complete),
+                Ok(_) if line.ends_with(b"\n") => {}
+                Ok(_) => return Ok(End::Cut(io::ErrorKind::UnexpectedEof.into())),
+                Err(error) => return Ok(End::Cut(error)),
+            }
+            let entry: Entry = serde_json::from_slice(&line).map_err(broken)?;
+            self.from = entry.index + 1;
+            if self.format.json {
+                out.extend_from_slice(&line);
+                continue;
+            }
+            let bytes = entry.content.into_bytes().map_err(broken)?;
+            // Entries come from other members, who must not get to steer this terminal.
+            out.extend(if terminal { printable(&String::from_utf8_lossy(&bytes)).into() } else { bytes });
+            out.push(b'\n');
+        }
+    }
+}

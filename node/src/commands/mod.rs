@@ -1,0 +1,87 @@
+//! The command line: one module for each subcommand.
+
+mod abandon;
+mod args;
+mod assemble;
+mod broadcast;
+mod completions;
+mod deal;
+mod demo;
+mod get;
+mod init;
+mod keygen;
+mod log;
+mod node;
+mod outcome;
+mod propose;
+mod prune;
+mod status;
+
+use clap::CommandFactory;
+
+use crate::exit::{Exit, Failure};
+
+/// Lists the subcommands. Each module has its `Args`, whose doc is the help, and a `run`.
+macro_rules! commands {
+    ($($variant:ident => $module:ident,)*) => {
+        #[derive(clap::Subcommand)]
+        enum Command {
+            $($variant($module::Args),)*
+            Completions(completions::Args),
+        }
+
+        impl Cli {
+            pub(crate) fn run(self) -> Result<Exit, Failure> {
+                match self.command {
+                    $(Command::$variant(args) => $module::run(args),)*
+                    Command::Completions(args) => completions::run(args, Self::command()),
+                }
+            }
+        }
+    };
+}
+
+commands! {
+    Demo => demo,
+    Init => init,
+    Keygen => keygen,
+    Assemble => assemble,
+    Deal => deal,
+    Node => node,
+    Propose => propose,
+    Broadcast => broadcast,
+    Get => get,
+    Status => status,
+    Log => log,
+    Abandon => abandon,
+    Prune => prune,
+}
+
+/// Error-free asynchronous Byzantine agreement, broadcast and an ordered log
+#[derive(clap::Parser)]
+#[command(name = "acool", version, after_help = "\
+Example:
+  acool demo README.md --nodes 7
+
+Exit codes: 0 done or a value, 1 failure, 2 bad usage, 3 agreed on no value, 4 timed out")]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_help_shows_an_example() {
+        fn check(command: &clap::Command) {
+            let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+            assert!(help.contains("Example") && help.contains("acool "), "{} has no example", command.get_name());
+            assert!(command.get_about().is_some(), "{} has no summary", command.get_name());
+            command.get_subcommands().for_each(check);
+        }
+        check(&Cli::command());
+        Cli::command().debug_assert();
+    }
+}

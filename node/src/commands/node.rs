@@ -1,0 +1,71 @@
+//! `acool node`.
+
+use actix_acool::{AwaitStop, Node, Shutdown};
+
+use super::args::ConfigArg;
+use crate::api::CommitteeSummary;
+use crate::config::NodeFile;
+use crate::exit::{Exit, Failure};
+use crate::process;
+use crate::server::Listener;
+
+/// Run a member, with its HTTP API and status page, until SIGTERM or SIGINT
+///
+/// It logs to standard error; ACOOL_LOG=debug gives more.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Example:
+  acool node --config net/node0/node.toml")]
+pub(super) struct Args {
+    #[command(flatten)]
+    config: ConfigArg,
+}
+
+pub(super) fn run(args: Args) -> Result<Exit, Failure> {
+    process::start_logging("error,actix_http=off,acool=info,actix_acool=info")?;
+    process::raise_file_limit();
+    actix::System::new().block_on(serve(NodeFile::read(&args.config.config)?))
+}
+
+async fn serve(file: NodeFile) -> Result<Exit, Failure> {
+    let termination = process::termination()?;
+    let (committee, identity) = (file.committee()?, file.identity()?);
+    let key = identity.public_key();
+    let member = committee.member(&key).ok_or_else(|| {
+        Failure::new(format_args!("this member's key {key} is not in the committee file; assemble one that lists it"))
+    })?;
+    let mut builder = Node::builder(committee.clone(), identity);
+    if committee.coin_key().is_some() && member.index() < committee.voters() {
+        builder = builder.coin_share(file.coin_share()?);
+    }
+    let token = file.token()?;
+    // The member starts first, so that a second process on its directory is told that, and not that a port is in use.
+    let node = builder.data_dir(file.data_dir()).limits(file.limits()).network(file.network()).start().await?;
+    let stopped = node.send(AwaitStop);
+    let served = async {
+        let listener = Listener::bind(file.http(), token)?;
+        let address = listener.address();
+        let server = listener.serve(node.clone(), committee.clone()).await?;
+        tracing::info!("member {member} of {}", CommitteeSummary::from(&committee));
+        tracing::info!("the API and the status page are at http://{address}/");
+        Ok::<_, Failure>(server)
+    };
+    let server = match served.await {
+        Ok(server) => server,
+        Err(failure) => {
+            node.send(Shutdown).await??;
+            return Err(failure);
+        }
+    };
+    let end = tokio::select! {
+        end = stopped => end,
+        () = termination => {
+            tracing::info!("shutting down");
+            node.send(Shutdown).await
+        }
+    };
+    // With the member gone every long poll has its answer, so the server has little left to wait for.
+    server.stop(true).await;
+    end?.map_err(|cause| Failure::new(format_args!("the member stopped: {cause}")))?;
+    Ok(Exit::Done)
+}

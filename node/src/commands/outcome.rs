@@ -1,0 +1,76 @@
+//! Reporting an instance's outcome, for `propose`, `broadcast` and `get`.
+
+use std::path::PathBuf;
+
+use serde::Serialize;
+
+use crate::api::{Instance, OutcomeName};
+use crate::client::{Answer, Client};
+use crate::exit::{Exit, Failure};
+use crate::output::{self, Format};
+use crate::text::{count, list};
+
+/// Where an outcome goes.
+#[derive(clap::Args)]
+pub(super) struct Destination {
+    /// Write the value here; - is standard output, and the report then goes to standard error
+    #[arg(long, short, value_name = "PATH")]
+    pub(super) out: Option<PathBuf>,
+    #[command(flatten)]
+    pub(super) format: Format,
+}
+
+#[derive(Serialize)]
+struct Report<'a> {
+    #[serde(flatten)]
+    instance: &'a Instance,
+    outcome: OutcomeName,
+    bytes: Option<usize>,
+    /// Whether the value is the one that this command submitted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    own_value: Option<bool>,
+}
+
+impl Destination {
+    pub(super) fn deliver(
+        &self,
+        client: &Client,
+        instance: &Instance,
+        answer: Answer,
+        submitted: Option<&[u8]>,
+    ) -> Result<Exit, Failure> {
+        let out = self.out.as_deref();
+        let mut report = Report { instance, outcome: OutcomeName::Pending, bytes: None, own_value: None };
+        if answer.is_pending() {
+            if self.format.json {
+                self.format.print_beside(out, &report, "")?;
+            }
+            return Err(still_waiting(client, instance));
+        }
+        if answer.is_no_value() {
+            report.outcome = OutcomeName::NoValue;
+            self.format.print_beside(out, &report, format_args!("{instance}: agreed on no value"))?;
+            return Ok(Exit::NoValue);
+        }
+        let value = answer.bytes(client.committee.max_value())?;
+        if let Some(out) = out {
+            output::value(out, &value).map_err(|failure| failure.advise("`acool get` gives it again"))?;
+        }
+        let own_value = submitted.map(|submitted| submitted == value);
+        let whose = if own_value == Some(false) { ", not the one proposed here" } else { "" };
+        let text = format!("{instance}: agreed on a value of {}{whose}", count(value.len(), "byte"));
+        self.format.print_beside(out, &Report { outcome: OutcomeName::Value, bytes: Some(value.len()), own_value, ..report }, text)?;
+        Ok(Exit::Done)
+    }
+}
+
+/// Says what the instance is waiting for, if the member can tell.
+fn still_waiting(client: &Client, instance: &Instance) -> Failure {
+    let failure = Failure::timed_out(format_args!("timed out: {instance} has no outcome yet"));
+    let instances = client.status().map(|status| status.instances).unwrap_or_default();
+    let Some(live) = instances.iter().find(|live| live.instance == *instance) else {
+        return failure;
+    };
+    let members = if live.waiting_for.is_empty() { String::new() } else { format!(" (members: {})", list(&live.waiting_for)) };
+    failure.advise(format_args!("in {}: {}{members}; it stays open, and `acool get` waits for it", live.stage, live.reason))
+}

@@ -1,0 +1,155 @@
+//! `committee.toml`: what every member must have the same.
+
+use std::collections::BTreeSet;
+use std::fmt;
+use std::path::Path;
+
+use actix_acool::{CoinKey, Committee, PublicKey, Tuning};
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use toml::Spanned;
+
+use super::text_file;
+use super::toml_file::{Parsed, Spelling, TomlFile, VERSION};
+use crate::exit::Failure;
+use crate::units::Size;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Layout {
+    #[serde(rename = "version")]
+    _version: Option<IgnoredAny>,
+    tolerate: Option<usize>,
+    max_value: Option<Size>,
+    open_broadcasts: Option<usize>,
+    #[serde(default)]
+    tuning: TuningName,
+    coin_key: Option<Spanned<String>>,
+    voters: Vec<Spanned<Parsed<PublicKey>>>,
+    #[serde(default)]
+    observers: Vec<Spanned<Parsed<PublicKey>>>,
+}
+
+impl Spelling for PublicKey {
+    const EXPECTED: &str = "a member's key from identity.pub";
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum TuningName {
+    #[default]
+    Default,
+    Paper,
+}
+
+/// A committee's settings, apart from who is in it.
+#[derive(Clone, Copy, Debug, Default, clap::Args)]
+pub(crate) struct Terms {
+    /// How many faulty voters to tolerate [default: as many as the voters allow]
+    #[arg(long, value_name = "T")]
+    pub(crate) tolerate: Option<usize>,
+    /// The largest value [default: 64 MiB]
+    #[arg(long, value_name = "SIZE")]
+    max_value: Option<Size>,
+    #[arg(skip)]
+    open_broadcasts: Option<usize>,
+    #[arg(skip)]
+    tuning: TuningName,
+}
+
+/// The contents of a committee file, checked.
+pub(crate) struct CommitteeFile {
+    voters: Vec<PublicKey>,
+    observers: Vec<PublicKey>,
+    terms: Terms,
+    coin_key: Option<CoinKey>,
+    committee: Committee,
+}
+
+impl CommitteeFile {
+    pub(crate) fn new(
+        mut voters: Vec<PublicKey>,
+        mut observers: Vec<PublicKey>,
+        terms: Terms,
+        coin_key: Option<CoinKey>,
+    ) -> Result<Self, actix_acool::Error> {
+        voters.sort();
+        observers.sort();
+        let mut builder = Committee::builder().voters(voters.clone()).observers(observers.clone());
+        if let Some(tolerate) = terms.tolerate {
+            builder = builder.tolerate(tolerate);
+        }
+        if let Some(Size(max_value)) = terms.max_value {
+            builder = builder.max_value(max_value);
+        }
+        if let Some(open_broadcasts) = terms.open_broadcasts {
+            builder = builder.open_broadcasts(open_broadcasts);
+        }
+        if terms.tuning == TuningName::Paper {
+            builder = builder.tuning(Tuning::Paper);
+        }
+        if let Some(coin_key) = coin_key.clone() {
+            builder = builder.coin(coin_key);
+        }
+        Ok(Self { voters, observers, terms, coin_key, committee: builder.build()? })
+    }
+
+    pub(crate) fn read(path: &Path) -> Result<Self, Failure> {
+        let (file, layout) = TomlFile::read::<Layout>(path)?;
+        let mut seen = BTreeSet::new();
+        if let Some(key) = layout.voters.iter().chain(&layout.observers).find(|key| !seen.insert(key.get_ref().0)) {
+            return Err(file.error(key, format_args!("duplicate member {}; list each key once", key.get_ref().0)));
+        }
+        let coin_key = layout.coin_key.map(|text| {
+            let key = hex::decode(text.get_ref().trim()).ok().and_then(|bytes| CoinKey::from_bytes(&bytes).ok());
+            key.ok_or_else(|| file.error(&text, "this is not a coin key; use the file that `acool deal` wrote"))
+        });
+        let Layout { tolerate, max_value, open_broadcasts, tuning, .. } = layout;
+        let terms = Terms { tolerate, max_value, open_broadcasts, tuning };
+        let keys = |keys: Vec<Spanned<Parsed<PublicKey>>>| keys.into_iter().map(|key| key.into_inner().0).collect();
+        Self::new(keys(layout.voters), keys(layout.observers), terms, coin_key.transpose()?)
+            .map_err(|error| Failure::at(path, error))
+    }
+
+    /// The same members and terms with a new threshold coin, and each voter's share of it.
+    pub(crate) fn deal(self) -> Result<(Self, Vec<actix_acool::CoinShare>), actix_acool::Error> {
+        let (coin_key, shares) = self.committee.deal_coin()?;
+        Ok((Self::new(self.voters, self.observers, self.terms, Some(coin_key))?, shares))
+    }
+
+    pub(crate) fn committee(&self) -> &Committee {
+        &self.committee
+    }
+}
+
+/// Defaults are written out, so that a release with other defaults cannot change the committee's id.
+impl fmt::Display for CommitteeFile {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "# Public, and the same for every member. Any change to a value makes another committee.")?;
+        writeln!(f, "version = {VERSION}")?;
+        writeln!(f, "tolerate = {}", self.committee.tolerated())?;
+        writeln!(f, "max_value = \"{}\"", Size(self.committee.max_value()))?;
+        writeln!(f, "open_broadcasts = {}", self.committee.params().open_broadcasts())?;
+        writeln!(f, "tuning = \"{}\"", if self.terms.tuning == TuningName::Paper { "paper" } else { "default" })?;
+        if let Some(coin_key) = &self.coin_key {
+            writeln!(f, "coin_key = \"{}\"", hex::encode(coin_key.to_bytes()))?;
+        }
+        for (role, keys, first) in [("voters", &self.voters, 0), ("observers", &self.observers, self.voters.len())] {
+            writeln!(f, "\n{role} = [")?;
+            for (member, key) in (first..).zip(keys) {
+                writeln!(f, "    \"{key}\", # member {member}")?;
+            }
+            writeln!(f, "]")?;
+        }
+        Ok(())
+    }
+}
+
+/// Takes a public key itself, or the path of a file that holds one.
+pub(crate) fn read_public_key(key_or_path: &Path) -> Result<PublicKey, Failure> {
+    if let Some(key) = key_or_path.to_str().and_then(|text| text.parse().ok()) {
+        return Ok(key);
+    }
+    let key = text_file::read(key_or_path)?.trim().parse::<PublicKey>();
+    key.map_err(|error| Failure::at(key_or_path, error).advise("pass the identity.pub that `acool keygen` wrote"))
+}

@@ -1,0 +1,24 @@
+//! The files that describe a committee and a member.
+
+mod committee;
+mod create;
+mod node;
+mod secret;
+mod text_file;
+mod toml_file;
+
+pub(crate) use committee::{CommitteeFile, Terms, read_public_key};
+pub(crate) use create::NewFiles;
+pub(crate) use node::{DeliveryName, HttpSettings, NodeFile, NodeTemplate, loopback_address};
+pub(crate) use secret::Token;
+
+/// The names that `init`, `keygen` and `deal` give their files.
+pub(crate) mod names {
+    pub(crate) const COMMITTEE: &str = "committee.toml";
+    pub(crate) const NODE: &str = "node.toml";
+    pub(crate) const IDENTITY: &str = "identity.key";
+    pub(crate) const PUBLIC_KEY: &str = "identity.pub";
+    pub(crate) const COIN_SHARE: &str = "coin.share";
+    pub(crate) const TOKEN: &str = "api.token";
+    pub(crate) const DATA: &str = "data";
+}

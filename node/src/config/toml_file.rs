@@ -1,0 +1,115 @@
+//! Versioned TOML, with errors that give the line and a way out.
+
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+
+use serde::de::{self, DeserializeOwned};
+use serde::{Deserialize, Deserializer};
+use toml::Spanned;
+use zeroize::Zeroizing;
+
+use super::text_file;
+use crate::exit::Failure;
+use crate::text::list;
+
+/// The version of the files that this release reads and writes.
+pub(super) const VERSION: i64 = 1;
+
+/// A TOML file's text, kept so that a later check can still name a line.
+pub(super) struct TomlFile {
+    path: PathBuf,
+    text: Zeroizing<String>,
+}
+
+impl TomlFile {
+    pub(super) fn read<T: DeserializeOwned>(path: &Path) -> Result<(Self, T), Failure> {
+        #[derive(Deserialize)]
+        struct Header {
+            version: Option<Spanned<i64>>,
+        }
+
+        let file = Self { path: path.into(), text: text_file::read(path)? };
+        // The version comes first: a later version's new keys are not the user's mistake.
+        let version = file.parse::<Header>()?.version;
+        if let Some(version) = version.as_ref().filter(|version| *version.get_ref() != VERSION) {
+            let message = format!("this file has version {version}, and this acool reads version {VERSION}");
+            return Err(file.error(version, message));
+        }
+        let contents = file.parse()?;
+        match version {
+            Some(_) => Ok((file, contents)),
+            None => Err(Failure::at(path, format_args!("the version is missing; start with `version = {VERSION}`"))),
+        }
+    }
+
+    /// An error about one value.
+    pub(super) fn error<T>(&self, value: &Spanned<T>, message: impl Display) -> Failure {
+        self.error_at(value.span().start, message)
+    }
+
+    fn error_at(&self, offset: usize, message: impl Display) -> Failure {
+        text_file::at_line(&self.path, text_file::line_of(&self.text, offset), message)
+    }
+
+    fn parse<T: DeserializeOwned>(&self) -> Result<T, Failure> {
+        toml::from_str(&self.text).map_err(|error| {
+            let message = reword(error.message());
+            match error.span() {
+                Some(span) => self.error_at(span.start, message),
+                None => Failure::at(&self.path, message),
+            }
+        })
+    }
+}
+
+/// Turns serde's "unknown field `a`, expected one of `b`, `c`" into a suggestion.
+fn reword(message: &str) -> String {
+    let unknown = [("unknown field `", "key"), ("unknown variant `", "value")].into_iter().find_map(|(start, thing)| {
+        let (name, expected) = message.strip_prefix(start)?.rsplit_once("`, expected")?;
+        Some((thing, name, expected))
+    });
+    let Some((thing, name, expected)) = unknown else {
+        return message.replace("missing field", "missing key");
+    };
+    let known: Vec<&str> = expected.split('`').skip(1).step_by(2).collect();
+    let scored = known.iter().map(|known| (strsim::jaro_winkler(&name.to_lowercase(), known), known));
+    match scored.max_by(|a, b| a.0.total_cmp(&b.0)) {
+        Some((score, nearest)) if score > 0.8 => format!("unknown {thing} {name:?}; did you mean {nearest:?}?"),
+        _ => format!("unknown {thing} {name:?}; the {thing}s here are {}", list(known)),
+    }
+}
+
+/// A string that is read with its type's `FromStr`.
+#[derive(Clone, Debug)]
+pub(super) struct Parsed<T>(pub(super) T);
+
+/// What to tell someone who wrote such a string wrong.
+pub(super) trait Spelling: FromStr<Err: Display> {
+    const EXPECTED: &str;
+}
+
+impl<'de, T: Spelling> Deserialize<'de> for Parsed<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let text = String::deserialize(deserializer)?;
+        let parsed = text.trim().parse().map(Self);
+        parsed.map_err(|error| de::Error::custom(format_args!("{text:?} is not {}: {error}", T::EXPECTED)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_near_miss_gets_a_suggestion_and_a_far_one_the_list() {
+        assert_eq!(
+            reword("unknown field `bootstap`, expected one of `listen`, `bootstrap`, `delivery`"),
+            "unknown key \"bootstap\"; did you mean \"bootstrap\"?"
+        );
+        assert_eq!(
+            reword("unknown variant `udp`, expected `auto` or `gossip`"),
+            "unknown value \"udp\"; the values here are auto, gossip"
+        );
+    }
+}

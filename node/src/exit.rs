@@ -1,0 +1,73 @@
+//! How a command ends.
+
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::path::Path;
+use std::process::ExitCode;
+
+/// The exit codes, the same for every command.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Exit {
+    Done = 0,
+    Failed = 1,
+    Usage = 2,
+    NoValue = 3,
+    TimedOut = 4,
+}
+
+impl From<Exit> for ExitCode {
+    fn from(exit: Exit) -> Self {
+        Self::from(exit as u8)
+    }
+}
+
+/// Why a command stopped early.
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
+pub(crate) struct Failure {
+    exit: Exit,
+    message: String,
+}
+
+impl Failure {
+    pub(crate) fn new(message: impl Display) -> Self {
+        Self { exit: Exit::Failed, message: message.to_string() }
+    }
+
+    pub(crate) fn usage(message: impl Display) -> Self {
+        Self { exit: Exit::Usage, message: message.to_string() }
+    }
+
+    pub(crate) fn timed_out(message: impl Display) -> Self {
+        Self { exit: Exit::TimedOut, message: message.to_string() }
+    }
+
+    /// A failure whose cause lies in a file.
+    pub(crate) fn at(path: &Path, cause: impl Display) -> Self {
+        Self::new(format_args!("{}: {cause}", path.display()))
+    }
+
+    /// Adds advice to the message.
+    pub(crate) fn advise(self, advice: impl Display) -> Self {
+        Self { message: format!("{}; {advice}", self.message), ..self }
+    }
+
+    /// Tells the user, and gives the exit code.
+    pub(crate) fn report(self) -> Exit {
+        // With standard error closed there is nobody left to tell.
+        let _ = writeln!(io::stderr(), "error: {}", crate::text::printable(&self.message));
+        self.exit
+    }
+}
+
+impl From<actix_acool::Error> for Failure {
+    fn from(error: actix_acool::Error) -> Self {
+        Self::new(error)
+    }
+}
+
+impl From<actix::MailboxError> for Failure {
+    fn from(_: actix::MailboxError) -> Self {
+        Self::new("the member has stopped")
+    }
+}

@@ -1,0 +1,47 @@
+//! `/v1/decisions`.
+
+use actix_acool::{Prune, ReadDecisions};
+use actix_web::web::Data;
+use actix_web::{HttpRequest, HttpResponse};
+use serde::Deserialize;
+
+use super::refusal::Refusal;
+use super::request::query;
+use super::state::State;
+use super::stream::{self, Sequence};
+use crate::api::{Decision, Pruned};
+
+struct Decisions;
+
+impl Sequence for Decisions {
+    type Item = Decision;
+
+    fn end(status: &actix_acool::Status) -> u64 {
+        status.decisions
+    }
+
+    fn position(decision: &Decision) -> u64 {
+        decision.cursor
+    }
+
+    async fn page(state: &State, from: u64, wait: bool) -> Result<Vec<Decision>, Refusal> {
+        let read = ReadDecisions::from_cursor(from);
+        let page = state.node.send(if wait { read.wait() } else { read }).await??;
+        Ok(page.decisions.iter().map(Decision::from).collect())
+    }
+}
+
+pub(super) async fn read(state: Data<State>, request: HttpRequest) -> Result<HttpResponse, Refusal> {
+    stream::respond::<Decisions>(state, &request).await
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct PruneQuery {
+    before: u64,
+}
+
+pub(super) async fn prune(state: Data<State>, request: HttpRequest) -> Result<HttpResponse, Refusal> {
+    let PruneQuery { before } = query(&request)?;
+    Ok(HttpResponse::Ok().json(Pruned { pruned: state.node.send(Prune::before(before)).await?? }))
+}

@@ -1,0 +1,105 @@
+//! `/v1/agreements/NAME` and `/v1/broadcasts/LEADER/NAME`.
+
+use actix_acool::{Abandon, AwaitOutcome, Broadcast, Dispersal, GetOutcome, InstanceId, MemberId, Name, Outcome, Propose};
+use actix_web::web::{Data, Payload};
+use actix_web::{HttpRequest, HttpResponse};
+use serde::Deserialize;
+
+use super::body;
+use super::refusal::Refusal;
+use super::request::{Wait, decode, pending, query};
+use super::state::State;
+
+/// The instance that a request's path names.
+struct Target {
+    leader: Option<MemberId>,
+    name: Name,
+}
+
+impl Target {
+    fn of(state: &State, request: &HttpRequest) -> Result<Self, Refusal> {
+        let leader = request.match_info().get("leader").map(|leader| member(state, leader)).transpose()?;
+        // The router has decoded part of its copy of the path, so the name comes from the path as it was sent.
+        let segments_before = if leader.is_some() { 4 } else { 3 };
+        let name = request.uri().path().splitn(segments_before + 1, '/').nth(segments_before).unwrap_or_default();
+        Ok(Self { leader, name: Name::new(&decode(name)?).map_err(Refusal::bad_request)? })
+    }
+
+    fn id(self) -> InstanceId {
+        match self.leader {
+            Some(leader) => InstanceId::Broadcast { leader, name: self.name },
+            None => InstanceId::Agreement(self.name),
+        }
+    }
+}
+
+fn member(state: &State, text: &str) -> Result<MemberId, Refusal> {
+    let index = if text == "self" { Some(state.member) } else { text.parse().ok().map(MemberId) };
+    index.filter(|member| member.index() < state.committee.members()).ok_or_else(|| {
+        let last = state.committee.voters() - 1;
+        Refusal::bad_request(format_args!("the leader is {text:?}; it must be \"self\" or a voter from 0 to {last}"))
+    })
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct SubmitQuery {
+    #[serde(default = "Wait::for_submission")]
+    wait: Wait,
+    dispersal: Option<DispersalName>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum DispersalName {
+    Balanced,
+    Whole,
+}
+
+pub(super) async fn submit(state: Data<State>, request: HttpRequest, payload: Payload) -> Result<HttpResponse, Refusal> {
+    let Target { leader, name } = Target::of(&state, &request)?;
+    let SubmitQuery { wait, dispersal } = query(&request)?;
+    if leader.is_some_and(|leader| leader != state.member) {
+        return Err(Refusal::bad_request("a member leads only its own broadcasts; use /v1/broadcasts/self/NAME"));
+    }
+    if leader.is_none() && dispersal.is_some() {
+        return Err(Refusal::bad_request("only a broadcast has a dispersal"));
+    }
+    let (value, share) = body::receive(&state, &request, payload, state.committee.max_value()).await?;
+    let outcome = if leader.is_some() {
+        let broadcast = Broadcast::new(name.as_str(), value);
+        let broadcast = match dispersal {
+            Some(DispersalName::Balanced) => broadcast.dispersal(Dispersal::Balanced),
+            Some(DispersalName::Whole) => broadcast.dispersal(Dispersal::Whole),
+            None => broadcast,
+        };
+        body::hand_over(&state, share, wait, state.node.send(broadcast)).await?
+    } else {
+        body::hand_over(&state, share, wait, state.node.send(Propose::new(name.as_str(), value))).await?
+    };
+    respond(&state, outcome)
+}
+
+pub(super) async fn get(state: Data<State>, request: HttpRequest) -> Result<HttpResponse, Refusal> {
+    let id = Target::of(&state, &request)?.id();
+    let wait = Wait::of_lookup(&request)?;
+    // A known outcome is given however short the wait, and however long the disk takes.
+    let mut outcome = state.node.send(GetOutcome::new(id.clone())).await??;
+    if outcome.is_none() && !wait.0.is_zero() {
+        outcome = wait.reply(&state, state.node.send(AwaitOutcome::new(id))).await?;
+    }
+    respond(&state, outcome)
+}
+
+pub(super) async fn abandon(state: Data<State>, request: HttpRequest) -> Result<HttpResponse, Refusal> {
+    state.node.send(Abandon::new(Target::of(&state, &request)?.id())).await??;
+    Ok(HttpResponse::NoContent().finish())
+}
+
+fn respond(state: &State, outcome: Option<Outcome>) -> Result<HttpResponse, Refusal> {
+    match outcome {
+        Some(Outcome::Value(value)) => body::send(state, value),
+        Some(Outcome::NoValue) => Ok(HttpResponse::NoContent().finish()),
+        None => Ok(pending()),
+    }
+}

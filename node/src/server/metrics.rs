@@ -1,0 +1,87 @@
+//! `/metrics`. No label holds a name, so users' text cannot reach the format or multiply the series.
+
+use actix_web::HttpResponse;
+use actix_web::body::MessageBody;
+use actix_web::dev::{ServiceRequest, ServiceResponse};
+use actix_web::middleware::Next;
+use actix_web::web::Data;
+use prometheus_client::encoding::text::encode;
+use prometheus_client::metrics::counter::{ConstCounter, Counter};
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
+use prometheus_client::metrics::info::Info;
+use prometheus_client::registry::Registry;
+
+use super::refusal::Refusal;
+use super::state::State;
+use super::status;
+use crate::api::Status;
+
+type ByMember<M> = Family<[(&'static str, u16); 1], M>;
+
+/// Counts responses by their status code.
+pub(super) async fn count(
+    state: Data<State>,
+    request: ServiceRequest,
+    next: Next<impl MessageBody>,
+) -> actix_web::Result<ServiceResponse<impl MessageBody>> {
+    let response = next.call(request).await?;
+    state.responses.get_or_create(&[("code", response.status().as_u16())]).inc();
+    Ok(response)
+}
+
+pub(super) async fn get(state: Data<State>) -> Result<HttpResponse, Refusal> {
+    let status = status::get(state.clone()).await?;
+    let mut registry = Registry::with_prefix("acool");
+    register_node(&mut registry, &status);
+    register_members(&mut registry, &status);
+    register_http(&mut registry, &state);
+    let mut text = String::new();
+    encode(&mut text, &registry).expect("a String takes any text");
+    Ok(HttpResponse::Ok().content_type("application/openmetrics-text; version=1.0.0; charset=utf-8").body(text))
+}
+
+fn register_node(registry: &mut Registry, status: &Status) {
+    let labels = [
+        ("version", status.version.clone()),
+        ("committee", status.committee.id.clone()),
+        ("member", status.member.to_string()),
+    ];
+    registry.register("node", "This member", Info::new(labels));
+    registry.register("decisions", "Decisions since the start", ConstCounter::new(status.decided));
+    registry.register("actor_restarts", "Restarts of a stage after a panic", ConstCounter::new(status.restarts));
+    registry.register("live_instances", "Instances that have not retired", ConstGauge::new(status.live as i64));
+    registry.register("log_entries", "Entries in the log", ConstGauge::new(status.log_length as i64));
+}
+
+fn register_members(registry: &mut Registry, status: &Status) {
+    let [sent, received, faults] = std::array::from_fn(|_| ByMember::<Counter>::default());
+    let [up, direct, held] = std::array::from_fn(|_| ByMember::<Gauge>::default());
+    for peer in status.members.iter().filter(|peer| peer.member != status.member) {
+        let label = [("member", peer.member.0)];
+        let seen = status.faults.iter().find(|faults| faults.member == peer.member);
+        sent.get_or_create(&label).inc_by(peer.bytes_sent);
+        received.get_or_create(&label).inc_by(peer.bytes_received);
+        faults.get_or_create(&label).inc_by(seen.map_or(0, |faults| faults.count));
+        up.get_or_create(&label).set((peer.route != "down").into());
+        direct.get_or_create(&label).set((peer.route == "direct").into());
+        held.get_or_create(&label).set(peer.held_bytes as i64);
+    }
+    registry.register("sent_bytes", "Bytes sent to a member", sent);
+    registry.register("received_bytes", "Bytes received from a member", received);
+    registry.register("faults", "Faults seen in a member", faults);
+    registry.register("link_up", "Whether a member is reached, directly or by gossip", up);
+    registry.register("link_direct", "Whether a member is reached directly", direct);
+    registry.register("held_bytes", "The part of a member's budget that is in use", held);
+}
+
+fn register_http(registry: &mut Registry, state: &State) {
+    registry.register("http_responses", "HTTP responses by status code", state.responses.clone());
+    for (name, help, budget) in [
+        ("http_waiting_requests", "Long polls and streams in progress", &state.waiting),
+        ("http_upload_bytes", "Bytes reserved for uploads in progress", &state.uploads),
+        ("http_download_bytes", "Bytes of values being sent to clients", &state.downloads),
+    ] {
+        registry.register(name, help, ConstGauge::new(budget.used() as i64));
+    }
+}

@@ -1,0 +1,111 @@
+//! The HTTP API and the status page of one member. `docs/http-api.md` is the reference.
+
+mod body;
+mod budget;
+mod decisions;
+mod guard;
+mod instances;
+mod log;
+mod metrics;
+mod page;
+mod refusal;
+mod request;
+mod state;
+mod status;
+mod stream;
+
+use std::net::{SocketAddr, TcpListener};
+use std::time::Duration;
+
+use actix::Addr;
+use actix_acool::{Committee, GetStatus, Node};
+use actix_web::dev::ServerHandle;
+use actix_web::middleware::from_fn;
+use actix_web::{App, HttpServer, web};
+
+use crate::config::{HttpSettings, Token};
+use crate::exit::Failure;
+use refusal::Refusal;
+use state::State;
+
+/// How long a refused upload is drained, so that a client that writes before it reads still sees the answer.
+const LINGER: Duration = Duration::from_secs(5);
+
+/// How long answers in progress get to finish when the server stops.
+const SHUTDOWN_SECONDS: u64 = 2;
+
+/// The API's socket, bound but not yet served.
+pub(crate) struct Listener {
+    socket: TcpListener,
+    settings: HttpSettings,
+    token: Token,
+}
+
+impl Listener {
+    pub(crate) fn bind(mut settings: HttpSettings, token: Token) -> Result<Self, Failure> {
+        let bound = TcpListener::bind(settings.listen).and_then(|socket| Ok((socket.local_addr()?, socket)));
+        let (address, socket) = bound.map_err(|error| {
+            let cause = match error.kind() {
+                std::io::ErrorKind::AddrInUse => {
+                    "the port is in use; stop the process that holds it, or choose another port".into()
+                }
+                _ => error.to_string(),
+            };
+            Failure::new(format_args!("cannot serve HTTP on {}: {cause}", settings.listen))
+        })?;
+        if !address.ip().is_loopback() {
+            tracing::warn!("the HTTP API on {address} has no TLS: whoever can read this network can read its token");
+        }
+        settings.listen = address;
+        Ok(Self { socket, settings, token })
+    }
+
+    pub(crate) fn address(&self) -> SocketAddr {
+        self.settings.listen
+    }
+
+    /// Serves until the handle stops it.
+    pub(crate) async fn serve(self, node: Addr<Node>, committee: Committee) -> Result<ServerHandle, Failure> {
+        let member = node.send(GetStatus).await??.member;
+        let state = web::Data::new(State::new(node, committee, member, self.token, self.settings.body_budget));
+        let server = HttpServer::new(move || {
+            let app = App::new().app_data(state.clone()).wrap(guard::headers()).wrap(from_fn(metrics::count));
+            app.configure(routes)
+        });
+        let server = server
+            // Handlers only move bytes, and every worker would cost a thread and its buffers.
+            .workers(1)
+            .max_connections(self.settings.max_connections)
+            // This is what ends the long poll of a client that has gone.
+            .h1_allow_half_closed(false)
+            .client_disconnect_timeout(LINGER)
+            .shutdown_timeout(SHUTDOWN_SECONDS)
+            .disable_signals()
+            .listen(self.socket)
+            .map_err(|error| Failure::new(format_args!("cannot serve HTTP: {error}")))?
+            .run();
+        let handle = server.handle();
+        actix::spawn(server);
+        Ok(handle)
+    }
+}
+
+fn routes(app: &mut web::ServiceConfig) {
+    let instance = |path: &str| {
+        // curl sends a file with PUT for -T and with POST for --data-binary.
+        let submit = web::resource(path).put(instances::submit).post(instances::submit);
+        submit.get(instances::get).delete(instances::abandon)
+    };
+    let private = web::scope("")
+        .wrap(from_fn(guard::require_token))
+        .service(web::resource("/metrics").get(metrics::get))
+        .service(web::resource("/v1/status").get(status::get))
+        .service(instance("/v1/agreements/{name}*"))
+        .service(instance("/v1/broadcasts/{leader}/{name}*"))
+        .service(web::resource("/v1/decisions").get(decisions::read).delete(decisions::prune))
+        .service(web::resource("/v1/log").get(log::read).post(log::append))
+        .service(web::resource("/v1/log/lines").post(log::append_lines))
+        .service(web::resource("/v1/log/{index}").get(log::entry))
+        .default_service(web::to(async || Err::<&str, _>(Refusal::no_route())));
+    app.configure(page::routes).service(web::resource("/health").get(status::health)).service(private);
+}

@@ -1,0 +1,82 @@
+//! Why a request was not served, as a status code and JSON.
+
+use std::fmt::Display;
+
+use actix_acool::ErrorKind;
+use actix_web::http::{StatusCode, header};
+use actix_web::{HttpResponse, ResponseError};
+
+use crate::api::Problem;
+
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
+pub(super) struct Refusal {
+    status: StatusCode,
+    code: &'static str,
+    message: String,
+}
+
+impl Refusal {
+    pub(super) fn new(status: StatusCode, code: &'static str, message: impl Display) -> Self {
+        Self { status, code, message: message.to_string() }
+    }
+
+    pub(super) fn bad_request(message: impl Display) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, "bad-request", message)
+    }
+
+    pub(super) fn busy(message: impl Display) -> Self {
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, "busy", message)
+    }
+
+    pub(super) fn stopped(message: impl Display) -> Self {
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, "stopped", message)
+    }
+
+    pub(super) fn too_large(message: impl Display) -> Self {
+        Self::new(StatusCode::PAYLOAD_TOO_LARGE, "too-large", message)
+    }
+
+    pub(super) fn no_route() -> Self {
+        let routes = "/v1/agreements/NAME, /v1/broadcasts/LEADER/NAME, /v1/decisions, /v1/log, /v1/status and /metrics";
+        Self::new(StatusCode::NOT_FOUND, "not-found", format_args!("no such route; there are {routes}"))
+    }
+}
+
+impl ResponseError for Refusal {
+    fn status_code(&self) -> StatusCode {
+        self.status
+    }
+
+    fn error_response(&self) -> HttpResponse {
+        let mut response = HttpResponse::build(self.status);
+        match self.status {
+            StatusCode::UNAUTHORIZED => response.insert_header((header::WWW_AUTHENTICATE, "Bearer")),
+            StatusCode::SERVICE_UNAVAILABLE => response.insert_header((header::RETRY_AFTER, "1")),
+            _ => &mut response,
+        };
+        response.json(Problem { error: self.code.into(), message: self.message.clone() })
+    }
+}
+
+impl From<actix_acool::Error> for Refusal {
+    fn from(error: actix_acool::Error) -> Self {
+        match error.kind() {
+            ErrorKind::Busy => Self::busy(error),
+            ErrorKind::Stopped => Self::stopped(error),
+            ErrorKind::TooLarge => Self::too_large(error),
+            ErrorKind::InvalidName | ErrorKind::UnknownMember => Self::bad_request(error),
+            ErrorKind::Conflict => Self::new(StatusCode::CONFLICT, "conflict", error),
+            ErrorKind::NotAVoter => Self::new(StatusCode::FORBIDDEN, "not-a-voter", error),
+            ErrorKind::Pruned => Self::new(StatusCode::GONE, "pruned", error),
+            ErrorKind::Abandoned => Self::new(StatusCode::GONE, "abandoned", error),
+            _ => Self::new(StatusCode::INTERNAL_SERVER_ERROR, "failed", error),
+        }
+    }
+}
+
+impl From<actix::MailboxError> for Refusal {
+    fn from(_: actix::MailboxError) -> Self {
+        Self::stopped("the member has stopped")
+    }
+}

@@ -1,0 +1,55 @@
+//! Text for people to read.
+
+use std::fmt::Display;
+
+/// Spells out the characters that would move a terminal's cursor, start a new line or reverse the text.
+pub(crate) fn printable(text: &str) -> String {
+    let mut safe = String::with_capacity(text.len());
+    for c in text.chars() {
+        if c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
+            safe.extend(c.escape_default());
+        } else {
+            safe.push(c);
+        }
+    }
+    safe
+}
+
+/// `1, 2, 3`.
+pub(crate) fn list(items: impl IntoIterator<Item = impl Display>) -> String {
+    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
+}
+
+/// `1 voter`, `4 voters`.
+pub(crate) fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// Lines up the columns of some rows under a header.
+pub(crate) fn table<const N: usize>(header: [&str; N], rows: impl IntoIterator<Item = [String; N]>) -> String {
+    let rows = rows.into_iter().map(|row| row.map(|cell| printable(&cell)));
+    let rows: Vec<_> = [header.map(String::from)].into_iter().chain(rows).collect();
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: [usize; N] = std::array::from_fn(width);
+    let line = |row: &[String; N]| {
+        let cells: String = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  ")).collect();
+        cells.trim_end().to_owned()
+    };
+    rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_characters_that_steer_a_terminal_are_spelled_out() {
+        assert_eq!(printable("é\u{1b}[2J\n\u{202e}\"木\""), "é\\u{1b}[2J\\n\\u{202e}\"木\"");
+    }
+
+    #[test]
+    fn columns_line_up() {
+        let rows = [["0".into(), "a\nb".into()], ["1234567".into(), String::new()]];
+        assert_eq!(table(["member", "name"], rows), "member   name\n0        a\\nb\n1234567");
+    }
+}
