@@ -33,7 +33,6 @@ pub(crate) struct CommitteeSummary {
     pub(crate) tolerate: usize,
     pub(crate) coin: String,
     pub(crate) max_value: usize,
-    pub(crate) max_entry: usize,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -130,7 +129,6 @@ impl From<&Committee> for CommitteeSummary {
             tolerate: committee.tolerated(),
             coin: if committee.coin_key().is_some() { "threshold" } else { "local" }.into(),
             max_value: committee.max_value(),
-            max_entry: committee.max_entry(),
         }
     }
 }

@@ -9,8 +9,10 @@ use crate::output;
 #[derive(clap::Args)]
 #[command(after_help = "\
 Example:
+  mkdir -p ~/.local/share/bash-completion/completions
   acool completions bash > ~/.local/share/bash-completion/completions/acool")]
 pub(super) struct Args {
+    /// The shell that will run it
     shell: Shell,
 }
 

@@ -140,7 +140,7 @@ impl Args {
         if let Some((server, termination)) = serving {
             tokio::select! {
                 () = termination => server.stop(false).await,
-                ended = cluster.keep_agreeing() => ended?,
+                () = cluster.keep_agreeing() => {}
             }
         }
         Ok(if *outcome? == Outcome::NoValue { Exit::NoValue } else { Exit::Done })

@@ -16,7 +16,7 @@ use crate::output::Format;
 #[derive(clap::Args)]
 #[command(after_help = "\
 Example:
-  acool keygen /etc/acool --bootstrap /ip4/192.0.2.1/tcp/7400 --bootstrap /ip4/192.0.2.2/tcp/7400")]
+  acool keygen member --bootstrap /ip4/192.0.2.1/tcp/7400 --bootstrap /ip4/192.0.2.2/tcp/7400")]
 pub(super) struct Args {
     /// Where the files go
     #[arg(default_value = ".")]

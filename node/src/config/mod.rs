@@ -2,6 +2,8 @@
 
 mod committee;
 mod create;
+#[cfg(test)]
+mod golden;
 mod node;
 mod secret;
 mod text_file;

@@ -53,6 +53,7 @@ struct HttpTable {
 #[serde(default, deny_unknown_fields)]
 struct LimitsTable {
     open_proposals: Option<NonZeroUsize>,
+    proposal_bytes: Option<Size>,
     peer_budget: Option<Size>,
     send_window: Option<Size>,
     append_queue: Option<Size>,
@@ -174,6 +175,7 @@ impl NodeFile {
         let table = &self.layout.limits;
         let mut limits = Limits::default();
         limits.open_proposals = table.open_proposals.map_or(limits.open_proposals, NonZeroUsize::get);
+        limits.proposal_bytes = table.proposal_bytes.map_or(limits.proposal_bytes, |size| size.0);
         limits.peer_budget = table.peer_budget.map_or(limits.peer_budget, |size| size.0);
         limits.send_window = table.send_window.map_or(limits.send_window, |size| size.0);
         limits.append_queue = table.append_queue.map_or(limits.append_queue, |size| size.0);
@@ -203,6 +205,7 @@ impl fmt::Display for NodeTemplate {
         writeln!(f, "\n[network]")?;
         writeln!(f, "listen = [{}]", quoted(&self.listen))?;
         writeln!(f, "bootstrap = {}", toml::Value::Array(self.bootstrap.iter().map(quoted).collect()))?;
+        writeln!(f, "# advertise = [] # where others reach this member, if not where it listens")?;
         writeln!(f, "delivery = \"{}\"", self.delivery.as_str())?;
         writeln!(f, "\n[http]")?;
         writeln!(f, "listen = \"{}\"", http.listen)?;
@@ -211,6 +214,7 @@ impl fmt::Display for NodeTemplate {
         writeln!(f, "# body_budget = \"{}\"", Size(http.body_budget))?;
         writeln!(f, "\n[limits]")?;
         writeln!(f, "# open_proposals = {}", limits.open_proposals)?;
+        writeln!(f, "# proposal_bytes = \"{}\"", Size(limits.proposal_bytes))?;
         writeln!(f, "# peer_budget = \"{}\"", Size(limits.peer_budget))?;
         writeln!(f, "# send_window = \"{}\"", Size(limits.send_window))?;
         writeln!(f, "# append_queue = \"{}\"", Size(limits.append_queue))

@@ -11,6 +11,12 @@ use super::liar::Liar;
 use crate::config::{CommitteeFile, Terms, loopback_address};
 use crate::exit::Failure;
 
+/// The time between two rounds of [`Cluster::keep_agreeing`].
+const BEAT: Duration = Duration::from_millis(400);
+
+/// Over how many beats the proposals of one round are spread.
+const SPREAD: u64 = 5;
+
 /// The members, by index. The liars are the last ones.
 pub(crate) struct Cluster {
     pub(crate) committee: Committee,
@@ -63,15 +69,20 @@ impl Cluster {
     }
 
     /// Agrees on one small value after another, so that the status page has something to show.
-    pub(crate) async fn keep_agreeing(&self) -> Result<(), Failure> {
-        let (honest, liars) = self.nodes.split_at(self.honest);
-        for round in 1..u64::MAX {
-            tokio::time::sleep(Duration::from_millis(400)).await;
-            let proposal = || Propose::new(format!("round-{round}"), format!("The value of round {round}."));
-            liars.iter().for_each(|liar| liar.do_send(proposal()));
-            try_join_all(honest.iter().map(async |node| Ok::<_, Failure>(node.send(proposal()).await??))).await?;
+    ///
+    /// Each member proposes a little later than the one before, so that instances stay live for long enough to be seen.
+    pub(crate) async fn keep_agreeing(&self) {
+        let members = self.nodes.len() as u64;
+        for beat in 0..u64::MAX {
+            for (member, node) in (0..).zip(&self.nodes) {
+                let Some(round) = beat.checked_sub(member * SPREAD / members) else { break };
+                let value = format!("The value of round {round}.\n").repeat(1 + (round * 37 % 200) as usize);
+                node.do_send(Propose::new(format!("round-{round}"), value));
+            }
+            tokio::time::sleep(BEAT).await;
+            // No more is proposed until every mailbox has been emptied.
+            join_all(self.nodes.iter().map(|node| node.send(GetStatus))).await;
         }
-        Ok(())
     }
 
     pub(crate) async fn stop(self) {

@@ -7,13 +7,16 @@ use actix_acool::{InstanceId, Outcome, Propose, Stage, StageEntered, Status, Sub
 use bytes::Bytes;
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
-use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
+use tokio::sync::mpsc::{Sender, channel};
 use tokio::time::{Instant, timeout, timeout_at};
 
 use super::cluster::Cluster;
 use crate::exit::Failure;
 
 const NAME: &str = "demo";
+
+/// A member enters each of the five stages at most once.
+const STAGES: usize = 5;
 
 /// How long the last messages get to arrive after the last decision, so that their bytes and faults are counted.
 const SETTLING: Duration = Duration::from_secs(2);
@@ -52,7 +55,7 @@ impl Trial {
         let deadline = Instant::now() + limit;
         let unconnected = |_| Failure::timed_out("timed out before the members had connected; raise --timeout");
         timeout_at(deadline, cluster.connected()).await.map_err(unconnected)??;
-        let (sender, mut entered) = unbounded_channel();
+        let (sender, mut entered) = channel(STAGES * cluster.honest);
         for (member, node) in cluster.nodes[..cluster.honest].iter().enumerate() {
             node.send(SubscribeStages::new(Watch { member, sender: sender.clone() }.start().recipient())).await??;
         }
@@ -122,7 +125,7 @@ fn purpose(stage: Stage) -> &'static str {
 /// Passes on the stages that one member enters.
 struct Watch {
     member: usize,
-    sender: UnboundedSender<(usize, Stage)>,
+    sender: Sender<(usize, Stage)>,
 }
 
 impl Actor for Watch {
@@ -134,7 +137,7 @@ impl Handler<StageEntered> for Watch {
 
     fn handle(&mut self, entered: StageEntered, context: &mut Context<Self>) {
         let is_ours = matches!(&entered.instance, InstanceId::Agreement(name) if name.as_str() == NAME);
-        if self.sender.is_closed() || (is_ours && self.sender.send((self.member, entered.stage)).is_err()) {
+        if self.sender.is_closed() || (is_ours && self.sender.try_send((self.member, entered.stage)).is_err()) {
             actix::ActorContext::stop(context);
         }
     }

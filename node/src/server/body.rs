@@ -18,6 +18,12 @@ use super::state::State;
 /// An upload that is silent for this long gives its share of the budget back.
 const STALL: Duration = Duration::from_secs(30);
 
+/// Most replies come within this time, and then the node need not be asked whether it has the upload.
+const PROMPT: Duration = Duration::from_millis(100);
+
+/// An answer up to this size is outside the budget, so that clients that stall on large values cannot block it.
+const SMALL: usize = 64 << 10;
+
 /// Reads a request's body into one buffer. A declared length over the limit is refused before any of it is read.
 pub(super) async fn receive(
     state: &State,
@@ -58,6 +64,9 @@ pub(super) async fn hand_over<T>(
     reply: impl Future<Output = Result<Result<T, actix_acool::Error>, MailboxError>>,
 ) -> Result<Option<T>, Refusal> {
     let mut reply = pin!(reply);
+    if let Ok(reply) = tokio::time::timeout(PROMPT.min(wait.0), &mut reply).await {
+        return Ok(Some(reply??));
+    }
     // The node takes messages in order, so an answer to a later one shows that it has taken this one.
     tokio::select! {
         biased;
@@ -65,11 +74,16 @@ pub(super) async fn hand_over<T>(
         taken = state.node.send(GetStatus) => drop(taken??),
     }
     drop(share);
-    wait.reply(state, reply).await
+    Wait(wait.0.saturating_sub(PROMPT)).reply(state, reply).await
 }
 
-/// Answers with bytes, which count against the budget until the last of them has been written.
+/// Answers with raw bytes.
 pub(super) fn send(state: &State, bytes: Bytes) -> Result<HttpResponse, Refusal> {
+    Ok(HttpResponse::Ok().content_type("application/octet-stream").body(charge(state, bytes)?))
+}
+
+/// Counts bytes against the budget until the last of them has been written.
+pub(super) fn charge(state: &State, bytes: Bytes) -> Result<Bytes, Refusal> {
     struct Download {
         bytes: Bytes,
         _share: Share,
@@ -81,6 +95,8 @@ pub(super) fn send(state: &State, bytes: Bytes) -> Result<HttpResponse, Refusal>
         }
     }
 
-    let download = Download { _share: state.downloads.take(bytes.len())?, bytes };
-    Ok(HttpResponse::Ok().content_type("application/octet-stream").body(Bytes::from_owner(download)))
+    if bytes.len() <= SMALL {
+        return Ok(bytes);
+    }
+    Ok(Bytes::from_owner(Download { _share: state.downloads.take(bytes.len())?, bytes }))
 }

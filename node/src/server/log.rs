@@ -25,7 +25,7 @@ struct AppendQuery {
 
 pub(super) async fn append(state: Data<State>, request: HttpRequest, payload: Payload) -> Result<HttpResponse, Refusal> {
     let AppendQuery { wait, key } = query(&request)?;
-    let (entry, share) = body::receive(&state, &request, payload, state.committee.max_entry()).await?;
+    let (entry, share) = body::receive(&state, &request, payload, state.committee.max_value()).await?;
     let index = body::hand_over(&state, share, wait, state.node.send(keyed(entry, key))).await?;
     Ok(index.map_or_else(pending, |index| HttpResponse::Ok().json(Index { index })))
 }
@@ -46,7 +46,7 @@ pub(super) async fn append_lines(
     payload: Payload,
 ) -> Result<HttpResponse, Refusal> {
     let LinesQuery { wait, key, offset } = query(&request)?;
-    let limit = state.committee.max_entry();
+    let limit = state.committee.max_value();
     let (text, share) = body::receive(&state, &request, payload, limit + 2 * BATCH_BYTES).await?;
     let mut appends = Vec::new();
     for (number, line) in (u128::from(offset) + 1..).zip(text.split_inclusive(|&byte| byte == b'\n').map(without_line_end)) {

@@ -1,14 +1,20 @@
 //! A sequence that is read from a position, as lines of JSON. A page is fetched only when the client has taken the last.
 
+use std::time::Duration;
+
 use actix_web::web::Data;
 use actix_web::{HttpRequest, HttpResponse};
 use bytes::Bytes;
 use futures::{StreamExt, stream};
 use serde::{Deserialize, Serialize};
 
+use super::body;
 use super::refusal::Refusal;
 use super::request::{Wait, query};
 use super::state::State;
+
+/// How long a stream waits before it tries again to fit a page into the budget.
+const CROWDED: Duration = Duration::from_millis(100);
 
 /// The decisions, or the log.
 pub(super) trait Sequence: 'static {
@@ -36,6 +42,7 @@ struct ReadQuery {
 }
 
 /// What is left to send.
+#[derive(Clone, Copy)]
 struct Rest {
     from: u64,
     limit: usize,
@@ -56,6 +63,18 @@ impl Rest {
         lines.into()
     }
 
+    /// The next page. While the budget has no room for it, it is not held.
+    async fn next<S: Sequence>(&mut self, state: &State) -> Result<Bytes, Refusal> {
+        loop {
+            let mut after = *self;
+            if let Ok(lines) = body::charge(state, after.encode::<S>(S::page(state, self.from, self.end.is_none()).await?)) {
+                *self = after;
+                return Ok(lines);
+            }
+            tokio::time::sleep(CROWDED).await;
+        }
+    }
+
     fn is_empty(&self) -> bool {
         self.limit == 0 || self.end.is_some_and(|end| self.from >= end)
     }
@@ -71,12 +90,12 @@ pub(super) async fn respond<S: Sequence>(state: Data<State>, request: &HttpReque
     }
     let end = if follow { None } else { Some(S::end(&state.node.send(actix_acool::GetStatus).await??)) };
     let mut rest = Rest { from, limit: limit.unwrap_or(usize::MAX), end };
-    let first = if first.is_empty() && follow { Bytes::new() } else { rest.encode::<S>(first) };
+    let first = if first.is_empty() && follow { Bytes::new() } else { body::charge(&state, rest.encode::<S>(first))? };
     let later = stream::try_unfold((state, rest, waiting), async move |(state, mut rest, waiting)| {
         if rest.is_empty() {
             return Ok::<_, Refusal>(None);
         }
-        let lines = rest.encode::<S>(S::page(&state, rest.from, follow).await?);
+        let lines = rest.next::<S>(&state).await?;
         Ok(Some((lines, (state, rest, waiting))))
     });
     let lines = stream::iter([Ok(first)]).chain(later);

@@ -1,0 +1,86 @@
+//! Config files, as people save them and get them wrong.
+
+use crate::harness::Net;
+
+const NODE: &str = "net/node0/node.toml";
+const COMMITTEE: &str = "net/committee.toml";
+
+#[test]
+fn files_from_windows_editors_work_from_any_directory() {
+    let mut net = Net::init(1, "");
+    let api = net.api(0);
+    let windows = |name| format!("\u{feff}{}", net.text(name).replace('\n', "\r\n"));
+    for name in [NODE, "net/node0/identity.key"] {
+        net.write(name, windows(name).encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+    }
+    net.write(COMMITTEE, windows(COMMITTEE).encode_utf16().flat_map(u16::to_be_bytes).collect::<Vec<_>>());
+    for name in ["net/node0/api.token", "net/node0/coin.share"] {
+        net.write(name, windows(name));
+    }
+    net.boot([0]);
+    assert_eq!(api.status()["committee"], net.report["committee"]);
+    assert!(net.path("net/node0/data").is_dir());
+    for line in [
+        "cd net/node0; acool status",
+        "cd net/node0/data; acool status --config ../node.toml",
+        "export ACOOL_CONFIG=$PWD/net/node0/node.toml; cd /; acool status",
+        "ln -s net/node0/node.toml link.toml; acool status --config link.toml",
+    ] {
+        net.shell(line).ok().prints("member 0 of committee");
+    }
+}
+
+#[test]
+fn a_mistake_is_reported_with_its_line() {
+    let net = Net::init(4, "");
+    let key = |member: usize| net.report["members"][member]["key"].as_str().unwrap();
+    let listen = format!("/ip4/127.0.0.1/tcp/{}", net.ports.base);
+    for (file, old, new, cause) in [
+        (NODE, "bootstrap =", "bootstap =", "unknown key \"bootstap\"; did you mean \"bootstrap\"?"),
+        (NODE, "[limits]", "[limit]", "unknown key \"limit\"; did you mean \"limits\"?"),
+        (NODE, "\"auto\"", "\"udp\"", "unknown value \"udp\"; the values here are auto, gossip"),
+        (NODE, &listen, "127.0.0.1:1", "\"127.0.0.1:1\" is not an address such as"),
+        (NODE, "# body_budget = \"128 MiB\"", "body_budget = \"1.5 GB\"", "\"1.5 GB\" is not a size"),
+        (NODE, "# max_connections = 1024", "max_connections = 0", "invalid value"),
+        (NODE, "version = 1", "version = 2", "this file has version 2, and this acool reads version 1"),
+        (NODE, "data_dir = \"data\"", "data_dir = data", ""),
+        (COMMITTEE, "tolerate =", "tolerates =", "unknown key \"tolerates\"; did you mean \"tolerate\"?"),
+        (COMMITTEE, key(2), key(1), "duplicate member"),
+        (COMMITTEE, key(2), "abc", "\"abc\" is not a member's key"),
+        (COMMITTEE, "coin_key = \"", "coin_key = \"00", "this is not a coin key"),
+    ] {
+        let text = net.text(file);
+        let line = 1 + text.lines().position(|line| line.contains(old)).unwrap();
+        net.edit(file, old, new);
+        net.at(0, "node").fails(1, &format!("{}:{line}: {cause}", file.rsplit('/').next().unwrap()));
+        net.write(file, text);
+    }
+    net.edit(COMMITTEE, "tolerate = 1", "tolerate = 2");
+    net.at(0, "node").fails(1, "committee.toml: 4 voters cannot tolerate 2");
+}
+
+#[test]
+fn a_missing_or_wrong_file_is_named() {
+    let net = Net::init(4, "");
+    net.run("status").fails(1, "node.toml: no such file; pass a member's node.toml with --config");
+    net.run("node --config net/committee.toml").fails(1, "unknown key");
+    net.shell("acool keygen other; rm net/node0/coin.share; cp other/identity.key net/node1").ok();
+    net.at(0, "node").fails(1, "each voter needs its share");
+    net.at(1, "node").fails(1, "is not in the committee file");
+    net.shell("cp net/node3/coin.share net/node2; cp net/node3/identity.pub net/node3/identity.key").ok();
+    net.at(2, "node").fails(1, "share");
+    net.at(3, "node").fails(1, "identity.key: this is not a secret identity");
+    net.write("net/node3/api.token", "short\n");
+    net.at(3, "status").fails(1, "api.token: a token is one line of 16 or more");
+}
+
+#[test]
+fn the_settings_in_comments_can_be_switched_on() {
+    let mut net = Net::init(1, "");
+    let text = net.text(NODE);
+    let uncomment = |line: &str| line.strip_prefix("# ").filter(|line| line.contains(" = ")).unwrap_or(line).to_owned();
+    net.write(NODE, text.lines().map(uncomment).collect::<Vec<_>>().join("\n"));
+    assert!(net.text(NODE).contains("\npeer_budget = "));
+    net.boot([0]);
+    net.shell("echo entry | acool log append - --config net/node0/node.toml").ok().prints("0\n");
+}

@@ -1,0 +1,109 @@
+//! The HTTP API's routes, its token and its refusals.
+
+use serde_json::json;
+
+use crate::harness::{Api, Net, noise, wait_until};
+
+#[test]
+fn only_health_and_the_page_need_no_token() {
+    let net = Net::running(1, "");
+    let api = net.api(0);
+    let right = api.authorization.clone().unwrap();
+    let wrong = [None, Some("Bearer".into()), Some(format!("{right}0")), Some(right[..40].into()), Some(right.replace("Bearer", "Basic"))];
+    for authorization in wrong {
+        let stranger = Api { authorization, ..api.clone() };
+        for (method, target) in [
+            ("GET", "/metrics"),
+            ("GET", "/v1/status"),
+            ("GET", "/v1/agreements/a"),
+            ("PUT", "/v1/agreements/a"),
+            ("DELETE", "/v1/agreements/a"),
+            ("POST", "/v1/broadcasts/self/a"),
+            ("GET", "/v1/decisions"),
+            ("DELETE", "/v1/decisions?before=1"),
+            ("GET", "/v1/log"),
+            ("POST", "/v1/log"),
+            ("POST", "/v1/log/lines"),
+            ("GET", "/v1/log/0"),
+            ("GET", "/unknown"),
+        ] {
+            let refusal = stranger.send(method, target, "").refuses(401, "unauthorized", "api.token");
+            assert_eq!(refusal.header("www-authenticate"), "Bearer");
+        }
+        assert_eq!(stranger.get("/health").is(200).text(), "ok\n");
+        for file in ["/", "/style.css", "/icon.svg", "/main.js", "/view.js", "/plot.js"] {
+            assert!(stranger.get(file).is(200).header("content-security-policy").starts_with("default-src 'none'"));
+        }
+    }
+    let status = Api { authorization: Some(right.replace("Bearer", "bearer")), ..api.clone() }.status();
+    assert_eq!((&status["next_cursor"], &status["live"]), (&json!(0), &json!(0)));
+    assert_eq!(api.metric("acool_http_responses_total{code=\"401\"}"), 65);
+}
+
+#[test]
+fn values_go_in_and_out_as_raw_bytes() {
+    let net = Net::running(1, "");
+    let api = net.api(0);
+    for (method, target, value) in [
+        ("PUT", "/v1/agreements/binary", noise(200_000)),
+        ("POST", "/v1/agreements/empty", Vec::new()),
+        ("PUT", "/v1/broadcasts/self/page", b"<script>".into()),
+    ] {
+        api.get(target).is(202);
+        assert!(api.send(method, target, &value).is(200).bytes == value);
+        let reply = api.get(target).is(200);
+        assert!(reply.bytes == value);
+        assert_eq!([reply.header("content-type"), reply.header("x-content-type-options")], ["application/octet-stream", "nosniff"]);
+        api.send(method, target, "other").refuses(409, "conflict", "already used");
+    }
+    assert_eq!(api.metric("acool_decisions_total"), 3);
+    assert!(api.get("/metrics").text().ends_with("# EOF\n"));
+
+    assert_eq!(api.send("POST", "/v1/log?key=k", noise(9)).is(200).json(), json!({ "index": 0 }));
+    let entry = api.get("/v1/log/0").is(200);
+    assert_eq!((entry.header("acool-member"), &entry.bytes), ("0", &noise(9)));
+    api.get("/v1/log/1?wait=10ms").is(202);
+    assert_eq!(api.send("POST", "/v1/log/lines", "a\r\nb\n").is(200).json(), json!({ "indices": [1, 2] }));
+    assert_eq!(api.send("POST", "/v1/log/lines", "").is(200).json(), json!({ "indices": [] }));
+    assert_eq!(api.metric("acool_log_entries"), 3);
+}
+
+#[test]
+fn a_long_poll_ends_with_the_outcome_or_with_its_client() {
+    let net = Net::running(1, "");
+    let api = net.api(0);
+    let waiting = |count| wait_until("the long polls", || api.metric("acool_http_waiting_requests") == count);
+    let [mut outcome, mut entry, gone] =
+        ["agreements/a", "log/0", "agreements/b"].map(|path| api.raw(&format!("GET /v1/{path}?wait=10m"), ""));
+    waiting(3);
+    drop(gone);
+    waiting(2);
+    api.send("PUT", "/v1/agreements/a", "value").is(200);
+    api.send("POST", "/v1/log", "entry").is(200);
+    assert_eq!([outcome.status(), entry.status()], [200, 200]);
+    api.get("/v1/agreements/b?wait=10ms").is(202);
+}
+
+#[test]
+fn a_bad_request_is_told_what_is_wrong() {
+    let net = Net::running(1, "");
+    let api = net.api(0);
+    for (method, target, cause) in [
+        ("GET", "/v1/agreements/a?wait=soon", "not a duration"),
+        ("GET", "/v1/agreements/a?timeout=1s", "`timeout`"),
+        ("PUT", "/v1/agreements/a?dispersal=whole", "only a broadcast"),
+        ("PUT", "/v1/broadcasts/self/a?dispersal=wide", "`balanced` or `whole`"),
+        ("GET", "/v1/broadcasts/1/a", "a voter from 0 to 0"),
+        ("GET", "/v1/broadcasts/me/a", "\"self\""),
+        ("GET", "/v1/log/first", "whole number"),
+        ("GET", "/v1/log?from=-1", "invalid digit"),
+        ("GET", "/v1/decisions?follow=maybe", "`true` or `false`"),
+        ("DELETE", "/v1/decisions", "`before`"),
+    ] {
+        api.send(method, target, "").refuses(400, "bad-request", cause);
+    }
+    api.get("/v2/status").refuses(404, "not-found", "/v1/status");
+    assert_eq!(api.send("POST", "/v1/status", "").is(405).header("allow"), "GET");
+    assert_eq!(api.raw("PUT /v1/agreements/a", "Content-Encoding: gzip\r\nContent-Length: 0\r\n").status(), 415);
+    assert_eq!(api.status()["next_cursor"], 0);
+}

@@ -1,0 +1,85 @@
+//! `acool node`: starting, stopping, and what stands in the way.
+
+use std::net::{Ipv4Addr, TcpListener};
+
+use crate::harness::{Net, wait_until};
+
+#[test]
+fn outcomes_and_the_log_outlast_a_restart_and_no_secret_is_logged() {
+    let mut net = Net::init(1, "");
+    net.write("value", "kept");
+    let script = "ACOOL_LOG=trace acool node -c net/node0/node.toml & trap 'kill $!; wait' EXIT; export ACOOL_CONFIG=net/node0/node.toml
+        for try in $(seq 60); do acool status > /dev/null 2>&1 && break; done
+        acool propose name value --timeout 2m; acool log append value --timeout 2m";
+    let log = net.shell(script).ok().stderr;
+    assert!(log.contains("shutting down"), "{log}");
+    for secret in ["identity.key", "coin.share", "api.token"] {
+        assert!(!log.contains(net.text(&format!("net/node0/{secret}")).trim().rsplit(':').next().unwrap()), "{secret}");
+    }
+    net.boot([0]);
+    assert_eq!(net.at(0, "get name --timeout 0").ok().stdout, "kept");
+    assert_eq!(net.at(0, "log read").ok().stdout, "kept\n");
+    let log = net.stop(0).stderr;
+    assert!(!log.contains("WARN") && !log.contains("ERROR"), "{log}");
+}
+
+#[test]
+fn a_waiting_request_is_told_that_the_member_stops() {
+    let mut net = Net::running(1, "");
+    let api = net.api(0);
+    let mut waiting = api.raw("GET /v1/agreements/never?wait=10m", "");
+    wait_until("the request to wait", || api.metric("acool_http_waiting_requests") == 1);
+    net.stop(0);
+    assert_eq!(waiting.status(), 503);
+}
+
+#[test]
+fn a_port_in_use_is_named() {
+    let net = Net::init(1, "");
+    for port in [net.ports.base, net.ports.base + 1] {
+        let _taken = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).unwrap();
+        net.at(0, "node").fails(1, "in use").fails(1, &port.to_string());
+    }
+}
+
+#[test]
+fn a_data_directory_serves_one_process_of_one_committee() {
+    let mut net = Net::running(1, "");
+    net.at(0, "node").fails(1, "another process");
+    net.at(0, "status").ok();
+    net.stop(0);
+    net.edit("net/committee.toml", "64 MiB", "1 MiB");
+    net.at(0, "node").fails(1, "another committee");
+}
+
+#[test]
+fn a_command_says_that_the_member_is_not_running_or_not_its_own() {
+    let mut net = Net::init(1, "");
+    net.at(0, "status --timeout 0").fails(1, "start it with `acool node`");
+    net.boot([0]);
+    net.write("net/node0/api.token", "another-token-of-enough-length");
+    net.at(0, "status").fails(1, "does not accept this token");
+}
+
+#[test]
+fn members_with_different_committee_files_are_told_so() {
+    let mut net = Net::init(4, "");
+    net.write("net/node1/own.toml", net.text("net/committee.toml").replace("64 MiB", "32 MiB"));
+    net.edit("net/node1/node.toml", "../committee.toml", "own.toml");
+    net.boot([0, 1]);
+    for (member, other) in [(0, 1), (1, 0)] {
+        let problem = || net.api(member).status()["members"][other]["problem"].to_string();
+        wait_until("the cause to be known", || problem().contains("committee"));
+        net.at(member, "status").ok().prints(problem().trim_matches('"'));
+    }
+    let log = net.stop(0).stderr;
+    assert!(log.lines().any(|line| line.contains("WARN") && line.contains("committee")), "{log}");
+}
+
+#[test]
+fn a_secret_that_everyone_can_read_gets_a_warning() {
+    let mut net = Net::init(1, "");
+    net.shell("chmod 644 net/node0/identity.key").ok();
+    net.boot([0]);
+    assert!(net.stop(0).stderr.contains("run chmod 600"));
+}
