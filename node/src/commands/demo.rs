@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use acool_protocol::Params;
 use actix_acool::Outcome;
+use clap::builder::RangedU64ValueParser;
 
 use super::outcome::Destination;
 use crate::config::{DeliveryName, HttpSettings, Token};
@@ -31,7 +32,7 @@ pub(super) struct Args {
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
     /// How many members
-    #[arg(long, short, value_name = "N", default_value_t = 4)]
+    #[arg(long, short, value_name = "N", default_value_t = 4, value_parser = RangedU64ValueParser::<usize>::new().range(1..))]
     nodes: usize,
     /// How many of them lie [default: (N-1)/3, the most that is tolerated]
     #[arg(long, value_name = "F")]

@@ -35,7 +35,7 @@ impl Target {
 
 fn member(state: &State, text: &str) -> Result<MemberId, Refusal> {
     let index = if text == "self" { Some(state.member) } else { text.parse().ok().map(MemberId) };
-    index.filter(|member| member.index() < state.committee.members()).ok_or_else(|| {
+    index.filter(|member| member.index() < state.committee.voters() || *member == state.member).ok_or_else(|| {
         let last = state.committee.voters() - 1;
         Refusal::bad_request(format_args!("the leader is {text:?}; it must be \"self\" or a voter from 0 to {last}"))
     })

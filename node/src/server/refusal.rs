@@ -67,6 +67,7 @@ impl From<actix_acool::Error> for Refusal {
             ErrorKind::TooLarge => Self::too_large(error),
             ErrorKind::InvalidName | ErrorKind::UnknownMember => Self::bad_request(error),
             ErrorKind::Conflict => Self::new(StatusCode::CONFLICT, "conflict", error),
+            ErrorKind::NotAbandonable => Self::new(StatusCode::CONFLICT, "not-abandonable", error),
             ErrorKind::NotAVoter => Self::new(StatusCode::FORBIDDEN, "not-a-voter", error),
             ErrorKind::Pruned => Self::new(StatusCode::GONE, "pruned", error),
             ErrorKind::Abandoned => Self::new(StatusCode::GONE, "abandoned", error),

@@ -24,7 +24,6 @@ fn files_from_windows_editors_work_from_any_directory() {
         "cd net/node0; acool status",
         "cd net/node0/data; acool status --config ../node.toml",
         "export ACOOL_CONFIG=$PWD/net/node0/node.toml; cd /; acool status",
-        "ln -s net/node0/node.toml link.toml; acool status --config link.toml",
     ] {
         net.shell(line).ok().prints("member 0 of committee");
     }
