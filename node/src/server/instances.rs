@@ -1,6 +1,7 @@
 //! `/v1/agreements/NAME` and `/v1/broadcasts/LEADER/NAME`.
 
-use actix_acool::{Abandon, AwaitOutcome, Broadcast, Dispersal, GetOutcome, InstanceId, MemberId, Name, Outcome, Propose};
+use actix_acool::{Abandon, AwaitOutcome, Broadcast, Dispersal, ErrorKind, GetOutcome, InstanceId, MemberId, Name, Outcome, Propose};
+use actix_web::http::StatusCode;
 use actix_web::web::{Data, Payload};
 use actix_web::{HttpRequest, HttpResponse};
 use serde::Deserialize;
@@ -92,8 +93,13 @@ pub(super) async fn get(state: Data<State>, request: HttpRequest) -> Result<Http
 }
 
 pub(super) async fn abandon(state: Data<State>, request: HttpRequest) -> Result<HttpResponse, Refusal> {
-    state.node.send(Abandon::new(Target::of(&state, &request)?.id())).await??;
-    Ok(HttpResponse::NoContent().finish())
+    let id = Target::of(&state, &request)?.id();
+    state.node.send(Abandon::new(id.clone())).await??;
+    match state.node.send(GetOutcome::new(id)).await? {
+        Err(error) if error.kind() == ErrorKind::Abandoned => Ok(HttpResponse::NoContent().finish()),
+        Err(error) => Err(error.into()),
+        Ok(_) => Err(Refusal::new(StatusCode::CONFLICT, "decided", "the instance has decided, and its outcome stays")),
+    }
 }
 
 fn respond(state: &State, outcome: Option<Outcome>) -> Result<HttpResponse, Refusal> {
