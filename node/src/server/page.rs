@@ -15,6 +15,7 @@ const FILES: [(&str, &str, &str); 6] = [
 
 pub(super) fn routes(app: &mut web::ServiceConfig) {
     for (path, media_type, text) in FILES {
-        app.service(web::resource(path).get(async move || HttpResponse::Ok().content_type(media_type).body(text)));
+        let file = move || async move { HttpResponse::Ok().content_type(media_type).body(text) };
+        app.service(web::resource(path).get(file));
     }
 }
