@@ -22,7 +22,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<Exit, Failure> {
-    process::start_logging("error,actix_http=off,acool=info,actix_acool=info")?;
+    process::start_logging("error,actix_http=off,acool=info,acool_transport=info,actix_acool=info")?;
     process::raise_file_limit();
     actix::System::new().block_on(serve(NodeFile::read(&args.config.config)?))
 }

@@ -39,7 +39,7 @@ fn every_setting_of_a_member_is_read() {
     let network = file.network();
     let addresses = [&network.listen, &network.advertise, &network.bootstrap].map(crate::text::list);
     assert_eq!(addresses, ["/ip4/0.0.0.0/tcp/7400", "/ip4/192.0.2.1/tcp/7400", "/ip4/192.0.2.2/tcp/7400, /ip6/2001:db8::3/tcp/7400"]);
-    assert_eq!(network.delivery, Delivery::Gossip);
+    assert_eq!((network.bootstrap_only, network.delivery), (true, Delivery::Gossip));
     let http = file.http();
     assert_eq!((http.listen.to_string(), http.max_connections, http.body_budget), ("127.0.0.1:8080".into(), 200, 100_000_000));
     let limits = file.limits();

@@ -37,6 +37,7 @@ struct NetworkTable {
     listen: Vec<Parsed<Multiaddr>>,
     advertise: Vec<Parsed<Multiaddr>>,
     bootstrap: Vec<Parsed<Multiaddr>>,
+    bootstrap_only: bool,
     delivery: DeliveryName,
 }
 
@@ -159,6 +160,7 @@ impl NodeFile {
         config.listen = addresses(&table.listen);
         config.advertise = addresses(&table.advertise);
         config.bootstrap = addresses(&table.bootstrap);
+        config.bootstrap_only = table.bootstrap_only;
         config.delivery = table.delivery.into();
         config
     }

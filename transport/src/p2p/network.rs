@@ -88,6 +88,7 @@ impl Network {
         };
         thread::Builder::new().name("acool-network".into()).spawn(run).map_err(cannot_start)?;
         let (handle, listen_addresses) = started.await.map_err(cannot_start)??;
+        listen_addresses.iter().for_each(|address| tracing::info!("listening for members on {address}"));
         Ok(Self { handle, listen_addresses, stop, stopped })
     }
 
