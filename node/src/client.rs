@@ -79,7 +79,10 @@ enum Setback {
     /// The member took nothing, and has room later.
     Busy(String),
     /// The member is not there. If it was `reached`, it may have acted on the request.
-    Away { cause: String, reached: bool },
+    Away {
+        cause: String,
+        reached: bool,
+    },
     Final(Failure),
 }
 

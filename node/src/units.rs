@@ -24,7 +24,9 @@ impl FromStr for Size {
         let (digits, unit) = trimmed.split_at(trimmed.find(|c: char| !c.is_ascii_digit()).unwrap_or(trimmed.len()));
         let unit = BINARY_UNITS.iter().chain(&DECIMAL_UNITS).find(|(name, _)| name.eq_ignore_ascii_case(unit.trim()));
         let bytes = unit.and_then(|&(_, scale)| digits.parse::<usize>().ok()?.checked_mul(scale));
-        bytes.map(Self).ok_or_else(|| format!("{text:?} is not a size; write a whole number such as 4096 or \"64 MiB\""))
+        bytes
+            .map(Self)
+            .ok_or_else(|| format!("{text:?} is not a size; write a whole number such as 4096 or \"64 MiB\""))
     }
 }
 

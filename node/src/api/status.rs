@@ -148,7 +148,8 @@ impl From<&FaultCount> for FaultSummary {
 
 impl FaultSummary {
     pub(crate) fn table(faults: &[Self]) -> String {
-        let rows = faults.iter().map(|faults| [faults.member.to_string(), faults.count.to_string(), faults.last.clone()]);
+        let rows =
+            faults.iter().map(|faults| [faults.member.to_string(), faults.count.to_string(), faults.last.clone()]);
         table(["faulty member", "faults", "the latest"], rows)
     }
 }

@@ -32,7 +32,8 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> Result<Exit, Failure> {
     let keys = |sources: &[PathBuf]| sources.iter().map(|source| read_public_key(source)).collect::<Result<_, _>>();
-    let file = CommitteeFile::new(keys(&args.voters)?, keys(&args.observers)?, args.terms, None).map_err(Failure::usage)?;
+    let file =
+        CommitteeFile::new(keys(&args.voters)?, keys(&args.observers)?, args.terms, None).map_err(Failure::usage)?;
     if output::is_dash(&args.out) {
         output::bytes(file.to_string().as_bytes())?;
     } else {

@@ -131,9 +131,10 @@ impl Args {
         let (url, listener) = page.filter(|_| outcome.is_ok()).unzip();
         // The page is up, and Ctrl-C is caught, before anyone is told where it is.
         let serving = match listener {
-            Some(listener) => {
-                Some((listener.serve(cluster.nodes[0].clone(), cluster.committee.clone()).await?, process::termination()?))
-            }
+            Some(listener) => Some((
+                listener.serve(cluster.nodes[0].clone(), cluster.committee.clone()).await?,
+                process::termination()?,
+            )),
             None => None,
         };
         let report = Report::new(cluster, &trial, url);

@@ -69,7 +69,9 @@ struct Member {
 pub(super) fn run(args: Args) -> Result<Exit, Failure> {
     let (nodes, base) = (args.nodes, args.base_port);
     if u32::from(base) + 2 * u32::from(nodes) > 1 << 16 {
-        return Err(Failure::usage(format_args!("{nodes} members need ports past 65535 from {base}; lower --base-port")));
+        return Err(Failure::usage(format_args!(
+            "{nodes} members need ports past 65535 from {base}; lower --base-port"
+        )));
     }
     let mut identities: Vec<_> = (0..nodes).map(|_| Identity::generate()).collect();
     identities.sort_by_key(Identity::public_key);

@@ -36,7 +36,8 @@ pub(super) struct Args {
 
 pub(super) fn run(Args { dir, listen, bootstrap, http, format }: Args) -> Result<Exit, Failure> {
     let identity = Identity::generate();
-    let node = NodeTemplate { committee: names::COMMITTEE.into(), listen, bootstrap, delivery: DeliveryName::Auto, http };
+    let node =
+        NodeTemplate { committee: names::COMMITTEE.into(), listen, bootstrap, delivery: DeliveryName::Auto, http };
     let mut files = NewFiles::default();
     files.add_member(&dir, &identity, &node)?;
     files.write()?;

@@ -59,11 +59,15 @@ commands! {
 
 /// Error-free asynchronous Byzantine agreement, broadcast and an ordered log
 #[derive(clap::Parser)]
-#[command(name = "acool", version, after_help = "\
+#[command(
+    name = "acool",
+    version,
+    after_help = "\
 Example:
   acool demo README.md --nodes 7
 
-Exit codes: 0 done or a value, 1 failure, 2 bad usage, 3 agreed on no value, 4 timed out")]
+Exit codes: 0 done or a value, 1 failure, 2 bad usage, 3 agreed on no value, 4 timed out"
+)]
 pub(crate) struct Cli {
     #[command(subcommand)]
     command: Command,

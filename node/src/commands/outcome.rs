@@ -59,7 +59,11 @@ impl Destination {
         let own_value = submitted.map(|submitted| submitted == value);
         let whose = if own_value == Some(false) { ", not the one proposed here" } else { "" };
         let text = format!("{instance}: agreed on a value of {}{whose}", count(value.len(), "byte"));
-        self.format.print_beside(out, &Report { outcome: OutcomeName::Value, bytes: Some(value.len()), own_value, ..report }, text)?;
+        self.format.print_beside(
+            out,
+            &Report { outcome: OutcomeName::Value, bytes: Some(value.len()), own_value, ..report },
+            text,
+        )?;
         Ok(Exit::Done)
     }
 }
@@ -71,6 +75,10 @@ fn still_waiting(client: &Client, instance: &Instance) -> Failure {
     let Some(live) = instances.iter().find(|live| live.instance == *instance) else {
         return failure;
     };
-    let members = if live.waiting_for.is_empty() { String::new() } else { format!(" (members: {})", list(&live.waiting_for)) };
-    failure.advise(format_args!("in {}: {}{members}; it stays open, and `acool get` waits for it", live.stage, live.reason))
+    let members =
+        if live.waiting_for.is_empty() { String::new() } else { format!(" (members: {})", list(&live.waiting_for)) };
+    failure.advise(format_args!(
+        "in {}: {}{members}; it stays open, and `acool get` waits for it",
+        live.stage, live.reason
+    ))
 }

@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 use actix_acool::{CoinShare, Identity};
 use zeroize::Zeroizing;
 
+use super::names;
 use super::node::NodeTemplate;
 use super::secret::{self, Token};
-use super::names;
 use crate::exit::Failure;
 
 const PUBLIC: u32 = 0o644;

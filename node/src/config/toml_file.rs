@@ -65,10 +65,11 @@ impl TomlFile {
 
 /// Turns serde's "unknown field `a`, expected one of `b`, `c`" into a suggestion.
 fn reword(message: &str) -> String {
-    let unknown = [("unknown field `", "key"), ("unknown variant `", "value")].into_iter().find_map(|(start, thing)| {
-        let (name, expected) = message.strip_prefix(start)?.rsplit_once("`, expected")?;
-        Some((thing, name, expected))
-    });
+    let unknown =
+        [("unknown field `", "key"), ("unknown variant `", "value")].into_iter().find_map(|(start, thing)| {
+            let (name, expected) = message.strip_prefix(start)?.rsplit_once("`, expected")?;
+            Some((thing, name, expected))
+        });
     let Some((thing, name, expected)) = unknown else {
         return message.replace("missing field", "missing key");
     };

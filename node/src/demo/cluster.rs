@@ -39,12 +39,14 @@ impl Cluster {
         config.delivery = delivery;
         let mut nodes = Vec::new();
         for (identity, share) in identities.into_iter().zip(shares) {
-            let network = Network::start(identity.clone(), committee.roster(), config.clone()).await.map_err(Failure::new)?;
+            let network =
+                Network::start(identity.clone(), committee.roster(), config.clone()).await.map_err(Failure::new)?;
             if nodes.is_empty() {
                 config.bootstrap = network.listen_addresses().to_vec();
             }
             let builder = Node::builder(committee.clone(), identity).coin_share(share);
-            let builder = if nodes.len() < honest { builder.transport(network) } else { builder.transport(Liar::new(network)) };
+            let builder =
+                if nodes.len() < honest { builder.transport(network) } else { builder.transport(Liar::new(network)) };
             nodes.push(builder.start().await?);
         }
         Ok(Self { committee, nodes, honest, delivery })

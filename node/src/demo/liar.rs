@@ -61,7 +61,8 @@ impl<T: Transport> Transport for Liar<T> {
 
 /// The frames to send in place of an honest one, if there is something in it to lie about.
 fn rewrite(frame: &Outgoing) -> Option<Vec<Outgoing>> {
-    let Ok(Packet::Instance(id, Body::Message(truth))) = Packet::decode(&[&frame.head[..], &frame.tail].concat().into())
+    let Ok(Packet::Instance(id, Body::Message(truth))) =
+        Packet::decode(&[&frame.head[..], &frame.tail].concat().into())
     else {
         return None;
     };
@@ -79,13 +80,18 @@ fn lies(truth: Message, to: Peer) -> Vec<Message> {
         // Only a first vote counts. Everyone gets this lie first, which denies them the early decision.
         &Message::Indicator(pass, phase, success) => return vec![Message::Indicator(pass, phase, !success), truth],
         Message::Ready(bit) => Message::Ready(!bit),
-        Message::Binary(round, message) => Message::Binary(*round, match *message {
-            BinaryMessage::Coin(ref share) => return vec![Message::Binary(*round, BinaryMessage::Coin(corrupt(share)))],
-            BinaryMessage::Estimate(phase, ballot) => BinaryMessage::Estimate(phase, other(ballot)),
-            BinaryMessage::Echo(phase, ballot) => BinaryMessage::Echo(phase, other(ballot)),
-            BinaryMessage::Aux(phase, ballot) => BinaryMessage::Aux(phase, other(ballot)),
-            BinaryMessage::Conf(ballot) => BinaryMessage::Conf(other(ballot)),
-        }),
+        Message::Binary(round, message) => Message::Binary(
+            *round,
+            match *message {
+                BinaryMessage::Coin(ref share) => {
+                    return vec![Message::Binary(*round, BinaryMessage::Coin(corrupt(share)))];
+                }
+                BinaryMessage::Estimate(phase, ballot) => BinaryMessage::Estimate(phase, other(ballot)),
+                BinaryMessage::Echo(phase, ballot) => BinaryMessage::Echo(phase, other(ballot)),
+                BinaryMessage::Aux(phase, ballot) => BinaryMessage::Aux(phase, other(ballot)),
+                BinaryMessage::Conf(ballot) => BinaryMessage::Conf(other(ballot)),
+            },
+        ),
     };
     // Half of the members count one vote, and half the other.
     if to.0.is_multiple_of(2) { vec![lie, truth] } else { vec![truth, lie] }

@@ -107,7 +107,9 @@ impl Trial {
         }
         match self.honest - decided.len() {
             0 => Ok(decided[0]),
-            late => Err(Failure::timed_out(format_args!("timed out with {late} honest members undecided; raise --timeout"))),
+            late => {
+                Err(Failure::timed_out(format_args!("timed out with {late} honest members undecided; raise --timeout")))
+            }
         }
     }
 }

@@ -25,10 +25,14 @@ pub(super) async fn require_token(
     request: ServiceRequest,
     next: Next<BoxBody>,
 ) -> actix_web::Result<ServiceResponse> {
-    let credentials = request.headers().get(header::AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
-    if credentials.is_some_and(|(scheme, token)| scheme.eq_ignore_ascii_case("bearer") && state.token.accepts(token.trim())) {
+    let credentials =
+        request.headers().get(header::AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
+    if credentials
+        .is_some_and(|(scheme, token)| scheme.eq_ignore_ascii_case("bearer") && state.token.accepts(token.trim()))
+    {
         return next.call(request).await;
     }
-    let message = "the token is missing or wrong; send `Authorization: Bearer` with the text of this member's api.token";
+    let message =
+        "the token is missing or wrong; send `Authorization: Bearer` with the text of this member's api.token";
     Ok(request.error_response(Refusal::new(StatusCode::UNAUTHORIZED, "unauthorized", message)))
 }

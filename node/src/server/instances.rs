@@ -1,6 +1,8 @@
 //! `/v1/agreements/NAME` and `/v1/broadcasts/LEADER/NAME`.
 
-use actix_acool::{Abandon, AwaitOutcome, Broadcast, Dispersal, ErrorKind, GetOutcome, InstanceId, MemberId, Name, Outcome, Propose};
+use actix_acool::{
+    Abandon, AwaitOutcome, Broadcast, Dispersal, ErrorKind, GetOutcome, InstanceId, MemberId, Name, Outcome, Propose,
+};
 use actix_web::http::StatusCode;
 use actix_web::web::{Data, Payload};
 use actix_web::{HttpRequest, HttpResponse};
@@ -57,7 +59,11 @@ enum DispersalName {
     Whole,
 }
 
-pub(super) async fn submit(state: Data<State>, request: HttpRequest, payload: Payload) -> Result<HttpResponse, Refusal> {
+pub(super) async fn submit(
+    state: Data<State>,
+    request: HttpRequest,
+    payload: Payload,
+) -> Result<HttpResponse, Refusal> {
     let Target { leader, name } = Target::of(&state, &request)?;
     let SubmitQuery { wait, dispersal } = query(&request)?;
     if leader.is_some_and(|leader| leader != state.member) {

@@ -23,7 +23,11 @@ struct AppendQuery {
     key: Option<String>,
 }
 
-pub(super) async fn append(state: Data<State>, request: HttpRequest, payload: Payload) -> Result<HttpResponse, Refusal> {
+pub(super) async fn append(
+    state: Data<State>,
+    request: HttpRequest,
+    payload: Payload,
+) -> Result<HttpResponse, Refusal> {
     let AppendQuery { wait, key } = query(&request)?;
     let (entry, share) = body::receive(&state, &request, payload, state.committee.max_value()).await?;
     let index = body::hand_over(&state, share, wait, state.node.send(keyed(entry, key))).await?;
@@ -49,7 +53,9 @@ pub(super) async fn append_lines(
     let limit = state.committee.max_value();
     let (text, share) = body::receive(&state, &request, payload, limit + 2 * BATCH_BYTES).await?;
     let mut appends = Vec::new();
-    for (number, line) in (u128::from(offset) + 1..).zip(text.split_inclusive(|&byte| byte == b'\n').map(without_line_end)) {
+    for (number, line) in
+        (u128::from(offset) + 1..).zip(text.split_inclusive(|&byte| byte == b'\n').map(without_line_end))
+    {
         if appends.len() == MAX_LINES {
             return Err(Refusal::too_large(format_args!("send at most {MAX_LINES} lines in one request")));
         }
@@ -93,7 +99,11 @@ pub(super) async fn read(state: Data<State>, request: HttpRequest) -> Result<Htt
     stream::respond::<Log>(state, &request).await
 }
 
-pub(super) async fn entry(state: Data<State>, request: HttpRequest, index: Path<String>) -> Result<HttpResponse, Refusal> {
+pub(super) async fn entry(
+    state: Data<State>,
+    request: HttpRequest,
+    index: Path<String>,
+) -> Result<HttpResponse, Refusal> {
     let index = index.parse().map_err(|_| Refusal::bad_request("an entry's index is a whole number from 0"))?;
     let wait = Wait::of_lookup(&request)?;
     let mut page = state.node.send(ReadLog::from_index(index)).await??;

@@ -67,7 +67,9 @@ impl Rest {
     async fn next<S: Sequence>(&mut self, state: &State) -> Result<Bytes, Refusal> {
         loop {
             let mut after = *self;
-            if let Ok(lines) = body::charge(state, after.encode::<S>(S::page(state, self.from, self.end.is_none()).await?)) {
+            if let Ok(lines) =
+                body::charge(state, after.encode::<S>(S::page(state, self.from, self.end.is_none()).await?))
+            {
                 *self = after;
                 return Ok(lines);
             }

@@ -14,7 +14,10 @@ fn agree(len: usize, options: &str) -> Value {
     let report = sandbox.run(&format!("demo in --out agreed --json {options}")).ok().json();
     assert!(sandbox.read("agreed") == value);
     for member in report["members"].as_array().unwrap().iter().filter(|member| member["honest"] == true) {
-        assert_eq!((&member["outcome"], &member["equals"], &member["bytes"]), (&json!("value"), &json!("in"), &json!(len)));
+        assert_eq!(
+            (&member["outcome"], &member["equals"], &member["bytes"]),
+            (&json!("value"), &json!("in"), &json!(len))
+        );
     }
     report
 }
@@ -107,7 +110,8 @@ fn it_serves_the_status_page_and_goes_on_agreeing_until_interrupted() {
     let mut demo = sandbox.start("demo --serve --json");
     demo.await_output("}\n");
     let report: Value = serde_json::from_str(&demo.stdout()).unwrap();
-    let (address, token) = report["url"].as_str().unwrap().strip_prefix("http://").unwrap().split_once("/#token=").unwrap();
+    let (address, token) =
+        report["url"].as_str().unwrap().strip_prefix("http://").unwrap().split_once("/#token=").unwrap();
     let api = Api::new(address, token);
     assert!(api.get("/").is(200).text().contains("Live instances"));
     assert!(api.get("/v1/agreements/round-0?wait=2m").is(200).text().starts_with("The value of round 0."));

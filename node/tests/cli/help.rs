@@ -31,15 +31,19 @@ fn examples(sandbox: &Sandbox, command: &str) -> Vec<String> {
 fn the_examples_work_as_they_are_printed() {
     let net = Net::running(4, "");
     let empty = Sandbox::new();
-    for (sandbox, file) in [(&*net, "manifest.json"), (&net, "notes.txt"), (&net, "order.json"), (&empty, "README.md")] {
+    for (sandbox, file) in [(&*net, "manifest.json"), (&net, "notes.txt"), (&net, "order.json"), (&empty, "README.md")]
+    {
         sandbox.write(file, file);
     }
-    empty.shell("for m in a b c d; do acool keygen $m; done; echo MIT > LICENSE-MIT; echo Apache 2 > LICENSE-APACHE").ok();
+    empty
+        .shell("for m in a b c d; do acool keygen $m; done; echo MIT > LICENSE-MIT; echo Apache 2 > LICENSE-APACHE")
+        .ok();
     for member in 1..4 {
         net.api(member).send("PUT", "/v1/agreements/release-1.4?wait=0", "manifest.json");
     }
     // These go on until they are stopped, or take long. Other tests run the like of them.
-    let is_long = |example: &str| ["acool node", "--serve", "--follow", "--nodes 16"].iter().any(|word| example.contains(word));
+    let is_long =
+        |example: &str| ["acool node", "--serve", "--follow", "--nodes 16"].iter().any(|word| example.contains(word));
     for command in [""].into_iter().chain(COMMANDS) {
         let examples = examples(&empty, command);
         assert!(!examples.is_empty(), "{command}");

@@ -9,7 +9,13 @@ fn only_health_and_the_page_need_no_token() {
     let net = Net::running(1, "");
     let api = net.api(0);
     let right = api.authorization.clone().unwrap();
-    let wrong = [None, Some("Bearer".into()), Some(format!("{right}0")), Some(right[..40].into()), Some(right.replace("Bearer", "Basic"))];
+    let wrong = [
+        None,
+        Some("Bearer".into()),
+        Some(format!("{right}0")),
+        Some(right[..40].into()),
+        Some(right.replace("Bearer", "Basic")),
+    ];
     for authorization in wrong {
         let stranger = Api { authorization, ..api.clone() };
         for (method, target) in [
@@ -53,7 +59,10 @@ fn values_go_in_and_out_as_raw_bytes() {
         assert!(api.send(method, target, &value).is(200).bytes == value);
         let reply = api.get(target).is(200);
         assert!(reply.bytes == value);
-        assert_eq!([reply.header("content-type"), reply.header("x-content-type-options")], ["application/octet-stream", "nosniff"]);
+        assert_eq!(
+            [reply.header("content-type"), reply.header("x-content-type-options")],
+            ["application/octet-stream", "nosniff"]
+        );
         api.send(method, target, "other").refuses(409, "conflict", "already used");
     }
     assert_eq!(api.metric("acool_decisions_total"), 3);

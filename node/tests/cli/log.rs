@@ -42,7 +42,10 @@ fn entries_keep_their_bytes() {
     assert_eq!(net.at(0, "log read").ok().bytes, [b"\xff\0\n\n", "a\n\n é \rb\n\n".as_bytes()].concat());
     assert_eq!(net.at(0, "log read --from 3").ok().stdout, " é \rb\n\n");
     assert_eq!(net.at(0, "log read --from 99").ok().stdout, "");
-    assert_eq!(json_lines(&net.at(0, "log read --json").bytes)[0], json!({ "index": 0, "member": 0, "base64": "/wAK" }));
+    assert_eq!(
+        json_lines(&net.at(0, "log read --json").bytes)[0],
+        json!({ "index": 0, "member": 0, "base64": "/wAK" })
+    );
 }
 
 #[test]

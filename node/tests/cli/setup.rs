@@ -88,14 +88,20 @@ fn deploy(dealt: bool) {
     let address = |host| format!("/ip4/127.0.0.1/tcp/{}", ports.base + host);
     let keys: Vec<_> = (0..4)
         .map(|host| {
-            let options = format!("--listen {} --bootstrap {} --http 127.0.0.1:{}", address(host), address(0), ports.base + 4 + host);
+            let options = format!(
+                "--listen {} --bootstrap {} --http 127.0.0.1:{}",
+                address(host),
+                address(0),
+                ports.base + 4 + host
+            );
             sandbox.run(&format!("keygen host{host} {options} --json")).ok().json()["key"].as_str().unwrap().to_owned()
         })
         .collect();
     sandbox.run(&format!("assemble {}", keys.join(" "))).ok().prints("4 voters, 0 observers, tolerates 1, local coin");
     if dealt {
         for share in sandbox.run("deal committee.toml --out dealt --json").ok().json()["shares"].as_array().unwrap() {
-            let (host, file) = (keys.iter().position(|key| share["key"] == *key).unwrap(), share["file"].as_str().unwrap());
+            let (host, file) =
+                (keys.iter().position(|key| share["key"] == *key).unwrap(), share["file"].as_str().unwrap());
             assert_eq!(sandbox.mode(file), 0o600);
             sandbox.shell(&format!("mv {file} host{host}; cp dealt/committee.toml .")).ok();
         }
@@ -103,7 +109,8 @@ fn deploy(dealt: bool) {
     sandbox.shell("for host in host?; do cp committee.toml $host; done; echo value > value").ok();
     let mut members = [3, 2, 1, 0].map(|host| sandbox.start(&format!("node --config host{host}/node.toml")));
     members.iter_mut().for_each(|member| member.await_output(if dealt { "threshold coin" } else { "local coin" }));
-    let propose = |host| sandbox.start(&format!("propose first value --config host{host}/node.toml --out - --timeout 2m"));
+    let propose =
+        |host| sandbox.start(&format!("propose first value --config host{host}/node.toml --out - --timeout 2m"));
     for proposal in [0, 1, 2, 3].map(propose) {
         assert_eq!(proposal.wait().ok().stdout, "value\n");
     }

@@ -73,7 +73,9 @@ impl Args {
                 Some(_) => "repeat the command to go on waiting",
                 None => "a repeat would append it twice, which --key prevents",
             };
-            return Err(Failure::timed_out("timed out: the member holds the input but has not ordered it yet").advise(advice));
+            return Err(
+                Failure::timed_out("timed out: the member holds the input but has not ordered it yet").advise(advice)
+            );
         }
         answer.json()
     }

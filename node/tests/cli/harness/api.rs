@@ -40,7 +40,8 @@ impl Api {
         let mut stream = TcpStream::connect(&self.address).unwrap();
         stream.set_read_timeout(Some(PATIENCE)).unwrap();
         let authorization = self.authorization.as_ref().unwrap();
-        let head = format!("{method_and_target} HTTP/1.1\r\nHost: test\r\nAuthorization: {authorization}\r\n{headers}\r\n");
+        let head =
+            format!("{method_and_target} HTTP/1.1\r\nHost: test\r\nAuthorization: {authorization}\r\n{headers}\r\n");
         stream.write_all(head.as_bytes()).unwrap();
         Raw(BufReader::new(stream))
     }
@@ -58,7 +59,8 @@ impl Api {
     }
 
     fn open(&self, method: &str, target: &str, body: &[u8]) -> Response<ureq::Body> {
-        let config = ureq::Agent::config_builder().proxy(None).http_status_as_error(false).timeout_global(Some(PATIENCE));
+        let config =
+            ureq::Agent::config_builder().proxy(None).http_status_as_error(false).timeout_global(Some(PATIENCE));
         let mut request = Request::builder().method(method).uri(format!("http://{}{target}", self.address));
         if let Some(authorization) = &self.authorization {
             request = request.header("authorization", authorization);

@@ -76,7 +76,11 @@ impl Sandbox {
 
     fn spawn(&self, command: &mut Command) -> Running {
         let [stdout, stderr] = std::array::from_fn(|_| tempfile::tempfile_in(self.0.path()).unwrap());
-        command.current_dir(self.0.path()).env("HOME", self.0.path()).env_remove("ACOOL_CONFIG").env_remove("ACOOL_LOG");
+        command
+            .current_dir(self.0.path())
+            .env("HOME", self.0.path())
+            .env_remove("ACOOL_CONFIG")
+            .env_remove("ACOOL_LOG");
         command.stdin(Stdio::null()).stdout(stdout.try_clone().unwrap()).stderr(stderr.try_clone().unwrap());
         let _no_ports_are_tried = SPAWNING.read().unwrap();
         Running { child: command.spawn().unwrap(), stdout, stderr }
