@@ -149,3 +149,53 @@ pub(crate) fn wrap(out: &mut Vec<u8>, fill: impl FnOnce(&mut Vec<u8>)) -> bool {
     }
     size > 0
 }
+
+#[cfg(test)]
+pub(crate) mod tests {
+    use super::*;
+
+    pub(crate) fn golden(name: &str) -> Vec<u8> {
+        let mut lines = include_str!("../tests/golden/wire-1.txt").lines();
+        hex::decode(lines.find_map(|line| line.strip_prefix(name)).unwrap().trim()).unwrap()
+    }
+
+    #[test]
+    fn the_golden_messages_are_read_and_written_byte_for_byte() {
+        let (from, to) = (0x1111_1111_1111_1111, 0x2222_2222_2222_2222);
+        let reports = [Report { received: 9, limit: 9 + WINDOW[0] }, Report { received: 0, limit: WINDOW[1] }];
+        let messages: [(_, _, &[u8]); 4] = [
+            ("greeting", Header::Greeting(VERSION), &[7; 32]),
+            ("keep-alive", Header::KeepAlive, &[]),
+            ("hello", Header::Hello(Hello { from, to: Some(to), challenge: from + 1, echo: None }), &[]),
+            ("packet", Header::Packet(Packet { from, to, reports, lane: 1, offset: 300 }), b"\xc6\0\0\0\x05frame"),
+        ];
+        for (name, header, payload) in messages {
+            let mut written = Vec::new();
+            wrap(&mut written, |out| {
+                header.write(out);
+                out.extend_from_slice(payload);
+            });
+            assert_eq!(written, golden(name), "{name}");
+            assert_eq!(Header::read(&written[PREFIX..]), Ok((header, payload)), "{name}");
+        }
+        assert_eq!(Header::read(&golden("gossip")), Ok((Header::To(3), &golden("hello")[PREFIX..])));
+    }
+
+    #[test]
+    fn the_longest_headers_fit_in_their_room() {
+        let (most, mut written) = (u64::MAX, Vec::new());
+        let reports = [Report { received: most, limit: most }; 2];
+        Header::To(u16::MAX).write(&mut written);
+        Header::Packet(Packet { from: most, to: most, reports, lane: 1, offset: most }).write(&mut written);
+        assert!(written.len() <= HEADER_ROOM);
+    }
+
+    #[test]
+    fn nesting_and_huge_counts_are_malformed() {
+        let nested = [b"\x81\xa1h\x81\xa1x".to_vec(), vec![0x91; 60_000]].concat();
+        let nested_enum = b"\x81\xa1h".repeat(20_000);
+        for message in [&nested[..], &nested_enum, b"\x81\xa1p\xdd\xff\xff\xff\xff", b"\xdb\xff\xff\xff\xff", b""] {
+            assert_eq!(Header::read(message), Err(Violation::Malformed("message")));
+        }
+    }
+}

@@ -8,6 +8,8 @@ mod frames;
 mod inbox;
 mod outbox;
 mod session;
+#[cfg(test)]
+mod tests;
 
 use std::{mem, time::Duration};
 

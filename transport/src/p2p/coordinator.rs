@@ -147,8 +147,7 @@ impl Coordinator {
         if let (DialError::Denied { .. }, Some(found)) = (error, found.filter(|found| members.peer(found).is_none())) {
             return self.on_stranger(&found, id);
         }
-        let found = matches!(error, DialError::LocalPeerId { .. }).then_some(members.me);
-        let Some(Place { address, peer, .. }) = self.dialer.finish(id, found) else { return };
+        let Some(Place { address, peer, .. }) = self.dialer.finish(id, None) else { return };
         // A member chooses the names in its addresses.
         let cause = format!("cannot connect to {}: {}", address.to_string().escape_debug(), explain(error));
         match peer {
@@ -174,10 +173,12 @@ impl Coordinator {
                 let records = if side == Some(Side::Listener) { self.book.all() } else { vec![self.book.own()] };
                 self.actions.push_back(Action::PassOn(peer, id, records));
             }
-            Notice::Record(record) => match self.learn(&record, 0) {
-                Ok(()) => {}
-                Err(violation) => self.blame(peer, violation),
-            },
+            Notice::Record(record) => {
+                if let Err(violation) = self.learn(&record, 0) {
+                    self.on_notice(peer, id, Notice::Ended(violation.to_string()));
+                    self.blame(peer, violation);
+                }
+            }
             Notice::Refused(cause) => self.connections.on_refused(peer, id, &cause),
             Notice::Ended(cause) => {
                 self.connections.on_ended(peer, id, &cause);

@@ -80,7 +80,7 @@ impl Dialer {
         let mut started = Vec::new();
         for target in self.targets.iter_mut().filter(|target| target.dial.is_none() && target.due <= self.now) {
             let Place { address, peer, bootstrap } = &target.place;
-            if complete || peer.is_some_and(|peer| peer == self.members.me || is_connected(peer)) {
+            if complete || peer.is_some_and(&is_connected) {
                 continue;
             }
             let crowded = || self.dials.values().filter(|dial| dial.peer == *peer).count() >= MAX_ADDRESSES;
@@ -132,5 +132,44 @@ impl Dialer {
 
     fn targets_of(&mut self, peer: Peer) -> impl Iterator<Item = &mut Target> {
         self.targets.iter_mut().filter(move |target| target.place.peer == Some(peer))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn address(port: usize) -> Multiaddr {
+        format!("/ip4/127.0.0.1/tcp/{port}").parse().unwrap()
+    }
+
+    #[test]
+    fn a_failing_address_is_tried_ever_more_slowly_and_for_ever() {
+        let (mut dialer, mut times) = (Dialer::new(Members::of_four(0, 0), vec![address(1)]), Vec::new());
+        for now in 0..400 {
+            for dial in dialer.due(|_| false) {
+                dialer.finish(dial.connection_id(), None);
+                times.push(now);
+            }
+            dialer.tick();
+        }
+        assert_eq!(times, [0, 2, 6, 14, 30, 62, 126, 226, 326]);
+    }
+
+    #[test]
+    fn a_member_that_keeps_stating_new_addresses_has_eight_dialled_at_most() {
+        let (mut dialer, mut started) = (Dialer::new(Members::of_four(0, 0), Vec::new()), 0);
+        for port in 1..100 {
+            dialer.learn(Peer(1), vec![address(port)], 0);
+            started += dialer.due(|_| false).len();
+        }
+        assert_eq!(started, MAX_ADDRESSES);
+    }
+
+    #[test]
+    fn a_member_that_claims_a_bootstrap_address_does_not_keep_it_from_being_dialled() {
+        let mut dialer = Dialer::new(Members::of_four(0, 0), vec![address(1)]);
+        dialer.learn(Peer(1), vec![address(1)], 0);
+        assert_eq!(dialer.due(|peer| peer == Peer(1)).len(), 1);
     }
 }

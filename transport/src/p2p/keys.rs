@@ -81,3 +81,12 @@ pub(super) fn describe(id: &PeerId) -> String {
     let key = identity::PublicKey::try_decode_protobuf(id.as_ref().digest()).ok();
     key.and_then(|key| key.try_into_ed25519().ok()).map_or_else(|| id.to_string(), |key| hex::encode(key.to_bytes()))
 }
+
+#[cfg(test)]
+impl Members {
+    /// Four voters, of whom member `i` has the secret `[i; 32]`, as member `me` sees them.
+    pub(super) fn of_four(me: u8, committee_id: u8) -> std::sync::Arc<Self> {
+        let key = |member| Identity::from_secret([member; 32]).public_key();
+        Self::new(key(me), Roster::new([committee_id; 32], (0..4).map(key).collect(), 4, 100)).unwrap().into()
+    }
+}

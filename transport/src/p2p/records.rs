@@ -114,3 +114,56 @@ impl Book {
         Ok(Some((peer, addresses.iter().filter_map(|address| address.to_vec().try_into().ok()).collect())))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{
+        Identity,
+        wire::{Header, tests::golden},
+    };
+
+    fn at(port: u16) -> Vec<Multiaddr> {
+        vec![format!("/ip4/127.0.0.1/tcp/{port}").parse().unwrap()]
+    }
+
+    fn book(me: u8, committee_id: u8, serial: u64, port: u16) -> Book {
+        let mut book = Book::new(Members::of_four(me, committee_id), Identity::from_secret([me; 32]).keypair(), serial);
+        book.announce(&at(port));
+        book
+    }
+
+    #[test]
+    fn the_golden_record_is_read_and_written_byte_for_byte() {
+        let (message, own) = (golden("record"), book(1, 7, 999, 7400).own());
+        assert_eq!(Header::read(&message), Ok((Header::Record, &own[..])));
+        assert_eq!(book(0, 7, 0, 1).learn(&own), Ok(Some((Peer(1), at(7400)))));
+    }
+
+    #[test]
+    fn an_old_record_does_not_replace_a_new_one() {
+        let (old, new, mut reader) = (book(1, 7, 10, 1).own(), book(1, 7, 20, 2).own(), book(0, 7, 0, 3));
+        assert_eq!(reader.learn(&old), Ok(Some((Peer(1), at(1)))));
+        assert_eq!(reader.learn(&new), Ok(Some((Peer(1), at(2)))));
+        assert_eq!((reader.learn(&old), reader.learn(&new)), (Ok(None), Ok(None)));
+    }
+
+    #[test]
+    fn a_member_whose_clock_went_back_outbids_its_earlier_record() {
+        let (earlier, mut restarted, mut reader) = (book(1, 7, 500, 1).own(), book(1, 7, 10, 2), book(0, 7, 0, 3));
+        reader.learn(&earlier).unwrap();
+        restarted.learn(&earlier).unwrap();
+        assert_eq!(reader.learn(&restarted.own()), Ok(Some((Peer(1), at(2)))));
+    }
+
+    #[test]
+    fn a_record_that_was_changed_cut_or_made_for_another_committee_is_refused() {
+        let (record, mut reader) = (book(1, 7, 10, 1).own(), book(0, 7, 0, 3));
+        for spot in 0..record.len() {
+            let mut changed = record.to_vec();
+            changed[spot] ^= 2;
+            assert!(reader.learn(&changed).is_err() && reader.learn(&record[..spot]).is_err(), "byte {spot}");
+        }
+        assert_eq!(reader.learn(&book(1, 8, 10, 1).own()), Err(Violation::Forged));
+    }
+}

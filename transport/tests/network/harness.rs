@@ -4,6 +4,7 @@ use std::{
     collections::VecDeque,
     future::poll_fn,
     io,
+    net::SocketAddr,
     sync::{Mutex, Once},
     time::Duration,
 };
@@ -32,11 +33,15 @@ pub(crate) fn any_port() -> Multiaddr {
     "/ip4/127.0.0.1/tcp/0".parse().unwrap()
 }
 
+pub(crate) fn socket(address: &Multiaddr) -> SocketAddr {
+    address.to_string().replace("/ip4/", "").replace("/tcp/", ":").parse().unwrap()
+}
+
 /// Listens on a free port, and knows the given members' addresses.
 pub(crate) fn knowing(known: &[&Member]) -> Config {
     let mut config = Config::default();
     config.listen = vec![any_port()];
-    config.bootstrap = known.iter().map(|member| member.address.clone().unwrap()).collect();
+    config.bootstrap = known.iter().map(|member| member.address().clone()).collect();
     config
 }
 
@@ -83,7 +88,7 @@ impl Committee {
 }
 
 pub(crate) struct Member {
-    pub(crate) address: Option<Multiaddr>,
+    address: Option<Multiaddr>,
     transport: Box<dyn Transport>,
     events: VecDeque<Event>,
     released: usize,
@@ -92,6 +97,10 @@ pub(crate) struct Member {
 impl Member {
     pub(crate) fn new(address: Option<Multiaddr>, transport: impl Transport) -> Self {
         Self { address, transport: Box::new(transport), events: VecDeque::new(), released: 0 }
+    }
+
+    pub(crate) fn address(&self) -> &Multiaddr {
+        self.address.as_ref().unwrap()
     }
 
     pub(crate) fn send(&mut self, to: u16, lane: Lane, frame: impl Into<Bytes>) {

@@ -1,5 +1,10 @@
 //! The transport on real loopback sockets.
 
+mod bad_input;
 mod delivery;
 mod discovery;
 mod harness;
+mod mock;
+mod own_swarm;
+mod recovery;
+mod starting;

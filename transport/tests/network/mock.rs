@@ -1,0 +1,66 @@
+//! Peers that do what a test tells them, and nothing else.
+
+use std::future::poll_fn;
+
+use acool_transport::{
+    Identity, Multiaddr, Roster,
+    libp2p::{
+        Swarm, SwarmBuilder, Transport,
+        core::{
+            Endpoint,
+            muxing::{StreamMuxerBox, StreamMuxerExt, SubstreamBox},
+            transport::{DialOpts, PortUse},
+            upgrade::Version,
+        },
+        noise,
+        swarm::NetworkBehaviour,
+        tcp, yamux,
+    },
+};
+use futures::{AsyncReadExt, AsyncWriteExt};
+
+use crate::harness::in_time;
+
+pub(crate) fn swarm<B: NetworkBehaviour>(identity: &Identity, behaviour: B) -> Swarm<B> {
+    let builder = SwarmBuilder::with_existing_identity(identity.keypair()).with_tokio();
+    let builder = builder.with_tcp(tcp::Config::default(), noise::Config::new, yamux::Config::default).unwrap();
+    builder.with_behaviour(|_| behaviour).unwrap().build()
+}
+
+/// A message as it goes on a stream.
+pub(crate) fn wrapped(message: &[u8]) -> Vec<u8> {
+    [&[0xc6][..], &(message.len() as u32).to_be_bytes(), message].concat()
+}
+
+pub(crate) fn greeting(version: u8, roster: &Roster) -> Vec<u8> {
+    wrapped(&[&[0x81, 0xa1, b'g', version][..], roster.committee_id()].concat())
+}
+
+/// A link's stream, on which anything can be written.
+pub(crate) struct RawStream(SubstreamBox);
+
+impl RawStream {
+    pub(crate) async fn open(identity: &Identity, address: &Multiaddr, bytes: &[u8]) -> Self {
+        let tcp = tcp::tokio::Transport::default().upgrade(Version::V1);
+        let noise = noise::Config::new(&identity.keypair()).unwrap();
+        let mut transport = tcp.authenticate(noise).multiplex(yamux::Config::default()).boxed();
+        let dial = transport.dial(address.clone(), DialOpts { role: Endpoint::Dialer, port_use: PortUse::New });
+        let (_, mut muxer): (_, StreamMuxerBox) = dial.unwrap().await.unwrap();
+        let mut stream = poll_fn(|cx| muxer.poll_outbound_unpin(cx)).await.unwrap();
+        tokio::spawn(async move {
+            let mut ignored = Vec::new();
+            while let Ok(stream) = poll_fn(|cx| muxer.poll_inbound_unpin(cx)).await {
+                ignored.push(stream);
+            }
+        });
+        stream.write_all(&[b"\x13/multistream/1.0.0\n\x0c/acool/link\n", bytes].concat()).await.unwrap();
+        Self(stream)
+    }
+
+    /// Waits for the other side to hang up, and returns what it sent.
+    pub(crate) async fn until_closed(mut self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        let _ = in_time("the hang-up", self.0.read_to_end(&mut bytes)).await;
+        bytes
+    }
+}
