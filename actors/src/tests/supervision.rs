@@ -22,17 +22,15 @@ impl Handler<Sabotage> for Node {
     type Result = ();
 
     fn handle(&mut self, sabotage: Sabotage, _: &mut Context<Self>) {
-        let (life, mut seen) = (Rc::downgrade(&self.life), 0);
+        let (life, mut seen, mut last) = (Rc::downgrade(&self.life), 0, None);
         self.life.borrow().hub.as_ref().unwrap().stages.set_trap(Box::new(move |stage, ticket| {
-            let Some(life) = life.upgrade() else { return };
-            let doomed = agreement("doomed");
-            // The job that closes a failed instance runs none of its code, so it is spared.
-            let is_doomed = life.borrow().hub.as_ref().is_some_and(|hub| {
-                hub.engine.instance_of(ticket) == Some(&doomed) && hub.engine.outcome(&doomed).is_ok()
-            });
-            if stage == sabotage.stage && is_doomed {
+            let instance =
+                life.upgrade().and_then(|life| life.borrow().hub.as_ref()?.engine.instance_of(ticket).cloned());
+            // After a panic the table has no machine under that ticket, so a real bug could not strike twice either.
+            if stage == sabotage.stage && instance == Some(agreement("doomed")) && last != Some(ticket) {
                 seen += 1;
                 if sabotage.jobs.contains(&(seen - 1)) {
+                    last = Some(ticket);
                     // Unlike `panic!`, this prints nothing.
                     std::panic::resume_unwind(Box::new("sabotage"));
                 }
