@@ -1,0 +1,83 @@
+//! acool beside `hbbft` and `fedimint-hbbft`.
+
+use anyhow::Result;
+
+use crate::contest::{self, CONTESTANTS, Cost, Order, Task};
+use crate::measure::{KIB, MIB, median, value};
+use crate::page::{Table, at_least, millis, round, size};
+use crate::plot::Plot;
+
+const COMMITTEES: [usize; 4] = [4, 16, 31, 64];
+
+/// One figure for each contestant.
+type Figures = [f64; 3];
+
+fn medians(costs: &[Vec<Cost>; 3], figure: impl Fn(&Cost) -> f64) -> Figures {
+    costs.each_ref().map(|costs| median(&costs.iter().map(&figure).collect::<Vec<_>>()))
+}
+
+fn cpu_table(first: &str) -> Table {
+    Table::new(&format!("{first} | {}, ms | faster peer ÷ acool | target", CONTESTANTS.join(", ms | ")))
+}
+
+fn cpu_cells(cpu: Figures, target: Option<f64>) -> String {
+    let ratio = cpu[1].min(cpu[2]) / cpu[0];
+    let target = target.map(|target| at_least(ratio, target, "×")).unwrap_or_default();
+    format!("{} | {}× | {target}", cpu.map(millis).join(" | "), round(ratio))
+}
+
+fn lines(figures: &[Figures]) -> Vec<(String, Vec<(f64, f64)>)> {
+    let line = |who: usize| COMMITTEES.iter().zip(figures).map(|(&n, figures)| (n as f64, figures[who])).collect();
+    CONTESTANTS.iter().enumerate().map(|(who, name)| (name.to_string(), line(who))).collect()
+}
+
+pub fn broadcast() -> Result<String> {
+    let mut cpu_rows = cpu_table("value | n");
+    let mut sent = Table::new(&format!("1 MiB, n | bytes ÷ (n × value): {0} | messages: {0}", CONTESTANTS.join(" | ")));
+    let (mut large_cpu, mut large_bytes) = (Vec::new(), Vec::new());
+    for (len, target) in [(MIB, 5.0), (KIB, 2.0)] {
+        for n in COMMITTEES {
+            let runs = if len == MIB { (64 / n).max(3) } else { (20_000 / (n * n)).max(15) };
+            let tasks: Vec<_> = (0..runs).map(|run| (Task::Broadcast(value(len, run as u64)), Order::Fifo)).collect();
+            let costs = contest::run(n, &tasks)?;
+            let cpu = medians(&costs, |cost| cost.cpu);
+            cpu_rows.row(format!("{} | {n} | {}", size(len), cpu_cells(cpu, Some(target))));
+            if len == MIB {
+                let bytes = medians(&costs, |cost| cost.bytes as f64 / (n * len) as f64);
+                let messages = medians(&costs, |cost| cost.messages as f64);
+                sent.row(format!("{n} | {} | {}", bytes.map(round).join(" | "), messages.map(round).join(" | ")));
+                large_cpu.push(cpu.map(|seconds| seconds * 1e3));
+                large_bytes.push(bytes);
+            }
+        }
+    }
+    let plot = |file, title, y, logarithmic, figures| {
+        Plot { file, title, x: "members", y, logarithmic, lines: lines(figures) }.save()
+    };
+    let cpu_plot = plot("broadcast-cpu", "Broadcast of 1 MiB: CPU", "ms, all members", true, &large_cpu)?;
+    let bytes_plot = plot("broadcast-bytes", "Broadcast of 1 MiB: bytes", "bytes ÷ (n × value)", false, &large_bytes)?;
+    Ok(format!("{cpu_rows}\n{cpu_plot}\n{sent}\n{bytes_plot}"))
+}
+
+/// The number of rounds is a matter of chance, so these are means.
+pub fn binary() -> Result<String> {
+    let mut table = cpu_table("n | schedules");
+    for (n, schedules, target) in [(4, 40, None), (16, 20, Some(5.0))] {
+        let split = Task::Binary((0..n).map(|member| member % 2 == 0).collect());
+        let tasks: Vec<_> = (0..schedules).map(|seed| (split.clone(), Order::Random(seed))).collect();
+        let means =
+            contest::run(n, &tasks)?.map(|costs| costs.iter().map(|cost| cost.cpu).sum::<f64>() / schedules as f64);
+        table.row(format!("{n} | {schedules} | {}", cpu_cells(means, target)));
+    }
+    Ok(table.to_string())
+}
+
+pub fn subset() -> Result<String> {
+    let mut table = cpu_table("n");
+    for (n, runs) in [(4, 41), (16, 7)] {
+        let task = Task::Subset((0..n).map(|member| value(64 * KIB, member as u64)).collect());
+        let costs = contest::run(n, &vec![(task, Order::Fifo); runs])?;
+        table.row(format!("{n} | {}", cpu_cells(medians(&costs, |cost| cost.cpu), Some(4.0))));
+    }
+    Ok(table.to_string())
+}
