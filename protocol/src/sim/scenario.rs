@@ -122,8 +122,9 @@ impl Scenario {
     /// A scenario in which the seed has picked everything but the protocol and the committee.
     pub fn varied(protocol: Protocol, params: Params, seed: u64) -> Self {
         let dice = &mut Dice::new(seed, "scenario");
-        // Large symbols take other paths than small ones. Local coins are slow to meet in a large committee.
-        let size = if dice.one_in(5) { 4100 * params.dimension() } else { dice.pick(&[0, 1, 7, 33, 100, 257]) };
+        // Symbols take other paths from 1, 4 and 16 KiB on. Local coins are slow to meet in a large committee.
+        let large = params.dimension() * dice.pick(&[1100, 4100, 4100, 16_400]);
+        let size = if dice.one_in(4) { large } else { dice.pick(&[0, 1, 7, 33, 100, 257]) };
         let local = params.voters() <= 5 && dice.one_in(8);
         let tight_limits = protocol.has_engine() && dice.one_in(4);
         // The least budget holds a few dozen instances.

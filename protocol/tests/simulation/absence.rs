@@ -1,7 +1,8 @@
 //! Members that were away, and limits that overflow.
 
 use acool_protocol::sim::{Adversary, Scheduler, Simulation};
-use acool_protocol::{Limits, Params};
+use acool_protocol::wire::Packet;
+use acool_protocol::{InstanceId, Limits, Params, Verdict};
 
 use crate::support::{hold_if, value};
 
@@ -89,6 +90,18 @@ fn what_a_budget_dropped_is_asked_for_again() {
         }
         assert_eq!((net.engine(2).decision_count(), net.violations()), (100, vec![]), "seed {seed}");
     }
+}
+
+#[test]
+fn a_page_that_starts_at_the_end_of_all_numbers_is_harmless() {
+    let mut net = Simulation::of(4).faulty([3], Adversary::Silent);
+    net.forge(3, [0], &Packet::Head(u64::MAX));
+    net.run();
+    let decisions = vec![(InstanceId::agreement("sim").unwrap(), Verdict::NoValue); 2];
+    net.forge(3, [0], &Packet::Page { start: u64::MAX, head: u64::MAX, decisions });
+    net.propose(0..3, b"manifest");
+    net.run();
+    assert_eq!((net.outcome(0), net.violations()), (value("manifest"), vec![]));
 }
 
 #[test]

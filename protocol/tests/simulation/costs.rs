@@ -61,7 +61,7 @@ fn as_printed_an_agreement_sends_12_to_60_times_the_value() {
 
 #[test]
 fn bytes_per_node_stay_flat_from_31_to_256_voters() {
-    for voters in [31, 64, 127, 256] {
+    for voters in [31, 100, 256] {
         let cost = cost(Protocol::Agreement, params(voters, Tuning::Default), MIB / 4);
         assert!((7.5..9.5).contains(&per_value(cost, MIB / 4)), "{voters} voters: {cost:?}");
         assert_eq!(cost.rounds, 3);

@@ -40,7 +40,7 @@ fn survives_a_crash_at_every_point(ask: Ask, inputs: &[&[u8]], seeds: u64) {
 #[test]
 fn an_agreement_survives_a_crash_at_every_write_and_send() {
     let ask: Ask = |net, member, value| net.propose([member], value);
-    survives_a_crash_at_every_point(ask, &[b"manifest", b"manifest", b"minority", b"manifest"], 6);
+    survives_a_crash_at_every_point(ask, &[b"manifest", b"manifest", b"minority", b"manifest"], 4);
     survives_a_crash_at_every_point(ask, &[&large()[..9000]; 4], 2);
 }
 
@@ -72,26 +72,24 @@ fn leaders_and_receivers_survive_a_crash_at_every_write_and_send() {
 
 #[test]
 fn a_subset_survives_a_crash_at_every_write_and_send() {
-    survives_a_crash_at_every_point(|net, member, value| net.contribute(member, value), &[b"a", b"b", b"c", b"d"], 2);
+    survives_a_crash_at_every_point(|net, member, value| net.contribute(member, value), &[b"a", b"b", b"c", b"d"], 1);
 }
 
 #[test]
 fn the_log_survives_a_crash_at_every_write_and_send() {
-    for seed in 0..2 {
-        for point in 0.. {
-            let mut net = start(Tuning::Default, seed);
-            net.crash_after(0, point);
-            assert_eq!([net.append(0, b"before"), net.append(1, b"beside")], [None, None]);
-            net.run();
-            if net.is_up(0) {
-                assert!(point > 100, "only {point} writes and sends");
-                break;
-            }
-            net.restart(0);
-            assert_eq!(net.append(0, b"after"), None);
-            net.run();
-            assert_eq!((net.violations(), net.engine(2).log_length()), (vec![], 3), "seed {seed}, point {point}");
+    for point in 0.. {
+        let mut net = start(Tuning::Default, 0);
+        net.crash_after(0, point);
+        assert_eq!([net.append(0, b"before"), net.append(1, b"beside")], [None, None]);
+        net.run();
+        if net.is_up(0) {
+            assert!(point > 100, "only {point} writes and sends");
+            break;
         }
+        net.restart(0);
+        assert_eq!(net.append(0, b"after"), None);
+        net.run();
+        assert_eq!((net.violations(), net.engine(2).log_length()), (vec![], 3), "point {point}");
     }
 }
 

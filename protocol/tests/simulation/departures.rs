@@ -3,8 +3,8 @@
 use acool_protocol::coding::{Decoder, Decoding};
 use acool_protocol::journal::Dispersal;
 use acool_protocol::sim::{Adversary, Fate, Simulation, collide};
-use acool_protocol::wire::{Ballot, BinaryMessage, Message, Packet, Pass, Phase, SymbolKind};
-use acool_protocol::{Error, MemberId, Outcome, Params, Tuning};
+use acool_protocol::wire::{Ballot, BinaryMessage, Body, Message, Packet, Pass, Phase, SymbolKind};
+use acool_protocol::{Error, InstanceId, MemberId, Outcome, Params, Tuning};
 use bytes::Bytes;
 
 use crate::support::{
@@ -163,6 +163,46 @@ fn rule_5_a_member_that_decided_early_keeps_taking_part() {
     net.run();
     assert_eq!(net.outcome(1), value("manifest"));
     assert_eq!(net.violations(), []);
+}
+
+/// With three honest voters, the two that the liar leaves out need the quiet one's messages for every quorum.
+#[test]
+fn rule_5_an_early_decider_is_quiet_until_another_needs_it() {
+    for binary in [false, true] {
+        let mut net = Simulation::of(4).faulty([3], Adversary::Silent);
+        let is_next_step = |packet: &Packet| {
+            matches!(
+                message_of(packet),
+                Some(Message::Indicator(_, Phase::Two, _) | Message::Binary(_, BinaryMessage::Aux(..)))
+            )
+        };
+        let transcript =
+            record(
+                &mut net,
+                move |from, to, packet| {
+                    if from > 0 && is_next_step(packet) { Fate::Hold } else { no_catch_up(from, to, packet) }
+                },
+            );
+        let decided = if binary {
+            let input = Body::Message(Message::Binary(0, BinaryMessage::Estimate(Phase::One, Ballot::Yes)));
+            net.forge(3, [0], &Packet::Instance(InstanceId::binary("sim").unwrap(), input));
+            net.propose_bit(1..3, true);
+            net.run();
+            net.propose_bit([0], true);
+            Some(Outcome::from_bit(true))
+        } else {
+            lie(&mut net, [0], Message::Indicator(Pass::First, Phase::One, true));
+            net.propose(0..3, b"manifest");
+            value("manifest")
+        };
+        net.run();
+        assert_eq!([net.outcome(0), net.outcome(1)], [decided.clone(), None]);
+        assert_eq!(senders(&transcript, is_next_step), []);
+
+        net.intercept(no_catch_up);
+        net.run();
+        assert_eq!([net.outcome(1), net.outcome(2)], [decided.clone(), decided]);
+    }
 }
 
 #[test]

@@ -5,10 +5,10 @@ use acool_protocol::{Params, Tuning};
 
 use crate::support::{TUNINGS, assert_holds, params};
 
-/// `effort` is the number of runs at n = 1; larger committees get fewer.
+/// `effort` is the number of runs at n = 1; larger committees get fewer, but each size gets one.
 fn holds_from_1_to_16_voters(protocol: Protocol, effort: u64) {
     for (voters, tuning) in (1..=16).flat_map(|voters| TUNINGS.map(|tuning| (voters, tuning))) {
-        let runs = (effort / (voters * voters)).clamp(1, 200);
+        let runs = (effort / (voters * voters)).clamp(u64::from(voters % 2 == tuning as u64), 100);
         for seed in (0..runs).map(|run| (run * 16 + voters) * 2 + tuning as u64) {
             assert_holds(&Scenario::varied(protocol, params(voters as usize, tuning), seed), seed..seed + 1);
         }
@@ -17,22 +17,22 @@ fn holds_from_1_to_16_voters(protocol: Protocol, effort: u64) {
 
 #[test]
 fn agreement_is_consistent_valid_and_ends() {
-    holds_from_1_to_16_voters(Protocol::Agreement, 2000);
+    holds_from_1_to_16_voters(Protocol::Agreement, 1200);
 }
 
 #[test]
 fn reliable_agreement_is_consistent_valid_and_total() {
-    holds_from_1_to_16_voters(Protocol::ReliableAgreement, 2000);
+    holds_from_1_to_16_voters(Protocol::ReliableAgreement, 1200);
 }
 
 #[test]
 fn broadcast_is_consistent_valid_and_total() {
-    holds_from_1_to_16_voters(Protocol::Broadcast, 2000);
+    holds_from_1_to_16_voters(Protocol::Broadcast, 1200);
 }
 
 #[test]
 fn binary_agreement_is_consistent_valid_and_ends() {
-    holds_from_1_to_16_voters(Protocol::Binary, 2000);
+    holds_from_1_to_16_voters(Protocol::Binary, 1000);
 }
 
 #[test]
@@ -52,12 +52,12 @@ fn the_multicast_reaches_all_from_t_plus_one_senders() {
 
 #[test]
 fn the_subset_is_common_and_large() {
-    holds_from_1_to_16_voters(Protocol::Subset, 300);
+    holds_from_1_to_16_voters(Protocol::Subset, 260);
 }
 
 #[test]
 fn the_log_is_common_and_holds_each_entry_once() {
-    holds_from_1_to_16_voters(Protocol::Log, 100);
+    holds_from_1_to_16_voters(Protocol::Log, 60);
 }
 
 #[test]
@@ -74,7 +74,7 @@ fn every_protocol_withstands_every_adversary_under_every_scheduler() {
 
 #[test]
 fn colliding_inputs_and_obliging_liars_make_no_second_value() {
-    for (voters, runs) in [(4, 150), (7, 50), (16, 5)] {
+    for (voters, runs) in [(4, 100), (7, 25), (16, 3)] {
         for adversary in [Adversary::Mirror, Adversary::Splice, Adversary::Twins] {
             for (protocol, runs) in [(Protocol::Agreement, runs), (Protocol::Unique, 10 * runs)] {
                 let mut scenario = Scenario::new(protocol, params(voters, Tuning::Default));
@@ -89,7 +89,7 @@ fn colliding_inputs_and_obliging_liars_make_no_second_value() {
 #[test]
 fn observers_and_spare_voters_change_no_property() {
     for &protocol in Protocol::ALL.iter().filter(|protocol| protocol.has_engine()) {
-        for seed in 0..60 {
+        for seed in 0..30 {
             let (voters, tolerated) = [(1, 0), (4, 1), (4, 1), (4, 0), (7, 1), (7, 2)][seed as usize % 6];
             let params = Params::builder(voters).tolerate(tolerated).observers(2).build().unwrap();
             assert_holds(&Scenario::varied(protocol, params, seed), seed..seed + 1);

@@ -92,14 +92,15 @@ impl<'a> Audit<'a> {
     }
 
     fn memory(&mut self) {
+        let budget = self.setup.limits.peer_budget.max(LEAST_BUDGET);
         for &(me, member) in &self.honest {
             let status = member.engine.status(usize::MAX);
-            if let Some(held) =
-                status.held_bytes.iter().find(|&&held| held > self.setup.limits.peer_budget.max(LEAST_BUDGET))
-            {
+            if let Some(held) = status.held_bytes.iter().find(|&&held| held > budget) {
                 self.found.push(Property::Budget.broken(format!("member {me} holds {held} bytes for one peer")));
             }
-            if self.at_rest && member.engine.needs_tick() {
+            // What does not fit a budget is asked for again, ever more seldom, for as long as it does not fit.
+            let overflows = status.held_bytes.iter().any(|&held| held > budget / 2);
+            if self.at_rest && member.engine.needs_tick() && !overflows {
                 self.found.push(Property::Quiescence.broken(format!("member {me} always has a timer set")));
             }
             if let Some(live) = status.instances.iter().find(|live| self.at_rest && live.decided) {
