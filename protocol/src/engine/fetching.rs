@@ -2,7 +2,7 @@
 //!
 //! This is an HMDM whose senders are the voters that have decided. The multicast itself is the HMDM stage's.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
 
@@ -22,16 +22,18 @@ const BYTES_PER_TICK: usize = 2 << 20;
 /// How many values, and how many bytes of them, are asked for at once.
 const AT_ONCE: usize = 256;
 const BYTES_AT_ONCE: usize = 32 << 20;
-/// With so many values to fetch, the voters' word alone opens no more instances.
+/// With so many values to fetch, or so many bytes in them, the voters' word alone opens no more instances.
 const BACKLOG: usize = 8192;
+const BACKLOG_BYTES: usize = 256 << 20;
 /// Members that are behind may need each other's symbols, each for values that the other has no room for yet. So after
 /// this many ticks without a value, one more instance is taken on regardless.
 const PATIENCE: u64 = 50;
 
 #[derive(Debug, Default)]
 pub(super) struct Fetches {
-    /// By the tick at which they are due.
-    planned: BTreeSet<(u64, Key)>,
+    /// The values' lengths, by the tick at which they are due.
+    planned: BTreeMap<(u64, Key), usize>,
+    planned_bytes: usize,
     /// The instances that would be open but for the backlog. The voters' budgets hold them.
     crowded: BTreeSet<Key>,
     asking: usize,
@@ -46,7 +48,7 @@ impl Fetches {
 
     /// Says whether an instance may open on the voters' word. If not, it is opened later.
     pub(super) fn make_room_for(&mut self, key: Key) -> bool {
-        let room = self.planned.len() < BACKLOG;
+        let room = !self.is_backlogged();
         if !room {
             self.crowded.insert(key);
         }
@@ -55,6 +57,10 @@ impl Fetches {
 
     pub(super) fn forget_crowded(&mut self, key: Key) {
         self.crowded.remove(&key);
+    }
+
+    fn is_backlogged(&self) -> bool {
+        self.planned.len() >= BACKLOG || self.planned_bytes >= BACKLOG_BYTES
     }
 
     fn has_room(&self) -> bool {
@@ -73,14 +79,15 @@ impl<J: Journal> Engine<J> {
         {
             let due = self.now + if instance.paged { 0 } else { GRACE + (len / BYTES_PER_TICK) as u64 };
             instance.fetch = Fetch::Due(due);
-            self.fetches.planned.insert((due, key));
+            self.fetches.planned.insert((due, key), len);
+            self.fetches.planned_bytes += len;
         }
     }
 
     pub(super) fn cancel_fetch(&mut self, key: Key) {
         match std::mem::replace(&mut self.instances[key].fetch, Fetch::Unplanned) {
             Fetch::Unplanned => {}
-            Fetch::Due(due) => drop(self.fetches.planned.remove(&(due, key))),
+            Fetch::Due(due) => self.fetches.planned_bytes -= self.fetches.planned.remove(&(due, key)).unwrap_or(0),
             Fetch::Asking(len) => {
                 self.fetches.asking -= 1;
                 self.fetches.bytes -= len;
@@ -91,8 +98,9 @@ impl<J: Journal> Engine<J> {
 
     /// Takes on as many of the waiting instances as there is room for.
     pub(super) fn start_fetches(&mut self) {
-        while self.fetches.planned.len() < BACKLOG && self.open_crowded() {}
-        while self.fetches.has_room() && self.start_fetch() {}
+        while (self.fetches.has_room() && self.start_fetch()) || (!self.fetches.is_backlogged() && self.open_crowded())
+        {
+        }
     }
 
     pub(super) fn tick_fetches(&mut self) {
@@ -109,17 +117,15 @@ impl<J: Journal> Engine<J> {
     }
 
     fn start_fetch(&mut self) -> bool {
-        let Some(&(_, key)) = self.fetches.planned.first().filter(|&&(due, _)| due <= self.now) else { return false };
+        let first = self.fetches.planned.first_key_value();
+        let Some((&(_, key), &len)) = first.filter(|&(&(due, _), _)| due <= self.now) else { return false };
         self.cancel_fetch(key);
         let instance = &mut self.instances[key];
-        let Some(verdict @ Verdict::Value(len)) = instance.verdicts.reaching(self.seat.params.one_honest()) else {
-            return true;
-        };
         instance.fetch = Fetch::Asking(len);
         instance.trust(self.seat.params.code().symbol_len(len));
         self.fetches.asking += 1;
         self.fetches.bytes += len;
-        for voter in instance.verdicts.backers(verdict).iter() {
+        for voter in instance.verdicts.backers(Verdict::Value(len)).iter() {
             self.request(key, voter, Request::Ask);
         }
         // More than t + 1 voters may have to answer, and the DONE of the others may be far back in their lists.
@@ -159,7 +165,11 @@ impl<J: Journal> Engine<J> {
         let Some(value) = self.journal.value(id) else { return };
         let offer = self.seat.params.is_voter(to).then_some((SymbolKind::Offer, to));
         for (kind, position) in offer.into_iter().chain([(SymbolKind::Share, self.seat.me)]) {
-            let symbol = self.seat.params.code().symbol(&value, position);
+            let mut symbol = self.seat.params.code().symbol(&value, position);
+            // A slice would keep the whole value in memory for as long as the asker does not read.
+            if position.index() < self.seat.params.dimension() {
+                symbol = Bytes::copy_from_slice(&symbol);
+            }
             self.outbound.send(
                 to,
                 Lane::for_payload(symbol.len()),

@@ -19,7 +19,8 @@ pub struct Limits {
     /// not fit is dropped, and asked for again when it is needed.
     pub peer_budget: usize,
     /// The bytes of large frames that each peer may leave unacknowledged: 16 MiB, and one frame more. Small frames get
-    /// an eighth as much. What does not fit waits in its instance, at no further cost.
+    /// an eighth as much. What does not fit waits in its instance, at no further cost. Observers are peers too: any
+    /// number of them may ask for values and never read, so choose a small window for a committee that has many.
     pub send_window: usize,
     /// The bytes of log entries that may wait for their batch to be broadcast: 32 MiB. Entries that are alone in the
     /// queue may be larger.

@@ -1,6 +1,7 @@
 //! Whole committees in the simulator.
 
 mod absence;
+mod bounds;
 mod costs;
 mod crashes;
 mod departures;
