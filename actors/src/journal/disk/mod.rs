@@ -61,8 +61,11 @@ impl DiskJournal {
         let dir = std::path::absolute(dir)?;
         let lock = directory::claim(&dir, committee, member)?;
         let (mut watermark, reported) = Watermark::open(&dir)?;
-        let store = if reported == 0 { Store::create(&dir)? } else { Store::open(&dir)? };
+        let (store, was_torn) = if reported == 0 { (Store::create(&dir)?, false) } else { Store::open(&dir)? };
         let (mut ledger, recovered) = Ledger::recover(store.clone(), reported)?;
+        if was_torn {
+            tracing::info!("dropped a torn last write from {dir:?}; nothing that was sent or reported rested on it");
+        }
         // What was recovered counts as durable from here on, even a commit that was never reported.
         watermark.raise(ledger.commit(Changes::default())?)?;
         watermark.sync()?;

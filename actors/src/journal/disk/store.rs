@@ -1,6 +1,7 @@
 //! The fjall database and the files beside it: how they are opened, and what can be read from them.
 
 use std::fs::{self, File};
+use std::io::{Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
@@ -45,18 +46,21 @@ impl Store {
         Self::load(dir)
     }
 
-    /// Opens a store, without its last commit if that is torn.
-    pub(super) fn open(dir: &Path) -> Result<Self> {
+    /// Opens a store, without its last commit if that is torn, and says whether it was.
+    pub(super) fn open(dir: &Path) -> Result<(Self, bool)> {
         if !dir.join(STORE).join("version").exists() {
             return Err(Failure::corrupt("its store is missing"));
         }
-        match Self::load(dir) {
+        let write_ahead = write_ahead_file(&dir.join(STORE))?;
+        let written = written_len(&write_ahead)?;
+        let store = match Self::load(dir) {
             Err(Failure::Store(fjall::Error::JournalRecovery(_))) => {
-                unseal_last_commit(&dir.join(STORE))?;
+                unseal_last_commit(&write_ahead, written)?;
                 Self::load(dir)
             }
             other => other,
-        }
+        }?;
+        Ok((store, write_ahead.metadata().is_ok_and(|file| file.len() < written)))
     }
 
     fn load(dir: &Path) -> Result<Self> {
@@ -173,12 +177,26 @@ pub(super) fn write_ahead_file(store: &Path) -> Result<PathBuf> {
     newest.map(|(_, path)| path).ok_or_else(|| Failure::corrupt("the store's write-ahead file is missing"))
 }
 
+/// The length of a write-ahead file without the zeros that pad it.
+fn written_len(path: &Path) -> Result<u64> {
+    const BLOCK: usize = 64 << 10;
+    let (mut file, mut block, zeros) = (File::open(path)?, vec![0; BLOCK], vec![0; BLOCK]);
+    let mut end = file.metadata()?.len();
+    while end > 0 {
+        let len = end.min(BLOCK as u64) as usize;
+        end = file.seek(SeekFrom::Start(end - len as u64))?;
+        file.read_exact(&mut block[..len])?;
+        if block[..len] != zeros[..len] {
+            return Ok(end + block[..len].iter().rposition(|&byte| byte != 0).map_or(0, |last| last as u64 + 1));
+        }
+    }
+    Ok(0)
+}
+
 /// A power cut can save the end of a commit and lose its middle. fjall refuses that, but drops a commit that has no
 /// end, so this cuts off the last byte written. The watermark then says whether the commit could be spared.
-fn unseal_last_commit(store: &Path) -> Result<()> {
-    let path = write_ahead_file(store)?;
-    let last = fs::read(&path)?.iter().rposition(|&byte| byte != 0).unwrap_or(0);
-    let file = File::options().write(true).open(path)?;
-    file.set_len(last as u64)?;
+fn unseal_last_commit(write_ahead: &Path, written: u64) -> Result<()> {
+    let file = File::options().write(true).open(write_ahead)?;
+    file.set_len(written.saturating_sub(1))?;
     Ok(file.sync_all()?)
 }
