@@ -1,0 +1,52 @@
+//! Finding an `acool` binary that is built from the present sources.
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::sync::LazyLock;
+use std::time::SystemTime;
+use std::{env, fs};
+
+const CRATES: [&str; 4] = ["protocol", "transport", "actors", "node"];
+
+/// Cargo lets no package depend on another's binary, so it may be missing or stale when this one is tested alone.
+pub(crate) static BINARY: LazyLock<PathBuf> = LazyLock::new(|| {
+    if let Some(chosen) = env::var_os("ACOOL_BINARY") {
+        return workspace().join(chosen);
+    }
+    let this = env::current_exe().unwrap();
+    let profile = this.ancestors().skip(1).find(|dir| !dir.ends_with("deps")).unwrap();
+    let built = profile.join("acool");
+    if last_change(&built) > sources().filter_map(|source| last_change(&source)).max() { built } else { build(profile) }
+});
+
+fn workspace() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
+}
+
+fn sources() -> impl Iterator<Item = PathBuf> {
+    let of_crates = CRATES.iter().flat_map(|name| [format!("{name}/src"), format!("{name}/Cargo.toml")]);
+    of_crates.chain(["Cargo.toml", "Cargo.lock", "node/page"].map(String::from)).map(|path| workspace().join(path))
+}
+
+fn last_change(path: &Path) -> Option<SystemTime> {
+    match fs::read_dir(path) {
+        Ok(entries) => entries.filter_map(|entry| last_change(&entry.ok()?.path())).max(),
+        Err(_) => path.metadata().and_then(|metadata| metadata.modified()).ok(),
+    }
+}
+
+/// Selects features as `cargo test --workspace` does, so that after that command there is nothing to compile.
+fn build(profile: &Path) -> PathBuf {
+    let profile = profile.file_name().unwrap().to_str().unwrap();
+    let output = Command::new(env!("CARGO"))
+        .args(["test", "--workspace", "--no-run", "--test", "cli", "--message-format=json-render-diagnostics"])
+        .args(["--profile", if profile == "debug" { "test" } else { profile }])
+        .current_dir(workspace())
+        .stderr(Stdio::inherit())
+        .output()
+        .expect("cargo runs");
+    assert!(output.status.success(), "cargo could not build acool");
+    let messages = serde_json::Deserializer::from_slice(&output.stdout).into_iter::<serde_json::Value>();
+    let mut artifacts = messages.map(Result::unwrap).filter(|message| message["target"]["name"] == "acool");
+    artifacts.find_map(|artifact| artifact["executable"].as_str().map(PathBuf::from)).expect("cargo names the binary")
+}

@@ -1,0 +1,254 @@
+//! A committee of processes, and what a test can do to it.
+
+use std::cell::Cell;
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::{fs, thread};
+
+use tempfile::TempDir;
+
+use crate::client::{Client, Outcome};
+use crate::host::{Host, Subnet};
+use crate::outcomes::Outcomes;
+use crate::process::Process;
+use crate::wait::wait_until;
+
+/// How many lines of each process's output a failing test prints.
+const TAIL: usize = 40;
+
+/// The files of `acool init`, and the members that run from them.
+#[derive(Debug)]
+pub struct Cluster {
+    running: BTreeMap<usize, Process>,
+    hosts: Vec<Host>,
+    clients: Vec<Client>,
+    pub(crate) outcomes: Arc<Outcomes>,
+    runs: Cell<usize>,
+    dir: TempDir,
+    subnet: Subnet,
+}
+
+impl Cluster {
+    /// Four voters on loopback, running.
+    pub fn of_four() -> Self {
+        let mut cluster = Self::init(4, "");
+        cluster.start(0..4);
+        cluster
+    }
+
+    /// Writes a committee for loopback, with further options for `acool init`, and starts nobody.
+    pub fn init(members: usize, options: &str) -> Self {
+        let subnet = Subnet::claim();
+        Self::new((0..members).map(|member| subnet.host(member)).collect(), subnet, options)
+    }
+
+    /// Writes a committee with one voter on each of these hosts, and starts nobody.
+    pub fn init_on(hosts: Vec<Host>) -> Self {
+        Self::new(hosts, Subnet::claim(), "")
+    }
+
+    fn new(hosts: Vec<Host>, subnet: Subnet, options: &str) -> Self {
+        let (running, clients, outcomes, runs) = Default::default();
+        let mut cluster = Self { running, hosts, clients, outcomes, runs, dir: TempDir::new().unwrap(), subnet };
+        cluster.run(None, "init", &format!("init net --nodes {} {options}", cluster.hosts.len())).succeeds();
+        let voters = cluster.read("committee.toml")["voters"].as_array().unwrap().len();
+        for (member, host) in cluster.hosts.iter().enumerate() {
+            let others = (0..voters).filter(|&voter| voter != member).map(|voter| cluster.hosts[voter].multiaddr());
+            cluster.configure(member, "network", "bootstrap", others.collect::<Vec<_>>());
+            cluster.configure(member, "network", "listen", vec![host.multiaddr()]);
+            cluster.configure(member, "http", "listen", host.http().to_string());
+            let token = fs::read_to_string(cluster.path(&format!("node{member}/api.token"))).unwrap();
+            cluster.clients.push(Client::new(member, host.http(), token.trim()));
+        }
+        cluster
+    }
+
+    /// A path in the directory that `acool init` wrote.
+    pub fn path(&self, relative: &str) -> PathBuf {
+        self.dir.path().join("net").join(relative)
+    }
+
+    /// Reads a TOML file there.
+    pub fn read(&self, relative: &str) -> toml::Table {
+        fs::read_to_string(self.path(relative)).unwrap().parse().unwrap()
+    }
+
+    /// Sets a key in a member's `node.toml`. The table "" is the file's top level.
+    pub fn configure(&self, member: usize, table: &str, key: &str, value: impl Into<toml::Value>) {
+        let file = format!("node{member}/node.toml");
+        let mut config = self.read(&file);
+        let target = match table {
+            "" => &mut config,
+            _ => config.entry(table).or_insert_with(|| toml::Table::new().into()).as_table_mut().unwrap(),
+        };
+        target.insert(key.into(), value.into());
+        fs::write(self.path(&file), config.to_string()).unwrap();
+    }
+
+    /// Where a member was placed.
+    pub fn host(&self, member: usize) -> &Host {
+        &self.hosts[member]
+    }
+
+    /// A loopback address of this cluster at which no member was placed.
+    pub fn spare_host(&self) -> Host {
+        self.subnet.host(self.hosts.len())
+    }
+
+    /// A client of a member.
+    pub fn client(&self, member: usize) -> &Client {
+        &self.clients[member]
+    }
+
+    /// The process of a running member.
+    pub fn process(&self, member: usize) -> &Process {
+        &self.running[&member]
+    }
+
+    /// The members that run.
+    pub fn running(&self) -> Vec<usize> {
+        self.running.keys().copied().collect()
+    }
+
+    fn run(&self, namespace: Option<&str>, label: &str, arguments: &str) -> Process {
+        let log = self.dir.path().join(format!("{:03}-{label}.log", self.runs.replace(self.runs.get() + 1)));
+        Process::start(self.dir.path(), namespace, arguments, log)
+    }
+
+    /// Runs `acool ARGUMENTS --config` with a member's file, on its host. Relative paths begin above `net/`.
+    pub fn command(&self, member: usize, arguments: &str) -> Process {
+        let arguments = format!("{arguments} --config net/node{member}/node.toml");
+        self.run(self.hosts[member].namespace.as_deref(), &format!("member{member}"), &arguments)
+    }
+
+    /// Starts members, and waits until each serves its API.
+    #[track_caller]
+    pub fn start(&mut self, members: impl IntoIterator<Item = usize>) {
+        let started: Vec<_> = members.into_iter().map(|member| (member, self.command(member, "node"))).collect();
+        for (member, process) in started {
+            wait_until(&format!("member {member} serves"), || {
+                assert!(!process.has_ended(), "member {member} did not start");
+                self.clients[member].try_send("GET", "status", b"").is_some()
+            });
+            assert!(self.running.insert(member, process).is_none(), "member {member} runs twice");
+        }
+    }
+
+    /// Sends members a signal, such as `STOP` or `CONT`.
+    pub fn signal(&self, name: &str, members: impl IntoIterator<Item = usize>) {
+        Process::signal(name, members.into_iter().map(|member| &self.running[&member]));
+    }
+
+    /// Takes a member's process, to see how it ends.
+    pub fn release(&mut self, member: usize) -> Process {
+        self.running.remove(&member).expect("the member runs")
+    }
+
+    /// Ends members with `kill -9`, all at once.
+    #[track_caller]
+    pub fn kill(&mut self, members: impl IntoIterator<Item = usize>) {
+        let victims: Vec<_> = members.into_iter().map(|member| self.release(member)).collect();
+        assert!(!victims.iter().any(Process::has_ended), "a member had ended by itself");
+        Process::signal("KILL", &victims);
+        victims.iter().for_each(|victim| assert!(!victim.output().contains("panicked"), "a member panicked"));
+    }
+
+    /// Ends a member with SIGTERM.
+    #[track_caller]
+    pub fn stop(&mut self, member: usize) {
+        self.signal("TERM", [member]);
+        self.release(member).succeeds();
+    }
+
+    /// Waits until one member reaches another by this route.
+    #[track_caller]
+    pub fn await_route(&self, from: usize, to: usize, route: &str) {
+        let is_so = || self.clients[from].status().members[to].route == route;
+        wait_until(&format!("the route from member {from} to member {to} is {route}"), is_so);
+    }
+
+    /// Waits for a member's outcome of an instance, and holds the others to it from now on.
+    #[track_caller]
+    pub fn outcome(&self, member: usize, instance: &str) -> Outcome {
+        let outcome = self.clients[member].outcome(instance);
+        self.outcomes.record(member, instance, outcome.clone());
+        outcome
+    }
+
+    /// How many outcomes a member has reported.
+    pub fn reported(&self, member: usize) -> usize {
+        self.outcomes.count_by(member)
+    }
+
+    /// Waits until a member has reported so many more outcomes.
+    #[track_caller]
+    pub fn await_reports(&self, member: usize, more: usize) {
+        let goal = self.reported(member) + more;
+        wait_until(&format!("member {member} has reported {goal} outcomes"), || self.reported(member) >= goal);
+    }
+
+    /// Checks that a member still has every outcome that it has reported.
+    #[track_caller]
+    pub fn verify_memory(&self, member: usize) {
+        self.outcomes.check_memory(&self.clients[member]);
+    }
+
+    /// Checks that every running member comes to have the reported outcomes and no others, and retires every instance,
+    /// and that none has panicked or accuses another.
+    #[track_caller]
+    pub fn verify(&self) {
+        self.verify_despite(None);
+    }
+
+    /// The same, where one member may be accused.
+    #[track_caller]
+    pub fn verify_despite(&self, faulty: Option<usize>) {
+        for (&member, process) in &self.running {
+            let client = &self.clients[member];
+            self.outcomes.check_all(client);
+            wait_until(&format!("member {member} has retired every instance"), || client.status().live == 0);
+            self.verify_no_accusation(member, faulty);
+            assert!(
+                client.status().restarts == 0 && !process.output().contains("panicked"),
+                "member {member} panicked"
+            );
+        }
+    }
+
+    /// A member forgets its accusations when it restarts, so this reads the logs of its earlier runs too.
+    #[track_caller]
+    fn verify_no_accusation(&self, member: usize, faulty: Option<usize>) {
+        for fault in self.clients[member].status().faults {
+            assert_eq!(Some(fault.member), faulty, "member {member} says: {}", fault.last);
+        }
+        if faulty.is_none() {
+            for (name, log) in self.logs() {
+                assert!(!log.contains(" count="), "{name} has an accusation");
+            }
+        }
+    }
+
+    fn logs(&self) -> BTreeMap<String, String> {
+        let files = fs::read_dir(self.dir.path()).into_iter().flatten().flatten();
+        let logs = files.filter(|file| file.path().extension().is_some_and(|extension| extension == "log"));
+        logs.filter_map(|file| Some((file.file_name().into_string().ok()?, fs::read_to_string(file.path()).ok()?)))
+            .collect()
+    }
+}
+
+impl Drop for Cluster {
+    fn drop(&mut self) {
+        if !thread::panicking() {
+            return;
+        }
+        for (name, log) in self.logs() {
+            let lines: Vec<_> = log.lines().collect();
+            eprintln!("---- {name}\n{}", lines[lines.len().saturating_sub(TAIL)..].join("\n"));
+        }
+        for member in self.running.keys() {
+            let status = self.clients[*member].try_send("GET", "status", b"").map_or(Vec::new(), |reply| reply.body);
+            eprintln!("---- the status of member {member}\n{:.4000}", String::from_utf8_lossy(&status));
+        }
+    }
+}

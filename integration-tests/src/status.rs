@@ -1,0 +1,40 @@
+//! The parts of `/v1/status` that tests look at.
+
+use serde::Deserialize;
+
+/// A member's view of its committee.
+#[derive(Debug, Deserialize)]
+pub struct Status {
+    /// Every member, by index.
+    pub members: Vec<Member>,
+    /// How many instances are open.
+    pub live: usize,
+    /// How many entries the log has.
+    pub log_length: usize,
+    /// The members that were seen to misbehave.
+    pub faults: Vec<Fault>,
+    /// How often a stage has panicked.
+    pub restarts: u64,
+}
+
+/// The link to a member.
+#[derive(Debug, Deserialize)]
+pub struct Member {
+    /// `self`, `direct`, `gossip` or `down`.
+    pub route: String,
+    /// Why it is down.
+    pub problem: Option<String>,
+    /// The bytes sent to the member.
+    pub bytes_sent: usize,
+    /// The bytes that count against the member's budget.
+    pub held_bytes: usize,
+}
+
+/// A member that was seen to misbehave.
+#[derive(Debug, Deserialize)]
+pub struct Fault {
+    /// Its index.
+    pub member: usize,
+    /// The last thing that it did.
+    pub last: String,
+}
