@@ -15,6 +15,7 @@ mod node;
 mod outcome;
 mod propose;
 mod prune;
+mod sim;
 mod status;
 
 use clap::CommandFactory;
@@ -55,6 +56,7 @@ commands! {
     Log => log,
     Abandon => abandon,
     Prune => prune,
+    Sim => sim,
 }
 
 /// Error-free asynchronous Byzantine agreement, broadcast and an ordered log

@@ -2,7 +2,7 @@
 
 use crate::harness::{Net, Sandbox};
 
-const COMMANDS: [&str; 16] = [
+const COMMANDS: [&str; 17] = [
     "demo",
     "init",
     "keygen",
@@ -18,6 +18,7 @@ const COMMANDS: [&str; 16] = [
     "log read",
     "abandon",
     "prune",
+    "sim",
     "completions",
 ];
 

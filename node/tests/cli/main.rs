@@ -13,3 +13,4 @@ mod log;
 mod member;
 mod names;
 mod setup;
+mod sim;

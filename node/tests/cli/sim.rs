@@ -1,0 +1,47 @@
+//! `acool sim`.
+
+use acool_protocol::Params;
+use acool_protocol::sim::{Protocol, Scenario};
+
+use crate::harness::Sandbox;
+
+#[test]
+fn it_reports_the_papers_rounds_and_real_bytes() {
+    let sandbox = Sandbox::new();
+    let report =
+        sandbox.run("sim --protocol reliable-agreement --nodes 4 --size 100000 --tuning paper --json").ok().json();
+    assert_eq!([&report["runs"], &report["violations"], &report["rounds"], &report["messages"]], [1, 0, 4, 72]);
+    assert_eq!(report["bytes_per_node"].as_u64().unwrap() / 1000, 600);
+    sandbox.run("sim --nodes 104 --tolerate 1 --runs 3").ok().prints("runs            3\nviolations      0\n");
+}
+
+#[test]
+fn the_replay_command_makes_the_same_trace() {
+    let sandbox = Sandbox::new();
+    for (&protocol, seed) in Protocol::ALL.iter().cycle().zip(0..36) {
+        let observers = usize::from(protocol.has_engine() && seed % 2 == 0);
+        let params = Params::builder(4 + seed as usize % 4).observers(observers).build().unwrap();
+        let scenario = Scenario::varied(protocol, params, seed);
+        let report = sandbox.shell(&format!("{} --json", scenario.command(seed))).ok().json();
+        assert_eq!(report["trace"], format!("{:016x}", scenario.run(seed).cost.trace), "{}", scenario.command(seed));
+    }
+}
+
+#[test]
+fn what_cannot_be_run_is_bad_usage() {
+    let sandbox = Sandbox::new();
+    for (options, cause) in [
+        ("--nodes 0", "n >= 3t+1"),
+        ("--nodes 6 --tolerate 2", "n >= 3t+1"),
+        ("--nodes 257", "limit of 256"),
+        ("--nodes 4 --voters 5", "--voters"),
+        ("--adversary twin", "twins"),
+        ("--runs 0", "--runs"),
+        ("--size 65MiB", "limit of 64 MiB"),
+        ("--nodes 256 --size 64MiB", "lower --nodes or --size"),
+        ("--protocol cool --restarts", "state machine"),
+        ("--dispersal whole", "--protocol broadcast"),
+    ] {
+        sandbox.run(&format!("sim {options}")).fails(2, cause);
+    }
+}
