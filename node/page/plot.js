@@ -2,6 +2,7 @@
 // Turns the member's counters into rates, and draws them.
 
 const WINDOW_MS = 60000;
+const SHORTEST_MS = 10000;
 const MARGIN = { left: 64, top: 8, bottom: 20 };
 
 /** @typedef {{time: number, decided: number, sent: number, received: number}} Sample */
@@ -52,7 +53,7 @@ export function draw(svg, samples, series, label) {
   const highest = Math.max(2, ...samples.flatMap((sample) => series.map((key) => sample[key])));
   const top = 2 ** Math.ceil(Math.log2(highest));
   const now = samples.at(-1)?.time ?? 0;
-  const span = Math.min(WINDOW_MS, 10000 * Math.max(1, Math.round((now - (samples[0]?.time ?? 0)) / 10000 + 0.49)));
+  const span = Math.max(SHORTEST_MS, now - (samples[0]?.time ?? 0));
   const x = (/** @type {number} */ time) => right - ((now - time) / span) * (right - MARGIN.left);
   const y = (/** @type {number} */ value) => bottom - (value / top) * (bottom - MARGIN.top);
 
@@ -60,7 +61,7 @@ export function draw(svg, samples, series, label) {
     shape("line", { x1: MARGIN.left, x2: right, y1: y(value), y2: y(value) }),
     shape("text", { x: MARGIN.left - 8, y: y(value) + 4, "text-anchor": "end" }, label(value)),
   ]);
-  shapes.push(shape("text", { x: MARGIN.left, y: bottom + 16 }, `${span / 1000} s ago`));
+  shapes.push(shape("text", { x: MARGIN.left, y: bottom + 16 }, `${Math.round(span / 1000)} s ago`));
   shapes.push(shape("text", { x: right, y: bottom + 16, "text-anchor": "end" }, "now"));
   for (const [index, key] of samples.length > 0 ? series.entries() : []) {
     const points = samples.map((sample) => `${x(sample.time)},${y(sample[key])}`).join(" ");

@@ -3,7 +3,13 @@
 
 import { draw } from "./plot.js";
 
-const STAGES = ["UA1", "UA2", "ABBA", "BRBA", "HMDM"];
+const STAGES = [
+  ["UA1", "Members compare coded symbols of their values"],
+  ["UA2", "They compare again, on the one value that can still win"],
+  ["ABBA", "They vote on whether there is such a value"],
+  ["BRBA", "They make sure that everyone learns the vote"],
+  ["HMDM", "The value reaches those who lack it"],
+];
 const RECENT = 8;
 
 /** @typedef {{kind: string, name: string, leader: number | null}} Instance */
@@ -62,9 +68,10 @@ function instanceCell({ kind, name, leader }) {
 
 /** @param {Live} live */
 function liveRow(live) {
-  const current = STAGES.indexOf(live.stage);
-  const stages = STAGES.map((stage, index) => {
+  const current = STAGES.findIndex(([stage]) => stage === live.stage);
+  const stages = STAGES.map(([stage, purpose], index) => {
     const item = element("li", index < current ? "passed" : "", stage);
+    item.title = purpose;
     if (index === current) item.setAttribute("aria-current", "step");
     return item;
   });
@@ -91,7 +98,7 @@ function decisionRow(decision) {
 
 /** @param {Faults} faults */
 function faultRow({ member, count, last }) {
-  const text = element("bdi", "prose", printable(last));
+  const text = element("bdi", "prose", printable(last.replace(`member ${member} `, "")));
   return [cell(element("span", "pill bad", `member ${member}`)), cell(number(count)), cell(text)];
 }
 

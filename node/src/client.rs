@@ -42,11 +42,12 @@ pub(crate) struct Call<'a> {
     waits: bool,
     repeatable: bool,
     endless: bool,
+    absence: Duration,
 }
 
 impl<'a> Call<'a> {
     pub(crate) fn new(method: Method, target: String) -> Self {
-        Self { method, target, body: &[], waits: false, repeatable: true, endless: false }
+        Self { method, target, body: &[], waits: false, repeatable: true, endless: false, absence: ABSENCE }
     }
 
     pub(crate) fn body(self, body: &'a [u8]) -> Self {
@@ -71,6 +72,11 @@ impl<'a> Call<'a> {
     /// Whether the answer may pause for any length of time.
     pub(crate) fn endless(self, endless: bool) -> Self {
         Self { endless, ..self }
+    }
+
+    /// Gives a member that was there before the whole timeout to come back.
+    pub(crate) fn resumed(self) -> Self {
+        Self { absence: Duration::MAX, ..self }
     }
 }
 
@@ -131,7 +137,7 @@ impl Client {
                         away_since = None;
                     }
                     let since = *away_since.get_or_insert_with(Instant::now);
-                    if (reached && !call.repeatable) || since.elapsed() >= ABSENCE || Instant::now() >= deadline {
+                    if (reached && !call.repeatable) || since.elapsed() >= call.absence || Instant::now() >= deadline {
                         return Err(Failure::new(format_args!("the member at {}: {cause}", self.address)));
                     }
                 }

@@ -12,7 +12,7 @@ use crate::units;
 
 #[derive(clap::Args)]
 pub(super) struct ConfigArg {
-    /// The member's node.toml
+    /// The member's node.toml, or its directory
     #[arg(long = "config", short, value_name = "FILE", env = "ACOOL_CONFIG", default_value = "node.toml")]
     pub(super) config: PathBuf,
 }

@@ -27,8 +27,8 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(Args { which, connection, mut destination }: Args) -> Result<Exit, Failure> {
-    if !destination.format.json && !io::stdout().is_terminal() {
-        destination.out.get_or_insert("-".into());
+    if destination.out.is_none() && !destination.format.json && !io::stdout().is_terminal() {
+        (destination.out, destination.value_only) = (Some("-".into()), true);
     }
     let client = connection.client()?;
     let Target { instance, path } = which.target(&client)?;

@@ -105,7 +105,10 @@ pub(super) fn run(args: Args) -> Result<Exit, Failure> {
 
     let rows = members.iter().map(|m| [m.member.to_string(), m.config.clone(), m.listen.clone(), m.http.to_string()]);
     let rows = table(["member", "config", "libp2p", "http"], rows);
-    let text = format!("{summary}\n\n{rows}\n\nStart each with: acool node --config {}", printable(&members[0].config));
+    let text = format!(
+        "{summary}\n\n{rows}\n\nStart each member with its own config, as in: acool node --config {}",
+        printable(&members[0].config)
+    );
     args.format.print(&Report { committee: summary, members }, text)?;
     Ok(Exit::Done)
 }

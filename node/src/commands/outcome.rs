@@ -18,6 +18,9 @@ pub(super) struct Destination {
     pub(super) out: Option<PathBuf>,
     #[command(flatten)]
     pub(super) format: Format,
+    /// Leave out the report of a value, as a command in a pipe should.
+    #[arg(skip)]
+    pub(super) value_only: bool,
 }
 
 #[derive(Serialize)]
@@ -56,6 +59,9 @@ impl Destination {
         if let Some(out) = out {
             output::value(out, &value).map_err(|failure| failure.advise("`acool get` gives it again"))?;
         }
+        if self.value_only {
+            return Ok(Exit::Done);
+        }
         let own_value = submitted.map(|submitted| submitted == value);
         let whose = if own_value == Some(false) { ", not the one proposed here" } else { "" };
         let text = format!("{instance}: agreed on a value of {}{whose}", count(value.len(), "byte"));
@@ -71,12 +77,17 @@ impl Destination {
 /// Says what the instance is waiting for, if the member can tell.
 fn still_waiting(client: &Client, instance: &Instance) -> Failure {
     let failure = Failure::timed_out(format_args!("timed out: {instance} has no outcome yet"));
-    let instances = client.status().map(|status| status.instances).unwrap_or_default();
-    let Some(live) = instances.iter().find(|live| live.instance == *instance) else {
-        return failure;
+    let Ok(status) = client.status() else { return failure };
+    let Some(live) = status.instances.iter().find(|live| live.instance == *instance) else {
+        let mut namesakes =
+            status.recent.iter().map(|decision| &decision.instance).filter(|other| other.name == instance.name);
+        return match namesakes.find_map(|other| other.leader) {
+            Some(leader) => failure.advise(format_args!("for the broadcast of that name, pass --from {leader}")),
+            None => failure,
+        };
     };
     let members =
-        if live.waiting_for.is_empty() { String::new() } else { format!(" (members: {})", list(&live.waiting_for)) };
+        if live.waiting_for.is_empty() { String::new() } else { format!(" (waiting for {})", list(&live.waiting_for)) };
     failure.advise(format_args!(
         "in {}: {}{members}; it stays open, and `acool get` waits for it",
         live.stage, live.reason

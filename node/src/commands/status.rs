@@ -41,12 +41,13 @@ fn summary(status: &Status) -> String {
 
 fn members(status: &Status) -> String {
     let rows = status.members.iter().map(|member| {
+        let traffic = |bytes| if member.member == status.member { "-".into() } else { HumanBytes(bytes).to_string() };
         [
             member.member.to_string(),
             format!("{:.12}", member.key),
             member.role.clone(),
-            HumanBytes(member.bytes_sent).to_string(),
-            HumanBytes(member.bytes_received).to_string(),
+            traffic(member.bytes_sent),
+            traffic(member.bytes_received),
             member.problem.as_ref().map_or(member.route.clone(), |problem| format!("{}: {problem}", member.route)),
         ]
     });

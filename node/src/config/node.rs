@@ -122,7 +122,8 @@ pub(crate) struct NodeFile {
 
 impl NodeFile {
     pub(crate) fn read(path: &Path) -> Result<Self, Failure> {
-        if !path.exists() {
+        let path = &if path.is_dir() { path.join(names::NODE) } else { path.into() };
+        if matches!(path.try_exists(), Ok(false)) {
             return Err(Failure::at(path, "no such file; pass a member's node.toml with --config"));
         }
         let (_, layout) = TomlFile::read(path)?;

@@ -1,10 +1,11 @@
 //! Versioned TOML, with errors that give the line and a way out.
 
-use std::fmt::Display;
+use std::fmt::{self, Display};
+use std::marker::PhantomData;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use serde::de::{self, DeserializeOwned};
+use serde::de::{self, DeserializeOwned, Visitor};
 use serde::{Deserialize, Deserializer};
 use toml::Spanned;
 use zeroize::Zeroizing;
@@ -56,10 +57,24 @@ impl TomlFile {
         toml::from_str(&self.text).map_err(|error| {
             let message = reword(error.message());
             match error.span() {
-                Some(span) => self.error_at(span.start, message),
+                Some(span) => {
+                    let line = self.text.lines().nth(text_file::line_of(&self.text, span.start) - 1);
+                    self.error_at(span.start, message + line.map_or("", lookalike))
+                }
                 None => Failure::at(&self.path, message),
             }
         })
+    }
+}
+
+/// Points out what a word processor or a web page puts in place of a space or a quotation mark.
+fn lookalike(line: &str) -> &'static str {
+    if line.contains(|c: char| (c.is_whitespace() && !c.is_ascii()) || c == '\u{200b}') {
+        "; this line has a no-break or other special space, so type it again"
+    } else if line.contains(['‘', '’', '“', '”']) {
+        "; this line has curly quotation marks, so use straight ones"
+    } else {
+        ""
     }
 }
 
@@ -71,7 +86,14 @@ fn reword(message: &str) -> String {
             Some((thing, name, expected))
         });
     let Some((thing, name, expected)) = unknown else {
-        return message.replace("missing field", "missing key");
+        let plainer = [
+            ("missing field", "missing key"),
+            ("expected i64", "expected a whole number"),
+            ("expected usize", "expected a whole number"),
+            ("expected a nonzero usize", "expected a whole number from 1"),
+            ("expected a sequence", "expected a list in [brackets]"),
+        ];
+        return plainer.iter().fold(message.into(), |message: String, (jargon, plain)| message.replace(jargon, plain));
     };
     let known: Vec<&str> = expected.split('`').skip(1).step_by(2).collect();
     let scored = known.iter().map(|known| (strsim::jaro_winkler(&name.to_lowercase(), known), known));
@@ -92,9 +114,23 @@ pub(super) trait Spelling: FromStr<Err: Display> {
 
 impl<'de, T: Spelling> Deserialize<'de> for Parsed<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let text = String::deserialize(deserializer)?;
-        let parsed = text.trim().parse().map(Self);
-        parsed.map_err(|error| de::Error::custom(format_args!("{text:?} is not {}: {error}", T::EXPECTED)))
+        deserializer.deserialize_str(Parser(PhantomData))
+    }
+}
+
+/// An error that is raised in a visitor gets the line of its string, and not that of the list around it.
+struct Parser<T>(PhantomData<T>);
+
+impl<T: Spelling> Visitor<'_> for Parser<T> {
+    type Value = Parsed<T>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(T::EXPECTED)
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<Parsed<T>, E> {
+        let parsed = text.trim().parse().map(Parsed);
+        parsed.map_err(|error| E::custom(format_args!("{text:?} is not {}: {error}", T::EXPECTED)))
     }
 }
 

@@ -12,10 +12,10 @@ use crate::config::{CommitteeFile, Terms, loopback_address};
 use crate::exit::Failure;
 
 /// The time between two rounds of [`Cluster::keep_agreeing`].
-const BEAT: Duration = Duration::from_millis(400);
+const BEAT: Duration = Duration::from_millis(250);
 
 /// Over how many beats the proposals of one round are spread.
-const SPREAD: u64 = 5;
+const SPREAD: u64 = 7;
 
 /// The members, by index. The liars are the last ones.
 pub(crate) struct Cluster {

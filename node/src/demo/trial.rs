@@ -73,22 +73,28 @@ impl Trial {
                 actix::spawn(reply);
             }
         }
+        let record = |runs: &mut [Run], (member, stage): (usize, Stage), time| {
+            if !runs.iter().any(|run| run.stages.contains(&stage)) {
+                show(time, &format!("{:4}  {}", stage.to_string(), purpose(stage)));
+            }
+            runs[member].stages.push(stage);
+        };
         while !replies.is_empty() {
             tokio::select! {
                 biased;
-                Some((member, stage)) = entered.recv() => {
-                    if !runs.iter().any(|run| run.stages.contains(&stage)) {
-                        show(start.elapsed(), &format!("{:4}  {}", stage.to_string(), purpose(stage)));
-                    }
-                    runs[member].stages.push(stage);
-                }
+                Some(step) = entered.recv() => record(&mut runs, step, start.elapsed()),
                 Some((member, reply)) = replies.next() => runs[member].outcome = Some((reply??, start.elapsed())),
                 () = tokio::time::sleep_until(deadline) => break,
             }
         }
         if replies.is_empty() {
-            show(start.elapsed(), "every honest member has decided");
+            let end = start.elapsed();
             timeout(SETTLING, cluster.until(|status| status.live == 0)).await.unwrap_or(Ok(()))?;
+            // News of a stage takes a longer way than a reply does, and can come after it.
+            while let Ok(step) = entered.try_recv() {
+                record(&mut runs, step, end);
+            }
+            show(end, "every honest member has decided");
         }
 
         let sent = |status: &Status| status.links.iter().map(|link| link.bytes_sent).sum::<u64>();

@@ -22,6 +22,7 @@ fn files_from_windows_editors_work_from_any_directory() {
     assert!(net.path("net/node0/data").is_dir());
     for line in [
         "cd net/node0; acool status",
+        "acool status --config net/node0",
         "cd net/node0/data; acool status --config ../node.toml",
         "export ACOOL_CONFIG=$PWD/net/node0/node.toml; cd /; acool status",
     ] {
@@ -40,9 +41,15 @@ fn a_mistake_is_reported_with_its_line() {
         (NODE, "\"auto\"", "\"udp\"", "unknown value \"udp\"; the values here are auto, gossip"),
         (NODE, &listen, "127.0.0.1:1", "\"127.0.0.1:1\" is not an address such as"),
         (NODE, "# body_budget = \"128 MiB\"", "body_budget = \"1.5 GB\"", "\"1.5 GB\" is not a size"),
-        (NODE, "# max_connections = 1024", "max_connections = 0", "invalid value"),
+        (
+            NODE,
+            "# max_connections = 1024",
+            "max_connections = 0",
+            "invalid value: integer `0`, expected a whole number from 1",
+        ),
         (NODE, "version = 1", "version = 2", "this file has version 2, and this acool reads version 1"),
-        (NODE, "data_dir = \"data\"", "data_dir = data", ""),
+        (NODE, "data_dir = \"data\"", "data_dir = data", "string values must be quoted"),
+        (NODE, "# advertise = []", "advertise = \"a\"", "invalid type: string \"a\", expected a list in [brackets]"),
         (COMMITTEE, "tolerate =", "tolerates =", "unknown key \"tolerates\"; did you mean \"tolerate\"?"),
         (COMMITTEE, key(2), key(1), "duplicate member"),
         (COMMITTEE, key(2), "abc", "\"abc\" is not a member's key"),
@@ -53,6 +60,10 @@ fn a_mistake_is_reported_with_its_line() {
         net.edit(file, old, new);
         net.at(0, "node").fails(1, &format!("{}:{line}: {cause}", file.rsplit('/').next().unwrap()));
         net.write(file, text);
+    }
+    for (pasted, cause) in [("version =\u{a0}1", "no-break"), ("data_dir = “data”", "curly quotation marks")] {
+        net.write("pasted.toml", pasted);
+        net.run("node --config pasted.toml").fails(1, "pasted.toml:1: ").fails(1, cause);
     }
     net.edit(COMMITTEE, "tolerate = 1", "tolerate = 2");
     net.at(0, "node").fails(1, "committee.toml: 4 voters cannot tolerate 2");

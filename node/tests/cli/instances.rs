@@ -52,7 +52,8 @@ fn each_leader_has_its_own_broadcast_of_a_name() {
     net.at(1, "broadcast notes one --dispersal balanced").ok().prints("broadcast \"notes\" by member 1");
     assert_eq!(net.at(3, "get notes --from 0").ok().stdout, "zero");
     assert_eq!(net.at(3, &format!("get notes --from {}", net.text("net/node1/identity.pub"))).ok().stdout, "one");
-    net.at(3, "get notes --timeout 0").fails(4, "agreement \"notes\" has no outcome yet");
+    net.at(3, "get notes --timeout 0")
+        .fails(4, "agreement \"notes\" has no outcome yet; for the broadcast of that name, pass --from");
     net.at(3, "get notes --from 4").fails(2, "from 0 to 3");
     net.at(0, "broadcast notes one").fails(1, "already used that name");
     net.api(3).send("PUT", "/v1/broadcasts/0/forged", "").refuses(400, "bad-request", "only its own");
@@ -114,7 +115,8 @@ fn a_pruned_value_is_gone_and_its_name_stays_used() {
     net.at(0, "prune --before 1").ok().prints("pruned 0 values");
     net.at(0, "get old").fails(1, "pruned");
     net.api(0).send("PUT", "/v1/agreements/old", "value").refuses(410, "pruned", "pruned");
-    assert_eq!(net.at(0, "get new").ok().stdout, "value");
+    let piped = net.at(0, "get new").ok();
+    assert_eq!([piped.stdout, piped.stderr], ["value", ""]);
 }
 
 #[test]

@@ -20,7 +20,7 @@ pub(super) struct Args {
     /// The index of the first entry
     #[arg(long, value_name = "INDEX", default_value_t = 0)]
     from: u64,
-    /// Keep printing entries as they are appended
+    /// Keep printing entries as they are appended; if the member stops, wait up to the timeout for it
     #[arg(long, short)]
     follow: bool,
     #[command(flatten)]
@@ -31,15 +31,17 @@ pub(super) struct Args {
 
 pub(super) fn run(mut args: Args) -> Result<Exit, Failure> {
     let client = args.connection.client()?;
+    let mut was_cut = false;
     loop {
         let from = args.from;
         let call = Call::new(Method::GET, format!("/v1/log?from={from}&follow={}", args.follow)).endless(args.follow);
-        match args.copy(client.send(&call)?)? {
+        match args.copy(client.send(&if was_cut { call.resumed() } else { call })?)? {
             End::Complete => return Ok(Exit::Done),
             End::Cut(error) if args.from == from && !args.follow => return Err(broken(error)),
             // The member is probably restarting. If it stays away, the next request says so.
             End::Cut(_) => std::thread::sleep(std::time::Duration::from_millis(100)),
         }
+        was_cut = true;
     }
 }
 
