@@ -99,7 +99,7 @@ impl<J: Journal> Engine<J> {
         self.cancel_fetch(key);
         self.finish_following(key);
         if self.seat.is_voter() {
-            self.instances[key].say_done(sequence, verdict);
+            self.instances[key].say_done(sequence, verdict, &mut self.jobs);
             self.mark_dirty(key);
             self.tell_observers(key, &Body::Done { sequence, verdict }, value.as_ref());
             self.retire_if_safe(key);

@@ -95,7 +95,7 @@ impl<J: Journal> Engine<J> {
         }
         self.open(key, past);
         if let Some(Ending::Decided(decision)) = self.journal.ending(id) {
-            self.instances[key].say_done(decision.sequence, decision.verdict);
+            self.instances[key].say_done(decision.sequence, decision.verdict, &mut self.jobs);
         }
     }
 }

@@ -197,5 +197,14 @@ impl Instance {
         let past = self.inputs.iter().cloned().chain(self.voice.messages().cloned().map(Commitment::Said)).collect();
         jobs.open(self.ticket(), Opening { instance: self.id.clone(), past });
         self.inputs.iter().for_each(|input| self.feed(input, jobs));
+        self.feed_decided_bit(jobs);
+    }
+
+    /// A voter can learn the bit from one honest DONE before it has an input, and is then never given one. Slower
+    /// voters may still need it in the binary agreement, so it takes part with that bit.
+    fn feed_decided_bit(&self, jobs: &mut Jobs) {
+        if let (Some(Verdict::Bit(bit)), None) = (self.verdict, self.proposal()) {
+            jobs.propose(self.ticket(), Proposal::Bit(bit));
+        }
     }
 }

@@ -10,6 +10,7 @@ use crate::id::Protocol;
 use crate::member::MemberId;
 use crate::outcome::{Verdict, same};
 use crate::seat::Seat;
+use crate::stage::Jobs;
 use crate::wire::{BinaryMessage, Body, Message, Pass, Phase, Slot, SymbolKind};
 
 /// What a member can want of a voter.
@@ -49,9 +50,10 @@ impl Instance {
         self.voice.say_to_each(kind, codeword);
     }
 
-    pub(in crate::engine) fn say_done(&mut self, sequence: u64, verdict: Verdict) {
+    pub(in crate::engine) fn say_done(&mut self, sequence: u64, verdict: Verdict, jobs: &mut Jobs) {
         self.verdict = Some(verdict);
         self.voice.say_done(sequence, verdict);
+        self.feed_decided_bit(jobs);
     }
 
     /// Stops holding back the symbols that voters without an input need for HMDM.
