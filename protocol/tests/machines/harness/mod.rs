@@ -1,0 +1,10 @@
+//! One way to drive all five state machines, for the direct tests, the model checker and the fuzzer.
+
+mod coin;
+mod net;
+mod voter;
+mod word;
+
+pub(crate) use net::Net;
+pub(crate) use voter::{Machine, Voter};
+pub(crate) use word::*;

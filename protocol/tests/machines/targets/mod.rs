@@ -1,0 +1,14 @@
+//! The bodies of the fuzz targets. Each takes any bytes, and panics if they lead to a broken property.
+
+mod cluster;
+mod decoder;
+mod frame;
+mod machines;
+mod packets;
+mod replica;
+mod tape;
+
+pub(crate) use decoder::decoder;
+pub(crate) use frame::frame;
+pub(crate) use machines::{binary, cool, multicast, ready, subset, unique};
+pub(crate) use replica::replica;

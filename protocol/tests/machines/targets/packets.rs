@@ -1,0 +1,68 @@
+//! What a faulty member sends to a replica.
+
+use acool_protocol::coding::Codeword;
+use acool_protocol::wire::{Body, Message, Packet, Pass, Source, SymbolKind};
+use acool_protocol::{InstanceId, MemberId, Name, SubsetId, Verdict};
+
+use super::tape::Tape;
+
+/// The one name under which the honest members run each protocol.
+pub(super) fn name() -> Name {
+    Name::new("a").unwrap()
+}
+
+impl Tape<'_> {
+    /// Any packet, most often about an instance that is running. `places` are its sender and its receiver.
+    pub(super) fn packet(&mut self, values: &[Codeword], places: [u16; 2]) -> Packet {
+        match self.below(16) {
+            0 => self.pick(&[Packet::Resync, Packet::Head(3), Packet::Head(u64::MAX)]),
+            1 => Packet::Follow(self.number()),
+            2 => {
+                let decisions = (0..self.below(3)).map(|_| (self.instance(), self.verdict(values))).collect();
+                Packet::Page { start: self.number(), head: self.number(), decisions }
+            }
+            _ => Packet::Instance(self.instance(), self.body(values, places)),
+        }
+    }
+
+    pub(super) fn body(&mut self, values: &[Codeword], places: [u16; 2]) -> Body {
+        Body::Message(match self.below(16) {
+            0 => Message::Value(self.pick(values).value().clone()),
+            1..=4 => self.symbol_message(&SymbolKind::ALL, values, places),
+            5..=7 => self.indicator(&[Pass::First, Pass::Second]),
+            8 | 9 => self.binary(),
+            10 => Message::Vouch,
+            11 => Message::Ready(self.bit()),
+            12 => {
+                let source = self.pick(&[Source::Sender, Source::Receiver])(self.pick(&SymbolKind::ALL));
+                return Body::Reference(self.pick(&SymbolKind::ALL), source);
+            }
+            13 => return self.pick(&[Body::Ask, Body::Gone, Body::Query, Body::Recall]),
+            _ => return Body::Done { sequence: self.number(), verdict: self.verdict(values) },
+        })
+    }
+
+    fn number(&mut self) -> u64 {
+        self.pick(&[0, 0, 0, 1, 1, 2, u64::MAX - 1, u64::MAX])
+    }
+
+    fn verdict(&mut self, values: &[Codeword]) -> Verdict {
+        let len = self.pick(values).value().len();
+        self.pick(&[Verdict::NoValue, Verdict::Bit(false), Verdict::Bit(true), Verdict::Value(len), Verdict::Value(!0)])
+    }
+
+    fn instance(&mut self) -> InstanceId {
+        let name = if self.below(4) == 3 { Name::new(&self.byte().to_string()).unwrap() } else { name() };
+        let member = MemberId(self.pick(&[3, 3, 3, 3, 0, 1, 4, u16::MAX]));
+        let subset = if self.bit() { SubsetId::Named(name.clone()) } else { SubsetId::Epoch(self.number()) };
+        match self.below(9) {
+            0 | 1 => InstanceId::Agreement(name),
+            2 => InstanceId::ReliableAgreement(name),
+            3 => InstanceId::Binary(name),
+            4 | 5 => InstanceId::Broadcast { leader: member, name },
+            6 => InstanceId::Contribution { subset, member },
+            7 => InstanceId::Inclusion { subset, member },
+            _ => InstanceId::Batch { member, number: self.number() },
+        }
+    }
+}
