@@ -81,3 +81,53 @@ impl Outbox {
         Poll::Ready(Ok(()))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::task::Waker;
+
+    use acool_transport::{Lane, MemoryNetwork, MemoryTransport, Peer};
+    use futures::FutureExt;
+    use tokio::sync::oneshot;
+
+    use super::*;
+    use crate::error::ErrorKind;
+    use crate::hub::reply::Callers;
+
+    type Done = Result<(), Error>;
+
+    /// Seals a flush with a frame of one byte and an answer, and gives the disk's end and the caller's.
+    fn flush(outbox: &mut Outbox) -> (oneshot::Sender<Done>, oneshot::Receiver<Done>) {
+        let ((disk, durable), (reply, answer)) = (oneshot::channel(), oneshot::channel());
+        outbox.answers.add(Callers::default().add(Some(reply)), Ok(()), MAX_ANSWER_BYTES / 2);
+        let frame = Outgoing { to: Peer(1), lane: Lane::Urgent, head: "x".into(), tail: "".into() };
+        outbox.seal(vec![frame], Some(durable.map(Result::unwrap).boxed_local()));
+        (disk, answer)
+    }
+
+    fn release(outbox: &mut Outbox, transport: &mut MemoryTransport) -> (Poll<Done>, u64) {
+        let poll = outbox.release(&mut Context::from_waker(Waker::noop()), transport);
+        (poll, transport.links().iter().map(|link| link.bytes_sent).sum())
+    }
+
+    #[test]
+    fn flushes_leave_in_order_and_only_when_durable() {
+        let (mut outbox, mut transport) = (Outbox::default(), MemoryNetwork::new().join(Peer(0)));
+        let [(first, mut first_answer), (second, mut second_answer), (third, mut third_answer)] =
+            [(); 3].map(|()| flush(&mut outbox));
+        second.send(Ok(())).unwrap();
+        assert_eq!(release(&mut outbox, &mut transport), (Poll::Pending, 0));
+        assert!(first_answer.is_empty() && second_answer.is_empty() && !outbox.takes_answers());
+
+        first.send(Ok(())).unwrap();
+        assert_eq!(release(&mut outbox, &mut transport), (Poll::Pending, 2));
+        assert_eq!((first_answer.try_recv(), second_answer.try_recv()), (Ok(Ok(())), Ok(Ok(()))));
+        assert!(outbox.takes_answers());
+
+        let failure = Error::new(ErrorKind::Storage, "the disk is full");
+        third.send(Err(failure.clone())).unwrap();
+        assert_eq!(release(&mut outbox, &mut transport), (Poll::Ready(Err(failure)), 2));
+        drop(outbox);
+        assert_eq!(third_answer.try_recv().unwrap().unwrap_err().kind(), ErrorKind::Stopped);
+    }
+}

@@ -9,7 +9,8 @@ use crate::error::Error;
 /// Adds an entry to the committee's log, and waits for its index.
 ///
 /// An entry that this voter has taken appears exactly once, after those that it took earlier. Send many without
-/// waiting: the node puts them into batches.
+/// waiting: the node puts them into batches. Await thousands of answers in the order sent, since they come in bursts,
+/// and under tokio a `FuturesUnordered` takes quadratic time over a burst.
 ///
 /// ```
 /// # use actix_acool::*;
