@@ -131,6 +131,11 @@ test("it names the demo's liars, and plots decisions and bytes", options, async 
   await plotted(page, "decision-plot", 3);
   await plotted(page, "byte-plot", process.env.SCREENSHOT ? 30 : 3);
   await page.locator("#instances [aria-current]").first().waitFor();
-  if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT, fullPage: true });
+  if (process.env.SCREENSHOT) {
+    // The page is held still at a moment when some instance is past its first stage.
+    await page.waitForFunction(() => document.querySelector("#instances .passed"));
+    await page.route("**/v1/status", () => {});
+    await page.screenshot({ path: process.env.SCREENSHOT, fullPage: true });
+  }
   clean();
 });

@@ -75,9 +75,9 @@ function liveRow(live) {
     if (index === current) item.setAttribute("aria-current", "step");
     return item;
   });
-  const decided = live.decided ? [element("span", "pill good", "decided"), " "] : [];
+  const why = element("td", live.decided ? "good" : "", live.reason);
   const whom = cell(live.waiting_for.join(", "));
-  return [instanceCell(live), cell(element("ol", "stages", ...stages)), cell(...decided, live.reason), whom];
+  return [instanceCell(live), cell(element("ol", "stages", ...stages)), why, whom];
 }
 
 /** @param {Member} member */

@@ -16,7 +16,7 @@ pub(crate) fn start_logging(default: &str) -> Result<(), Failure> {
     Ok(())
 }
 
-/// Raises the limit on open files as far as is allowed, and returns it. The usual 1,024 is too few for a large committee.
+/// Raises the limit on open files as far as is allowed, and returns it. A large committee needs over 1,024.
 pub(crate) fn raise_file_limit() -> u64 {
     rlimit::increase_nofile_limit(1 << 20).unwrap_or(u64::MAX)
 }

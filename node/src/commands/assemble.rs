@@ -9,7 +9,7 @@ use crate::output::{self, Format};
 
 /// Write a committee file from the members' public keys
 ///
-/// The order of the keys does not matter. The committee uses the local coin until `acool deal` gives it a threshold coin.
+/// The order of the keys does not matter. The committee has the local coin until `acool deal` gives it another.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Example:

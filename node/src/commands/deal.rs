@@ -13,8 +13,8 @@ use crate::text::table;
 
 /// Give a committee a threshold coin: a new committee file, and a secret share for each voter
 ///
-/// Deal before the members first start: the coin's key is part of the committee's id. Whoever holds more shares than the
-/// committee tolerates faults can delay decisions, but cannot make members disagree.
+/// Deal before the members first start: the coin's key is part of the committee's id. Whoever holds more shares than
+/// the committee tolerates faults can delay decisions, but cannot make members disagree.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Example:

@@ -32,7 +32,8 @@ pub(super) struct Args {
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
     /// How many members
-    #[arg(long, short, value_name = "N", default_value_t = 4, value_parser = RangedU64ValueParser::<usize>::new().range(1..))]
+    #[arg(long, short, value_name = "N", default_value_t = 4)]
+    #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..))]
     nodes: usize,
     /// How many of them lie [default: (N-1)/3, the most that is tolerated]
     #[arg(long, value_name = "F")]

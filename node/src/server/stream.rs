@@ -1,4 +1,4 @@
-//! A sequence that is read from a position, as lines of JSON. A page is fetched only when the client has taken the last.
+//! A sequence that is read from a position, as lines of JSON. A page is fetched once the client has taken the last.
 
 use std::time::Duration;
 

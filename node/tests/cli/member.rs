@@ -8,11 +8,12 @@ use crate::harness::{Net, wait_until};
 fn outcomes_and_the_log_outlast_a_restart_and_no_secret_is_logged() {
     let mut net = Net::init(1, "");
     net.write("value", "kept");
-    let script = "ACOOL_LOG=trace acool node -c net/node0/node.toml & trap 'kill $!; wait' EXIT; export ACOOL_CONFIG=net/node0/node.toml
-        for try in $(seq 60); do acool status > /dev/null 2>&1 && break; done
-        acool propose name value --timeout 2m; acool log append value --timeout 2m";
-    let log = net.shell(script).ok().stderr;
-    assert!(log.contains("shutting down"), "{log}");
+    let mut member = net.start_tracing("node --config net/node0");
+    member.await_output("the status page");
+    net.at(0, "propose name value").ok();
+    net.at(0, "log append value").ok();
+    let log = member.signal("TERM").ok().stderr;
+    assert!(log.contains("TRACE") && log.contains("shutting down"), "{log}");
     for secret in ["identity.key", "coin.share", "api.token"] {
         assert!(!log.contains(net.text(&format!("net/node0/{secret}")).trim().rsplit(':').next().unwrap()), "{secret}");
     }

@@ -28,7 +28,7 @@ pub(super) struct Args {
     /// Make each line an entry, in order, without its LF or CRLF; the timeout then applies to each batch
     #[arg(long)]
     lines: bool,
-    /// Make the command safe to repeat at this member: with the same key it prints the same indices and appends nothing twice
+    /// Make it safe to repeat at this member: the same key gives the same indices, and appends nothing twice
     #[arg(long, value_parser = key)]
     key: Option<String>,
     #[command(flatten)]

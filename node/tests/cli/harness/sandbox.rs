@@ -67,6 +67,11 @@ impl Sandbox {
         self.spawn(Command::new(BINARY).args(arguments))
     }
 
+    /// Starts `acool` with all of its logging on.
+    pub(crate) fn start_tracing(&self, arguments: &str) -> Running {
+        self.spawn(Command::new("env").args(["ACOOL_LOG=trace", BINARY]).args(arguments.split_whitespace()))
+    }
+
     /// Runs a line of shell, with `acool` on its path.
     #[track_caller]
     pub(crate) fn shell(&self, line: &str) -> Ended {
