@@ -11,8 +11,9 @@ pub(crate) const VERSION: u32 = 1;
 /// The length of the marker and size that start a `bin 32`.
 pub(crate) const PREFIX: usize = 5;
 
-/// The most bytes of a lane that one packet carries on a stream.
-pub(crate) const STREAM_CHUNK: usize = 64 << 10;
+/// The most bytes of a lane that one packet carries on a stream. With its header it fills four yamux frames, each
+/// of which costs a system call.
+pub(crate) const STREAM_CHUNK: usize = (64 << 10) - HEADER_ROOM;
 
 /// The most bytes of a lane that one packet carries by gossip.
 pub(crate) const GOSSIP_CHUNK: usize = 32 << 10;
@@ -187,7 +188,7 @@ pub(crate) mod tests {
         let reports = [Report { received: most, limit: most }; 2];
         Header::To(u16::MAX).write(&mut written);
         Header::Packet(Packet { from: most, to: most, reports, lane: 1, offset: most }).write(&mut written);
-        assert!(written.len() <= HEADER_ROOM);
+        assert!(PREFIX + written.len() <= HEADER_ROOM);
     }
 
     #[test]

@@ -39,6 +39,10 @@ impl Frames {
         self.waiting
     }
 
+    pub(super) fn is_amid_large_frame(&self) -> bool {
+        matches!(self.reading, Reading::Large { .. })
+    }
+
     /// Takes in the lane's next bytes, and returns whether they completed a large frame.
     pub(super) fn extend(&mut self, mut bytes: &[u8]) -> Result<bool, Violation> {
         let before = self.large.len();

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use bytes::Bytes;
 
-use super::frames::Frames;
+use super::{Path, frames::Frames};
 use crate::wire::{Report, Violation};
 
 /// A report goes out at once after this many bytes or packets. Otherwise it rides on a packet or waits for a tick.
@@ -32,7 +32,7 @@ impl Inbox {
         Self { frames, window, now, reported: now, unreported_packets: 0, report_due: false, early }
     }
 
-    pub(super) fn on_chunk(&mut self, offset: u64, chunk: &[u8]) -> Result<(), Violation> {
+    pub(super) fn on_chunk(&mut self, offset: u64, chunk: &[u8], via: Path) -> Result<(), Violation> {
         if offset.saturating_add(chunk.len() as u64) > self.reported.limit {
             return Err(Violation::OverCredit);
         }
@@ -52,6 +52,9 @@ impl Inbox {
             self.append(offset, &chunk)?;
         }
         self.grant();
+        // On a stream, the sender has no use for a report on part of a large frame.
+        let useful = via == Path::Gossip || !self.frames.is_amid_large_frame();
+        self.report_due |= useful && self.now.received - self.reported.received >= REPORT_BYTES;
         Ok(())
     }
 
@@ -86,7 +89,6 @@ impl Inbox {
     pub(super) fn report_due(&self) -> bool {
         self.report_due
             || self.unreported_packets >= REPORT_PACKETS
-            || self.now.received - self.reported.received >= REPORT_BYTES
             || self.now.limit - self.reported.limit >= self.window / 4
     }
 

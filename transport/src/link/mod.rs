@@ -131,7 +131,7 @@ impl Endpoint {
     }
 
     /// Takes in what the peer's [`Endpoint::transmit`] wrote. After a violation the link starts over.
-    pub(crate) fn receive(&mut self, message: &[u8]) {
+    pub(crate) fn receive(&mut self, message: &[u8], via: Path) {
         self.bytes_received += message.len() as u64;
         let outcome = Header::read(message).and_then(|message| match message {
             (Header::Hello(hello), []) => {
@@ -141,7 +141,7 @@ impl Endpoint {
                 self.report_due |= self.admits(hello.from, hello.to);
                 Ok(())
             }
-            (Header::Packet(packet), chunk) => self.on_packet(packet, chunk),
+            (Header::Packet(packet), chunk) => self.on_packet(packet, chunk, via),
             _ => Err(Violation::OutOfPlace),
         });
         if let Err(violation) = outcome {
@@ -159,7 +159,7 @@ impl Endpoint {
         admitted
     }
 
-    fn on_packet(&mut self, packet: Packet, chunk: &[u8]) -> Result<(), Violation> {
+    fn on_packet(&mut self, packet: Packet, chunk: &[u8], via: Path) -> Result<(), Violation> {
         if !self.admits(packet.from, Some(packet.to)) {
             return Ok(());
         }
@@ -167,7 +167,7 @@ impl Endpoint {
             self.released[lane] += self.outboxes[lane].on_report(report)?;
         }
         let inbox = self.inboxes.get_mut(usize::from(packet.lane)).ok_or(Violation::Malformed("packet"))?;
-        if chunk.is_empty() { Ok(()) } else { inbox.on_chunk(packet.offset, chunk) }
+        if chunk.is_empty() { Ok(()) } else { inbox.on_chunk(packet.offset, chunk, via) }
     }
 
     fn start_over(&mut self) {

@@ -42,7 +42,8 @@ impl Pair {
     }
 
     fn carry(&mut self, from: usize) -> bool {
-        self.transmit(from).map(|message| self.ends[1 - from].receive(&message)).is_some()
+        let via = self.ends[from].path.unwrap();
+        self.transmit(from).map(|message| self.ends[1 - from].receive(&message, via)).is_some()
     }
 
     /// Carries messages until there are none, with nobody taking events.
@@ -89,7 +90,7 @@ impl Pair {
         tamper(&mut packet);
         let mut message = Vec::new();
         Header::Packet(packet).write(&mut message);
-        pair.ends[1].receive(&[&message, chunk].concat());
+        pair.ends[1].receive(&[&message, chunk].concat(), Path::Stream);
         pair.settle();
         pair.send(0, Lane::Urgent, "again");
         pair.settle();
@@ -141,7 +142,7 @@ fn frames_arrive_once_and_in_order_under_loss_repetition_reordering_and_changes_
             }
             for _ in 0..rng.random_range(0..4).min(flying.len()) {
                 let (to, message) = flying.swap_remove(rng.random_range(0..flying.len()));
-                pair.ends[to].receive(&message);
+                pair.ends[to].receive(&message, Path::Gossip);
             }
             pair.ends[end].tick();
             pair.ends[end].take_events(rng.random_range(0..3), &mut pair.events[end]);
@@ -167,6 +168,16 @@ fn a_frame_needs_no_tick_and_a_thousand_share_a_packet() {
     pair.collect();
     assert_eq!(pair.frames(1).len(), 1001);
     assert_eq!(pair.frames(1)[999..], ["a vote", ""]);
+}
+
+#[test]
+fn a_large_frame_needs_no_tick_on_either_path() {
+    for path in [Path::Stream, Path::Gossip] {
+        let mut pair = Pair::on(path);
+        pair.send(0, Lane::Bulk, vec![0; MAX_FRAME]);
+        pair.settle();
+        assert_eq!(pair.released(0), MAX_FRAME);
+    }
 }
 
 #[test]
@@ -226,7 +237,7 @@ fn a_restart_is_reported_once_and_replayed_messages_change_nothing() {
     assert_eq!(pair.released(0), 4);
 
     for (to, message) in pair.history.clone() {
-        pair.ends[to].receive(&message);
+        pair.ends[to].receive(&message, Path::Gossip);
         pair.settle();
     }
     pair.send(0, Lane::Bulk, "welcome");
@@ -270,7 +281,7 @@ fn a_link_that_was_fed_garbled_messages_works_after_the_peer_restarts() {
             let spot = rng.random_range(0..message.len());
             message[spot] = rng.random();
             message.truncate(rng.random_range(1..4 * message.len()));
-            pair.ends[1].receive(&message);
+            pair.ends[1].receive(&message, Path::Gossip);
             pair.ends[1].tick();
             pair.collect();
         }

@@ -1,6 +1,6 @@
 //! The connections to each member, and why there are none.
 
-use std::sync::Arc;
+use std::{mem, sync::Arc};
 
 use libp2p::{core::Endpoint as Side, swarm::ConnectionId};
 
@@ -30,6 +30,8 @@ struct Connection {
     id: ConnectionId,
     side: Side,
     state: State,
+    /// Whether the peer has sent its address record.
+    introduced: bool,
 }
 
 #[derive(Debug, Default)]
@@ -59,7 +61,7 @@ impl Connections {
     /// Adds a connection, and returns an older one to close if there are now too many.
     pub(super) fn add(&mut self, peer: Peer, id: ConnectionId, side: Side) -> Option<ConnectionId> {
         let connections = &mut self.members[peer.index()].connections;
-        connections.push(Connection { id, side, state: State::New });
+        connections.push(Connection { id, side, state: State::New, introduced: false });
         connections.iter().rev().nth(MAX_CONNECTIONS).map(|connection| connection.id)
     }
 
@@ -68,10 +70,20 @@ impl Connections {
         self.members[peer.index()].connections.retain(|connection| connection.id != id);
     }
 
+    fn find(&mut self, peer: Peer, id: ConnectionId) -> Option<&mut Connection> {
+        self.members[peer.index()].connections.iter_mut().find(|connection| connection.id == id)
+    }
+
+    /// Whether a record that just came is the first from a peer that dialled in.
+    pub(super) fn take_introduction(&mut self, peer: Peer, id: ConnectionId) -> bool {
+        self.find(peer, id)
+            .is_some_and(|connection| connection.side.is_listener() && !mem::replace(&mut connection.introduced, true))
+    }
+
     /// Moves a connection on, and returns how it was.
     fn advance(&mut self, peer: Peer, id: ConnectionId, state: State) -> Option<(State, Side)> {
-        let connection = self.members[peer.index()].connections.iter_mut().find(|connection| connection.id == id)?;
-        Some((std::mem::replace(&mut connection.state, state), connection.side))
+        let connection = self.find(peer, id)?;
+        Some((mem::replace(&mut connection.state, state), connection.side))
     }
 
     /// Returns this member's side of the connection.
@@ -105,7 +117,7 @@ impl Connections {
     }
 
     fn warn(&mut self, peer: Peer, cause: &str) {
-        if !std::mem::replace(&mut self.members[peer.index()].warned, true) {
+        if !mem::replace(&mut self.members[peer.index()].warned, true) {
             tracing::warn!("cannot work with member {peer}: {cause}");
         }
         self.hub.with(peer, |slot| slot.problem = Some(cause.into()));

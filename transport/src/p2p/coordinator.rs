@@ -28,7 +28,7 @@ use super::{
     presence::Presence,
     records::Book,
 };
-use crate::{Peer, wire::Violation};
+use crate::{Peer, link::Path, wire::Violation};
 
 /// Something for the swarm to do.
 #[derive(Debug)]
@@ -168,15 +168,17 @@ impl Coordinator {
         match notice {
             Notice::Greeted => {
                 self.dialer.on_greeted(peer);
-                // Gossip repeats nothing for a newcomer, so the side that was dialled hands over all it knows.
-                let side = self.connections.on_greeted(peer, id);
-                let records = if side == Some(Side::Listener) { self.book.all() } else { vec![self.book.own()] };
-                self.actions.push_back(Action::PassOn(peer, id, records));
+                if self.connections.on_greeted(peer, id) == Some(Side::Dialer) {
+                    self.actions.push_back(Action::PassOn(peer, id, vec![self.book.own()]));
+                }
             }
             Notice::Record(record) => {
                 if let Err(violation) = self.learn(&record, 0) {
                     self.on_notice(peer, id, Notice::Ended(violation.to_string()));
                     self.blame(peer, violation);
+                } else if self.connections.take_introduction(peer, id) {
+                    // Gossip repeats nothing for a newcomer, so the side that was dialled answers with all it knows.
+                    self.actions.push_back(Action::PassOn(peer, id, self.book.all()));
                 }
             }
             Notice::Refused(cause) => self.connections.on_refused(peer, id, &cause),
@@ -214,7 +216,7 @@ impl Coordinator {
             Content::Record(record) => self.learn(record, COURTESY).map(|()| true),
             Content::ForAnother => Ok(true),
             Content::ForThisMember(message) => {
-                self.hub.with(origin, |slot| slot.endpoint.receive(message));
+                self.hub.with(origin, |slot| slot.endpoint.receive(message, Path::Gossip));
                 Ok(false)
             }
         }

@@ -15,6 +15,8 @@ use crate::Peer;
 
 /// The pause after a first failure, and the longest that it grows to.
 const PAUSE: Range<u64> = 2..100;
+/// A connection that works for this long wipes out the failures before it.
+const LASTING: u64 = 20;
 /// The head start that each of a member's addresses has on the next.
 const STAGGER: u64 = 6;
 /// The head start that a member gives another which is probably dialling it.
@@ -44,12 +46,14 @@ pub(super) struct Dialer {
     targets: Vec<Target>,
     /// The dials under way, which outlive their targets when a record is replaced.
     dials: HashMap<ConnectionId, Place>,
+    /// Since when each connected member has been so.
+    greeted: HashMap<Peer, u64>,
     now: u64,
 }
 
 impl Dialer {
     pub(super) fn new(members: Arc<Members>, bootstrap: Vec<Multiaddr>) -> Self {
-        let mut dialer = Self { members, targets: Vec::new(), dials: HashMap::new(), now: 0 };
+        let mut dialer = Self { members, targets: Vec::new(), dials: HashMap::new(), greeted: HashMap::new(), now: 0 };
         bootstrap.into_iter().for_each(|address| dialer.add(Place { address, peer: None, bootstrap: true }, 0));
         dialer
     }
@@ -118,20 +122,19 @@ impl Dialer {
         self.dials.remove(&id)
     }
 
-    /// A connection to `peer` worked, so earlier failures no longer count.
     pub(super) fn on_greeted(&mut self, peer: Peer) {
-        self.targets_of(peer).for_each(|target| target.pause = PAUSE.start);
+        self.greeted.entry(peer).or_insert(self.now);
     }
 
     pub(super) fn on_disconnected(&mut self, peer: Peer) {
+        let lasted = self.greeted.remove(&peer).is_some_and(|since| self.now - since >= LASTING);
         let start = self.now + if self.members.me < peer { COURTESY } else { 0 };
-        for (target, rank) in self.targets_of(peer).zip(0..) {
+        for (target, rank) in self.targets.iter_mut().filter(|target| target.place.peer == Some(peer)).zip(0..) {
+            if lasted {
+                target.pause = PAUSE.start;
+            }
             target.due = start + target.pause + rank * STAGGER;
         }
-    }
-
-    fn targets_of(&mut self, peer: Peer) -> impl Iterator<Item = &mut Target> {
-        self.targets.iter_mut().filter(move |target| target.place.peer == Some(peer))
     }
 }
 
@@ -154,6 +157,21 @@ mod tests {
             dialer.tick();
         }
         assert_eq!(times, [0, 2, 6, 14, 30, 62, 126, 226, 326]);
+    }
+
+    #[test]
+    fn a_member_that_keeps_hanging_up_is_dialled_ever_more_slowly_until_a_connection_lasts() {
+        let mut dialer = Dialer::new(Members::of_four(1, 0), vec![address(1)]);
+        let pauses = [0, 0, 0, LASTING, 0].map(|lifetime| {
+            let dial = dialer.due(|_| false).pop().unwrap();
+            dialer.finish(dial.connection_id(), Some(Peer(0)));
+            dialer.on_greeted(Peer(0));
+            dialer.now += lifetime;
+            dialer.on_disconnected(Peer(0));
+            let closed = std::mem::replace(&mut dialer.now, dialer.targets[0].due);
+            dialer.now - closed
+        });
+        assert_eq!(pauses, [4, 8, 16, 2, 4]);
     }
 
     #[test]

@@ -25,6 +25,7 @@ use super::{
 };
 use crate::{
     Peer,
+    link::Path,
     wire::{Header, STREAM_CHUNK, VERSION, Violation},
 };
 
@@ -134,7 +135,9 @@ impl Handler {
                     return Poll::Ready(Ok(Notice::Greeted));
                 }
                 (Phase::Open, (Header::Hello(_) | Header::Packet(_), _)) => {
-                    self.hub.with(self.peer, |slot| slot.endpoint.receive(message)).ok_or(Violation::OutOfPlace)?;
+                    self.hub
+                        .with(self.peer, |slot| slot.endpoint.receive(message, Path::Stream))
+                        .ok_or(Violation::OutOfPlace)?;
                 }
                 (Phase::Open, (Header::Record, record)) if self.records_left > 0 => {
                     self.records_left -= 1;

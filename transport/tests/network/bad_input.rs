@@ -93,7 +93,7 @@ async fn a_malformed_message_on_a_stream_is_a_fault_that_names_the_member() {
         (wrapped(b"\x81\xa1g\x01short"), "it sent a malformed greeting"),
         (wrapped(b"\xa1k"), "it sent a message out of place"),
         (greeted(&wrapped(b"\xa5\n\x1b[2J")), "it sent a malformed message"),
-        (greeted(b"\xc6\x7f\xff\xff\xff"), "it sent a message of 2147483647 bytes, and the limit is 65664"),
+        (greeted(b"\xc6\x7f\xff\xff\xff"), "it sent a message of 2147483647 bytes, and the limit is 65536"),
         (greeted(&wrapped(b"\xa1rjunk")), "it sent a malformed address record"),
         (
             greeted(&wrapped(&[&b"\xa1r\x93\x00\x01\x90"[..], &[0; 64]].concat())),
