@@ -17,7 +17,7 @@ impl<J: Journal> Engine<J> {
         let granted = self.instances[key].id.member() == Some(from) && self.try_grant(key);
         let instance = &self.instances[key];
         let backed = !instance.is_open() && instance.mentions() >= self.seat.params.one_honest();
-        if granted || (backed && self.fetches.make_room_for(key)) {
+        if granted || (backed && self.backlog.make_room_for(key)) {
             self.open_and_admit(key);
         } else if wider {
             self.admit_all(key);
@@ -42,7 +42,7 @@ impl<J: Journal> Engine<J> {
         let instance = &mut self.instances[key];
         instance.open(&self.seat, past, &mut self.jobs);
         self.events.push(Event::Entered { instance: instance.id.clone(), stage: instance.stage });
-        self.fetches.forget_crowded(key);
+        self.backlog.forget_crowded(key);
         for voter in self.seat.peers() {
             if self.peers[voter.index()].is_lossy() {
                 self.request(key, voter, Request::Recall);
@@ -100,7 +100,7 @@ impl<J: Journal> Engine<J> {
     /// Takes an instance out of memory, and gives back all that it was charged to.
     pub(super) fn remove(&mut self, key: Key) {
         self.cancel_fetch(key);
-        self.fetches.forget_crowded(key);
+        self.backlog.forget_crowded(key);
         self.doubtful.remove(&key);
         let Some(instance) = self.instances.remove(key) else { return };
         instance.close_stages(&mut self.jobs);
@@ -142,7 +142,7 @@ impl<J: Journal> Engine<J> {
                     if self.instances[key].mentions() == 0 {
                         self.remove(key);
                     } else if self.instances[key].mentions() < self.seat.params.one_honest() {
-                        self.fetches.forget_crowded(key);
+                        self.backlog.forget_crowded(key);
                     }
                     self.note_loss(from);
                 }

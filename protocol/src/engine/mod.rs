@@ -13,12 +13,14 @@
 
 mod admission;
 mod archive;
+mod backlog;
 mod ending;
 mod event;
 mod fetching;
 mod following;
 mod instance;
 mod limits;
+mod load;
 mod log;
 mod notices;
 mod outbound;
@@ -40,12 +42,12 @@ pub use limits::Limits;
 pub use log::Entry;
 pub use outbound::{Dispatch, Lane};
 
-use self::fetching::Fetches;
+use self::backlog::Backlog;
 use self::instance::{Instance, Key};
+use self::load::Load;
 use self::log::Log;
 use self::outbound::Outbound;
 use self::peer::Peer;
-use self::proposals::Load;
 use self::table::Instances;
 use crate::fault::{Fault, FaultKind};
 use crate::id::InstanceId;
@@ -78,7 +80,7 @@ pub struct Engine<J> {
     peers: Vec<Peer>,
     outbound: Outbound,
     load: Load,
-    fetches: Fetches,
+    backlog: Backlog,
     log: Log,
     jobs: Jobs,
     events: Vec<Event>,
@@ -158,12 +160,13 @@ impl<J: Journal> Engine<J> {
         self.now += 1;
         self.tick_peers();
         self.query_doubtful();
-        self.tick_fetches();
+        self.backlog.tick();
+        self.start_fetches();
     }
 
     /// Whether a tick has anything to do. An idle member needs none.
     pub fn needs_tick(&self) -> bool {
-        !self.restless.is_empty() || !self.doubtful.is_empty() || self.fetches.is_waiting()
+        !self.restless.is_empty() || !self.doubtful.is_empty() || self.backlog.is_waiting()
     }
 
     /// What the engine holds, with the `most` oldest live instances.

@@ -13,20 +13,6 @@ use crate::outcome::same;
 /// A leader sends a small value whole as long as that takes no more than this in all.
 const WHOLE_IN_ALL: usize = 128 << 10;
 
-/// This member's inputs to instances that have not retired.
-#[derive(Debug, Default)]
-pub(super) struct Load {
-    count: usize,
-    bytes: usize,
-}
-
-impl Load {
-    pub(super) fn give_back(&mut self, bytes: Option<usize>) {
-        self.count -= usize::from(bytes.is_some());
-        self.bytes -= bytes.unwrap_or(0);
-    }
-}
-
 /// Each of these returns the instance's id. Its [`outcome`](Self::outcome) may be known already, and then no event
 /// follows. Giving the same input again changes nothing; another one under the same name is [`Error::Conflict`].
 impl<J: Journal> Engine<J> {
@@ -60,7 +46,7 @@ impl<J: Journal> Engine<J> {
         match self.journal.ending(&id) {
             Some(Ending::Abandoned) => return Err(Error::Abandoned),
             None if bit && self.instances.find(&id).is_none_or(|instance| instance.load.is_none()) => {
-                self.check_room(0)?
+                self.load.check_room(&self.limits, 0)?
             }
             _ => {}
         }
@@ -95,7 +81,7 @@ impl<J: Journal> Engine<J> {
             None if matches!(proposal, Proposal::Lead(..)) && !self.may_lead(&id, len) => {
                 return Err(Error::Busy("open broadcasts"));
             }
-            None => self.check_room(len)?,
+            None => self.load.check_room(&self.limits, len)?,
         }
         let key = self.instances.ensure(&id, self.seat.params.voters());
         self.give_to(key, Commitment::Proposal(proposal));
@@ -142,9 +128,7 @@ impl<J: Journal> Engine<J> {
         let instance = &mut self.instances[key];
         instance.trust(symbol_len);
         if !instance.id.belongs_to_log() {
-            self.load.count += usize::from(instance.load.is_none());
-            self.load.bytes += len;
-            *instance.load.get_or_insert(0) += len;
+            self.load.take(&mut instance.load, len);
         }
     }
 
@@ -155,16 +139,6 @@ impl<J: Journal> Engine<J> {
             Err(Error::NotAVoter(self.seat.me))
         } else if len > limit {
             Err(Error::TooLarge { len, limit })
-        } else {
-            Ok(())
-        }
-    }
-
-    fn check_room(&self, len: usize) -> Result<(), Error> {
-        if self.load.count >= self.limits.open_proposals {
-            Err(Error::Busy("open proposals"))
-        } else if self.load.bytes > 0 && self.load.bytes + len > self.limits.proposal_bytes {
-            Err(Error::Busy("bytes in open proposals"))
         } else {
             Ok(())
         }

@@ -32,7 +32,7 @@ impl<J: Journal> Engine<J> {
             pruned: cursor(Cursor::Pruned),
             instances: Default::default(),
             load: Default::default(),
-            fetches: Default::default(),
+            backlog: Default::default(),
             jobs: Default::default(),
             events: Vec::new(),
             dirty: Vec::new(),

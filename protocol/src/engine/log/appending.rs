@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 
 use bytes::Bytes;
 
-use super::Log;
 use super::batch::{self, Draft};
 use crate::engine::Engine;
 use crate::error::Error;
@@ -15,19 +14,6 @@ use crate::params::ENTRY_HEADER;
 /// The most full batches of one member that are under way at once. One that has room waits until none is, so batches
 /// grow with the load and no timer is needed.
 const IN_FLIGHT: u64 = 4;
-
-impl Log {
-    fn push(&mut self, entry: &[u8]) -> Position {
-        if !self.drafts.back().is_some_and(|draft| draft.has_room(entry)) {
-            self.drafts.push_back(Draft::default());
-        }
-        let last = self.drafts.len() - 1;
-        let position = Position { batch: self.progress.sealed + last as u64, offset: self.drafts[last].entries };
-        self.drafts[last].push(entry);
-        self.queued += ENTRY_HEADER + entry.len();
-        position
-    }
-}
 
 impl<J: Journal> Engine<J> {
     /// Accepts entries for the log, in this order: all of them, or none. Each will appear exactly once, and

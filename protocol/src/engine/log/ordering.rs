@@ -12,8 +12,15 @@ use crate::member::MemberId;
 const BATCHES_PER_EPOCH: u64 = 64;
 
 impl<J: Journal> Engine<J> {
+    pub(in crate::engine) fn advance_log(&mut self) {
+        if std::mem::take(&mut self.log.awake) {
+            self.order();
+        }
+        self.seal();
+    }
+
     /// Goes as far as the decisions at hand allow.
-    pub(super) fn order(&mut self) {
+    fn order(&mut self) {
         let before = self.log.progress.clone();
         for member in self.seat.params.voter_ids() {
             while self.verdict(&InstanceId::Batch { member, number: self.log.delivered[member.index()] }).is_some() {

@@ -1,10 +1,14 @@
 //! Asynchronous binary agreement: the weak-coin algorithm of Tyler Crain (arXiv 2002.08765).
 
 mod exchange;
+mod output;
 mod round;
 
 use std::collections::BTreeMap;
 
+pub use output::BinaryOutput;
+
+use self::output::Context;
 use self::round::{Round, RoundEnd};
 use super::Step;
 use crate::coin::Coin;
@@ -38,25 +42,6 @@ pub struct BinaryAgreement {
     rounds: BTreeMap<u32, Box<Round>>,
     inputs: Tally,
     decided: bool,
-}
-
-/// What a [`BinaryAgreement`] has to say.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum BinaryOutput {
-    /// Send this message of this round to all.
-    Send(u32, BinaryMessage),
-    /// This voter's coin share does not verify.
-    InvalidShare(MemberId),
-    /// The bit that every honest voter decides. Some honest voter had it as its input.
-    Decided(bool),
-}
-
-/// What a round needs of its surroundings.
-struct Context<'a> {
-    params: &'a Params,
-    me: MemberId,
-    round: u32,
-    step: &'a mut Step<BinaryOutput>,
 }
 
 impl BinaryAgreement {

@@ -3,7 +3,7 @@
 use bytes::Bytes;
 
 use super::exchange::{Ballots, Exchange, View};
-use super::{BinaryOutput, Context};
+use super::output::{BinaryOutput, Context};
 use crate::coin::{Coin, Toss};
 use crate::member::{MemberId, VoterSet};
 use crate::wire::{Ballot, BinaryMessage, Phase};
