@@ -63,11 +63,11 @@ impl Appenders {
         self.acknowledged.lock().unwrap().iter().filter(|entry| entry.member == member).cloned().collect()
     }
 
-    /// Waits until each of these members has acknowledged several more entries for each of its clients, and then
+    /// Waits until each of these members has acknowledged more entries than its clients had under way, and then
     /// compares the logs.
     #[track_caller]
     pub fn progress(&mut self, cluster: &Cluster, members: impl IntoIterator<Item = usize>) {
-        let goal = |member| (member, self.acknowledged_by(member).len() + 3 * CLIENTS_PER_MEMBER);
+        let goal = |member| (member, self.acknowledged_by(member).len() + CLIENTS_PER_MEMBER + 1);
         for (member, goal) in members.into_iter().map(goal).collect::<Vec<_>>() {
             let reached = || self.acknowledged_by(member).len() >= goal;
             wait_until(&format!("member {member} has acknowledged {goal} entries"), reached);

@@ -82,10 +82,14 @@ impl Client {
         BufReader::new(stream).lines().next().expect("an answer").unwrap()
     }
 
-    /// Gives an instance its input, and does not wait for the outcome, which must not be known yet.
+    /// Gives an instance its input, and does not wait for the outcome.
     #[track_caller]
     pub fn submit(&self, instance: &str, value: &[u8]) {
-        self.send("PUT", &format!("{instance}?wait=0s"), value).expect(202);
+        let reply = self.send("PUT", &format!("{instance}?wait=0s"), value);
+        // The outcome may have overtaken the answer.
+        if !matches!(reply.status, 200 | 204) {
+            reply.expect(202);
+        }
     }
 
     /// Waits for the outcome of an instance.

@@ -1,7 +1,7 @@
 //! A committee of processes, and what a test can do to it.
 
 use std::cell::Cell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::{fs, thread};
@@ -204,29 +204,35 @@ impl Cluster {
     /// The same, where one member may be accused.
     #[track_caller]
     pub fn verify_despite(&self, faulty: Option<usize>) {
+        thread::scope(|scope| {
+            for &member in self.running.keys() {
+                let (outcomes, client) = (&self.outcomes, &self.clients[member]);
+                scope.spawn(move || outcomes.check_all(client));
+            }
+        });
         for (&member, process) in &self.running {
             let client = &self.clients[member];
-            self.outcomes.check_all(client);
             wait_until(&format!("member {member} has retired every instance"), || client.status().live == 0);
-            self.verify_no_accusation(member, faulty);
+            for fault in client.status().faults {
+                assert_eq!(Some(fault.member), faulty, "member {member} says: {}", fault.last);
+            }
             assert!(
                 client.status().restarts == 0 && !process.output().contains("panicked"),
                 "member {member} panicked"
             );
         }
+        assert_eq!(
+            self.accused().into_iter().find(|&member| Some(member) != faulty),
+            None,
+            "an honest member is accused"
+        );
     }
 
-    /// A member forgets its accusations when it restarts, so this reads the logs of its earlier runs too.
-    #[track_caller]
-    fn verify_no_accusation(&self, member: usize, faulty: Option<usize>) {
-        for fault in self.clients[member].status().faults {
-            assert_eq!(Some(fault.member), faulty, "member {member} says: {}", fault.last);
-        }
-        if faulty.is_none() {
-            for (name, log) in self.logs() {
-                assert!(!log.contains(" count="), "{name} has an accusation");
-            }
-        }
+    /// The members that any process has logged a fault of. The status would not do, since a restart clears it.
+    pub fn accused(&self) -> BTreeSet<usize> {
+        let accused =
+            |line: &str| line.split_once(" count=")?.0.split_once(": member ")?.1.split(' ').next()?.parse().ok();
+        self.logs().values().flat_map(|log| log.lines().filter_map(accused)).collect()
     }
 
     fn logs(&self) -> BTreeMap<String, String> {

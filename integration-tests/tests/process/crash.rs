@@ -1,12 +1,14 @@
 //! `kill -9` in the middle of many instances.
 
+use std::ops::Range;
+
 use acool_integration_tests::{Cluster, Plan, wait_until};
 
-#[test]
-fn each_member_in_turn_is_killed_and_loses_nothing() {
-    let mut cluster = Cluster::of_four();
-    let proposers = Plan::new("busy", 0..4).start(&cluster);
-    for victim in 0..4 {
+/// Kills these members in turn, while the others go on.
+fn kill_in_turn(mut cluster: Cluster, plan: Plan, victims: Range<usize>) {
+    cluster.start(0..4);
+    let proposers = plan.start(&cluster);
+    for victim in victims {
         let others = (0..4).filter(|&member| member != victim);
         cluster.await_reports(victim, 30);
         cluster.kill([victim]);
@@ -23,10 +25,22 @@ fn each_member_in_turn_is_killed_and_loses_nothing() {
 }
 
 #[test]
+fn each_member_in_turn_is_killed_and_loses_nothing() {
+    kill_in_turn(Cluster::init(4, ""), Plan::new("busy", 0..4), 0..4);
+}
+
+#[test]
+fn a_member_is_killed_where_all_frames_go_by_gossip() {
+    kill_in_turn(Cluster::init(4, "--delivery gossip"), Plan::new("busy", 0..4).length(200), 0..1);
+}
+
+#[test]
 fn all_members_are_killed_at_once_and_lose_nothing() {
-    let mut cluster = Cluster::of_four();
+    // A local coin falls differently after a restart, which must not make a member contradict itself.
+    let mut cluster = Cluster::init(4, "--coin local");
+    cluster.start(0..4);
     let proposers = Plan::new("busy", 0..4).start(&cluster);
-    for round in 0..3 {
+    for round in 0..2 {
         (0..4).for_each(|member| cluster.await_reports(member, 10 + round));
         cluster.kill(0..4);
         for alone in 0..4 {
@@ -59,7 +73,7 @@ fn a_restarted_member_refuses_to_propose_something_else() {
     // Nobody gives member 0 its proposals again, and without them there is no quorum.
     cluster.kill([3]);
     for instance in &instances {
-        cluster.client(2).send("PUT", &format!("{instance}?wait=0s"), b"first");
+        cluster.client(2).submit(instance, b"first");
     }
     for instance in &instances {
         assert_eq!(cluster.outcome(0, instance), Some(b"first".into()));

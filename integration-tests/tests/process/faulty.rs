@@ -1,6 +1,6 @@
 //! Beside a member that floods or never reads, the others go on within their budgets.
 
-use acool_integration_tests::{Cluster, Plan, wait_until};
+use acool_integration_tests::{Cluster, Plan};
 use acool_protocol::wire::{Ballot, BinaryMessage, Body, Message, Packet, Pass, Phase, SymbolKind};
 use acool_protocol::{InstanceId, Verdict};
 use actix_acool::Bytes;
@@ -30,7 +30,8 @@ fn peaks(cluster: &Cluster) -> Vec<usize> {
 #[track_caller]
 fn assert_memory_stayed(cluster: &Cluster, before: &[usize]) {
     let after = peaks(cluster);
-    assert!(after.iter().zip(before).all(|(after, before)| after - before < GROWTH), "from {before:?} to {after:?}");
+    eprintln!("peak memory went from {before:?} to {after:?}");
+    assert!(after.iter().zip(before).all(|(after, before)| after - before < GROWTH));
 }
 
 /// Made-up instances with large and small messages, made-up DONEs, and made-up rounds of a real instance.
@@ -75,10 +76,11 @@ fn a_flood_of_instances_rounds_and_dones_fills_only_its_senders_budget() {
     assert!((BUDGET / 2..=BUDGET).contains(&most_held), "{most_held} bytes were held for the mock");
     assert_memory_stayed(&cluster, &before);
 
-    cluster.client(2).send("PUT", "agreements/real?wait=0s", b"honest");
+    cluster.client(2).submit("agreements/real", b"honest");
     assert_eq!(cluster.outcome(0, "agreements/real"), Some(b"honest".into()));
     cluster.verify_despite(Some(MOCK));
-    wait_until("the false DONE is held against the mock", || !cluster.client(0).status().faults.is_empty());
+    cluster.process(0).says(&format!("member {MOCK} claimed a decision that was not made"));
+    assert_eq!(cluster.accused(), [MOCK].into());
 }
 
 #[test]

@@ -39,7 +39,7 @@ fn one_byte_more_is_refused_before_it_is_read() {
     assert!(cluster.process(0).peak_memory() < LIMIT);
 
     // The refusal has not used the name up.
-    cluster.client(0).send("PUT", "broadcasts/0/over?wait=0s", b"short");
+    cluster.client(0).submit("broadcasts/0/over", b"short");
     assert_eq!(cluster.outcome(1, "broadcasts/0/over"), Some(b"short".into()));
     cluster.verify();
 }
