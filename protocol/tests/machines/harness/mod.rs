@@ -6,5 +6,5 @@ mod voter;
 mod word;
 
 pub(crate) use net::Net;
-pub(crate) use voter::{Machine, Voter};
+pub(crate) use voter::*;
 pub(crate) use word::*;

@@ -1,0 +1,19 @@
+//! The bodies of the fuzz targets. They live with the tests, which run them on seeded bytes.
+
+#[path = "../../protocol/tests/machines/harness/mod.rs"]
+mod harness;
+#[path = "../../protocol/tests/machines/targets/mod.rs"]
+mod targets;
+
+/// Takes any bytes, and panics if they lead to a broken property.
+pub type Target = fn(&[u8]);
+
+pub const FRAME: Target = targets::frame;
+pub const DECODER: Target = targets::decoder;
+pub const UNIQUE: Target = targets::unique;
+pub const READY: Target = targets::ready;
+pub const BINARY: Target = targets::binary;
+pub const MULTICAST: Target = targets::multicast;
+pub const COOL: Target = targets::cool;
+pub const SUBSET: Target = targets::subset;
+pub const REPLICA: Target = targets::replica;
