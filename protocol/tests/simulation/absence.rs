@@ -1,8 +1,8 @@
 //! Members that were away, and limits that overflow.
 
 use acool_protocol::sim::{Adversary, Scheduler, Simulation};
-use acool_protocol::wire::Packet;
-use acool_protocol::{InstanceId, Limits, Params, Verdict};
+use acool_protocol::wire::{Body, Packet};
+use acool_protocol::{Error, InstanceId, Limits, Params, Verdict};
 
 use crate::support::{hold_if, value};
 
@@ -114,4 +114,40 @@ fn a_flood_stays_within_its_senders_budget_at_every_step() {
     }
     assert!((50_000..=64 << 10).contains(&most), "{most} bytes held");
     assert_eq!((net.outcome(0), net.violations()), (value("manifest"), vec![]));
+}
+
+/// Member 2 hears no DONE, so it retires nothing, and the leader gets ahead of what its quota there admits.
+#[test]
+fn a_broadcast_beyond_the_leaders_quota_waits_and_then_finishes() {
+    let mut net = Simulation::new(Params::builder(4).open_broadcasts(2).build().unwrap()).scheduler(Scheduler::Random);
+    net.intercept(|_, to, packet| hold_if(to == 2 && matches!(packet, Packet::Instance(_, Body::Done { .. }))));
+    for number in 0..10 {
+        assert_eq!(net.named(&format!("number {number}")).broadcast(0, [number; 9000], None), None);
+        net.run();
+    }
+    net.crash(3);
+    net.named("needs member 2").broadcast(0, b"manifest", None);
+    net.run();
+    assert_eq!(net.outcome(1), None);
+    net.release();
+    net.run();
+    assert_eq!(net.outcome(1), value("manifest"));
+    net.restart(3);
+    net.run();
+    assert_eq!(net.violations(), []);
+}
+
+#[test]
+fn a_member_that_was_away_learns_that_a_value_was_pruned_and_gets_the_later_ones() {
+    let mut net = Simulation::of(4).scheduler(Scheduler::Random);
+    net.crash(3);
+    for name in ["old", "new"] {
+        net.named(name).propose(0..3, name);
+        net.run();
+    }
+    (0..3).for_each(|member| assert_eq!(net.call(member, |engine| engine.prune(1)).values, 1));
+    net.restart(3);
+    net.run();
+    assert_eq!(net.engine(3).outcome(&InstanceId::agreement("old").unwrap()), Err(Error::Pruned));
+    assert_eq!((net.outcome(3), net.violations()), (value("new"), vec![]));
 }
