@@ -4,7 +4,7 @@ use acool_protocol::sim::{Adversary, Scheduler, Simulation};
 use acool_protocol::wire::{Body, Packet};
 use acool_protocol::{Error, InstanceId, Limits, Params, Verdict};
 
-use crate::support::{hold_if, value};
+use crate::support::{hold_if, large, value};
 
 fn tight() -> Limits {
     let mut limits = Limits::default();
@@ -77,18 +77,22 @@ fn a_member_catches_up_although_one_of_its_sources_lies() {
     }
 }
 
+/// Many small instances make a budget forget some whole, and a few large ones make it drop their symbols.
 #[test]
 fn what_a_budget_dropped_is_asked_for_again() {
-    for seed in 0..10 {
-        let mut net =
-            Simulation::of(4).seed(seed).scheduler(Scheduler::Random).limits(tight()).faulty([3], Adversary::Silent);
+    for (seed, (count, size)) in (0..).zip([(100u8, 900), (12, 30_000)].repeat(3)) {
+        let net = Simulation::of(4).seed(seed).scheduler(Scheduler::Random);
+        let mut net = net.limits(tight()).faulty([3], Adversary::Silent);
         for member in 0..3 {
-            (0..100).for_each(|number| {
-                assert_eq!(net.named(&format!("number {number}")).propose([member], [number; 900]), None)
-            });
+            for number in 0..count {
+                assert_eq!(
+                    net.named(&format!("number {number}")).propose([member], &large()[number.into()..][..size]),
+                    None
+                );
+            }
             net.run();
         }
-        assert_eq!((net.engine(2).decision_count(), net.violations()), (100, vec![]), "seed {seed}");
+        assert_eq!((net.engine(2).decision_count(), net.violations()), (count.into(), vec![]), "seed {seed}");
     }
 }
 

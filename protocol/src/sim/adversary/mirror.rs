@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::conduct::{Act, Conduct};
 use crate::coding::{Decoder, Decoding};
 use crate::sim::inputs::altered;
-use crate::wire::{Body, Message, Packet, Pass, Phase, SymbolKind};
+use crate::wire::{Ballot, BinaryMessage, Body, Message, Packet, Pass, Phase, SymbolKind};
 use crate::{InstanceId, MemberId};
 
 /// Sends each peer its own symbols back and claims success, so that every value gets all the links that it can.
@@ -23,6 +23,7 @@ impl Conduct for Mirror {
         match packet {
             Packet::Instance(_, Body::Reference(..) | Body::Message(Message::Indicator(..))) => {}
             Packet::Instance(_, Body::Message(Message::Symbol(Own(_) | Yours(_) | New, _))) => {}
+            Packet::Instance(_, Body::Message(Message::Binary(0, _))) if self.splices.is_some() => {}
             _ => act.send(to, &packet),
         }
     }
@@ -44,7 +45,7 @@ impl Conduct for Mirror {
                 match pass {
                     Pass::First if act.favours(from) => self.splice(from, instance, symbol, act),
                     Pass::First => {}
-                    Pass::Second => act.say(from, instance, Message::Vouch),
+                    Pass::Second => self.back(from, instance, act),
                 }
             }
             SymbolKind::Yours(pass) => self.answer(from, instance, SymbolKind::Own(pass), symbol, act),
@@ -63,6 +64,16 @@ impl Mirror {
         if self.answered.insert((instance.clone(), to, kind)) {
             let snubs = self.splices.is_some() && kind == SymbolKind::Yours(Pass::First) && !act.favours(to);
             act.say(to, instance, Message::Symbol(kind, if snubs { altered(symbol) } else { symbol.clone() }));
+        }
+    }
+
+    /// Vouches for whatever a peer has in UA2, and if splicing, votes for it all through the first round.
+    fn back(&self, to: MemberId, instance: &InstanceId, act: &mut Act) {
+        act.say(to, instance, Message::Vouch);
+        if self.splices.is_some() {
+            let phase = |phase| [BinaryMessage::Estimate(phase, Ballot::Yes), BinaryMessage::Aux(phase, Ballot::Yes)];
+            let votes = [Phase::One, Phase::Two].into_iter().flat_map(phase).chain([BinaryMessage::Conf(Ballot::Yes)]);
+            votes.for_each(|vote| act.say(to, instance, Message::Binary(0, vote)));
         }
     }
 
