@@ -20,22 +20,23 @@ const SHARES: [(Protocol, u32); 9] = [
     (Protocol::ReliableAgreement, 13),
     (Protocol::Broadcast, 20),
     (Protocol::Binary, 13),
-    (Protocol::Subset, 3),
+    (Protocol::Subset, 2),
     (Protocol::Log, 1),
     (Protocol::Cool, 7),
-    (Protocol::Unique, 12),
+    (Protocol::Unique, 13),
     (Protocol::Multicast, 5),
 ];
 
 /// A run costs n² or n³, and small committees show most faults, so they get most runs.
 fn weight(voters: usize) -> u32 {
     match voters {
-        1..=3 => 300,
-        4 => 7000,
-        5 | 7 => 800,
-        6 => 200,
-        8..=10 => 50,
-        11..=16 => 10,
+        1..=3 => 1200,
+        4 => 16_000,
+        5 => 600,
+        7 => 1400,
+        6 => 150,
+        8..=10 => 40,
+        11..=16 => 8,
         _ => 1,
     }
 }

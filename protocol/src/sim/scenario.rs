@@ -128,7 +128,7 @@ impl Scenario {
         let local = params.voters() <= 5 && dice.one_in(8);
         let tight_limits = protocol.has_engine() && dice.one_in(4);
         // The least budget holds a few dozen instances.
-        let crowd = tight_limits && params.voters() <= 5 && dice.one_in(24);
+        let crowd = tight_limits && params.voters() <= 5 && dice.one_in(40);
         let many = if matches!(protocol, Protocol::Subset | Protocol::Log) { 12 } else { 50 };
         Self {
             size,

@@ -1,8 +1,8 @@
 //! Members that were away, and limits that overflow.
 
-use acool_protocol::sim::{Adversary, Scheduler, Simulation};
-use acool_protocol::wire::{Body, Packet};
-use acool_protocol::{Error, InstanceId, Limits, Params, Verdict};
+use acool_protocol::sim::{Adversary, Fate, Scheduler, Simulation};
+use acool_protocol::wire::{BinaryMessage, Body, Message, Packet, Phase};
+use acool_protocol::{Error, InstanceId, Limits, Outcome, Params, Verdict};
 
 use crate::support::{hold_if, large, value};
 
@@ -154,4 +154,22 @@ fn a_member_that_was_away_learns_that_a_value_was_pruned_and_gets_the_later_ones
     net.run();
     assert_eq!(net.engine(3).outcome(&InstanceId::agreement("old").unwrap()), Err(Error::Pruned));
     assert_eq!((net.outcome(3), net.violations()), (value("new"), vec![]));
+}
+
+/// The liars let only member 0 finish, and back its DONE before member 4. Members 1 to 3 need a fifth voter.
+#[test]
+fn a_voter_that_learns_a_bit_before_it_has_an_input_still_helps_the_rest() {
+    let mut net = Simulation::of(7).faulty(5..7, Adversary::Duplicates);
+    net.intercept(|from, to, packet| {
+        let Packet::Instance(_, body) = packet else { return Fate::Drop };
+        let is_served = match body {
+            Body::Done { .. } => to == 4,
+            Body::Message(Message::Ready(_) | Message::Binary(_, BinaryMessage::Aux(Phase::Two, _))) => to == 0,
+            _ => to != 4,
+        };
+        if from < 5 || to >= 5 || is_served { Fate::Pass } else { Fate::Drop }
+    });
+    net.propose_bit([0, 1, 2, 3, 5, 6], true);
+    net.run();
+    assert!((0..5).all(|member| net.outcome(member) == Some(Outcome::from_bit(true))));
 }

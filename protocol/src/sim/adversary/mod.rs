@@ -5,6 +5,7 @@ mod batches;
 mod conduct;
 mod corrupt;
 mod crash;
+mod desert;
 mod duplicates;
 mod flood;
 mod leader;
@@ -29,6 +30,8 @@ named! {
         Silent = "silent",
         /// Stops midway, for good.
         Crash = "crash",
+        /// Helps a few to decide and retire, and leaves the rest short of a quorum.
+        Desert = "desert",
         /// Changes one byte of each symbol. Like the next five, it also sends false coin shares.
         CorruptByte = "corrupt-byte",
         /// Changes every byte of each symbol.
@@ -89,6 +92,7 @@ impl Adversary {
                 let most = dice.pick(&[4, 16, 64]) * voters;
                 Box::new(crash::Crash { frames_left: dice.below(most) })
             }
+            Self::Desert => Box::new(desert::Desert::default()),
             Self::CorruptByte => Box::new(Corrupt::OneByte),
             Self::CorruptAll => Box::new(Corrupt::AllBytes),
             Self::WrongLength => Box::new(Corrupt::WrongLength),
