@@ -60,7 +60,9 @@ fn run(section: &Section) -> Result<()> {
     ensure!(!cfg!(debug_assertions), "the figures of a debug build mean nothing: add --release");
     let start = Instant::now();
     println!("== {}: {}\n", section.name, section.about);
-    ensure!(measure::myself()?.args(["--section", section.name]).status()?.success(), "{} failed", section.name);
+    let environment = sections::environment(section).iter().copied();
+    let status = measure::myself()?.args(["--section", section.name]).envs(environment).status()?;
+    ensure!(status.success(), "{} failed", section.name);
     println!("({:.0} s)\n", start.elapsed().as_secs_f64());
     Ok(())
 }

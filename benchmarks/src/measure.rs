@@ -64,11 +64,9 @@ pub fn value(len: usize, seed: u64) -> Bytes {
     bytes.into()
 }
 
-/// This program. `hbbft` codes on a thread pool, whose idle spinning would count against it.
+/// A command that starts this program.
 pub fn myself() -> Result<Command> {
-    let mut command = Command::new(std::env::current_exe()?);
-    command.env("RAYON_NUM_THREADS", "1");
-    Ok(command)
+    Ok(Command::new(std::env::current_exe()?))
 }
 
 /// A directory beside the program, and so on a real disk, where the system's temporary directory may be in memory.

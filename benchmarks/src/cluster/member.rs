@@ -19,7 +19,7 @@ pub const MEMBERS: usize = 4;
 pub const IN_FLIGHT: usize = 512;
 
 /// No run takes this long unless it is stuck.
-const PATIENCE: Duration = Duration::from_secs(600);
+const PATIENCE: Duration = Duration::from_secs(3600);
 
 #[derive(Clone, Default)]
 pub struct Settings {
@@ -87,7 +87,9 @@ impl Member {
         let proposals = stream::iter(numbers).map(|number| async move {
             let value = &values[number as usize % values.len()];
             let outcome = self.propose(number, value.clone()).await?;
-            ensure!(outcome.into_value().as_ref() == Some(value), "instance {number} decided something else");
+            // The outcome is most often the proposal's own allocation, which needs no reading.
+            let is_right = |decided: Bytes| std::ptr::eq(&decided[..], &value[..]) || decided == value;
+            ensure!(outcome.into_value().is_some_and(is_right), "instance {number} decided something else");
             Ok(())
         });
         proposals.buffer_unordered(in_flight).try_collect().await

@@ -28,7 +28,10 @@ pub enum Output {
 
 #[derive(Clone, Copy)]
 pub enum Order {
+    /// In the order sent, and the receiver answers after each message.
     Fifo,
+    /// Each member takes all the messages of one message delay, in the order sent, and then answers.
+    Rounds,
     /// Any message under way may be next, as this seed has it.
     Random(u64),
 }
@@ -50,6 +53,11 @@ pub trait Member {
 
     fn receive(&mut self, from: usize, message: &Bytes, wire: &mut Wire) -> Result<()>;
 
+    /// Sends its answers, unless it has sent them at once.
+    fn flush(&mut self, _: &mut Wire) -> Result<()> {
+        Ok(())
+    }
+
     /// Hands over the instance's output, and frees what the member keeps of it. This is not timed.
     fn finish(&mut self) -> Option<Output>;
 }
@@ -57,19 +65,30 @@ pub trait Member {
 pub type Committee = Vec<Box<dyn Member>>;
 
 pub fn play(members: &mut Committee, instance: u64, task: &Task, order: Order) -> Result<Cost> {
-    let mut random = match order {
-        Order::Fifo => None,
-        Order::Random(seed) => Some(StdRng::seed_from_u64(seed)),
-    };
     let (mut wire, mut bytes, mut messages) = (Wire::new(), 0, 0);
+    let mut deliver = |member: &mut dyn Member, from, message: Bytes, wire: &mut Wire| {
+        bytes += message.len();
+        messages += 1;
+        member.receive(from, &message, wire)
+    };
+    let mut random = if let Order::Random(seed) = order { Some(StdRng::seed_from_u64(seed)) } else { None };
+    let mut mailboxes = vec![Vec::new(); members.len()];
     let (result, cpu) = measure::cpu_of(|| {
         members.iter_mut().try_for_each(|member| member.start(instance, task, &mut wire))?;
+        while let Order::Rounds = order
+            && !wire.is_empty()
+        {
+            wire.drain(..).for_each(|(from, to, message)| mailboxes[to].push((from, message)));
+            for (member, mail) in members.iter_mut().zip(&mut mailboxes).filter(|(_, mail)| !mail.is_empty()) {
+                mail.drain(..).try_for_each(|(from, message)| deliver(&mut **member, from, message, &mut wire))?;
+                member.flush(&mut wire)?;
+            }
+        }
         loop {
             let next = random.as_mut().map_or(0, |random| random.gen_range(0..wire.len().max(1)));
             let Some((from, to, message)) = wire.swap_remove_front(next) else { return anyhow::Ok(()) };
-            bytes += message.len();
-            messages += 1;
-            members[to].receive(from, &message, &mut wire)?;
+            deliver(&mut *members[to], from, message, &mut wire)?;
+            members[to].flush(&mut wire)?;
         }
     });
     result?;

@@ -28,7 +28,7 @@ pub fn committee(n: usize) -> Result<Committee> {
     members.collect()
 }
 
-impl Ours {
+impl Member for Ours {
     fn flush(&mut self, wire: &mut Wire) -> Result<()> {
         let flush = self.replica.flush();
         for Dispatch { to, lane, frame } in flush.frames {
@@ -50,9 +50,7 @@ impl Ours {
         }
         Ok(())
     }
-}
 
-impl Member for Ours {
     fn start(&mut self, instance: u64, task: &Task, wire: &mut Wire) -> Result<()> {
         let name = Name::new(&instance.to_string())?;
         match task {
@@ -64,9 +62,9 @@ impl Member for Ours {
         self.flush(wire)
     }
 
-    fn receive(&mut self, from: usize, message: &Bytes, wire: &mut Wire) -> Result<()> {
+    fn receive(&mut self, from: usize, message: &Bytes, _: &mut Wire) -> Result<()> {
         self.replica.receive(MemberId(from as u16), message);
-        self.flush(wire)
+        Ok(())
     }
 
     fn finish(&mut self) -> Option<Output> {

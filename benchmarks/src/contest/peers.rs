@@ -12,6 +12,7 @@ macro_rules! adapter {
         use bytes::Bytes;
         use $hbbft::binary_agreement::BinaryAgreement;
         use $hbbft::broadcast::Broadcast;
+        use $hbbft::crypto::SecretKeySet;
         use $hbbft::subset::{Subset, SubsetOutput};
         use $hbbft::{ConsensusProtocol, CpStep, NetworkInfo};
         use $rand::SeedableRng;
@@ -35,13 +36,14 @@ macro_rules! adapter {
             random: StdRng,
         }
 
-        pub fn committee(n: usize) -> Result<Committee> {
-            let infos = NetworkInfo::generate_map(0..n as u16, &mut StdRng::seed_from_u64(1)).map_err(failed)?;
-            let members = infos.into_values().map(|info| {
-                let (info, random) = (Arc::new(info), StdRng::seed_from_u64(2));
+        /// Any `threshold` + 1 members can toss its coin.
+        pub fn committee(n: u16, threshold: usize) -> Committee {
+            let keys = SecretKeySet::random(threshold, &mut StdRng::seed_from_u64(1));
+            let members = (0..n).map(|me| {
+                let (info, random) = (Arc::new(info(me, n, &keys)), StdRng::seed_from_u64(2));
                 Box::new(Peer { info, instance: None, contributions: BTreeMap::new(), output: None, random }) as _
             });
-            Ok(members.collect())
+            members.collect()
         }
 
         fn failed(error: impl std::fmt::Display) -> anyhow::Error {
@@ -142,6 +144,14 @@ macro_rules! adapter {
 pub mod original {
     adapter!(hbbft, rand06);
 
+    /// None of these protocols uses the members' own keys.
+    fn info(me: u16, n: u16, keys: &SecretKeySet) -> NetworkInfo<u16> {
+        let unused = hbbft::crypto::SecretKey::default();
+        let public = unused.public_key();
+        let members = (0..n).map(|member| (member, public)).collect();
+        NetworkInfo::new(me, keys.secret_key_share(u64::from(me)), keys.public_keys(), unused, members)
+    }
+
     fn broadcast(info: Info) -> hbbft::broadcast::Result<Broadcast<u16>> {
         Broadcast::new(info, 0)
     }
@@ -153,6 +163,10 @@ pub mod original {
 
 pub mod fedimint {
     adapter!(fedimint_hbbft, rand08);
+
+    fn info(me: u16, n: u16, keys: &SecretKeySet) -> NetworkInfo<u16> {
+        NetworkInfo::new(me, keys.secret_key_share(u64::from(me)), keys.public_keys(), 0..n)
+    }
 
     fn broadcast(info: Info) -> fedimint_hbbft::broadcast::Result<Broadcast<u16>> {
         Broadcast::new(*info.our_id(), Arc::clone(info.validator_set()), 0)

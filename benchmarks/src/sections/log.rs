@@ -29,33 +29,38 @@ pub fn run() -> Result<String> {
         ("64 in flight at each member", MEMBERS, 64, 10_000, None),
         ("full: 4,096 in flight at each member", MEMBERS, 4096, 150_000, Some(50_000.0)),
     ];
-    for (load, writers, in_flight, each, target) in loads {
-        let disk = measure::scratch()?;
-        let entries = measure::value(writers * each * ENTRY, 0);
-        let (appended, usage) = member::run(async {
-            let settings = Settings { disk: Some(disk.path().to_owned()), ..Settings::default() };
-            let cluster = Cluster::start(MEMBERS, settings).await?;
-            let shares = cluster.members.iter().zip(entries.chunks(each * ENTRY));
-            let work = shares.map(|(member, share)| append(member, entries.slice_ref(share), in_flight));
-            let (appended, usage) = cluster.measure(try_join_all(work)).await?;
-            let mut appended: Vec<_> = appended.into_iter().flatten().collect();
-            appended.sort_by_key(|appended| appended.index);
-            try_join_all(cluster.members.iter().map(|member| check(member, &appended))).await?;
-            cluster.stop().await?;
-            Ok((appended, usage))
-        })?;
-        let latencies: Vec<_> = appended.iter().map(|appended| appended.latency).collect();
-        let rate = latencies.len() as f64 / usage.wall;
-        table.row(format!(
-            "{load} | {} | {} | {} | {} | {}",
-            round(rate),
-            target.map(|target| at_least(rate, target, "")).unwrap_or_default(),
-            round(usage.cpu * 1e6 / latencies.len() as f64),
-            millis(median(&latencies)),
-            millis(percentile(&latencies, 99)),
-        ));
+    for (name, writers, in_flight, each, target) in loads {
+        table.row(format!("{name} | {}", load(writers, in_flight, each, target)?));
     }
     Ok(table.to_string())
+}
+
+/// Has so many members append `each` entries, and returns the figures as cells.
+fn load(writers: usize, in_flight: usize, each: usize, target: Option<f64>) -> Result<String> {
+    let disk = measure::scratch()?;
+    let entries = measure::value(writers * each * ENTRY, 0);
+    let (appended, usage) = member::run(async {
+        let settings = Settings { disk: Some(disk.path().to_owned()), ..Settings::default() };
+        let cluster = Cluster::start(MEMBERS, settings).await?;
+        let shares = cluster.members.iter().zip(entries.chunks(each * ENTRY));
+        let work = shares.map(|(member, share)| append(member, entries.slice_ref(share), in_flight));
+        let (appended, usage) = cluster.measure(try_join_all(work)).await?;
+        let mut appended: Vec<_> = appended.into_iter().flatten().collect();
+        appended.sort_by_key(|appended| appended.index);
+        try_join_all(cluster.members.iter().map(|member| check(member, &appended))).await?;
+        cluster.stop().await?;
+        Ok((appended, usage))
+    })?;
+    let latencies: Vec<_> = appended.iter().map(|appended| appended.latency).collect();
+    let rate = latencies.len() as f64 / usage.wall;
+    Ok(format!(
+        "{} | {} | {} | {} | {}",
+        round(rate),
+        target.map(|target| at_least(rate, target, "")).unwrap_or_default(),
+        round(usage.cpu * 1e6 / latencies.len() as f64),
+        millis(median(&latencies)),
+        millis(percentile(&latencies, 99)),
+    ))
 }
 
 /// Appends each entry with a message of its own.

@@ -34,3 +34,18 @@ pub const SECTIONS: &[Section] = &[
     Section { name: "model", about: "4 to 256 voters at 50 ms and 100 Mbit/s", run: simulated::model },
     Section { name: "coding", about: "encoding, decoding and the coin", run: coding::run },
 ];
+
+/// The environment of the sections that run a peer, the same for every contestant.
+///
+/// `hbbft` codes on a thread pool, whose idle spinning would count against it. And glibc would give the
+/// memory back after each run, so that the next would mostly measure page faults.
+pub fn environment(section: &Section) -> &'static [(&'static str, &'static str)] {
+    match section.name {
+        "broadcast" | "binary" | "subset" | "coding" => &[
+            ("RAYON_NUM_THREADS", "1"),
+            ("MALLOC_TRIM_THRESHOLD_", "4000000000"),
+            ("MALLOC_MMAP_THRESHOLD_", "33554432"),
+        ],
+        _ => &[],
+    }
+}

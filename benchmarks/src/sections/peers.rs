@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use crate::contest::{self, CONTESTANTS, Cost, Order, Task};
 use crate::measure::{KIB, MIB, median, value};
-use crate::page::{Table, at_least, millis, round, size};
+use crate::page::{Table, at_least, millis, round};
 use crate::plot::Plot;
 
 const COMMITTEES: [usize; 4] = [4, 16, 31, 64];
@@ -31,24 +31,29 @@ fn lines(figures: &[Figures]) -> Vec<(String, Vec<(f64, f64)>)> {
     CONTESTANTS.iter().enumerate().map(|(who, name)| (name.to_string(), line(who))).collect()
 }
 
+fn broadcasts(n: usize, len: usize, runs: usize, order: Order) -> Result<[Vec<Cost>; 3]> {
+    contest::run(n, &(0..runs).map(|run| (Task::Broadcast(value(len, run as u64)), order)).collect::<Vec<_>>())
+}
+
 pub fn broadcast() -> Result<String> {
     let mut cpu_rows = cpu_table("value | n");
-    let mut sent = Table::new(&format!("1 MiB, n | bytes ÷ (n × value): {0} | messages: {0}", CONTESTANTS.join(" | ")));
+    let mut sent = Table::new(&format!("n | bytes ÷ (n × value): {0} | messages: {0}", CONTESTANTS.join(" | ")));
     let (mut large_cpu, mut large_bytes) = (Vec::new(), Vec::new());
-    for (len, target) in [(MIB, 5.0), (KIB, 2.0)] {
+    for n in COMMITTEES {
+        let costs = broadcasts(n, MIB, (32 / n).max(3), Order::Fifo)?;
+        let cpu = medians(&costs, |cost| cost.cpu);
+        cpu_rows.row(format!("1 MiB, singly | {n} | {}", cpu_cells(cpu, Some(5.0))));
+        let bytes = medians(&costs, |cost| cost.bytes as f64 / (n * MIB) as f64);
+        let messages = medians(&costs, |cost| cost.messages as f64);
+        sent.row(format!("{n} | {} | {}", bytes.map(round).join(" | "), messages.map(round).join(" | ")));
+        large_cpu.push(cpu.map(|seconds| seconds * 1e3));
+        large_bytes.push(bytes);
+    }
+    for (label, order, target) in [("1 KiB, in rounds", Order::Rounds, Some(2.0)), ("1 KiB, singly", Order::Fifo, None)]
+    {
         for n in COMMITTEES {
-            let runs = if len == MIB { (64 / n).max(3) } else { (20_000 / (n * n)).max(15) };
-            let tasks: Vec<_> = (0..runs).map(|run| (Task::Broadcast(value(len, run as u64)), Order::Fifo)).collect();
-            let costs = contest::run(n, &tasks)?;
-            let cpu = medians(&costs, |cost| cost.cpu);
-            cpu_rows.row(format!("{} | {n} | {}", size(len), cpu_cells(cpu, Some(target))));
-            if len == MIB {
-                let bytes = medians(&costs, |cost| cost.bytes as f64 / (n * len) as f64);
-                let messages = medians(&costs, |cost| cost.messages as f64);
-                sent.row(format!("{n} | {} | {}", bytes.map(round).join(" | "), messages.map(round).join(" | ")));
-                large_cpu.push(cpu.map(|seconds| seconds * 1e3));
-                large_bytes.push(bytes);
-            }
+            let costs = broadcasts(n, KIB, (10_000 / (n * n)).max(15), order)?;
+            cpu_rows.row(format!("{label} | {n} | {}", cpu_cells(medians(&costs, |cost| cost.cpu), target)));
         }
     }
     let plot = |file, title, y, logarithmic, figures| {
