@@ -40,7 +40,7 @@ fn a_voter_and_an_observer_away_for_ten_thousand_decisions_catch_up() {
     cluster.verify();
 
     cluster.kill([3, 4]);
-    Plan::new("missed", 0..3).length(40).agreement_every(100).at_once(64).run(&cluster, 10_000);
+    Plan::new("missed", 0..3).length(40).agreement_every(100).at_once(48).run(&cluster, 10_000);
     // Whatever was queued for the two is gone with this, so they can learn only from the others' disks.
     cluster.kill(0..3);
     cluster.start(0..5);

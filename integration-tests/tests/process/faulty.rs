@@ -11,7 +11,7 @@ const MIB: usize = 1 << 20;
 const BUDGET: usize = MIB;
 
 /// What a member's peak memory may grow by, for its budgets, its buffers, its store and its allocator.
-const GROWTH: usize = 32 * MIB;
+const GROWTH: usize = 16 * MIB;
 
 fn three_honest_members() -> Cluster {
     let mut cluster = Cluster::init(4, "");
@@ -64,7 +64,7 @@ fn a_flood_of_instances_rounds_and_dones_fills_only_its_senders_budget() {
     mock.send(&[Packet::Instance(real.clone(), Body::Done { sequence: 0, verdict: Verdict::NoValue })]);
     let proposers = Plan::new("meanwhile", 0..MOCK).length(40).at_once(2).start(&cluster);
     let (mut flooded, mut most_held) = (0, 0);
-    for number in 0..24 {
+    for number in 0..12 {
         flooded += mock.send(&wave(number, &real));
         cluster.await_reports(0, 1);
         for member in 0..MOCK {

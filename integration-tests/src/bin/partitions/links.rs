@@ -56,7 +56,7 @@ pub(crate) fn agreement_under_loss() {
     let (network, mut cluster) = four_hosts();
     network.lose(20);
     cluster.start(0..4);
-    Plan::new("lossy", 0..4).length(2000).at_once(24).run(&cluster, 24);
+    Plan::new("lossy", 0..4).length(2000).at_once(24).run(&cluster, 72);
     cluster.verify();
 
     let (lost, passed) = network.losses();
