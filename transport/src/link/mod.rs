@@ -7,12 +7,14 @@
 mod frames;
 mod inbox;
 mod outbox;
+mod path;
 mod session;
 #[cfg(test)]
 mod tests;
 
 use std::{mem, time::Duration};
 
+pub(crate) use self::path::Path;
 use self::{inbox::Inbox, outbox::Outbox, session::Session};
 use crate::{
     Event, Lane, Link, Outgoing, Peer, Route,
@@ -28,15 +30,6 @@ pub(crate) const GOSSIP_SILENCE: u32 = 320;
 
 /// The ticks after which an idle link repeats its report by gossip, since the last one may have been lost.
 const GOSSIP_KEEP_ALIVE: u32 = 60;
-
-/// What carries an endpoint's messages.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Path {
-    /// It loses nothing for as long as it lasts.
-    Stream,
-    /// It may lose, repeat and reorder messages.
-    Gossip,
-}
 
 #[derive(Debug)]
 pub(crate) struct Endpoint {

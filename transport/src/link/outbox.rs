@@ -4,7 +4,7 @@ use std::{collections::VecDeque, mem, ops::Range};
 
 use bytes::Bytes;
 
-use super::Path;
+use super::path::Path;
 use crate::wire::{self, GOSSIP_CHUNK, PREFIX, Report, STREAM_CHUNK, Violation};
 
 /// Gossip has no back-pressure, so a lane keeps at most this many bytes in it.
