@@ -109,13 +109,13 @@ impl UniqueAgreement {
     }
 
     /// Takes the length of a symbol that was too long to be let in. That alone can show a mismatch.
+    ///
+    /// The engine gives it at most once, and only for another voter.
     pub(crate) fn on_length(&mut self, from: MemberId, len: usize) -> Step<UniqueOutput> {
         let mut step = Step::default();
-        if self.is_peer(from) && self.lengths.iter().all(|&(voter, _)| voter != from) {
-            self.lengths.push((from, len));
-            self.compare(from);
-            self.advance(&mut step);
-        }
+        self.lengths.push((from, len));
+        self.compare(from);
+        self.advance(&mut step);
         step
     }
 
