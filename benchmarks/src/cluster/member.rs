@@ -58,7 +58,7 @@ impl Member {
         if let Some(disk) = &settings.disk {
             builder = builder.data_dir(disk.join(index.to_string()));
         }
-        Ok(Self { node: builder.limits(settings.limits.clone()).transport(network).start().await?, addresses })
+        Ok(Self { node: builder.limits(settings.limits).transport(network).start().await?, addresses })
     }
 
     pub async fn status(&self) -> Result<Status> {
