@@ -15,9 +15,6 @@ use futures::{StreamExt, TryStreamExt, stream};
 
 pub const MEMBERS: usize = 4;
 
-/// How many small proposals each member keeps open when many are in flight.
-pub const IN_FLIGHT: usize = 512;
-
 /// No run takes this long unless it is stuck.
 const PATIENCE: Duration = Duration::from_secs(3600);
 

@@ -7,8 +7,11 @@ use std::process::{Child, ChildStdout, Stdio};
 use actix_acool::transport::Delivery;
 use anyhow::{Context, Result, bail, ensure};
 
-use super::member::{self, IN_FLIGHT, MEMBERS, Member, Settings};
+use super::member::{self, MEMBERS, Member, Settings};
 use crate::measure::{self, Memory};
+
+/// How many proposals each member keeps open.
+const IN_FLIGHT: usize = 512;
 
 /// A member's process. Dropping it is `kill -9`.
 pub struct Process {

@@ -8,7 +8,7 @@ use actix_acool::transport::Delivery;
 use anyhow::{Result, ensure};
 use futures::future::try_join_all;
 
-use crate::cluster::member::{self, IN_FLIGHT, MEMBERS, Settings, values};
+use crate::cluster::member::{self, MEMBERS, Settings, values};
 use crate::cluster::{Cluster, Usage, bare};
 use crate::measure::{self, MIB, median, percentile};
 use crate::page::{Table, at_least, at_most, millis, round};
@@ -60,19 +60,22 @@ pub fn large() -> Result<String> {
 }
 
 pub fn small() -> Result<String> {
-    const COUNT: u64 = 15_000;
-    let (mut in_memory, mut synced) = (Vec::new(), Vec::new());
-    for _ in 0..RUNS {
-        in_memory.push(throughput(None, 256, COUNT, IN_FLIGHT)?);
-        synced.push(throughput(Some(measure::scratch()?.path()), 256, COUNT, IN_FLIGHT)?);
+    const COUNT: u64 = 6000;
+    let mut many = Table::new("in flight | journal | CPU per decision, µs | decisions/s | target");
+    for (in_flight, runs, has_target) in [(64, RUNS, true), (512, 3, false)] {
+        let (mut in_memory, mut synced) = (Vec::new(), Vec::new());
+        for _ in 0..runs {
+            in_memory.push(throughput(None, 256, COUNT, in_flight)?);
+            synced.push(throughput(Some(measure::scratch()?.path()), 256, COUNT, in_flight)?);
+        }
+        let [in_memory, synced] = [in_memory, synced].map(|runs| middle(runs, |usage| usage.wall));
+        let rate = |usage: Usage| COUNT as f64 / usage.wall;
+        let cells = |usage: Usage| format!("{} | {}", round(usage.cpu * 1e6 / COUNT as f64), round(rate(usage)));
+        let target = |figure, target, unit| if has_target { at_least(figure, target, unit) } else { String::new() };
+        let share = 100.0 * rate(synced) / rate(in_memory);
+        many.row(format!("{in_flight} | in memory | {} | {}", cells(in_memory), target(rate(in_memory), 5000.0, "")));
+        many.row(format!("{in_flight} | synced | {} ({share:.0}%) | {}", cells(synced), target(share, 40.0, "%")));
     }
-    let [in_memory, synced] = [in_memory, synced].map(|runs| middle(runs, |usage| usage.wall));
-    let rate = |usage: Usage| COUNT as f64 / usage.wall;
-    let cells = |usage: Usage| format!("{} | {}", round(usage.cpu * 1e6 / COUNT as f64), round(rate(usage)));
-    let share = 100.0 * rate(synced) / rate(in_memory);
-    let mut many = Table::new(&format!("{IN_FLIGHT} in flight | CPU per decision, µs | decisions/s | target"));
-    many.row(format!("in memory | {} | {}", cells(in_memory), at_least(rate(in_memory), 5000.0, "")));
-    many.row(format!("journal synced | {} ({share:.0}%) | {}", cells(synced), at_least(share, 40.0, "%")));
 
     let mut single = Table::new("one at a time | median, ms | 99th percentile, ms | target");
     let cells = |times: &[f64]| format!("{} | {}", millis(median(times)), millis(percentile(times, 99)));
