@@ -6,7 +6,8 @@ use std::pin::Pin;
 use std::rc::Rc;
 use std::task::{self, Poll};
 
-use actix::{Actor, ActorFuture, ActorFutureExt, ArbiterHandle, AsyncContext, Context, Handler, Message, WrapFuture};
+use actix::{Actor, ActorFuture, ActorFutureExt, AsyncContext, Context, Handler, Message, WrapFuture};
+use actix_rt::ArbiterHandle;
 
 use crate::error::Error;
 use crate::hub::{Callers, Hub, Reply};

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 
 use acool_protocol::{CoinShare, Engine, Limits};
 use acool_transport::{Identity, MemoryNetwork, Peer, Transport};
-use actix::{Actor, Addr, Arbiter, AsyncContext, System};
+use actix::{Actor, Addr, AsyncContext};
+use actix_rt::{Arbiter, System};
 use tokio::sync::oneshot;
 
 use super::actor::{Node, Thread};
