@@ -6,6 +6,8 @@
 //!              └── vote 0 ───▲                                    binary: proposal ─▶ ABBA ─▶ BRBA ─▶ outcome
 //! ```
 //!
+//! A binary agreement has its outcome as soon as ABBA decides. BRBA then brings it to the voters that lack it.
+//!
 //! Each stage has a [`Table`] with one state machine for each live instance. The [`Engine`](crate::Engine) hands out
 //! [`Jobs`]; running one yields more jobs for sibling stages, and [`Report`]s for the engine. Whoever hosts the tables,
 //! be it five actors, a [`Replica`](crate::Replica) or the simulator, only carries these around:
