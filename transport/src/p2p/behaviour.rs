@@ -13,16 +13,16 @@ use futures_timer::Delay;
 use libp2p::{
     Multiaddr, PeerId,
     core::{Endpoint as Side, transport::PortUse},
-    gossipsub,
     swarm::{
-        ConnectionClosed, ConnectionDenied, ConnectionHandler, ConnectionHandlerSelect, ConnectionId, FromSwarm,
-        NetworkBehaviour, NotifyHandler, THandler, THandlerInEvent, THandlerOutEvent, ToSwarm,
-        behaviour::ConnectionEstablished, dummy,
+        ConnectionClosed, ConnectionDenied, ConnectionHandler, ConnectionHandlerSelect, ConnectionId, DialFailure,
+        FromSwarm, ListenFailure, NetworkBehaviour, NotifyHandler, THandler, THandlerInEvent, THandlerOutEvent,
+        ToSwarm, behaviour::ConnectionEstablished, dummy,
     },
 };
 
 use super::{
     Config, Handle,
+    attachment::GossipHandler,
     coordinator::{Action, Coordinator},
     gossip::Gossipsub,
     handler::Handler,
@@ -30,9 +30,7 @@ use super::{
     keys::Members,
     records::{MAX_ADDRESS_SIZE, MAX_ADDRESSES},
 };
-use crate::{Error, Identity, Roster, link::TICK};
-
-type GossipHandler = THandler<gossipsub::Behaviour>;
+use crate::{Error, Identity, Peer, Roster, link::TICK};
 
 /// The links, for an application that runs a swarm of its own. Without one, use a [`Network`](crate::Network).
 ///
@@ -90,16 +88,20 @@ impl Behaviour {
         &mut self.coordinator.gossip.gossipsub
     }
 
-    /// Gossipsub is told of connections to members alone.
-    fn handler(
-        &mut self,
-        id: ConnectionId,
-        remote: &PeerId,
-        side: Side,
-        gossip: impl FnOnce(&mut Gossipsub) -> Result<GossipHandler, ConnectionDenied>,
-    ) -> Result<THandler<Self>, ConnectionDenied> {
-        let Some(peer) = self.hub().members.peer(remote) else { return Ok(Right(dummy::ConnectionHandler)) };
-        Ok(Left(Handler::new(self.hub().clone(), peer, id, side).select(gossip(self.gossipsub())?)))
+    fn member(&self, id: PeerId) -> Option<Peer> {
+        self.hub().members.peer(&id)
+    }
+
+    fn handler(&mut self, id: ConnectionId, remote: PeerId, side: Side) -> THandler<Self> {
+        let Some(peer) = self.member(remote) else { return Right(dummy::ConnectionHandler) };
+        Left(Handler::new(self.hub().clone(), peer, id, side).select(self.coordinator.on_offered(peer, id, side)))
+    }
+
+    /// Gives up a connection that failed, in case it was denied after it got a handler.
+    fn withdraw(&mut self, remote: Option<PeerId>, id: ConnectionId) {
+        if let Some(peer) = remote.and_then(|remote| self.member(remote)) {
+            self.coordinator.give_up(peer, id);
+        }
     }
 
     fn instruct(&self, action: Action) -> ToSwarm<Infallible, THandlerInEvent<Self>> {
@@ -123,43 +125,42 @@ impl NetworkBehaviour for Behaviour {
         &mut self,
         id: ConnectionId,
         peer: PeerId,
-        local: &Multiaddr,
-        remote: &Multiaddr,
+        _: &Multiaddr,
+        _: &Multiaddr,
     ) -> Result<THandler<Self>, ConnectionDenied> {
-        self.handler(id, &peer, Side::Listener, |gossipsub| {
-            gossipsub.handle_established_inbound_connection(id, peer, local, remote)
-        })
+        Ok(self.handler(id, peer, Side::Listener))
     }
 
     fn handle_established_outbound_connection(
         &mut self,
         id: ConnectionId,
         peer: PeerId,
-        address: &Multiaddr,
+        _: &Multiaddr,
         side: Side,
-        port: PortUse,
+        _: PortUse,
     ) -> Result<THandler<Self>, ConnectionDenied> {
-        self.handler(id, &peer, side, |gossipsub| {
-            gossipsub.handle_established_outbound_connection(id, peer, address, side, port)
-        })
+        Ok(self.handler(id, peer, side))
     }
 
     fn on_swarm_event(&mut self, event: FromSwarm<'_>) {
         match event {
-            FromSwarm::ConnectionEstablished(ConnectionEstablished { peer_id, connection_id, endpoint, .. }) => {
-                let Some(peer) = self.hub().members.peer(&peer_id) else {
-                    return self.coordinator.on_stranger(&peer_id, connection_id);
-                };
-                self.gossipsub().on_swarm_event(event);
-                self.coordinator.on_connected(peer, connection_id, endpoint.to_endpoint());
+            FromSwarm::ConnectionEstablished(ConnectionEstablished { peer_id, connection_id, .. }) => {
+                match self.member(peer_id) {
+                    Some(peer) => self.coordinator.on_connected(peer, connection_id),
+                    None => self.coordinator.on_stranger(&peer_id, connection_id),
+                }
             }
             FromSwarm::ConnectionClosed(ConnectionClosed { peer_id, connection_id, .. }) => {
-                let Some(peer) = self.hub().members.peer(&peer_id) else { return };
-                self.gossipsub().on_swarm_event(event);
-                self.coordinator.on_closed(peer, connection_id);
+                if let Some(peer) = self.member(peer_id) {
+                    self.coordinator.on_ended(peer, connection_id, "the connection was closed");
+                }
             }
-            FromSwarm::DialFailure(failure) => {
-                self.coordinator.on_dial_failed(failure.connection_id, failure.peer_id, failure.error);
+            FromSwarm::DialFailure(DialFailure { peer_id, connection_id, error }) => {
+                self.coordinator.on_dial_failed(connection_id, peer_id, error);
+                self.withdraw(peer_id, connection_id);
+            }
+            FromSwarm::ListenFailure(ListenFailure { peer_id, connection_id, .. }) => {
+                self.withdraw(peer_id, connection_id);
             }
             FromSwarm::NewListenAddr(new) => self.coordinator.set_listening(new.addr, true),
             FromSwarm::ExpiredListenAddr(expired) => self.coordinator.set_listening(expired.addr, false),
@@ -170,9 +171,9 @@ impl NetworkBehaviour for Behaviour {
     }
 
     fn on_connection_handler_event(&mut self, remote: PeerId, id: ConnectionId, event: THandlerOutEvent<Self>) {
-        match (event, self.hub().members.peer(&remote)) {
+        match (event, self.member(remote).filter(|&peer| self.coordinator.connections.contains(peer, id))) {
             (Left(Left(notice)), Some(peer)) => self.coordinator.on_notice(peer, id, notice),
-            (Left(Right(event)), _) => self.gossipsub().on_connection_handler_event(remote, id, event),
+            (Left(Right(event)), Some(_)) => self.gossipsub().on_connection_handler_event(remote, id, event),
             _ => {}
         }
     }

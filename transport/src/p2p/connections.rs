@@ -1,4 +1,7 @@
 //! The connections to each member, and why there are none.
+//!
+//! A connection is forgotten when it is given up, not when the swarm has closed it. On a cut path that can take
+//! minutes, in which the member must be dialled again or reached through others.
 
 use std::{mem, sync::Arc};
 
@@ -9,10 +12,6 @@ use crate::Peer;
 
 /// The most connections kept to one member. Two are usual, when both ends dial at once.
 const MAX_CONNECTIONS: usize = 3;
-
-/// The ticks for which a connected member may fail to subscribe. Gossipsub states its subscriptions on the first
-/// connection alone, so a member that restarts beside a dead connection has to connect afresh.
-const SUBSCRIPTION_WAIT: u32 = 400;
 
 /// After this many connections in a row that ended without a greeting, the log suggests a cause.
 const SUSPICIOUS_HANG_UPS: u32 = 3;
@@ -36,8 +35,8 @@ struct Connection {
 
 #[derive(Debug, Default)]
 struct Member {
+    /// Oldest first.
     connections: Vec<Connection>,
-    unsubscribed_ticks: u32,
     hang_ups: u32,
     /// Whether the log already says why this member cannot be worked with.
     warned: bool,
@@ -58,16 +57,23 @@ impl Connections {
         !self.members[peer.index()].connections.is_empty()
     }
 
-    /// Adds a connection, and returns an older one to close if there are now too many.
+    pub(super) fn contains(&self, peer: Peer, id: ConnectionId) -> bool {
+        self.members[peer.index()].connections.iter().any(|connection| connection.id == id)
+    }
+
+    /// Adds a connection, and returns the oldest if it had to make room.
     pub(super) fn add(&mut self, peer: Peer, id: ConnectionId, side: Side) -> Option<ConnectionId> {
         let connections = &mut self.members[peer.index()].connections;
         connections.push(Connection { id, side, state: State::New, introduced: false });
-        connections.iter().rev().nth(MAX_CONNECTIONS).map(|connection| connection.id)
+        (connections.len() > MAX_CONNECTIONS).then(|| connections.remove(0).id)
     }
 
-    pub(super) fn remove(&mut self, peer: Peer, id: ConnectionId) {
-        self.on_ended(peer, id, "the connection was closed");
-        self.members[peer.index()].connections.retain(|connection| connection.id != id);
+    /// Gives up a connection, and returns all that went. The newest takes the others with it, since gossip cannot go
+    /// back to them.
+    pub(super) fn remove(&mut self, peer: Peer, id: ConnectionId) -> Vec<ConnectionId> {
+        let connections = &mut self.members[peer.index()].connections;
+        let is_newest = connections.last().is_some_and(|newest| newest.id == id);
+        connections.extract_if(.., |connection| is_newest || connection.id == id).map(|gone| gone.id).collect()
     }
 
     fn find(&mut self, peer: Peer, id: ConnectionId) -> Option<&mut Connection> {
@@ -129,15 +135,5 @@ impl Connections {
         if !self.members[peer.index()].warned {
             self.hub.with(peer, |slot| slot.problem = Some(cause.into()));
         }
-    }
-
-    /// Returns the members that must connect afresh.
-    pub(super) fn tick(&mut self, has_subscribed: impl Fn(Peer) -> bool) -> Vec<Peer> {
-        let overdue = |(peer, member): (Peer, &mut Member)| {
-            let waiting = !member.connections.is_empty() && !has_subscribed(peer);
-            member.unsubscribed_ticks = if waiting { member.unsubscribed_ticks % SUBSCRIPTION_WAIT + 1 } else { 0 };
-            (member.unsubscribed_ticks == SUBSCRIPTION_WAIT).then_some(peer)
-        };
-        self.hub.members.all().zip(&mut self.members).filter_map(overdue).collect()
     }
 }

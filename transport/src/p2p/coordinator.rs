@@ -19,6 +19,7 @@ use libp2p::{
 
 use super::{
     Config,
+    attachment::{self, GossipHandler},
     connections::Connections,
     dialer::{COURTESY, Dialer, Place},
     gossip::{Content, Gossip},
@@ -97,8 +98,6 @@ impl Coordinator {
         if self.presence.take_beacon() {
             self.gossip.publish_record(&self.book.own());
         }
-        let overdue = self.connections.tick(|peer| self.presence.is_neighbour(peer));
-        self.actions.extend(overdue.into_iter().map(|peer| Action::Close(peer, CloseConnection::All)));
     }
 
     /// Publishes a round of what the links have for gossip, and returns whether there was anything.
@@ -122,10 +121,16 @@ impl Coordinator {
         self.book.announce(addresses);
     }
 
-    pub(super) fn on_connected(&mut self, peer: Peer, id: ConnectionId, side: Side) {
-        self.dialer.finish(id, Some(peer));
+    /// Takes on a connection, which another behaviour of the swarm may yet deny.
+    pub(super) fn on_offered(&mut self, peer: Peer, id: ConnectionId, side: Side) -> GossipHandler {
         let surplus = self.connections.add(peer, id, side);
         self.actions.extend(surplus.map(|oldest| Action::Close(peer, CloseConnection::One(oldest))));
+        self.set_neighbour(peer, false);
+        attachment::attach(&mut self.gossip.gossipsub, self.hub.members.id(peer), id)
+    }
+
+    pub(super) fn on_connected(&mut self, peer: Peer, id: ConnectionId) {
+        self.dialer.finish(id, Some(peer));
     }
 
     /// Ends a dial that reached somebody who is not a member, if the dial was this behaviour's.
@@ -156,9 +161,17 @@ impl Coordinator {
         }
     }
 
-    pub(super) fn on_closed(&mut self, peer: Peer, id: ConnectionId) {
-        self.connections.remove(peer, id);
-        if !self.connections.is_connected(peer) {
+    pub(super) fn on_ended(&mut self, peer: Peer, id: ConnectionId, cause: &str) {
+        self.connections.on_ended(peer, id, cause);
+        self.give_up(peer, id);
+    }
+
+    /// Goes on without a connection at once, and has the swarm close it in its own time.
+    pub(super) fn give_up(&mut self, peer: Peer, id: ConnectionId) {
+        let gone = self.connections.remove(peer, id);
+        self.actions.extend(gone.iter().map(|&id| Action::Close(peer, CloseConnection::One(id))));
+        if !gone.is_empty() && !self.connections.is_connected(peer) {
+            attachment::detach(&mut self.gossip.gossipsub, self.hub.members.id(peer), id);
             self.dialer.on_disconnected(peer);
             self.set_neighbour(peer, false);
         }
@@ -174,7 +187,7 @@ impl Coordinator {
             }
             Notice::Record(record) => {
                 if let Err(violation) = self.learn(&record, 0) {
-                    self.on_notice(peer, id, Notice::Ended(violation.to_string()));
+                    self.on_ended(peer, id, &violation.to_string());
                     self.blame(peer, violation);
                 } else if self.connections.take_introduction(peer, id) {
                     // Gossip repeats nothing for a newcomer, so the side that was dialled answers with all it knows.
@@ -182,10 +195,7 @@ impl Coordinator {
                 }
             }
             Notice::Refused(cause) => self.connections.on_refused(peer, id, &cause),
-            Notice::Ended(cause) => {
-                self.connections.on_ended(peer, id, &cause);
-                self.actions.push_back(Action::Close(peer, CloseConnection::One(id)));
-            }
+            Notice::Ended(cause) => self.on_ended(peer, id, &cause),
         }
     }
 

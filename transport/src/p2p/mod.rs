@@ -3,6 +3,7 @@
 //! The [`Handle`], the connections' handlers and the [`Behaviour`] meet in the hub, which holds the endpoints. Frames
 //! pass between the handle and a handler without a turn through the swarm.
 
+mod attachment;
 mod behaviour;
 mod config;
 mod connections;
@@ -14,6 +15,7 @@ mod handle;
 mod handler;
 mod hub;
 mod keys;
+mod linger;
 mod network;
 mod pipe;
 mod presence;

@@ -21,6 +21,7 @@ use libp2p::{
     noise, tcp, yamux,
 };
 
+use super::linger::Lingering;
 use crate::Error;
 
 /// The time for connecting and for the handshakes, which a lossy network needs.
@@ -41,6 +42,7 @@ pub(super) fn transport(keypair: &Keypair) -> Result<Boxed<(PeerId, StreamMuxerB
         .authenticate(noise)
         .multiplex(yamux)
         .timeout(HANDSHAKE)
+        .map(|(peer, muxer), _| (peer, StreamMuxerBox::new(Lingering::new(muxer))))
         .boxed())
 }
 

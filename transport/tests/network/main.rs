@@ -1,6 +1,7 @@
 //! The transport on real loopback sockets.
 
 mod bad_input;
+mod connections;
 mod delivery;
 mod discovery;
 mod harness;

@@ -52,6 +52,22 @@ pub(crate) fn agreement_under_partitions() {
     cluster.verify();
 }
 
+/// The sockets of the cut link fill up, so that neither end can close it in good order.
+pub(crate) fn a_link_is_cut_under_load() {
+    let (network, mut cluster) = four_hosts();
+    cluster.start([0, 2, 3]);
+    cluster.await_route(0, 3, "direct");
+    cluster.await_route(3, 0, "direct");
+
+    network.cut(&[0], &[3]);
+    Plan::new("relayed", [0, 2, 3]).length(1 << 20).agreement_every(1).run(&cluster, 1);
+    cluster.await_route(0, 3, "gossip");
+
+    network.heal();
+    cluster.await_route(0, 3, "direct");
+    cluster.verify();
+}
+
 pub(crate) fn agreement_under_loss() {
     let (network, mut cluster) = four_hosts();
     network.lose(20);

@@ -17,8 +17,9 @@ use std::process::ExitCode;
 fn main() -> ExitCode {
     use std::{env, thread, time::Instant};
 
-    const TESTS: [(&str, fn()); 5] = [
+    const TESTS: [(&str, fn()); 6] = [
         ("agreement under partitions", links::agreement_under_partitions),
+        ("a link that is cut under load", links::a_link_is_cut_under_load),
         ("agreement under 20% loss", links::agreement_under_loss),
         ("the log under partitions and kills", links::log_under_partitions_and_kills),
         ("a disk that fills with small values", || disk::a_full_disk_stops_a_member(20_000)),
