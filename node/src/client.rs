@@ -163,6 +163,10 @@ impl Client {
         if status.is_success() {
             return Ok(answer);
         }
+        // A member that wakes from a pause finds that its time for reading requests has run out.
+        if status == StatusCode::REQUEST_TIMEOUT {
+            return Err(Setback::Busy("it did not read the request in time".into()));
+        }
         let Ok(Problem { error, message }) = answer.json() else {
             let message = format!("the server at {} answered {status}; is it an acool member?", self.address);
             return Err(Setback::Final(Failure::new(message)));

@@ -1,6 +1,8 @@
 //! `acool node`: starting, stopping, and what stands in the way.
 
+use std::io::{BufRead, BufReader, Write};
 use std::net::{Ipv4Addr, TcpListener};
+use std::thread;
 
 use crate::harness::{Net, wait_until};
 
@@ -60,6 +62,22 @@ fn a_command_says_that_the_member_is_not_running_or_not_its_own() {
     net.boot([0]);
     net.write("net/node0/api.token", "another-token-of-enough-length");
     net.at(0, "status").fails(1, "does not accept this token");
+}
+
+#[test]
+fn a_command_repeats_a_request_that_the_member_did_not_read_in_time() {
+    let net = Net::init(1, "");
+    let waking = TcpListener::bind((Ipv4Addr::LOCALHOST, net.ports.base + 1)).unwrap();
+    let command = net.start_at(0, "get name --timeout 2m");
+    thread::spawn(move || {
+        for (status, body) in [("408 Request Timeout", ""), ("200 OK", "kept")] {
+            let (stream, _) = waking.accept().unwrap();
+            BufReader::new(&stream).lines().find(|line| line.as_ref().unwrap().is_empty());
+            let length = body.len();
+            write!(&stream, "HTTP/1.1 {status}\r\nconnection: close\r\ncontent-length: {length}\r\n\r\n{body}").unwrap();
+        }
+    });
+    assert_eq!(command.wait().ok().stdout, "kept");
 }
 
 #[test]
