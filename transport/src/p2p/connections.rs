@@ -57,6 +57,10 @@ impl Connections {
         !self.members[peer.index()].connections.is_empty()
     }
 
+    pub(super) fn newest(&self, peer: Peer) -> Option<ConnectionId> {
+        self.members[peer.index()].connections.last().map(|connection| connection.id)
+    }
+
     pub(super) fn contains(&self, peer: Peer, id: ConnectionId) -> bool {
         self.members[peer.index()].connections.iter().any(|connection| connection.id == id)
     }
@@ -71,8 +75,8 @@ impl Connections {
     /// Gives up a connection, and returns all that went. The newest takes the others with it, since gossip cannot go
     /// back to them.
     pub(super) fn remove(&mut self, peer: Peer, id: ConnectionId) -> Vec<ConnectionId> {
+        let is_newest = self.newest(peer) == Some(id);
         let connections = &mut self.members[peer.index()].connections;
-        let is_newest = connections.last().is_some_and(|newest| newest.id == id);
         connections.extract_if(.., |connection| is_newest || connection.id == id).map(|gone| gone.id).collect()
     }
 

@@ -28,6 +28,7 @@ use super::{
     keys,
     presence::Presence,
     records::Book,
+    watchdog::{self, Due, Watchdog},
 };
 use crate::{Peer, link::Path, wire::Violation};
 
@@ -47,6 +48,7 @@ pub(super) struct Coordinator {
     dialer: Dialer,
     book: Book,
     presence: Presence,
+    watchdog: Watchdog,
     /// Where the swarm listens, unless the configuration says what to advertise.
     listening: Option<Vec<Multiaddr>>,
     bootstrap_only: bool,
@@ -67,6 +69,7 @@ impl Coordinator {
             dialer: Dialer::new(members.clone(), config.bootstrap),
             book,
             presence: Presence::new(members.clone(), config.bootstrap_only),
+            watchdog: Watchdog::new(members.count()),
             listening: config.advertise.is_empty().then(Vec::new),
             bootstrap_only: config.bootstrap_only,
             misleading: Vec::new(),
@@ -98,6 +101,18 @@ impl Coordinator {
         if self.presence.take_beacon() {
             self.gossip.publish_record(&self.book.own());
         }
+        self.watch_gossip();
+    }
+
+    fn watch_gossip(&mut self) {
+        for peer in self.hub.members.clone().all() {
+            let Some(newest) = self.connections.newest(peer) else { continue };
+            match self.watchdog.tick(peer) {
+                Some(Due::KeepAlive) => self.gossip.publish_keep_alive(peer),
+                Some(Due::GiveUp) => self.on_ended(peer, newest, watchdog::CAUSE),
+                None => {}
+            }
+        }
     }
 
     /// Publishes a round of what the links have for gossip, and returns whether there was anything.
@@ -126,6 +141,7 @@ impl Coordinator {
         let surplus = self.connections.add(peer, id, side);
         self.actions.extend(surplus.map(|oldest| Action::Close(peer, CloseConnection::One(oldest))));
         self.set_neighbour(peer, false);
+        self.watchdog.on_connected(peer);
         attachment::attach(&mut self.gossip.gossipsub, self.hub.members.id(peer), id)
     }
 
@@ -203,7 +219,9 @@ impl Coordinator {
         let member = |id: &PeerId| self.hub.members.peer(id);
         match event {
             gossipsub::Event::Message { propagation_source, message_id, message } => {
-                let Some(origin) = message.source.as_ref().and_then(member) else { return };
+                let origin = message.source.as_ref().and_then(member);
+                let Some((origin, via)) = origin.zip(member(&propagation_source)) else { return };
+                self.watchdog.on_heard(via);
                 self.presence.on_heard(origin);
                 let wanted = self.on_message(origin, &message).unwrap_or_else(|violation| {
                     self.blame(origin, violation);
@@ -225,6 +243,7 @@ impl Coordinator {
         match self.gossip.open(message)? {
             Content::Record(record) => self.learn(record, COURTESY).map(|()| true),
             Content::ForAnother => Ok(true),
+            Content::KeepAlive => Ok(false),
             Content::ForThisMember(message) => {
                 self.hub.with(origin, |slot| slot.endpoint.receive(message, Path::Gossip));
                 Ok(false)

@@ -133,7 +133,8 @@ impl Dialer {
             if lasted {
                 target.pause = PAUSE.start;
             }
-            target.due = start + target.pause + rank * STAGGER;
+            // A second connection that the member denies takes the first with it, so the head start has to grow too.
+            target.due = start + target.pause + rank * STAGGER.max(target.pause);
         }
     }
 }
@@ -172,6 +173,21 @@ mod tests {
             dialer.now - closed
         });
         assert_eq!(pauses, [4, 8, 16, 2, 4]);
+    }
+
+    #[test]
+    fn a_member_that_hangs_up_on_two_connections_comes_to_get_one_however_slow_the_handshake() {
+        const HANDSHAKE: u64 = 60;
+        let mut dialer = Dialer::new(Members::of_four(1, 0), Vec::new());
+        dialer.learn(Peer(0), vec![address(1), address(2)], 0);
+        let dials = [(); 6].map(|()| {
+            dialer.now = dialer.targets[0].due + HANDSHAKE;
+            let dials = dialer.due(|_| false);
+            dials.iter().for_each(|dial| drop(dialer.finish(dial.connection_id(), Some(Peer(0)))));
+            dialer.on_disconnected(Peer(0));
+            dials.len()
+        });
+        assert_eq!(dials, [2, 2, 2, 2, 2, 1]);
     }
 
     #[test]

@@ -61,6 +61,9 @@ impl Budget {
 }
 
 /// Drops messages on other topics, or signed by strangers, before gossipsub stores them.
+///
+/// It also drops those with a `key`. Members' ids hold their keys, and anybody could pad that unsigned field until the
+/// next receiver gives up on the relay's stream.
 #[derive(Debug)]
 pub(super) struct Sieve {
     members: Arc<Members>,
@@ -69,8 +72,8 @@ pub(super) struct Sieve {
 
 impl DataTransform for Sieve {
     fn inbound_transform(&self, message: RawMessage) -> io::Result<Message> {
-        let RawMessage { source, data, sequence_number, topic, .. } = message;
-        if self.topics.contains(&topic) && source.is_some_and(|id| self.members.peer(&id).is_some()) {
+        let RawMessage { source, data, sequence_number, topic, key, .. } = message;
+        if key.is_none() && self.topics.contains(&topic) && source.is_some_and(|id| self.members.peer(&id).is_some()) {
             Ok(Message { source, data, sequence_number, topic })
         } else {
             Err(io::Error::other("it is not a member's message for this member"))
@@ -88,6 +91,7 @@ pub(super) enum Content<'a> {
     Record(&'a [u8]),
     ForThisMember(&'a [u8]),
     ForAnother,
+    KeepAlive,
 }
 
 pub(super) struct Gossip {
@@ -146,6 +150,12 @@ impl Gossip {
         self.publish(self.common.clone(), message);
     }
 
+    pub(super) fn publish_keep_alive(&mut self, neighbour: Peer) {
+        let mut message = Vec::new();
+        Header::KeepAlive.write(&mut message);
+        self.publish(self.inboxes[neighbour.index()].clone(), message);
+    }
+
     /// Publishes one message for each link that has one and can afford it. Returns whether there was any.
     pub(super) fn publish_round(&mut self, is_neighbour: impl Fn(Peer) -> bool) -> bool {
         let (hub, mut published) = (self.hub.clone(), false);
@@ -188,6 +198,7 @@ impl Gossip {
             ((Header::To(to), inner), _) if Peer(to) == members.me => Ok(Content::ForThisMember(inner)),
             ((Header::To(to), _), true) if usize::from(to) < members.count() => Ok(Content::ForAnother),
             ((Header::Record, record), true) => Ok(Content::Record(record)),
+            ((Header::KeepAlive, []), false) => Ok(Content::KeepAlive),
             _ => Err(Violation::OutOfPlace),
         }
     }
@@ -211,6 +222,9 @@ fn config(members: usize) -> gossipsub::Config {
         .validate_messages()
         // The limit is checked against everything that has been read, which can be more than one message.
         .max_transmit_size(4 * MAX_MESSAGE)
+        // By default it lists more ids in one message than it would read, and the receiver drops the stream.
+        .max_control_messages_sent(800)
+        .max_control_message_size(2 * MAX_MESSAGE)
         .connection_handler_queue_len(512)
         .forward_queue_duration(Duration::from_secs(5))
         .heartbeat_initial_delay(HEARTBEAT)
@@ -227,4 +241,43 @@ fn config(members: usize) -> gossipsub::Config {
         .gossip_factor(1.0)
         .build()
         .expect("the gossipsub settings agree with each other")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn message(members: &Members, key: Option<Vec<u8>>) -> RawMessage {
+        let (source, topic) = (Some(members.id(Peer(1))), TopicHash::from_raw("common"));
+        RawMessage {
+            source,
+            data: Vec::new(),
+            sequence_number: Some(u64::MAX),
+            topic,
+            signature: None,
+            key,
+            validated: false,
+        }
+    }
+
+    fn sieve(members: &Arc<Members>) -> Sieve {
+        Sieve { members: members.clone(), topics: ["common", "inbox"].map(TopicHash::from_raw) }
+    }
+
+    #[test]
+    fn a_message_with_a_padded_key_is_dropped() {
+        let members = Members::of_four(0, 0);
+        assert!(sieve(&members).inbound_transform(message(&members, None)).is_ok());
+        assert!(sieve(&members).inbound_transform(message(&members, Some(vec![0; 100_000]))).is_err());
+    }
+
+    #[test]
+    fn the_longest_list_of_ids_that_a_member_sends_is_one_that_it_reads() {
+        let (config, members) = (config(4), Members::of_four(0, 0));
+        let id = config.message_id(&sieve(&members).inbound_transform(message(&members, None)).unwrap());
+        // Each id has a tag and a length before it, and the list has a topic and headers of its own.
+        let longest = config.max_control_messages_sent() * (2 + id.0.len()) + 256;
+        assert!(longest <= config.max_control_message_size());
+        assert!(config.max_control_message_size() + (8 << 10) <= config.max_transmit_size());
+    }
 }

@@ -21,6 +21,7 @@ mod pipe;
 mod presence;
 mod records;
 mod sockets;
+mod watchdog;
 
 pub use behaviour::Behaviour;
 pub use config::{Config, Delivery};

@@ -1,12 +1,13 @@
-//! Connections that stay after their use has ended, and ones that the application's swarm denies.
+//! Connections that outlast their use, lose their gossip, or are denied by the application's swarm.
 
 use std::{
     pin::Pin,
     task::{Context, Poll},
+    time::Duration,
 };
 
 use acool_transport::{
-    Behaviour, Config, Delivery, Event, Handle, Peer,
+    Behaviour, Config, Delivery, Event, Handle, Lane, Multiaddr, Peer, Route,
     libp2p::{
         Swarm, Transport,
         connection_limits::{self, ConnectionLimits},
@@ -20,9 +21,10 @@ use acool_transport::{
     },
 };
 use futures::StreamExt;
+use tokio::{io, net::TcpStream};
 
 use crate::{
-    harness::{Committee, Member, any_port, exchange, knowing},
+    harness::{Committee, Member, any_port, exchange, in_time, knowing, socket},
     mock::{self, RawStream},
 };
 
@@ -31,21 +33,21 @@ struct NeverCloses(StreamMuxerBox);
 
 impl StreamMuxer for NeverCloses {
     type Substream = SubstreamBox;
-    type Error = std::io::Error;
+    type Error = io::Error;
 
-    fn poll_inbound(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<std::io::Result<SubstreamBox>> {
+    fn poll_inbound(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<SubstreamBox>> {
         self.0.poll_inbound_unpin(cx)
     }
 
-    fn poll_outbound(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<std::io::Result<SubstreamBox>> {
+    fn poll_outbound(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<SubstreamBox>> {
         self.0.poll_outbound_unpin(cx)
     }
 
-    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<std::io::Result<StreamMuxerEvent>> {
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<StreamMuxerEvent>> {
         self.0.poll_unpin(cx)
     }
 
-    fn poll_close(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<std::io::Result<()>> {
+    fn poll_close(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
         Poll::Pending
     }
 }
@@ -118,6 +120,39 @@ async fn gossip_goes_on_after_a_later_behaviour_denies_a_connection() {
 
     let mut caller = mock::swarm(&committee.identities[1], swarm::dummy::Behaviour);
     caller.dial(members[0].address().clone()).unwrap();
-    while !matches!(caller.select_next_some().await, SwarmEvent::ConnectionClosed { .. }) {}
+    let denial = async { while !matches!(caller.select_next_some().await, SwarmEvent::ConnectionClosed { .. }) {} };
+    in_time("the denial", denial).await;
     exchange(&mut members, 100_000).await;
+}
+
+/// A way to `target` that can be taken once.
+async fn one_time_proxy(target: &Multiaddr) -> Multiaddr {
+    let (listener, address) = mock::listen().await;
+    let target = socket(target);
+    tokio::spawn(async move {
+        let (mut caller, _) = listener.accept().await.unwrap();
+        drop(listener);
+        io::copy_bidirectional(&mut caller, &mut TcpStream::connect(target).await.unwrap()).await
+    });
+    address
+}
+
+#[tokio::test]
+async fn a_connection_that_lives_without_gossip_is_given_up_and_an_idle_one_is_kept() {
+    let committee = Committee::with(3, 1, 1000);
+    let mut first = committee.start(0, knowing(&[])).await;
+    let mut config = Config::default();
+    (config.bootstrap, config.bootstrap_only) = (vec![one_time_proxy(first.address()).await], true);
+    let mut idle = committee.start(1, config).await;
+    first.until_route(1, Route::Direct).await;
+    // Were the idle connection to be given up too, it would go a good while before the other.
+    tokio::time::sleep(Duration::from_secs(1)).await;
+
+    let greeting = mock::greeting(1, &committee.roster);
+    let mute = RawStream::open(&committee.identities[2], first.address(), &greeting).await;
+    mute.keep_alive_until_closed().await;
+    first.until_problem(2, "it sent no gossip for 40 seconds").await;
+
+    idle.send(0, Lane::Urgent, "still here");
+    first.expect(1, "still here").await;
 }

@@ -2,7 +2,7 @@
 
 use acool_transport::{Delivery, Event, Lane, Peer, Route};
 
-use crate::harness::{Committee, MAX_FRAME, exchange, knowing, pattern};
+use crate::harness::{Committee, MAX_FRAME, exchange, knowing, pattern, until};
 
 #[tokio::test]
 async fn frames_queued_before_the_receiver_starts_arrive_in_order_and_are_released() {
@@ -47,7 +47,8 @@ async fn a_frame_over_the_limit_is_its_senders_fault_and_the_link_recovers() {
 async fn gossip_carries_a_mebibyte_between_all_members() {
     let mut members = Committee::of(4).start_all(|config| config.delivery = Delivery::Gossip).await;
     exchange(&mut members, 1 << 20).await;
-    assert!(members.iter().flat_map(|member| member.links()).all(|link| link.route == Route::Gossip));
+    let by_gossip = || members.iter().flat_map(|member| member.links()).all(|link| link.route == Route::Gossip);
+    until("every route to be gossip", by_gossip).await;
 }
 
 #[tokio::test]

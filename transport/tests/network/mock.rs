@@ -1,6 +1,6 @@
 //! Peers that do what a test tells them, and nothing else.
 
-use std::future::poll_fn;
+use std::{future::poll_fn, time::Duration};
 
 use acool_transport::{
     Identity, Multiaddr, Roster,
@@ -18,6 +18,7 @@ use acool_transport::{
     },
 };
 use futures::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpListener;
 
 use crate::harness::in_time;
 
@@ -25,6 +26,13 @@ pub(crate) fn swarm<B: NetworkBehaviour>(identity: &Identity, behaviour: B) -> S
     let builder = SwarmBuilder::with_existing_identity(identity.keypair()).with_tokio();
     let builder = builder.with_tcp(tcp::Config::default(), noise::Config::new, yamux::Config::default).unwrap();
     builder.with_behaviour(|_| behaviour).unwrap().build()
+}
+
+/// A plain socket on a free port, and its address.
+pub(crate) async fn listen() -> (TcpListener, Multiaddr) {
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let address = format!("/ip4/127.0.0.1/tcp/{}", listener.local_addr().unwrap().port());
+    (listener, address.parse().unwrap())
 }
 
 /// A message as it goes on a stream.
@@ -55,6 +63,15 @@ impl RawStream {
         });
         stream.write_all(&[b"\x13/multistream/1.0.0\n\x0c/acool/link\n", bytes].concat()).await.unwrap();
         Self(stream)
+    }
+
+    pub(crate) async fn keep_alive_until_closed(mut self) {
+        let pulse = async {
+            while self.0.write_all(&wrapped(b"\xa1k")).await.is_ok() {
+                tokio::time::sleep(Duration::from_millis(200)).await;
+            }
+        };
+        in_time("the hang-up", pulse).await;
     }
 
     /// Waits for the other side to hang up, and returns what it sent.

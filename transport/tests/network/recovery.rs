@@ -3,15 +3,17 @@
 use acool_transport::{Config, Lane, Multiaddr, Route};
 use tokio::{
     io::{self, AsyncReadExt},
-    net::{TcpListener, TcpStream},
+    net::TcpStream,
 };
 
-use crate::harness::{Committee, knowing, pattern, socket, until};
+use crate::{
+    harness::{Committee, knowing, pattern, socket, until},
+    mock,
+};
 
 /// A way to `target` that breaks each connection after carrying `bytes` towards it.
 async fn breaking_proxy(target: &Multiaddr, bytes: u64) -> Multiaddr {
-    let (listener, target) = (TcpListener::bind("127.0.0.1:0").await.unwrap(), socket(target));
-    let address = format!("/ip4/127.0.0.1/tcp/{}", listener.local_addr().unwrap().port());
+    let ((listener, address), target) = (mock::listen().await, socket(target));
     tokio::spawn(async move {
         while let (Ok((mut caller, _)), Ok(mut callee)) = (listener.accept().await, TcpStream::connect(target).await) {
             caller.set_nodelay(true).and(callee.set_nodelay(true)).unwrap();
@@ -23,7 +25,7 @@ async fn breaking_proxy(target: &Multiaddr, bytes: u64) -> Multiaddr {
             }
         }
     });
-    address.parse().unwrap()
+    address
 }
 
 #[tokio::test]
