@@ -74,7 +74,8 @@ fn a_command_repeats_a_request_that_the_member_did_not_read_in_time() {
             let (stream, _) = waking.accept().unwrap();
             BufReader::new(&stream).lines().find(|line| line.as_ref().unwrap().is_empty());
             let length = body.len();
-            write!(&stream, "HTTP/1.1 {status}\r\nconnection: close\r\ncontent-length: {length}\r\n\r\n{body}").unwrap();
+            write!(&stream, "HTTP/1.1 {status}\r\nconnection: close\r\ncontent-length: {length}\r\n\r\n{body}")
+                .unwrap();
         }
     });
     assert_eq!(command.wait().ok().stdout, "kept");
