@@ -12,7 +12,7 @@ use serde::de::DeserializeOwned;
 use ureq::Agent;
 use ureq::http::{Method, Request, Response, StatusCode};
 
-use crate::api::{Problem, Status};
+use crate::api::{Problem, Status, WARNING};
 use crate::config::{NodeFile, Token};
 use crate::exit::Failure;
 
@@ -48,6 +48,10 @@ pub(crate) struct Call<'a> {
 impl<'a> Call<'a> {
     pub(crate) fn new(method: Method, target: String) -> Self {
         Self { method, target, body: &[], waits: false, repeatable: true, endless: false, absence: ABSENCE }
+    }
+
+    fn status() -> Self {
+        Self::new(Method::GET, "/v1/status".into())
     }
 
     pub(crate) fn body(self, body: &'a [u8]) -> Self {
@@ -116,7 +120,16 @@ impl Client {
     }
 
     pub(crate) fn status(&self) -> Result<Status, Failure> {
-        self.send(&Call::new(Method::GET, "/v1/status".into()))?.json()
+        self.send(&Call::status())?.json()
+    }
+
+    /// Adds to a time-out that too few voters are linked, if the member says so when asked once.
+    pub(crate) fn explain(&self, timeout: Failure) -> Failure {
+        let status = self.attempt(&Call::status(), Duration::ZERO).ok().and_then(|answer| answer.json::<Status>().ok());
+        match status.and_then(|status| status.missing_quorum()) {
+            Some(shortfall) => timeout.advise(shortfall),
+            None => timeout,
+        }
     }
 
     /// Sends until the member answers, riding out `Busy` for the whole timeout and a restart for a few seconds.
@@ -129,7 +142,7 @@ impl Client {
                 Ok(answer) => return Ok(answer),
                 Err(Setback::Final(failure)) => return Err(failure),
                 Err(Setback::Busy(cause)) if Instant::now() >= deadline => {
-                    return Err(Failure::timed_out(format_args!("the member stayed busy: {cause}")));
+                    return Err(self.explain(Failure::timed_out(format_args!("the member stayed busy: {cause}"))));
                 }
                 Err(Setback::Busy(_)) => away_since = None,
                 Err(Setback::Away { cause, reached }) => {
@@ -207,6 +220,10 @@ impl Answer {
 
     pub(crate) fn is_no_value(&self) -> bool {
         self.0.status() == StatusCode::NO_CONTENT
+    }
+
+    pub(crate) fn warning(&self) -> Option<&str> {
+        self.0.headers().get(WARNING)?.to_str().ok()
     }
 
     pub(crate) fn reader(self) -> BufReader<impl Read> {

@@ -42,6 +42,11 @@ pub(crate) fn note(text: impl Display) {
     let _ = io::stderr().write_all(format!("{text}\n").as_bytes());
 }
 
+/// Tells of a likely mistake that does not stop the command.
+pub(crate) fn warn(text: impl Display) {
+    note(format_args!("warning: {}", crate::text::printable(&text.to_string())));
+}
+
 /// The `--json` flag.
 #[derive(Clone, Copy, Debug, clap::Args)]
 pub(crate) struct Format {

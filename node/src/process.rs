@@ -21,6 +21,11 @@ pub(crate) fn raise_file_limit() -> u64 {
     rlimit::increase_nofile_limit(1 << 20).unwrap_or(u64::MAX)
 }
 
+/// How many files are open now, where the system lists them. A parent may have left any number.
+pub(crate) fn open_files() -> u64 {
+    std::fs::read_dir("/dev/fd").map_or(0, |files| files.count() as u64)
+}
+
 /// Resolves on SIGTERM or SIGINT. Either is caught from this call on, not only from the first poll.
 #[cfg(unix)]
 pub(crate) fn termination() -> Result<impl Future<Output = ()>, Failure> {

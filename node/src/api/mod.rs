@@ -3,7 +3,6 @@
 mod instance;
 mod status;
 
-use actix_acool::MemberId;
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 pub(crate) use instance::{Decision, Instance, OutcomeName};
@@ -13,6 +12,9 @@ pub(crate) use status::{CommitteeSummary, FaultSummary, Status};
 /// The most lines in one request to `/v1/log/lines`.
 pub(crate) const MAX_LINES: usize = 8192;
 
+/// The header that tells of trouble in an answer that is no refusal. Its text is for people.
+pub(crate) const WARNING: &str = "acool-warning";
+
 /// The body of every refusal.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Problem {
@@ -20,17 +22,16 @@ pub(crate) struct Problem {
     pub(crate) message: String,
 }
 
-/// An entry of the log.
-#[derive(Debug, Serialize, Deserialize)]
+/// What a client reads of an entry of the log. The server writes entries in pieces.
+#[derive(Debug, Deserialize)]
 pub(crate) struct Entry {
     pub(crate) index: u64,
-    pub(crate) member: MemberId,
     #[serde(flatten)]
     pub(crate) content: Content,
 }
 
 /// Bytes in JSON: as they are if they are UTF-8.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Content {
     Text(String),
@@ -43,16 +44,6 @@ impl Content {
             Self::Text(text) => Ok(text.into()),
             Self::Base64(digits) => BASE64_STANDARD.decode(digits),
         }
-    }
-}
-
-impl From<&actix_acool::Entry> for Entry {
-    fn from(entry: &actix_acool::Entry) -> Self {
-        let content = match str::from_utf8(&entry.bytes) {
-            Ok(text) => Content::Text(text.into()),
-            Err(_) => Content::Base64(BASE64_STANDARD.encode(&entry.bytes)),
-        };
-        Self { index: entry.index, member: entry.member, content }
     }
 }
 

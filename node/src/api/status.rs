@@ -7,7 +7,7 @@ use actix_acool::{Committee, FaultCount, InstanceStatus, Link, MemberId};
 use serde::{Deserialize, Serialize};
 
 use super::instance::{Decision, Instance};
-use crate::text::{count, table};
+use crate::text::{count, list, table};
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Status {
@@ -84,6 +84,20 @@ impl Status {
             faults: status.faults.iter().map(FaultSummary::from).collect(),
             restarts: status.restarts,
         }
+    }
+
+    /// Says so if fewer voters are linked than a decision takes. A voter counts as linked to itself.
+    pub(crate) fn missing_quorum(&self) -> Option<String> {
+        let CommitteeSummary { voters, tolerate, .. } = self.committee;
+        let down = self.members.iter().filter(|member| member.member.index() < voters && member.route == "down");
+        let down: Vec<_> = down.map(|voter| voter.member).collect();
+        let (linked, needed) = (voters.saturating_sub(down.len()), voters.saturating_sub(tolerate));
+        (linked < needed).then(|| {
+            format!(
+                "too few voters are linked: {linked} of {voters}, and a decision takes {needed} (down: {})",
+                list(down)
+            )
+        })
     }
 }
 

@@ -3,9 +3,11 @@
 use ureq::http::Method;
 
 use super::args::{Connection, Target, Which};
-use crate::client::Call;
+use crate::api::Instance;
+use crate::client::{Call, Client};
 use crate::exit::{Exit, Failure};
-use crate::output::Format;
+use crate::output::{self, Format};
+use crate::text::nearest;
 
 /// Give up an instance that will never finish; its name stays used
 #[derive(clap::Args)]
@@ -24,7 +26,18 @@ pub(super) struct Args {
 pub(super) fn run(args: Args) -> Result<Exit, Failure> {
     let client = args.connection.client()?;
     let Target { instance, path } = args.which.target(&client)?;
-    client.send(&Call::new(Method::DELETE, path))?;
+    if let Some(warning) = client.send(&Call::new(Method::DELETE, path))?.warning() {
+        output::warn(format_args!("{warning}{}", suggestion(&client, &instance).unwrap_or_default()));
+    }
     args.format.print(&instance, format_args!("abandoned {instance}"))?;
     Ok(Exit::Done)
+}
+
+/// Points to the live instance with the most similar name.
+fn suggestion(client: &Client, unknown: &Instance) -> Option<String> {
+    let live: Vec<_> = client.status().ok()?.instances.into_iter().map(|live| live.instance).collect();
+    let name = nearest(&unknown.name, live.iter().map(|instance| instance.name.as_str()))?;
+    let meant = live.iter().find(|instance| instance.name == name)?;
+    let flag = meant.leader.map(|leader| format!(" (--from {leader})")).unwrap_or_default();
+    Some(format!("; did you mean {meant}{flag}?"))
 }

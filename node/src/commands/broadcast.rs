@@ -34,7 +34,7 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> Result<Exit, Failure> {
     let client = args.connection.client()?;
-    let value = Input::open(&args.file)?.whole(client.committee.max_value())?;
+    let value = Input::open_value(&args.file)?.whole(client.committee.max_value())?;
     let Target { instance, mut path } = Target::new(&args.name, Some(client.status()?.member));
     path.extend(args.dispersal.map(|dispersal| format!("?dispersal={dispersal}")));
     let answer = client.send(&Call::new(Method::PUT, path).body(&value).waiting())?;

@@ -55,11 +55,12 @@ pub(super) fn run(args: Args) -> Result<Exit, Failure> {
     process::start_logging("off")?;
     let faulty = args.faulty.unwrap_or(args.nodes.saturating_sub(1) / 3);
     let params = Params::builder(args.nodes).tolerate(faulty).build().map_err(Failure::usage)?;
-    check_file_limit(args.nodes)?;
+    let (needed_files, file_limit) = check_file_limit(args.nodes)?;
     let proposals = args.proposals(args.nodes - faulty, params.max_value())?;
     let page = args.serve.map(|address| {
         let token = Token::generate()?;
-        let listener = Listener::bind(HttpSettings::new(address), token.clone())?;
+        let listener =
+            Listener::bind(HttpSettings::new(address).leaving_files(needed_files, file_limit), token.clone())?;
         Ok::<_, Failure>((format!("http://{}/#token={}", listener.address(), token.expose()), listener))
     });
     let page = page.transpose()?;
@@ -76,14 +77,16 @@ pub(super) fn run(args: Args) -> Result<Exit, Failure> {
     })
 }
 
+/// Gives the open files that the members need, and the limit.
+///
 /// Both ends of every connection are in this process, and two members may dial each other at once.
-fn check_file_limit(nodes: usize) -> Result<(), Failure> {
-    let (needed, allowed) = (2 * nodes * nodes + 32 * nodes, process::raise_file_limit());
-    if needed as u64 > allowed {
+fn check_file_limit(nodes: usize) -> Result<(u64, u64), Failure> {
+    let (needed, allowed) = ((2 * nodes * nodes + 32 * nodes) as u64, process::raise_file_limit());
+    if needed > allowed {
         let cause = format!("{nodes} members in one process need {needed} open files, and the limit is {allowed}");
         return Err(Failure::new(cause).advise("lower --nodes, or use `acool sim`"));
     }
-    Ok(())
+    Ok((needed, allowed))
 }
 
 impl Args {
@@ -101,7 +104,9 @@ impl Args {
             // Standard input and pipes can be read only once.
             proposals.push(match self.files[..index].iter().position(|earlier| earlier == path) {
                 Some(earlier) => proposals[earlier].clone(),
-                None => Proposal { label: path.display().to_string(), value: Input::open(path)?.whole(limit)?.into() },
+                None => {
+                    Proposal { label: path.display().to_string(), value: Input::open_value(path)?.whole(limit)?.into() }
+                }
             });
         }
         Ok(proposals)

@@ -4,11 +4,10 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use actix_acool::Identity;
-use actix_acool::transport::Multiaddr;
 
-use crate::config::{DeliveryName, HttpSettings, NewFiles, NodeTemplate, names};
+use crate::config::{Address, DeliveryName, HttpSettings, NewFiles, NodeTemplate, names};
 use crate::exit::{Exit, Failure};
-use crate::output::Format;
+use crate::output::{self, Format};
 
 /// Make one member's identity, API token and node.toml, and print its public key
 ///
@@ -16,17 +15,17 @@ use crate::output::Format;
 #[derive(clap::Args)]
 #[command(after_help = "\
 Example:
-  acool keygen member --bootstrap /ip4/192.0.2.1/tcp/7400 --bootstrap /ip4/192.0.2.2/tcp/7400")]
+  acool keygen member --bootstrap 192.0.2.1:7400 --bootstrap second.example:7400")]
 pub(super) struct Args {
     /// Where the files go
     #[arg(default_value = ".")]
     dir: PathBuf,
-    /// Where the member listens for the others
-    #[arg(long, value_name = "MULTIADDR", default_value = "/ip4/0.0.0.0/tcp/7400")]
-    listen: Multiaddr,
-    /// Another member's address; one that is up is enough
-    #[arg(long, value_name = "MULTIADDR")]
-    bootstrap: Vec<Multiaddr>,
+    /// Where the member listens for the others, as IP:PORT or a libp2p address
+    #[arg(long, value_name = "ADDRESS", default_value = "/ip4/0.0.0.0/tcp/7400")]
+    listen: Address,
+    /// Another member's address, as HOST:PORT or a libp2p address; one that is up is enough
+    #[arg(long, value_name = "ADDRESS")]
+    bootstrap: Vec<Address>,
     /// Where the HTTP API listens
     #[arg(long, value_name = "IP:PORT", default_value_t = HttpSettings::DEFAULT_LISTEN)]
     http: SocketAddr,
@@ -35,6 +34,10 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(Args { dir, listen, bootstrap, http, format }: Args) -> Result<Exit, Failure> {
+    for mistake in bootstrap.iter().chain([&listen]).filter_map(|address| address.check_tcp().err()) {
+        output::warn(format_args!("{mistake} in {}, or the member will not start", names::NODE));
+    }
+    let (listen, bootstrap) = (listen.0, bootstrap.into_iter().map(|address| address.0).collect());
     let identity = Identity::generate();
     let node =
         NodeTemplate { committee: names::COMMITTEE.into(), listen, bootstrap, delivery: DeliveryName::Auto, http };

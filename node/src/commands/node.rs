@@ -1,6 +1,6 @@
 //! `acool node`.
 
-use actix_acool::{AwaitStop, Node, Shutdown};
+use actix_acool::{AwaitStop, Committee, MemberId, Node, Shutdown};
 
 use super::args::ConfigArg;
 use crate::api::CommitteeSummary;
@@ -23,11 +23,11 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> Result<Exit, Failure> {
     process::start_logging("error,actix_http=off,acool=info,acool_transport=info,actix_acool=info")?;
-    process::raise_file_limit();
     actix::System::new().block_on(serve(NodeFile::read(&args.config.config)?))
 }
 
 async fn serve(file: NodeFile) -> Result<Exit, Failure> {
+    let (file_limit, open_at_start) = (process::raise_file_limit(), process::open_files());
     let termination = process::termination()?;
     let (committee, identity) = (file.committee()?, file.identity()?);
     let key = identity.public_key();
@@ -38,12 +38,13 @@ async fn serve(file: NodeFile) -> Result<Exit, Failure> {
     if committee.coin_key().is_some() && member.index() < committee.voters() {
         builder = builder.coin_share(file.coin_share()?);
     }
-    let token = file.token()?;
+    let (token, network) = (file.token()?, file.network()?);
+    let reserved = open_at_start + own_files(&committee, member, network.bootstrap.len());
     // The member starts first, so that a second process on its directory is told that, and not that a port is in use.
-    let node = builder.data_dir(file.data_dir()).limits(file.limits()).network(file.network()).start().await?;
+    let node = builder.data_dir(file.data_dir()).limits(file.limits()).network(network).start().await?;
     let stopped = node.send(AwaitStop);
     let served = async {
-        let listener = Listener::bind(file.http(), token)?;
+        let listener = Listener::bind(file.http().leaving_files(reserved, file_limit), token)?;
         let address = listener.address();
         let server = listener.serve(node.clone(), committee.clone()).await?;
         tracing::info!("member {member} of {}", CommitteeSummary::from(&committee));
@@ -68,4 +69,19 @@ async fn serve(file: NodeFile) -> Result<Exit, Failure> {
     server.stop(true).await;
     end?.map_err(|cause| Failure::new(format_args!("the member stopped: {cause}")))?;
     Ok(Exit::Done)
+}
+
+/// How many files a member can need apart from its HTTP clients. `docs/operations.md` states the sum.
+fn own_files(committee: &Committee, member: MemberId, bootstrap: usize) -> u64 {
+    /// The tables that it keeps open, and as many again for those that it writes and for values.
+    const JOURNAL: usize = 128;
+    /// Event loops, listeners and name lookups.
+    const RUNTIME: usize = 32;
+    /// The transport allows so many beyond one for each member.
+    const HANDSHAKES: usize = 64;
+    /// Three connections and a dial.
+    const LINK: usize = 4;
+
+    let peers = if member.index() < committee.voters() { committee.members() } else { committee.voters() };
+    (JOURNAL + RUNTIME + HANDSHAKES + committee.members() + LINK * peers + bootstrap) as u64
 }

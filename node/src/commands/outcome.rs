@@ -48,7 +48,7 @@ impl Destination {
             if self.format.json {
                 self.format.print_beside(out, &report, "")?;
             }
-            return Err(still_waiting(client, instance));
+            return Err(client.explain(still_waiting(client, instance)));
         }
         if answer.is_no_value() {
             report.outcome = OutcomeName::NoValue;

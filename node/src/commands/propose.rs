@@ -30,7 +30,7 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> Result<Exit, Failure> {
     let client = args.connection.client()?;
-    let value = Input::open(&args.file)?.whole(client.committee.max_value())?;
+    let value = Input::open_value(&args.file)?.whole(client.committee.max_value())?;
     let Target { instance, path } = Target::new(&args.name, None);
     let answer = client.send(&Call::new(Method::PUT, path).body(&value).waiting())?;
     args.destination.deliver(&client, &instance, answer, Some(&value))

@@ -10,8 +10,9 @@ use serde::de::IgnoredAny;
 use toml::Spanned;
 
 use super::text_file;
-use super::toml_file::{Parsed, Spelling, TomlFile, VERSION};
+use super::toml_file::{Kind, Parsed, Spelling, TomlFile, VERSION};
 use crate::exit::Failure;
+use crate::input::is_missing;
 use crate::units::Size;
 
 #[derive(Deserialize)]
@@ -95,7 +96,7 @@ impl CommitteeFile {
     }
 
     pub(crate) fn read(path: &Path) -> Result<Self, Failure> {
-        let (file, layout) = TomlFile::read::<Layout>(path)?;
+        let (file, layout) = TomlFile::read::<Layout>(path, Kind::Committee)?;
         let mut seen = BTreeSet::new();
         if let Some(key) = layout.voters.iter().chain(&layout.observers).find(|key| !seen.insert(key.get_ref().0)) {
             return Err(file.error(key, format_args!("duplicate member {}; list each key once", key.get_ref().0)));
@@ -150,6 +151,9 @@ pub(crate) fn read_public_key(key_or_path: &Path) -> Result<PublicKey, Failure> 
     if let Some(key) = key_or_path.to_str().and_then(|text| text.parse().ok()) {
         return Ok(key);
     }
-    let key = text_file::read(key_or_path)?.trim().parse::<PublicKey>();
+    let text = text_file::read(key_or_path).map_err(|failure| {
+        if is_missing(key_or_path) { failure.advise("nor is it a public key, which is 64 hex digits") } else { failure }
+    })?;
+    let key = text.trim().parse::<PublicKey>();
     key.map_err(|error| Failure::at(key_or_path, error).advise("pass the identity.pub that `acool keygen` wrote"))
 }

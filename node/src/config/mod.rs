@@ -1,5 +1,6 @@
 //! The files that describe a committee and a member.
 
+mod address;
 mod committee;
 mod create;
 #[cfg(test)]
@@ -9,6 +10,7 @@ mod secret;
 mod text_file;
 mod toml_file;
 
+pub(crate) use address::Address;
 pub(crate) use committee::{CommitteeFile, Terms, read_public_key};
 pub(crate) use create::NewFiles;
 pub(crate) use node::{DeliveryName, HttpSettings, NodeFile, NodeTemplate, loopback_address};

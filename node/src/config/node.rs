@@ -9,11 +9,13 @@ use actix_acool::transport::{self, Delivery, Multiaddr};
 use actix_acool::{CoinShare, Committee, Identity, Limits};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
+use toml::Spanned;
 
+use super::address::Address;
 use super::committee::CommitteeFile;
 use super::names;
 use super::secret::{self, Token};
-use super::toml_file::{Parsed, Spelling, TomlFile, VERSION};
+use super::toml_file::{Kind, Parsed, Spelling, TomlFile, VERSION};
 use crate::exit::Failure;
 use crate::units::Size;
 
@@ -34,9 +36,9 @@ struct Layout {
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 struct NetworkTable {
-    listen: Vec<Parsed<Multiaddr>>,
-    advertise: Vec<Parsed<Multiaddr>>,
-    bootstrap: Vec<Parsed<Multiaddr>>,
+    listen: Vec<Spanned<Parsed<Address>>>,
+    advertise: Vec<Spanned<Parsed<Address>>>,
+    bootstrap: Vec<Spanned<Parsed<Address>>>,
     bootstrap_only: bool,
     delivery: DeliveryName,
 }
@@ -58,10 +60,6 @@ struct LimitsTable {
     peer_budget: Option<Size>,
     send_window: Option<Size>,
     append_queue: Option<Size>,
-}
-
-impl Spelling for Multiaddr {
-    const EXPECTED: &str = "an address such as \"/ip4/192.0.2.1/tcp/7400\"";
 }
 
 impl Spelling for SocketAddr {
@@ -112,11 +110,28 @@ impl HttpSettings {
     pub(crate) fn new(listen: SocketAddr) -> Self {
         Self { listen, max_connections: 1024, body_budget: 128 << 20 }
     }
+
+    /// Lowers `max_connections` so that clients leave `reserved` of the process's `limit` of open files to the rest.
+    ///
+    /// A member seldom uses all that is reserved, so under a limit that is too low it still serves a few clients.
+    pub(crate) fn leaving_files(self, reserved: u64, limit: u64) -> Self {
+        let (wanted, room) = (self.max_connections as u64, limit.saturating_sub(reserved).max(limit / 16).max(1));
+        let needed = reserved.saturating_add(wanted);
+        if needed > limit {
+            tracing::warn!(
+                "the limit on open files is {limit}, and this member can need {needed}, so it takes at most {} HTTP \
+                 connections; raise the limit (ulimit -n, or LimitNOFILE), or lower max_connections",
+                room.min(wanted)
+            );
+        }
+        Self { max_connections: room.min(wanted) as usize, ..self }
+    }
 }
 
 /// A member's settings. The files that they point to are read on demand, so a client needs no access to the identity.
 pub(crate) struct NodeFile {
     dir: PathBuf,
+    file: TomlFile,
     layout: Layout,
 }
 
@@ -126,8 +141,8 @@ impl NodeFile {
         if matches!(path.try_exists(), Ok(false)) {
             return Err(Failure::at(path, "no such file; pass a member's node.toml with --config"));
         }
-        let (_, layout) = TomlFile::read(path)?;
-        Ok(Self { dir: path.parent().unwrap_or(path).into(), layout })
+        let (file, layout) = TomlFile::read(path, Kind::Node)?;
+        Ok(Self { dir: path.parent().unwrap_or(path).into(), file, layout })
     }
 
     fn resolve(&self, path: &Option<PathBuf>, default: &str) -> PathBuf {
@@ -154,16 +169,20 @@ impl NodeFile {
         self.resolve(&self.layout.data_dir, names::DATA)
     }
 
-    pub(crate) fn network(&self) -> transport::Config {
+    pub(crate) fn network(&self) -> Result<transport::Config, Failure> {
         let table = &self.layout.network;
-        let addresses = |addresses: &[Parsed<Multiaddr>]| addresses.iter().map(|address| address.0.clone()).collect();
+        let checked = |written: &Spanned<Parsed<Address>>| {
+            let Parsed(address) = written.get_ref();
+            address.check_tcp().map(|()| address.0.clone()).map_err(|mistake| self.file.error(written, mistake))
+        };
+        let addresses = |written: &[_]| written.iter().map(checked).collect::<Result<_, _>>();
         let mut config = transport::Config::default();
-        config.listen = addresses(&table.listen);
-        config.advertise = addresses(&table.advertise);
-        config.bootstrap = addresses(&table.bootstrap);
+        config.listen = addresses(&table.listen)?;
+        config.advertise = addresses(&table.advertise)?;
+        config.bootstrap = addresses(&table.bootstrap)?;
         config.bootstrap_only = table.bootstrap_only;
         config.delivery = table.delivery.into();
-        config
+        Ok(config)
     }
 
     pub(crate) fn http(&self) -> HttpSettings {

@@ -8,6 +8,7 @@ use zeroize::Zeroizing;
 
 use super::text_file;
 use crate::exit::Failure;
+use crate::input::is_missing;
 
 /// Labels keep a public key, which is hex of the same length, from being taken for a secret or the other way round.
 const IDENTITY_LABEL: &str = "acool-secret-identity-1:";
@@ -43,6 +44,14 @@ fn read_labelled(path: &Path, label: &str) -> Result<Option<Zeroizing<Vec<u8>>>,
 }
 
 fn read(path: &Path) -> Result<Zeroizing<String>, Failure> {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    if is_missing(path)
+        && name.as_bytes().rsplit(|byte| !byte.is_ascii_hexdigit()).next().is_some_and(|hex| hex.len() >= 32)
+    {
+        return Err(Failure::new(
+            "identity, coin_share and token_file in node.toml each name a file, but one seems to hold the secret itself",
+        ));
+    }
     let text = text_file::read(path)?;
     #[cfg(unix)]
     if path.metadata().is_ok_and(|metadata| std::os::unix::fs::MetadataExt::mode(&metadata) & 0o004 != 0) {

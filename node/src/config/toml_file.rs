@@ -5,17 +5,43 @@ use std::marker::PhantomData;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use serde::de::{self, DeserializeOwned, Visitor};
+use serde::de::{self, DeserializeOwned, IgnoredAny, Visitor};
 use serde::{Deserialize, Deserializer};
 use toml::Spanned;
 use zeroize::Zeroizing;
 
 use super::text_file;
 use crate::exit::Failure;
-use crate::text::list;
+use crate::text::{list, nearest};
 
 /// The version of the files that this release reads and writes.
 pub(super) const VERSION: i64 = 1;
+
+/// The two files, which are easily given in place of each other.
+#[derive(Clone, Copy)]
+pub(super) enum Kind {
+    Committee,
+    Node,
+}
+
+/// What is read before the rest: the version, and keys that show which file it is.
+#[derive(Deserialize)]
+struct Header {
+    version: Option<Spanned<i64>>,
+    voters: Option<IgnoredAny>,
+    identity: Option<IgnoredAny>,
+    network: Option<IgnoredAny>,
+}
+
+impl Header {
+    fn mix_up(&self, wanted: Kind) -> Option<&'static str> {
+        match (wanted, self.voters.is_some(), self.identity.is_some() || self.network.is_some()) {
+            (Kind::Node, true, false) => Some("this is a committee file; pass a member's node.toml with --config"),
+            (Kind::Committee, false, true) => Some("this is a member's node.toml, where committee.toml is needed"),
+            _ => None,
+        }
+    }
+}
 
 /// A TOML file's text, kept so that a later check can still name a line.
 pub(super) struct TomlFile {
@@ -24,15 +50,14 @@ pub(super) struct TomlFile {
 }
 
 impl TomlFile {
-    pub(super) fn read<T: DeserializeOwned>(path: &Path) -> Result<(Self, T), Failure> {
-        #[derive(Deserialize)]
-        struct Header {
-            version: Option<Spanned<i64>>,
-        }
-
+    pub(super) fn read<T: DeserializeOwned>(path: &Path, kind: Kind) -> Result<(Self, T), Failure> {
         let file = Self { path: path.into(), text: text_file::read(path)? };
+        let header = file.parse::<Header>()?;
+        if let Some(mix_up) = header.mix_up(kind) {
+            return Err(Failure::at(path, mix_up));
+        }
         // The version comes first: a later version's new keys are not the user's mistake.
-        let version = file.parse::<Header>()?.version;
+        let version = header.version;
         if let Some(version) = version.as_ref().filter(|version| *version.get_ref() != VERSION) {
             let message = format!("this file has version {version}, and this acool reads version {VERSION}");
             return Err(file.error(version, message));
@@ -67,12 +92,14 @@ impl TomlFile {
     }
 }
 
-/// Points out what a word processor or a web page puts in place of a space or a quotation mark.
+/// Points out what a word processor or a web page puts in place of a space or a quotation mark, or around the text.
 fn lookalike(line: &str) -> &'static str {
     if line.contains(|c: char| (c.is_whitespace() && !c.is_ascii()) || c == '\u{200b}') {
         "; this line has a no-break or other special space, so type it again"
     } else if line.contains(['‘', '’', '“', '”']) {
         "; this line has curly quotation marks, so use straight ones"
+    } else if line.starts_with("```") {
+        "; this line is a Markdown fence, so delete it"
     } else {
         ""
     }
@@ -96,10 +123,9 @@ fn reword(message: &str) -> String {
         return plainer.iter().fold(message.into(), |message: String, (jargon, plain)| message.replace(jargon, plain));
     };
     let known: Vec<&str> = expected.split('`').skip(1).step_by(2).collect();
-    let scored = known.iter().map(|known| (strsim::jaro_winkler(&name.to_lowercase(), known), known));
-    match scored.max_by(|a, b| a.0.total_cmp(&b.0)) {
-        Some((score, nearest)) if score > 0.8 => format!("unknown {thing} {name:?}; did you mean {nearest:?}?"),
-        _ => format!("unknown {thing} {name:?}; the {thing}s here are {}", list(known)),
+    match nearest(name, known.iter().copied()) {
+        Some(nearest) => format!("unknown {thing} {name:?}; did you mean {nearest:?}?"),
+        None => format!("unknown {thing} {name:?}; the {thing}s here are {}", list(known)),
     }
 }
 

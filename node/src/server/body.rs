@@ -22,7 +22,7 @@ const STALL: Duration = Duration::from_secs(30);
 const PROMPT: Duration = Duration::from_millis(100);
 
 /// An answer up to this size is outside the budget, so that clients that stall on large values cannot block it.
-const SMALL: usize = 64 << 10;
+pub(super) const SMALL: usize = 64 << 10;
 
 /// Reads a request's body into one buffer. A declared length over the limit is refused before any of it is read.
 pub(super) async fn receive(
@@ -83,7 +83,7 @@ pub(super) fn send(state: &State, bytes: Bytes) -> Result<HttpResponse, Refusal>
 }
 
 /// Counts bytes against the budget until the last of them has been written.
-pub(super) fn charge(state: &State, bytes: Bytes) -> Result<Bytes, Refusal> {
+fn charge(state: &State, bytes: Bytes) -> Result<Bytes, Refusal> {
     struct Download {
         bytes: Bytes,
         _share: Share,

@@ -24,6 +24,15 @@ impl Sequence for Decisions {
         decision.cursor
     }
 
+    fn size(decision: &Decision) -> usize {
+        size_of::<Decision>() + decision.instance.kind.len() + decision.instance.name.len()
+    }
+
+    fn write_piece(decision: &mut Decision, json: &mut String) -> bool {
+        *json += &serde_json::to_string(decision).expect("a decision is plain data");
+        true
+    }
+
     async fn page(state: &State, from: u64, wait: bool) -> Result<Vec<Decision>, Refusal> {
         let read = ReadDecisions::from_cursor(from);
         let page = state.node.send(if wait { read.wait() } else { read }).await??;

@@ -1,7 +1,8 @@
 //! `/v1/agreements/NAME` and `/v1/broadcasts/LEADER/NAME`.
 
 use actix_acool::{
-    Abandon, AwaitOutcome, Broadcast, Dispersal, ErrorKind, GetOutcome, InstanceId, MemberId, Name, Outcome, Propose,
+    Abandon, AwaitOutcome, Broadcast, Dispersal, ErrorKind, GetOutcome, GetStatus, InstanceId, MemberId, Name, Outcome,
+    Propose,
 };
 use actix_web::http::StatusCode;
 use actix_web::web::{Data, Payload};
@@ -10,8 +11,9 @@ use serde::Deserialize;
 
 use super::body;
 use super::refusal::Refusal;
-use super::request::{Wait, decode, pending, query};
+use super::request::{Wait, decode, query};
 use super::state::State;
+use crate::api::WARNING;
 
 /// The instance that a request's path names.
 struct Target {
@@ -84,7 +86,7 @@ pub(super) async fn submit(
     } else {
         body::hand_over(&state, share, wait, state.node.send(Propose::new(name.as_str(), value))).await?
     };
-    respond(&state, outcome)
+    respond(&state, wait, outcome).await
 }
 
 pub(super) async fn get(state: Data<State>, request: HttpRequest) -> Result<HttpResponse, Refusal> {
@@ -95,23 +97,47 @@ pub(super) async fn get(state: Data<State>, request: HttpRequest) -> Result<Http
     if outcome.is_none() && !wait.0.is_zero() {
         outcome = wait.reply(&state, state.node.send(AwaitOutcome::new(id))).await?;
     }
-    respond(&state, outcome)
+    respond(&state, wait, outcome).await
 }
 
 pub(super) async fn abandon(state: Data<State>, request: HttpRequest) -> Result<HttpResponse, Refusal> {
     let id = Target::of(&state, &request)?.id();
+    let before = state.node.send(GetStatus).await??;
     state.node.send(Abandon::new(id.clone())).await??;
-    match state.node.send(GetOutcome::new(id)).await? {
-        Err(error) if error.kind() == ErrorKind::Abandoned => Ok(HttpResponse::NoContent().finish()),
+    match state.node.send(GetOutcome::new(id.clone())).await? {
+        Err(error) if error.kind() == ErrorKind::Abandoned => {
+            let mut response = HttpResponse::NoContent();
+            if let Some(warning) = unknown(&state, &id, &before).await? {
+                response.insert_header((WARNING, warning));
+            }
+            Ok(response.finish())
+        }
         Err(error) => Err(error.into()),
         Ok(_) => Err(Refusal::new(StatusCode::CONFLICT, "decided", "the instance has decided, and its outcome stays")),
     }
 }
 
-fn respond(state: &State, outcome: Option<Outcome>) -> Result<HttpResponse, Refusal> {
+/// A warning if the instance just abandoned was not live, as when its name is mistyped.
+async fn unknown(
+    state: &State,
+    id: &InstanceId,
+    before: &actix_acool::Status,
+) -> Result<Option<&'static str>, Refusal> {
+    if before.instances.iter().any(|live| live.id == *id) {
+        return Ok(None);
+    }
+    if before.instances.len() == before.live {
+        return Ok(Some("no such instance was live at this member, and now its name cannot be used here"));
+    }
+    // A status lists only some of many instances, and others may start or end meanwhile.
+    let fewer = state.node.send(GetStatus).await??.live < before.live;
+    Ok((!fewer).then_some("probably no such instance was live at this member, and now its name cannot be used here"))
+}
+
+async fn respond(state: &State, wait: Wait, outcome: Option<Outcome>) -> Result<HttpResponse, Refusal> {
     match outcome {
         Some(Outcome::Value(value)) => body::send(state, value),
         Some(Outcome::NoValue) => Ok(HttpResponse::NoContent().finish()),
-        None => Ok(pending()),
+        None => Ok(wait.pending(state).await),
     }
 }

@@ -1,6 +1,6 @@
 //! `/v1/log`.
 
-use actix_acool::{Append, AppendAll, ReadLog};
+use actix_acool::{Append, AppendAll, Entry, Name, ReadLog};
 use actix_web::http::header::{HeaderName, HeaderValue};
 use actix_web::web::{Data, Path, Payload};
 use actix_web::{HttpRequest, HttpResponse};
@@ -8,12 +8,16 @@ use bytes::Bytes;
 use serde::Deserialize;
 
 use super::body;
+use super::entry::EntryWriter;
 use super::refusal::Refusal;
-use super::request::{Wait, pending, query};
+use super::request::{Wait, query};
 use super::state::State;
 use super::stream::{self, Sequence};
-use crate::api::{Entry, Index, Indices, MAX_LINES};
+use crate::api::{Index, Indices, MAX_LINES};
 use crate::input::{BATCH_BYTES, without_line_end};
+
+/// No batch of several entries is larger.
+const MAX_SHARED_BATCH: usize = 1 << 20;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -30,8 +34,9 @@ pub(super) async fn append(
 ) -> Result<HttpResponse, Refusal> {
     let AppendQuery { wait, key } = query(&request)?;
     let (entry, share) = body::receive(&state, &request, payload, state.committee.max_value()).await?;
-    let index = body::hand_over(&state, share, wait, state.node.send(keyed(entry, key))).await?;
-    Ok(index.map_or_else(pending, |index| HttpResponse::Ok().json(Index { index })))
+    let index = body::hand_over(&state, share, wait, state.node.send(keyed(entry, key)?)).await?;
+    let Some(index) = index else { return Ok(wait.pending(&state).await) };
+    Ok(HttpResponse::Ok().json(Index { index }))
 }
 
 #[derive(Deserialize)]
@@ -62,36 +67,59 @@ pub(super) async fn append_lines(
         if line.len() > limit {
             return Err(Refusal::too_large(format_args!("line {number} is over the limit of {limit} bytes")));
         }
-        appends.push(keyed(text.slice_ref(line), key.as_ref().map(|key| format!("{key}/{number}"))));
+        appends.push(keyed(text.slice_ref(line), key.as_ref().map(|key| format!("{key}/{number}")))?);
     }
     drop(text);
     let indices = body::hand_over(&state, share, wait, state.node.send(AppendAll::new(appends))).await?;
-    Ok(indices.map_or_else(pending, |indices| HttpResponse::Ok().json(Indices { indices })))
+    let Some(indices) = indices else { return Ok(wait.pending(&state).await) };
+    Ok(HttpResponse::Ok().json(Indices { indices }))
 }
 
-fn keyed(entry: Bytes, key: Option<String>) -> Append {
-    match key {
-        Some(key) => Append::new(entry).key(key),
-        None => Append::new(entry),
+fn keyed(entry: Bytes, key: Option<String>) -> Result<Append, Refusal> {
+    let Some(key) = key else { return Ok(Append::new(entry)) };
+    Name::new(&key).map_err(|error| Refusal::bad_parameter("key", error))?;
+    Ok(Append::new(entry).key(key))
+}
+
+/// An entry is a slice of its batch. While a client stalls, it would keep the whole batch in memory, uncounted.
+fn detach(mut entry: Entry) -> Entry {
+    if entry.bytes.len() < MAX_SHARED_BATCH {
+        entry.bytes = Bytes::copy_from_slice(&entry.bytes);
     }
+    entry
 }
 
 struct Log;
 
 impl Sequence for Log {
-    type Item = Entry;
+    type Item = EntryWriter;
 
     fn end(status: &actix_acool::Status) -> u64 {
         status.log_length
     }
 
-    fn position(entry: &Entry) -> u64 {
-        entry.index
+    fn position(item: &EntryWriter) -> u64 {
+        item.entry.index
     }
 
-    async fn page(state: &State, from: u64, wait: bool) -> Result<Vec<Entry>, Refusal> {
+    fn size(item: &EntryWriter) -> usize {
+        size_of::<EntryWriter>() + item.entry.bytes.len()
+    }
+
+    fn write_piece(item: &mut EntryWriter, json: &mut String) -> bool {
+        item.write_piece(json)
+    }
+
+    async fn page(state: &State, from: u64, wait: bool) -> Result<Vec<EntryWriter>, Refusal> {
         let read = ReadLog::from_index(from);
-        Ok(state.node.send(if wait { read.wait() } else { read }).await??.iter().map(Entry::from).collect())
+        Ok(state
+            .node
+            .send(if wait { read.wait() } else { read })
+            .await??
+            .into_iter()
+            .map(detach)
+            .map(EntryWriter::new)
+            .collect())
     }
 }
 
@@ -110,8 +138,8 @@ pub(super) async fn entry(
     if page.is_empty() && !wait.0.is_zero() {
         page = wait.reply(&state, state.node.send(ReadLog::from_index(index).wait())).await?.unwrap_or_default();
     }
-    let Some(entry) = page.into_iter().next() else {
-        return Ok(pending());
+    let Some(entry) = page.into_iter().next().map(detach) else {
+        return Ok(wait.pending(&state).await);
     };
     let mut response = body::send(&state, entry.bytes)?;
     response.headers_mut().insert(HeaderName::from_static("acool-member"), HeaderValue::from(entry.member.0));

@@ -1,11 +1,10 @@
 //! `/metrics`. No label holds a name, so users' text cannot reach the format or multiply the series.
 
-use actix_web::HttpResponse;
 use actix_web::body::MessageBody;
 use actix_web::dev::{ServiceRequest, ServiceResponse};
 use actix_web::middleware::Next;
 use actix_web::web::Data;
-use prometheus_client::encoding::text::encode;
+use actix_web::{HttpRequest, HttpResponse};
 use prometheus_client::metrics::counter::{ConstCounter, Counter};
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
@@ -14,7 +13,7 @@ use prometheus_client::registry::Registry;
 
 use super::refusal::Refusal;
 use super::state::State;
-use super::status;
+use super::{exposition, status};
 use crate::api::Status;
 
 type ByMember<M> = Family<[(&'static str, u16); 1], M>;
@@ -30,15 +29,13 @@ pub(super) async fn count(
     Ok(response)
 }
 
-pub(super) async fn get(state: Data<State>) -> Result<HttpResponse, Refusal> {
+pub(super) async fn get(state: Data<State>, request: HttpRequest) -> Result<HttpResponse, Refusal> {
     let status = status::get(state.clone()).await?;
     let mut registry = Registry::with_prefix("acool");
     register_node(&mut registry, &status);
     register_members(&mut registry, &status);
     register_http(&mut registry, &state);
-    let mut text = String::new();
-    encode(&mut text, &registry).expect("a String takes any text");
-    Ok(HttpResponse::Ok().content_type("application/openmetrics-text; version=1.0.0; charset=utf-8").body(text))
+    Ok(exposition::respond(&request, &registry))
 }
 
 fn register_node(registry: &mut Registry, status: &Status) {
@@ -80,7 +77,7 @@ fn register_http(registry: &mut Registry, state: &State) {
     for (name, help, budget) in [
         ("http_waiting_requests", "Long polls and streams in progress", &state.waiting),
         ("http_upload_bytes", "Bytes reserved for uploads in progress", &state.uploads),
-        ("http_download_bytes", "Bytes of values being sent to clients", &state.downloads),
+        ("http_download_bytes", "Bytes of values and lists being sent to clients", &state.downloads),
     ] {
         registry.register(name, help, ConstGauge::new(budget.used() as i64));
     }

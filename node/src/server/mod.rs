@@ -3,9 +3,12 @@
 mod body;
 mod budget;
 mod decisions;
+mod entry;
+mod exposition;
 mod guard;
 mod instances;
 mod log;
+mod methods;
 mod metrics;
 mod page;
 mod refusal;
@@ -25,6 +28,7 @@ use actix_web::{App, HttpServer, web};
 
 use crate::config::{HttpSettings, Token};
 use crate::exit::Failure;
+use methods::readable;
 use refusal::Refusal;
 use state::State;
 
@@ -33,6 +37,9 @@ const LINGER: Duration = Duration::from_secs(5);
 
 /// How long answers in progress get to finish when the server stops.
 const SHUTDOWN_SECONDS: u64 = 2;
+
+/// How many clients beyond `max_connections` can wait to be accepted, if the system allows as many. They take no file.
+const BACKLOG: i32 = 4096;
 
 /// The API's socket, bound but not yet served.
 pub(crate) struct Listener {
@@ -43,7 +50,10 @@ pub(crate) struct Listener {
 
 impl Listener {
     pub(crate) fn bind(mut settings: HttpSettings, token: Token) -> Result<Self, Failure> {
-        let bound = TcpListener::bind(settings.listen).and_then(|socket| Ok((socket.local_addr()?, socket)));
+        let bound = TcpListener::bind(settings.listen).and_then(|socket| {
+            socket2::SockRef::from(&socket).listen(BACKLOG)?;
+            Ok((socket.local_addr()?, socket))
+        });
         let (address, socket) = bound.map_err(|error| {
             let cause = match error.kind() {
                 std::io::ErrorKind::AddrInUse => {
@@ -69,14 +79,15 @@ impl Listener {
         let member = node.send(GetStatus).await??.member;
         let state = web::Data::new(State::new(node, committee, member, self.token, self.settings.body_budget));
         let server = HttpServer::new(move || {
-            let app = App::new().app_data(state.clone()).wrap(guard::headers()).wrap(from_fn(metrics::count));
-            app.configure(routes)
+            let app = App::new().app_data(state.clone()).wrap(from_fn(methods::explain_wrong));
+            app.wrap(guard::headers()).wrap(from_fn(metrics::count)).configure(routes)
         });
         let server = server
             // Handlers only move bytes, and every worker would cost a thread and its buffers.
             .workers(1)
             .max_connections(self.settings.max_connections)
-            // This is what ends the long poll of a client that has gone.
+            // This is what ends the long poll of a client that has gone. One that only closes its sending half sends the
+            // same FIN, so it cannot be told apart.
             .h1_allow_half_closed(false)
             .client_disconnect_timeout(LINGER)
             .shutdown_timeout(SHUTDOWN_SECONDS)
@@ -93,19 +104,18 @@ impl Listener {
 fn routes(app: &mut web::ServiceConfig) {
     let instance = |path: &str| {
         // curl sends a file with PUT for -T and with POST for --data-binary.
-        let submit = web::resource(path).put(instances::submit).post(instances::submit);
-        submit.get(instances::get).delete(instances::abandon)
+        readable(path, instances::get).put(instances::submit).post(instances::submit).delete(instances::abandon)
     };
     let private = web::scope("")
         .wrap(from_fn(guard::require_token))
-        .service(web::resource("/metrics").get(metrics::get))
-        .service(web::resource("/v1/status").get(status::get))
+        .service(readable("/metrics", metrics::get))
+        .service(readable("/v1/status", status::get))
         .service(instance("/v1/agreements/{name}*"))
         .service(instance("/v1/broadcasts/{leader}/{name}*"))
-        .service(web::resource("/v1/decisions").get(decisions::read).delete(decisions::prune))
-        .service(web::resource("/v1/log").get(log::read).post(log::append))
+        .service(readable("/v1/decisions", decisions::read).delete(decisions::prune))
+        .service(readable("/v1/log", log::read).post(log::append))
         .service(web::resource("/v1/log/lines").post(log::append_lines))
-        .service(web::resource("/v1/log/{index}").get(log::entry))
+        .service(readable("/v1/log/{index}", log::entry))
         .default_service(web::to(async || Err::<&str, _>(Refusal::no_route())));
-    app.configure(page::routes).service(web::resource("/health").get(status::health)).service(private);
+    app.configure(page::routes).service(readable("/health", status::health)).service(private);
 }

@@ -2,6 +2,8 @@
 
 use actix_web::{HttpResponse, web};
 
+use super::methods::readable;
+
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 
 const FILES: [(&str, &str, &str); 6] = [
@@ -16,6 +18,6 @@ const FILES: [(&str, &str, &str); 6] = [
 pub(super) fn routes(app: &mut web::ServiceConfig) {
     for (path, media_type, text) in FILES {
         let file = move || async move { HttpResponse::Ok().content_type(media_type).body(text) };
-        app.service(web::resource(path).get(file));
+        app.service(readable(path, file));
     }
 }

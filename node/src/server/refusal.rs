@@ -25,6 +25,10 @@ impl Refusal {
         Self::new(StatusCode::BAD_REQUEST, "bad-request", message)
     }
 
+    pub(super) fn bad_parameter(name: impl Display, cause: impl Display) -> Self {
+        Self::bad_request(format_args!("bad parameter `{name}`: {cause}"))
+    }
+
     pub(super) fn busy(message: impl Display) -> Self {
         Self::new(StatusCode::SERVICE_UNAVAILABLE, "busy", message)
     }

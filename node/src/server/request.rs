@@ -3,14 +3,19 @@
 use std::borrow::Cow;
 use std::time::Duration;
 
-use actix_web::{HttpRequest, HttpResponse, web};
+use actix_acool::GetStatus;
+use actix_web::{HttpRequest, HttpResponse, HttpResponseBuilder};
 use percent_encoding::percent_decode_str;
 use serde::de::{self, DeserializeOwned};
 use serde::{Deserialize, Deserializer};
 
 use super::refusal::Refusal;
 use super::state::State;
+use crate::api::{Status, WARNING};
 use crate::units;
+
+/// How much longer an answer is held back to find out why its wait ran out. The node may be waiting for its disk.
+const INQUIRY: Duration = Duration::from_secs(1);
 
 /// Undoes percent-encoding. Replacing bad bytes, as the framework does, would give two names one instance.
 pub(super) fn decode(encoded: &str) -> Result<Cow<'_, str>, Refusal> {
@@ -18,8 +23,18 @@ pub(super) fn decode(encoded: &str) -> Result<Cow<'_, str>, Refusal> {
 }
 
 pub(super) fn query<T: DeserializeOwned>(request: &HttpRequest) -> Result<T, Refusal> {
-    decode(request.query_string())?;
-    web::Query::from_query(request.query_string()).map(web::Query::into_inner).map_err(Refusal::bad_request)
+    let query = request.query_string();
+    for pair in query.split('&') {
+        decode(pair).map_err(|cause| Refusal::bad_parameter(pair.split('=').next().unwrap_or(pair), cause))?;
+    }
+    let pairs = serde_urlencoded::Deserializer::new(form_urlencoded::parse(query.as_bytes()));
+    serde_path_to_error::deserialize(pairs).map_err(|error| {
+        let cause = error.inner().to_string().replacen(" field `", " parameter `", 1);
+        match error.path().iter().next() {
+            Some(name) if !cause.starts_with("unknown parameter") => Refusal::bad_parameter(name, cause),
+            _ => Refusal::bad_request(cause),
+        }
+    })
 }
 
 /// The `wait` parameter: how long the answer may be held back.
@@ -56,15 +71,27 @@ impl Wait {
             Err(_) => Ok(None),
         }
     }
+
+    /// The answer when the time has run out. It has no body, which a client could take for the value.
+    pub(super) async fn pending(self, state: &State) -> HttpResponse {
+        let mut response = HttpResponse::Accepted();
+        self.explain(state, &mut response).await;
+        response.finish()
+    }
+
+    /// Tells a client that has waited in vain if too few voters are linked.
+    pub(super) async fn explain(self, state: &State, response: &mut HttpResponseBuilder) {
+        if !self.0.is_zero()
+            && let Ok(Ok(Ok(status))) = tokio::time::timeout(INQUIRY, state.node.send(GetStatus)).await
+            && let Some(shortfall) = Status::new(&state.committee, &status).missing_quorum()
+        {
+            response.insert_header((WARNING, shortfall));
+        }
+    }
 }
 
 impl<'de> Deserialize<'de> for Wait {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         units::duration(&String::deserialize(deserializer)?).map(Self).map_err(de::Error::custom)
     }
-}
-
-/// The answer when `wait` runs out.
-pub(super) fn pending() -> HttpResponse {
-    HttpResponse::Accepted().finish()
 }

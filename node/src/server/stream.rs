@@ -1,29 +1,44 @@
 //! A sequence that is read from a position, as lines of JSON. A page is fetched once the client has taken the last.
+//!
+//! The framework copies each chunk of a stream into a buffer that no budget counts. So a page stays here, unencoded and
+//! with its share of the budget, and becomes small chunks as the client takes them.
 
+use std::collections::VecDeque;
 use std::time::Duration;
 
+use actix_web::http::Method;
 use actix_web::web::Data;
 use actix_web::{HttpRequest, HttpResponse};
 use bytes::Bytes;
-use futures::{StreamExt, stream};
-use serde::{Deserialize, Serialize};
+use futures::{Stream, StreamExt, TryStreamExt, stream};
+use serde::Deserialize;
 
-use super::body;
+use super::body::SMALL;
+use super::budget::Share;
 use super::refusal::Refusal;
 use super::request::{Wait, query};
 use super::state::State;
 
-/// How long a stream waits before it tries again to fit a page into the budget.
+/// How long a stream waits before it asks the budget again.
 const CROWDED: Duration = Duration::from_millis(100);
+
+/// A chunk ends with the piece that takes it past this size.
+const CHUNK: usize = 16 << 10;
 
 /// The decisions, or the log.
 pub(super) trait Sequence: 'static {
-    type Item: Serialize;
+    type Item;
 
     /// The position after the last item.
     fn end(status: &actix_acool::Status) -> u64;
 
     fn position(item: &Self::Item) -> u64;
+
+    /// The bytes that an item keeps in memory.
+    fn size(item: &Self::Item) -> usize;
+
+    /// Adds the next few KiB of an item's JSON, and says whether they were the last.
+    fn write_piece(item: &mut Self::Item, json: &mut String) -> bool;
 
     /// The next items from a position. With `wait` there is at least one.
     async fn page(state: &State, from: u64, wait: bool) -> Result<Vec<Self::Item>, Refusal>;
@@ -41,8 +56,58 @@ struct ReadQuery {
     follow: bool,
 }
 
+/// Items on their way to a client. They have a share of the budget unless they are small.
+struct Page<S: Sequence> {
+    items: Vec<S::Item>,
+    share: Option<Share>,
+}
+
+/// The budget has no room for an item of this size.
+struct Crowded {
+    size: usize,
+    refusal: Refusal,
+}
+
+impl<S: Sequence> Page<S> {
+    /// With the budget full it keeps as many items as need no share, so that stalled clients hold up only large ones.
+    fn fit(state: &State, mut items: Vec<S::Item>, limit: usize) -> Result<Self, Crowded> {
+        items.truncate(limit);
+        let (mut size, mut small) = (0, 0);
+        for item in &items {
+            size += S::size(item);
+            small += usize::from(size <= SMALL);
+        }
+        let share = match (size > SMALL).then(|| state.downloads.take(size)).transpose() {
+            Ok(share) => share,
+            Err(refusal) if small == 0 => return Err(Crowded { size: S::size(&items[0]), refusal }),
+            Err(_) => {
+                items.truncate(small);
+                None
+            }
+        };
+        items.shrink_to_fit();
+        Ok(Self { items, share })
+    }
+
+    fn chunks(self) -> impl Stream<Item = Result<Bytes, Refusal>> {
+        stream::unfold((VecDeque::from(self.items), self.share), async |(mut items, share)| {
+            // The node goes on reading for other requests. Its answers are uncounted until their tasks get to run.
+            tokio::task::yield_now().await;
+            let mut chunk = String::new();
+            while chunk.len() < CHUNK
+                && let Some(item) = items.front_mut()
+            {
+                if S::write_piece(item, &mut chunk) {
+                    chunk.push('\n');
+                    items.pop_front();
+                }
+            }
+            (!chunk.is_empty()).then(|| (Ok(chunk.into()), (items, share)))
+        })
+    }
+}
+
 /// What is left to send.
-#[derive(Clone, Copy)]
 struct Rest {
     from: u64,
     limit: usize,
@@ -51,30 +116,28 @@ struct Rest {
 }
 
 impl Rest {
-    fn encode<S: Sequence>(&mut self, mut page: Vec<S::Item>) -> Bytes {
-        page.truncate(self.limit);
-        self.limit = if page.is_empty() { 0 } else { self.limit - page.len() };
-        let mut lines = Vec::new();
-        for item in &page {
-            serde_json::to_writer(&mut lines, item).expect("the items are plain data");
-            lines.push(b'\n');
-            self.from = S::position(item) + 1;
+    fn pass<S: Sequence>(&mut self, page: &Page<S>) {
+        match page.items.last() {
+            Some(last) => (self.from, self.limit) = (S::position(last) + 1, self.limit - page.items.len()),
+            None if self.end.is_some() => self.limit = 0,
+            None => {}
         }
-        lines.into()
     }
 
-    /// The next page. While the budget has no room for it, it is not held.
-    async fn next<S: Sequence>(&mut self, state: &State) -> Result<Bytes, Refusal> {
-        loop {
-            let mut after = *self;
-            if let Ok(lines) =
-                body::charge(state, after.encode::<S>(S::page(state, self.from, self.end.is_none()).await?))
-            {
-                *self = after;
-                return Ok(lines);
-            }
+    /// The next page. An item for which there is no room is not held, and is read again only once it has its share.
+    async fn next<S: Sequence>(&self, state: &State) -> Result<Page<S>, Refusal> {
+        let size = match Page::fit(state, S::page(state, self.from, self.end.is_none()).await?, self.limit) {
+            Ok(page) => return Ok(page),
+            Err(Crowded { size, .. }) => size,
+        };
+        let share = loop {
             tokio::time::sleep(CROWDED).await;
-        }
+            if let Ok(share) = state.downloads.take(size) {
+                break share;
+            }
+        };
+        let first = S::page(state, self.from, false).await?.into_iter().next();
+        Ok(Page { items: Vec::from_iter(first), share: Some(share) })
     }
 
     fn is_empty(&self) -> bool {
@@ -84,24 +147,30 @@ impl Rest {
 
 pub(super) async fn respond<S: Sequence>(state: Data<State>, request: &HttpRequest) -> Result<HttpResponse, Refusal> {
     let ReadQuery { from, limit, wait, follow } = query(request)?;
+    // The framework reads a body to its end even where it sends none of it.
+    let limit = if request.method() == Method::HEAD { 0 } else { limit.unwrap_or(usize::MAX) };
     let waiting = state.waiting.take(1)?;
+    let mut response = HttpResponse::Ok();
     // The first page is read before the status line goes out, while an error can still be told properly.
     let mut first = S::page(&state, from, false).await?;
     if first.is_empty() && !follow && !wait.0.is_zero() {
-        first = tokio::time::timeout(wait.0, S::page(&state, from, true)).await.unwrap_or(Ok(first))?;
+        match tokio::time::timeout(wait.0, S::page(&state, from, true)).await {
+            Ok(page) => first = page?,
+            Err(_) => wait.explain(&state, &mut response).await,
+        }
     }
+    let first = Page::<S>::fit(&state, first, limit).map_err(|crowded| crowded.refusal)?;
     let end = if follow { None } else { Some(S::end(&state.node.send(actix_acool::GetStatus).await??)) };
-    let mut rest = Rest { from, limit: limit.unwrap_or(usize::MAX), end };
-    let first = if first.is_empty() && follow { Bytes::new() } else { body::charge(&state, rest.encode::<S>(first))? };
+    let mut rest = Rest { from, limit, end };
+    rest.pass(&first);
     let later = stream::try_unfold((state, rest, waiting), async move |(state, mut rest, waiting)| {
         if rest.is_empty() {
             return Ok::<_, Refusal>(None);
         }
-        let lines = rest.next::<S>(&state).await?;
-        Ok(Some((lines, (state, rest, waiting))))
+        let page = rest.next::<S>(&state).await?;
+        rest.pass(&page);
+        Ok(Some((page, (state, rest, waiting))))
     });
-    let lines = stream::iter([Ok(first)]).chain(later);
-    // An empty chunk would end the body.
-    let lines = lines.filter(|lines| std::future::ready(!lines.as_ref().is_ok_and(Bytes::is_empty)));
-    Ok(HttpResponse::Ok().content_type("application/x-ndjson").streaming(lines))
+    let pages = stream::iter([Ok(first)]).chain(later);
+    Ok(response.content_type("application/x-ndjson").streaming(pages.map_ok(Page::chunks).try_flatten()))
 }

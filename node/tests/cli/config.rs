@@ -1,6 +1,6 @@
 //! Config files, as people save them and get them wrong.
 
-use crate::harness::Net;
+use crate::harness::{Net, wait_until};
 
 const NODE: &str = "net/node0/node.toml";
 const COMMITTEE: &str = "net/committee.toml";
@@ -39,7 +39,14 @@ fn a_mistake_is_reported_with_its_line() {
         (NODE, "bootstrap =", "bootstap =", "unknown key \"bootstap\"; did you mean \"bootstrap\"?"),
         (NODE, "[limits]", "[limit]", "unknown key \"limit\"; did you mean \"limits\"?"),
         (NODE, "\"auto\"", "\"udp\"", "unknown value \"udp\"; the values here are auto, gossip"),
-        (NODE, &listen, "127.0.0.1:1", "\"127.0.0.1:1\" is not an address such as"),
+        (NODE, &listen, "127.0.0.1", "\"127.0.0.1\" is not an address such as"),
+        (NODE, &listen, "/ip4/127.0.0.1/udp/1", "/ip4/127.0.0.1/udp/1 is a UDP address"),
+        (
+            NODE,
+            "bootstrap = [",
+            "bootstrap = [\"/dns/localhost/udp/1/quic-v1\", ",
+            "/dns/localhost/udp/1/quic-v1 is a UDP address, and members use only TCP; write /dns/localhost/tcp/1",
+        ),
         (NODE, "# body_budget = \"128 MiB\"", "body_budget = \"1.5 GB\"", "\"1.5 GB\" is not a size"),
         (
             NODE,
@@ -61,7 +68,11 @@ fn a_mistake_is_reported_with_its_line() {
         net.at(0, "node").fails(1, &format!("{}:{line}: {cause}", file.rsplit('/').next().unwrap()));
         net.write(file, text);
     }
-    for (pasted, cause) in [("version =\u{a0}1", "no-break"), ("data_dir = “data”", "curly quotation marks")] {
+    for (pasted, cause) in [
+        ("version =\u{a0}1", "no-break"),
+        ("data_dir = “data”", "curly quotation marks"),
+        ("```toml", "Markdown fence"),
+    ] {
         net.write("pasted.toml", pasted);
         net.run("node --config pasted.toml").fails(1, "pasted.toml:1: ").fails(1, cause);
     }
@@ -73,7 +84,10 @@ fn a_mistake_is_reported_with_its_line() {
 fn a_missing_or_wrong_file_is_named() {
     let net = Net::init(4, "");
     net.run("status").fails(1, "node.toml: no such file; pass a member's node.toml with --config");
-    net.run("node --config net/committee.toml").fails(1, "unknown key");
+    for command in ["node", "status"] {
+        net.run(&format!("{command} --config {COMMITTEE}")).fails(1, "committee.toml: this is a committee file");
+    }
+    net.run(&format!("deal {NODE} --out dealt")).fails(1, "node.toml: this is a member's node.toml");
     net.shell("acool keygen other; rm net/node0/coin.share; cp other/identity.key net/node1").ok();
     net.at(0, "node").fails(1, "each voter needs its share");
     net.at(1, "node").fails(1, "is not in the committee file");
@@ -93,4 +107,39 @@ fn the_settings_in_comments_can_be_switched_on() {
     assert!(net.text(NODE).contains("\npeer_budget = "));
     net.boot([0]);
     net.shell("echo entry | acool log append - --config net/node0/node.toml").ok().prints("0\n");
+}
+
+#[test]
+fn text_in_place_of_a_file_is_named_and_a_secret_is_not_repeated() {
+    let net = Net::init(1, "");
+    let long = "x".repeat(300);
+    for command in ["propose a hello", "broadcast a 1/2", "log append hello --lines", &format!("log append {long}")] {
+        net.at(0, command).fails(1, "this argument names a file; to submit text itself, pipe it in");
+    }
+    net.run("demo hello").fails(1, "this argument names a file");
+    net.run("assemble 0123abc").fails(1, "nor is it a public key");
+    let settings = net.text(NODE);
+    for file in ["identity.key", "coin.share", "api.token"] {
+        let secret = net.text(&format!("net/node0/{file}"));
+        net.write(NODE, settings.replace(file, secret.trim()));
+        let said = net.at(0, "node").fails(1, "seems to hold the secret itself").stderr;
+        assert!(!said.contains(&secret[40..60]), "{said}");
+    }
+}
+
+#[test]
+fn an_address_may_be_a_host_and_a_port() {
+    let mut net = Net::init(2, "");
+    let [first, second] = [0, 1].map(|member| net.ports.base + member);
+    net.edit(NODE, &format!("/ip4/127.0.0.1/tcp/{first}"), &format!("127.0.0.1:{first}"));
+    net.edit(NODE, &format!("\"/ip4/127.0.0.1/tcp/{second}\""), "");
+    net.edit("net/node1/node.toml", &format!("/ip4/127.0.0.1/tcp/{first}"), &format!("localhost:{first}"));
+    net.boot([0, 1]);
+    wait_until("the link", || net.api(0).status()["members"][1]["route"] == "direct");
+
+    net.run("keygen a --listen 127.0.0.1:1 --bootstrap localhost:2 --bootstrap [::1]:3").quiet();
+    let written = "listen = [\"/ip4/127.0.0.1/tcp/1\"]\nbootstrap = [\"/dns/localhost/tcp/2\", \"/ip6/::1/tcp/3\"]";
+    assert!(net.text("a/node.toml").contains(written), "{}", net.text("a/node.toml"));
+    net.run("keygen b --bootstrap localhost").fails(2, "the port is missing");
+    net.run("keygen b --bootstrap /ip4/127.0.0.1/udp/1/quic-v1").warns("UDP address");
 }

@@ -98,21 +98,104 @@ fn a_bad_request_is_told_what_is_wrong() {
     let net = Net::running(1, "");
     let api = net.api(0);
     for (method, target, cause) in [
-        ("GET", "/v1/agreements/a?wait=soon", "not a duration"),
+        ("GET", "/v1/agreements/a?wait=soon", "`wait`: \"soon\" is not a duration"),
         ("GET", "/v1/agreements/a?timeout=1s", "`timeout`"),
         ("PUT", "/v1/agreements/a?dispersal=whole", "only a broadcast"),
         ("PUT", "/v1/broadcasts/self/a?dispersal=wide", "`balanced` or `whole`"),
         ("GET", "/v1/broadcasts/1/a", "a voter from 0 to 0"),
         ("GET", "/v1/broadcasts/me/a", "\"self\""),
         ("GET", "/v1/log/first", "whole number"),
-        ("GET", "/v1/log?from=-1", "invalid digit"),
-        ("GET", "/v1/decisions?follow=maybe", "`true` or `false`"),
+        ("GET", "/v1/log?from=-1", "`from`: invalid digit"),
+        ("GET", "/v1/log?from=1&limit=", "`limit`: cannot parse integer"),
+        ("GET", "/v1/log?from=1&from=2", "duplicate parameter `from`"),
+        ("POST", "/v1/log/lines?offset=x", "`offset`: invalid digit"),
+        ("POST", "/v1/log?key=", "`key`: "),
+        ("POST", "/v1/log?wait=1&key=%ff", "`key`: the URL does not decode"),
+        ("DELETE", "/v1/decisions?before=last", "`before`: invalid digit"),
+        ("GET", "/v1/decisions?follow=maybe", "`follow`: provided string was not `true` or `false`"),
         ("DELETE", "/v1/decisions", "`before`"),
     ] {
         api.send(method, target, "").refuses(400, "bad-request", cause);
     }
     api.get("/v2/status").refuses(404, "not-found", "/v1/status");
-    assert_eq!(api.send("POST", "/v1/status", "").is(405).header("allow"), "GET");
+    for (target, allowed) in [
+        ("/", "GET, HEAD"),
+        ("/health", "GET, HEAD"),
+        ("/v1/status", "GET, HEAD"),
+        ("/v1/log/lines", "POST"),
+        ("/v1/agreements/a", "GET, HEAD, PUT, POST, DELETE"),
+    ] {
+        let refusal = api.send("PATCH", target, "").refuses(405, "method-not-allowed", allowed);
+        assert_eq!([refusal.header("allow"), refusal.header("x-content-type-options")], [allowed, "nosniff"]);
+    }
     assert_eq!(api.raw("PUT /v1/agreements/a", "Content-Encoding: gzip\r\nContent-Length: 0\r\n").status(), 415);
     assert_eq!(api.status()["next_cursor"], 0);
+}
+
+#[test]
+fn head_gives_the_headers_of_get_and_no_body() {
+    let net = Net::running(1, "");
+    let api = net.api(0);
+    api.send("PUT", "/v1/agreements/a", noise(100_000)).is(200);
+    api.send("PUT", "/v1/broadcasts/self/a", "value").is(200);
+    api.send("POST", "/v1/log", "entry").is(200);
+    let sized = ["/", "/main.js", "/health", "/v1/agreements/a", "/v1/agreements/b", "/v1/broadcasts/0/a", "/v1/log/0"];
+    for target in sized.into_iter().chain(["/metrics", "/v1/status", "/v1/log", "/v1/decisions", "/v1/log?from=x"]) {
+        let (head, get) = (api.send("HEAD", target, ""), api.get(target));
+        assert_eq!((head.status, head.header("content-type")), (get.status, get.header("content-type")), "{target}");
+        if sized.contains(&target) {
+            assert_eq!(head.header("content-length"), get.bytes.len().to_string(), "{target}");
+        }
+    }
+    for target in ["/v1/agreements/a", "/v1/log?follow=true", "/v1/decisions?follow=true"] {
+        let answer = api.raw(&format!("HEAD {target}"), "Connection: close\r\n").rest();
+        assert!(answer.starts_with("HTTP/1.1 200") && answer.split_once("\r\n\r\n").unwrap().1.is_empty(), "{answer}");
+    }
+}
+
+#[test]
+fn metrics_come_in_the_format_that_the_scraper_prefers() {
+    let net = Net::running(1, "");
+    let scrape =
+        |accept: &str| net.api(0).raw("GET /metrics", &format!("Accept: {accept}\r\nConnection: close\r\n")).rest();
+    for accept in [
+        "text/plain",
+        "text/plain;version=0.0.4;q=1,*/*;q=0.1",
+        "application/vnd.google.protobuf;encoding=delimited;q=0.7,text/plain;version=0.0.4;q=0.3",
+        "application/openmetrics-text;q=0.2, text/plain;q=0.3",
+    ] {
+        let answer = scrape(accept);
+        for part in [
+            "content-type: text/plain; version=0.0.4",
+            "# HELP acool_decisions_total Decisions since the start.\n# TYPE acool_decisions_total counter\n\
+             acool_decisions_total 0\n",
+            "# TYPE acool_node_info gauge\nacool_node_info{version=",
+            "# TYPE acool_log_entries gauge\nacool_log_entries 0\n",
+        ] {
+            assert!(answer.contains(part) && !answer.contains("# EOF"), "no {part:?} for {accept} in:\n{answer}");
+        }
+    }
+    for accept in [
+        "*/*",
+        "nonsense",
+        "text/plain;q=0",
+        "application/openmetrics-text;version=1.0.0;q=0.5,text/plain;version=0.0.4;q=0.3,*/*;q=0.2",
+    ] {
+        let answer = scrape(accept);
+        assert!(answer.contains("application/openmetrics-text") && answer.ends_with("# EOF\n"), "{accept}: {answer}");
+    }
+}
+
+#[test]
+fn closing_the_sending_half_cancels_the_wait_but_not_the_work() {
+    let mut net = Net::init(4, "");
+    net.boot([0]);
+    let api = net.api(0);
+    let waiting = |count| wait_until("the long poll", || api.metric("acool_http_waiting_requests") == count);
+    let mut proposal = api.raw("PUT /v1/agreements/a?wait=10m", "Content-Length: 0\r\n");
+    waiting(1);
+    proposal.close_sending_half();
+    assert_eq!(proposal.rest(), "");
+    waiting(0);
+    assert_eq!(api.status()["live"], 1);
 }

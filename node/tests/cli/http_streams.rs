@@ -1,8 +1,10 @@
 //! The decisions and the log, read from a position.
 
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
 use serde_json::json;
 
-use crate::harness::{Net, json_lines, wait_until};
+use crate::harness::{Net, json_lines, noise, wait_until};
 
 #[test]
 fn the_stream_of_decisions_resumes_from_a_cursor_after_a_restart() {
@@ -52,4 +54,21 @@ fn the_log_is_read_in_pages_or_followed() {
         assert_eq!(poll.join().unwrap(), [entry(3000)]);
     });
     assert_eq!(follower.collect::<Vec<_>>(), [entry(2999), entry(3000)]);
+}
+
+#[test]
+fn an_entry_that_takes_many_chunks_is_listed_exactly() {
+    let net = Net::running(1, "");
+    let api = net.api(0);
+    let text = "é\"木\n🦀\0\\".repeat(20_000);
+    let cut_short = text.as_bytes().strip_suffix(b"\x80\0\\").unwrap();
+    let mut expected = Vec::new();
+    for (index, bytes) in [text.as_bytes(), b"", cut_short, &noise(100_001)].into_iter().enumerate() {
+        api.send("POST", "/v1/log?wait=2m", bytes).is(200);
+        expected.push(match str::from_utf8(bytes) {
+            Ok(text) => json!({ "index": index, "member": 0, "text": text }),
+            Err(_) => json!({ "index": index, "member": 0, "base64": BASE64_STANDARD.encode(bytes) }),
+        });
+    }
+    assert!(json_lines(&api.get("/v1/log").is(200).bytes) == expected);
 }

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::harness::{Net, noise, wait_until};
+use crate::harness::{Api, Net, noise, wait_until};
 
 #[test]
 fn a_minority_and_an_observer_learn_the_value_of_the_majority() {
@@ -94,7 +94,7 @@ fn a_full_member_is_busy_until_an_instance_is_abandoned() {
     let busy = net.api(0).send("PUT", "/v1/agreements/next", "value").refuses(503, "busy", "limit");
     assert_eq!(busy.header("retry-after"), "1");
 
-    net.at(0, "abandon typo").ok().prints("abandoned agreement \"typo\"");
+    net.at(0, "abandon typo").quiet().prints("abandoned agreement \"typo\"");
     net.at(0, "propose next value --timeout 0").fails(4, "no outcome yet");
     net.at(0, "propose typo value").fails(1, "abandoned");
     net.api(0).get("/v1/agreements/typo").refuses(410, "abandoned", "cannot be used again");
@@ -132,4 +132,64 @@ fn the_limit_is_agreed_and_a_byte_more_is_refused() {
     net.at(0, "propose a absent").fails(1, "absent: No such file");
     net.at(0, "get full --out absent/file").fails(1, "`acool get` gives it again");
     assert_eq!(net.api(0).status()["next_cursor"], 1);
+}
+
+#[test]
+fn a_time_out_says_when_too_few_voters_are_linked() {
+    let mut net = Net::init(5, "--tolerate 1");
+    net.edit("net/node0/node.toml", "[limits]", "[limits]\nopen_proposals = 1");
+    net.write("value", "value");
+    net.boot([0, 1, 4]);
+    let api = net.api(0);
+    let linked =
+        |api: &Api, member: usize| wait_until("a link", || api.status()["members"][member]["route"] == "direct");
+    for (member, peer) in [(0, 1), (0, 4), (4, 0), (4, 1)] {
+        linked(&net.api(member), peer);
+    }
+    let cause = "too few voters are linked: 2 of 4, and a decision takes 3 (down: 2, 3)";
+    for command in ["propose a value", "propose busy value", "broadcast a value", "get b", "log append value"] {
+        net.at(0, &format!("{command} --timeout 0")).fails(4, cause);
+    }
+    net.at(4, "get b --timeout 0").fails(4, cause);
+    for (method, target, status) in [
+        ("PUT", "agreements/a", 202),
+        ("GET", "agreements/b", 202),
+        ("POST", "log", 202),
+        ("POST", "log/lines", 202),
+        ("GET", "log/0", 202),
+        ("GET", "log", 200),
+        ("GET", "decisions", 200),
+    ] {
+        // A member that is slow to give its status answers without the header.
+        wait_until(target, || {
+            let reply = api.send(method, &format!("/v1/{target}?wait=1ms"), if method == "GET" { "" } else { "value" });
+            assert_eq!((reply.status, reply.text()), (status, String::new()), "{target}");
+            reply.header("acool-warning") == cause
+        });
+    }
+    net.boot([2]);
+    linked(&api, 2);
+    assert!(!net.at(0, "get b --timeout 0").exits(4).stderr.contains("linked"));
+    assert_eq!(api.get("/v1/agreements/b?wait=1ms").is(202).header("acool-warning"), "");
+}
+
+#[test]
+fn abandoning_a_name_that_is_not_live_gets_a_warning() {
+    let mut net = Net::init(4, "");
+    net.boot([0]);
+    let api = net.api(0);
+    let propose = |name: &str| drop(api.send("PUT", &format!("/v1/agreements/{name}?wait=0"), "").is(202));
+    let abandon = |name: &str| api.send("DELETE", &format!("/v1/agreements/{name}"), "").is(204);
+    propose("release");
+    let typo = net.at(0, "abandon relaese").warns("no such instance was live").prints("abandoned");
+    typo.warns("did you mean agreement \"release\"?");
+    net.at(0, "abandon release --from 1").warns("did you mean agreement \"release\"?");
+    net.at(0, "abandon release").quiet();
+
+    // A status lists 100 instances.
+    (0..103).for_each(|number| propose(&format!("n{number}")));
+    let listed = api.status()["instances"].to_string();
+    let unlisted = (0..103).map(|number| format!("n{number}")).find(|name| !listed.contains(&format!("\"{name}\"")));
+    assert_eq!(abandon(&unlisted.unwrap()).header("acool-warning"), "");
+    assert!(abandon("unknown").header("acool-warning").contains("no such instance"));
 }

@@ -45,3 +45,13 @@ fn what_cannot_be_run_is_bad_usage() {
         sandbox.run(&format!("sim {options}")).fails(2, cause);
     }
 }
+
+#[test]
+fn an_adversary_with_no_voter_to_control_is_pointed_out() {
+    let sandbox = Sandbox::new();
+    for options in ["--nodes 3", "--nodes 4 --tolerate 0", "--nodes 7 --voters 2"] {
+        sandbox.run(&format!("sim {options} --adversary twins")).warns("controls no voter, because t is 0");
+    }
+    sandbox.run("sim --nodes 4 --adversary twins").quiet();
+    sandbox.run("sim --nodes 3").quiet();
+}

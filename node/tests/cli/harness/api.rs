@@ -1,7 +1,7 @@
 //! An HTTP client that shares no code with the binary's own.
 
-use std::io::{BufRead, BufReader, Write};
-use std::net::TcpStream;
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::{Shutdown, TcpStream};
 
 use serde_json::Value;
 use ureq::http::{HeaderMap, Request, Response};
@@ -75,6 +75,17 @@ pub(crate) struct Raw(BufReader<TcpStream>);
 impl Raw {
     pub(crate) fn write(&mut self, bytes: impl AsRef<[u8]>) {
         self.0.get_mut().write_all(bytes.as_ref()).unwrap();
+    }
+
+    pub(crate) fn close_sending_half(&mut self) {
+        self.0.get_ref().shutdown(Shutdown::Write).unwrap();
+    }
+
+    /// Reads until the server closes the connection.
+    pub(crate) fn rest(mut self) -> String {
+        let mut text = String::new();
+        self.0.read_to_string(&mut text).unwrap();
+        text
     }
 
     /// Reads the status line, and nothing after it.

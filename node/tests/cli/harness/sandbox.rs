@@ -75,8 +75,12 @@ impl Sandbox {
     /// Runs a line of shell, with `acool` on its path.
     #[track_caller]
     pub(crate) fn shell(&self, line: &str) -> Ended {
+        self.start_shell(line).wait()
+    }
+
+    pub(crate) fn start_shell(&self, line: &str) -> Running {
         let path = format!("{}:{}", Path::new(BINARY).parent().unwrap().display(), std::env::var("PATH").unwrap());
-        self.spawn(Command::new("sh").args(["-ec", line]).env("PATH", path)).wait()
+        self.spawn(Command::new("sh").args(["-ec", line]).env("PATH", path))
     }
 
     fn spawn(&self, command: &mut Command) -> Running {
@@ -178,6 +182,19 @@ impl Ended {
     pub(crate) fn fails(self, code: i32, cause: &str) -> Self {
         assert!(self.stderr.contains(cause), "no {cause:?} in:\n{}", self.stderr);
         self.exits(code)
+    }
+
+    /// Checks that it succeeded, with a warning that names its cause.
+    #[track_caller]
+    pub(crate) fn warns(self, cause: &str) -> Self {
+        self.fails(0, "warning: ").fails(0, cause)
+    }
+
+    /// Checks that it succeeded, and wrote nothing to standard error.
+    #[track_caller]
+    pub(crate) fn quiet(self) -> Self {
+        assert_eq!(self.stderr, "");
+        self.ok()
     }
 
     #[track_caller]

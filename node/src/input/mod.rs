@@ -1,12 +1,14 @@
 //! Reading what the user submits, from a file or standard input, within a limit.
 
+mod unicode;
+
 use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
 use std::path::Path;
 
 use crate::exit::Failure;
-use crate::output::is_dash;
+use crate::output::{self, is_dash};
 use crate::units::Size;
 
 /// An open file, or standard input.
@@ -27,6 +29,16 @@ impl Input {
         Ok(Self { name: path.display().to_string(), len, reader: Box::new(file) })
     }
 
+    /// Opens what the user submits, where it is easy to give the value itself in place of its file.
+    pub(crate) fn open_value(path: &Path) -> Result<Self, Failure> {
+        Self::open(path).map_err(|failure| {
+            if !is_missing(path) {
+                return failure;
+            }
+            failure.advise("this argument names a file; to submit text itself, pipe it in and pass - in its place")
+        })
+    }
+
     /// Reads it all. A file over the limit is refused unread, and a stream is cut one byte past it.
     pub(crate) fn whole(self, limit: usize) -> Result<Vec<u8>, Failure> {
         if let Some(len) = self.len.filter(|&len| len > limit as u64) {
@@ -40,18 +52,27 @@ impl Input {
         Ok(bytes)
     }
 
-    /// Reads it as lines of at most `limit` bytes each.
-    pub(crate) fn lines(self, limit: usize) -> Lines {
-        let reader = BufReader::with_capacity(BATCH_BYTES, self.reader);
-        Lines { name: self.name, reader, limit, read: 0, failure: None }
+    /// Reads it as lines of at most `limit` bytes each, with no byte-order mark, and UTF-16 as UTF-8.
+    pub(crate) fn lines(self, limit: usize) -> Result<Lines, Failure> {
+        let text = unicode::as_utf8(&self.name, self.reader).map_err(|error| unreadable(&self.name, error))?;
+        let reader = BufReader::with_capacity(BATCH_BYTES, text);
+        Ok(Lines { name: self.name, reader, limit, read: 0, warned_of_cr: false, failure: None })
     }
+}
+
+/// Whether there is no file at a path, which may be text that was never meant as one.
+pub(crate) fn is_missing(path: &Path) -> bool {
+    use io::ErrorKind::{InvalidFilename, NotADirectory, NotFound};
+
+    !is_dash(path)
+        && path.metadata().is_err_and(|error| matches!(error.kind(), NotFound | NotADirectory | InvalidFilename))
 }
 
 fn too_large(thing: impl Display, limit: usize) -> Failure {
     Failure::new(format_args!("{thing} is over the limit of {limit} bytes ({})", Size(limit)))
 }
 
-fn unreadable(name: &str, error: io::Error) -> Failure {
+fn unreadable(name: impl Display, error: io::Error) -> Failure {
     Failure::new(format_args!("{name}: {error}"))
 }
 
@@ -72,6 +93,7 @@ pub(crate) struct Lines {
     reader: BufReader<Box<dyn Read>>,
     limit: usize,
     read: u64,
+    warned_of_cr: bool,
     /// Held back until the good lines before it have been handed out.
     failure: Option<Failure>,
 }
@@ -96,10 +118,18 @@ impl Lines {
     fn read_line(&mut self, bytes: &mut Vec<u8>) -> Result<(), Failure> {
         let start = bytes.len();
         let mut line = (&mut self.reader).take((self.limit + "\r\n".len()) as u64);
-        line.read_until(b'\n', bytes).map_err(|error| unreadable(&self.name, error))?;
         self.read += 1;
-        if without_line_end(&bytes[start..]).len() > self.limit {
-            return Err(too_large(format_args!("line {} of {}", self.read, self.name), self.limit));
+        let place = format_args!("line {} of {}", self.read, self.name);
+        line.read_until(b'\n', bytes).map_err(|error| unreadable(place, error))?;
+        let line = without_line_end(&bytes[start..]);
+        if !self.warned_of_cr && line[..line.len().min(self.limit)].contains(&b'\r') {
+            self.warned_of_cr = true;
+            output::warn(format_args!(
+                "{place} has a CR with no LF, which does not end a line; if it should, pipe the input through tr '\\r' '\\n'"
+            ));
+        }
+        if line.len() > self.limit {
+            return Err(too_large(place, self.limit));
         }
         Ok(())
     }
@@ -122,12 +152,14 @@ mod tests {
     fn an_endless_stream_is_cut_at_the_limit() {
         assert_eq!(stream(io::repeat(7).take(8)).whole(8).unwrap(), [7; 8]);
         assert!(stream(io::repeat(7)).whole(8).unwrap_err().to_string().contains("over the limit of 8 bytes"));
-        assert!(stream(io::repeat(7)).lines(8).batch(1).unwrap_err().to_string().starts_with("line 1 of input"));
+        assert!(
+            stream(io::repeat(7)).lines(8).unwrap().batch(1).unwrap_err().to_string().starts_with("line 1 of input")
+        );
     }
 
     #[test]
     fn the_lines_before_a_long_one_are_handed_out() {
-        let mut lines = stream(&b"a\nbcd\r\n\nlong\nz\n"[..]).lines(3);
+        let mut lines = stream(&b"a\nbcd\r\n\nlong\nz\n"[..]).lines(3).unwrap();
         assert_eq!(lines.batch(2).unwrap(), Some(Batch { offset: 0, bytes: b"a\nbcd\r\n".into() }));
         assert_eq!(lines.batch(2).unwrap(), Some(Batch { offset: 2, bytes: b"\n".into() }));
         assert!(lines.batch(2).unwrap_err().to_string().starts_with("line 4 of input"));
