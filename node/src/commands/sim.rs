@@ -101,7 +101,7 @@ pub(super) fn run(args: Args) -> Result<Exit, Failure> {
     let mut scenario = args.scenario()?;
     if let Some(adversary) = scenario.adversary.filter(|_| scenario.params.tolerated() == 0) {
         output::warn(format_args!(
-            "--adversary {adversary} controls no voter, because t is 0; it takes 4 or more voters, and a --tolerate above 0"
+            "--adversary {adversary} controls no voter, because t is 0; use 4 or more voters, and no --tolerate 0"
         ));
     }
     let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} runs, {eta} left {msg}").map_err(Failure::new)?;

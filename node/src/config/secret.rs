@@ -48,9 +48,8 @@ fn read(path: &Path) -> Result<Zeroizing<String>, Failure> {
     if is_missing(path)
         && name.as_bytes().rsplit(|byte| !byte.is_ascii_hexdigit()).next().is_some_and(|hex| hex.len() >= 32)
     {
-        return Err(Failure::new(
-            "identity, coin_share and token_file in node.toml each name a file, but one seems to hold the secret itself",
-        ));
+        let failure = Failure::new("a setting in node.toml seems to hold the secret itself");
+        return Err(failure.advise("identity, coin_share and token_file each name a file"));
     }
     let text = text_file::read(path)?;
     #[cfg(unix)]

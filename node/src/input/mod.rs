@@ -125,7 +125,7 @@ impl Lines {
         if !self.warned_of_cr && line[..line.len().min(self.limit)].contains(&b'\r') {
             self.warned_of_cr = true;
             output::warn(format_args!(
-                "{place} has a CR with no LF, which does not end a line; if it should, pipe the input through tr '\\r' '\\n'"
+                "{place} has a CR with no LF, which does not end a line; if it should, use tr '\\r' '\\n'"
             ));
         }
         if line.len() > self.limit {

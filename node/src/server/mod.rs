@@ -86,8 +86,8 @@ impl Listener {
             // Handlers only move bytes, and every worker would cost a thread and its buffers.
             .workers(1)
             .max_connections(self.settings.max_connections)
-            // This is what ends the long poll of a client that has gone. One that only closes its sending half sends the
-            // same FIN, so it cannot be told apart.
+            // This is what ends the long poll of a client that has gone. One that only closes its sending half sends
+            // the same FIN, so it cannot be told apart.
             .h1_allow_half_closed(false)
             .client_disconnect_timeout(LINGER)
             .shutdown_timeout(SHUTDOWN_SECONDS)

@@ -2,6 +2,13 @@
 
 use crate::harness::{Net, json_lines, noise, wait_until};
 
+fn with_body_budget(bytes: usize) -> Net {
+    let mut net = Net::init(1, "");
+    net.edit("net/node0/node.toml", "[http]", &format!("[http]\nbody_budget = {bytes}"));
+    net.boot([0]);
+    net
+}
+
 #[test]
 fn a_body_over_the_limit_is_refused_before_it_is_sent() {
     let net = Net::running(1, "--max-value 1000");
@@ -22,9 +29,7 @@ fn a_body_over_the_limit_is_refused_before_it_is_sent() {
 
 #[test]
 fn an_unfinished_upload_holds_its_budget_until_its_client_goes_and_proposes_nothing() {
-    let mut net = Net::init(1, "");
-    net.edit("net/node0/node.toml", "[http]", "[http]\nbody_budget = 1000");
-    net.boot([0]);
+    let net = with_body_budget(1000);
     let api = net.api(0);
     let mut slow = api.raw("PUT /v1/agreements/a", "Content-Length: 900\r\n");
     slow.write("the start");
@@ -38,9 +43,7 @@ fn an_unfinished_upload_holds_its_budget_until_its_client_goes_and_proposes_noth
 
 #[test]
 fn a_client_that_stops_reading_holds_up_only_large_answers() {
-    let mut net = Net::init(1, "");
-    net.edit("net/node0/node.toml", "[http]", "[http]\nbody_budget = \"1 MiB\"");
-    net.boot([0]);
+    let net = with_body_budget(1 << 20);
     let api = net.api(0);
     api.send("PUT", "/v1/agreements/large?wait=2m", noise(24 << 20)).is(200);
     let free = || wait_until("the budget to be free", || api.metric("acool_http_download_bytes") == 0);
@@ -55,9 +58,7 @@ fn a_client_that_stops_reading_holds_up_only_large_answers() {
 
 #[test]
 fn a_list_that_is_not_read_keeps_its_share_and_holds_up_only_large_entries() {
-    let mut net = Net::init(1, "");
-    net.edit("net/node0/node.toml", "[http]", "[http]\nbody_budget = \"1 MiB\"");
-    net.boot([0]);
+    let net = with_body_budget(1 << 20);
     let api = net.api(0);
     let (small, large) = ("s".repeat(1000), "l".repeat(100_000));
     // As JSON these zeros take 24 MiB, which no socket buffers.
@@ -81,9 +82,7 @@ fn a_list_that_is_not_read_keeps_its_share_and_holds_up_only_large_entries() {
 
 #[test]
 fn the_decisions_are_listed_whole_while_the_budget_is_full() {
-    let mut net = Net::init(1, "");
-    net.edit("net/node0/node.toml", "[http]", "[http]\nbody_budget = \"1 MiB\"");
-    net.boot([0]);
+    let net = with_body_budget(1 << 20);
     let api = net.api(0);
     api.send("POST", "/v1/log?wait=2m", vec![0; 4 << 20]).is(200);
     let names: Vec<_> = (0..220).map(|number| format!("{number:0255}")).collect();

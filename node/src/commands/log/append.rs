@@ -25,7 +25,7 @@ Examples:
 pub(super) struct Args {
     /// The entry; - is standard input
     file: PathBuf,
-    /// Make each line an entry, in order, without its LF or CRLF, and UTF-16 as UTF-8; the timeout then applies to each batch
+    /// Make each line an entry, in order, without its LF or CRLF, and UTF-16 as UTF-8; the timeout applies to each batch
     #[arg(long)]
     lines: bool,
     /// Make it safe to repeat at this member: the same key gives the same indices, and appends nothing twice
