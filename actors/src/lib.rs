@@ -76,6 +76,8 @@ pub use bytes::Bytes;
 
 pub use committee::{Committee, CommitteeBuilder, CommitteeId};
 pub use error::{Error, ErrorKind};
+#[doc(hidden)]
+pub use journal::locate_data_dir;
 pub use messages::*;
 pub use node::{Node, NodeBuilder};
 pub use status::{DecisionSummary, FaultCount, Status};

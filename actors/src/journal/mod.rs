@@ -2,7 +2,7 @@
 
 mod disk;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use acool_protocol::journal::{Ending, Journal, MemoryJournal, Receipt, Record, Recovered, Segment};
 use acool_protocol::{InstanceId, MemberId, Name, Verdict};
@@ -25,8 +25,16 @@ impl Store {
     /// Blocks while it reads the directory.
     pub(crate) fn open(dir: Option<&Path>, committee: [u8; 32], member: MemberId) -> Result<Self, Error> {
         Ok(match dir {
-            Some(dir) => Self::Disk(Box::new(DiskJournal::open(dir, committee, member).map_err(storage)?)),
-            None => Self::Memory(Box::default()),
+            Some(dir) => {
+                let dir = locate_data_dir(Path::new(""), dir)?;
+                Self::Disk(Box::new(DiskJournal::open(&dir, committee, member).map_err(storage)?))
+            }
+            None => {
+                tracing::info!(
+                    "starting a new journal in memory; if this member has run before, it has forgotten that"
+                );
+                Self::Memory(Box::default())
+            }
         })
     }
 
@@ -60,6 +68,13 @@ impl Store {
             Self::Disk(journal) => &mut **journal,
         }
     }
+}
+
+/// The data directory that `written` names relative to `base`, unless it is new and its path looks like a mistake.
+///
+/// It is public only so that `acool node` can judge a path as its file spells it.
+pub fn locate_data_dir(base: &Path, written: &Path) -> Result<PathBuf, Error> {
+    disk::locate(base, written).map_err(storage)
 }
 
 fn storage(cause: impl std::fmt::Display) -> Error {

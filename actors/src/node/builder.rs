@@ -60,6 +60,8 @@ impl NodeBuilder {
 
     /// Keeps the journal in this directory, which is made if it is missing.
     ///
+    /// No new journal is started at a path that is empty or begins with `~` or `$`, which only a shell expands.
+    ///
     /// Without one the journal is in memory, where it grows with every decision. A member that restarts without its
     /// journal may contradict what it said before, and so counts among the t faulty ones.
     pub fn data_dir(self, dir: impl Into<PathBuf>) -> Self {

@@ -98,3 +98,11 @@ fn a_directory_serves_one_node_of_one_committee() {
         assert!(error.kind() == ErrorKind::Storage && error.to_string().contains("another committee"), "{error}");
     });
 }
+
+#[test]
+fn no_journal_is_started_at_a_path_that_a_shell_was_meant_to_expand() {
+    run(async {
+        let error = Cluster::new(1, 0).builder(0).data_dir("~/state").start().await.unwrap_err();
+        assert!(error.kind() == ErrorKind::Storage && error.to_string().contains("only a shell expands"), "{error}");
+    });
+}

@@ -41,7 +41,7 @@ async fn serve(file: NodeFile) -> Result<Exit, Failure> {
     let (token, network) = (file.token()?, file.network()?);
     let reserved = open_at_start + own_files(&committee, member, network.bootstrap.len());
     // The member starts first, so that a second process on its directory is told that, and not that a port is in use.
-    let node = builder.data_dir(file.data_dir()).limits(file.limits()).network(network).start().await?;
+    let node = builder.data_dir(file.data_dir()?).limits(file.limits()).network(network).start().await?;
     let stopped = node.send(AwaitStop);
     let served = async {
         let listener = Listener::bind(file.http().leaving_files(reserved, file_limit), token)?;

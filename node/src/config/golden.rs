@@ -35,7 +35,7 @@ fn the_secrets_are_those_of_member_0() {
 #[test]
 fn every_setting_of_a_member_is_read() {
     let file = NodeFile::read(&golden("member/node.toml")).unwrap();
-    assert_eq!(file.data_dir(), golden("member/state"));
+    assert_eq!(file.data_dir().unwrap(), golden("member/state"));
     let network = file.network().unwrap();
     let addresses = [&network.listen, &network.advertise, &network.bootstrap].map(crate::text::list);
     assert_eq!(

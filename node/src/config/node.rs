@@ -165,8 +165,8 @@ impl NodeFile {
         Token::read(&self.resolve(&self.layout.http.token_file, names::TOKEN))
     }
 
-    pub(crate) fn data_dir(&self) -> PathBuf {
-        self.resolve(&self.layout.data_dir, names::DATA)
+    pub(crate) fn data_dir(&self) -> Result<PathBuf, Failure> {
+        Ok(actix_acool::locate_data_dir(&self.dir, self.layout.data_dir.as_deref().unwrap_or(names::DATA.as_ref()))?)
     }
 
     pub(crate) fn network(&self) -> Result<transport::Config, Failure> {

@@ -14,3 +14,4 @@ mod member;
 mod names;
 mod setup;
 mod sim;
+mod storage;

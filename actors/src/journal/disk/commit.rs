@@ -1,16 +1,13 @@
 //! One atomic write to the store and the files beside it.
 
-use std::fs::{self, File};
-use std::io::Write;
-
 use bytes::Bytes;
 use fjall::{Keyspace, OwnedWriteBatch, PersistMode};
 use serde::Serialize;
 
-use super::directory;
 use super::error::Result;
 use super::rows::{self, Head, Payload, Table};
 use super::store::{FILE_BYTES, Store};
+use super::values::ValueFiles;
 
 /// A payload shorter than this costs less to repeat than to refer to.
 const ROW_BYTES: usize = 96;
@@ -18,14 +15,15 @@ const ROW_BYTES: usize = 96;
 pub(super) struct Commit<'a> {
     pub(super) store: &'a Store,
     pub(super) head: &'a mut Head,
+    files: &'a mut ValueFiles,
     batch: OwnedWriteBatch,
     first_file: u64,
 }
 
 impl<'a> Commit<'a> {
-    pub(super) fn begin(store: &'a Store, head: &'a mut Head) -> Self {
+    pub(super) fn begin(store: &'a Store, files: &'a mut ValueFiles, head: &'a mut Head) -> Self {
         head.freed_files.clear();
-        Self { batch: store.database.batch(), first_file: head.next_file, store, head }
+        Self { batch: store.database.batch(), first_file: head.next_file, store, head, files }
     }
 
     pub(super) fn put(&mut self, keyspace: &Keyspace, key: &[u8], row: &impl Serialize) {
@@ -53,7 +51,7 @@ impl<'a> Commit<'a> {
             _ => {
                 let number = self.head.next_file;
                 self.head.next_file += 1;
-                File::create(self.store.file(number))?.write_all(bytes)?;
+                self.files.write(number, bytes)?;
                 Ok(Payload::File(number, (*blake3::hash(bytes).as_bytes()).into()))
             }
         }
@@ -68,16 +66,10 @@ impl<'a> Commit<'a> {
         }
     }
 
-    /// Makes the commit durable: first the files, then the rows that refer to them.
+    /// Makes the commit durable: first the files, then the rows that refer to them. Then deletes the files it freed.
     pub(super) fn finish(mut self) -> Result<()> {
         let store = self.store;
-        // Syncing the files only once all are written lets the file system commit them together.
-        for number in self.first_file..self.head.next_file {
-            File::options().write(true).open(store.file(number))?.sync_data()?;
-        }
-        if self.first_file < self.head.next_file {
-            directory::sync_names(&store.files)?;
-        }
+        self.files.sync_from(self.first_file)?;
         // Each commit replaces the marker of the one before, so one that goes missing leaves a marker behind.
         for keyspace in [&store.live, &store.index] {
             self.remove(keyspace, &Table::Marker.numbered(self.head.commits));
@@ -85,19 +77,7 @@ impl<'a> Commit<'a> {
         }
         self.head.commits += 1;
         self.batch.insert(&store.live, &Table::Head.prefix()[..], rows::encode(self.head));
-        Ok(self.batch.durability(Some(PersistMode::SyncData)).commit()?)
+        self.batch.durability(Some(PersistMode::SyncData)).commit()?;
+        self.head.freed_files.iter().try_for_each(|&number| self.files.delete(number))
     }
-}
-
-/// Deletes the files that the last commit freed, and those of a commit that never finished.
-pub(super) fn sweep(store: &Store, head: &Head) -> Result<()> {
-    let delete = |number| directory::unless_missing(fs::remove_file(store.file(number)));
-    for &number in &head.freed_files {
-        delete(number)?;
-    }
-    let mut unfinished = head.next_file;
-    while delete(unfinished)?.is_some() {
-        unfinished += 1;
-    }
-    Ok(())
 }

@@ -1,36 +1,70 @@
-//! Taking a data directory: its lock, and the header that says whose it is.
+//! A data directory: the names in it, its lock, and the header that says whose it is.
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use acool_protocol::MemberId;
 
-use super::error::{FORMAT, Failure, Result};
+use super::error::{AtPath, FORMAT, Failure, Result};
 
-const LOCK: &str = "lock";
+pub(super) const LOCK: &str = "lock";
 pub(super) const HEADER: &str = "header";
 pub(super) const WATERMARK: &str = "watermark";
 pub(super) const STORE: &str = "store";
 pub(super) const FILES: &str = "values";
+pub(super) const SCRATCH: &str = "store.check";
+
+// fjall's names, inside the store.
+pub(super) const VERSION: &str = "version";
+pub(super) const KEYSPACES: &str = "keyspaces";
+pub(super) const CURRENT: &str = "current";
+pub(super) const TABLES: &str = "tables";
+
+pub(super) fn table_list(keyspace: &Path, version: u64) -> PathBuf {
+    keyspace.join(format!("v{version}"))
+}
+
+pub(super) fn value_file(folder: &Path, number: u64) -> PathBuf {
+    folder.join(format!("{number:016x}"))
+}
+
+pub(super) fn value_number(file: &Path) -> Option<u64> {
+    u64::from_str_radix(file.file_name()?.to_str().filter(|name| name.len() == 16)?, 16).ok()
+}
 
 /// Locks the directory, making it if need be, and checks that it is this member's. The lock lasts as long as the file.
 pub(super) fn claim(dir: &Path, committee: [u8; 32], member: MemberId) -> Result<File> {
     create(dir)?;
-    let lock = File::options().create(true).append(true).open(dir.join(LOCK))?;
-    lock.try_lock().map_err(|error| match error {
-        TryLockError::WouldBlock => Failure::InUse,
-        TryLockError::Error(error) => error.into(),
-    })?;
+    let lock = lock(&dir.join(LOCK))?;
     let committee = hex::encode(committee);
     match read_if_present(&dir.join(HEADER))? {
         Some(header) => check(&header, &committee, member)?,
-        None if dir.join(WATERMARK).exists() || dir.join(STORE).exists() => {
+        None if exists(&dir.join(WATERMARK))? || holds_data(dir)? => {
             return Err(Failure::corrupt("its header is missing"));
         }
         None => replace(dir, HEADER, header(FORMAT, &committee, member).as_bytes())?,
     }
     Ok(lock)
+}
+
+pub(super) fn lock(path: &Path) -> Result<File> {
+    let file = File::options().create(true).append(true).open(path).at(path)?;
+    match file.try_lock() {
+        Ok(()) => Ok(file),
+        Err(TryLockError::WouldBlock) => Err(Failure::InUse),
+        Err(TryLockError::Error(error)) => Err(error).at(path),
+    }
+}
+
+/// Whether there is anything that a new journal would delete.
+pub(super) fn holds_data(dir: &Path) -> Result<bool> {
+    Ok(exists(&dir.join(STORE))? || holds_values(dir)?)
+}
+
+pub(super) fn holds_values(dir: &Path) -> Result<bool> {
+    let folder = dir.join(FILES);
+    Ok(exists(&folder)? && list(&folder)?.iter().any(|file| value_number(file).is_some()))
 }
 
 pub(super) fn header(format: u32, committee: &str, member: MemberId) -> String {
@@ -84,8 +118,20 @@ pub(super) fn sync_names(dir: &Path) -> io::Result<()> {
     if cfg!(unix) { File::open(dir)?.sync_all() } else { Ok(()) }
 }
 
-pub(super) fn read_if_present(path: &Path) -> io::Result<Option<Vec<u8>>> {
-    unless_missing(fs::read(path))
+/// Unlike [`Path::exists`], this does not take a path that cannot be reached for a missing one.
+pub(super) fn exists(path: &Path) -> Result<bool> {
+    path.try_exists().at(path)
+}
+
+/// What is in a folder, without the hidden files that desktops and unfinished writes leave.
+pub(super) fn list(folder: &Path) -> Result<Vec<PathBuf>> {
+    let entries = fs::read_dir(folder).and_then(Iterator::collect::<io::Result<Vec<_>>>).at(folder)?;
+    let shown = entries.iter().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
+    Ok(shown.map(fs::DirEntry::path).collect())
+}
+
+pub(super) fn read_if_present(path: &Path) -> Result<Option<Vec<u8>>> {
+    unless_missing(fs::read(path)).at(path)
 }
 
 /// Turns "no such file" into `None`.

@@ -8,6 +8,9 @@ use acool_protocol::MemberId;
 /// The format that this version reads and writes.
 pub(super) const FORMAT: u32 = 1;
 
+/// The most files that a journal has open at once. `docs/storage.md` adds them up.
+pub(super) const OPEN_FILES: usize = 128;
+
 /// Why a node cannot use its data directory. Each of these stops the node.
 ///
 /// Every variant's first field is the directory.
@@ -42,6 +45,21 @@ pub(crate) enum StorageError {
     /// The disk, or the user's quota on it, is full.
     #[error("cannot write to the data directory {0:?}: the disk is full; free some space and start the node again")]
     Full(PathBuf),
+    /// The process, or the whole system, may open no more files.
+    #[error(
+        "cannot use the data directory {0:?}: too many open files; the journal needs up to {OPEN_FILES} of its own, \
+         so raise the limit (ulimit -n, or LimitNOFILE for systemd) and start the node again"
+    )]
+    OutOfFiles(PathBuf),
+    /// Somebody else changed this path while the node ran.
+    #[error(
+        "cannot go on with the data directory {0:?}: {1:?} was deleted, moved or replaced while the node was running; \
+         put it back as it was, and start the node again"
+    )]
+    Taken(PathBuf, PathBuf),
+    /// It holds no journal, and its path looks like a mistake, as described.
+    #[error("will not start a new journal in the data directory {0:?}: {1}")]
+    Unmeant(PathBuf, String),
     /// The operating system refused a read or a write, for the reason given.
     #[error("cannot use the data directory {0:?}: {1}")]
     Io(PathBuf, String),
@@ -55,7 +73,9 @@ pub(super) enum Failure {
     OtherMember(MemberId),
     NewerFormat(u32),
     Corrupt(String),
-    Io(io::Error),
+    Taken(PathBuf),
+    /// With the file that it is about, if that is known.
+    Io(io::Error, Option<PathBuf>),
     Store(fjall::Error),
 }
 
@@ -66,6 +86,10 @@ impl Failure {
         Self::Corrupt(what.into())
     }
 
+    pub(super) fn is_out_of_files(&self) -> bool {
+        matches!(self, Self::Io(error, _) if is_out_of_files(error))
+    }
+
     pub(super) fn at(self, dir: &Path) -> StorageError {
         let path = dir.to_owned();
         match self {
@@ -74,44 +98,59 @@ impl Failure {
             Self::OtherMember(member) => StorageError::OtherMember(path, member),
             Self::NewerFormat(format) => StorageError::NewerFormat(path, format),
             Self::Corrupt(what) => StorageError::Corrupt(path, what),
-            Self::Io(error) => from_io(path, &error),
+            Self::Taken(file) => StorageError::Taken(path, file),
+            Self::Io(error, file) => from_io(path, &error, file),
             Self::Store(fjall::Error::Io(error) | fjall::Error::Storage(fjall::LsmError::Io(error))) => {
                 match error.kind() {
                     io::ErrorKind::NotFound | io::ErrorKind::UnexpectedEof | io::ErrorKind::InvalidData => {
                         StorageError::Corrupt(path, format!("a file of the store is missing or damaged ({error})"))
                     }
-                    _ => from_io(path, &error),
+                    _ => from_io(path, &error, None),
                 }
             }
-            Self::Store(fjall::Error::Poisoned) => match probe(dir) {
-                Err(error) => from_io(path, &error),
-                Ok(()) => StorageError::Io(
-                    path,
-                    "the store could not rewrite its tables: the disk is full or failing, or a table is corrupt".into(),
-                ),
-            },
+            Self::Store(fjall::Error::Poisoned) => StorageError::Io(
+                path,
+                "the store failed to write a table, for a reason that has passed, such as a shortage of space or of \
+                 open files; fjall has logged it, and the node can be started again"
+                    .into(),
+            ),
             Self::Store(error) => StorageError::Corrupt(path, format!("the store fails its checks ({error})")),
         }
     }
 }
 
-fn from_io(path: PathBuf, error: &io::Error) -> StorageError {
+fn from_io(path: PathBuf, error: &io::Error, file: Option<PathBuf>) -> StorageError {
+    let cause = file.map_or_else(|| error.to_string(), |file| format!("{file:?}: {error}"));
     match error.kind() {
         io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => StorageError::Full(path),
-        _ => StorageError::Io(path, error.to_string()),
+        io::ErrorKind::PermissionDenied => StorageError::Io(
+            path,
+            format!("{cause}; let the node's user read and write the directory and everything in it"),
+        ),
+        _ if is_out_of_files(error) => StorageError::OutOfFiles(path),
+        _ => StorageError::Io(path, cause),
     }
 }
 
-/// The store does not say why its background thread failed, so this tries a write of its own.
-fn probe(dir: &Path) -> io::Result<()> {
-    let path = dir.join("probe");
-    let written = std::fs::write(&path, vec![0; 1 << 20]);
-    written.and(std::fs::remove_file(path))
+/// `ENFILE` and `EMFILE` have no `ErrorKind`, and the same numbers on every Unix.
+fn is_out_of_files(error: &io::Error) -> bool {
+    cfg!(unix) && matches!(error.raw_os_error(), Some(23 | 24))
+}
+
+/// Names the file that an I/O error is about.
+pub(super) trait AtPath<T> {
+    fn at(self, file: &Path) -> Result<T>;
+}
+
+impl<T> AtPath<T> for io::Result<T> {
+    fn at(self, file: &Path) -> Result<T> {
+        self.map_err(|error| Failure::Io(error, Some(file.into())))
+    }
 }
 
 impl From<io::Error> for Failure {
     fn from(error: io::Error) -> Self {
-        Self::Io(error)
+        Self::Io(error, None)
     }
 }
 

@@ -7,18 +7,19 @@ use acool_protocol::{InstanceId, Verdict};
 use bytes::Bytes;
 
 use super::changes::{Changes, InstanceChange};
-use super::commit::{self, Commit};
+use super::commit::Commit;
 use super::commitment;
 use super::error::{Failure, Result};
 use super::rows::{self, CommitmentsRow, DecisionsRow, EndingRow, Head, LogRow, Payload, ReceiptRow, Table};
 use super::store::{self, Store};
+use super::values::ValueFiles;
 
 const DECISIONS_PER_ROW: usize = 128;
 
-/// The only writer of a store.
+/// What the only writer of a store knows of it.
+#[derive(Default)]
 pub(super) struct Ledger {
-    store: Store,
-    head: Head,
+    pub(super) head: Head,
     live: HashMap<InstanceId, Holdings>,
 }
 
@@ -34,10 +35,9 @@ struct Holdings {
 
 impl Ledger {
     /// Reads the store, which must hold at least `reported` commits.
-    pub(super) fn recover(store: Store, reported: u64) -> Result<(Self, Recovered)> {
+    pub(super) fn recover(store: &Store, reported: u64) -> Result<(Self, Recovered)> {
         let head: Head = store::get(&store.live, &Table::Head.prefix())?.unwrap_or_default();
-        check_commits(&store, head.commits, reported)?;
-        commit::sweep(&store, &head)?;
+        check_commits(store, head.commits, reported)?;
 
         let mut recovered = Recovered { decisions: head.decisions, ..Recovered::default() };
         let mut live = HashMap::<_, Holdings>::new();
@@ -48,7 +48,7 @@ impl Ledger {
             holdings.rows.push(number);
             let commitments = recovered.live.entry(instance).or_default();
             for stored in stored {
-                commitments.push(commitment::load(stored, |payload| holdings.fetch(&store, payload))?);
+                commitments.push(commitment::load(stored, |payload| holdings.fetch(store, payload))?);
             }
         }
         for (instance, holdings) in &mut live {
@@ -61,13 +61,13 @@ impl Ledger {
         if let Some(LogRow(progress)) = store::get(&store.live, &Table::Log.prefix())? {
             recovered.log = progress;
         }
-        Ok((Self { store, head, live }, recovered))
+        Ok((Self { head, live }, recovered))
     }
 
     /// Makes the changes durable, all or none, and returns how many commits there now are.
-    pub(super) fn commit(&mut self, changes: Changes) -> Result<u64> {
-        let Self { store, head, live } = self;
-        let mut commit = Commit::begin(store, head);
+    pub(super) fn commit(&mut self, store: &Store, files: &mut ValueFiles, changes: Changes) -> Result<u64> {
+        let Self { head, live } = self;
+        let mut commit = Commit::begin(store, files, head);
         for (instance, change) in changes.instances {
             let mut holdings = live.remove(&instance).unwrap_or_default();
             holdings.apply(&mut commit, &instance, change)?;
@@ -92,14 +92,11 @@ impl Ledger {
             commit.put(&store.index, &Table::Receipt.named(key.as_str().as_bytes()), &ReceiptRow::from(receipt));
         }
         commit.finish()?;
-        if !head.freed_files.is_empty() {
-            commit::sweep(store, head)?;
-        }
         Ok(head.commits)
     }
 }
 
-fn check_commits(store: &Store, commits: u64, reported: u64) -> Result<()> {
+pub(super) fn check_commits(store: &Store, commits: u64, reported: u64) -> Result<()> {
     if commits < reported {
         return Err(Failure::corrupt(format!("{reported} writes were durable, and only {commits} can be read")));
     }

@@ -2,20 +2,27 @@
 //!
 //! A write goes into the open batch, and into the overlay if a read could ask for it. [`DiskJournal::sync`] seals the
 //! batch and hands it to the writer thread, which commits the net effect of all the batches that have gathered with
-//! one sync, raises the watermark, and only then reports them durable.
+//! one sync, checks that its files are still in place, raises the watermark, and only then reports them durable.
 
 mod changes;
 mod commit;
 mod commitment;
 mod directory;
 mod error;
+mod inspection;
 mod ledger;
+mod location;
 mod overlay;
 mod rows;
+mod stamp;
 mod store;
 #[cfg(test)]
 mod tests;
+mod values;
+mod watch;
 mod watermark;
+mod worker;
+mod write_ahead;
 mod writer;
 
 use std::fs::File;
@@ -29,15 +36,15 @@ use acool_protocol::{InstanceId, MemberId, Name, Verdict};
 use bytes::Bytes;
 use tokio::sync::oneshot;
 
-use changes::Changes;
 use error::Result;
 use error::StorageError;
 use ledger::Ledger;
+pub(crate) use location::locate;
 use overlay::Overlay;
 use rows::{ReceiptRow, Table};
 use store::Store;
 use watermark::Watermark;
-use writer::Shared;
+use writer::{Shared, Writer};
 
 /// A [`Journal`] that survives the process.
 pub(crate) struct DiskJournal {
@@ -60,20 +67,28 @@ impl DiskJournal {
     fn start(dir: &Path, committee: [u8; 32], member: MemberId) -> Result<Self> {
         let dir = std::path::absolute(dir)?;
         let lock = directory::claim(&dir, committee, member)?;
-        let (mut watermark, reported) = Watermark::open(&dir)?;
-        let (store, was_torn) = if reported == 0 { (Store::create(&dir)?, false) } else { Store::open(&dir)? };
-        let (mut ledger, recovered) = Ledger::recover(store.clone(), reported)?;
-        if was_torn {
-            tracing::info!("dropped a torn last write from {dir:?}; nothing that was sent or reported rested on it");
-        }
-        // What was recovered counts as durable from here on, even a commit that was never reported.
-        watermark.raise(ledger.commit(Changes::default())?)?;
-        watermark.sync()?;
+        let (watermark, reported) = Watermark::open(&dir)?;
+        let is_new = reported == 0 && inspection::is_unused(&dir)? && !directory::holds_values(&dir)?;
+        let (store, (ledger, recovered)) = if is_new {
+            let store = Store::create(&dir)?;
+            tracing::info!("starting a new journal in {dir:?}; if this member has run before, it has forgotten that");
+            (store, Default::default())
+        } else {
+            let (found, tear) = inspection::inspect(&dir, |store| Ledger::recover(store, reported))?;
+            if let Some(tear) = tear {
+                tear.cut_off()?;
+                tracing::info!(
+                    "dropped a torn last write from {dir:?}; nothing that was sent or reported rested on it"
+                );
+            }
+            (Store::open(&dir)?, found)
+        };
+        let writer = Writer::start(&dir, store.clone(), ledger, watermark)?;
 
         let shared = Arc::new(Shared::new(dir, recovered.decisions));
         let theirs = Arc::clone(&shared);
         let writer = thread::Builder::new().name("acool-journal".into()).spawn(move || {
-            theirs.attempt(|| writer::run(&theirs, ledger, watermark));
+            theirs.attempt(|| writer::run(&theirs, writer));
         })?;
         Ok(Self { recovered, open: Vec::new(), shared, writer: Some(writer), store, _lock: lock })
     }

@@ -1,7 +1,6 @@
 //! The fjall database and the files beside it: how they are opened, and what can be read from them.
 
-use std::fs::{self, File};
-use std::io::{Read, Seek, SeekFrom};
+use std::fs;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
@@ -14,7 +13,7 @@ use fjall::{Database, Keyspace, KeyspaceCreateOptions};
 use serde::de::DeserializeOwned;
 
 use super::directory::{self, FILES, STORE};
-use super::error::{Failure, Result};
+use super::error::{AtPath, Failure, Result};
 use super::rows::{self, DecisionsRow, EndingRow, Payload, SegmentRow, Table};
 
 /// A payload of this length gets a file of its own.
@@ -24,6 +23,11 @@ const CACHE_BYTES: u64 = 2 << 20;
 const OPEN_TABLES: usize = 64;
 /// The least that fjall allows. A restart reads all of its write-ahead files.
 const WRITE_AHEAD_BYTES: u64 = 64 << 20;
+
+/// The names of the keyspaces, and the sizes above which their memtables are flushed.
+const LIVE: (&str, u64) = ("live", 1 << 20);
+const INDEX: (&str, u64) = ("index", 1 << 20);
+const PAYLOADS: (&str, u64) = ("payloads", 2 << 20);
 
 /// The three keyspaces differ in how they change, and so in what compacting them costs.
 #[derive(Clone)]
@@ -41,49 +45,46 @@ pub(super) struct Store {
 impl Store {
     /// Makes an empty store, in place of whatever a crash left of an earlier attempt.
     pub(super) fn create(dir: &Path) -> Result<Self> {
-        directory::unless_missing(fs::remove_dir_all(dir.join(STORE)))?;
-        directory::create(&dir.join(STORE))?;
-        Self::load(dir)
+        let path = dir.join(STORE);
+        directory::unless_missing(fs::remove_dir_all(&path)).and_then(|_| directory::create(&path)).at(&path)?;
+        Self::with_keyspaces(dir, database(&path, 1)?)
     }
 
-    /// Opens a store, without its last commit if that is torn, and says whether it was.
-    pub(super) fn open(dir: &Path) -> Result<(Self, bool)> {
-        if !dir.join(STORE).join("version").exists() {
-            return Err(Failure::corrupt("its store is missing"));
+    /// Opens a store that has passed inspection. fjall would change a damaged one.
+    pub(super) fn open(dir: &Path) -> Result<Self> {
+        Self::with_keyspaces(dir, database(&dir.join(STORE), 1)?)
+    }
+
+    /// Opens the store at `path` for reading, with the value files of `dir`. Nothing flushes or compacts it.
+    pub(super) fn open_idle(dir: &Path, path: &Path) -> Result<Self> {
+        let database = database(path, 0)?;
+        match [LIVE, INDEX, PAYLOADS].into_iter().find(|(name, _)| !database.keyspace_exists(name)) {
+            Some((name, _)) => Err(Failure::corrupt(format!("the keyspace {name:?} of its store is missing"))),
+            None => Self::with_keyspaces(dir, database),
         }
-        let write_ahead = write_ahead_file(&dir.join(STORE))?;
-        let written = written_len(&write_ahead)?;
-        let store = match Self::load(dir) {
-            Err(Failure::Store(fjall::Error::JournalRecovery(_))) => {
-                unseal_last_commit(&write_ahead, written)?;
-                Self::load(dir)
-            }
-            other => other,
-        }?;
-        Ok((store, write_ahead.metadata().is_ok_and(|file| file.len() < written)))
     }
 
-    fn load(dir: &Path) -> Result<Self> {
-        let files = dir.join(FILES);
-        directory::create(&files)?;
-        let database = Database::builder(dir.join(STORE))
-            .cache_size(CACHE_BYTES)
-            .max_cached_files(Some(OPEN_TABLES))
-            .max_journaling_size(WRITE_AHEAD_BYTES)
-            .worker_threads(1)
-            .open()?;
-        let bloom = FilterPolicyEntry::Bloom(BloomConstructionPolicy::BitsPerKey(14.0));
+    fn with_keyspaces(dir: &Path, database: Database) -> Result<Self> {
+        let keyspace = |(name, memtable_bytes), filter| database.keyspace(name, || options(memtable_bytes, filter));
         Ok(Self {
-            live: database.keyspace("live", || options(1 << 20, FilterPolicyEntry::None))?,
-            index: database.keyspace("index", || options(1 << 20, bloom))?,
-            payloads: database.keyspace("payloads", || options(2 << 20, FilterPolicyEntry::None))?,
+            live: keyspace(LIVE, FilterPolicyEntry::None)?,
+            index: keyspace(INDEX, FilterPolicyEntry::Bloom(BloomConstructionPolicy::BitsPerKey(14.0)))?,
+            payloads: keyspace(PAYLOADS, FilterPolicyEntry::None)?,
             database,
-            files,
+            files: dir.join(FILES),
         })
     }
 
+    pub(super) fn keyspaces(&self) -> [&Keyspace; 3] {
+        self.memtable_limits().map(|(keyspace, _)| keyspace)
+    }
+
+    pub(super) fn memtable_limits(&self) -> [(&Keyspace, u64); 3] {
+        [(&self.live, LIVE.1), (&self.index, INDEX.1), (&self.payloads, PAYLOADS.1)]
+    }
+
     pub(super) fn file(&self, number: u64) -> PathBuf {
-        self.files.join(format!("{number:016x}"))
+        directory::value_file(&self.files, number)
     }
 
     pub(super) fn ending(&self, instance: &InstanceId) -> Result<EndingRow> {
@@ -154,6 +155,15 @@ pub(super) fn scan<T: DeserializeOwned>(keyspace: &Keyspace, table: Table) -> im
     })
 }
 
+fn database(path: &Path, threads: usize) -> fjall::Result<Database> {
+    Database::builder(path)
+        .cache_size(CACHE_BYTES)
+        .max_cached_files(Some(OPEN_TABLES))
+        .max_journaling_size(WRITE_AHEAD_BYTES)
+        .worker_threads_unchecked(threads)
+        .open()
+}
+
 /// Filters and indices go through the cache in pieces, so that memory does not grow with the store.
 fn options(memtable_bytes: u64, filter: FilterPolicyEntry) -> KeyspaceCreateOptions {
     KeyspaceCreateOptions::default()
@@ -164,39 +174,4 @@ fn options(memtable_bytes: u64, filter: FilterPolicyEntry) -> KeyspaceCreateOpti
         .filter_block_partitioning_policy(PartitioningPolicy::all(true))
         .index_block_partitioning_policy(PartitioningPolicy::all(true))
         .compaction_strategy(std::sync::Arc::new(Leveled::default().with_table_target_size(8 << 20)))
-}
-
-/// The store's newest write-ahead file.
-pub(super) fn write_ahead_file(store: &Path) -> Result<PathBuf> {
-    let mut newest = None;
-    for entry in fs::read_dir(store)? {
-        let path = entry?.path();
-        let number = path.file_name().and_then(|name| name.to_str()?.strip_suffix(".jnl")?.parse::<u64>().ok());
-        newest = newest.max(number.map(|number| (number, path)));
-    }
-    newest.map(|(_, path)| path).ok_or_else(|| Failure::corrupt("the store's write-ahead file is missing"))
-}
-
-/// The length of a write-ahead file without the zeros that pad it.
-fn written_len(path: &Path) -> Result<u64> {
-    const BLOCK: usize = 64 << 10;
-    let (mut file, mut block, zeros) = (File::open(path)?, vec![0; BLOCK], vec![0; BLOCK]);
-    let mut end = file.metadata()?.len();
-    while end > 0 {
-        let len = end.min(BLOCK as u64) as usize;
-        end = file.seek(SeekFrom::Start(end - len as u64))?;
-        file.read_exact(&mut block[..len])?;
-        if block[..len] != zeros[..len] {
-            return Ok(end + block[..len].iter().rposition(|&byte| byte != 0).map_or(0, |last| last as u64 + 1));
-        }
-    }
-    Ok(0)
-}
-
-/// A power cut can save the end of a commit and lose its middle. fjall refuses that, but drops a commit that has no
-/// end, so this cuts off the last byte written. The watermark then says whether the commit could be spared.
-fn unseal_last_commit(write_ahead: &Path, written: u64) -> Result<()> {
-    let file = File::options().write(true).open(write_ahead)?;
-    file.set_len(written.saturating_sub(1))?;
-    Ok(file.sync_all()?)
 }

@@ -1,15 +1,15 @@
 //! How many commits have been reported as durable, kept outside the store.
 //!
-//! The store takes any damage in its write-ahead file for a torn last write and cuts the file there. The watermark
-//! tells the two apart. It is written after the commit's sync and before the report, so it never runs ahead of the
-//! store, and it is synced only now and then, so a commit costs one sync.
+//! Damage in the store's write-ahead file looks like a torn last write, which is cut off. The watermark tells the two
+//! apart. It is written after the commit's sync and before the report, so it never runs ahead of the store, and it is
+//! synced only now and then, so a commit costs one sync.
 
 use std::fs::File;
 use std::io::{self, Seek, Write};
 use std::path::Path;
 
-use super::directory::{self, STORE, WATERMARK};
-use super::error::{Failure, Result};
+use super::directory::{self, WATERMARK};
+use super::error::{AtPath, Failure, Result};
 
 pub(super) struct Watermark {
     file: File,
@@ -22,13 +22,13 @@ impl Watermark {
         let path = dir.join(WATERMARK);
         let commits = match directory::read_if_present(&path)? {
             Some(bytes) => decode(&bytes).ok_or_else(|| Failure::corrupt("its watermark is damaged"))?,
-            None if dir.join(STORE).exists() => return Err(Failure::corrupt("its watermark is missing")),
+            None if directory::holds_data(dir)? => return Err(Failure::corrupt("its watermark is missing")),
             None => {
                 directory::replace(dir, WATERMARK, &encode(0))?;
                 0
             }
         };
-        Ok((Self { file: File::options().write(true).open(path)?, unsynced: false }, commits))
+        Ok((Self { file: File::options().write(true).open(&path).at(&path)?, unsynced: false }, commits))
     }
 
     pub(super) fn raise(&mut self, commits: u64) -> io::Result<()> {
@@ -37,13 +37,8 @@ impl Watermark {
         self.file.write_all(&encode(commits))
     }
 
-    pub(super) fn is_synced(&self) -> bool {
-        !self.unsynced
-    }
-
     pub(super) fn sync(&mut self) -> io::Result<()> {
-        self.unsynced = false;
-        self.file.sync_data()
+        if std::mem::take(&mut self.unsynced) { self.file.sync_data() } else { Ok(()) }
     }
 }
 

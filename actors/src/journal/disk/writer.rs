@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::mem;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -11,12 +11,17 @@ use acool_protocol::journal::Record;
 use tokio::sync::oneshot;
 
 use super::changes::Changes;
+use super::directory::HEADER;
 use super::error::{Failure, Result, StorageError};
-use super::ledger::Ledger;
+use super::ledger::{self, Ledger};
 use super::overlay::Overlay;
+use super::store::Store;
+use super::values::ValueFiles;
+use super::watch::Watch;
 use super::watermark::Watermark;
+use super::worker;
 
-/// The pause after which the watermark is synced.
+/// The pause after which the watermark is synced, and the files are checked without a commit.
 const QUIET: Duration = Duration::from_secs(1);
 
 /// What the journal and its writer have in common.
@@ -57,6 +62,13 @@ impl Shared {
             Ok(result) => return Some(result),
             Err(failure) => failure.at(&self.dir),
         };
+        let failure = match failure {
+            // A read misses its files if the whole directory was moved, and that is no damage.
+            StorageError::Corrupt(dir, _) if matches!(dir.join(HEADER).try_exists(), Ok(false)) => {
+                StorageError::Taken(dir.clone(), dir)
+            }
+            other => other,
+        };
         let mut state = self.lock();
         let failure = state.failure.get_or_insert(failure).clone();
         for (_, waiter) in state.waiters.drain(..) {
@@ -71,28 +83,69 @@ pub(super) fn guarded<T>(action: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(action)).unwrap_or_else(|_| Err(Failure::corrupt("the store fails its checks")))
 }
 
+/// Everything that a commit changes or checks.
+pub(super) struct Writer {
+    store: Store,
+    ledger: Ledger,
+    files: ValueFiles,
+    watch: Watch,
+    watermark: Watermark,
+}
+
+impl Writer {
+    /// Makes what was recovered count as durable from here on, even a commit that was never reported.
+    pub(super) fn start(dir: &Path, store: Store, ledger: Ledger, watermark: Watermark) -> Result<Self> {
+        // The ledger was read from the scratch store.
+        ledger::check_commits(&store, ledger.head.commits, 0)?;
+        let files = ValueFiles::open(&store.files, &ledger.head)?;
+        let mut writer = Self { watch: Watch::new(dir, &store)?, store, ledger, files, watermark };
+        writer.commit(Changes::default())?;
+        writer.watermark.sync()?;
+        Ok(writer)
+    }
+
+    fn commit(&mut self, changes: Changes) -> Result<()> {
+        let commits = self.checked(|Self { store, ledger, files, .. }| {
+            worker::make_room(store)?;
+            ledger.commit(store, files, changes)
+        })?;
+        Ok(self.watermark.raise(commits)?)
+    }
+
+    /// Does something with the store, and fails unless every file is in its place afterwards.
+    fn checked<T>(&mut self, action: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.watch.check_unwritten()?;
+        let result = action(self);
+        // A file that was taken is also the likely cause of a failure.
+        self.watch.check(&self.store)?;
+        self.files.check()?;
+        result.map_err(|failure| match failure {
+            Failure::Store(fjall::Error::Poisoned) => worker::cause_of_failure(&self.store).unwrap_or(failure),
+            other => other,
+        })
+    }
+}
+
 /// Commits until the journal closes or fails.
-pub(super) fn run(shared: &Shared, mut ledger: Ledger, mut watermark: Watermark) -> Result<()> {
+pub(super) fn run(shared: &Shared, mut writer: Writer) -> Result<()> {
     loop {
         let idle = |state: &mut State| state.queue.is_empty() && !state.closing;
-        let mut state = if watermark.is_synced() {
-            shared.work.wait_while(shared.lock(), idle).unwrap_or_else(PoisonError::into_inner)
-        } else {
-            shared.work.wait_timeout_while(shared.lock(), QUIET, idle).unwrap_or_else(PoisonError::into_inner).0
-        };
+        let (mut state, _) =
+            shared.work.wait_timeout_while(shared.lock(), QUIET, idle).unwrap_or_else(PoisonError::into_inner);
         if state.failure.is_some() {
             return Ok(());
         }
         let (records, sealed, closing) = (mem::take(&mut state.queue), state.sealed, state.closing);
         drop(state);
         if records.is_empty() {
-            watermark.sync()?;
+            writer.watermark.sync()?;
             if closing {
                 return Ok(());
             }
+            writer.checked(|writer| worker::check(&writer.store))?;
             continue;
         }
-        watermark.raise(ledger.commit(Changes::of(records))?)?;
+        writer.commit(Changes::of(records))?;
 
         let mut state = shared.lock();
         state.durable = sealed;

@@ -1,10 +1,33 @@
-//! A torn last write is recovered from. Any other damage is noticed.
+//! A torn last write is recovered from. Any other damage is noticed, and a directory that is refused keeps every byte.
 
 use std::ops::Range;
 
-use super::super::directory::{HEADER, STORE, WATERMARK};
-use super::super::store::{FILE_BYTES, write_ahead_file};
+use super::super::directory::{FILES, HEADER, SCRATCH, STORE, WATERMARK};
+use super::super::store::FILE_BYTES;
 use super::*;
+
+const WRITE_AHEAD: &str = "store/0.jnl";
+
+fn contents(dir: &Path) -> Vec<(PathBuf, Vec<u8>)> {
+    files_in(dir).into_iter().map(|file| (file.clone(), fs::read(dir.join(file)).unwrap())).collect()
+}
+
+/// Opens a directory, which must be unchanged if it is refused.
+#[track_caller]
+fn open_or_keep(dir: &Path) -> Result<DiskJournal, StorageError> {
+    let before = contents(dir);
+    let opened = try_open(dir);
+    if let Err(error) = &opened {
+        assert!(contents(dir) == before, "the directory was changed and then refused: {error}");
+    }
+    opened
+}
+
+#[track_caller]
+fn assert_corrupt<T>(result: Result<T, StorageError>) {
+    let error = result.err().expect("the damage went unnoticed");
+    assert!(matches!(error, StorageError::Corrupt(..)) && error.to_string().contains("is corrupt"), "{error}");
+}
 
 fn value(sequence: u64) -> Bytes {
     vec![b'a' + sequence as u8; 2000].into()
@@ -27,7 +50,7 @@ impl Written {
         // Reopening cuts the padding off.
         open(dir.path()).close();
         let mut disk = open(dir.path());
-        let log = || fs::read(write_ahead_file(&dir.path().join(STORE)).unwrap()).unwrap();
+        let log = || fs::read(dir.path().join(WRITE_AHEAD)).unwrap();
         commit(&mut disk, decide(0, &value(0))).unwrap();
         commit(&mut disk, decide(1, &value(1))).unwrap();
         let (start, earlier_watermark) = (log().len(), fs::read(dir.path().join(WATERMARK)).unwrap());
@@ -39,20 +62,22 @@ impl Written {
 
     fn with_log(&self, log: &[u8]) -> tempfile::TempDir {
         let copy = copy_of(self.dir.path());
-        fs::write(write_ahead_file(&copy.path().join(STORE)).unwrap(), log).unwrap();
+        fs::write(copy.path().join(WRITE_AHEAD), log).unwrap();
         copy
     }
 
-    /// The last commit cut short in several places, and with a sector missing from its middle.
+    /// The last commit cut short in several places, and with a sector missing from its start or its middle.
     fn tears(&self) -> Vec<Vec<u8>> {
         let Range { start, end } = self.last;
-        let mut holed = self.log.clone();
-        holed[start + 512..start + 1024].fill(0);
-        [start, start + 1, start + 40, end - 500, end - 1]
-            .map(|len| self.log[..len].to_vec())
-            .into_iter()
-            .chain([holed])
-            .collect()
+        let holed = |from: usize| {
+            let mut log = self.log.clone();
+            log[from..from + 512].fill(0);
+            log
+        };
+        let cut = [start, start + 1, start + 40, end - 500, end - 1].map(|len| self.log[..len].to_vec());
+        let padded = [&cut[3][..], &[0; 100_000]].concat();
+        // The second hole begins between the two lengths of the first item's value.
+        cut.into_iter().chain([padded, holed(start), holed(start + 30), holed(start + 512)]).collect()
     }
 }
 
@@ -75,8 +100,7 @@ fn the_same_tear_in_a_write_that_was_reported_is_corruption() {
     let written = Written::new();
     for log in written.tears() {
         let dir = written.with_log(&log);
-        assert_corrupt(try_open(dir.path()));
-        assert_corrupt(try_open(dir.path()));
+        assert_corrupt(open_or_keep(dir.path()));
     }
 }
 
@@ -85,18 +109,62 @@ fn a_write_missing_from_the_middle_is_corruption() {
     let written = Written::new();
     let Range { start, end } = written.last;
     let without_the_second = [&written.log[..start - (end - start)], &written.log[start..]].concat();
-    let error = try_open(written.with_log(&without_the_second).path()).err().unwrap();
+    let error = open_or_keep(written.with_log(&without_the_second).path()).err().unwrap();
     assert!(error.to_string().contains("some of the writes that were durable are missing"), "{error}");
 }
 
 #[test]
 fn a_missing_part_is_corruption() {
-    let written = Written::new();
-    for part in [HEADER, WATERMARK, STORE] {
-        let dir = copy_of(written.dir.path());
-        fs::rename(dir.path().join(part), dir.path().join("elsewhere")).unwrap();
-        assert_corrupt(try_open(dir.path()));
+    let keyspaces = ["", "0", "1", "2", "3", "3/tables"].map(|name| format!("{STORE}/keyspaces/{name}"));
+    let single = [HEADER, WATERMARK, STORE].into_iter().chain(keyspaces.iter().map(String::as_str));
+    for parts in single.map(|part| vec![part]).chain([vec![WATERMARK, STORE], vec![HEADER, WATERMARK, STORE]]) {
+        let dir = copy_of(&golden());
+        for path in parts.iter().map(|part| dir.path().join(part)) {
+            fs::remove_file(&path).or_else(|_| fs::remove_dir_all(&path)).unwrap();
+        }
+        assert_corrupt(open_or_keep(dir.path()));
     }
+}
+
+#[test]
+fn a_cut_that_the_tables_hide_is_corruption() {
+    let written = Written::new();
+    let disk = open(written.dir.path());
+    // These two count the commits. The payloads are in the write-ahead file alone.
+    disk.store.live.rotate_memtable_and_wait().unwrap();
+    disk.store.index.rotate_memtable_and_wait().unwrap();
+    disk.close();
+    assert_corrupt(open_or_keep(written.with_log(&written.log[..written.last.end - 1]).path()));
+}
+
+#[test]
+fn write_ahead_files_are_read_in_turn_and_only_the_last_write_may_be_torn() {
+    let written = Written::new();
+    let (earlier, last) = written.log.split_at(written.last.start);
+    let split = |earlier: &[u8], name: &str| {
+        let dir = written.with_log(earlier);
+        fs::write(dir.path().join(STORE).join(name), last).unwrap();
+        open_or_keep(dir.path()).map(|disk| [1, 2].map(|sequence| disk.value(&id(sequence))))
+    };
+    assert_eq!(split(earlier, "1.jnl"), Ok([Some(value(1)), Some(value(2))]));
+    assert_corrupt(split(earlier, "2.jnl"));
+    assert_corrupt(split(&[earlier, &last[..40]].concat(), "1.jnl"));
+}
+
+#[test]
+fn a_watermark_from_before_the_first_commit_does_not_wipe_the_store() {
+    let (written, unfinished) = (Written::new(), tempfile::tempdir().unwrap());
+    super::super::watermark::Watermark::open(unfinished.path()).unwrap();
+    fs::copy(unfinished.path().join(WATERMARK), written.dir.path().join(WATERMARK)).unwrap();
+    assert_eq!(open(written.dir.path()).value(&id(2)), Some(value(2)));
+}
+
+#[test]
+fn a_crash_during_the_inspection_does_no_harm() {
+    let dir = copy_of(&golden());
+    restore(&golden().join(STORE), &dir.path().join(SCRATCH));
+    assert!(open(dir.path()).value(&id(1000)).is_some());
+    assert!(!dir.path().join(SCRATCH).exists());
 }
 
 #[test]
@@ -116,7 +184,7 @@ fn no_damaged_or_missing_file_gives_a_wrong_answer() {
     let values = [value(0), value(1), value(2), vec![1; FILE_BYTES].into(), value(4)];
     let mut disk = open(written.dir.path());
     commit(&mut disk, decide(3, &values[3])).unwrap();
-    for keyspace in [&disk.store.live, &disk.store.index, &disk.store.payloads] {
+    for keyspace in disk.store.keyspaces() {
         keyspace.rotate_memtable_and_wait().unwrap();
     }
     commit(&mut disk, decide(4, &values[4])).unwrap();
@@ -125,29 +193,31 @@ fn no_damaged_or_missing_file_gives_a_wrong_answer() {
     let mut noticed = 0;
     for file in files_in(written.dir.path()) {
         let bytes = fs::read(written.dir.path().join(&file)).unwrap();
-        for flipped in [None, Some(bytes.len() / 7), Some(bytes.len() / 2)] {
+        let flipped = |at: usize| bytes.iter().enumerate().map(|(i, byte)| byte ^ (u8::from(i == at) << 4)).collect();
+        let (half, seventh) = (bytes.len() / 2, bytes.len() / 7);
+        let damages = [None, Some(flipped(seventh)), Some(flipped(half)), Some(bytes[..half].into()), Some(Vec::new())];
+        for (damage, bytes) in damages.into_iter().enumerate() {
             let dir = copy_of(written.dir.path());
-            let mut bytes = bytes.clone();
-            match flipped.and_then(|at| bytes.get_mut(at)) {
-                Some(byte) => {
-                    *byte ^= 0x10;
-                    fs::write(dir.path().join(&file), bytes).unwrap();
-                }
+            match bytes {
+                Some(bytes) => fs::write(dir.path().join(&file), bytes).unwrap(),
                 None => fs::remove_file(dir.path().join(&file)).unwrap(),
             }
-            let read = try_open(dir.path()).and_then(|mut disk| {
+            let opened = open_or_keep(dir.path());
+            let was_refused = opened.is_err();
+            let read = opened.and_then(|mut disk| {
                 let values: Vec<_> = (0..5).filter_map(|sequence| disk.value(&id(sequence))).collect();
                 let counts = (disk.recover().decisions, disk.decisions(0, 9).len());
                 commit(&mut disk, []).map(|()| (values, counts))
             });
             match read {
-                Ok(read) => assert!(read == (values.to_vec(), (5, 5)), "{file:?} damaged at {flipped:?}"),
+                Ok(read) => assert!(read == (values.to_vec(), (5, 5)), "{file:?} with damage {damage}"),
                 error => {
                     assert_corrupt(error);
+                    assert!(was_refused || file.starts_with(FILES), "{file:?} with damage {damage} was opened");
                     noticed += 1;
                 }
             }
         }
     }
-    assert!(noticed >= 15, "only {noticed} kinds of damage mattered");
+    assert!(noticed >= 60, "only {noticed} kinds of damage mattered");
 }

@@ -1,7 +1,5 @@
 //! The disk journal answers as the one in memory does: before a sync, after it, and after a restart.
 
-use std::path::Path;
-
 use super::super::store::FILE_BYTES;
 use super::script::Script;
 use super::*;
@@ -69,9 +67,7 @@ fn a_batch_that_was_never_sealed_is_dropped_whole() {
 fn a_directory_in_format_1_is_read() {
     let mut script = Script::new(1, &[0, 5, 200]);
     (0..400).for_each(|_| drop(script.step()));
-    let golden = Path::new(env!("CARGO_MANIFEST_DIR")).join("src/journal/disk/tests/golden");
-
-    let copy = copy_of(&golden);
+    let copy = copy_of(&golden());
     let mut disk = open(copy.path());
     script.assert_recovers(&mut disk);
     assert!(disk.value(&id(1000)) == Some(vec![b'v'; FILE_BYTES].into()));

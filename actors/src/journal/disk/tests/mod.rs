@@ -5,9 +5,12 @@ mod equivalence;
 mod files;
 mod refusals;
 mod script;
+mod taken;
+mod worker;
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
 use acool_protocol::journal::{Decision, Ending, Journal, Proposed, Record};
 use acool_protocol::{InstanceId, MemberId, Verdict};
@@ -58,17 +61,28 @@ fn files_in(dir: &Path) -> Vec<PathBuf> {
     files
 }
 
+fn golden() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("src/journal/disk/tests/golden")
+}
+
+fn restore(from: &Path, to: &Path) {
+    for file in files_in(from) {
+        fs::create_dir_all(to.join(&file).parent().unwrap()).unwrap();
+        fs::copy(from.join(&file), to.join(&file)).unwrap();
+    }
+}
+
 fn copy_of(dir: &Path) -> tempfile::TempDir {
     let copy = tempfile::tempdir().unwrap();
-    for file in files_in(dir) {
-        fs::create_dir_all(copy.path().join(&file).parent().unwrap()).unwrap();
-        fs::copy(dir.join(&file), copy.path().join(&file)).unwrap();
-    }
+    restore(dir, copy.path());
     copy
 }
 
 #[track_caller]
-fn assert_corrupt<T>(result: Result<T, StorageError>) {
-    let error = result.err().expect("the damage went unnoticed");
-    assert!(matches!(error, StorageError::Corrupt(..)) && error.to_string().contains("is corrupt"), "{error}");
+fn wait_until(mut holds: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !holds() {
+        assert!(start.elapsed() < Duration::from_secs(180), "gave up waiting");
+        std::thread::sleep(Duration::from_millis(1));
+    }
 }

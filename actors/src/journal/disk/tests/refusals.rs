@@ -1,6 +1,8 @@
 //! Directories that a node must not use, and the messages that say why.
 
 use super::super::directory::{self, HEADER};
+use super::super::error::Failure;
+use super::super::locate;
 use super::*;
 
 fn refusal(result: Result<DiskJournal, StorageError>) -> String {
@@ -36,6 +38,58 @@ fn a_newer_format_is_refused() {
 fn a_file_in_place_of_the_directory_is_refused() {
     let file = tempfile::NamedTempFile::new().unwrap();
     assert!(matches!(try_open(file.path()), Err(StorageError::Io(path, _)) if path == file.path()));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_part_that_cannot_be_reached_is_named_and_not_called_corrupt() {
+    for part in files_in(&golden()).iter().filter(|file| !file.starts_with("values")).chain([&"store".into()]) {
+        let dir = copy_of(&golden());
+        let path = dir.path().join(part);
+        // Unlike a lack of permission, a loop of links stops root too.
+        fs::rename(&path, dir.path().join("elsewhere")).unwrap();
+        std::os::unix::fs::symlink(&path, &path).unwrap();
+        let message = refusal(try_open(dir.path()));
+        assert!(message.contains("symbolic links") && message.contains(path.to_str().unwrap()), "{message}");
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn each_error_of_the_system_keeps_its_cause() {
+    let causes = [
+        (5, "os error 5"),
+        (13, "Permission denied"),
+        (23, "too many open files; the journal needs up to 128"),
+        (24, "too many open files; the journal needs up to 128"),
+        (27, "File too large"),
+        (28, "the disk is full"),
+        (30, "Read-only file system"),
+        (122, "the disk is full"),
+    ];
+    for (code, cause) in causes {
+        let error = || std::io::Error::from_raw_os_error(code);
+        let of_a_table = fjall::Error::Storage(error().into());
+        for failure in [Failure::from(error()), fjall::Error::Io(error()).into(), of_a_table.into()] {
+            let message = failure.at(Path::new("data")).to_string();
+            assert!(message.contains(cause) && !message.contains("corrupt"), "{message}");
+        }
+    }
+}
+
+#[test]
+fn a_path_that_looks_like_a_mistake_serves_only_a_journal_that_is_there() {
+    let base = tempfile::tempdir().unwrap();
+    let mistakes =
+        [("", "is empty"), (" ", "is empty"), ("~", "\"./~\""), ("~/x", "only a shell"), ("$HOME/x", "a variable")];
+    for (written, advice) in mistakes {
+        let (written, dir) = (Path::new(written), base.path().join(written));
+        let message = locate(base.path(), written).unwrap_err().to_string();
+        assert!(message.contains(advice), "{message}");
+        assert!(locate(base.path(), &Path::new(".").join(written)).is_ok());
+        open(&dir).close();
+        assert_eq!(locate(base.path(), written), Ok(dir));
+    }
 }
 
 #[cfg(target_os = "linux")]

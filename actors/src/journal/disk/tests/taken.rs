@@ -1,0 +1,109 @@
+//! A journal whose files are taken from under it reports nothing more as durable.
+
+use std::thread;
+use std::time::Duration;
+
+use super::super::directory::{FILES, HEADER, STORE};
+use super::*;
+
+/// An open journal in `data`, with a file of every kind.
+fn running() -> (tempfile::TempDir, PathBuf, DiskJournal) {
+    let parent = tempfile::tempdir().unwrap();
+    let dir = parent.path().join("data");
+    restore(&golden(), &dir);
+    let disk = open(&dir);
+    // A file system's clock may tick as seldom as every 10 ms.
+    thread::sleep(Duration::from_millis(25));
+    (parent, dir, disk)
+}
+
+fn write(disk: &mut DiskJournal) -> Result<(), StorageError> {
+    commit(disk, [Record::End(id(2000), Ending::Abandoned)])
+}
+
+fn assert_stops(what: &Path, take: impl FnOnce(&Path, &Path)) {
+    let (parent, dir, mut disk) = running();
+    take(&dir.join(what).components().collect::<PathBuf>(), &parent.path().join("elsewhere"));
+    let error = write(&mut disk).expect_err(&format!("{what:?} was taken, and a write was reported"));
+    assert!(matches!(error, StorageError::Taken(..)), "{what:?}: {error}");
+}
+
+/// Every file and folder, and the directory itself.
+fn parts() -> Vec<PathBuf> {
+    let mut parts: Vec<_> = files_in(&golden()).iter().flat_map(|file| file.ancestors()).map(PathBuf::from).collect();
+    parts.sort();
+    parts.dedup();
+    parts
+}
+
+#[test]
+fn a_part_that_is_deleted_stops_the_journal() {
+    for part in parts() {
+        assert_stops(&part, |path, _| fs::remove_file(path).or_else(|_| fs::remove_dir_all(path)).unwrap());
+    }
+}
+
+#[test]
+fn a_part_that_is_replaced_by_its_copy_stops_the_journal() {
+    for part in parts() {
+        assert_stops(&part, |path, elsewhere| {
+            fs::rename(path, elsewhere).unwrap();
+            if elsewhere.is_dir() { restore(elsewhere, path) } else { fs::copy(elsewhere, path).map(drop).unwrap() }
+        });
+    }
+}
+
+#[test]
+fn a_file_that_is_written_over_stops_the_journal() {
+    for file in [Path::new(HEADER), &Path::new(STORE).join("0.jnl")] {
+        assert_stops(file, |path, _| fs::write(path, fs::read(golden().join(file)).unwrap()).unwrap());
+    }
+}
+
+#[test]
+fn a_directory_that_is_moved_and_put_back_has_lost_nothing() {
+    let (parent, dir, mut disk) = running();
+    let elsewhere = parent.path().join("elsewhere");
+    write(&mut disk).unwrap();
+    fs::rename(&dir, &elsewhere).unwrap();
+    assert_eq!(disk.value(&id(1000)), None);
+    assert!(matches!(write(&mut disk), Err(StorageError::Taken(..))));
+    disk.close();
+
+    fs::rename(&elsewhere, &dir).unwrap();
+    let disk = open(&dir);
+    assert!(disk.value(&id(1000)).is_some() && disk.ending(&id(2000)) == Some(Ending::Abandoned));
+}
+
+#[test]
+fn an_idle_journal_notices_too() {
+    let (_parent, dir, mut disk) = running();
+    fs::remove_file(dir.join(HEADER)).unwrap();
+    wait_until(|| disk.sync().is_some());
+    assert_eq!(commit(&mut disk, []), Err(StorageError::Taken(dir.clone(), dir.join(HEADER))));
+}
+
+#[test]
+fn a_backup_by_hard_links_and_stray_files_do_not_stop_it() {
+    let (parent, dir, mut disk) = running();
+    for (number, file) in files_in(&dir).iter().enumerate() {
+        fs::hard_link(dir.join(file), parent.path().join(number.to_string())).unwrap();
+    }
+    for folder in ["", STORE, FILES] {
+        fs::write(dir.join(folder).join("notes.txt"), "").unwrap();
+    }
+    write(&mut disk).unwrap();
+}
+
+#[test]
+fn the_files_that_the_store_itself_retires_do_not_stop_it_and_their_successors_are_watched() {
+    let dir = tempfile::tempdir().unwrap();
+    let (store, value) = (dir.path().join(STORE), Bytes::from(vec![1; 200 << 10]));
+    let (mut disk, mut count) = (open(dir.path()), 0);
+    while store.join("0.jnl").exists() {
+        commit(&mut disk, (count..count + 4).flat_map(|sequence| decide(sequence, &value))).unwrap();
+        count += 4;
+    }
+    fs::remove_file(store.join("1.jnl")).unwrap();
+    assert!(matches!(write(&mut disk), Err(StorageError::Taken(..))));
+}
