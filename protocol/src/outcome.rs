@@ -2,6 +2,8 @@
 
 use bytes::Bytes;
 
+use crate::id::{InstanceId, Protocol};
+
 /// What the honest members agreed on.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Outcome {
@@ -43,6 +45,14 @@ pub enum Verdict {
 }
 
 impl Verdict {
+    pub(crate) fn of(instance: &InstanceId, outcome: &Outcome) -> Self {
+        match outcome {
+            Outcome::NoValue => Self::NoValue,
+            _ if instance.protocol() == Protocol::Binary => Self::Bit(outcome.bit()),
+            Outcome::Value(value) => Self::Value(value.len()),
+        }
+    }
+
     /// The outcome, unless it takes a value to know it.
     pub(crate) fn outcome(self) -> Option<Outcome> {
         match self {

@@ -12,6 +12,8 @@ use crate::member::{MAX_VOTERS, MemberId};
 pub(crate) const MAX_BATCH: usize = 1 << 20;
 /// Each entry of a batch has its length before it.
 pub(crate) const ENTRY_HEADER: usize = 4;
+/// A payload above this length is large: it takes the bulk lane, and is worth a message delay to save.
+pub(crate) const LARGE: usize = 4 << 10;
 /// Enough for a page of decisions with the longest names, and for any frame's header.
 pub(crate) const FRAME_SLACK: usize = 128 << 10;
 

@@ -47,7 +47,16 @@ impl Seat {
 
     /// The members that this one exchanges frames with: observers have no links among themselves.
     pub(crate) fn neighbours(&self) -> impl Iterator<Item = MemberId> + use<> {
-        let (me, count) = (self.me, if self.is_voter() { self.params.members() } else { self.params.voters() });
-        self.params.member_ids().take(count).filter(move |&member| member != me)
+        let me = self.me;
+        self.params.member_ids().take(self.reach()).filter(move |&member| member != me)
+    }
+
+    pub(crate) fn is_neighbour(&self, member: MemberId) -> bool {
+        member != self.me && member.index() < self.reach()
+    }
+
+    /// Every neighbour's index is below this.
+    pub(crate) fn reach(&self) -> usize {
+        if self.is_voter() { self.params.members() } else { self.params.voters() }
     }
 }

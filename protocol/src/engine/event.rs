@@ -5,11 +5,11 @@ use std::collections::BTreeMap;
 use bytes::Bytes;
 
 use crate::error::Error;
-use crate::fault::Fault;
+use crate::fault::{Fault, FaultKind};
 use crate::id::{InstanceId, Name};
 use crate::member::MemberId;
 use crate::outcome::Outcome;
-use crate::stage::Stage;
+use crate::stage::{Jobs, Stage};
 
 /// The outcome of a common subset: at least n − t contributions, by contributor.
 pub type Subset = BTreeMap<MemberId, Bytes>;
@@ -62,4 +62,23 @@ pub enum Event {
     },
     /// A peer misbehaved.
     Fault(Fault),
+}
+
+impl Event {
+    pub(super) fn fault(member: MemberId, instance: InstanceId, kind: FaultKind) -> Self {
+        Self::Fault(Fault { member, instance: Some(instance), kind })
+    }
+}
+
+/// What has gathered for the stages and for the application.
+#[derive(Debug, Default)]
+pub(crate) struct Output {
+    pub(super) jobs: Jobs,
+    pub(super) events: Vec<Event>,
+}
+
+impl Output {
+    pub(super) fn blame(&mut self, member: MemberId, instance: InstanceId, kind: FaultKind) {
+        self.events.push(Event::fault(member, instance, kind));
+    }
 }

@@ -1,60 +1,38 @@
 //! Everything of a member but its stages, its disk and its sockets.
 //!
-//! The paper assumes that links lose nothing and that nodes never restart. The engine supplies that in bounded memory:
-//!
-//! - An instance is *mentioned* until there is reason to trust it, and then *open* (`admission`).
-//! - What the stages say is written to the journal before it leaves (`notices`), and kept to be sent again (`sending`).
-//! - A voter that has *decided* says DONE. At 2t + 1 of those, t + 1 honest voters can serve any member that is behind,
-//!   and the instance *retires* (`ending`).
-//! - A member that is behind reads the voters' lists of decisions (`following`), and asks for the values (`fetching`).
-//! - Common subsets (`subset`) and the log (`log`) are built of instances, and keep next to no state of their own.
+//! ```text
+//! Engine       routes the calls of the application (`requests`) and of whoever drives it (here)
+//! ordering     the common subset and the log, which see the layer below only through `interface`
+//! instances    what the paper assumes, in bounded memory: links that lose nothing, and nodes that never restart
+//! ```
 //!
 //! Ticks only save bytes and bound what a peer can make this member do. No outcome depends on when they come.
 
-mod admission;
-mod archive;
-mod backlog;
-mod ending;
 mod event;
-mod fetching;
-mod following;
-mod instance;
+mod instances;
+mod interface;
 mod limits;
-mod load;
-mod log;
-mod notices;
-mod outbound;
-mod peer;
-mod proposals;
-mod receiving;
-mod recovery;
-mod sending;
-mod subset;
-mod table;
+mod ordering;
+mod requests;
 
-use std::collections::BTreeSet;
 use std::time::Duration;
 
-pub use archive::Pruning;
-pub use event::{Event, Subset};
-pub use instance::{InstanceStatus, Waiting};
-pub use limits::Limits;
-pub use log::Entry;
-pub use outbound::{Dispatch, Lane};
+use bytes::Bytes;
 
-use self::backlog::Backlog;
-use self::instance::{Instance, Key};
-use self::load::Load;
-use self::log::Log;
-use self::outbound::Outbound;
-use self::peer::Peer;
-use self::table::Instances;
-use crate::fault::{Fault, FaultKind};
+pub use self::event::{Event, Subset};
+pub use self::instances::archive::Pruning;
+pub use self::instances::instance::status::{EngineStatus, InstanceStatus, Waiting};
+use self::instances::lifecycle::Lifecycle;
+pub use self::instances::windows::{Dispatch, Lane};
+use self::interface::Instances;
+pub use self::limits::Limits;
+use self::ordering::log::Log;
+pub use self::ordering::log::reading::Entry;
 use crate::id::InstanceId;
-use crate::journal::Journal;
+use crate::journal::{Journal, Recovered};
 use crate::member::MemberId;
 use crate::seat::Seat;
-use crate::stage::Jobs;
+use crate::stage::{Jobs, Report, Ticket};
 
 /// How often [`Engine::tick`] expects to be called.
 pub const TICK: Duration = Duration::from_millis(100);
@@ -72,30 +50,8 @@ pub const TICK: Duration = Duration::from_millis(100);
 /// Steps may overlap, and frames may arrive in any order.
 #[derive(Debug)]
 pub struct Engine<J> {
-    seat: Seat,
-    limits: Limits,
-    journal: J,
-    instances: Instances,
-    /// By member. An observer has only the voters.
-    peers: Vec<Peer>,
-    outbound: Outbound,
-    load: Load,
-    backlog: Backlog,
     log: Log,
-    jobs: Jobs,
-    events: Vec<Event>,
-    /// The instances that have something new for all voters.
-    dirty: Vec<Key>,
-    /// The peers for which something waits that there may be room for.
-    unserved: BTreeSet<MemberId>,
-    /// The peers that need a tick.
-    restless: BTreeSet<MemberId>,
-    /// The instances that pages have named since the last tick.
-    doubtful: BTreeSet<Key>,
-    decisions: u64,
-    /// The decisions before this one have been pruned.
-    pruned: u64,
-    now: u64,
+    instances: Lifecycle<J>,
 }
 
 /// What an engine has for the world. None of it may leave before the journal is durable.
@@ -109,81 +65,113 @@ pub struct Flush {
     pub events: Vec<Event>,
 }
 
-/// What an engine holds.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct EngineStatus {
-    /// How many instances are open and have not retired.
-    pub live: usize,
-    /// The oldest of those.
-    pub instances: Vec<InstanceStatus>,
-    /// By member, the bytes held within [`Limits::peer_budget`].
-    pub held_bytes: Vec<usize>,
-}
-
 impl<J: Journal> Engine<J> {
+    /// A member that goes on from whatever `journal` holds.
+    pub fn new(seat: Seat, limits: Limits, mut journal: J) -> Self {
+        let Recovered { live, decisions, cursors, log } = journal.recover();
+        let mut log = Log::new(&seat, limits.append_queue, log);
+        let mut instances = Lifecycle::new(seat.clone(), limits, journal, decisions, &cursors);
+        for (id, past) in live {
+            if !log.drafts.restore(&id, &past) {
+                instances.restore(&id, past);
+            }
+        }
+        seat.neighbours().for_each(|peer| instances.link_afresh(peer));
+        Self { log, instances }
+    }
+
     /// Who this member is.
     pub fn seat(&self) -> &Seat {
-        &self.seat
+        self.instances.seat()
     }
 
     /// The journal.
     pub fn journal(&self) -> &J {
-        &self.journal
+        self.instances.journal()
     }
 
     /// The journal, to make it durable.
     pub fn journal_mut(&mut self) -> &mut J {
-        &mut self.journal
+        self.instances.journal_mut()
     }
 
     /// Ends the engine.
     pub fn into_journal(self) -> J {
-        self.journal
+        self.instances.archive.into_journal()
     }
 
-    /// The work for the stages. Any other call but [`flush`](Self::flush) may have made some.
-    pub fn take_jobs(&mut self) -> Jobs {
-        self.advance_log();
-        std::mem::take(&mut self.jobs)
+    /// Takes a frame. `from` is the sender that the link has authenticated; a frame from no neighbour is ignored.
+    pub fn receive(&mut self, from: MemberId, frame: &Bytes) {
+        if self.seat().is_neighbour(from) {
+            self.instances.receive(from, frame, |instances| pass_on_endings(instances, &mut self.log));
+        }
     }
 
-    /// The frames and events since the last call.
-    pub fn flush(&mut self) -> Flush {
-        self.save_drafts();
-        self.send_all();
-        Flush { frames: self.outbound.take(), events: std::mem::take(&mut self.events) }
+    /// Notes that the transport no longer holds frames of this [`size`](crate::wire::Frame::size) in all.
+    pub fn released(&mut self, peer: MemberId, lane: Lane, bytes: usize) {
+        if self.seat().is_neighbour(peer) {
+            self.instances.released(peer, lane, bytes);
+        }
+    }
+
+    /// Notes that frames to or from `peer` may have been lost, as when it has restarted.
+    pub fn link_afresh(&mut self, peer: MemberId) {
+        if self.seat().is_neighbour(peer) {
+            self.instances.link_afresh(peer);
+        }
     }
 
     /// Lets a [`TICK`] pass.
     pub fn tick(&mut self) {
-        self.now += 1;
-        self.tick_peers();
-        self.query_doubtful();
-        self.backlog.tick();
-        self.start_fetches();
+        self.instances.tick();
     }
 
     /// Whether a tick has anything to do. An idle member needs none.
     pub fn needs_tick(&self) -> bool {
-        !self.restless.is_empty() || !self.doubtful.is_empty() || self.backlog.is_waiting()
+        self.instances.needs_tick()
+    }
+
+    /// The work for the stages. Any other call but [`flush`](Self::flush) may have made some.
+    pub fn take_jobs(&mut self) -> Jobs {
+        pass_on_endings(&mut self.instances, &mut self.log);
+        self.log.advance(&mut self.instances);
+        self.instances.take_jobs()
+    }
+
+    /// Takes a stage's report. One for an instance that has retired or been rebuilt since comes to nothing.
+    pub fn report(&mut self, report: Report) {
+        self.instances.report(report);
+        pass_on_endings(&mut self.instances, &mut self.log);
+    }
+
+    /// The instance that the stages know by `ticket`.
+    pub fn instance_of(&self, ticket: Ticket) -> Option<&InstanceId> {
+        self.instances.instance_of(ticket)
+    }
+
+    /// Opens every live instance anew at all stages, after one of them has lost its table.
+    ///
+    /// `culprit` is the instance at which it panicked. The third time, that one ends with
+    /// [`Error::Failed`](crate::Error::Failed).
+    pub fn rebuild(&mut self, culprit: Option<Ticket>) {
+        self.instances.rebuild(culprit);
+    }
+
+    /// The frames and events since the last call.
+    pub fn flush(&mut self) -> Flush {
+        self.log.drafts.save(self.instances.journal_mut());
+        let (frames, events) = self.instances.flush();
+        Flush { frames, events }
     }
 
     /// What the engine holds, with the `most` oldest live instances.
     pub fn status(&self, most: usize) -> EngineStatus {
-        let live = self.instances.select(Instance::is_open);
-        let instances = live.iter().take(most).map(|&key| self.instances[key].status(&self.seat)).collect();
-        let mut held_bytes: Vec<_> = self.peers.iter().map(|peer| peer.budget.used()).collect();
-        held_bytes.resize(self.seat.params.members(), 0);
-        EngineStatus { live: live.len(), instances, held_bytes }
+        self.instances.status(most)
     }
+}
 
-    fn blame(&mut self, member: MemberId, instance: InstanceId, kind: FaultKind) {
-        self.events.push(Event::Fault(Fault { member, instance: Some(instance), kind }));
-    }
-
-    /// Whether this member exchanges frames with `member`.
-    fn is_neighbour(&self, member: MemberId) -> bool {
-        member != self.seat.me && member.index() < self.peers.len()
+fn pass_on_endings(instances: &mut Lifecycle<impl Journal>, log: &mut Log) {
+    while let Some(ended) = instances.ended.pop_front() {
+        ordering::on_ended(&ended, log, instances);
     }
 }

@@ -7,7 +7,11 @@ use bytes::Bytes;
 use crate::id::{InstanceId, Name};
 use crate::member::MemberId;
 use crate::outcome::Verdict;
+use crate::params::{LARGE, Params};
 use crate::wire::Message;
+
+/// A leader sends a small value whole as long as that takes no more than this in all.
+const WHOLE_IN_ALL: usize = 128 << 10;
 
 /// One change to a journal.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -177,6 +181,18 @@ pub struct Recovered {
 }
 
 impl Proposal {
+    /// A leader's input. By default a small value is sent whole.
+    pub(crate) fn lead(params: &Params, value: Bytes, dispersal: Option<Dispersal>) -> Self {
+        let is_small = value.len() <= LARGE && value.len() * params.voters() <= WHOLE_IN_ALL;
+        let default = if is_small && params.takes_shortcuts() { Dispersal::Whole } else { Dispersal::Balanced };
+        Self::Lead(value, dispersal.unwrap_or(default))
+    }
+
+    /// The bytes that it counts with against the limits.
+    pub(crate) fn len(&self) -> usize {
+        if let Self::Value(value) | Self::Lead(value, _) = self { value.len() } else { 0 }
+    }
+
     /// The proposed value; for a bit, the byte that a binary agreement's outcome has.
     pub(crate) fn value(&self) -> Bytes {
         match self {

@@ -1,0 +1,126 @@
+//! What has been decided, as the journal has it.
+
+use super::instance::Instance;
+use crate::error::Error;
+use crate::id::InstanceId;
+use crate::journal::{Commitment, Cursor, Decision, Ending, Journal, Proposal, Proposed, Record};
+use crate::outcome::{Outcome, Verdict, same};
+
+/// The most decisions that one call of [`Engine::prune`](crate::Engine::prune) looks at.
+const PRUNED_AT_ONCE: u64 = 1024;
+
+/// What one call of [`Engine::prune`](crate::Engine::prune) did.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Pruning {
+    /// How many values it deleted.
+    pub values: u64,
+    /// Whether it got as far as it was asked to.
+    pub finished: bool,
+}
+
+#[derive(Debug)]
+pub(crate) struct Archive<J> {
+    journal: J,
+    decisions: u64,
+    /// The decisions before this one have been pruned.
+    pruned: u64,
+}
+
+impl<J: Journal> Archive<J> {
+    pub(super) fn new(journal: J, decisions: u64, pruned: u64) -> Self {
+        Self { journal, decisions, pruned }
+    }
+
+    pub(crate) fn journal(&self) -> &J {
+        &self.journal
+    }
+
+    pub(crate) fn journal_mut(&mut self) -> &mut J {
+        &mut self.journal
+    }
+
+    pub(crate) fn into_journal(self) -> J {
+        self.journal
+    }
+
+    /// How many decisions there are.
+    pub(crate) fn decisions(&self) -> u64 {
+        self.decisions
+    }
+
+    pub(super) fn decision(&self, id: &InstanceId) -> Option<Decision> {
+        if let Ending::Decided(decision) = self.journal.ending(id)? { Some(decision) } else { None }
+    }
+
+    pub(super) fn outcome(&self, id: &InstanceId) -> Result<Option<Outcome>, Error> {
+        match self.journal.ending(id) {
+            None => Ok(None),
+            Some(Ending::Abandoned) => Err(Error::Abandoned),
+            Some(Ending::Decided(decision)) => self.stored_outcome(id, decision).map(Some),
+        }
+    }
+
+    pub(super) fn commit(&mut self, instance: &mut Instance, commitment: Commitment) {
+        instance.journaled = true;
+        self.journal.write(Record::Commit(instance.id.clone(), commitment));
+    }
+
+    /// Stores a decision, and returns its number. A verdict of a value has no outcome if the others have pruned it.
+    pub(super) fn decide(&mut self, instance: &Instance, verdict: Verdict, outcome: Option<&Outcome>) -> u64 {
+        let (id, sequence) = (instance.id.clone(), self.decisions);
+        let proposed = instance.proposal().map_or(Proposed::Nothing, |proposal| proposed(proposal, outcome));
+        self.decisions += 1;
+        if let (Verdict::Value(_), Some(Outcome::Value(value))) = (verdict, outcome) {
+            self.journal.write(Record::Value(id.clone(), value.clone()));
+        }
+        let decision = Decision { sequence, verdict, proposed, pruned: outcome.is_none() };
+        self.journal.write(Record::End(id, Ending::Decided(decision)));
+        sequence
+    }
+
+    /// Holds an input that comes after the decision against the first one, or keeps it as the first.
+    pub(super) fn check_late(&mut self, id: &InstanceId, decision: Decision, proposal: &Proposal) -> Result<(), Error> {
+        let proposed = proposed(proposal, Some(&self.stored_outcome(id, decision)?));
+        if decision.proposed == Proposed::Nothing {
+            self.journal.write(Record::End(id.clone(), Ending::Decided(Decision { proposed, ..decision })));
+        } else if decision.proposed != proposed {
+            return Err(Error::Conflict);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn prune(&mut self, before: u64) -> Pruning {
+        let count = before.min(self.decisions).saturating_sub(self.pruned);
+        let mut values = 0;
+        for (id, verdict) in self.journal.decisions(self.pruned, count.min(PRUNED_AT_ONCE) as usize) {
+            if let Some(decision) = self.decision(&id)
+                && matches!(verdict, Verdict::Value(_))
+                && !decision.pruned
+                && !id.belongs_to_log()
+            {
+                self.journal.write(Record::End(id, Ending::Decided(Decision { pruned: true, ..decision })));
+                values += 1;
+            }
+        }
+        if count > 0 {
+            self.pruned += count.min(PRUNED_AT_ONCE);
+            self.journal.write(Record::Cursor(Cursor::Pruned, self.pruned));
+        }
+        Pruning { values, finished: count <= PRUNED_AT_ONCE }
+    }
+
+    fn stored_outcome(&self, id: &InstanceId, decision: Decision) -> Result<Outcome, Error> {
+        let stored = || decision.verdict.outcome().or_else(|| self.journal.value(id).map(Outcome::Value));
+        (!decision.pruned).then(stored).flatten().ok_or(Error::Pruned)
+    }
+}
+
+/// What is kept of a proposal once its instance has retired.
+fn proposed(proposal: &Proposal, outcome: Option<&Outcome>) -> Proposed {
+    let value = proposal.value();
+    match outcome {
+        Some(Outcome::Value(decided)) if same(decided, &value) => Proposed::TheOutcome,
+        _ => Proposed::Other(blake3::hash(&value).into()),
+    }
+}

@@ -1,0 +1,209 @@
+//! What one voter has sent in one instance.
+
+use bytes::Bytes;
+
+use super::gate::{Gate, Need, SHORT};
+use crate::coding::Code;
+use crate::machine::SymbolPair;
+use crate::outcome::same;
+use crate::stage::Inbound;
+use crate::wire::{Message, Pass, Slot, Source, SymbolKind};
+
+/// A voter's first message of each kind. Those that the gate has let in are kept to tell a conflict from a repeat, to
+/// resolve references, and to rebuild the stages. The others are parked, at the cost of the sender's budget.
+#[derive(Debug, Default)]
+pub(super) struct Inbox {
+    /// The admitted messages, and then the parked ones.
+    received: Vec<Message>,
+    admitted: usize,
+    /// References to symbols that are not at hand yet.
+    references: Vec<(SymbolKind, Source)>,
+    /// The length of each kind of symbol, or 0. It is known even if the symbol has been dropped.
+    lengths: [u32; SymbolKind::ALL.len()],
+    /// For each pass, whether the stages know that the sender's own symbol is too long to be let in.
+    reported_long: [bool; 2],
+    /// The least that would have let in a dropped message, for each kind of need.
+    dropped: Vec<Need>,
+    /// The symbol length of the value that the sender leads with.
+    pub(super) lead: Option<usize>,
+    /// The number that the sender's DONE gave its decision.
+    pub(super) sequence: Option<u64>,
+    /// Whether the sender has contradicted itself.
+    pub(super) conflict: bool,
+    /// The bytes that the sender's budget is charged with.
+    pub(super) charged: usize,
+}
+
+impl Inbox {
+    /// Parks a message, unless its slot is taken.
+    pub(super) fn receive(&mut self, message: Message, gate: &Gate, code: &Code) {
+        let need = Need::of(&message, code);
+        if matches!(need, Need::Round(round) if !gate.admits_round(round)) {
+            return self.note_dropped(need);
+        }
+        if let Some(earlier) = find(&self.received, message.slot()) {
+            self.conflict |= !earlier.is(&message);
+            return;
+        }
+        if let Need::Grant(len) = need {
+            self.lead.get_or_insert(len);
+        }
+        if let Message::Symbol(kind, symbol) = &message {
+            self.lengths[kind.index()] = symbol.len() as u32;
+        }
+        if self.received.is_empty() {
+            self.received.reserve_exact(if gate.open { 12 } else { 4 });
+        }
+        self.received.push(message);
+    }
+
+    /// One for a slot that is taken is not looked into, or a few bytes could have large symbols compared again and again.
+    pub(super) fn receive_reference(&mut self, kind: SymbolKind, source: Source) {
+        if find(&self.received, Slot::Symbol(kind)).is_none() && !self.references.contains(&(kind, source)) {
+            self.references.push((kind, source));
+        }
+    }
+
+    /// Delivers all that the gate lets in, and says whether there was anything. `said` gives the symbols that this member
+    /// has for the sender.
+    pub(super) fn admit<'a>(
+        &mut self,
+        gate: &Gate,
+        code: &Code,
+        said: impl Fn(SymbolKind) -> Option<&'a Bytes>,
+        mut deliver: impl FnMut(Inbound),
+    ) -> bool {
+        if !gate.open {
+            return false;
+        }
+        let before = (self.admitted, self.reported_long);
+        loop {
+            while let Some(offset) = self.parked().iter().position(|message| gate.meets(Need::of(message, code))) {
+                self.received.swap(self.admitted, self.admitted + offset);
+                self.admitted += 1;
+                self.inbound(&self.received[self.admitted - 1]).into_iter().for_each(&mut deliver);
+            }
+            let resolved = self.references.iter().enumerate().find_map(|(index, &(_, source))| match source {
+                Source::Sender(kind) => Some((index, self.symbol(kind)?.clone())),
+                Source::Receiver(kind) => Some((index, said(kind)?.clone())),
+            });
+            let Some((index, symbol)) = resolved else { break };
+            let (kind, _) = self.references.swap_remove(index);
+            self.receive(Message::Symbol(kind, symbol), gate, code);
+        }
+        for pass in [Pass::First, Pass::Second] {
+            let len = self.length(SymbolKind::Own(pass));
+            if len > gate.length && !std::mem::replace(&mut self.reported_long[pass as usize], true) {
+                deliver(Inbound::Length(pass, len));
+            }
+        }
+        before != (self.admitted, self.reported_long)
+    }
+
+    /// Makes the next [`admit`](Self::admit) deliver everything again.
+    pub(super) fn rewind(&mut self) {
+        self.admitted = 0;
+        self.reported_long = [false; 2];
+    }
+
+    /// Whether the gate would now let in something that was dropped. It says so once.
+    pub(super) fn take_recall(&mut self, gate: &Gate) -> bool {
+        let due = self.dropped.iter().any(|&need| gate.meets(need));
+        if due {
+            self.dropped.clear();
+        }
+        due
+    }
+
+    /// Drops the parked symbols and values that are not short.
+    pub(super) fn strip(&mut self, code: &Code) {
+        let stripped: Vec<_> = self.received.extract_if(self.admitted.., |message| is_heavy(message)).collect();
+        stripped.iter().for_each(|message| self.note_dropped(Need::of(message, code)));
+    }
+
+    /// Whether [`strip`](Self::strip) would drop something.
+    pub(super) fn is_heavy(&self) -> bool {
+        self.parked().iter().any(is_heavy)
+    }
+
+    /// The bytes in the parked payloads.
+    pub(super) fn parked_bytes(&self) -> usize {
+        self.parked().iter().filter_map(Message::payload).map(Bytes::len).sum()
+    }
+
+    /// The bytes that it takes, without the payloads.
+    pub(super) fn footprint(&self) -> usize {
+        size_of::<Self>() + self.received.capacity() * size_of::<Message>() + self.references.capacity() * 4
+    }
+
+    pub(super) fn longest(&self) -> usize {
+        self.lengths.into_iter().max().unwrap_or(0) as usize
+    }
+
+    pub(super) fn has(&self, slot: Slot) -> bool {
+        find(&self.received[..self.admitted], slot).is_some()
+    }
+
+    /// Whether the sender's own symbol has come, or enough of it to know that it differs from this member's.
+    pub(super) fn has_shown_own(&self, pass: Pass) -> bool {
+        self.reported_long[pass as usize] || self.has(Slot::Symbol(SymbolKind::Own(pass)))
+    }
+
+    /// An admitted symbol that equals `symbol`. It then gives up its own memory for that of `symbol`.
+    pub(super) fn find_equal(&mut self, symbol: &Bytes) -> Option<SymbolKind> {
+        self.received[..self.admitted].iter_mut().find_map(|message| match message {
+            Message::Symbol(kind, received) if !kind.is_catch_up() && same(received, symbol) => {
+                received.clone_from(symbol);
+                Some(*kind)
+            }
+            _ => None,
+        })
+    }
+
+    fn parked(&self) -> &[Message] {
+        &self.received[self.admitted..]
+    }
+
+    pub(super) fn symbol(&self, kind: SymbolKind) -> Option<&Bytes> {
+        find(&self.received[..self.admitted], Slot::Symbol(kind))?.payload()
+    }
+
+    /// The length of a symbol, whether it came itself or as a reference to another.
+    fn length(&self, kind: SymbolKind) -> usize {
+        let referred = self.references.iter().filter_map(|reference| match *reference {
+            (of, Source::Sender(source)) if of == kind => Some(self.lengths[source.index()]),
+            _ => None,
+        });
+        referred.fold(self.lengths[kind.index()], u32::max) as usize
+    }
+
+    /// What an admitted message is to the stages. The halves of SYMBOL go together, with the later one.
+    fn inbound(&self, message: &Message) -> Option<Inbound> {
+        let Message::Symbol(SymbolKind::Own(pass) | SymbolKind::Yours(pass), _) = *message else {
+            return Some(Inbound::Message(message.clone()));
+        };
+        let (yours, own) = (self.symbol(SymbolKind::Yours(pass))?, self.symbol(SymbolKind::Own(pass))?);
+        Some(Inbound::Symbols(pass, SymbolPair { yours: yours.clone(), own: own.clone() }))
+    }
+
+    fn note_dropped(&mut self, need: Need) {
+        for earlier in &mut self.dropped {
+            match (earlier, need) {
+                (Need::Length(least), Need::Length(len)) | (Need::Grant(least), Need::Grant(len)) => {
+                    return *least = len.min(*least);
+                }
+                (Need::Round(least), Need::Round(round)) => return *least = round.min(*least),
+                _ => {}
+            }
+        }
+        self.dropped.push(need);
+    }
+}
+
+fn find(messages: &[Message], slot: Slot) -> Option<&Message> {
+    messages.iter().find(|message| message.slot() == slot)
+}
+
+fn is_heavy(message: &Message) -> bool {
+    message.payload().is_some_and(|payload| payload.len() > SHORT)
+}

@@ -1,0 +1,246 @@
+//! One instance as the engine keeps it: what each voter has sent, what this one has said, and what binds it.
+
+mod gate;
+mod inbox;
+mod outbox;
+mod receiving;
+mod sending;
+pub(crate) mod status;
+mod verdicts;
+
+use self::gate::Gate;
+use self::inbox::Inbox;
+use self::outbox::Outbox;
+use self::verdicts::Verdicts;
+use crate::engine::event::{Event, Output};
+use crate::id::{InstanceId, Protocol};
+use crate::journal::{Commitment, Proposal};
+use crate::member::VoterSet;
+use crate::outcome::Verdict;
+use crate::seat::Seat;
+use crate::stage::{Jobs, Opening, Stage, Ticket};
+use crate::wire::{BinaryMessage, Message, Pass, SymbolKind};
+
+/// Stands for an instance for as long as the engine holds it. An older instance has a smaller key.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Key(pub(crate) u64);
+
+/// A ticket is its instance's key, followed by this many bits that count the rebuilds.
+const GENERATION_BITS: u32 = 16;
+
+impl Key {
+    pub(crate) fn of(ticket: Ticket) -> Self {
+        Self(ticket.0 >> GENERATION_BITS)
+    }
+}
+
+/// An instance that has made a stage panic this often is set aside.
+const MAX_PANICS: u8 = 3;
+
+/// How far the fetching of a decided value has come.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Fetch {
+    #[default]
+    Unplanned,
+    /// It begins at this tick, or when there is room after that.
+    Due(u64),
+    /// The voters that have decided are asked for a value of this length.
+    Asking(usize),
+}
+
+/// What a member can want of a voter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Request {
+    Recall,
+    Query,
+    Ask,
+}
+
+/// What a voter's messages in one instance cost its budget.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Cost {
+    pub(crate) before: usize,
+    pub(crate) now: usize,
+    /// Whether some of it can be dropped without forgetting the instance.
+    pub(crate) heavy: bool,
+}
+
+#[derive(Debug)]
+pub(crate) struct Instance {
+    pub(crate) id: InstanceId,
+    pub(crate) key: Key,
+    generation: u16,
+    panics: u8,
+    gate: Gate,
+    /// By voter. A voter that has one has *mentioned* the instance.
+    inboxes: Vec<Option<Box<Inbox>>>,
+    mentions: usize,
+    outbox: Outbox,
+    /// For each [`Request`], the voters to which it is due.
+    requests: [VoterSet; 3],
+    /// The voters that have been reported for a conflict.
+    blamed: VoterSet,
+    /// The commitments that are not messages.
+    inputs: Vec<Commitment>,
+    /// Whether the journal has any commitment.
+    pub(crate) journaled: bool,
+    stage: Stage,
+    /// This member's decision.
+    pub(crate) verdict: Option<Verdict>,
+    pub(crate) verdicts: Verdicts,
+    /// The voters that have pruned the value.
+    pub(crate) gone: VoterSet,
+    pub(crate) fetch: Fetch,
+    /// Whether it was learned from a page of decisions, and so is over at some voter.
+    pub(crate) paged: bool,
+    /// The bytes that it counts with among this member's open proposals.
+    pub(crate) load: Option<usize>,
+    /// Whether it is on the list of those with something to send.
+    pub(crate) dirty: bool,
+}
+
+impl Instance {
+    pub(crate) fn new(id: InstanceId, key: Key, voters: usize) -> Self {
+        Self {
+            stage: if id.protocol() == Protocol::Binary { Stage::Abba } else { Stage::Ua1 },
+            id,
+            key,
+            generation: 0,
+            panics: 0,
+            gate: Gate::closed(),
+            inboxes: std::iter::repeat_with(|| None).take(voters).collect(),
+            mentions: 0,
+            outbox: Outbox::default(),
+            requests: Default::default(),
+            blamed: VoterSet::default(),
+            inputs: Vec::new(),
+            journaled: false,
+            verdict: None,
+            verdicts: Verdicts::default(),
+            gone: VoterSet::default(),
+            fetch: Fetch::Unplanned,
+            paged: false,
+            load: None,
+            dirty: false,
+        }
+    }
+
+    pub(crate) fn ticket(&self) -> Ticket {
+        Ticket(self.key.0 << GENERATION_BITS | u64::from(self.generation))
+    }
+
+    pub(crate) fn is_open(&self) -> bool {
+        self.gate.open
+    }
+
+    pub(crate) fn has_failed(&self) -> bool {
+        self.panics >= MAX_PANICS
+    }
+
+    pub(crate) fn proposal(&self) -> Option<&Proposal> {
+        self.inputs.iter().find_map(|input| match input {
+            Commitment::Proposal(proposal) => Some(proposal),
+            _ => None,
+        })
+    }
+
+    /// The symbol length that the leader's quota is charged with.
+    pub(crate) fn granted(&self) -> Option<usize> {
+        self.gate.granted
+    }
+
+    pub(crate) fn grant(&mut self, length: usize) {
+        self.gate.granted = Some(length);
+        self.gate.trust(length);
+    }
+
+    /// Lets in symbols of this length, and says whether that is new.
+    pub(crate) fn trust(&mut self, length: usize) -> bool {
+        self.gate.trust(length)
+    }
+
+    /// Hands the instance to the stages, with what journaled this member before a restart.
+    pub(crate) fn open(&mut self, seat: &Seat, past: Vec<Commitment>, out: &mut Output) {
+        self.gate.open = true;
+        self.journaled = !past.is_empty();
+        self.outbox = Outbox::new(seat.params.voters(), seat.params.takes_shortcuts());
+        for commitment in past {
+            match commitment {
+                Commitment::Said(message) => drop(self.say(&message)),
+                Commitment::Entry(_) | Commitment::Decided => {}
+                input => self.inputs.push(input),
+            }
+        }
+        self.start_stages(&mut out.jobs);
+        out.events.push(Event::Entered { instance: self.id.clone(), stage: self.stage });
+    }
+
+    pub(crate) fn enter(&mut self, stage: Stage, out: &mut Output) {
+        if stage > self.stage {
+            self.stage = stage;
+            if self.is_open() {
+                out.events.push(Event::Entered { instance: self.id.clone(), stage });
+            }
+        }
+    }
+
+    /// Enters the stage that this voter's message shows it to be in.
+    pub(crate) fn enter_stage_of(&mut self, message: &Message, out: &mut Output) {
+        match message {
+            Message::Symbol(SymbolKind::Own(Pass::Second), _) => self.enter(Stage::Ua2, out),
+            Message::Binary(_, BinaryMessage::Estimate(..)) => self.enter(Stage::Abba, out),
+            Message::Ready(_) => self.enter(Stage::Brba, out),
+            _ => {}
+        }
+    }
+
+    /// Keeps an input, and says whether it is the first of its kind.
+    pub(crate) fn add_input(&mut self, input: &Commitment) -> bool {
+        let new = self.inputs.iter().all(|known| std::mem::discriminant(known) != std::mem::discriminant(input));
+        if new {
+            self.inputs.push(input.clone());
+        }
+        new
+    }
+
+    /// Gives the stages an input of the application's.
+    pub(crate) fn feed(&self, input: &Commitment, jobs: &mut Jobs) {
+        match input {
+            Commitment::Proposal(proposal) => jobs.propose(self.ticket(), proposal.clone()),
+            Commitment::Multicast => jobs.start_multicast(self.ticket()),
+            _ => {}
+        }
+    }
+
+    pub(crate) fn close_stages(&self, jobs: &mut Jobs) {
+        if self.is_open() {
+            jobs.close(self.ticket(), self.id.protocol());
+        }
+    }
+
+    /// Begins anew at every stage, under a new ticket. The voters' messages follow with the next admission.
+    pub(crate) fn rebuild(&mut self, is_culprit: bool, jobs: &mut Jobs) {
+        self.close_stages(jobs);
+        self.generation = self.generation.wrapping_add(1);
+        self.panics += u8::from(is_culprit);
+        if !self.has_failed() {
+            self.inboxes.iter_mut().flatten().for_each(|inbox| inbox.rewind());
+            self.start_stages(jobs);
+        }
+    }
+
+    fn start_stages(&self, jobs: &mut Jobs) {
+        let past = self.inputs.iter().cloned().chain(self.outbox.messages().cloned().map(Commitment::Said)).collect();
+        jobs.open(self.ticket(), Opening { instance: self.id.clone(), past });
+        self.inputs.iter().for_each(|input| self.feed(input, jobs));
+        self.feed_decided_bit(jobs);
+    }
+
+    /// A voter can learn the bit from one honest DONE before it has an input, and is then never given one. Slower
+    /// voters may still need it in the binary agreement, so it takes part with that bit.
+    fn feed_decided_bit(&self, jobs: &mut Jobs) {
+        if let (Some(Verdict::Bit(bit)), None) = (self.verdict, self.proposal()) {
+            jobs.propose(self.ticket(), Proposal::Bit(bit));
+        }
+    }
+}

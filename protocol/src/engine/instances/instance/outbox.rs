@@ -1,0 +1,252 @@
+//! What this voter has to say in one instance, and how much of it each peer has been sent.
+//!
+//! No symbol crosses a link twice. One that equals a symbol which the link has carried, in either direction, goes as a
+//! reference to that. So that it usually can, the receiver's half of a large SYMBOL waits for the receiver's own.
+
+use bytes::Bytes;
+
+use super::inbox::Inbox;
+use crate::coding::Codeword;
+use crate::engine::instances::windows::{Lane, Windows};
+use crate::id::{InstanceId, Protocol};
+use crate::member::MemberId;
+use crate::outcome::{Verdict, same};
+use crate::params::LARGE;
+use crate::wire::{Body, Frame, Message, Pass, Phase, Slot, Source, SymbolKind};
+
+#[derive(Debug)]
+enum Item {
+    /// The same for all, with its frame once that has been needed.
+    All(Body, Option<Frame>),
+    /// To each voter its symbol.
+    Each(SymbolKind, Codeword),
+}
+
+/// How far one peer has been served since the link last started afresh.
+#[derive(Clone, Debug, Default)]
+struct Delivery {
+    /// The first item that has not been looked at.
+    next: usize,
+    /// Earlier items that had to wait.
+    waiting: Vec<usize>,
+    /// One bit for each kind of symbol that went as itself.
+    literals: u16,
+}
+
+/// The link that items are sent on.
+pub(super) struct Link<'a> {
+    pub(super) instance: &'a InstanceId,
+    pub(super) peer: MemberId,
+    pub(super) inbox: Option<&'a mut Inbox>,
+    pub(super) windows: &'a mut Windows,
+}
+
+enum Form {
+    Literal,
+    Reference(SymbolKind, Source),
+    NotYet,
+    Needless,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Outbox {
+    items: Vec<Item>,
+    /// Where each kind of symbol is among the items.
+    symbols: [Option<u32>; SymbolKind::ALL.len()],
+    deliveries: Vec<Delivery>,
+    saves_bytes: bool,
+    /// The half of SYMBOL that HMDM needs, once that has begun. A voter with no input never sends its own half.
+    released: Option<SymbolKind>,
+    /// Whether it keeps back what only a voter that does not decide early needs.
+    pub(super) withholding: bool,
+}
+
+impl Outbox {
+    pub(super) fn new(voters: usize, saves_bytes: bool) -> Self {
+        Self { deliveries: vec![Delivery::default(); voters], saves_bytes, ..Self::default() }
+    }
+
+    /// Adds a message for all, and says whether it was new. A rebuilt stage says again what it has said.
+    pub(super) fn say(&mut self, message: &Message) -> bool {
+        if let Some(earlier) = self.said(message.slot()) {
+            debug_assert!(earlier.is(message), "a stage contradicted itself in {:?}", message.slot());
+            return false;
+        }
+        if let Message::Symbol(kind, _) = message {
+            self.symbols[kind.index()] = Some(self.items.len() as u32);
+        }
+        self.items.push(Item::All(Body::Message(message.clone()), None));
+        true
+    }
+
+    pub(super) fn say_to_each(&mut self, kind: SymbolKind, codeword: &Codeword) {
+        if self.symbols[kind.index()].is_none() {
+            self.symbols[kind.index()] = Some(self.items.len() as u32);
+            self.items.push(Item::Each(kind, codeword.clone()));
+        }
+    }
+
+    pub(super) fn say_done(&mut self, sequence: u64, verdict: Verdict) {
+        self.items.push(Item::All(Body::Done { sequence, verdict }, None));
+    }
+
+    pub(super) fn release(&mut self, kind: SymbolKind) {
+        self.released = Some(kind);
+    }
+
+    /// The messages that went to all.
+    pub(super) fn messages(&self) -> impl Iterator<Item = &Message> {
+        self.items.iter().filter_map(|item| match item {
+            Item::All(Body::Message(message), _) => Some(message),
+            _ => None,
+        })
+    }
+
+    pub(super) fn said(&self, slot: Slot) -> Option<&Message> {
+        self.messages().find(|message| message.slot() == slot)
+    }
+
+    /// The codewords that this voter has sent symbols of.
+    pub(super) fn codewords(&self) -> impl Iterator<Item = &Codeword> {
+        self.items.iter().filter_map(|item| match item {
+            Item::Each(_, codeword) => Some(codeword),
+            Item::All(..) => None,
+        })
+    }
+
+    /// The symbol of this kind that `peer` gets.
+    pub(super) fn symbol(&self, kind: SymbolKind, peer: MemberId) -> Option<&Bytes> {
+        self.items[self.symbols[kind.index()]? as usize].symbol(peer).map(|(_, symbol)| symbol)
+    }
+
+    /// Whether something waits to be sent to `peer`.
+    pub(super) fn owes(&self, peer: MemberId) -> bool {
+        self.deliveries.get(peer.index()).is_some_and(|delivery| !delivery.waiting.is_empty())
+    }
+
+    pub(super) fn owes_done(&self, peer: MemberId) -> bool {
+        let is_done = |&index: &usize| matches!(self.items[index], Item::All(Body::Done { .. }, _));
+        self.deliveries.get(peer.index()).is_some_and(|delivery| delivery.waiting.iter().any(is_done))
+    }
+
+    /// Makes everything due to `peer` again.
+    pub(super) fn rewind(&mut self, peer: MemberId) {
+        if let Some(delivery) = self.deliveries.get_mut(peer.index()) {
+            *delivery = Delivery::default();
+        }
+    }
+
+    /// Sends what is due, and says for each lane whether something found its window shut.
+    pub(super) fn send(&mut self, link: &mut Link) -> [bool; 2] {
+        let mut blocked = [false; 2];
+        let Some(delivery) = self.deliveries.get_mut(link.peer.index()) else { return blocked };
+        let Delivery { next, waiting, literals } = std::mem::take(delivery);
+        let mut delivery = Delivery { next: self.items.len(), waiting: Vec::new(), literals };
+        for index in waiting.into_iter().chain(next..self.items.len()) {
+            let (lane, sent) = match self.form(index, delivery.literals, link) {
+                Form::Needless => continue,
+                Form::NotYet => {
+                    delivery.waiting.push(index);
+                    continue;
+                }
+                Form::Reference(kind, source) => {
+                    let frame = || Body::Reference(kind, source).encode(link.instance);
+                    (Lane::Urgent, link.windows.offer(link.peer, Lane::Urgent, frame))
+                }
+                Form::Literal => {
+                    let item = &mut self.items[index];
+                    let lane = item.lane(link.peer);
+                    let sent = link.windows.offer(link.peer, lane, || item.frame(link.instance, link.peer));
+                    if let Some((kind, _)) = item.symbol(link.peer).filter(|(kind, _)| sent && !kind.is_catch_up()) {
+                        delivery.literals |= 1 << kind.index();
+                    }
+                    (lane, sent)
+                }
+            };
+            if !sent {
+                blocked[lane as usize] = true;
+                delivery.waiting.push(index);
+            }
+        }
+        self.deliveries[link.peer.index()] = delivery;
+        blocked
+    }
+
+    fn form(&self, index: usize, literals: u16, link: &mut Link) -> Form {
+        let item = &self.items[index];
+        if self.withholding && !item.leads_to_early_decision(link.instance.protocol()) {
+            return Form::NotYet;
+        }
+        let mut otherwise = Form::Literal;
+        if let Item::Each(kind @ SymbolKind::Yours(pass), codeword) = item {
+            let inbox = link.inbox.as_deref();
+            let is_shown = inbox.is_some_and(|inbox| inbox.has_shown_own(*pass));
+            if self.saves_bytes && codeword.symbol_len() > LARGE && self.released != Some(*kind) && !is_shown {
+                otherwise = Form::NotYet;
+            }
+            // The receiver's own copy spares making the symbol, and while there is none it need not be made.
+            let mut copies =
+                [SymbolKind::Own(*pass), SymbolKind::Initial].into_iter().filter_map(|kind| inbox?.symbol(kind));
+            let is_at_hand = codeword.is_at_hand(link.peer) || copies.any(|copy| codeword.has(link.peer, copy));
+            if !is_at_hand && matches!(otherwise, Form::NotYet) {
+                return otherwise;
+            }
+        }
+        let Some((kind, symbol)) = item.symbol(link.peer) else { return Form::Literal };
+        if kind.is_catch_up() && link.inbox.as_ref().is_some_and(|inbox| inbox.sequence.is_some()) {
+            return Form::Needless;
+        }
+        // LEADER is what the receiver charges to the leader's quota, so it has to show its length.
+        if !self.saves_bytes || kind.is_catch_up() || kind == SymbolKind::Leader {
+            return Form::Literal;
+        }
+        let sent_before = SymbolKind::ALL.into_iter().find(|&earlier| {
+            literals >> earlier.index() & 1 == 1
+                && self.symbol(earlier, link.peer).is_some_and(|sent| same(sent, symbol))
+        });
+        let source =
+            sent_before.map(Source::Sender).or_else(|| link.inbox.as_mut()?.find_equal(symbol).map(Source::Receiver));
+        source.map_or(otherwise, |source| Form::Reference(kind, source))
+    }
+}
+
+impl Item {
+    fn leads_to_early_decision(&self, protocol: Protocol) -> bool {
+        use SymbolKind::{Initial, Leader, Own, Yours};
+        match self {
+            Self::All(Body::Message(Message::Symbol(kind, _)), _) | Self::Each(kind, _) => {
+                matches!(kind, Leader | Initial | Own(Pass::First) | Yours(Pass::First))
+            }
+            Self::All(Body::Message(message), _) => match message.slot() {
+                Slot::Value | Slot::Indicator(Pass::First, Phase::One) => true,
+                Slot::Estimate(0, Phase::One) => protocol == Protocol::Binary,
+                _ => false,
+            },
+            Self::All(..) => true,
+        }
+    }
+
+    fn symbol(&self, peer: MemberId) -> Option<(SymbolKind, &Bytes)> {
+        match self {
+            Self::All(Body::Message(Message::Symbol(kind, symbol)), _) => Some((*kind, symbol)),
+            Self::All(..) => None,
+            Self::Each(kind, codeword) => Some((*kind, codeword.symbol(peer))),
+        }
+    }
+
+    fn lane(&self, peer: MemberId) -> Lane {
+        Lane::for_payload(match self {
+            Self::All(body, _) => body.payload_len(),
+            Self::Each(_, codeword) => codeword.symbol(peer).len(),
+        })
+    }
+
+    fn frame(&mut self, instance: &InstanceId, peer: MemberId) -> Frame {
+        match self {
+            Self::All(body, frame) => frame.get_or_insert_with(|| body.encode(instance)).clone(),
+            Self::Each(kind, codeword) => {
+                Body::Message(Message::Symbol(*kind, codeword.symbol(peer).clone())).encode(instance)
+            }
+        }
+    }
+}

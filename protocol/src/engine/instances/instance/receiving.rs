@@ -1,0 +1,120 @@
+//! An instance's side of what the voters send.
+
+use super::gate::Need;
+use super::inbox::Inbox;
+use super::{Cost, Instance, Request};
+use crate::member::MemberId;
+use crate::outcome::Verdict;
+use crate::params::Params;
+use crate::stage::Jobs;
+use crate::wire::{Message, Source, SymbolKind};
+
+/// What the engine's table and a name take for one instance, at most.
+const TABLE_ENTRY: usize = 512;
+
+impl Instance {
+    /// How many voters have sent something.
+    pub(crate) fn mentions(&self) -> usize {
+        self.mentions
+    }
+
+    /// Parks a message, and says whether it made this member trust longer symbols.
+    pub(crate) fn receive(&mut self, params: &Params, from: MemberId, mut message: Message) -> bool {
+        // A symbol that this voter has already need not be held, or compared, a second time.
+        if let Message::Symbol(SymbolKind::Own(_) | SymbolKind::Initial, symbol) = &mut message
+            && let Some(own) = self.outbox.codewords().next().filter(|own| own.has(from, symbol))
+        {
+            symbol.clone_from(own.symbol(from));
+        }
+        let is_long = matches!(Need::of(&message, params.code()), Need::Length(len) if len > self.gate.length);
+        self.inbox(from);
+        if let Some(inbox) = &mut self.inboxes[from.index()] {
+            inbox.receive(message, &self.gate, params.code());
+        }
+        is_long && self.gate.trust(self.length_of_one_honest(params))
+    }
+
+    pub(crate) fn receive_reference(&mut self, from: MemberId, kind: SymbolKind, source: Source) {
+        self.inbox(from).receive_reference(kind, source);
+    }
+
+    pub(crate) fn receive_done(&mut self, from: MemberId, sequence: u64, verdict: Verdict) {
+        let stands = self.verdicts.count(from, verdict) == verdict;
+        let inbox = self.inbox(from);
+        inbox.conflict |= !stands || *inbox.sequence.get_or_insert(sequence) != sequence;
+    }
+
+    /// The number that `voter` gave its decision, if it has said DONE.
+    pub(crate) fn sequence_at(&self, voter: MemberId) -> Option<u64> {
+        self.inboxes[voter.index()].as_ref()?.sequence
+    }
+
+    /// The symbol length that the leader's quota has yet to be charged with.
+    pub(crate) fn ungranted(&self) -> Option<usize> {
+        let leader = self.id.member().filter(|_| self.gate.granted.is_none())?;
+        self.inboxes[leader.index()].as_ref()?.lead
+    }
+
+    /// Hands the stages what the gate lets in of a voter's messages. Says whether anything is now due to that voter.
+    pub(crate) fn admit(&mut self, params: &Params, from: MemberId, jobs: &mut Jobs) -> bool {
+        let ticket = self.ticket();
+        let Some(inbox) = &mut self.inboxes[from.index()] else { return false };
+        let said = |kind| self.outbox.symbol(kind, from);
+        let has_news = inbox.admit(&self.gate, params.code(), said, |inbound| jobs.deliver(ticket, from, inbound));
+        let recall = inbox.take_recall(&self.gate);
+        if recall {
+            self.request(from, Request::Recall);
+        }
+        recall || (has_news && self.outbox.owes(from) && !self.outbox.withholding)
+    }
+
+    /// Whether the voter has contradicted itself. It says so once.
+    pub(crate) fn take_conflict(&mut self, from: MemberId) -> bool {
+        self.inboxes[from.index()].as_ref().is_some_and(|inbox| inbox.conflict) && self.blamed.insert(from)
+    }
+
+    /// Works out anew what the voter's messages cost. Until the instance opens, each voter pays for all of it.
+    pub(crate) fn recharge(&mut self, from: MemberId) -> Option<Cost> {
+        let fixed = size_of::<Self>() + size_of_val(&self.inboxes[..]) + TABLE_ENTRY;
+        let inbox = self.inboxes[from.index()].as_mut()?;
+        let now = inbox.parked_bytes() + if self.gate.open { 0 } else { fixed + inbox.footprint() };
+        let before = std::mem::replace(&mut inbox.charged, now);
+        (before != now).then(|| Cost { before, now, heavy: inbox.is_heavy() })
+    }
+
+    /// Drops the voter's long parked payloads. They are recalled when the gate would let them in.
+    pub(crate) fn strip(&mut self, params: &Params, from: MemberId) {
+        if let Some(inbox) = &mut self.inboxes[from.index()] {
+            inbox.strip(params.code());
+        }
+    }
+
+    /// Forgets all that the voter has sent, and returns what that cost.
+    pub(crate) fn forget(&mut self, from: MemberId) -> usize {
+        let Some(inbox) = self.inboxes[from.index()].take() else { return 0 };
+        self.mentions -= 1;
+        self.verdicts.forget(from);
+        inbox.charged
+    }
+
+    /// What the voter's budget is charged with.
+    pub(crate) fn charged(&self, from: MemberId) -> usize {
+        self.inboxes[from.index()].as_ref().map_or(0, |inbox| inbox.charged)
+    }
+
+    fn inbox(&mut self, from: MemberId) -> &mut Inbox {
+        let inbox = &mut self.inboxes[from.index()];
+        self.mentions += usize::from(inbox.is_none());
+        inbox.get_or_insert_default()
+    }
+
+    /// The length that the symbols of t + 1 voters reach. Every rule that needs a symbol of another length than this
+    /// voter's own needs t + 1 of them.
+    fn length_of_one_honest(&self, params: &Params) -> usize {
+        let mut lengths: Vec<_> = self.inboxes.iter().flatten().map(|inbox| inbox.longest()).collect();
+        if lengths.len() < params.one_honest() {
+            return 0;
+        }
+        *lengths.select_nth_unstable_by(params.tolerated(), |a, b| b.cmp(a)).1
+    }
+}

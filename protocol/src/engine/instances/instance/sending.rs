@@ -1,0 +1,104 @@
+//! An instance's side of what this member sends.
+
+use bytes::Bytes;
+
+use super::outbox::Link;
+use super::{Instance, Request};
+use crate::coding::Codeword;
+use crate::engine::instances::windows::{Lane, Windows};
+use crate::id::Protocol;
+use crate::member::MemberId;
+use crate::outcome::{Verdict, same};
+use crate::seat::Seat;
+use crate::stage::Jobs;
+use crate::wire::{BinaryMessage, Body, Message, Pass, Phase, Slot, SymbolKind};
+
+/// By [`Request`].
+static REQUESTS: [Body; 3] = [Body::Recall, Body::Query, Body::Ask];
+
+impl Instance {
+    /// Adds a message for all voters, and says whether it was new.
+    pub(crate) fn say(&mut self, message: &Message) -> bool {
+        match message {
+            Message::Symbol(_, symbol) => drop(self.gate.trust(symbol.len())),
+            Message::Binary(round, BinaryMessage::Estimate(Phase::One, _)) => {
+                self.gate.round = self.gate.round.max(*round)
+            }
+            _ => {}
+        }
+        self.outbox.say(message)
+    }
+
+    pub(crate) fn say_to_each(&mut self, kind: SymbolKind, codeword: &Codeword) {
+        self.outbox.say_to_each(kind, codeword);
+    }
+
+    pub(crate) fn say_done(&mut self, sequence: u64, verdict: Verdict, jobs: &mut Jobs) {
+        self.verdict = Some(verdict);
+        self.outbox.say_done(sequence, verdict);
+        self.feed_decided_bit(jobs);
+    }
+
+    /// Stops holding back the symbols that voters without an input need for HMDM.
+    pub(crate) fn release_symbols(&mut self) {
+        self.outbox.release(SymbolKind::Yours(self.id.protocol().last_pass()));
+    }
+
+    /// After an early decision the others have most often made it too, so the later stages' messages are kept back.
+    pub(crate) fn withhold(&mut self) {
+        self.outbox.withholding = true;
+    }
+
+    pub(crate) fn is_withholding(&self) -> bool {
+        self.outbox.withholding
+    }
+
+    /// Sends the rest once a voter has taken the next step, SI2 or AUX, and has not said DONE. The honest inputs are
+    /// equal, so an honest voter that has not decided gets that far with nothing that was kept back.
+    pub(crate) fn stop_withholding_if_needed(&mut self) {
+        if self.outbox.withholding {
+            let is_binary = self.id.protocol() == Protocol::Binary;
+            let next = if is_binary { Slot::Aux(0, Phase::One) } else { Slot::Indicator(Pass::First, Phase::Two) };
+            self.outbox.withholding =
+                !self.inboxes.iter().flatten().any(|inbox| inbox.sequence.is_none() && inbox.has(next));
+        }
+    }
+
+    /// The bit of this voter's READY.
+    pub(crate) fn ready(&self) -> Option<bool> {
+        self.outbox.said(Slot::Ready).map(|message| *message == Message::Ready(true))
+    }
+
+    /// This voter's symbol of a value, which it has most often encoded already.
+    pub(crate) fn own_symbol(&self, seat: &Seat, value: &Bytes) -> Bytes {
+        let known = self.outbox.codewords().find(|codeword| same(codeword.value(), value));
+        known.map_or_else(|| seat.params.code().symbol(value, seat.me), |codeword| codeword.symbol(seat.me).clone())
+    }
+
+    pub(crate) fn request(&mut self, voter: MemberId, request: Request) {
+        self.requests[request as usize].insert(voter);
+    }
+
+    /// Makes all that this voter has said due to `voter` again.
+    pub(crate) fn repeat_to(&mut self, voter: MemberId) {
+        self.outbox.rewind(voter);
+    }
+
+    pub(crate) fn owes_done(&self, voter: MemberId) -> bool {
+        self.outbox.owes_done(voter)
+    }
+
+    /// Sends a voter what is due, and says for each lane whether something found its window shut.
+    pub(crate) fn send(&mut self, peer: MemberId, windows: &mut Windows) -> [bool; 2] {
+        let inbox = self.inboxes[peer.index()].as_deref_mut();
+        let mut blocked = self.outbox.send(&mut Link { instance: &self.id, peer, inbox, windows });
+        for (body, due) in REQUESTS.iter().zip(&mut self.requests).filter(|(_, due)| due.contains(peer)) {
+            if windows.offer(peer, Lane::Urgent, || body.encode(&self.id)) {
+                due.remove(peer);
+            } else {
+                blocked[Lane::Urgent as usize] = true;
+            }
+        }
+        blocked
+    }
+}

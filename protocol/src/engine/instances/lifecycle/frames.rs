@@ -1,0 +1,192 @@
+//! What comes from the links.
+
+use bytes::Bytes;
+
+use super::Lifecycle;
+use crate::engine::event::Event;
+use crate::engine::instances::instance::{Fetch, Key, Request};
+use crate::engine::instances::windows::Lane;
+use crate::fault::{Fault, FaultKind};
+use crate::id::{InstanceId, Protocol};
+use crate::journal::Journal;
+use crate::member::MemberId;
+use crate::outcome::Verdict;
+use crate::seat::Seat;
+use crate::wire::{Body, Message, Packet, Source, SymbolKind};
+
+impl<J: Journal> Lifecycle<J> {
+    /// Takes a neighbour's frame, and calls `then` after each thing in it that may have ended an instance.
+    pub(crate) fn receive(&mut self, from: MemberId, frame: &Bytes, mut then: impl FnMut(&mut Self)) {
+        let from_voter = self.seat.params.is_voter(from);
+        match Packet::decode(frame) {
+            Err(error) => self.out.events.push(Event::Fault(Fault::malformed_frame(from, error))),
+            Ok(Packet::Instance(id, body)) => {
+                match check(&self.seat, from, &id, &body) {
+                    Ok(()) => self.on_body(from, id, body),
+                    Err(kind) => self.out.blame(from, id, kind),
+                }
+                then(self);
+            }
+            Ok(Packet::Resync) => self.catch_up.on_resync(from),
+            Ok(Packet::Follow(start)) if self.seat.is_voter() => self.sending.on_follow(from, start),
+            Ok(Packet::Head(head)) if from_voter => {
+                self.catch_up.on_head(from, head);
+                self.follow(from);
+            }
+            Ok(Packet::Page { start, head, decisions }) if from_voter => {
+                let was_asked_for = self.catch_up.on_page(from, head, decisions.is_empty());
+                for (sequence, (id, verdict)) in (start..=u64::MAX).zip(decisions).filter(|_| was_asked_for) {
+                    match check(&self.seat, from, &id, &Body::Done { sequence, verdict }) {
+                        Ok(()) => self.on_done(from, &id, sequence, verdict, true),
+                        Err(kind) => return self.out.blame(from, id, kind),
+                    }
+                    then(self);
+                }
+                self.follow(from);
+            }
+            Ok(_) => {
+                let fault = Fault { member: from, instance: None, kind: FaultKind::UnexpectedMessage };
+                self.out.events.push(Event::Fault(fault));
+            }
+        }
+    }
+
+    pub(crate) fn released(&mut self, peer: MemberId, lane: Lane, bytes: usize) {
+        self.sending.on_released(peer, lane, bytes);
+    }
+
+    pub(crate) fn link_afresh(&mut self, peer: MemberId) {
+        self.catch_up.link_afresh(peer, &mut self.table, &mut self.sending, &mut self.archive);
+    }
+
+    fn on_body(&mut self, from: MemberId, id: InstanceId, body: Body) {
+        match body {
+            Body::Message(message) => {
+                let Some(key) = self.mention(&id) else { return };
+                let wider = self.table[key].receive(&self.seat.params, from, message);
+                self.take_in(key, from, wider);
+            }
+            Body::Reference(kind, source) => {
+                let Some(key) = self.mention(&id) else { return };
+                self.table[key].receive_reference(from, kind, source);
+                self.take_in(key, from, false);
+            }
+            Body::Done { sequence, verdict } => self.on_done(from, &id, sequence, verdict, false),
+            Body::Ask if self.sending.on_ask(from, id.clone()) => {}
+            Body::Ask => self.catch_up.note_loss(from),
+            Body::Gone => self.on_gone(from, &id),
+            Body::Query => self.sending.on_query(from, &id, &self.archive),
+            Body::Recall => match self.table.key(&id).filter(|_| self.seat.params.is_voter(from)) {
+                Some(key) => self.sending.repeat(&mut self.table[key], from),
+                None => self.sending.on_query(from, &id, &self.archive),
+            },
+        }
+    }
+
+    /// Follows up on something that a voter has sent. `wider` says that it has widened the gate for all.
+    fn take_in(&mut self, key: Key, from: MemberId, wider: bool) {
+        let (instance, one_honest) = (&mut self.table[key], self.seat.params.one_honest());
+        let granted = instance.id.member() == Some(from) && self.admission.try_grant(instance);
+        let backed = !instance.is_open() && instance.mentions() >= one_honest;
+        if granted || (backed && self.catch_up.make_room_for(key)) {
+            self.open_and_admit(key);
+        } else if wider {
+            self.admit_all(key);
+        } else {
+            self.admission.admit(instance, from, &mut self.sending, &mut self.out);
+        }
+        if self.table[key].is_withholding() {
+            self.sending.mark_dirty(&mut self.table[key]);
+        }
+        while let Some(evicted) = self.admission.evict(&mut self.table, from, key) {
+            match self.table[evicted].mentions() {
+                0 => self.remove(evicted),
+                mentions if mentions < one_honest => self.catch_up.forget_deferred(evicted),
+                _ => {}
+            }
+            self.catch_up.note_loss(from);
+        }
+    }
+
+    /// Takes a voter's DONE. `paged` says that it came in a page of decisions.
+    fn on_done(&mut self, from: MemberId, id: &InstanceId, sequence: u64, verdict: Verdict, paged: bool) {
+        let key = self.mention(id);
+        self.catch_up.on_done(from, sequence, key.map(|key| &mut self.table[key]), paged);
+        if !paged {
+            self.follow(from);
+        }
+        let Some(key) = key else { return };
+        let instance = &mut self.table[key];
+        let is_first = instance.sequence_at(from).is_none();
+        instance.receive_done(from, sequence, verdict);
+        let (decided, fetch) = (instance.verdict, instance.fetch);
+        let backed = instance.verdicts.reaching(self.seat.params.one_honest());
+        self.take_in(key, from, false);
+        match (decided, backed) {
+            (Some(own), _) if is_first && own != verdict => self.out.blame(from, id.clone(), FaultKind::FalseDecision),
+            (Some(_), _) => self.retire_if_safe(key),
+            (None, None) => {}
+            (None, Some(Verdict::Value(_))) => {
+                if is_first && matches!(fetch, Fetch::Asking(_)) {
+                    self.sending.request(&mut self.table[key], from, Request::Ask);
+                }
+                self.catch_up.plan_fetch(&mut self.table[key]);
+                self.start_fetches();
+            }
+            (None, Some(verdict)) => {
+                self.open_and_admit(key);
+                self.decide(key, verdict, verdict.outcome());
+            }
+        }
+    }
+
+    /// One honest voter that has pruned a value shows that the application has no more use for it.
+    fn on_gone(&mut self, from: MemberId, id: &InstanceId) {
+        let Some(key) = self.table.key(id) else { return };
+        let instance = &mut self.table[key];
+        let Fetch::Asking(len) = instance.fetch else { return };
+        instance.gone.insert(from);
+        if instance.gone.len() >= self.seat.params.one_honest() {
+            self.decide(key, Verdict::Value(len), None);
+        }
+    }
+
+    fn follow(&mut self, voter: MemberId) {
+        self.catch_up.follow(voter, &mut self.sending, &mut self.archive);
+    }
+}
+
+/// Whether an honest member in the role of `from` could send this to one in the role of `seat`.
+fn check(seat: &Seat, from: MemberId, id: &InstanceId, body: &Body) -> Result<(), FaultKind> {
+    let (params, protocol) = (&seat.params, id.protocol());
+    let (from_voter, to_voter) = (params.is_voter(from), seat.is_voter());
+    let is_expected = match body {
+        Body::Message(message) => {
+            from_voter
+                && protocol.has(from, message)
+                && (to_voter || matches!(message, Message::Symbol(SymbolKind::Share, _)))
+        }
+        Body::Reference(kind, source) => {
+            let has_source = match *source {
+                Source::Sender(kind) => protocol.has_symbol(from, kind),
+                Source::Receiver(kind) => protocol.has_symbol(seat.me, kind),
+            };
+            from_voter && to_voter && *kind != SymbolKind::Leader && protocol.has_symbol(from, *kind) && has_source
+        }
+        Body::Done { verdict, .. } => {
+            from_voter && matches!(verdict, Verdict::Bit(_)) == (protocol == Protocol::Binary)
+        }
+        Body::Gone => from_voter && protocol != Protocol::Binary && !id.belongs_to_log(),
+        Body::Ask | Body::Query | Body::Recall => to_voter,
+    };
+    if !is_expected || id.member().is_some_and(|member| !params.is_voter(member)) {
+        return Err(FaultKind::UnexpectedMessage);
+    }
+    let fits = match body {
+        Body::Message(Message::Value(value)) => value.len() <= params.value_limit(id),
+        Body::Message(Message::Symbol(_, symbol)) => symbol.len() <= params.symbol_limit(id),
+        Body::Done { verdict: Verdict::Value(len), .. } => *len <= params.value_limit(id),
+        _ => true,
+    };
+    if fits { Ok(()) } else { Err(FaultKind::Oversized) }
+}

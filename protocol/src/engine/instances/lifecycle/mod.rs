@@ -1,0 +1,242 @@
+//! The steps of an instance's life. Each calls the parts that have a share in it.
+//!
+//! This member's inputs come in here, peers' packets in `frames`, and what the stages find in `reports`.
+
+mod frames;
+mod reports;
+
+use std::collections::{BTreeMap, VecDeque};
+
+use super::admission::Admission;
+use super::archive::Archive;
+use super::catch_up::CatchUp;
+use super::instance::status::{EngineStatus, status_of};
+use super::instance::{Instance, Key};
+use super::sending::Sending;
+use super::table::Table;
+use super::windows::Dispatch;
+use crate::engine::event::{Event, Output};
+use crate::engine::interface::{Ended, Instances};
+use crate::engine::limits::Limits;
+use crate::error::Error;
+use crate::id::InstanceId;
+use crate::journal::{Commitment, Cursor, Ending, Journal, Proposal};
+use crate::outcome::{Outcome, Verdict, same};
+use crate::seat::Seat;
+use crate::stage::{Jobs, Stage};
+use crate::wire::{Message, SymbolKind};
+
+#[derive(Debug)]
+pub(crate) struct Lifecycle<J> {
+    seat: Seat,
+    table: Table,
+    admission: Admission,
+    catch_up: CatchUp,
+    sending: Sending,
+    pub(crate) archive: Archive<J>,
+    out: Output,
+    /// What the layer above has yet to be told.
+    pub(crate) ended: VecDeque<Ended>,
+}
+
+impl<J: Journal> Lifecycle<J> {
+    pub(crate) fn new(seat: Seat, limits: Limits, journal: J, decisions: u64, cursors: &BTreeMap<Cursor, u64>) -> Self {
+        Self {
+            table: Table::default(),
+            admission: Admission::new(&seat, limits),
+            catch_up: CatchUp::new(&seat, cursors),
+            sending: Sending::new(&seat, limits.send_window),
+            archive: Archive::new(journal, decisions, cursors.get(&Cursor::Pruned).copied().unwrap_or(0)),
+            out: Output::default(),
+            ended: VecDeque::new(),
+            seat,
+        }
+    }
+
+    /// Opens an instance again after a restart.
+    pub(crate) fn restore(&mut self, id: &InstanceId, past: Vec<Commitment>) {
+        let key = self.table.ensure(id, self.seat.params.voters());
+        let (instance, code) = (&mut self.table[key], self.seat.params.code());
+        for commitment in &past {
+            match commitment {
+                Commitment::Received(value) => self.admission.grant(instance, code.symbol_len(value.len())),
+                Commitment::Said(Message::Symbol(SymbolKind::Initial, it)) => self.admission.grant(instance, it.len()),
+                Commitment::Said(message) => instance.enter_stage_of(message, &mut self.out),
+                input => self.admission.account(instance, input),
+            }
+        }
+        self.open(key, past);
+        if let Some(decision) = self.archive.decision(id) {
+            self.table[key].say_done(decision.sequence, decision.verdict, &mut self.out.jobs);
+        }
+    }
+
+    /// Takes an input of the application's, within the limits. Only a repeat of the first is no conflict.
+    pub(crate) fn submit(&mut self, id: &InstanceId, proposal: Proposal) -> Result<(), Error> {
+        if let Some(earlier) = self.table.find(id).and_then(Instance::proposal) {
+            return if same(&earlier.value(), &proposal.value()) { Ok(()) } else { Err(Error::Conflict) };
+        }
+        match self.journal().ending(id) {
+            Some(Ending::Abandoned) => return Err(Error::Abandoned),
+            // It is still given to a live instance, since voters that have not decided may need it.
+            Some(Ending::Decided(decision)) => self.archive.check_late(id, decision, &proposal)?,
+            None if matches!(proposal, Proposal::Lead(..)) && !self.may_lead(id, proposal.len()) => {
+                return Err(Error::Busy("open broadcasts"));
+            }
+            None => self.admission.check_room(proposal.len())?,
+        }
+        self.start(id, proposal);
+        Ok(())
+    }
+
+    pub(crate) fn start_multicast(&mut self, id: &InstanceId, bit: bool) -> Result<(), Error> {
+        match self.journal().ending(id) {
+            Some(Ending::Abandoned) => return Err(Error::Abandoned),
+            None if bit && self.table.find(id).is_none_or(|it| it.load.is_none()) => self.admission.check_room(0)?,
+            _ => {}
+        }
+        if bit {
+            self.give(id, Commitment::Multicast);
+        }
+        Ok(())
+    }
+
+    /// The bit of this voter's READY in a live instance.
+    pub(crate) fn ready(&self, id: &InstanceId) -> Option<bool> {
+        self.table.find(id)?.ready()
+    }
+
+    pub(crate) fn take_jobs(&mut self) -> Jobs {
+        std::mem::take(&mut self.out.jobs)
+    }
+
+    pub(crate) fn flush(&mut self) -> (Vec<Dispatch>, Vec<Event>) {
+        (self.sending.flush(&mut self.table, &self.archive), std::mem::take(&mut self.out.events))
+    }
+
+    pub(crate) fn tick(&mut self) {
+        self.catch_up.tick(&mut self.table, &mut self.sending, &mut self.archive);
+        self.start_fetches();
+    }
+
+    pub(crate) fn needs_tick(&self) -> bool {
+        self.catch_up.needs_tick()
+    }
+
+    pub(crate) fn status(&self, most: usize) -> EngineStatus {
+        let live = self.table.select(Instance::is_open);
+        let instances = live.iter().take(most).map(|&key| status_of(&self.table[key], &self.seat)).collect();
+        let held_bytes = self.seat.params.member_ids().map(|member| self.admission.held_for(member)).collect();
+        EngineStatus { live: live.len(), instances, held_bytes }
+    }
+
+    /// Gives an instance an input, unless it is over or has one of that kind.
+    fn give(&mut self, id: &InstanceId, input: Commitment) {
+        let Some(key) = self.mention(id) else { return };
+        if !self.table[key].is_open() {
+            self.open(key, Vec::new());
+        }
+        let instance = &mut self.table[key];
+        if instance.add_input(&input) {
+            instance.feed(&input, &mut self.out.jobs);
+            self.admission.account(instance, &input);
+            self.archive.commit(instance, input);
+            self.admit_all(key);
+        }
+    }
+
+    /// The instance of this id, which is added to the table unless it is over.
+    fn mention(&mut self, id: &InstanceId) -> Option<Key> {
+        let voters = self.seat.params.voters();
+        self.table.key(id).or_else(|| self.journal().ending(id).is_none().then(|| self.table.ensure(id, voters)))
+    }
+
+    fn open(&mut self, key: Key, past: Vec<Commitment>) {
+        self.table[key].open(&self.seat, past, &mut self.out);
+        self.catch_up.on_opened(&mut self.table[key], &mut self.sending);
+    }
+
+    fn open_and_admit(&mut self, key: Key) {
+        if !self.table[key].is_open() {
+            self.open(key, Vec::new());
+        }
+        self.admit_all(key);
+    }
+
+    fn admit_all(&mut self, key: Key) {
+        self.admission.admit_all(&mut self.table[key], &mut self.sending, &mut self.out);
+    }
+
+    /// Takes on as many of the instances that wait for catch-up as there is room for.
+    fn start_fetches(&mut self) {
+        loop {
+            if let Some(key) = self.catch_up.start_fetch(&mut self.table, &mut self.sending) {
+                self.table[key].enter(Stage::Hmdm, &mut self.out);
+                self.admit_all(key);
+            } else if let Some(key) = self.catch_up.take_deferred() {
+                self.open_and_admit(key);
+            } else {
+                return;
+            }
+        }
+    }
+
+    /// Takes an instance out of memory. That may make room in its leader's quota for others.
+    fn remove(&mut self, key: Key) {
+        let Some(mut instance) = self.table.remove(key) else { return };
+        instance.close_stages(&mut self.out.jobs);
+        self.catch_up.forget(&mut instance);
+        self.sending.forget(key);
+        self.admission.release(&instance);
+        if instance.granted().is_some() {
+            while let Some(next) = self.admission.grant_next(&mut self.table, &instance.id) {
+                self.open_and_admit(next);
+            }
+            self.ended.push_back(Ended::Retired(instance.id));
+        }
+    }
+}
+
+impl<J: Journal> Instances for Lifecycle<J> {
+    type Journal = J;
+
+    fn seat(&self) -> &Seat {
+        &self.seat
+    }
+
+    fn may_lead(&self, id: &InstanceId, len: usize) -> bool {
+        self.admission.may_lead(id, len)
+    }
+
+    fn start(&mut self, id: &InstanceId, proposal: Proposal) {
+        self.give(id, Commitment::Proposal(proposal));
+    }
+
+    fn has_started(&self, id: &InstanceId) -> bool {
+        self.table.find(id).map_or_else(|| self.journal().ending(id).is_some(), |it| it.proposal().is_some())
+    }
+
+    fn verdict(&self, id: &InstanceId) -> Option<Verdict> {
+        self.table.find(id).map_or_else(|| Some(self.archive.decision(id)?.verdict), |instance| instance.verdict)
+    }
+
+    fn outcome(&self, id: &InstanceId) -> Result<Option<Outcome>, Error> {
+        match self.table.find(id).filter(|instance| instance.verdict.is_none()) {
+            Some(instance) if instance.has_failed() => Err(Error::Failed),
+            Some(_) => Ok(None),
+            None => self.archive.outcome(id),
+        }
+    }
+
+    fn journal(&self) -> &J {
+        self.archive.journal()
+    }
+
+    fn journal_mut(&mut self) -> &mut J {
+        self.archive.journal_mut()
+    }
+
+    fn emit(&mut self, event: Event) {
+        self.out.events.push(event);
+    }
+}

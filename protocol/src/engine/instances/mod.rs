@@ -1,0 +1,20 @@
+//! Instances from their first mention to their retirement, in bounded memory, over links that lose frames.
+//!
+//! | Part | Owns |
+//! |---|---|
+//! | `admission` | the budgets and quotas: who pays for what an instance holds |
+//! | `catch_up` | this member's place in the voters' lists of decisions, and the values to fetch |
+//! | `sending` | what is due to each peer, and the `windows` that bound it |
+//! | `archive` | the journal, and the decisions in it |
+//! | `table` | each live `instance` |
+//!
+//! A part uses only those below it, and takes them as arguments. `lifecycle` holds them all, and calls them in turn.
+
+mod admission;
+pub(super) mod archive;
+mod catch_up;
+pub(super) mod instance;
+pub(super) mod lifecycle;
+mod sending;
+mod table;
+pub(super) mod windows;

@@ -1,0 +1,242 @@
+//! Getting what is due to each peer, within its windows.
+//!
+//! Nothing queues here. What does not fit a window stays in its instance, and lapses when that retires: the peer is then
+//! told how many decisions there are, and catches up.
+
+use std::collections::{BTreeSet, VecDeque};
+
+use bytes::Bytes;
+
+use super::archive::Archive;
+use super::instance::{Instance, Key, Request};
+use super::table::Table;
+use super::windows::{Dispatch, Lane, Windows};
+use crate::id::InstanceId;
+use crate::journal::Journal;
+use crate::member::MemberId;
+use crate::seat::Seat;
+use crate::wire::{Body, Message, PAGE_LEN, Packet, SymbolKind};
+
+/// The most unanswered requests for values. It is four times what an honest member has under way.
+const ASKS: usize = 1024;
+
+#[derive(Debug)]
+pub(super) struct Sending {
+    seat: Seat,
+    windows: Windows,
+    /// By member. An observer has only the voters.
+    due: Vec<Due>,
+    /// The instances that have something new for all voters.
+    dirty: Vec<Key>,
+    /// The peers for which something is due that there may be room for.
+    unserved: BTreeSet<MemberId>,
+}
+
+/// What waits to be sent to one peer.
+#[derive(Debug, Default)]
+struct Due {
+    /// For each lane, the instances that may have something.
+    instances: [BTreeSet<Key>; 2],
+    /// The values that it has asked for.
+    asks: VecDeque<InstanceId>,
+    head: bool,
+    resync: bool,
+    follow: Option<u64>,
+    page: Option<u64>,
+}
+
+impl Sending {
+    pub(super) fn new(seat: &Seat, window: usize) -> Self {
+        let (windows, due) = (Windows::new(seat.reach(), window), (0..seat.reach()).map(|_| Due::default()).collect());
+        Self { seat: seat.clone(), windows, due, dirty: Vec::new(), unserved: BTreeSet::new() }
+    }
+
+    /// Notes that an instance has something new for all voters.
+    pub(super) fn mark_dirty(&mut self, instance: &mut Instance) {
+        if !std::mem::replace(&mut instance.dirty, true) {
+            self.dirty.push(instance.key);
+        }
+    }
+
+    /// Notes that an instance may have something for one voter.
+    pub(super) fn owe(&mut self, key: Key, voter: MemberId) {
+        self.due_to(voter).instances[Lane::Urgent as usize].insert(key);
+    }
+
+    /// Makes all that this voter has said in an instance due to `voter` again.
+    pub(super) fn repeat(&mut self, instance: &mut Instance, voter: MemberId) {
+        instance.repeat_to(voter);
+        self.owe(instance.key, voter);
+    }
+
+    pub(super) fn request(&mut self, instance: &mut Instance, voter: MemberId, request: Request) {
+        instance.request(voter, request);
+        self.owe(instance.key, voter);
+    }
+
+    pub(super) fn request_page(&mut self, voter: MemberId, start: u64) {
+        self.due_to(voter).follow = Some(start);
+    }
+
+    pub(super) fn request_resync(&mut self, peer: MemberId) {
+        self.due_to(peer).resync = true;
+    }
+
+    /// Tells `peer` that it may have missed a DONE.
+    pub(super) fn announce_head(&mut self, peer: MemberId, archive: &Archive<impl Journal>) {
+        if self.seat.is_voter() && archive.decisions() > 0 {
+            self.due_to(peer).head = true;
+        }
+    }
+
+    pub(super) fn on_follow(&mut self, from: MemberId, start: u64) {
+        self.due_to(from).page = Some(start);
+    }
+
+    /// Queues a request for a value, and says whether there was room.
+    pub(super) fn on_ask(&mut self, from: MemberId, id: InstanceId) -> bool {
+        let has_room = self.due[from.index()].asks.len() < ASKS;
+        if has_room {
+            self.due_to(from).asks.push_back(id);
+        }
+        has_room
+    }
+
+    pub(super) fn on_query(&mut self, from: MemberId, id: &InstanceId, archive: &Archive<impl Journal>) {
+        if let Some(decision) = archive.decision(id) {
+            let done = Body::Done { sequence: decision.sequence, verdict: decision.verdict };
+            if !self.windows.offer(from, Lane::Urgent, || done.encode(id)) {
+                self.announce_head(from, archive);
+            }
+        }
+    }
+
+    pub(super) fn on_released(&mut self, peer: MemberId, lane: Lane, bytes: usize) {
+        if self.windows.release(peer, lane, bytes) {
+            self.unserved.insert(peer);
+        }
+    }
+
+    /// SHMDM: tells the observers of a decision, with this voter's symbol of the value. One that has no room asks later.
+    pub(super) fn tell_observers(&mut self, instance: &Instance, done: &Body, value: Option<&Bytes>) {
+        let params = &self.seat.params;
+        if params.members() == params.voters() {
+            return;
+        }
+        let done = done.encode(&instance.id);
+        let share = value.map(|value| instance.own_symbol(&self.seat, value)).map(|symbol| {
+            let lane = Lane::for_payload(symbol.len());
+            (lane, Body::Message(Message::Symbol(SymbolKind::Share, symbol)).encode(&instance.id))
+        });
+        for observer in params.member_ids().skip(params.voters()) {
+            if !self.windows.offer(observer, Lane::Urgent, || done.clone()) {
+                self.due_to(observer).head = true;
+            } else if let Some((lane, frame)) = &share {
+                self.windows.offer(observer, *lane, || frame.clone());
+            }
+        }
+    }
+
+    /// Sends the last messages of an instance that retires. A slower voter finishes sooner so than by catching up.
+    pub(super) fn finish(&mut self, instance: &mut Instance) {
+        self.send_to_voters(instance);
+        self.seat.peers().filter(|&voter| instance.owes_done(voter)).for_each(|voter| self.due_to(voter).head = true);
+    }
+
+    pub(super) fn forget(&mut self, key: Key) {
+        for due in &mut self.due[..self.seat.params.voters()] {
+            due.instances.iter_mut().for_each(|instances| _ = instances.remove(&key));
+        }
+    }
+
+    /// Sends all that there is room for, and returns the frames since the last call.
+    pub(super) fn flush(&mut self, table: &mut Table, archive: &Archive<impl Journal>) -> Vec<Dispatch> {
+        while let Some(peer) = self.unserved.pop_first() {
+            self.serve(peer, table, archive);
+        }
+        let mut dirty = std::mem::take(&mut self.dirty);
+        dirty.drain(..).for_each(|key| table.get_mut(key).into_iter().for_each(|it| self.send_to_voters(it)));
+        self.dirty = dirty;
+        self.windows.take()
+    }
+
+    fn due_to(&mut self, peer: MemberId) -> &mut Due {
+        self.unserved.insert(peer);
+        &mut self.due[peer.index()]
+    }
+
+    fn send_to_voters(&mut self, instance: &mut Instance) {
+        instance.dirty = false;
+        instance.stop_withholding_if_needed();
+        self.seat.peers().for_each(|voter| self.send_to(instance, voter));
+    }
+
+    fn send_to(&mut self, instance: &mut Instance, voter: MemberId) {
+        let blocked = instance.send(voter, &mut self.windows);
+        for (due, _) in self.due[voter.index()].instances.iter_mut().zip(blocked).filter(|&(_, blocked)| blocked) {
+            due.insert(instance.key);
+        }
+    }
+
+    /// Live instances and requests for values take turns, so that neither starves the other.
+    fn serve(&mut self, peer: MemberId, table: &mut Table, archive: &Archive<impl Journal>) {
+        while self.windows.has_room(peer, Lane::Urgent)
+            && let Some(packet) = self.due[peer.index()].next_packet(archive)
+        {
+            self.windows.send(peer, Lane::Urgent, packet.encode());
+        }
+        let mut served = true;
+        while std::mem::take(&mut served) {
+            if Lane::ALL.into_iter().all(|lane| self.windows.has_room(peer, lane))
+                && let Some(id) = self.due[peer.index()].asks.pop_front()
+            {
+                self.answer(peer, &id, archive);
+                served = true;
+            }
+            for lane in Lane::ALL {
+                if self.windows.has_room(peer, lane)
+                    && let Some(key) = self.due[peer.index()].instances[lane as usize].pop_first()
+                {
+                    self.send_to(&mut table[key], peer);
+                    served = true;
+                }
+            }
+        }
+    }
+
+    /// Sends a member this voter's symbol of a decided value, and a voter its own as well.
+    fn answer(&mut self, to: MemberId, id: &InstanceId, archive: &Archive<impl Journal>) {
+        let Some(decision) = archive.decision(id) else { return };
+        if decision.pruned {
+            return self.windows.send(to, Lane::Urgent, Body::Gone.encode(id));
+        }
+        let Some(value) = archive.journal().value(id) else { return };
+        let offer = self.seat.params.is_voter(to).then_some((SymbolKind::Offer, to));
+        for (kind, position) in offer.into_iter().chain([(SymbolKind::Share, self.seat.me)]) {
+            let mut symbol = self.seat.params.code().symbol(&value, position);
+            // A slice would keep the whole value in memory for as long as the asker does not read.
+            if position.index() < self.seat.params.dimension() {
+                symbol = Bytes::copy_from_slice(&symbol);
+            }
+            let lane = Lane::for_payload(symbol.len());
+            self.windows.send(to, lane, Body::Message(Message::Symbol(kind, symbol)).encode(id));
+        }
+    }
+}
+
+impl Due {
+    /// The next packet about the link itself.
+    fn next_packet(&mut self, archive: &Archive<impl Journal>) -> Option<Packet> {
+        let head = archive.decisions();
+        if std::mem::take(&mut self.resync) {
+            Some(Packet::Resync)
+        } else if std::mem::take(&mut self.head) {
+            Some(Packet::Head(head))
+        } else if let Some(start) = self.follow.take() {
+            Some(Packet::Follow(start))
+        } else {
+            let start = self.page.take()?.min(head);
+            Some(Packet::Page { start, head, decisions: archive.journal().decisions(start, PAGE_LEN) })
+        }
+    }
+}

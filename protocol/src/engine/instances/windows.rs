@@ -1,0 +1,78 @@
+//! Frames on their way out, and the windows that bound them.
+
+use crate::member::MemberId;
+use crate::params::LARGE;
+use crate::wire::Frame;
+
+/// One of the two queues of a link.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Lane {
+    /// For votes and other small frames, which should overtake.
+    Urgent,
+    /// For large symbols and values.
+    Bulk,
+}
+
+impl Lane {
+    pub(crate) const ALL: [Self; 2] = [Self::Urgent, Self::Bulk];
+
+    pub(crate) fn for_payload(len: usize) -> Self {
+        if len > LARGE { Self::Bulk } else { Self::Urgent }
+    }
+}
+
+/// A frame to send. The engine needs to be told when the transport has let go of it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Dispatch {
+    /// The receiver.
+    pub to: MemberId,
+    /// The queue that it belongs in.
+    pub lane: Lane,
+    /// The frame.
+    pub frame: Frame,
+}
+
+#[derive(Debug)]
+pub(crate) struct Windows {
+    sizes: [usize; 2],
+    /// By member and lane.
+    in_flight: Vec<[usize; 2]>,
+    frames: Vec<Dispatch>,
+}
+
+impl Windows {
+    pub(crate) fn new(members: usize, window: usize) -> Self {
+        Self { sizes: [window / 8, window], in_flight: vec![[0; 2]; members], frames: Vec::new() }
+    }
+
+    /// Whether a frame may go. It may be of any size, or one that is larger than the window never would.
+    pub(crate) fn has_room(&self, peer: MemberId, lane: Lane) -> bool {
+        self.in_flight[peer.index()][lane as usize] <= self.sizes[lane as usize]
+    }
+
+    pub(crate) fn send(&mut self, to: MemberId, lane: Lane, frame: Frame) {
+        self.in_flight[to.index()][lane as usize] += frame.size();
+        self.frames.push(Dispatch { to, lane, frame });
+    }
+
+    /// Sends the frame if there is room, and says whether there was.
+    pub(crate) fn offer(&mut self, to: MemberId, lane: Lane, frame: impl FnOnce() -> Frame) -> bool {
+        let room = self.has_room(to, lane);
+        if room {
+            self.send(to, lane, frame());
+        }
+        room
+    }
+
+    /// Says whether that opened a window that was shut.
+    pub(crate) fn release(&mut self, peer: MemberId, lane: Lane, bytes: usize) -> bool {
+        let was_shut = !self.has_room(peer, lane);
+        let in_flight = &mut self.in_flight[peer.index()][lane as usize];
+        *in_flight = in_flight.saturating_sub(bytes);
+        was_shut && self.has_room(peer, lane)
+    }
+
+    pub(crate) fn take(&mut self) -> Vec<Dispatch> {
+        std::mem::take(&mut self.frames)
+    }
+}

@@ -1,0 +1,74 @@
+//! Ideal instances: no messages, and an adversary who picks when each decides, and when each member learns that.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use crate::engine::event::Event;
+use crate::engine::interface::{Ended, Instances};
+use crate::journal::{Journal, MemoryJournal, Proposal, Record};
+use crate::{Error, InstanceId, LocalCoin, MemberId, Outcome, Params, Seat, Verdict};
+
+/// One member's view.
+pub(super) struct Ideal {
+    seat: Seat,
+    journal: MemoryJournal,
+    pub(super) inputs: BTreeMap<InstanceId, Proposal>,
+    pub(super) outcomes: BTreeMap<InstanceId, Outcome>,
+    pub(super) events: Vec<Event>,
+}
+
+impl Ideal {
+    pub(super) fn new(params: &Params, me: MemberId) -> Self {
+        let seat = Seat::new(params.clone(), me, [0; 32], Arc::new(LocalCoin::new([0; 32])));
+        let (journal, inputs, outcomes, events) = Default::default();
+        Self { seat, journal, inputs, outcomes, events }
+    }
+
+    pub(super) fn learn(&mut self, id: &InstanceId, outcome: &Outcome) -> Ended {
+        if let Outcome::Value(value) = outcome {
+            self.journal.write(Record::Value(id.clone(), value.clone()));
+        }
+        self.outcomes.insert(id.clone(), outcome.clone());
+        Ended::Decided(id.clone())
+    }
+}
+
+impl Instances for Ideal {
+    type Journal = MemoryJournal;
+
+    fn seat(&self) -> &Seat {
+        &self.seat
+    }
+
+    fn may_lead(&self, _: &InstanceId, _: usize) -> bool {
+        true
+    }
+
+    fn start(&mut self, id: &InstanceId, proposal: Proposal) {
+        self.inputs.entry(id.clone()).or_insert(proposal);
+    }
+
+    fn has_started(&self, id: &InstanceId) -> bool {
+        self.inputs.contains_key(id) || self.outcomes.contains_key(id)
+    }
+
+    fn verdict(&self, id: &InstanceId) -> Option<Verdict> {
+        self.outcomes.get(id).map(|outcome| Verdict::of(id, outcome))
+    }
+
+    fn outcome(&self, id: &InstanceId) -> Result<Option<Outcome>, Error> {
+        Ok(self.outcomes.get(id).cloned())
+    }
+
+    fn journal(&self) -> &MemoryJournal {
+        &self.journal
+    }
+
+    fn journal_mut(&mut self) -> &mut MemoryJournal {
+        &mut self.journal
+    }
+
+    fn emit(&mut self, event: Event) {
+        self.events.push(event);
+    }
+}

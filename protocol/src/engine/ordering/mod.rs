@@ -1,0 +1,20 @@
+//! What is built of instances: the common subset and the log.
+
+#[cfg(test)]
+mod ideal;
+pub(super) mod log;
+pub(super) mod subset;
+#[cfg(test)]
+mod tests;
+
+use self::log::Log;
+use super::interface::{Ended, Instances};
+
+/// Tells the subset or the log that an instance is a part of.
+pub(super) fn on_ended(ended: &Ended, log: &mut Log, instances: &mut impl Instances) {
+    match ended {
+        Ended::Decided(id) | Ended::Retired(id) if id.belongs_to_log() => log.wake(),
+        Ended::Decided(id) => subset::on_decided(id, instances),
+        Ended::Retired(_) => {}
+    }
+}

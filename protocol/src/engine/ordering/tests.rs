@@ -1,0 +1,103 @@
+//! The subset and the log on ideal instances. Three voters are honest, and the fourth broadcasts what it likes.
+
+use std::collections::BTreeMap;
+
+use bytes::Bytes;
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::ideal::Ideal;
+use super::log::{Log, reading};
+use super::{on_ended, subset};
+use crate::engine::interface::Instances;
+use crate::journal::{LogProgress, Proposal};
+use crate::{Event, InstanceId, MemberId, Name, Outcome, Params, SubsetId};
+
+const LIAR: MemberId = MemberId(3);
+
+struct Committee {
+    members: Vec<(Log, Ideal)>,
+    decided: BTreeMap<InstanceId, Outcome>,
+    rng: ChaCha8Rng,
+}
+
+impl Committee {
+    fn new(seed: u64) -> Self {
+        let params = Params::builder(4).build().unwrap();
+        let members = (0..3).map(|me| Ideal::new(&params, MemberId(me)));
+        let members = members.map(|ideal| (Log::new(ideal.seat(), usize::MAX, LogProgress::default()), ideal));
+        Self { members: members.collect(), decided: BTreeMap::new(), rng: ChaCha8Rng::seed_from_u64(seed) }
+    }
+
+    /// Tells one member of one outcome, or decides one instance on any input that it has. Says whether there was one.
+    fn step(&mut self) -> bool {
+        self.members.iter_mut().for_each(|(log, ideal)| log.advance(ideal));
+        let mut steps = Vec::new();
+        for (me, (_, ideal)) in self.members.iter().enumerate() {
+            let unknown = self.decided.iter().filter(|(id, _)| !ideal.outcomes.contains_key(id));
+            steps.extend(unknown.map(|(id, outcome)| (me, id.clone(), outcome.clone())));
+            let inputs = |id| self.members.iter().filter(|(_, other)| other.inputs.contains_key(id)).count();
+            // A vote ends only if every honest voter takes part.
+            let ripe = ideal.inputs.iter().filter(|(id, it)| matches!(it, Proposal::Lead(..)) || inputs(id) == 3);
+            let ripe = ripe.filter(|(id, _)| !self.decided.contains_key(id));
+            steps.extend(ripe.map(|(id, input)| (me, id.clone(), Outcome::Value(input.value()))));
+        }
+        let Some((me, id, outcome)) = steps.choose(&mut self.rng) else { return false };
+        self.decided.insert(id.clone(), outcome.clone());
+        let (log, ideal) = &mut self.members[*me];
+        on_ended(&ideal.learn(id, outcome), log, ideal);
+        true
+    }
+
+    fn lie(&mut self, id: InstanceId, value: impl Into<Bytes>) {
+        if self.rng.random() {
+            self.decided.insert(id, Outcome::Value(value.into()));
+        }
+    }
+}
+
+#[test]
+fn all_get_one_subset_of_at_least_n_minus_t_contributions() {
+    let name = Name::new("subset").unwrap();
+    let id = SubsetId::Named(name.clone());
+    for seed in 0..300 {
+        let mut committee = Committee::new(seed);
+        committee.lie(subset::contribution(&id, LIAR), vec![3]);
+        for me in 0..3 {
+            let ideal = &mut committee.members[usize::from(me)].1;
+            let value = Proposal::lead(&ideal.seat().params, vec![me].into(), None);
+            ideal.start(&subset::contribution(&id, MemberId(me.into())), value);
+            subset::vote(&id, ideal);
+            (0..seed % 8).for_each(|_| _ = committee.step());
+        }
+        while committee.step() {}
+        let subset = subset::outcome(&id, &committee.members[0].1).unwrap().unwrap();
+        assert!(subset.len() >= 3 && subset.iter().all(|(member, value)| value[..] == [member.0 as u8]), "{seed}");
+        let event = Event::Subset { name: name.clone(), subset };
+        assert!(committee.members.iter().all(|(_, ideal)| ideal.events == [event.clone()]), "seed {seed}");
+    }
+}
+
+#[test]
+fn all_get_one_log_with_each_entry_once_at_the_index_that_its_member_gives() {
+    for seed in 0..300 {
+        let (mut committee, mut accepted) = (Committee::new(seed), Vec::new());
+        committee.lie(InstanceId::Batch { member: LIAR, number: 0 }, "no batch");
+        (0..3).for_each(|epoch| committee.lie(subset::contribution(&SubsetId::Epoch(epoch), LIAR), vec![0xff; 32]));
+        for number in 0..6 {
+            let (me, entry) = (committee.rng.random_range(0..3), Bytes::from(vec![number]));
+            let (log, ideal) = &mut committee.members[me];
+            accepted.push((me, log.drafts.append(&[(entry.clone(), None)], ideal.journal_mut()).unwrap()[0], entry));
+            (0..seed % 30).for_each(|_| _ = committee.step());
+        }
+        while committee.step() {}
+        let read = |(log, ideal): &(Log, Ideal)| reading::read(ideal.journal(), 0..log.length(), usize::MAX);
+        let entries = read(&committee.members[0]);
+        assert!(entries.len() == 6 && committee.members.iter().all(|member| read(member) == entries), "seed {seed}");
+        for (me, position, entry) in accepted {
+            let (log, ideal) = &committee.members[me];
+            assert_eq!(entries[log.index_of(position, ideal.journal()).unwrap() as usize].bytes, entry, "seed {seed}");
+        }
+    }
+}

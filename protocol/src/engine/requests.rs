@@ -1,0 +1,158 @@
+//! The application's calls.
+
+use bytes::Bytes;
+
+use super::Engine;
+use super::event::Subset;
+use super::instances::archive::Pruning;
+use super::interface::Instances;
+use super::ordering::log::reading::{self, Entry};
+use super::ordering::subset;
+use crate::error::Error;
+use crate::id::{InstanceId, Name, Protocol, SubsetId};
+use crate::journal::{Dispersal, Journal, Position, Proposal};
+use crate::outcome::{Outcome, Verdict};
+
+/// Each input returns the instance's id. Its [`outcome`](Self::outcome) may be known already, and then no event
+/// follows. Giving the same input again changes nothing; another one under the same name is [`Error::Conflict`].
+impl<J: Journal> Engine<J> {
+    /// Proposes a value to a Byzantine agreement.
+    pub fn propose(&mut self, name: Name, value: Bytes) -> Result<InstanceId, Error> {
+        self.submit(InstanceId::Agreement(name), Proposal::Value(value))
+    }
+
+    /// Proposes a value to a reliable agreement.
+    pub fn propose_reliably(&mut self, name: Name, value: Bytes) -> Result<InstanceId, Error> {
+        self.submit(InstanceId::ReliableAgreement(name), Proposal::Value(value))
+    }
+
+    /// Proposes a bit to a binary agreement.
+    pub fn propose_bit(&mut self, name: Name, bit: bool) -> Result<InstanceId, Error> {
+        self.submit(InstanceId::Binary(name), Proposal::Bit(bit))
+    }
+
+    /// Broadcasts a value, with this member as the leader. By default a small one is sent whole.
+    pub fn broadcast(&mut self, name: Name, value: Bytes, dispersal: Option<Dispersal>) -> Result<InstanceId, Error> {
+        let lead = Proposal::lead(&self.seat().params, value, dispersal);
+        self.submit(InstanceId::Broadcast { leader: self.seat().me, name }, lead)
+    }
+
+    /// Starts the multicast of a reliable agreement without waiting for READY, if `bit` is set.
+    ///
+    /// The caller must know that some honest voter's [`vote`](Self::vote) is 1, for instance from a binary agreement on
+    /// the votes. A bit of 0 starts nothing, and leaves the instance to go its own way.
+    pub fn start_multicast(&mut self, name: Name, bit: bool) -> Result<InstanceId, Error> {
+        let id = InstanceId::ReliableAgreement(name);
+        self.check_input(0)?;
+        self.instances.start_multicast(&id, bit).map(|()| id)
+    }
+
+    /// The outcome of an instance, if it has one yet, or why it will give none.
+    pub fn outcome(&self, id: &InstanceId) -> Result<Option<Outcome>, Error> {
+        self.check_member(id)?;
+        self.instances.outcome(id)
+    }
+
+    /// The vote of a reliable agreement: whether it will decide a value.
+    pub fn vote(&self, name: &Name) -> Option<bool> {
+        let id = InstanceId::ReliableAgreement(name.clone());
+        self.instances.ready(&id).or_else(|| self.instances.verdict(&id).map(|verdict| verdict != Verdict::NoValue))
+    }
+
+    /// Stops taking part in an instance, and frees what it holds. Its name cannot be used again.
+    ///
+    /// To the others, this member then looks as if it had crashed in that instance. A decision that it has stays.
+    pub fn abandon(&mut self, id: &InstanceId) -> Result<(), Error> {
+        self.check_member(id)?;
+        if id.belongs_to_log() || id.protocol() == (Protocol::Broadcast { leader: self.seat().me }) {
+            return Err(Error::NotAbandonable);
+        }
+        self.instances.abandon(id);
+        Ok(())
+    }
+
+    /// How many decisions this member has made, those of the parts of subsets and of the log among them.
+    pub fn decision_count(&self) -> u64 {
+        self.instances.archive.decisions()
+    }
+
+    /// Deletes the values of the decisions numbered below `before`, a bounded number at a time.
+    ///
+    /// Their names stay used, and the log keeps its entries. A member that has missed a value cannot get it from one
+    /// that has pruned it.
+    pub fn prune(&mut self, before: u64) -> Pruning {
+        self.instances.archive.prune(before)
+    }
+
+    /// Contributes a value to a common subset, which every honest voter must do for the subset to be sure to end.
+    ///
+    /// The [`subset`](Self::subset) may be known already, and then no event follows.
+    pub fn contribute(&mut self, name: Name, value: Bytes) -> Result<(), Error> {
+        if self.subset(&name) == Err(Error::Abandoned) {
+            return Err(Error::Abandoned);
+        }
+        let id = SubsetId::Named(name);
+        self.submit(subset::contribution(&id, self.seat().me), Proposal::lead(&self.seat().params, value, None))?;
+        subset::vote(&id, &mut self.instances);
+        Ok(())
+    }
+
+    /// The outcome of a common subset, if it has one yet, or why it will give none.
+    pub fn subset(&self, name: &Name) -> Result<Option<Subset>, Error> {
+        subset::outcome(&SubsetId::Named(name.clone()), &self.instances)
+    }
+
+    /// Stops voting in a common subset. The broadcasts of the contributions finish by themselves.
+    pub fn abandon_subset(&mut self, name: &Name) -> Result<(), Error> {
+        let id = SubsetId::Named(name.clone());
+        self.seat().params.voter_ids().try_for_each(|voter| self.abandon(&subset::inclusion(&id, voter)))
+    }
+
+    /// Accepts entries for the log, in this order: all of them, or none. Each will appear exactly once, and
+    /// [`index_of`](Self::index_of) says where.
+    ///
+    /// An entry whose key this member has seen is not appended again, and gets the position of the first. Under a key
+    /// that was used for other bytes, it is [`Error::Conflict`].
+    pub fn append(&mut self, entries: &[(Bytes, Option<Name>)]) -> Result<Vec<Position>, Error> {
+        self.check_input(entries.iter().map(|(entry, _)| entry.len()).max().unwrap_or(0))?;
+        self.log.drafts.append(entries, self.instances.journal_mut())
+    }
+
+    /// How many entries the log has at this member.
+    pub fn log_length(&self) -> u64 {
+        self.log.length()
+    }
+
+    /// The entries from index `from` on, until they take `max_bytes`. If there are any, it gives at least one.
+    pub fn read_log(&self, from: u64, max_bytes: usize) -> Vec<Entry> {
+        reading::read(self.journal(), from..self.log.length(), max_bytes)
+    }
+
+    /// The index of an entry that this member accepted, once it is in the log.
+    pub fn index_of(&self, position: Position) -> Option<u64> {
+        self.log.index_of(position, self.journal())
+    }
+
+    fn submit(&mut self, id: InstanceId, proposal: Proposal) -> Result<InstanceId, Error> {
+        self.check_input(proposal.len())?;
+        self.instances.submit(&id, proposal).map(|()| id)
+    }
+
+    /// Refuses an observer's input, and one over the limit.
+    fn check_input(&self, len: usize) -> Result<(), Error> {
+        let limit = self.seat().params.max_value();
+        if !self.seat().is_voter() {
+            Err(Error::NotAVoter(self.seat().me))
+        } else if len > limit {
+            Err(Error::TooLarge { len, limit })
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Refuses an id whose leader or contributor is no voter.
+    fn check_member(&self, id: &InstanceId) -> Result<(), Error> {
+        let stranger = id.member().filter(|&member| !self.seat().params.is_voter(member));
+        stranger.map_or(Ok(()), |member| Err(Error::NotAVoter(member)))
+    }
+}
