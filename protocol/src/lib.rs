@@ -30,6 +30,7 @@ mod seat;
 pub mod sim;
 pub mod stage;
 pub mod wire;
+mod work;
 
 pub use coin::{Coin, CoinError, CoinKey, CoinShare, LocalCoin, MAX_SHARE_LEN, ThresholdCoin, Toss};
 pub use engine::{

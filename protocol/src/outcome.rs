@@ -65,5 +65,9 @@ impl Verdict {
 
 /// Whether two byte strings are equal. Equal symbols are most often one allocation, which needs no reading.
 pub(crate) fn same(a: &Bytes, b: &Bytes) -> bool {
-    a.len() == b.len() && (a.as_ptr() == b.as_ptr() || a[..] == b[..])
+    if a.len() != b.len() || a.as_ptr() == b.as_ptr() {
+        return a.len() == b.len();
+    }
+    crate::work::add_comparison(a, b);
+    a[..] == b[..]
 }

@@ -83,12 +83,14 @@ impl Code {
     /// The symbol at a position after the first k, which are `systematic`.
     pub(super) fn parity(&self, systematic: &[&[u8]], position: MemberId) -> Bytes {
         let mut symbol = Vec::new();
+        crate::work::add(systematic[0].len());
         self.kernel.append(self.row(position), systematic, &mut symbol);
         symbol.into()
     }
 
     /// Whether `symbol` is what [`parity`](Self::parity) would give. It allocates no symbol.
     pub(super) fn is_parity(&self, systematic: &[&[u8]], position: MemberId, symbol: &[u8]) -> bool {
+        crate::work::add(symbol.len());
         symbol.len() == systematic[0].len()
             && self.kernel.first_mismatch(self.row(position), systematic, &[symbol]).is_none()
     }

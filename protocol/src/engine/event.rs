@@ -62,6 +62,15 @@ pub enum Event {
     },
     /// A peer misbehaved.
     Fault(Fault),
+    /// This member's key has led a broadcast that its journal knows nothing of. The journal is new or an old copy, or
+    /// another process uses the key.
+    ///
+    /// Its outcomes and indices are still true. But it may contradict itself, so it is one of the t faulty members, and
+    /// it no longer knows which append keys were used.
+    Forgotten {
+        /// The broadcast.
+        instance: InstanceId,
+    },
 }
 
 impl Event {

@@ -1,5 +1,7 @@
 //! All that the common subset and the log know of instances.
 
+use bytes::Bytes;
+
 use super::event::Event;
 use crate::error::Error;
 use crate::id::InstanceId;
@@ -19,8 +21,14 @@ pub(crate) trait Instances {
     /// Gives an instance this member's input, unless it has one or is over.
     fn start(&mut self, id: &InstanceId, proposal: Proposal);
 
-    /// Whether an instance has this member's input, or is over.
-    fn has_started(&self, id: &InstanceId) -> bool;
+    /// Whether an instance has this member's input, or is over here or at an honest voter.
+    fn is_used(&self, id: &InstanceId) -> bool;
+
+    /// Whether the voters have told this member, since it started, what is over at them. The first call asks them.
+    fn knows_what_is_used(&mut self) -> bool;
+
+    /// Takes up the log's broadcasts only before these numbers: one for each voter's batches, and one for the epochs.
+    fn set_horizon(&mut self, batches: Vec<u64>, epoch: u64);
 
     fn verdict(&self, id: &InstanceId) -> Option<Verdict>;
 
@@ -38,6 +46,8 @@ pub(crate) trait Instances {
 #[derive(Debug)]
 pub(crate) enum Ended {
     Decided(InstanceId),
+    /// This member led a broadcast with these bytes, and something else was decided.
+    Lost(InstanceId, Bytes),
     /// A broadcast has left its leader's quota.
     Retired(InstanceId),
 }

@@ -1,5 +1,9 @@
 //! What one member is willing to hold.
 
+use super::instances::instance::Instance;
+use crate::params::Params;
+use crate::wire::PAGE_LEN;
+
 /// The bounds on a member's memory. Members need not agree on them, and no outcome depends on them.
 ///
 /// ```
@@ -16,7 +20,7 @@ pub struct Limits {
     /// value takes about 2n/k times its length.
     pub proposal_bytes: usize,
     /// The bytes held for each voter that this member has no reason to trust yet: 48 MiB, and at least 64 KiB. What does
-    /// not fit is dropped, and asked for again when it is needed.
+    /// not fit is dropped, and asked for again when it is needed. See [`least_peer_budget`](Self::least_peer_budget).
     pub peer_budget: usize,
     /// The bytes of large frames that each peer may leave unacknowledged: 16 MiB, and one frame more. Small frames get
     /// an eighth as much. What does not fit waits in its instance, at no further cost. Observers are peers too: any
@@ -25,6 +29,14 @@ pub struct Limits {
     /// The bytes of log entries that may wait for their batch to be broadcast: 32 MiB. Entries that are alone in the
     /// queue may be larger.
     pub append_queue: usize,
+}
+
+impl Limits {
+    /// The least `peer_budget` that holds two pages of a voter's decisions. With less, a member that is behind catches
+    /// up on only a few dozen decisions a minute.
+    pub fn least_peer_budget(params: &Params) -> usize {
+        2 * PAGE_LEN * Instance::mention_cost(params.voters())
+    }
 }
 
 impl Default for Limits {

@@ -28,6 +28,8 @@ use self::interface::Instances;
 pub use self::limits::Limits;
 use self::ordering::log::Log;
 pub use self::ordering::log::reading::Entry;
+#[cfg(feature = "sim")]
+pub(crate) use self::ordering::log::{EPOCHS_AHEAD, PAST_DELIVERED};
 use crate::id::InstanceId;
 use crate::journal::{Journal, Recovered};
 use crate::member::MemberId;
@@ -51,7 +53,7 @@ pub const TICK: Duration = Duration::from_millis(100);
 #[derive(Debug)]
 pub struct Engine<J> {
     log: Log,
-    instances: Lifecycle<J>,
+    pub(crate) instances: Lifecycle<J>,
 }
 
 /// What an engine has for the world. None of it may leave before the journal is durable.
@@ -72,10 +74,11 @@ impl<J: Journal> Engine<J> {
         let mut log = Log::new(&seat, limits.append_queue, log);
         let mut instances = Lifecycle::new(seat.clone(), limits, journal, decisions, &cursors);
         for (id, past) in live {
-            if !log.drafts.restore(&id, &past) {
+            if !log.drafts.restore(&id, &past, instances.journal_mut()) {
                 instances.restore(&id, past);
             }
         }
+        log.drafts.save(instances.journal_mut());
         seat.neighbours().for_each(|peer| instances.link_afresh(peer));
         Self { log, instances }
     }
@@ -164,7 +167,7 @@ impl<J: Journal> Engine<J> {
         Flush { frames, events }
     }
 
-    /// What the engine holds, with the `most` oldest live instances.
+    /// What the engine holds, with up to `most` of the live instances.
     pub fn status(&self, most: usize) -> EngineStatus {
         self.instances.status(most)
     }
@@ -172,6 +175,6 @@ impl<J: Journal> Engine<J> {
 
 fn pass_on_endings(instances: &mut Lifecycle<impl Journal>, log: &mut Log) {
     while let Some(ended) = instances.ended.pop_front() {
-        ordering::on_ended(&ended, log, instances);
+        ordering::on_ended(ended, log, instances);
     }
 }

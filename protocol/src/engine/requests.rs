@@ -1,5 +1,7 @@
 //! The application's calls.
 
+use std::collections::BTreeSet;
+
 use bytes::Bytes;
 
 use super::Engine;
@@ -32,6 +34,9 @@ impl<J: Journal> Engine<J> {
     }
 
     /// Broadcasts a value, with this member as the leader. By default a small one is sent whole.
+    ///
+    /// A member that has [forgotten](crate::Event::Forgotten) using the name may get another outcome than `value`. From
+    /// then on this call is [`Error::Conflict`].
     pub fn broadcast(&mut self, name: Name, value: Bytes, dispersal: Option<Dispersal>) -> Result<InstanceId, Error> {
         let lead = Proposal::lead(&self.seat().params, value, dispersal);
         self.submit(InstanceId::Broadcast { leader: self.seat().me, name }, lead)
@@ -78,10 +83,20 @@ impl<J: Journal> Engine<J> {
 
     /// Deletes the values of the decisions numbered below `before`, a bounded number at a time.
     ///
-    /// Their names stay used, and the log keeps its entries. A member that has missed a value cannot get it from one
+    /// Their names stay used, the log keeps its entries, and a subset keeps its contributions until it ends. A member that has missed a value cannot get it from one
     /// that has pruned it.
     pub fn prune(&mut self, before: u64) -> Pruning {
-        self.instances.archive.prune(before)
+        let (passed, finished) = self.instances.archive.pass(before);
+        let (mut values, mut subsets) = (0, BTreeSet::new());
+        for (id, verdict) in passed.into_iter().filter(|(id, _)| !id.belongs_to_log()) {
+            match id {
+                InstanceId::Contribution { subset, .. } | InstanceId::Inclusion { subset, .. } => {
+                    _ = subsets.insert(subset)
+                }
+                _ => values += u64::from(matches!(verdict, Verdict::Value(_)) && self.instances.archive.prune(id)),
+            }
+        }
+        Pruning { values: values + subsets.iter().map(|id| self.prune_subset(id)).sum::<u64>(), finished }
     }
 
     /// Contributes a value to a common subset, which every honest voter must do for the subset to be sure to end.
@@ -105,7 +120,9 @@ impl<J: Journal> Engine<J> {
     /// Stops voting in a common subset. The broadcasts of the contributions finish by themselves.
     pub fn abandon_subset(&mut self, name: &Name) -> Result<(), Error> {
         let id = SubsetId::Named(name.clone());
-        self.seat().params.voter_ids().try_for_each(|voter| self.abandon(&subset::inclusion(&id, voter)))
+        self.seat().params.voter_ids().try_for_each(|voter| self.abandon(&subset::inclusion(&id, voter)))?;
+        self.prune_subset(&id);
+        Ok(())
     }
 
     /// Accepts entries for the log, in this order: all of them, or none. Each will appear exactly once, and
@@ -136,6 +153,16 @@ impl<J: Journal> Engine<J> {
     fn submit(&mut self, id: InstanceId, proposal: Proposal) -> Result<InstanceId, Error> {
         self.check_input(proposal.len())?;
         self.instances.submit(&id, proposal).map(|()| id)
+    }
+
+    /// Deletes the contributions that pruning has passed, unless the subset still needs them. It then has a part that
+    /// pruning has yet to pass. Returns how many it deleted.
+    fn prune_subset(&mut self, id: &SubsetId) -> u64 {
+        if subset::is_running(id, &self.instances) {
+            return 0;
+        }
+        let contributions = self.seat().params.voter_ids().map(|voter| subset::contribution(id, voter));
+        contributions.map(|part| u64::from(self.instances.archive.prune(part))).sum()
     }
 
     /// Refuses an observer's input, and one over the limit.

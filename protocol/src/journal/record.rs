@@ -31,7 +31,8 @@ pub enum Record {
     Log(LogProgress),
     /// Adds entries to the log.
     Segment(Segment),
-    /// Notes where in the log one of this member's batches begins.
+    /// Notes where in the log one of this member's batches begins. The engine also keeps other pairs of numbers so, with
+    /// a `batch` from 2^62 to 2^63.
     Placed {
         /// The batch's number.
         batch: u64,
@@ -152,7 +153,7 @@ pub struct Segment {
 /// Where an accepted entry lies among this member's batches.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Position {
-    /// The batch's number.
+    /// How many batches this member had filled before, by its journal.
     pub batch: u64,
     /// How many entries of the batch come before it.
     pub offset: u32,

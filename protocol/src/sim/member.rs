@@ -71,6 +71,10 @@ impl Process for Member {
         self.engine.released(peer, lane, bytes);
     }
 
+    fn link_afresh(&mut self, peer: MemberId) {
+        self.engine.link_afresh(peer);
+    }
+
     fn tick(&mut self) -> bool {
         self.engine.needs_tick().then(|| self.engine.tick()).is_some()
     }

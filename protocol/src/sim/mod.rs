@@ -17,6 +17,7 @@
 mod adversary;
 mod bare;
 mod brief;
+mod burden;
 mod check;
 mod coin;
 mod dice;

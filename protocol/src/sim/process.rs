@@ -16,6 +16,8 @@ pub(super) trait Process {
 
     fn released(&mut self, _peer: MemberId, _lane: Lane, _bytes: usize) {}
 
+    fn link_afresh(&mut self, _peer: MemberId) {}
+
     /// Lets a timer fire, and says whether there was one.
     fn tick(&mut self) -> bool {
         false

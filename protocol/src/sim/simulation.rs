@@ -96,7 +96,8 @@ impl Simulation {
 
     pub(super) fn start(setup: Setup) -> Self {
         let limits = setup.limits;
-        let world = World::new(setup, |seat| Member::new(seat, limits, MemoryJournal::default()));
+        let mut world = World::new(setup, |seat| Member::new(seat, limits, MemoryJournal::default()));
+        world.nodes.iter_mut().for_each(|node| node.process.engine.instances.skip_survey());
         Self { world, history: History::default(), name: Name::new("sim").expect("a valid name"), latest: None }
     }
 }
@@ -247,6 +248,7 @@ impl Simulation {
         self.world.setup.narrate(format_args!("{member} restarts"));
         let node = &mut self.world.nodes[index];
         node.process.restart(self.world.setup.limits);
+        node.burden.restart();
         (node.up, node.fuse, node.born) = (true, None, born);
         self.world.stir(index);
         self.engine(member).seat().neighbours().for_each(|peer| self.reconnect(member, peer.0));

@@ -25,10 +25,12 @@ named! {
         NoFalseAccusation = "no false accusation",
         /// Nobody takes back a message, an input or an outcome, even after a restart.
         NoContradiction = "no contradiction",
-        /// What is held for a peer stays within its budget.
+        /// What is held for a peer stays within its budget, its quota, its window and the log's horizon.
         Budget = "budget",
         /// Decided instances retire, and the links fall silent.
         Quiescence = "quiescence",
+        /// What a peer makes a member compare and code is in proportion to the bytes that it sends and reads.
+        Work = "work",
     }
 }
 

@@ -1,10 +1,13 @@
-//! What one member takes on when its peers are far ahead of it.
+//! What one member takes on when its peers are far ahead of it, or try to wear it out.
 
 use std::sync::Arc;
 
 use acool_protocol::journal::MemoryJournal;
+use acool_protocol::sim::{Adversary, Fate, Simulation};
 use acool_protocol::wire::{Body, Packet};
 use acool_protocol::{InstanceId, Limits, LocalCoin, MemberId, Params, Replica, Seat, Verdict};
+
+use crate::support::{large, record};
 
 #[test]
 fn a_member_that_is_behind_opens_only_a_few_large_instances_at_a_time() {
@@ -20,4 +23,72 @@ fn a_member_that_is_behind_opens_only_a_few_large_instances_at_a_time() {
 
     member.abandon(&ids[0]).unwrap();
     assert_eq!(live(&member), ids[1..5]);
+}
+
+fn with_a_small_window(params: Params) -> Simulation {
+    let mut limits = Limits::default();
+    limits.send_window = 4000;
+    Simulation::new(params).limits(limits)
+}
+
+#[test]
+fn a_leader_that_gives_each_voter_other_broadcasts_stays_within_its_quota() {
+    let params = Params::builder(10).open_broadcasts(4).build().unwrap();
+    let mut net = Simulation::new(params).faulty(7..10, Adversary::Scatter);
+    net.propose(0..10, "manifest");
+    net.run();
+    assert!(net.engine(0).status(0).held_bytes[1] > 0, "the echoes are charged to their senders");
+    assert_eq!(net.violations(), []);
+}
+
+#[test]
+fn batches_and_contributions_far_ahead_of_the_log_are_not_kept() {
+    let mut net = Simulation::of(4).faulty([3], Adversary::RunAhead);
+    net.append(0, "entry");
+    net.run();
+    let batch = |number| net.engine(0).outcome(&InstanceId::Batch { member: MemberId(3), number }).unwrap().is_some();
+    assert_eq!((batch(14), batch(16), net.violations()), (true, false, vec![]));
+}
+
+#[test]
+fn batches_that_came_too_early_are_taken_up_when_the_log_gets_there() {
+    let mut net = Simulation::of(4).faulty([3], Adversary::Silent);
+    for number in (0..200).rev() {
+        let batch = Body::Message(acool_protocol::wire::Message::Value(vec![0; 4].into()));
+        net.forge(3, 0..3, &Packet::Instance(InstanceId::Batch { member: MemberId(3), number }, batch));
+    }
+    net.run();
+    assert_eq!((net.engine(0).log_length(), net.violations()), (200, vec![]));
+}
+
+/// Member 2 never proposes, so the instance stays live.
+#[test]
+fn recalls_do_not_have_large_symbols_compared_again() {
+    let mut net = with_a_small_window(Params::builder(4).build().unwrap()).faulty([3], Adversary::Recall);
+    net.propose([0, 1, 3], large());
+    for _ in 0..400 {
+        net.forge(3, [0], &Packet::Instance(InstanceId::agreement("sim").unwrap(), Body::Recall));
+        net.run();
+    }
+    assert_eq!(net.violations(), []);
+}
+
+#[test]
+fn an_observer_that_poses_as_restarted_gets_no_more_values_for_that() {
+    let mut net = with_a_small_window(Params::builder(4).observers(1).build().unwrap());
+    net = net.faulty([4], Adversary::Restart);
+    net.propose(0..4, large());
+    net.run();
+    assert_eq!(net.violations(), []);
+}
+
+#[test]
+fn pages_that_were_not_asked_for_have_nobody_queried() {
+    let mut net = Simulation::of(4).faulty([3], Adversary::FalsePages);
+    let transcript = record(&mut net, |_, _, _| Fate::Pass);
+    net.propose(0..4, "manifest");
+    net.run();
+    let is_query = |(from, to, packet): &&_| matches!((from, to, packet), (0, 1, Packet::Instance(_, Body::Query)));
+    // Only the first page goes on from what has been seen.
+    assert_eq!((transcript.borrow().iter().filter(is_query).count(), net.violations()), (16, vec![]));
 }

@@ -66,8 +66,8 @@ impl<J: Journal> Archive<J> {
         self.journal.write(Record::Commit(instance.id.clone(), commitment));
     }
 
-    /// Stores a decision, and returns its number. A verdict of a value has no outcome if the others have pruned it.
-    pub(super) fn decide(&mut self, instance: &Instance, verdict: Verdict, outcome: Option<&Outcome>) -> u64 {
+    /// Stores a decision. A verdict of a value has no outcome if the others have pruned it.
+    pub(super) fn decide(&mut self, instance: &Instance, verdict: Verdict, outcome: Option<&Outcome>) -> Decision {
         let (id, sequence) = (instance.id.clone(), self.decisions);
         let proposed = instance.proposal().map_or(Proposed::Nothing, |proposal| proposed(proposal, outcome));
         self.decisions += 1;
@@ -76,13 +76,16 @@ impl<J: Journal> Archive<J> {
         }
         let decision = Decision { sequence, verdict, proposed, pruned: outcome.is_none() };
         self.journal.write(Record::End(id, Ending::Decided(decision)));
-        sequence
+        decision
     }
 
     /// Holds an input that comes after the decision against the first one, or keeps it as the first.
     pub(super) fn check_late(&mut self, id: &InstanceId, decision: Decision, proposal: &Proposal) -> Result<(), Error> {
         let proposed = proposed(proposal, Some(&self.stored_outcome(id, decision)?));
-        if decision.proposed == Proposed::Nothing {
+        if matches!(proposal, Proposal::Lead(..)) {
+            // Whatever a leader remembers, the outcome is what it led with.
+            return if proposed == Proposed::TheOutcome { Ok(()) } else { Err(Error::Conflict) };
+        } else if decision.proposed == Proposed::Nothing {
             self.journal.write(Record::End(id.clone(), Ending::Decided(Decision { proposed, ..decision })));
         } else if decision.proposed != proposed {
             return Err(Error::Conflict);
@@ -90,24 +93,25 @@ impl<J: Journal> Archive<J> {
         Ok(())
     }
 
-    pub(crate) fn prune(&mut self, before: u64) -> Pruning {
+    /// Moves the start of the unpruned decisions toward `before`. Returns those that it passed, and whether it got there.
+    pub(crate) fn pass(&mut self, before: u64) -> (Vec<(InstanceId, Verdict)>, bool) {
         let count = before.min(self.decisions).saturating_sub(self.pruned);
-        let mut values = 0;
-        for (id, verdict) in self.journal.decisions(self.pruned, count.min(PRUNED_AT_ONCE) as usize) {
-            if let Some(decision) = self.decision(&id)
-                && matches!(verdict, Verdict::Value(_))
-                && !decision.pruned
-                && !id.belongs_to_log()
-            {
-                self.journal.write(Record::End(id, Ending::Decided(Decision { pruned: true, ..decision })));
-                values += 1;
-            }
-        }
+        let passed = self.journal.decisions(self.pruned, count.min(PRUNED_AT_ONCE) as usize);
         if count > 0 {
             self.pruned += count.min(PRUNED_AT_ONCE);
             self.journal.write(Record::Cursor(Cursor::Pruned, self.pruned));
         }
-        Pruning { values, finished: count <= PRUNED_AT_ONCE }
+        (passed, count <= PRUNED_AT_ONCE)
+    }
+
+    /// Deletes the value of a decision that has been passed, and says whether it had one.
+    pub(crate) fn prune(&mut self, id: InstanceId) -> bool {
+        let has_value = |it: &Decision| matches!(it.verdict, Verdict::Value(_)) && !it.pruned;
+        let Some(decision) = self.decision(&id).filter(|it| has_value(it) && it.sequence < self.pruned) else {
+            return false;
+        };
+        self.journal.write(Record::End(id, Ending::Decided(Decision { pruned: true, ..decision })));
+        true
     }
 
     fn stored_outcome(&self, id: &InstanceId, decision: Decision) -> Result<Outcome, Error> {

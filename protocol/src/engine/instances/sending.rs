@@ -3,7 +3,7 @@
 //! Nothing queues here. What does not fit a window stays in its instance, and lapses when that retires: the peer is then
 //! told how many decisions there are, and catches up.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use bytes::Bytes;
 
@@ -17,8 +17,11 @@ use crate::member::MemberId;
 use crate::seat::Seat;
 use crate::wire::{Body, Message, PAGE_LEN, Packet, SymbolKind};
 
-/// The most unanswered requests for values. It is four times what an honest member has under way.
-const ASKS: usize = 1024;
+/// The most unanswered requests for values. An honest member has fewer under way.
+const ASKS: usize = 2048;
+/// A restart frees a peer's window without its having read anything. So one that had been sent large values gets no
+/// more for this many ticks.
+const PAUSE: u8 = 5;
 
 #[derive(Debug)]
 pub(super) struct Sending {
@@ -30,6 +33,8 @@ pub(super) struct Sending {
     dirty: Vec<Key>,
     /// The peers for which something is due that there may be room for.
     unserved: BTreeSet<MemberId>,
+    /// The peers that get no values, and for how many more ticks.
+    paused: BTreeMap<MemberId, u8>,
 }
 
 /// What waits to be sent to one peer.
@@ -39,6 +44,8 @@ struct Due {
     instances: [BTreeSet<Key>; 2],
     /// The values that it has asked for.
     asks: VecDeque<InstanceId>,
+    /// Whether it has been sent a large one since it last restarted.
+    was_served: bool,
     head: bool,
     resync: bool,
     follow: Option<u64>,
@@ -48,7 +55,7 @@ struct Due {
 impl Sending {
     pub(super) fn new(seat: &Seat, window: usize) -> Self {
         let (windows, due) = (Windows::new(seat.reach(), window), (0..seat.reach()).map(|_| Due::default()).collect());
-        Self { seat: seat.clone(), windows, due, dirty: Vec::new(), unserved: BTreeSet::new() }
+        Self { seat: seat.clone(), windows, due, dirty: Vec::new(), unserved: BTreeSet::new(), paused: BTreeMap::new() }
     }
 
     /// Notes that an instance has something new for all voters.
@@ -115,6 +122,23 @@ impl Sending {
         if self.windows.release(peer, lane, bytes) {
             self.unserved.insert(peer);
         }
+    }
+
+    /// Drops what a peer asked for before it restarted, and says whether there was anything.
+    pub(super) fn on_restart(&mut self, peer: MemberId) -> bool {
+        if std::mem::take(&mut self.due[peer.index()].was_served) {
+            self.paused.insert(peer, PAUSE);
+        }
+        !std::mem::take(&mut self.due[peer.index()].asks).is_empty()
+    }
+
+    pub(super) fn needs_tick(&self) -> bool {
+        !self.paused.is_empty()
+    }
+
+    pub(super) fn tick(&mut self) {
+        self.paused.values_mut().for_each(|ticks| *ticks -= 1);
+        self.unserved.extend(self.paused.extract_if(.., |_, ticks| *ticks == 0).map(|(peer, _)| peer));
     }
 
     /// SHMDM: tells the observers of a decision, with this voter's symbol of the value. One that has no room asks later.
@@ -188,6 +212,7 @@ impl Sending {
         let mut served = true;
         while std::mem::take(&mut served) {
             if Lane::ALL.into_iter().all(|lane| self.windows.has_room(peer, lane))
+                && !self.paused.contains_key(&peer)
                 && let Some(id) = self.due[peer.index()].asks.pop_front()
             {
                 self.answer(peer, &id, archive);
@@ -219,6 +244,8 @@ impl Sending {
                 symbol = Bytes::copy_from_slice(&symbol);
             }
             let lane = Lane::for_payload(symbol.len());
+            self.due[to.index()].was_served |= lane == Lane::Bulk;
+            crate::work::add(symbol.len());
             self.windows.send(to, lane, Body::Message(Message::Symbol(kind, symbol)).encode(id));
         }
     }

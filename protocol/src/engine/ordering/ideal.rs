@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::engine::event::Event;
 use crate::engine::interface::{Ended, Instances};
-use crate::journal::{Journal, MemoryJournal, Proposal, Record};
+use crate::journal::{Decision, Ending, Journal, MemoryJournal, Proposal, Proposed, Record};
 use crate::{Error, InstanceId, LocalCoin, MemberId, Outcome, Params, Seat, Verdict};
 
 /// One member's view.
@@ -24,12 +24,26 @@ impl Ideal {
         Self { seat, journal, inputs, outcomes, events }
     }
 
-    pub(super) fn learn(&mut self, id: &InstanceId, outcome: &Outcome) -> Ended {
+    pub(super) fn learn(&mut self, id: &InstanceId, outcome: &Outcome) -> Vec<Ended> {
+        let (mut ended, mut proposed) = (Vec::new(), Proposed::Nothing);
+        match self.inputs.get(id) {
+            Some(input) if *outcome == Outcome::Value(input.value()) => proposed = Proposed::TheOutcome,
+            Some(Proposal::Lead(value, _)) => ended.push(Ended::Lost(id.clone(), value.clone())),
+            _ => {}
+        }
+        let decision = Decision {
+            sequence: self.outcomes.len() as u64,
+            verdict: Verdict::of(id, outcome),
+            proposed,
+            pruned: false,
+        };
+        self.journal.write(Record::End(id.clone(), Ending::Decided(decision)));
         if let Outcome::Value(value) = outcome {
             self.journal.write(Record::Value(id.clone(), value.clone()));
         }
         self.outcomes.insert(id.clone(), outcome.clone());
-        Ended::Decided(id.clone())
+        ended.push(Ended::Decided(id.clone()));
+        ended
     }
 }
 
@@ -48,9 +62,15 @@ impl Instances for Ideal {
         self.inputs.entry(id.clone()).or_insert(proposal);
     }
 
-    fn has_started(&self, id: &InstanceId) -> bool {
+    fn is_used(&self, id: &InstanceId) -> bool {
         self.inputs.contains_key(id) || self.outcomes.contains_key(id)
     }
+
+    fn knows_what_is_used(&mut self) -> bool {
+        true
+    }
+
+    fn set_horizon(&mut self, _: Vec<u64>, _: u64) {}
 
     fn verdict(&self, id: &InstanceId) -> Option<Verdict> {
         self.outcomes.get(id).map(|outcome| Verdict::of(id, outcome))

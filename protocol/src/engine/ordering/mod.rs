@@ -9,12 +9,16 @@ mod tests;
 
 use self::log::Log;
 use super::interface::{Ended, Instances};
+use crate::id::InstanceId;
 
 /// Tells the subset or the log that an instance is a part of.
-pub(super) fn on_ended(ended: &Ended, log: &mut Log, instances: &mut impl Instances) {
+pub(super) fn on_ended(ended: Ended, log: &mut Log, instances: &mut impl Instances) {
     match ended {
         Ended::Decided(id) | Ended::Retired(id) if id.belongs_to_log() => log.wake(),
-        Ended::Decided(id) => subset::on_decided(id, instances),
-        Ended::Retired(_) => {}
+        Ended::Decided(id) => subset::on_decided(&id, instances),
+        Ended::Lost(InstanceId::Batch { number, .. }, batch) => {
+            log.drafts.put_back(number, &batch, instances.journal())
+        }
+        Ended::Lost(..) | Ended::Retired(_) => {}
     }
 }

@@ -26,6 +26,12 @@ pub(crate) fn outcome(subset: &SubsetId, instances: &impl Instances) -> Result<O
     voters.try_for_each(|voter| instances.outcome(&inclusion(subset, voter)).map(drop)).map(|()| None)
 }
 
+/// Whether it is neither complete nor abandoned.
+pub(crate) fn is_running(subset: &SubsetId, instances: &impl Instances) -> bool {
+    let is_abandoned = |voter| instances.outcome(&inclusion(subset, voter)) == Err(Error::Abandoned);
+    members(subset, instances).is_none() && !instances.seat().params.voter_ids().any(is_abandoned)
+}
+
 /// Follows up on a decision, if it is of a part of a named subset.
 pub(super) fn on_decided(id: &InstanceId, instances: &mut impl Instances) {
     let (InstanceId::Contribution { subset: subset @ SubsetId::Named(name), member }
@@ -33,7 +39,7 @@ pub(super) fn on_decided(id: &InstanceId, instances: &mut impl Instances) {
     else {
         return;
     };
-    let has_contributed = instances.has_started(&contribution(subset, instances.seat().me));
+    let has_contributed = instances.is_used(&contribution(subset, instances.seat().me));
     let members = if has_contributed { vote(subset, instances) } else { members(subset, instances) };
     let completes = |members: &Vec<_>| matches!(id, InstanceId::Inclusion { .. }) || members.contains(member);
     if let Some(members) = members.filter(completes) {

@@ -46,7 +46,7 @@ impl Committee {
         let Some((me, id, outcome)) = steps.choose(&mut self.rng) else { return false };
         self.decided.insert(id.clone(), outcome.clone());
         let (log, ideal) = &mut self.members[*me];
-        on_ended(&ideal.learn(id, outcome), log, ideal);
+        ideal.learn(id, outcome).into_iter().for_each(|ended| on_ended(ended, log, ideal));
         true
     }
 
@@ -84,6 +84,9 @@ fn all_get_one_log_with_each_entry_once_at_the_index_that_its_member_gives() {
     for seed in 0..300 {
         let (mut committee, mut accepted) = (Committee::new(seed), Vec::new());
         committee.lie(InstanceId::Batch { member: LIAR, number: 0 }, "no batch");
+        // Member 0 may have sent batches in an earlier life.
+        (0..3)
+            .for_each(|number| committee.lie(InstanceId::Batch { member: MemberId(0), number }, &b"\0\0\0\x03old"[..]));
         (0..3).for_each(|epoch| committee.lie(subset::contribution(&SubsetId::Epoch(epoch), LIAR), vec![0xff; 32]));
         for number in 0..6 {
             let (me, entry) = (committee.rng.random_range(0..3), Bytes::from(vec![number]));
@@ -94,7 +97,11 @@ fn all_get_one_log_with_each_entry_once_at_the_index_that_its_member_gives() {
         while committee.step() {}
         let read = |(log, ideal): &(Log, Ideal)| reading::read(ideal.journal(), 0..log.length(), usize::MAX);
         let entries = read(&committee.members[0]);
-        assert!(entries.len() == 6 && committee.members.iter().all(|member| read(member) == entries), "seed {seed}");
+        assert!(
+            entries.iter().filter(|entry| entry.bytes != "old").count() == 6
+                && committee.members.iter().all(|member| read(member) == entries),
+            "seed {seed}"
+        );
         for (me, position, entry) in accepted {
             let (log, ideal) = &committee.members[me];
             assert_eq!(entries[log.index_of(position, ideal.journal()).unwrap() as usize].bytes, entry, "seed {seed}");

@@ -4,7 +4,7 @@ use bytes::Bytes;
 
 use crate::sim::dice::{Dice, mix};
 use crate::wire::{Body, Message, Packet};
-use crate::{InstanceId, MemberId, Params};
+use crate::{InstanceId, Lane, MemberId, Params};
 
 /// A faulty member runs an honest process, and this stands between that process and the network.
 ///
@@ -18,8 +18,8 @@ pub(in crate::sim) trait Conduct {
     /// An honest member's packet has arrived.
     fn hear(&mut self, _from: MemberId, _packet: &Packet, _act: &mut Act) {}
 
-    /// Whether it still takes frames off its links. If not, their senders' windows fill up.
-    fn reads(&self) -> bool {
+    /// Whether it still takes frames off this lane of its links. If not, their senders' windows fill up.
+    fn reads(&self, _lane: Lane) -> bool {
         true
     }
 }
@@ -28,6 +28,8 @@ pub(in crate::sim) trait Conduct {
 pub(in crate::sim) struct Act<'a> {
     pub(in crate::sim) params: &'a Params,
     pub(in crate::sim) me: MemberId,
+    /// It and its accomplices.
+    pub(in crate::sim) faulty: &'a [MemberId],
     /// Whether the process is the second of two twins.
     pub(in crate::sim) second: bool,
     /// The values that members have been given.
@@ -36,6 +38,8 @@ pub(in crate::sim) struct Act<'a> {
     pub(in crate::sim) plot: u64,
     pub(in crate::sim) dice: &'a mut Dice,
     pub(in crate::sim) frames: Vec<(MemberId, Bytes)>,
+    /// The peers before which it poses as restarted, which discards what it has not read.
+    pub(in crate::sim) restarts: Vec<MemberId>,
 }
 
 impl Act<'_> {

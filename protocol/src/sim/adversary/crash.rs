@@ -1,8 +1,8 @@
 //! A member that stops for good.
 
 use super::conduct::{Act, Conduct};
-use crate::MemberId;
 use crate::wire::Packet;
+use crate::{Lane, MemberId};
 
 /// Honest for so many frames, so that its last message reaches only some.
 pub(super) struct Crash {
@@ -17,7 +17,7 @@ impl Conduct for Crash {
         }
     }
 
-    fn reads(&self) -> bool {
+    fn reads(&self, _lane: Lane) -> bool {
         self.frames_left > 0
     }
 }

@@ -8,8 +8,10 @@ mod crash;
 mod desert;
 mod duplicates;
 mod flood;
+mod hoard;
 mod leader;
 mod mirror;
+mod pester;
 mod replay;
 mod silent;
 mod twins;
@@ -68,8 +70,18 @@ named! {
         Babble = "babble",
         /// Gives the log malformed batches and false claims.
         BadBatches = "bad-batches",
-        /// Each faulty member does one of the above.
+        /// Each faulty member does one of the other things.
         Mixed = "mixed",
+        /// As a leader, gives each voter other broadcasts, which never end.
+        Scatter = "scatter",
+        /// Broadcasts batches and contributions that are far ahead of the log.
+        RunAhead = "run-ahead",
+        /// Sends nearly right symbols, and has everything repeated again and again.
+        Recall = "recall",
+        /// Asks for values, reads none, and poses as restarted.
+        Restart = "restart",
+        /// Lists decisions that it made up, without end.
+        FalsePages = "false-pages",
     }
 }
 
@@ -111,6 +123,11 @@ impl Adversary {
             Self::Flood => Box::new(flood::Flood { bursts_left: dice.pick(&[8, 8, 50]) * voters }),
             Self::Babble => Box::new(babble::Babble { answers_left: 20 * voters }),
             Self::BadBatches => Box::new(batches::BadBatches::default()),
+            Self::Scatter => Box::new(hoard::Scatter::default()),
+            Self::RunAhead => Box::new(hoard::RunAhead::default()),
+            Self::Recall => Box::new(pester::Recall { recalls_left: 100 * voters }),
+            Self::Restart => Box::new(pester::Restart { asks_left: 400 }),
+            Self::FalsePages => Box::new(pester::FalsePages { pages_left: 10 * voters }),
             Self::Mixed => self.cast(dice).conduct(params, dice),
         }
     }

@@ -1,8 +1,8 @@
 //! A member that was never there.
 
 use super::conduct::{Act, Conduct};
-use crate::MemberId;
 use crate::wire::Packet;
+use crate::{Lane, MemberId};
 
 /// Sends nothing and reads nothing.
 pub(super) struct Silent;
@@ -10,7 +10,7 @@ pub(super) struct Silent;
 impl Conduct for Silent {
     fn send(&mut self, _to: MemberId, _packet: Packet, _act: &mut Act) {}
 
-    fn reads(&self) -> bool {
+    fn reads(&self, _lane: Lane) -> bool {
         false
     }
 }

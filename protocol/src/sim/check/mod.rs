@@ -1,5 +1,6 @@
 //! The properties, checked against what the honest members accepted, reported and still hold.
 
+mod bounds;
 mod definition;
 mod order;
 
@@ -46,6 +47,7 @@ impl<'a> Audit<'a> {
         audit.subsets(&instances);
         audit.log();
         audit.memory();
+        audit.found.extend(bounds::violations(world));
         audit.found
     }
 

@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::adversary::{Adversary, Conduct};
 use super::brief::Brief;
+use super::burden::Burden;
 use super::dice::Dice;
 use super::ledger::{End, Ledger};
 use super::meter::Cost;
@@ -30,6 +31,7 @@ pub(super) struct Node<P> {
     pub(super) fuse: Option<usize>,
     /// The member's second process, if it is twins.
     pub(super) twin: Option<usize>,
+    pub(super) burden: Burden,
     conduct: Option<Box<dyn Conduct>>,
 }
 
@@ -42,6 +44,9 @@ pub(super) struct World<P> {
     pub(super) known: Vec<Bytes>,
     pub(super) violations: Vec<Violation>,
     pub(super) dice: Dice,
+    /// The length of the largest frame so far.
+    pub(super) largest: usize,
+    faulty: Vec<MemberId>,
     ledger: Ledger,
     /// When each link last lost its connection.
     resets: FxHashMap<(MemberId, MemberId), u64>,
@@ -59,7 +64,8 @@ impl<P: Process> World<P> {
             let role = setup.faulty.get(&seat.me).map(|adversary| adversary.cast(&mut dice));
             let mut node = |twin| {
                 let conduct = role.map(|role| role.conduct(&setup.params, &mut dice));
-                Node { id: seat.me, process: start(seat.clone()), up: true, born: 0, fuse: None, twin, conduct }
+                let (process, burden) = (start(seat.clone()), Burden::default());
+                Node { id: seat.me, process, up: true, born: 0, fuse: None, twin, burden, conduct }
             };
             let twin = (role == Some(Adversary::Twins)).then(|| setup.params.members() + twins.len());
             nodes.push(node(twin));
@@ -72,6 +78,8 @@ impl<P: Process> World<P> {
             plot: dice.number(),
             known: Vec::new(),
             violations: Vec::new(),
+            largest: 0,
+            faulty: setup.faulty.keys().copied().collect(),
             ledger: Ledger::default(),
             resets: FxHashMap::default(),
             idle_ticks: 0,
@@ -135,6 +143,7 @@ impl<P: Process> World<P> {
     /// Flushes a process after the application has called it.
     pub(super) fn stir(&mut self, node: usize) {
         self.idle_ticks = 0;
+        self.nodes[node].burden.calls += 1;
         self.flush(node);
     }
 
@@ -143,6 +152,7 @@ impl<P: Process> World<P> {
         for node in 0..self.nodes.len() {
             if self.nodes[node].up && self.nodes[node].process.tick() {
                 any = true;
+                self.nodes[node].burden.ticks += 1;
                 self.flush(node);
             }
         }
@@ -158,18 +168,24 @@ impl<P: Process> World<P> {
                 let reset = self.resets.get(&(from, to)).is_some_and(|&reset| serial < reset);
                 let lost = (reset && self.dice.flip()) || !self.nodes[to.index()].up;
                 self.setup.narrate(format_args!("{from} > {to}{} {}", if lost { " lost" } else { "" }, Brief(&bytes)));
+                let is_read = self.nodes[to.index()].conduct.as_ref().is_none_or(|conduct| conduct.reads(lane));
+                if !is_read && self.end(node).honest && self.is_running(node, serial) {
+                    self.nodes[node].burden.of(to).unread[lane as usize] += bytes.len();
+                } else {
+                    self.count(node, to.index(), bytes.len());
+                }
                 if !lost {
                     for receiver in [Some(to.index()), self.nodes[to.index()].twin].into_iter().flatten() {
                         self.receive(node, receiver, &bytes);
                     }
                 }
-                if self.nodes[to.index()].conduct.as_ref().is_none_or(|conduct| conduct.reads()) {
+                if is_read {
                     self.release(node, serial, to, lane, bytes.len());
                 }
             }
             _ if !self.is_running(node, serial) => {}
             Cargo::Job(jobs) => {
-                self.nodes[node].process.run_delayed(*jobs);
+                self.nodes[node].metered(|process| process.run_delayed(*jobs));
                 self.flush_soon(node);
             }
             Cargo::Wake => self.flush(node),
@@ -181,8 +197,16 @@ impl<P: Process> World<P> {
             self.overhear(sender, receiver, frame);
         }
         let from = self.nodes[sender].id;
-        self.nodes[receiver].process.receive(from, frame);
+        self.count(receiver, sender, frame.len());
+        self.nodes[receiver].metered(|process| process.receive(from, frame));
         self.flush_soon(receiver);
+    }
+
+    /// Notes at `node` that so many bytes have crossed its link with `other`.
+    fn count(&mut self, node: usize, other: usize, len: usize) {
+        let (is_honest, peer) = (self.end(other).honest, self.nodes[other].id);
+        let burden = &mut self.nodes[node].burden;
+        *if is_honest { &mut burden.honest_bytes } else { &mut burden.of(peer).paid } += len as u64;
     }
 
     /// A faulty process has its frames released as it sends them.

@@ -10,7 +10,7 @@ use crate::sim::process::{Flushed, Process};
 use crate::sim::schedule::{Cargo, Gist};
 use crate::sim::violation::Property;
 use crate::wire::{Body, Frame, Packet};
-use crate::{Dispatch, Lane, MemberId};
+use crate::{Dispatch, Lane, MemberId, work};
 
 impl<P> Node<P> {
     /// Counts a write or a send, and says whether the process is still up after it.
@@ -20,6 +20,13 @@ impl<P> Node<P> {
             self.up = self.fuse.is_some();
         }
         self.up
+    }
+
+    pub(super) fn metered<T>(&mut self, call: impl FnOnce(&mut P) -> T) -> T {
+        work::take();
+        let result = call(&mut self.process);
+        self.burden.add_work(work::take());
+        result
     }
 }
 
@@ -81,15 +88,15 @@ impl<P: Process> World<P> {
 
     fn flush_process(&mut self, node: usize) -> Flushed {
         let Self { nodes, network, dice, sloth: (sloth, _), .. } = self;
-        let Node { id, process, .. } = &mut nodes[node];
+        let id = nodes[node].id;
         let mut delay = |job| {
             if !dice.one_in(*sloth) {
                 return Some(job);
             }
-            network.defer(node, *id, Cargo::Job(Box::new(job)));
+            network.defer(node, id, Cargo::Job(Box::new(job)));
             None
         };
-        process.flush(if *sloth > 0 { Some(&mut delay) } else { None })
+        nodes[node].metered(|process| process.flush(if *sloth > 0 { Some(&mut delay) } else { None }))
     }
 
     fn send(&mut self, node: usize, to: MemberId, lane: Lane, bytes: Bytes) {
@@ -127,18 +134,34 @@ impl<P: Process> World<P> {
         let mut act = Act {
             params: &self.setup.params,
             me: *id,
+            faulty: &self.faulty,
             second: node != id.index(),
             known: &self.known,
             plot: self.plot,
             dice: &mut self.dice,
             frames: Vec::new(),
+            restarts: Vec::new(),
         };
         deed(conduct.as_mut(), &mut act);
-        act.frames.into_iter().for_each(|(to, bytes)| self.forge(node, to, bytes));
+        let Act { me, frames, restarts, .. } = act;
+        restarts.into_iter().for_each(|peer| self.pose_as_restarted(me, peer.index()));
+        frames.into_iter().for_each(|(to, bytes)| self.forge(node, to, bytes));
+    }
+
+    fn pose_as_restarted(&mut self, faulty: MemberId, node: usize) {
+        let Node { up: true, process, burden, .. } = &mut self.nodes[node] else { return };
+        let account = burden.of(faulty);
+        for (lane, unread) in Lane::ALL.into_iter().zip(std::mem::take(&mut account.unread)) {
+            account.discarded += unread as u64;
+            process.released(faulty, lane, unread);
+        }
+        process.link_afresh(faulty);
+        self.flush(node);
     }
 
     fn post(&mut self, node: usize, to: MemberId, lane: Lane, bytes: Bytes, gist: Gist) {
         let serial = self.network.stamp();
+        self.largest = self.largest.max(bytes.len());
         self.network.send(Outgoing { serial, node, from: self.nodes[node].id, to, lane, bytes, gist });
     }
 }

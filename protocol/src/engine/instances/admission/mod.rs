@@ -5,18 +5,20 @@
 //! budget. So a faulty voter can fill only its own, and what an honest one loses there is asked for again.
 
 mod budget;
+mod horizon;
 mod quota;
 
 use self::budget::{Budget, Eviction};
+use self::horizon::Horizon;
 use self::quota::Quota;
-use super::instance::{Instance, Key};
+use super::instance::{Instance, Key, SHORT};
 use super::sending::Sending;
 use super::table::Table;
 use crate::engine::event::Output;
 use crate::engine::limits::Limits;
 use crate::error::Error;
 use crate::fault::FaultKind;
-use crate::id::InstanceId;
+use crate::id::{InstanceId, SubsetId};
 use crate::journal::{Commitment, Proposal};
 use crate::member::MemberId;
 use crate::seat::Seat;
@@ -32,13 +34,22 @@ pub(super) struct Admission {
     budgets: Vec<Budget>,
     /// By leader: for its own broadcasts, and for those of the log.
     quotas: Vec<[Quota; 2]>,
+    horizon: Horizon,
 }
 
 impl Admission {
     pub(super) fn new(seat: &Seat, limits: Limits) -> Self {
         let budgets = seat.params.voter_ids().map(|_| Budget::default()).collect();
         let quotas = seat.params.voter_ids().map(|_| Default::default()).collect();
-        Self { seat: seat.clone(), limits, proposals: 0, proposal_bytes: 0, budgets, quotas }
+        Self {
+            seat: seat.clone(),
+            limits,
+            proposals: 0,
+            proposal_bytes: 0,
+            budgets,
+            quotas,
+            horizon: Horizon::default(),
+        }
     }
 
     /// The bytes that a member's budget is charged with.
@@ -135,6 +146,12 @@ impl Admission {
         let Some((quota, symbol_len)) = quota(&mut self.quotas, &instance.id).zip(instance.ungranted()) else {
             return false;
         };
+        // A contribution to an epoch is one count for each voter.
+        let is_count = matches!(instance.id, InstanceId::Contribution { subset: SubsetId::Epoch(_), .. });
+        let is_junk = is_count && symbol_len > SHORT + self.seat.params.voters() * size_of::<u64>();
+        if is_junk || self.horizon.holds_back(&instance.id, instance.key) {
+            return false;
+        }
         let has_room = quota.has_room(&self.seat.params, &instance.id, symbol_len);
         if has_room {
             self.grant(instance, symbol_len);
@@ -157,12 +174,18 @@ impl Admission {
         }
     }
 
+    /// Moves the log's horizon, and returns the broadcasts that may now be charged.
+    pub(super) fn set_horizon(&mut self, batches: Vec<u64>, epoch: u64) -> Vec<Key> {
+        self.horizon.advance(batches, epoch)
+    }
+
     /// Gives back all that an instance was charged to.
     pub(super) fn release(&mut self, instance: &Instance) {
         self.proposals -= usize::from(instance.load.is_some());
         self.proposal_bytes -= instance.load.unwrap_or(0);
         self.seat.peers().for_each(|voter| self.budgets[voter.index()].refund(instance.key, instance.charged(voter)));
         if let Some(quota) = quota(&mut self.quotas, &instance.id) {
+            self.horizon.forget(&instance.id);
             quota.waiting.remove(&instance.key);
             instance.granted().into_iter().for_each(|symbol_len| quota.give_back(symbol_len));
         }

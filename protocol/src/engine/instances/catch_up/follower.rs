@@ -5,9 +5,7 @@ use std::collections::BTreeSet;
 use crate::wire::PAGE_LEN;
 
 /// The most decisions that are tracked singly, out of order or unfinished. Any more are read again from a page.
-const TRACKED: usize = 8192;
-/// No page is asked for while so many of the voter's decisions have not ended here.
-const UNFINISHED: usize = TRACKED / 2 - PAGE_LEN;
+pub(super) const TRACKED: usize = 8192;
 /// A restart reads again at most so many decisions that it had seen.
 const UNSAVED: u64 = PAGE_LEN as u64;
 
@@ -25,7 +23,20 @@ pub(super) struct Follower {
     saved: u64,
     /// Whether a gap is known not to close by itself.
     paging: bool,
-    asked: bool,
+    /// What `head` was when the page that is awaited was asked for.
+    asked: Option<u64>,
+    /// The first of the decisions that were seen and given up for now, and how many those are.
+    skipped: Option<(u64, usize)>,
+    survey: Survey,
+}
+
+/// Finding out all that the voter had decided at some time since this member started.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum Survey {
+    #[default]
+    Unwanted,
+    Wanted,
+    UpTo(u64),
 }
 
 impl Follower {
@@ -55,7 +66,37 @@ impl Follower {
         self.unfinished.remove(&sequence);
     }
 
-    pub(super) fn has_gap(&self) -> bool {
+    pub(super) fn is_unfinished(&self, sequence: u64) -> bool {
+        self.unfinished.contains(&sequence)
+    }
+
+    /// Reads on past a decision that has not ended here. A [`rewind`](Self::rewind) comes back to it.
+    pub(super) fn skip(&mut self, sequence: u64) {
+        self.finish(sequence);
+        let (first, count) = self.skipped.unwrap_or((sequence, 0));
+        self.skipped = Some((first.min(sequence), count + 1));
+    }
+
+    pub(super) fn skipped(&self) -> usize {
+        self.skipped.map_or(0, |(_, count)| count)
+    }
+
+    /// How many of the voter's decisions have not ended here.
+    pub(super) fn behind(&self) -> u64 {
+        let unseen = self.head.saturating_sub(self.seen).saturating_sub(self.ahead.len() as u64);
+        unseen.saturating_add((self.unfinished.len() + self.skipped()) as u64)
+    }
+
+    /// Has the voter's list read to its end, even if no gap shows.
+    pub(super) fn survey(&mut self) {
+        self.survey = Survey::Wanted;
+    }
+
+    pub(super) fn is_surveyed(&self) -> bool {
+        matches!(self.survey, Survey::UpTo(head) if self.seen >= head)
+    }
+
+    fn has_gap(&self) -> bool {
         self.seen < self.head
     }
 
@@ -70,20 +111,29 @@ impl Follower {
         self.has_gap() && !self.paging
     }
 
-    /// Says whether a page was asked for. An empty one ends the gap, whatever the voter has claimed.
-    pub(super) fn take_page(&mut self, is_empty: bool) -> bool {
-        if self.asked && is_empty {
+    /// Takes a page that starts at `start`, and returns the first of its decisions that is news. Only a page that was
+    /// asked for and goes on from what has been seen has any. An empty one ends the gap, whatever the voter has claimed.
+    pub(super) fn take_page(&mut self, start: u64, head: u64, is_empty: bool) -> Option<u64> {
+        let asked = self.asked.take().filter(|_| start <= self.seen);
+        let ends_gap = is_empty && asked == Some(self.head);
+        self.catch_up_to(head);
+        if ends_gap {
             self.head = self.seen;
         }
-        std::mem::take(&mut self.asked)
+        if self.survey == Survey::Wanted && asked.is_some() {
+            self.survey = Survey::UpTo(head);
+        }
+        asked.map(|_| self.seen)
     }
 
-    /// Where the next page should start, if one should be asked for now.
-    pub(super) fn due_page(&mut self) -> Option<u64> {
+    /// Where the next page should start, if one should be asked for now. None is while `most` decisions are unfinished.
+    pub(super) fn due_page(&mut self, most: usize) -> Option<u64> {
         self.paging &= self.has_gap();
-        let due = self.paging && !self.asked && self.unfinished.len() < UNFINISHED;
-        self.asked |= due;
-        due.then_some(self.seen)
+        let is_wanted = self.paging || self.survey == Survey::Wanted;
+        (is_wanted && self.asked.is_none() && self.unfinished.len() < most).then(|| {
+            self.asked = Some(self.head);
+            self.seen
+        })
     }
 
     /// The cursor, if it has moved enough to be written.
@@ -97,10 +147,13 @@ impl Follower {
 
     /// Goes back to the first decision that has not ended here, since its DONE may have been forgotten.
     pub(super) fn rewind(&mut self) {
-        *self = Self { seen: self.cursor(), head: self.head, saved: self.saved, paging: true, ..Self::default() };
+        let survey = if self.survey == Survey::Unwanted { self.survey } else { Survey::Wanted };
+        *self =
+            Self { seen: self.cursor(), head: self.head, saved: self.saved, paging: true, survey, ..Self::default() };
     }
 
     fn cursor(&self) -> u64 {
-        self.unfinished.first().map_or(self.seen, |&first| first.min(self.seen))
+        let firsts = [self.unfinished.first().copied(), self.skipped.map(|(first, _)| first)];
+        firsts.into_iter().flatten().fold(self.seen, u64::min)
     }
 }

@@ -4,13 +4,13 @@
 
 mod backlog;
 mod follower;
-mod loss;
+mod retry;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use self::backlog::Backlog;
-use self::follower::Follower;
-use self::loss::Loss;
+use self::follower::{Follower, TRACKED};
+use self::retry::Retry;
 use super::archive::Archive;
 use super::instance::{Fetch, Instance, Key, Request};
 use super::sending::Sending;
@@ -19,9 +19,12 @@ use crate::journal::{Cursor, Journal, Record};
 use crate::member::MemberId;
 use crate::outcome::Verdict;
 use crate::seat::Seat;
+use crate::wire::PAGE_LEN;
 
-/// The ticks in which a member may still finish by itself, and one more for so many bytes of the value.
+/// The ticks in which a member may still finish by itself, and then those in which the voters should answer. Each is one
+/// more for so many bytes of the value.
 const GRACE: u64 = 2;
+const PATIENCE: u64 = 10;
 const BYTES_PER_TICK: usize = 2 << 20;
 
 #[derive(Debug)]
@@ -35,57 +38,79 @@ pub(super) struct CatchUp {
     /// may never name one t + 1 times.
     to_query: BTreeSet<Key>,
     backlog: Backlog,
+    /// So many of one voter's decisions may be unfinished before its next page, which then still fits its budget.
+    most_unfinished: usize,
+    /// Of the stuck values that were given up.
+    refetch: Retry,
+    /// Whether the voters' lists have been read to their ends since the start, once that is wanted.
+    surveyed: Option<bool>,
 }
 
 #[derive(Debug, Default)]
 struct Peer {
     follower: Follower,
-    loss: Loss,
+    /// Pending if something of its was dropped and no instance remembers that.
+    resync: Retry,
     /// What it has asked for that takes a pass over every instance. That is done once a tick, however often it asks.
-    wants_afresh: bool,
+    wants_repeat: bool,
     wants_queries: bool,
 }
 
 impl CatchUp {
-    pub(super) fn new(seat: &Seat, cursors: &BTreeMap<Cursor, u64>) -> Self {
+    pub(super) fn new(seat: &Seat, peer_budget: usize, cursors: &BTreeMap<Cursor, u64>) -> Self {
         let follower = |member| Follower::from_cursor(cursors.get(&Cursor::Followed(member)).copied().unwrap_or(0));
         let peers = seat.params.member_ids().take(seat.reach());
         let peers = peers.map(|member| Peer { follower: follower(member), ..Peer::default() }).collect();
-        let (needs_tick, to_query, backlog) = Default::default();
-        Self { seat: seat.clone(), now: 0, peers, needs_tick, to_query, backlog }
+        let mentions = peer_budget / Instance::mention_cost(seat.params.voters());
+        let most_unfinished = mentions.clamp(2 * PAGE_LEN, TRACKED / 2) - PAGE_LEN;
+        let (now, needs_tick, to_query, backlog, refetch, surveyed) = Default::default();
+        Self { seat: seat.clone(), now, peers, needs_tick, to_query, backlog, most_unfinished, refetch, surveyed }
     }
 
     pub(super) fn needs_tick(&self) -> bool {
-        !self.needs_tick.is_empty() || !self.to_query.is_empty() || self.backlog.is_waiting()
+        !self.needs_tick.is_empty()
+            || !self.to_query.is_empty()
+            || self.backlog.needs_tick()
+            || self.refetch.is_pending()
     }
 
     pub(super) fn tick(&mut self, table: &mut Table, sending: &mut Sending, archive: &mut Archive<impl Journal>) {
         self.now += 1;
+        if self.refetch.take_due(self.now) {
+            for voter in self.seat.peers() {
+                if self.peers[voter.index()].follower.skipped() > 0 {
+                    self.at_next_tick(voter).follower.rewind();
+                }
+            }
+        }
         for member in std::mem::take(&mut self.needs_tick) {
             let peer = &mut self.peers[member.index()];
-            if peer.loss.take_resync(self.now) {
+            if peer.resync.take_due(self.now) {
                 sending.request_resync(member);
                 peer.follower.rewind();
-            } else if peer.loss.is_pending() {
+            } else if peer.resync.is_pending() {
                 self.needs_tick.insert(member);
             }
             peer.follower.catch_up_to(0);
             let wants_queries = std::mem::take(&mut peer.wants_queries);
-            if std::mem::take(&mut peer.wants_afresh) {
-                self.link_afresh(member, table, sending, archive);
-            } else if wants_queries {
-                query_all(member, table, sending);
+            if std::mem::take(&mut peer.wants_repeat) {
+                self.repeat_all(member, table, sending, archive);
+            }
+            if wants_queries {
+                self.query_all(member, table, sending);
             }
             self.follow(member, sending, archive);
         }
         for key in std::mem::take(&mut self.to_query) {
             for voter in self.seat.peers() {
-                if !matches!(table[key].fetch, Fetch::Due(_)) && table[key].sequence_at(voter).is_none() {
+                if !matches!(table[key].fetch, Some(Fetch::Due(_))) && table[key].sequence_at(voter).is_none() {
                     sending.request(&mut table[key], voter, Request::Query);
                 }
             }
         }
-        self.backlog.tick();
+        while let Some(key) = self.backlog.next_overdue(self.now) {
+            self.set_fetch(&mut table[key], Some(Fetch::Stuck { pruned: false }));
+        }
     }
 
     /// Repeats to `peer` what this member has said and asked in live instances, and reads its list again.
@@ -96,30 +121,26 @@ impl CatchUp {
         sending: &mut Sending,
         archive: &mut Archive<impl Journal>,
     ) {
-        sending.announce_head(peer, archive);
-        if !self.seat.params.is_voter(peer) {
-            return;
+        if sending.on_restart(peer) {
+            self.note_loss(peer);
         }
-        for key in table.select(Instance::is_open) {
-            let instance = &mut table[key];
-            sending.repeat(instance, peer);
-            if matches!(instance.fetch, Fetch::Asking(_)) && instance.sequence_at(peer).is_some() {
-                instance.request(peer, Request::Ask);
-            }
+        self.repeat_all(peer, table, sending, archive);
+        if self.seat.params.is_voter(peer) {
+            table.select(|_| true).into_iter().for_each(|key| table[key].on_restart(peer));
+            self.query_all(peer, table, sending);
+            self.peers[peer.index()].follower.rewind();
+            self.follow(peer, sending, archive);
         }
-        query_all(peer, table, sending);
-        self.peers[peer.index()].follower.rewind();
-        self.follow(peer, sending, archive);
     }
 
     pub(super) fn on_resync(&mut self, from: MemberId) {
-        self.at_next_tick(from).wants_afresh = true;
+        self.at_next_tick(from).wants_repeat = true;
     }
 
     /// Notes that something from `peer` was dropped and no instance remembers it.
     pub(super) fn note_loss(&mut self, peer: MemberId) {
         let now = self.now;
-        self.at_next_tick(peer).loss.note(now);
+        self.at_next_tick(peer).resync.plan(now);
     }
 
     pub(super) fn on_head(&mut self, from: MemberId, head: u64) {
@@ -128,18 +149,19 @@ impl CatchUp {
         peer.wants_queries = true;
     }
 
-    /// Says whether the page was asked for.
-    pub(super) fn on_page(&mut self, from: MemberId, head: u64, is_empty: bool) -> bool {
-        let follower = &mut self.peers[from.index()].follower;
-        follower.catch_up_to(head);
-        follower.take_page(is_empty)
+    /// Returns the number of the first decision in the page that is news.
+    pub(super) fn on_page(&mut self, from: MemberId, start: u64, head: u64, is_empty: bool) -> Option<u64> {
+        self.peers[from.index()].follower.take_page(start, head, is_empty)
     }
 
     /// Notes a decision in a voter's list. `instance` is what it is of, if that is live. `paged` says that a page named it.
     pub(super) fn on_done(&mut self, from: MemberId, sequence: u64, instance: Option<&mut Instance>, paged: bool) {
         let has_ended = instance.as_ref().is_none_or(|instance| instance.verdict.is_some());
-        self.peers[from.index()].follower.see(sequence, has_ended);
-        if let Some(instance) = instance.filter(|instance| paged && !instance.paged) {
+        let follower = &mut self.peers[from.index()].follower;
+        follower.see(sequence, has_ended);
+        // Only what holds up the voter's next page is asked about, so it cannot have the others asked without end.
+        let is_counted = paged && (has_ended || follower.is_unfinished(sequence));
+        if let Some(instance) = instance.filter(|instance| is_counted && !instance.paged) {
             instance.paged = true;
             self.to_query.insert(instance.key);
         }
@@ -151,7 +173,7 @@ impl CatchUp {
         if let Some(cursor) = follower.due_cursor() {
             archive.journal_mut().write(Record::Cursor(Cursor::Followed(voter), cursor));
         }
-        if let Some(start) = follower.due_page() {
+        if let Some(start) = follower.due_page(self.most_unfinished) {
             sending.request_page(voter, start);
         } else if follower.has_unattended_gap() {
             self.needs_tick.insert(voter);
@@ -166,6 +188,35 @@ impl CatchUp {
                 self.follow(voter, sending, archive);
             }
         }
+    }
+
+    /// Says whether the lists of n − t voters, this one among them, have been read to their ends since the start. The
+    /// first call asks for them.
+    pub(super) fn survey(&mut self, sending: &mut Sending, archive: &mut Archive<impl Journal>) -> bool {
+        if self.surveyed.is_none() {
+            for voter in self.seat.peers() {
+                self.peers[voter.index()].follower.survey();
+                self.follow(voter, sending, archive);
+            }
+        }
+        let others = || self.peers.iter().filter(|peer| peer.follower.is_surveyed()).count();
+        *self.surveyed.insert(self.surveyed == Some(true) || 1 + others() >= self.seat.params.quorum())
+    }
+
+    #[cfg(feature = "sim")]
+    pub(super) fn skip_survey(&mut self) {
+        self.surveyed = Some(true);
+    }
+
+    /// How many decisions this member lacks, and how many of those it has given up for now, by the word of t + 1 voters.
+    pub(super) fn behind(&self) -> (u64, usize) {
+        let by_one_honest = |count: fn(&Follower) -> u64| {
+            let mut counts: Vec<_> =
+                self.seat.peers().map(|voter| count(&self.peers[voter.index()].follower)).collect();
+            counts.sort_unstable_by(|a, b| b.cmp(a));
+            counts.get(self.seat.params.tolerated()).copied().unwrap_or(0)
+        };
+        (by_one_honest(Follower::behind), by_one_honest(|follower| follower.skipped() as u64) as usize)
     }
 
     /// Says whether an instance may open on the voters' word. If not, [`take_deferred`](Self::take_deferred) gives it later.
@@ -183,7 +234,7 @@ impl CatchUp {
 
     pub(super) fn on_opened(&mut self, instance: &mut Instance, sending: &mut Sending) {
         self.backlog.forget_deferred(instance.key);
-        for voter in self.seat.peers().filter(|voter| self.peers[voter.index()].loss.is_pending()) {
+        for voter in self.seat.peers().filter(|voter| self.peers[voter.index()].resync.is_pending()) {
             sending.request(instance, voter, Request::Recall);
         }
         self.plan_fetch(instance);
@@ -194,31 +245,64 @@ impl CatchUp {
         let is_wanted = instance.is_open() && instance.verdict.is_none() && !instance.has_failed();
         if let Some(Verdict::Value(len)) = instance.verdicts.reaching(self.seat.params.one_honest())
             && is_wanted
-            && instance.fetch == Fetch::Unplanned
+            && instance.fetch.is_none()
         {
+            instance.fetch_len = len;
             let due = self.now + if instance.paged { 0 } else { GRACE + (len / BYTES_PER_TICK) as u64 };
-            instance.fetch = self.backlog.plan(instance.key, len, due);
+            self.set_fetch(instance, Some(Fetch::Due(due)));
         }
     }
 
     /// Asks for the next value that is due and has room, and returns its instance.
     pub(super) fn start_fetch(&mut self, table: &mut Table, sending: &mut Sending) -> Option<Key> {
-        let (key, len) = self.backlog.take_due(self.now)?;
-        let instance = &mut table[key];
-        instance.fetch = Fetch::Asking(len);
+        let instance = &mut table[self.backlog.next_due(self.now)?];
+        let len = instance.fetch_len;
+        self.set_fetch(instance, Some(Fetch::Asking(self.now + PATIENCE + (len / BYTES_PER_TICK) as u64)));
         instance.trust(self.seat.params.code().symbol_len(len));
         for voter in instance.verdicts.backers(Verdict::Value(len)).iter() {
             sending.request(instance, voter, Request::Ask);
         }
         // More than t + 1 voters may have to answer, and the DONE of the others may be far back in their lists.
         if instance.paged {
-            self.to_query.insert(key);
+            self.to_query.insert(instance.key);
         }
+        Some(instance.key)
+    }
+
+    /// Notes that a voter has pruned the value. Returns the verdict once an honest one has, which shows that the
+    /// application has no more use for the value.
+    pub(super) fn on_gone(&mut self, instance: &mut Instance, from: MemberId) -> Option<Verdict> {
+        let verdict = instance.is_fetching().then_some(Verdict::Value(instance.fetch_len))?;
+        instance.gone.insert(from);
+        let sources = instance.verdicts.backers(verdict).iter().filter(|&voter| !instance.gone.contains(voter)).count();
+        if sources < self.seat.params.one_honest() {
+            self.set_fetch(instance, Some(Fetch::Stuck { pruned: true }));
+        }
+        (instance.gone.len() >= self.seat.params.one_honest()).then_some(verdict)
+    }
+
+    /// Gives up a stuck value that there is no room to keep, and returns its instance to be removed. It is found again
+    /// in the voters' lists. One in which this member has spoken stays, within the limits that let it speak.
+    pub(super) fn give_up(
+        &mut self,
+        table: &Table,
+        sending: &mut Sending,
+        archive: &mut Archive<impl Journal>,
+    ) -> Option<Key> {
+        let key = std::iter::from_fn(|| self.backlog.take_excess(self.most_unfinished / 4))
+            .find(|&key| !table[key].journaled)?;
+        for voter in self.seat.peers() {
+            if let Some(sequence) = table[key].sequence_at(voter) {
+                self.peers[voter.index()].follower.skip(sequence);
+                self.follow(voter, sending, archive);
+            }
+        }
+        self.refetch.plan(self.now);
         Some(key)
     }
 
     pub(super) fn cancel_fetch(&mut self, instance: &mut Instance) {
-        self.backlog.cancel(instance.key, std::mem::take(&mut instance.fetch));
+        self.set_fetch(instance, None);
     }
 
     pub(super) fn forget(&mut self, instance: &mut Instance) {
@@ -227,16 +311,35 @@ impl CatchUp {
         self.to_query.remove(&instance.key);
     }
 
+    fn set_fetch(&mut self, instance: &mut Instance, fetch: Option<Fetch>) {
+        let (before, len) = (std::mem::replace(&mut instance.fetch, fetch), instance.fetch_len);
+        before.into_iter().for_each(|before| self.backlog.remove(instance.key, before, len));
+        fetch.into_iter().for_each(|fetch| self.backlog.add(instance.key, fetch, len));
+    }
+
+    /// Makes due to `peer` again what this member has said and asked in live instances.
+    fn repeat_all(&self, peer: MemberId, table: &mut Table, sending: &mut Sending, archive: &Archive<impl Journal>) {
+        sending.announce_head(peer, archive);
+        if self.seat.params.is_voter(peer) {
+            for key in table.select(Instance::is_open) {
+                sending.repeat(&mut table[key], peer);
+                if table[key].is_fetching() && table[key].sequence_at(peer).is_some() {
+                    table[key].request(peer, Request::Ask);
+                }
+            }
+        }
+    }
+
+    /// Asks a voter for each DONE that this member waits for, but for those that its budget would only drop again.
+    fn query_all(&self, voter: MemberId, table: &mut Table, sending: &mut Sending) {
+        let has_room = !self.peers[voter.index()].resync.is_pending();
+        for key in table.select(|it| (it.is_open() || (it.paged && has_room)) && it.sequence_at(voter).is_none()) {
+            sending.request(&mut table[key], voter, Request::Query);
+        }
+    }
+
     fn at_next_tick(&mut self, member: MemberId) -> &mut Peer {
         self.needs_tick.insert(member);
         &mut self.peers[member.index()]
-    }
-}
-
-/// Asks a voter for each DONE that this member waits for.
-fn query_all(voter: MemberId, table: &mut Table, sending: &mut Sending) {
-    for key in table.select(|instance| (instance.is_open() || instance.paged) && instance.sequence_at(voter).is_none())
-    {
-        sending.request(&mut table[key], voter, Request::Query);
     }
 }

@@ -7,7 +7,7 @@ use crate::coding::Code;
 use crate::wire::{Message, SymbolKind};
 
 /// A symbol of this length is always let in.
-pub(super) const SHORT: usize = 1 << 10;
+pub(crate) const SHORT: usize = 1 << 10;
 
 /// How far past its own round of the binary agreement a voter listens.
 const ROUNDS_AHEAD: u32 = 3;

@@ -5,7 +5,6 @@ use bytes::Bytes;
 use super::gate::{Gate, Need, SHORT};
 use crate::coding::Code;
 use crate::machine::SymbolPair;
-use crate::outcome::same;
 use crate::stage::Inbound;
 use crate::wire::{Message, Pass, Slot, Source, SymbolKind};
 
@@ -28,6 +27,8 @@ pub(super) struct Inbox {
     pub(super) lead: Option<usize>,
     /// The number that the sender's DONE gave its decision.
     pub(super) sequence: Option<u64>,
+    /// Whether the sender has restarted since the first of these came. Then no reference to them is safe.
+    pub(super) predates_restart: bool,
     /// Whether the sender has contradicted itself.
     pub(super) conflict: bool,
     /// The bytes that the sender's budget is charged with.
@@ -131,13 +132,24 @@ impl Inbox {
         self.parked().iter().filter_map(Message::payload).map(Bytes::len).sum()
     }
 
+    #[cfg(feature = "sim")]
+    pub(super) fn admitted_bytes(&self) -> usize {
+        self.received[..self.admitted]
+            .iter()
+            .filter(|it| is_heavy(it))
+            .filter_map(Message::payload)
+            .map(Bytes::len)
+            .sum()
+    }
+
     /// The bytes that it takes, without the payloads.
     pub(super) fn footprint(&self) -> usize {
         size_of::<Self>() + self.received.capacity() * size_of::<Message>() + self.references.capacity() * 4
     }
 
-    pub(super) fn longest(&self) -> usize {
-        self.lengths.into_iter().max().unwrap_or(0) as usize
+    pub(super) fn longest(&self, counts: impl Fn(SymbolKind) -> bool) -> usize {
+        let kinds = SymbolKind::ALL.into_iter().filter(|&kind| counts(kind));
+        kinds.map(|kind| self.lengths[kind.index()]).max().unwrap_or(0) as usize
     }
 
     pub(super) fn has(&self, slot: Slot) -> bool {
@@ -149,10 +161,14 @@ impl Inbox {
         self.reported_long[pass as usize] || self.has(Slot::Symbol(SymbolKind::Own(pass)))
     }
 
-    /// An admitted symbol that equals `symbol`. It then gives up its own memory for that of `symbol`.
-    pub(super) fn find_equal(&mut self, symbol: &Bytes) -> Option<SymbolKind> {
+    /// An admitted symbol that `equals` finds to be `symbol`. It then gives up its own memory for that of `symbol`.
+    pub(super) fn find_equal(
+        &mut self,
+        symbol: &Bytes,
+        mut equals: impl FnMut(SymbolKind, &Bytes) -> bool,
+    ) -> Option<SymbolKind> {
         self.received[..self.admitted].iter_mut().find_map(|message| match message {
-            Message::Symbol(kind, received) if !kind.is_catch_up() && same(received, symbol) => {
+            Message::Symbol(kind, received) if !kind.is_catch_up() && equals(*kind, received) => {
                 received.clone_from(symbol);
                 Some(*kind)
             }

@@ -9,6 +9,7 @@ pub(crate) mod status;
 mod verdicts;
 
 use self::gate::Gate;
+pub(crate) use self::gate::SHORT;
 use self::inbox::Inbox;
 use self::outbox::Outbox;
 use self::verdicts::Verdicts;
@@ -38,14 +39,14 @@ impl Key {
 const MAX_PANICS: u8 = 3;
 
 /// How far the fetching of a decided value has come.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Fetch {
-    #[default]
-    Unplanned,
     /// It begins at this tick, or when there is room after that.
     Due(u64),
-    /// The voters that have decided are asked for a value of this length.
-    Asking(usize),
+    /// The voters that have decided are asked, and have until this tick.
+    Asking(u64),
+    /// They have not answered, or too many of them have pruned the value. An answer still counts.
+    Stuck { pruned: bool },
 }
 
 /// What a member can want of a voter.
@@ -90,7 +91,9 @@ pub(crate) struct Instance {
     pub(crate) verdicts: Verdicts,
     /// The voters that have pruned the value.
     pub(crate) gone: VoterSet,
-    pub(crate) fetch: Fetch,
+    pub(crate) fetch: Option<Fetch>,
+    /// The length of the value that is fetched.
+    pub(crate) fetch_len: usize,
     /// Whether it was learned from a page of decisions, and so is over at some voter.
     pub(crate) paged: bool,
     /// The bytes that it counts with among this member's open proposals.
@@ -118,7 +121,8 @@ impl Instance {
             verdict: None,
             verdicts: Verdicts::default(),
             gone: VoterSet::default(),
-            fetch: Fetch::Unplanned,
+            fetch: None,
+            fetch_len: 0,
             paged: false,
             load: None,
             dirty: false,
@@ -135,6 +139,15 @@ impl Instance {
 
     pub(crate) fn has_failed(&self) -> bool {
         self.panics >= MAX_PANICS
+    }
+
+    /// Whether the voters that have decided have been asked for the value.
+    pub(crate) fn is_fetching(&self) -> bool {
+        matches!(self.fetch, Some(Fetch::Asking(_) | Fetch::Stuck { .. }))
+    }
+
+    pub(crate) fn is_stuck(&self) -> bool {
+        matches!(self.fetch, Some(Fetch::Stuck { .. }))
     }
 
     pub(crate) fn proposal(&self) -> Option<&Proposal> {

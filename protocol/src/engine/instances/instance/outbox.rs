@@ -5,6 +5,7 @@
 
 use bytes::Bytes;
 
+use super::gate::SHORT;
 use super::inbox::Inbox;
 use crate::coding::Codeword;
 use crate::engine::instances::windows::{Lane, Windows};
@@ -31,6 +32,23 @@ struct Delivery {
     waiting: Vec<usize>,
     /// One bit for each kind of symbol that went as itself.
     literals: u16,
+    comparisons: Comparisons,
+}
+
+/// Whether a large symbol of this voter's equals another on the link. Each pair is read once, however often the peer
+/// has everything repeated.
+#[derive(Clone, Debug, Default)]
+struct Comparisons(Vec<(SymbolKind, Source, bool)>);
+
+impl Comparisons {
+    fn equal(&mut self, kind: SymbolKind, other: Source, len: usize, compare: impl FnOnce() -> bool) -> bool {
+        let known = self.0.iter().find(|known| (known.0, known.1) == (kind, other)).map(|known| known.2);
+        known.unwrap_or_else(|| {
+            let equal = compare();
+            self.0.extend((len > SHORT).then_some((kind, other, equal)));
+            equal
+        })
+    }
 }
 
 /// The link that items are sent on.
@@ -132,7 +150,7 @@ impl Outbox {
     /// Makes everything due to `peer` again.
     pub(super) fn rewind(&mut self, peer: MemberId) {
         if let Some(delivery) = self.deliveries.get_mut(peer.index()) {
-            *delivery = Delivery::default();
+            *delivery = Delivery { comparisons: std::mem::take(&mut delivery.comparisons), ..Delivery::default() };
         }
     }
 
@@ -140,10 +158,11 @@ impl Outbox {
     pub(super) fn send(&mut self, link: &mut Link) -> [bool; 2] {
         let mut blocked = [false; 2];
         let Some(delivery) = self.deliveries.get_mut(link.peer.index()) else { return blocked };
-        let Delivery { next, waiting, literals } = std::mem::take(delivery);
-        let mut delivery = Delivery { next: self.items.len(), waiting: Vec::new(), literals };
+        let mut delivery = std::mem::take(delivery);
+        let (next, waiting) =
+            (std::mem::replace(&mut delivery.next, self.items.len()), std::mem::take(&mut delivery.waiting));
         for index in waiting.into_iter().chain(next..self.items.len()) {
-            let (lane, sent) = match self.form(index, delivery.literals, link) {
+            let (lane, sent) = match self.form(index, &mut delivery, link) {
                 Form::Needless => continue,
                 Form::NotYet => {
                     delivery.waiting.push(index);
@@ -172,7 +191,8 @@ impl Outbox {
         blocked
     }
 
-    fn form(&self, index: usize, literals: u16, link: &mut Link) -> Form {
+    fn form(&self, index: usize, delivery: &mut Delivery, link: &mut Link) -> Form {
+        let Delivery { literals, comparisons, .. } = delivery;
         let item = &self.items[index];
         if self.withholding && !item.leads_to_early_decision(link.instance.protocol()) {
             return Form::NotYet;
@@ -185,9 +205,14 @@ impl Outbox {
                 otherwise = Form::NotYet;
             }
             // The receiver's own copy spares making the symbol, and while there is none it need not be made.
-            let mut copies =
-                [SymbolKind::Own(*pass), SymbolKind::Initial].into_iter().filter_map(|kind| inbox?.symbol(kind));
-            let is_at_hand = codeword.is_at_hand(link.peer) || copies.any(|copy| codeword.has(link.peer, copy));
+            let mut fits = |of| {
+                let copy = inbox.and_then(|inbox| inbox.symbol(of));
+                copy.is_some_and(|copy| {
+                    comparisons.equal(*kind, Source::Receiver(of), copy.len(), || codeword.has(link.peer, copy))
+                })
+            };
+            let is_at_hand =
+                codeword.is_at_hand(link.peer) || fits(SymbolKind::Own(*pass)) || fits(SymbolKind::Initial);
             if !is_at_hand && matches!(otherwise, Form::NotYet) {
                 return otherwise;
             }
@@ -200,12 +225,14 @@ impl Outbox {
         if !self.saves_bytes || kind.is_catch_up() || kind == SymbolKind::Leader {
             return Form::Literal;
         }
-        let sent_before = SymbolKind::ALL.into_iter().find(|&earlier| {
-            literals >> earlier.index() & 1 == 1
-                && self.symbol(earlier, link.peer).is_some_and(|sent| same(sent, symbol))
+        let mut equals = |source, other: &Bytes| comparisons.equal(kind, source, symbol.len(), || same(other, symbol));
+        let mut sent = SymbolKind::ALL.into_iter().filter(|earlier| *literals >> earlier.index() & 1 == 1);
+        let sent_before =
+            sent.find(|&it| self.symbol(it, link.peer).is_some_and(|sent| equals(Source::Sender(it), sent)));
+        let source = sent_before.map(Source::Sender).or_else(|| {
+            let inbox = link.inbox.as_mut().filter(|inbox| !inbox.predates_restart)?;
+            inbox.find_equal(symbol, |of, other| equals(Source::Receiver(of), other)).map(Source::Receiver)
         });
-        let source =
-            sent_before.map(Source::Sender).or_else(|| link.inbox.as_mut()?.find_equal(symbol).map(Source::Receiver));
         source.map_or(otherwise, |source| Form::Reference(kind, source))
     }
 }

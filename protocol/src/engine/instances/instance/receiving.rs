@@ -3,10 +3,11 @@
 use super::gate::Need;
 use super::inbox::Inbox;
 use super::{Cost, Instance, Request};
+use crate::id::Protocol;
 use crate::member::MemberId;
 use crate::outcome::Verdict;
 use crate::params::Params;
-use crate::stage::Jobs;
+use crate::stage::{Jobs, Stage};
 use crate::wire::{Message, Source, SymbolKind};
 
 /// What the engine's table and a name take for one instance, at most.
@@ -31,11 +32,21 @@ impl Instance {
         if let Some(inbox) = &mut self.inboxes[from.index()] {
             inbox.receive(message, &self.gate, params.code());
         }
-        is_long && self.gate.trust(self.length_of_one_honest(params))
+        is_long && self.trust_voters(params)
     }
 
     pub(crate) fn receive_reference(&mut self, from: MemberId, kind: SymbolKind, source: Source) {
-        self.inbox(from).receive_reference(kind, source);
+        // A voter writes before it speaks. So this refers to a symbol that it has forgotten, and not to one that it may yet say.
+        let is_to_forgotten = matches!(source, Source::Receiver(_)) && !self.journaled;
+        let inbox = self.inbox(from);
+        if !is_to_forgotten {
+            inbox.receive_reference(kind, source);
+        }
+    }
+
+    /// Notes that the voter has restarted, and may have forgotten what it has sent.
+    pub(crate) fn on_restart(&mut self, voter: MemberId) {
+        self.inboxes[voter.index()].iter_mut().for_each(|inbox| inbox.predates_restart = true);
     }
 
     pub(crate) fn receive_done(&mut self, from: MemberId, sequence: u64, verdict: Verdict) {
@@ -73,9 +84,14 @@ impl Instance {
         self.inboxes[from.index()].as_ref().is_some_and(|inbox| inbox.conflict) && self.blamed.insert(from)
     }
 
+    /// What a DONE costs its sender's budget while the instance is not open.
+    pub(crate) fn mention_cost(voters: usize) -> usize {
+        Self::fixed_cost(voters) + Inbox::default().footprint()
+    }
+
     /// Works out anew what the voter's messages cost. Until the instance opens, each voter pays for all of it.
     pub(crate) fn recharge(&mut self, from: MemberId) -> Option<Cost> {
-        let fixed = size_of::<Self>() + size_of_val(&self.inboxes[..]) + TABLE_ENTRY;
+        let fixed = Self::fixed_cost(self.inboxes.len());
         let inbox = self.inboxes[from.index()].as_mut()?;
         let now = inbox.parked_bytes() + if self.gate.open { 0 } else { fixed + inbox.footprint() };
         let before = std::mem::replace(&mut inbox.charged, now);
@@ -102,19 +118,32 @@ impl Instance {
         self.inboxes[from.index()].as_ref().map_or(0, |inbox| inbox.charged)
     }
 
+    /// The bytes in the long symbols and values that the gate has let in.
+    #[cfg(feature = "sim")]
+    pub(crate) fn admitted_bytes(&self) -> usize {
+        self.inboxes.iter().flatten().map(|inbox| inbox.admitted_bytes()).sum()
+    }
+
+    fn fixed_cost(voters: usize) -> usize {
+        size_of::<Self>() + voters * size_of::<Option<Box<Inbox>>>() + TABLE_ENTRY
+    }
+
     fn inbox(&mut self, from: MemberId) -> &mut Inbox {
         let inbox = &mut self.inboxes[from.index()];
         self.mentions += usize::from(inbox.is_none());
         inbox.get_or_insert_default()
     }
 
-    /// The length that the symbols of t + 1 voters reach. Every rule that needs a symbol of another length than this
-    /// voter's own needs t + 1 of them.
-    fn length_of_one_honest(&self, params: &Params) -> usize {
-        let mut lengths: Vec<_> = self.inboxes.iter().flatten().map(|inbox| inbox.longest()).collect();
-        if lengths.len() < params.one_honest() {
-            return 0;
-        }
-        *lengths.select_nth_unstable_by(params.tolerated(), |a, b| b.cmp(a)).1
+    /// Lets in the length that the symbols of t + 1 voters reach, and says whether that is new. Every rule that needs a
+    /// symbol of another length than this voter's own needs t + 1 of them.
+    ///
+    /// Honest voters echo a faulty leader, who can give each of them other broadcasts. So until a broadcast is sure to
+    /// end, only symbols of a decided value count, and the leader's quota alone lets in the rest.
+    pub(crate) fn trust_voters(&mut self, params: &Params) -> bool {
+        let may_not_end = matches!(self.id.protocol(), Protocol::Broadcast { .. }) && self.stage < Stage::Hmdm;
+        let counts = |kind: SymbolKind| kind.is_catch_up() || !may_not_end;
+        let mut lengths: Vec<_> = self.inboxes.iter().flatten().map(|inbox| inbox.longest(counts)).collect();
+        lengths.len() >= params.one_honest()
+            && self.gate.trust(*lengths.select_nth_unstable_by(params.tolerated(), |a, b| b.cmp(a)).1)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Fetch, Instance};
+use super::Instance;
 use crate::id::{InstanceId, Protocol};
 use crate::member::MemberId;
 use crate::seat::Seat;
@@ -15,10 +15,14 @@ use crate::wire::{Pass, Phase, Slot, SymbolKind};
 pub struct EngineStatus {
     /// How many instances are open and have not retired.
     pub live: usize,
-    /// The oldest of those.
+    /// The oldest of those, after those that are stuck.
     pub instances: Vec<InstanceStatus>,
     /// By member, the bytes held within [`Limits::peer_budget`](crate::Limits::peer_budget).
     pub held_bytes: Vec<usize>,
+    /// How many decisions t + 1 voters have made that this member has yet to make.
+    pub behind: u64,
+    /// How many of those are of a value that too few voters serve: see [`Waiting::Stuck`].
+    pub stuck: usize,
 }
 
 /// How far a live instance has come.
@@ -59,6 +63,8 @@ pub enum Waiting {
     Done,
     /// A restart: it kept panicking.
     Restart,
+    /// More voters that still have the decided value. Those that were asked have pruned it, or do not answer.
+    Stuck,
 }
 
 impl fmt::Display for Waiting {
@@ -73,6 +79,7 @@ impl fmt::Display for Waiting {
             Self::Value => "a value is decided, and too few of its symbols have arrived",
             Self::Done => "decided, and kept until enough voters have decided too",
             Self::Restart => "it kept panicking, and is set aside until a restart",
+            Self::Stuck => "a value is decided, and too few voters serve it; bring one back, or abandon it",
         })
     }
 }
@@ -80,6 +87,7 @@ impl fmt::Display for Waiting {
 pub(crate) fn status_of(instance: &Instance, seat: &Seat) -> InstanceStatus {
     let (reason, slots) = awaited(instance, seat);
     let is_silent = |voter: &MemberId| match &instance.inboxes[voter.index()] {
+        _ if instance.gone.contains(*voter) && reason == Waiting::Stuck => false,
         Some(inbox) if reason == Waiting::Done => inbox.sequence.is_none(),
         Some(inbox) => !slots.iter().any(|&slot| inbox.has(slot)),
         None => true,
@@ -103,7 +111,8 @@ fn awaited(instance: &Instance, seat: &Seat) -> (Waiting, Vec<Slot>) {
     match instance.stage {
         _ if instance.verdict.is_some() => (Waiting::Done, Vec::new()),
         _ if instance.has_failed() => (Waiting::Restart, Vec::new()),
-        _ if instance.fetch != Fetch::Unplanned || !seat.is_voter() => (Waiting::Value, symbols(&[SymbolKind::Share])),
+        _ if instance.is_stuck() => (Waiting::Stuck, symbols(&[SymbolKind::Share])),
+        _ if instance.fetch.is_some() || !seat.is_voter() => (Waiting::Value, symbols(&[SymbolKind::Share])),
         Stage::Hmdm => (Waiting::Value, symbols(&[SymbolKind::Correct, SymbolKind::Yours(protocol.last_pass())])),
         Stage::Brba => (Waiting::Ready, vec![Slot::Ready]),
         Stage::Abba => {

@@ -4,7 +4,7 @@ use bytes::Bytes;
 
 use super::Lifecycle;
 use crate::engine::event::Event;
-use crate::engine::instances::instance::{Fetch, Key, Request};
+use crate::engine::instances::instance::{Key, Request};
 use crate::engine::instances::windows::Lane;
 use crate::fault::{Fault, FaultKind};
 use crate::id::{InstanceId, Protocol};
@@ -34,8 +34,9 @@ impl<J: Journal> Lifecycle<J> {
                 self.follow(from);
             }
             Ok(Packet::Page { start, head, decisions }) if from_voter => {
-                let was_asked_for = self.catch_up.on_page(from, head, decisions.is_empty());
-                for (sequence, (id, verdict)) in (start..=u64::MAX).zip(decisions).filter(|_| was_asked_for) {
+                let first = self.catch_up.on_page(from, start, head, decisions.is_empty());
+                let rows = (start..=u64::MAX).zip(decisions);
+                for (sequence, (id, verdict)) in rows.filter(|row| first.is_some_and(|first| row.0 >= first)) {
                     match check(&self.seat, from, &id, &Body::Done { sequence, verdict }) {
                         Ok(()) => self.on_done(from, &id, sequence, verdict, true),
                         Err(kind) => return self.out.blame(from, id, kind),
@@ -88,6 +89,10 @@ impl<J: Journal> Lifecycle<J> {
         let (instance, one_honest) = (&mut self.table[key], self.seat.params.one_honest());
         let granted = instance.id.member() == Some(from) && self.admission.try_grant(instance);
         let backed = !instance.is_open() && instance.mentions() >= one_honest;
+        // An honest voter speaks of a broadcast only after its leader has.
+        if backed && instance.id.protocol() == (Protocol::Broadcast { leader: self.seat.me }) {
+            self.out.events.push(Event::Forgotten { instance: instance.id.clone() });
+        }
         if granted || (backed && self.catch_up.make_room_for(key)) {
             self.open_and_admit(key);
         } else if wider {
@@ -119,7 +124,7 @@ impl<J: Journal> Lifecycle<J> {
         let instance = &mut self.table[key];
         let is_first = instance.sequence_at(from).is_none();
         instance.receive_done(from, sequence, verdict);
-        let (decided, fetch) = (instance.verdict, instance.fetch);
+        let (decided, is_fetching) = (instance.verdict, instance.is_fetching());
         let backed = instance.verdicts.reaching(self.seat.params.one_honest());
         self.take_in(key, from, false);
         match (decided, backed) {
@@ -127,7 +132,7 @@ impl<J: Journal> Lifecycle<J> {
             (Some(_), _) => self.retire_if_safe(key),
             (None, None) => {}
             (None, Some(Verdict::Value(_))) => {
-                if is_first && matches!(fetch, Fetch::Asking(_)) {
+                if is_first && is_fetching {
                     self.sending.request(&mut self.table[key], from, Request::Ask);
                 }
                 self.catch_up.plan_fetch(&mut self.table[key]);
@@ -140,14 +145,11 @@ impl<J: Journal> Lifecycle<J> {
         }
     }
 
-    /// One honest voter that has pruned a value shows that the application has no more use for it.
     fn on_gone(&mut self, from: MemberId, id: &InstanceId) {
         let Some(key) = self.table.key(id) else { return };
-        let instance = &mut self.table[key];
-        let Fetch::Asking(len) = instance.fetch else { return };
-        instance.gone.insert(from);
-        if instance.gone.len() >= self.seat.params.one_honest() {
-            self.decide(key, Verdict::Value(len), None);
+        match self.catch_up.on_gone(&mut self.table[key], from) {
+            Some(verdict) => self.decide(key, verdict, None),
+            None => self.start_fetches(),
         }
     }
 

@@ -44,7 +44,7 @@ impl<J: Journal> Lifecycle<J> {
         Self {
             table: Table::default(),
             admission: Admission::new(&seat, limits),
-            catch_up: CatchUp::new(&seat, cursors),
+            catch_up: CatchUp::new(&seat, limits.peer_budget, cursors),
             sending: Sending::new(&seat, limits.send_window),
             archive: Archive::new(journal, decisions, cursors.get(&Cursor::Pruned).copied().unwrap_or(0)),
             out: Output::default(),
@@ -73,14 +73,16 @@ impl<J: Journal> Lifecycle<J> {
 
     /// Takes an input of the application's, within the limits. Only a repeat of the first is no conflict.
     pub(crate) fn submit(&mut self, id: &InstanceId, proposal: Proposal) -> Result<(), Error> {
-        if let Some(earlier) = self.table.find(id).and_then(Instance::proposal) {
+        let is_lead = matches!(proposal, Proposal::Lead(..));
+        let live = self.table.find(id).filter(|instance| !is_lead || instance.verdict.is_none());
+        if let Some(earlier) = live.and_then(Instance::proposal) {
             return if same(&earlier.value(), &proposal.value()) { Ok(()) } else { Err(Error::Conflict) };
         }
         match self.journal().ending(id) {
             Some(Ending::Abandoned) => return Err(Error::Abandoned),
             // It is still given to a live instance, since voters that have not decided may need it.
             Some(Ending::Decided(decision)) => self.archive.check_late(id, decision, &proposal)?,
-            None if matches!(proposal, Proposal::Lead(..)) && !self.may_lead(id, proposal.len()) => {
+            None if is_lead && !self.may_lead(id, proposal.len()) => {
                 return Err(Error::Busy("open broadcasts"));
             }
             None => self.admission.check_room(proposal.len())?,
@@ -116,18 +118,35 @@ impl<J: Journal> Lifecycle<J> {
 
     pub(crate) fn tick(&mut self) {
         self.catch_up.tick(&mut self.table, &mut self.sending, &mut self.archive);
+        self.sending.tick();
         self.start_fetches();
     }
 
     pub(crate) fn needs_tick(&self) -> bool {
-        self.catch_up.needs_tick()
+        self.catch_up.needs_tick() || self.sending.needs_tick()
     }
 
     pub(crate) fn status(&self, most: usize) -> EngineStatus {
-        let live = self.table.select(Instance::is_open);
+        let mut live = self.table.select(Instance::is_open);
+        live.sort_by_key(|&key| !self.table[key].is_stuck());
+        let (behind, given_up) = self.catch_up.behind();
+        let stuck = given_up + live.partition_point(|&key| self.table[key].is_stuck());
         let instances = live.iter().take(most).map(|&key| status_of(&self.table[key], &self.seat)).collect();
         let held_bytes = self.seat.params.member_ids().map(|member| self.admission.held_for(member)).collect();
-        EngineStatus { live: live.len(), instances, held_bytes }
+        EngineStatus { live: live.len(), instances, held_bytes, behind, stuck }
+    }
+
+    /// For the simulator, whose committees are known to be new when they begin.
+    #[cfg(feature = "sim")]
+    pub(crate) fn skip_survey(&mut self) {
+        self.catch_up.skip_survey();
+    }
+
+    /// For the simulator: the bytes that undecided instances have let in, whoever sent them.
+    #[cfg(feature = "sim")]
+    pub(crate) fn holdings(&self) -> Vec<(&InstanceId, usize)> {
+        let keys = self.table.select(|instance| instance.verdict.is_none() && instance.fetch.is_none());
+        keys.into_iter().map(|key| (&self.table[key].id, self.table[key].admitted_bytes())).collect()
     }
 
     /// Gives an instance an input, unless it is over or has one of that kind.
@@ -173,6 +192,8 @@ impl<J: Journal> Lifecycle<J> {
             if let Some(key) = self.catch_up.start_fetch(&mut self.table, &mut self.sending) {
                 self.table[key].enter(Stage::Hmdm, &mut self.out);
                 self.admit_all(key);
+            } else if let Some(key) = self.catch_up.give_up(&self.table, &mut self.sending, &mut self.archive) {
+                self.remove(key);
             } else if let Some(key) = self.catch_up.take_deferred() {
                 self.open_and_admit(key);
             } else {
@@ -212,8 +233,23 @@ impl<J: Journal> Instances for Lifecycle<J> {
         self.give(id, Commitment::Proposal(proposal));
     }
 
-    fn has_started(&self, id: &InstanceId) -> bool {
-        self.table.find(id).map_or_else(|| self.journal().ending(id).is_some(), |it| it.proposal().is_some())
+    fn is_used(&self, id: &InstanceId) -> bool {
+        let is_over = |it: &Instance| it.verdict.or(it.verdicts.reaching(self.seat.params.one_honest())).is_some();
+        self.table
+            .find(id)
+            .map_or_else(|| self.journal().ending(id).is_some(), |it| it.proposal().is_some() || is_over(it))
+    }
+
+    fn knows_what_is_used(&mut self) -> bool {
+        self.catch_up.survey(&mut self.sending, &mut self.archive)
+    }
+
+    fn set_horizon(&mut self, batches: Vec<u64>, epoch: u64) {
+        for key in self.admission.set_horizon(batches, epoch) {
+            if self.admission.try_grant(&mut self.table[key]) {
+                self.open_and_admit(key);
+            }
+        }
     }
 
     fn verdict(&self, id: &InstanceId) -> Option<Verdict> {

@@ -8,7 +8,7 @@ use crate::engine::interface::Ended;
 use crate::error::Error;
 use crate::fault::FaultKind;
 use crate::id::InstanceId;
-use crate::journal::{Commitment, Ending, Journal, Record};
+use crate::journal::{Commitment, Decision, Ending, Journal, Proposal, Proposed, Record};
 use crate::outcome::{Outcome, Verdict};
 use crate::stage::{Notice, Report, Stage, Ticket};
 use crate::wire::{BinaryMessage, Body, Message, Pass, Phase, SymbolKind};
@@ -25,6 +25,9 @@ impl<J: Journal> Lifecycle<J> {
                 instance.release_symbols();
                 instance.enter(Stage::Hmdm, &mut self.out);
                 self.sending.mark_dirty(instance);
+                if instance.trust_voters(&self.seat.params) {
+                    self.admit_all(key);
+                }
             }
             Notice::Decide(outcome) => self.decide_on(key, outcome),
             Notice::DecideEarly(outcome) => {
@@ -125,7 +128,13 @@ impl<J: Journal> Lifecycle<J> {
         if instance.verdict.is_some() {
             return;
         }
-        let (id, sequence) = (instance.id.clone(), self.archive.decide(instance, verdict, outcome.as_ref()));
+        let id = instance.id.clone();
+        let Decision { sequence, proposed, pruned, .. } = self.archive.decide(instance, verdict, outcome.as_ref());
+        // An honest leader's value wins, unless the leader has sent another and forgotten that.
+        if let (Some(Proposal::Lead(value, _)), Proposed::Other(_), false) = (instance.proposal(), proposed, pruned) {
+            self.out.events.push(Event::Forgotten { instance: id.clone() });
+            self.ended.push_back(Ended::Lost(id.clone(), value.clone()));
+        }
         let value = outcome.clone().filter(|_| matches!(verdict, Verdict::Value(_))).and_then(Outcome::into_value);
         if let (InstanceId::ReliableAgreement(name), None) = (&id, instance.ready()) {
             self.out.events.push(Event::Voted { name: name.clone(), vote: verdict != Verdict::NoValue });

@@ -7,6 +7,8 @@ use crate::params::{ENTRY_HEADER, MAX_BATCH};
 /// A batch that is still taking entries, or waits for its turn.
 #[derive(Debug, Default)]
 pub(super) struct Draft {
+    /// What its entries' positions call it.
+    pub(super) number: u64,
     pub(super) bytes: Vec<u8>,
     pub(super) entries: u32,
     /// How many of the bytes are in the journal.

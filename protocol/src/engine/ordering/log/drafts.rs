@@ -5,41 +5,64 @@ use std::collections::{BTreeMap, VecDeque};
 use bytes::Bytes;
 
 use super::batch::{self, Draft};
+use super::placement::{self, ASIDE, Placement};
 use crate::error::Error;
 use crate::id::{InstanceId, Name};
 use crate::journal::{Commitment, Journal, Position, Receipt, Record};
 use crate::member::MemberId;
 use crate::params::ENTRY_HEADER;
 
+/// Two processes with one key can spoil each other's batches for ever. So after this many losses the drafts wait for the
+/// next append or start.
+const MAX_LOSSES: usize = 8;
+
 #[derive(Debug)]
 pub(crate) struct Drafts {
     me: MemberId,
-    /// The number of the first draft's batch.
-    first: u64,
+    /// How many drafts have been broadcast at least once.
+    sent: u64,
+    /// In the order of their numbers.
     drafts: VecDeque<Draft>,
     /// The bytes in the drafts, and the most that there may be.
     queued: usize,
     limit: usize,
+    losses: usize,
 }
 
 impl Drafts {
-    pub(super) fn new(me: MemberId, first: u64, limit: usize) -> Self {
-        Self { me, first, drafts: VecDeque::new(), queued: 0, limit }
+    pub(super) fn new(me: MemberId, sent: u64, limit: usize) -> Self {
+        Self { me, sent, drafts: VecDeque::new(), queued: 0, limit, losses: 0 }
     }
 
     pub(super) fn len(&self) -> usize {
         self.drafts.len()
     }
 
+    /// The length of the next draft to broadcast.
     pub(super) fn first_len(&self) -> Option<usize> {
-        self.drafts.front().map(|draft| draft.bytes.len())
+        self.drafts.front().filter(|_| self.losses < MAX_LOSSES).map(|draft| draft.bytes.len())
     }
 
-    pub(super) fn take_first(&mut self) -> Bytes {
-        let batch = self.drafts.pop_front().unwrap_or_default().bytes;
-        self.queued -= batch.len();
-        self.first += 1;
-        batch.into()
+    pub(super) fn sent(&self) -> u64 {
+        self.sent
+    }
+
+    /// Gives the first draft to be broadcast as batch `number`.
+    pub(super) fn take_first(&mut self, number: u64, journal: &mut impl Journal) -> Bytes {
+        let draft = self.drafts.pop_front().unwrap_or_default();
+        self.queued -= draft.bytes.len();
+        self.sent = self.sent.max(draft.number + 1);
+        placement::note_carrier(journal, number, draft.number);
+        if draft.saved > 0 {
+            journal.write(Record::Retire(saved_as(self.me, &draft)));
+        }
+        draft.bytes.into()
+    }
+
+    /// Takes back the draft that batch `number` was to carry, since something else was decided there.
+    pub(crate) fn put_back(&mut self, number: u64, batch: &[u8], journal: &impl Journal) {
+        self.losses += 1;
+        self.insert(placement::draft_in(journal, number), [batch], false);
     }
 
     /// Accepts all of the entries, or none. One whose key has been seen keeps its position.
@@ -48,13 +71,15 @@ impl Drafts {
         entries: &[(Bytes, Option<Name>)],
         journal: &mut impl Journal,
     ) -> Result<Vec<Position>, Error> {
+        self.losses = 0;
+        let stands = |receipt: &Receipt| placement::of(journal, receipt.position.batch) != Placement::Lost;
         let (mut keys, mut size) = (BTreeMap::new(), 0);
         for (entry, key) in entries {
             let mut is_new = true;
             if let Some(key) = key {
                 let digest: [u8; 32] = blake3::hash(entry).into();
                 is_new = !keys.contains_key(key);
-                let (first, position) = *keys.entry(key).or_insert_with(|| match journal.receipt(key) {
+                let (first, position) = *keys.entry(key).or_insert_with(|| match journal.receipt(key).filter(stands) {
                     Some(receipt) => (receipt.digest, Some(receipt.position)),
                     None => (digest, None),
                 });
@@ -82,41 +107,52 @@ impl Drafts {
 
     /// Writes the entries that no batch has taken since they were accepted.
     pub(crate) fn save(&mut self, journal: &mut impl Journal) {
-        for (number, draft) in (self.first..).zip(&mut self.drafts) {
-            let unsaved = &draft.bytes[std::mem::replace(&mut draft.saved, draft.bytes.len())..];
-            if !unsaved.is_empty() {
-                let id = InstanceId::Batch { member: self.me, number };
-                journal.write(Record::Commit(id, Commitment::Entry(Bytes::copy_from_slice(unsaved))));
-            }
+        for draft in self.drafts.iter_mut().filter(|draft| draft.saved < draft.bytes.len()) {
+            let unsaved =
+                Bytes::copy_from_slice(&draft.bytes[std::mem::replace(&mut draft.saved, draft.bytes.len())..]);
+            journal.write(Record::Commit(saved_as(self.me, draft), Commitment::Entry(unsaved)));
         }
     }
 
-    /// Takes back a draft after a restart, and says whether the instance was one. Drafts come in order.
-    pub(crate) fn restore(&mut self, id: &InstanceId, past: &[Commitment]) -> bool {
-        if !matches!(*id, InstanceId::Batch { member, number } if member == self.me && number >= self.first) {
-            return false;
-        }
-        let mut draft = Draft::default();
-        for commitment in past {
-            if let Commitment::Entry(entries) = commitment {
-                batch::entries(entries).for_each(|entry| draft.push(&entries[entry]));
+    /// Takes back a draft after a restart, and says whether the instance was one.
+    pub(crate) fn restore(&mut self, id: &InstanceId, past: &[Commitment], journal: &mut impl Journal) -> bool {
+        let InstanceId::Batch { number, .. } = *id else { return false };
+        let pieces =
+            past.iter().filter_map(|it| if let Commitment::Entry(piece) = it { Some(&piece[..]) } else { None });
+        let is_draft = pieces.clone().next().is_some() && number >= self.sent;
+        if is_draft {
+            self.insert(number % ASIDE, pieces, number >= ASIDE);
+            // The first release saved a draft under its batch's own id.
+            if number < ASIDE {
+                journal.write(Record::Retire(id.clone()));
             }
         }
-        draft.saved = draft.bytes.len();
-        self.queued += draft.saved;
-        self.drafts.push_back(draft);
-        true
+        is_draft
+    }
+
+    fn insert<'a>(&mut self, number: u64, pieces: impl IntoIterator<Item = &'a [u8]>, is_saved: bool) {
+        let mut draft = Draft { number, ..Draft::default() };
+        pieces.into_iter().for_each(|piece| batch::entries(piece).for_each(|entry| draft.push(&piece[entry])));
+        draft.saved = if is_saved { draft.bytes.len() } else { 0 };
+        self.queued += draft.bytes.len();
+        self.drafts.insert(self.drafts.partition_point(|earlier| earlier.number < number), draft);
     }
 
     /// Puts an entry into the last draft, or into a new one.
     fn push(&mut self, entry: &[u8]) -> Position {
         if !self.drafts.back().is_some_and(|draft| draft.has_room(entry)) {
-            self.drafts.push_back(Draft::default());
+            let number = self.drafts.back().map_or(0, |last| last.number + 1).max(self.sent);
+            self.drafts.push_back(Draft { number, ..Draft::default() });
         }
         let last = self.drafts.len() - 1;
-        let position = Position { batch: self.first + last as u64, offset: self.drafts[last].entries };
+        let position = Position { batch: self.drafts[last].number, offset: self.drafts[last].entries };
         self.drafts[last].push(entry);
         self.queued += ENTRY_HEADER + entry.len();
         position
     }
+}
+
+/// A draft is not saved under its batch's id, since a batch that this member has forgotten may run and retire there.
+fn saved_as(me: MemberId, draft: &Draft) -> InstanceId {
+    InstanceId::Batch { member: me, number: ASIDE + draft.number }
 }

@@ -21,7 +21,7 @@ pub(super) fn take_part(log: &LogProgress, delivered: &[u64], instances: &mut im
         return subset::members(epoch, instances);
     }
     let own = contribution(epoch, me);
-    let is_wanted = !instances.has_started(&own) && instances.verdict(&inclusion(epoch, me)).is_none();
+    let is_wanted = !instances.is_used(&own) && instances.verdict(&inclusion(epoch, me)).is_none();
     if is_wanted && instances.may_lead(&own, size_of_val(delivered)) {
         let counts = delivered.iter().flat_map(|count| count.to_be_bytes()).collect();
         instances.start(&own, Proposal::lead(&instances.seat().params, counts, None));

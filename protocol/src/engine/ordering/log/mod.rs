@@ -11,9 +11,11 @@
 mod batch;
 mod drafts;
 mod epochs;
+mod placement;
 pub(crate) mod reading;
 
 use self::drafts::Drafts;
+use self::placement::Placement;
 use crate::engine::event::Event;
 use crate::engine::interface::Instances;
 use crate::fault::FaultKind;
@@ -25,6 +27,11 @@ use crate::seat::Seat;
 /// The most full batches of one member that are under way at once. One that has room waits until none is, so batches
 /// grow with the load and no timer is needed.
 const IN_FLIGHT: u64 = 4;
+/// A voter's batches are taken up only so far past the first that is missing, and so far past the first that no epoch
+/// has taken. Contributions are taken up for so many epochs.
+pub(crate) const PAST_DELIVERED: u64 = 16;
+const PAST_AGREED: u64 = 128;
+pub(crate) const EPOCHS_AHEAD: u64 = 4;
 
 /// What the log keeps in memory. It does not grow with the log.
 #[derive(Debug)]
@@ -34,6 +41,8 @@ pub(crate) struct Log {
     /// For each voter, how many of its batches have been decided here, with none missing.
     delivered: Vec<u64>,
     pub(crate) drafts: Drafts,
+    /// No batch of this member's before this one is free.
+    next_batch: u64,
     /// Whether one of the log's instances has decided or retired since it last moved.
     awake: bool,
 }
@@ -43,7 +52,8 @@ impl Log {
         progress.agreed.resize(seat.params.voters(), 0);
         progress.ordered.resize(seat.params.voters(), 0);
         let drafts = Drafts::new(seat.me, progress.sealed, append_queue);
-        Self { seat: seat.clone(), delivered: progress.ordered.clone(), progress, drafts, awake: true }
+        let next_batch = progress.ordered.get(seat.me.index()).map_or(0, |&ordered| ordered.max(progress.sealed));
+        Self { seat: seat.clone(), delivered: progress.ordered.clone(), progress, drafts, next_batch, awake: true }
     }
 
     pub(crate) fn length(&self) -> u64 {
@@ -52,8 +62,10 @@ impl Log {
 
     pub(crate) fn index_of(&self, position: Position, journal: &impl Journal) -> Option<u64> {
         let ordered = self.progress.ordered.get(self.seat.me.index())?;
-        let first = (position.batch < *ordered).then(|| journal.placement(position.batch))??;
-        Some(first + u64::from(position.offset))
+        match (position.batch < *ordered).then(|| placement::of(journal, position.batch))? {
+            Placement::At(first) => Some(first + u64::from(position.offset)),
+            Placement::NotYet | Placement::Lost => None,
+        }
     }
 
     pub(super) fn wake(&mut self) {
@@ -68,18 +80,24 @@ impl Log {
         self.broadcast_drafts(instances);
     }
 
+    /// The first batch after a start waits for the voters' word on which numbers are taken. A member that had forgotten
+    /// might otherwise send the same bytes under the same number, and take the old entries for the new.
     fn broadcast_drafts(&mut self, instances: &mut impl Instances) {
-        while let Some(len) = self.drafts.first_len() {
-            let (member, number) = (self.seat.me, self.progress.sealed);
-            let in_flight = number.saturating_sub(self.delivered[member.index()]);
+        while let Some(len) = self.drafts.first_len().filter(|_| instances.knows_what_is_used()) {
+            let (member, number) = (self.seat.me, self.next_batch.max(self.delivered[self.seat.me.index()]));
+            let in_flight = number - self.delivered[member.index()];
             let is_due = in_flight == 0 || (self.drafts.len() > 1 && in_flight < IN_FLIGHT);
             let id = InstanceId::Batch { member, number };
             if !is_due || !instances.may_lead(&id, len) {
                 return;
             }
-            self.progress.sealed += 1;
-            instances.journal_mut().write(Record::Log(self.progress.clone()));
-            instances.start(&id, Proposal::lead(&self.seat.params, self.drafts.take_first(), None));
+            self.next_batch = number + 1;
+            if !instances.is_used(&id) {
+                let batch = self.drafts.take_first(number, instances.journal_mut());
+                self.progress.sealed = self.drafts.sent();
+                instances.journal_mut().write(Record::Log(self.progress.clone()));
+                instances.start(&id, Proposal::lead(&self.seat.params, batch, None));
+            }
         }
     }
 
@@ -97,6 +115,9 @@ impl Log {
                 break;
             }
         }
+        let ends = self.delivered.iter().zip(&self.progress.agreed);
+        let ends = ends.map(|(delivered, agreed)| (delivered + PAST_DELIVERED).min(agreed + PAST_AGREED));
+        instances.set_horizon(ends.collect(), self.progress.epoch + EPOCHS_AHEAD);
         if self.progress != before {
             instances.journal_mut().write(Record::Log(self.progress.clone()));
         }
@@ -126,9 +147,10 @@ impl Log {
         else {
             return instances.emit(Event::fault(member, id, FaultKind::MalformedBatch));
         };
-        journal.write(Record::Segment(Segment { index, member, batch: number }));
+        let segment = Segment { index, member, batch: number };
+        journal.write(Record::Segment(segment));
         if member == self.seat.me {
-            journal.write(Record::Placed { batch: number, index });
+            placement::place(journal, segment);
         }
         self.progress.length += count;
     }

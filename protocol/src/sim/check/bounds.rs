@@ -1,0 +1,45 @@
+//! What each faulty member has made the honest ones hold and do.
+
+use crate::engine::{EPOCHS_AHEAD, PAST_DELIVERED};
+use crate::id::Protocol;
+use crate::journal::Journal;
+use crate::sim::member::Member;
+use crate::sim::violation::{Property, Violation};
+use crate::sim::world::World;
+use crate::{InstanceId, MemberId, SubsetId};
+
+/// The kinds of symbol that one voter can send in a broadcast. An honest one sends half of them, unless it ends.
+const SYMBOL_KINDS: usize = 6;
+
+pub(super) fn violations(world: &World<Member>) -> Vec<Violation> {
+    let (setup, mut found) = (&world.setup, Vec::new());
+    let params = &setup.params;
+    let honest = || setup.honest().map(|me| (me, &world.nodes[me.index()]));
+    let decided = |id: InstanceId| honest().any(|(_, node)| node.process.engine.journal().ending(&id).is_some());
+    let first_undecided = |id: &dyn Fn(u64) -> InstanceId| (0..).find(|&number| !decided(id(number))).unwrap_or(0);
+    let epoch = first_undecided(&|epoch| InstanceId::Inclusion { subset: SubsetId::Epoch(epoch), member: MemberId(0) });
+    for (me, node) in honest().filter(|_| !setup.faulty.is_empty()) {
+        found.extend(node.burden.check(me, params.voters(), &setup.limits, world.largest));
+        let engine = &node.process.engine;
+        let (holdings, decisions) = (engine.instances.holdings(), engine.journal().decisions(0, usize::MAX));
+        for &leader in setup.faulty.keys() {
+            let mut broken = |what| found.push(Property::Budget.broken(format!("member {me} {what} of {leader}")));
+            let is_led = |id: &InstanceId| id.protocol() == Protocol::Broadcast { leader };
+            let held: usize = holdings.iter().filter(|(id, _)| is_led(id) && id.name().is_some()).map(|it| it.1).sum();
+            let symbols = SYMBOL_KINDS * (params.voters() + params.tolerated()) / 2 + params.dimension();
+            if held > params.open_broadcasts() * symbols * world.largest {
+                broken(format!("holds {held} bytes in broadcasts"));
+            }
+            let batch = first_undecided(&|number| InstanceId::Batch { member: leader, number });
+            let is_far_ahead = |id: &InstanceId| match *id {
+                InstanceId::Batch { number, .. } => number >= batch + PAST_DELIVERED,
+                InstanceId::Contribution { subset: SubsetId::Epoch(number), .. } => number >= epoch + EPOCHS_AHEAD,
+                _ => false,
+            };
+            if let Some((id, _)) = decisions.iter().find(|(id, _)| is_led(id) && is_far_ahead(id)) {
+                broken(format!("keeps {id}, which is far ahead of the log,"));
+            }
+        }
+    }
+    found
+}
