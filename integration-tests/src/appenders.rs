@@ -12,7 +12,7 @@ use crate::wait::wait_until;
 
 const CLIENTS_PER_MEMBER: usize = 4;
 
-/// An entry and its place. Its text is also its retry key.
+/// An entry and its place. The first word of its text is its retry key.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
 struct Entry {
     index: usize,
@@ -26,7 +26,7 @@ struct Acknowledgement {
 }
 
 fn target(text: &str) -> String {
-    format!("log?key={text}&wait=5s")
+    format!("log?key={}&wait=5s", text.split(' ').next().unwrap())
 }
 
 /// Clients that each append one entry after another, and send each again under its key until it is acknowledged.
@@ -57,6 +57,14 @@ impl Appenders {
             });
         }
         all
+    }
+
+    /// Appends one more entry, which is the key and then spaces up to this length, and waits for its index.
+    #[track_caller]
+    pub fn append(&self, cluster: &Cluster, member: usize, key: &str, length: usize) {
+        let text = key.to_owned() + &" ".repeat(length - key.len());
+        let Acknowledgement { index } = cluster.client(member).settle("POST", &target(&text), text.as_bytes()).json();
+        self.acknowledged.lock().unwrap().insert(Entry { index, member, text });
     }
 
     fn acknowledged_by(&self, member: usize) -> Vec<Entry> {
@@ -93,12 +101,18 @@ impl Appenders {
         }
     }
 
-    /// Lets each client have its last entry acknowledged, and sends every entry once more under its key. Every log must
-    /// then be exactly the acknowledged entries, each once and at its index.
+    /// Lets each client have its last entry acknowledged.
     #[track_caller]
-    pub fn finish(mut self, cluster: &Cluster) {
+    pub fn stop(&mut self) {
         self.finishing.store(true, Ordering::Relaxed);
         self.crew.join();
+    }
+
+    /// Stops, and sends every entry once more under its key. Every log must then be exactly the acknowledged entries,
+    /// each once and at its index.
+    #[track_caller]
+    pub fn finish(mut self, cluster: &Cluster) {
+        self.stop();
         let expected: Vec<_> = self.acknowledged.lock().unwrap().iter().cloned().collect();
         for entry in &expected {
             let again = cluster.client(entry.member).settle("POST", &target(&entry.text), entry.text.as_bytes());

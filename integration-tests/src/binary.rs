@@ -8,8 +8,10 @@ use std::{env, fs};
 
 const CRATES: [&str; 4] = ["protocol", "transport", "actors", "node"];
 
+/// The present `acool`.
+///
 /// Cargo lets no package depend on another's binary, so it may be missing or stale when this one is tested alone.
-pub(crate) static BINARY: LazyLock<PathBuf> = LazyLock::new(|| {
+pub static BINARY: LazyLock<PathBuf> = LazyLock::new(|| {
     if let Some(chosen) = env::var_os("ACOOL_BINARY") {
         return workspace().join(chosen);
     }

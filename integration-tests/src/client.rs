@@ -4,6 +4,7 @@ use std::io::{BufRead, BufReader, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::time::Duration;
 
+use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use ureq::Agent;
 use ureq::http::Request;
@@ -33,6 +34,18 @@ pub struct Reply {
     pub status: u16,
     /// Its body.
     pub body: Vec<u8>,
+}
+
+/// A line of `/v1/decisions`.
+#[derive(Debug, PartialEq, Eq, Deserialize)]
+pub struct Decision {
+    /// Its place among the member's decisions.
+    pub cursor: u64,
+    kind: String,
+    name: String,
+    leader: Option<usize>,
+    /// The length of its value, if it has one.
+    pub bytes: Option<usize>,
 }
 
 impl Client {
@@ -105,11 +118,25 @@ impl Client {
         self.send("GET", "status", b"").json()
     }
 
+    /// The member's decisions from a cursor on.
+    #[track_caller]
+    pub fn decisions(&self, from: u64) -> Vec<Decision> {
+        self.list(&format!("decisions?from={from}"))
+    }
+
     /// Reads a stream to its present end.
     #[track_caller]
     pub(crate) fn list<T: DeserializeOwned>(&self, target: &str) -> Vec<T> {
         let body = self.settle("GET", target, b"").expect(200).body;
         serde_json::Deserializer::from_slice(&body).into_iter().map(Result::unwrap).collect()
+    }
+}
+
+impl Decision {
+    /// The instance's path under `/v1/`.
+    pub fn instance(&self) -> String {
+        let leader = self.leader.map_or(String::new(), |leader| format!("/{leader}"));
+        format!("{}s{leader}/{}", self.kind, self.name)
     }
 }
 

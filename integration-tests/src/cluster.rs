@@ -2,12 +2,13 @@
 
 use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::{fs, thread};
 
 use tempfile::TempDir;
 
+use crate::binary::BINARY;
 use crate::client::{Client, Outcome};
 use crate::host::{Host, Subnet};
 use crate::outcomes::Outcomes;
@@ -22,6 +23,7 @@ const TAIL: usize = 40;
 pub struct Cluster {
     running: BTreeMap<usize, Process>,
     hosts: Vec<Host>,
+    programs: Vec<PathBuf>,
     clients: Vec<Client>,
     pub(crate) outcomes: Arc<Outcomes>,
     runs: Cell<usize>,
@@ -39,19 +41,25 @@ impl Cluster {
 
     /// Writes a committee for loopback, with further options for `acool init`, and starts nobody.
     pub fn init(members: usize, options: &str) -> Self {
+        Self::init_by(&BINARY, members, options)
+    }
+
+    /// The same, with another build of `acool`, which the members then run too.
+    pub fn init_by(acool: &Path, members: usize, options: &str) -> Self {
         let subnet = Subnet::claim();
-        Self::new((0..members).map(|member| subnet.host(member)).collect(), subnet, options)
+        Self::new(acool, (0..members).map(|member| subnet.host(member)).collect(), subnet, options)
     }
 
     /// Writes a committee with one voter on each of these hosts, and starts nobody.
     pub fn init_on(hosts: Vec<Host>) -> Self {
-        Self::new(hosts, Subnet::claim(), "")
+        Self::new(&BINARY, hosts, Subnet::claim(), "")
     }
 
-    fn new(hosts: Vec<Host>, subnet: Subnet, options: &str) -> Self {
+    fn new(acool: &Path, hosts: Vec<Host>, subnet: Subnet, options: &str) -> Self {
         let (running, clients, outcomes, runs) = Default::default();
-        let mut cluster = Self { running, hosts, clients, outcomes, runs, dir: TempDir::new().unwrap(), subnet };
-        cluster.run(None, "init", &format!("init net --nodes {} {options}", cluster.hosts.len())).succeeds();
+        let (programs, dir) = (vec![acool.into(); hosts.len()], TempDir::new().unwrap());
+        let mut cluster = Self { running, hosts, programs, clients, outcomes, runs, dir, subnet };
+        cluster.tool(acool, &format!("init net --nodes {} {options}", cluster.hosts.len())).succeeds();
         let voters = cluster.read("committee.toml")["voters"].as_array().unwrap().len();
         for (member, host) in cluster.hosts.iter().enumerate() {
             let others = (0..voters).filter(|&voter| voter != member).map(|voter| cluster.hosts[voter].multiaddr());
@@ -111,15 +119,30 @@ impl Cluster {
         self.running.keys().copied().collect()
     }
 
-    fn run(&self, namespace: Option<&str>, label: &str, arguments: &str) -> Process {
+    fn run(&self, program: &Path, namespace: Option<&str>, label: &str, arguments: &str) -> Process {
         let log = self.dir.path().join(format!("{:03}-{label}.log", self.runs.replace(self.runs.get() + 1)));
-        Process::start(self.dir.path(), namespace, arguments, log)
+        Process::start(program, self.dir.path(), namespace, arguments, log)
+    }
+
+    /// Runs a program that belongs to no member. Relative paths begin above `net/`.
+    pub fn tool(&self, program: &Path, arguments: &str) -> Process {
+        self.run(program, None, "tool", arguments)
+    }
+
+    /// Replaces `acool` on a member's host. A process that runs goes on as it is.
+    pub fn install(&mut self, member: usize, program: &Path) {
+        self.programs[member] = program.into();
     }
 
     /// Runs `acool ARGUMENTS --config` with a member's file, on its host. Relative paths begin above `net/`.
     pub fn command(&self, member: usize, arguments: &str) -> Process {
         let arguments = format!("{arguments} --config net/node{member}/node.toml");
-        self.run(self.hosts[member].namespace.as_deref(), &format!("member{member}"), &arguments)
+        self.run(
+            &self.programs[member],
+            self.hosts[member].namespace.as_deref(),
+            &format!("member{member}"),
+            &arguments,
+        )
     }
 
     /// Starts members, and waits until each serves its API.

@@ -8,8 +8,9 @@
 //! |---|---|
 //! | the tests on loopback | `cargo test -p acool-integration-tests` |
 //! | those that need root: partitions, packet loss, a full disk | `.ci/partitions` |
-//! | either against another build | `ACOOL_BINARY=target/release/acool` |
-//! | either with fuller logs | `ACOOL_LOG=debug` |
+//! | those that need the first release | `.ci/compatibility` |
+//! | the first two against another build | `ACOOL_BINARY=target/release/acool` |
+//! | any with fuller logs | `ACOOL_LOG=debug` |
 
 #![cfg(target_os = "linux")]
 
@@ -20,16 +21,19 @@ mod cluster;
 mod crew;
 mod host;
 mod outcomes;
+mod plan;
 mod process;
 mod proposers;
 mod status;
 mod wait;
 
 pub use appenders::Appenders;
-pub use client::{Client, Outcome, Reply};
+pub use binary::BINARY;
+pub use client::{Client, Decision, Outcome, Reply};
 pub use cluster::Cluster;
 pub use host::{Host, Subnet};
+pub use plan::{Kind, Plan};
 pub use process::Process;
-pub use proposers::{Plan, Proposers};
+pub use proposers::Proposers;
 pub use status::{Fault, Member, Status};
 pub use wait::{PATIENCE, wait_until};

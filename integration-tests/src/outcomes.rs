@@ -3,9 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use serde::Deserialize;
-
 use crate::client::{Client, Outcome};
+use crate::plan::Kind;
 use crate::wait::wait_until;
 
 #[derive(Debug)]
@@ -17,14 +16,6 @@ struct Report {
 /// The reports, by the instance's path under `/v1/`.
 #[derive(Debug, Default)]
 pub(crate) struct Outcomes(Mutex<BTreeMap<String, Report>>);
-
-#[derive(Deserialize)]
-struct Decision {
-    cursor: u64,
-    name: String,
-    leader: Option<usize>,
-    bytes: Option<usize>,
-}
 
 impl Outcomes {
     fn reports(&self) -> MutexGuard<'_, BTreeMap<String, Report>> {
@@ -61,18 +52,20 @@ impl Outcomes {
         }
     }
 
-    /// The member must come to list each reported instance once and no other, and to give the same outcomes.
+    /// The member must come to list each reported instance once and no other, and to give the same outcomes. Subsets are
+    /// never listed.
     #[track_caller]
     pub(crate) fn check_all(&self, client: &Client) {
         let length = |(instance, report): (&String, &Report)| (instance.clone(), report.outcome.as_ref().map(Vec::len));
-        let expected: Vec<_> = self.reports().iter().map(length).collect();
+        let is_listed = |(instance, _): &(String, _)| !instance.starts_with(Kind::Subset.route());
+        let expected: Vec<_> = self.reports().iter().map(length).filter(is_listed).collect();
         // Asking for an outcome first could prompt the member to fetch it, and hide that it does not catch up unasked.
         let mut listed = Vec::new();
         while listed.len() < expected.len() {
             wait_until(&format!("member {} has more than {} decisions", client.member, listed.len()), || {
                 let from = listed.last().map_or(0, |(cursor, _)| cursor + 1);
-                let page = client.list::<Decision>(&format!("decisions?from={from}"));
-                listed.extend(page.iter().map(|decision| (decision.cursor, decision.summary())));
+                let page = client.decisions(from);
+                listed.extend(page.iter().map(|decision| (decision.cursor, (decision.instance(), decision.bytes))));
                 !page.is_empty()
             });
         }
@@ -83,12 +76,5 @@ impl Outcomes {
         for instance in self.instances(|report| !report.by.contains(&client.member)) {
             self.record(client.member, &instance, client.outcome(&instance));
         }
-    }
-}
-
-impl Decision {
-    fn summary(&self) -> (String, Option<usize>) {
-        let kind = self.leader.map_or("agreements".into(), |leader| format!("broadcasts/{leader}"));
-        (format!("{kind}/{}", self.name), self.bytes)
     }
 }

@@ -4,7 +4,6 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
-use crate::binary::BINARY;
 use crate::wait::wait_until;
 
 /// A child process, which is killed when this is dropped or the thread that started it ends.
@@ -15,14 +14,14 @@ pub struct Process {
 }
 
 impl Process {
-    /// Runs `acool` in `dir`, with both of its outputs in the file `log`.
-    pub(crate) fn start(dir: &Path, namespace: Option<&str>, arguments: &str, log: PathBuf) -> Self {
+    /// Runs a program in `dir`, with both of its outputs in the file `log`.
+    pub(crate) fn start(program: &Path, dir: &Path, namespace: Option<&str>, arguments: &str, log: PathBuf) -> Self {
         let output = File::create(&log).unwrap();
         // Each of these programs turns into the next, so the child's id is that of `acool`.
         let child = Command::new("setpriv")
             .args(["--pdeathsig", "KILL"])
             .args(namespace.iter().flat_map(|name| ["ip", "netns", "exec", name]))
-            .arg(&*BINARY)
+            .arg(program)
             .args(arguments.split_whitespace())
             .current_dir(dir)
             .stdin(Stdio::null())
@@ -46,15 +45,21 @@ impl Process {
 
     /// Waits until it ends, which it must do with success.
     #[track_caller]
-    pub fn succeeds(mut self) {
-        assert_eq!(self.exit_code(), Some(0), "{}", self.output());
+    pub fn succeeds(self) {
+        self.ends_with(0);
+    }
+
+    /// Waits until it ends, which it must do with this code, and returns what it printed.
+    #[track_caller]
+    pub fn ends_with(mut self, code: i32) -> String {
+        assert_eq!(self.exit_code(), Some(code), "{}", self.output());
+        self.output()
     }
 
     /// Waits until it ends, which it must do with an error that names `cause`.
     #[track_caller]
-    pub fn fails_with(mut self, cause: &str) {
-        let (code, output) = (self.exit_code(), self.output());
-        assert_eq!(code, Some(1), "{output}");
+    pub fn fails_with(self, cause: &str) {
+        let output = self.ends_with(1);
         let named = output.lines().any(|line| line.starts_with("error: ") && line.contains(cause));
         assert!(named && !output.contains("panicked"), "expected an error with {cause:?}:\n{output}");
     }

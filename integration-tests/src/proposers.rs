@@ -6,42 +6,9 @@ use crate::client::Client;
 use crate::cluster::Cluster;
 use crate::crew::{Crew, Shift};
 use crate::outcomes::Outcomes;
-
-/// A numbered series of instances, and each member's input to them.
-#[derive(Clone, Debug)]
-pub struct Plan {
-    name: String,
-    members: Vec<usize>,
-    /// One instance in so many is an agreement, and the others are broadcasts.
-    agreement_every: usize,
-    /// Value lengths, taken in turn.
-    lengths: Vec<usize>,
-    lanes: usize,
-}
+use crate::plan::Plan;
 
 impl Plan {
-    /// Agreements and broadcasts among these members, 16 at a time, of 40 B to 300 kB. The agreements take turns at
-    /// equal inputs, one dissenter and an even split.
-    pub fn new(name: &str, members: impl IntoIterator<Item = usize>) -> Self {
-        let lengths = [[40, 200, 3000, 40].repeat(7), vec![300_000]].concat();
-        Self { name: name.into(), members: members.into_iter().collect(), agreement_every: 2, lengths, lanes: 16 }
-    }
-
-    /// Gives every value this length.
-    pub fn length(self, bytes: usize) -> Self {
-        Self { lengths: vec![bytes], ..self }
-    }
-
-    /// Runs so many instances at a time.
-    pub fn at_once(self, lanes: usize) -> Self {
-        Self { lanes, ..self }
-    }
-
-    /// Makes only one instance in so many an agreement.
-    pub fn agreement_every(self, agreement_every: usize) -> Self {
-        Self { agreement_every, ..self }
-    }
-
     /// Runs `count` instances to their end.
     #[track_caller]
     pub fn run(self, cluster: &Cluster, count: usize) {
@@ -53,36 +20,14 @@ impl Plan {
         Proposers::start(cluster, self, Range { begun: 0, is_closed: false })
     }
 
-    /// An instance's path, and for each member that has an input, which variant of the value that is.
-    fn instance(&self, number: usize) -> (String, Vec<(usize, usize)>) {
-        let (turn, name, members) = (number / self.agreement_every, &self.name, &self.members);
-        if !number.is_multiple_of(self.agreement_every) {
-            let leader = members[(number - turn) % members.len()];
-            return (format!("broadcasts/{leader}/{name}-{number}"), vec![(leader, 0)]);
-        }
-        let variant = |place: usize| [0, usize::from(place == turn / 3 % members.len()), place % 2][turn % 3];
-        let inputs = members.iter().enumerate().map(|(place, &member)| (member, variant(place)));
-        (format!("agreements/{name}-{number}"), inputs.collect())
-    }
-
-    fn value(&self, number: usize, variant: usize) -> Vec<u8> {
-        let (word, length) = (format!("{variant}:{number}:{};", self.name), self.lengths[number % self.lengths.len()]);
-        let mut value = word.repeat(length.div_ceil(word.len())).into_bytes();
-        value.truncate(length);
-        value
-    }
-
     /// Gives a member its input, if it has one, and checks the outcome.
     fn take_part(&self, shift: &Shift, client: &Client, number: usize, outcomes: &Outcomes) -> Option<()> {
-        let (instance, inputs) = self.instance(number);
-        let Some(&(_, own)) = inputs.iter().find(|(member, _)| *member == client.member) else { return Some(()) };
-        let outcome = shift.insist(client, "PUT", &format!("{instance}?wait=5s"), &self.value(number, own))?.outcome();
-        let is_valid = match &outcome {
-            Some(value) => inputs.iter().any(|&(_, variant)| *value == self.value(number, variant)),
-            None => inputs.iter().any(|&(_, variant)| variant != own),
-        };
-        assert!(is_valid, "member {} decided in {instance} what the inputs do not allow", client.member);
-        outcomes.record(client.member, &instance, outcome);
+        let instance = self.instance(number);
+        let Some(input) = instance.input(client.member) else { return Some(()) };
+        let (path, member) = (&instance.path, client.member);
+        let outcome = shift.insist(client, "PUT", &format!("{path}?wait=5s"), &input)?.outcome();
+        assert!(instance.allows(&outcome), "member {member} decided in {path} what the inputs do not allow");
+        outcomes.record(member, path, outcome);
         Some(())
     }
 }

@@ -5,6 +5,8 @@ use serde::Deserialize;
 /// A member's view of its committee.
 #[derive(Debug, Deserialize)]
 pub struct Status {
+    /// The release that it runs.
+    pub version: String,
     /// Every member, by index.
     pub members: Vec<Member>,
     /// How many instances are open.
