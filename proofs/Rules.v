@@ -1,7 +1,9 @@
 (** The rules: what an honest member may say in one instance, given what the honest members have said before.
 
     Each rule is a condition that the code meets, and some are weaker than the code's. None says that anything must be
-    said, so a voter may also be slow, crash or forget what it has heard. *)
+    said, so a voter may also be slow, crash or forget what it has heard.
+
+    The simulator checks the same conditions, in protocol/src/sim/check/rules.rs: change both together. *)
 
 From Acool Require Export Setting.
 
@@ -134,7 +136,7 @@ Definition rule i w :=
           sender (pred1 v) i && (started || settled i true),
           started && heard (k + t) (fun j => said (Correct (symbol v j)) j || sender (has_symbol j (symbol v j)) j)
         | heard (k + t) (fun j => said (Share (symbol v j)) j || decided (has_symbol j (symbol v j)) j)]
-  (* `route` and `Engine::on_done`. *)
+  (* `route` and `Lifecycle::on_done`. *)
   | Decide None => confirmed false || heard (t + 1) (said (Decide None))
   | DecideBit b => [|| settled i b, confirmed b | heard (t + 1) (said (DecideBit b))]
   end.
@@ -149,7 +151,7 @@ Definition slot w :=
   | _ => w
   end.
 
-(** `Voice::say`, across restarts too. *)
+(** `Outbox::say`, across restarts too. *)
 Definition contradicts i w := says (fun u => (slot u == slot w) && (u != w)) i.
 
 (** Observers only decide. *)

@@ -3,8 +3,9 @@
 use bytes::Bytes;
 
 use super::process::{Flushed, Process};
+use super::trace::{Trace, Word};
 use crate::journal::MemoryJournal;
-use crate::stage::{Jobs, Tables, Traffic};
+use crate::stage::{Jobs, Report, Tables, Traffic};
 use crate::{Engine, Event, Lane, Limits, MemberId, Seat};
 
 pub(super) struct Member {
@@ -13,19 +14,22 @@ pub(super) struct Member {
     pub(super) events: Vec<Event>,
     tables: Tables,
     traffic: Traffic,
+    trace: Trace,
 }
 
 impl Member {
-    pub(super) fn new(seat: Seat, limits: Limits, journal: MemoryJournal) -> Self {
+    pub(super) fn new(seat: Seat, limits: Limits, journal: MemoryJournal, trace: Trace) -> Self {
         let (tables, traffic) = (Tables::new(&seat), Traffic::default());
-        Self { engine: Engine::new(seat, limits, journal), events: Vec::new(), tables, traffic }
+        Self { engine: Engine::new(seat, limits, journal), events: Vec::new(), tables, traffic, trace }
     }
 
     /// Starts again with nothing but the journal.
     pub(super) fn restart(&mut self, limits: Limits) {
         // A journal only ever holds the records of whole flushes.
-        self.events.extend(self.engine.flush().events);
-        let fresh = Self::new(self.engine.seat().clone(), limits, std::mem::take(self.engine.journal_mut()));
+        let events = self.engine.flush().events;
+        self.tell(events);
+        let journal = std::mem::take(self.engine.journal_mut());
+        let fresh = Self::new(self.engine.seat().clone(), limits, journal, self.trace.clone());
         *self = Self { events: std::mem::take(&mut self.events), ..fresh };
     }
 
@@ -36,6 +40,22 @@ impl Member {
         }
         self.engine.rebuild(None);
     }
+
+    fn report(&mut self, report: Report) {
+        if let (Some(instance), Some(word)) = (self.engine.instance_of(report.ticket), Word::of(&report.notice)) {
+            self.trace.borrow_mut().push((instance.clone(), self.engine.seat().me, word));
+        }
+        self.engine.report(report);
+    }
+
+    fn tell(&mut self, events: Vec<Event>) {
+        for event in events {
+            if let Event::Decided { instance, outcome, .. } = &event {
+                self.trace.borrow_mut().push((instance.clone(), self.engine.seat().me, Word::Decide(outcome.clone())));
+            }
+            self.events.push(event);
+        }
+    }
 }
 
 impl Process for Member {
@@ -45,7 +65,7 @@ impl Process for Member {
 
     fn flush(&mut self, mut delay: Option<&mut dyn FnMut(Jobs) -> Option<Jobs>>) -> Flushed {
         loop {
-            self.traffic.reports.drain(..).for_each(|report| self.engine.report(report));
+            std::mem::take(&mut self.traffic.reports).into_iter().for_each(|report| self.report(report));
             let batches = [self.engine.take_jobs(), std::mem::take(&mut self.traffic.jobs)];
             if batches.iter().all(Jobs::is_empty) {
                 break;
@@ -59,7 +79,7 @@ impl Process for Member {
         let flush = self.engine.flush();
         let is_output = |event: &Event| matches!(event, Event::Decided { .. } | Event::Ordered { .. });
         let output = flush.events.iter().any(is_output);
-        self.events.extend(flush.events);
+        self.tell(flush.events);
         Flushed { frames: flush.frames, output }
     }
 

@@ -35,6 +35,7 @@ mod scenario;
 mod schedule;
 mod setup;
 mod simulation;
+mod trace;
 mod violation;
 mod world;
 

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use bytes::Bytes;
 
 use super::inputs::rival;
+use super::trace::Trace;
 use super::violation::{Property, Violation};
 use crate::journal::{Dispersal, MemoryJournal, Position};
 use crate::{Engine, Error, InstanceId, MemberId, Name, Outcome, SubsetId};
@@ -65,12 +66,13 @@ impl Request {
     }
 }
 
-/// The inputs that honest members have accepted.
+/// The inputs that honest members have accepted, and what members said.
 #[derive(Debug, Default)]
 pub(super) struct History {
     pub(super) proposals: BTreeMap<InstanceId, BTreeMap<MemberId, Bytes>>,
     pub(super) entries: BTreeMap<(MemberId, Position), Bytes>,
     keys: BTreeMap<(MemberId, Name), Position>,
+    pub(super) trace: Trace,
 }
 
 impl History {

@@ -95,10 +95,11 @@ impl Simulation {
     }
 
     pub(super) fn start(setup: Setup) -> Self {
-        let limits = setup.limits;
-        let mut world = World::new(setup, |seat| Member::new(seat, limits, MemoryJournal::default()));
+        let (limits, history) = (setup.limits, History::default());
+        let mut world =
+            World::new(setup, |seat| Member::new(seat, limits, MemoryJournal::default(), history.trace.clone()));
         world.nodes.iter_mut().for_each(|node| node.process.engine.instances.skip_survey());
-        Self { world, history: History::default(), name: Name::new("sim").expect("a valid name"), latest: None }
+        Self { world, history, name: Name::new("sim").expect("a valid name"), latest: None }
     }
 }
 

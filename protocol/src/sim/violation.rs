@@ -31,6 +31,8 @@ named! {
         Quiescence = "quiescence",
         /// What a peer makes a member compare and code is in proportion to the bytes that it sends and reads.
         Work = "work",
+        /// Each message and decision follows from earlier ones, by the rules that the proofs assume.
+        Rules = "rules",
     }
 }
 

@@ -114,6 +114,29 @@ fn a_member_that_loses_its_journal_is_caught_contradicting_itself() {
 }
 
 #[test]
+fn a_member_that_acts_on_words_which_nobody_said_breaks_the_rules() {
+    // Member 0 gets the frames of another run, while in its own the others are silent.
+    let assert_refused = |own: &str, words: &[&str]| {
+        let [mut other, mut net] = [(); 2].map(|()| Simulation::new(params(4, Tuning::Paper)));
+        let transcript = record(&mut other, no_catch_up);
+        other.propose([0], own);
+        other.propose(1..4, "manifest");
+        other.run();
+        net.propose([0], own);
+        for (from, _, packet) in transcript.borrow().iter().filter(|(_, to, _)| *to == 0) {
+            net.call(0, |engine| engine.receive(MemberId(*from), &packet.encode().into_bytes()));
+        }
+        let refused: Vec<_> = net.violations().into_iter().filter(|it| it.property == Property::Rules).collect();
+        for word in words {
+            assert!(refused.iter().any(|it| it.detail.contains(word)), "{word} is not among {refused:#?}");
+        }
+    };
+    assert_refused("manifest", &["Indicator(First, One, true)", "Indicator(Second, Two, true)", "Estimate(One, Yes)"]);
+    assert_refused("manifest", &["Aux(One, Yes)", "Conf(Yes)", "Ready(true)"]);
+    assert_refused("another", &["Indicator(First, One, false)", "Symbol(New", "Input(Second", "Echo(One, Yes)"]);
+}
+
+#[test]
 fn links_charge_for_delay_and_for_bandwidth() {
     let millis = |value: &[u8], bits_per_second| {
         let mut net = Simulation::of(4).links(Links::new(Duration::from_millis(50), bits_per_second));

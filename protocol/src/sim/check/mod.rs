@@ -3,6 +3,7 @@
 mod bounds;
 mod definition;
 mod order;
+mod rules;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -48,6 +49,7 @@ impl<'a> Audit<'a> {
         audit.log();
         audit.memory();
         audit.found.extend(bounds::violations(world));
+        audit.found.extend(rules::violations(&world.setup, &history.trace));
         audit.found
     }
 
