@@ -4,9 +4,10 @@ use std::fmt;
 use std::sync::Arc;
 
 use acool_protocol::{Coin, CoinKey, CoinShare, LocalCoin, MemberId, Params, Seat, ThresholdCoin, Tuning};
-use acool_transport::{Peer, PublicKey, Roster};
+use acool_transport::{PublicKey, Roster};
 
 use crate::error::{Error, ErrorKind};
+use crate::links::member_id;
 
 /// A fixed set of members, and the settings that they share. Cheap to clone.
 ///
@@ -81,7 +82,7 @@ impl Committee {
 
     /// The index of the member that holds `key`.
     pub fn member(&self, key: &PublicKey) -> Option<MemberId> {
-        self.roster.peer(key).map(|Peer(index)| MemberId(index))
+        self.roster.peer(key).map(member_id)
     }
 
     /// The key of a member.
@@ -89,7 +90,8 @@ impl Committee {
         self.roster.keys().get(member.index())
     }
 
-    /// What a transport must know of the committee. A [`Peer`] has the same index as its [`MemberId`].
+    /// What a transport must know of the committee. A [`Peer`](acool_transport::Peer) has the same index as its
+    /// [`MemberId`].
     pub fn roster(&self) -> Roster {
         self.roster.clone()
     }

@@ -53,11 +53,11 @@
 
 mod committee;
 mod error;
-mod hub;
 mod journal;
-mod messages;
+mod links;
+mod member;
 mod node;
-mod serve;
+mod requests;
 mod stages;
 mod status;
 #[cfg(test)]
@@ -78,6 +78,6 @@ pub use committee::{Committee, CommitteeBuilder, CommitteeId};
 pub use error::{Error, ErrorKind};
 #[doc(hidden)]
 pub use journal::locate_data_dir;
-pub use messages::*;
 pub use node::{Node, NodeBuilder};
+pub use requests::*;
 pub use status::{DecisionSummary, FaultCount, Status};

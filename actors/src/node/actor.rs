@@ -1,4 +1,4 @@
-//! A node's life, from its first turn until its last address is gone.
+//! The actor round a member, from its first turn until its last address is gone.
 
 use std::cell::RefCell;
 use std::fmt;
@@ -6,12 +6,13 @@ use std::pin::Pin;
 use std::rc::Rc;
 use std::task::{self, Poll};
 
+use actix::dev::OneshotSender;
 use actix::{Actor, ActorFuture, ActorFutureExt, AsyncContext, Context, Handler, Message, WrapFuture};
 use actix_rt::ArbiterHandle;
 
 use crate::error::Error;
-use crate::hub::{Callers, Hub, Reply};
-use crate::stages::News;
+use crate::member::{Callers, Member, Reply};
+use crate::stages::StageEvent;
 
 /// One member of a committee, and the address to which every request goes. [`Node::builder`] starts one.
 ///
@@ -23,46 +24,74 @@ use crate::stages::News;
 /// to 262,144 requests can wait for their answers; beyond that, and beyond the [`Limits`](crate::Limits), the answer is
 /// [`ErrorKind::Busy`](crate::ErrorKind::Busy). No answer is given before what it rests on is durable.
 pub struct Node {
-    pub(crate) life: Rc<RefCell<Life>>,
-    _thread: Thread,
+    state: Rc<RefCell<NodeState>>,
+    _arbiter: ArbiterGuard,
 }
 
 /// Shared with the responses, since actix gives the way back to the caller to them and not to the handler.
-pub(crate) struct Life {
+pub(crate) struct NodeState {
     /// None once the node has begun to stop.
-    pub(crate) hub: Option<Hub>,
-    pub(super) callers: Callers,
-    pub(super) asked_to_stop: bool,
+    member: Option<Member>,
+    callers: Rc<Callers>,
+    stop_requested: bool,
     /// How it ended, once it has let go of its sockets and its directory.
-    end: Option<Result<(), Error>>,
-    awaiting_end: Vec<Reply<()>>,
+    stopped: Option<Result<(), Error>>,
+    awaiting_stop: Vec<Reply<()>>,
 }
 
-impl Life {
-    pub(super) fn await_end(&mut self, reply: Reply<()>) {
-        match &self.end {
-            Some(end) => reply.send(end.clone()),
+impl NodeState {
+    pub(crate) fn add_caller<T>(&self, sender: Option<OneshotSender<Result<T, Error>>>) -> Reply<T> {
+        self.callers.add(sender)
+    }
+
+    /// The member, unless it is to stop or has stopped.
+    pub(crate) fn running(&mut self) -> Option<&mut Member> {
+        self.member.as_mut().filter(|_| !self.stop_requested)
+    }
+
+    /// The member that is to serve a request. Without one, the caller has been told that it is stopped or busy.
+    pub(crate) fn admit<T>(&mut self, limit: usize, reply: Reply<T>) -> Option<(&mut Member, Reply<T>)> {
+        let member = self.running()?;
+        if let Err(busy) = member.admit(limit) {
+            reply.send(Err(busy));
+            return None;
+        }
+        Some((member, reply))
+    }
+
+    pub(crate) fn request_stop(&mut self) {
+        self.stop_requested = true;
+    }
+
+    pub(crate) fn await_stop(&mut self, reply: Reply<()>) {
+        match &self.stopped {
+            Some(result) => reply.send(result.clone()),
             None => {
-                self.awaiting_end.retain(Reply::is_awaited);
-                self.awaiting_end.push(reply);
+                self.awaiting_stop.retain(Reply::is_awaited);
+                self.awaiting_stop.push(reply);
             }
         }
     }
 }
 
 /// Ends a node's arbiter when it is dropped.
-pub(super) struct Thread(pub(super) ArbiterHandle);
+pub(super) struct ArbiterGuard(pub(super) ArbiterHandle);
 
-impl Drop for Thread {
+impl Drop for ArbiterGuard {
     fn drop(&mut self) {
         self.0.stop();
     }
 }
 
 impl Node {
-    pub(super) fn new(hub: Hub, callers: Callers, thread: Thread) -> Self {
-        let life = Life { hub: Some(hub), callers, asked_to_stop: false, end: None, awaiting_end: Vec::new() };
-        Self { life: Rc::new(RefCell::new(life)), _thread: thread }
+    pub(super) fn new(member: Member, callers: Rc<Callers>, arbiter: ArbiterGuard) -> Self {
+        let member = Some(member);
+        let state = NodeState { member, callers, stop_requested: false, stopped: None, awaiting_stop: Vec::new() };
+        Self { state: Rc::new(RefCell::new(state)), _arbiter: arbiter }
+    }
+
+    pub(crate) fn state(&self) -> Rc<RefCell<NodeState>> {
+        Rc::clone(&self.state)
     }
 }
 
@@ -76,23 +105,22 @@ impl Actor for Node {
     type Context = Context<Self>;
 
     fn started(&mut self, context: &mut Context<Self>) {
-        let run = Run { deserted: false }
-            .then(|failure, node: &mut Self, _| close(node.life.clone(), failure).into_actor(node));
-        context.spawn(run);
+        let run = Run { disconnected: false };
+        context.spawn(run.then(|failure, node: &mut Self, _| close(node.state(), failure).into_actor(node)));
     }
 }
 
-async fn close(life: Rc<RefCell<Life>>, failure: Option<Error>) {
-    let Some(hub) = life.borrow_mut().hub.take() else { return };
-    let end = hub.close(failure).await;
-    let mut life = life.borrow_mut();
-    life.awaiting_end.drain(..).for_each(|reply| reply.send(end.clone()));
-    life.end = Some(end);
+async fn close(state: Rc<RefCell<NodeState>>, failure: Option<Error>) {
+    let Some(member) = state.borrow_mut().member.take() else { return };
+    let result = member.close(failure).await;
+    let mut state = state.borrow_mut();
+    state.awaiting_stop.drain(..).for_each(|reply| reply.send(result.clone()));
+    state.stopped = Some(result);
 }
 
-/// Gives the hub a turn whenever the node has read its mail or is woken. It ends with the failure, if there is one.
+/// Gives the member a turn whenever the node has read its mail or is woken. It ends with the failure, if there is one.
 struct Run {
-    deserted: bool,
+    disconnected: bool,
 }
 
 impl ActorFuture<Node> for Run {
@@ -104,39 +132,38 @@ impl ActorFuture<Node> for Run {
         context: &mut Context<Node>,
         cx: &mut task::Context<'_>,
     ) -> Poll<Self::Output> {
-        if !self.deserted && !context.connected() {
-            self.deserted = true;
-            context.address().do_send(Deserted);
+        if !self.disconnected && !context.connected() {
+            self.disconnected = true;
+            context.address().do_send(LastAddressDropped);
         }
-        let life = &mut *node.life.borrow_mut();
-        match &mut life.hub {
-            Some(hub) if !life.asked_to_stop => hub.turn(cx).err().map_or(Poll::Pending, |error| Some(error).into()),
-            _ => Poll::Ready(None),
+        match node.state.borrow_mut().running() {
+            Some(member) => member.turn(cx).err().map_or(Poll::Pending, |error| Some(error).into()),
+            None => Poll::Ready(None),
         }
     }
 }
 
-/// The last address is gone. This goes through the mailbox so that the requests before it are taken.
-struct Deserted;
+/// Stops the node. It goes through the mailbox so that the requests before it are taken.
+struct LastAddressDropped;
 
-impl Message for Deserted {
+impl Message for LastAddressDropped {
     type Result = ();
 }
 
-impl Handler<Deserted> for Node {
+impl Handler<LastAddressDropped> for Node {
     type Result = ();
 
-    fn handle(&mut self, _: Deserted, _: &mut Context<Self>) {
-        self.life.borrow_mut().asked_to_stop = true;
+    fn handle(&mut self, _: LastAddressDropped, _: &mut Context<Self>) {
+        self.state.borrow_mut().request_stop();
     }
 }
 
-impl Handler<News> for Node {
+impl Handler<StageEvent> for Node {
     type Result = ();
 
-    fn handle(&mut self, news: News, _: &mut Context<Self>) {
-        if let Some(hub) = &mut self.life.borrow_mut().hub {
-            hub.hear(news);
+    fn handle(&mut self, event: StageEvent, _: &mut Context<Self>) {
+        if let Some(member) = &mut self.state.borrow_mut().member {
+            member.on_stage_event(event);
         }
     }
 }

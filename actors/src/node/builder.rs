@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::path::PathBuf;
+use std::rc::Rc;
 
 use acool_protocol::{CoinShare, Engine, Limits};
 use acool_transport::{Identity, MemoryNetwork, Peer, Transport};
@@ -9,11 +10,12 @@ use actix::{Actor, Addr, AsyncContext};
 use actix_rt::{Arbiter, System};
 use tokio::sync::oneshot;
 
-use super::actor::{Node, Thread};
+use super::actor::{ArbiterGuard, Node};
 use crate::committee::Committee;
 use crate::error::Error;
-use crate::hub::{Callers, Hub, Sources};
 use crate::journal::Store;
+use crate::links::Links;
+use crate::member::{Callers, Member};
 use crate::stages::Stages;
 
 impl Node {
@@ -31,7 +33,14 @@ impl Node {
     /// # Ok::<(), actix_acool::Error>(()) }).unwrap();
     /// ```
     pub fn builder(committee: Committee, identity: Identity) -> NodeBuilder {
-        NodeBuilder { committee, identity, coin_share: None, data_dir: None, limits: Limits::default(), links: None }
+        NodeBuilder {
+            committee,
+            identity,
+            coin_share: None,
+            data_dir: None,
+            limits: Limits::default(),
+            transport: None,
+        }
     }
 }
 
@@ -43,13 +52,13 @@ pub struct NodeBuilder {
     coin_share: Option<CoinShare>,
     data_dir: Option<PathBuf>,
     limits: Limits,
-    links: Option<Links>,
+    transport: Option<TransportChoice>,
 }
 
-enum Links {
+enum TransportChoice {
     #[cfg(feature = "libp2p")]
     Network(acool_transport::Config),
-    Transport(Box<dyn Transport>),
+    Custom(Box<dyn Transport>),
 }
 
 impl NodeBuilder {
@@ -86,12 +95,12 @@ impl NodeBuilder {
     /// ```
     #[cfg(feature = "libp2p")]
     pub fn network(self, config: acool_transport::Config) -> Self {
-        Self { links: Some(Links::Network(config)), ..self }
+        Self { transport: Some(TransportChoice::Network(config)), ..self }
     }
 
     /// Reaches the other members over a transport that was made for [`Committee::roster`].
     pub fn transport(self, transport: impl Transport) -> Self {
-        Self { links: Some(Links::Transport(Box::new(transport))), ..self }
+        Self { transport: Some(TransportChoice::Custom(Box::new(transport))), ..self }
     }
 
     /// Starts the node on a new arbiter of the current `System`, and recovers what its journal holds.
@@ -104,24 +113,24 @@ impl NodeBuilder {
         }
         let arbiter = Arbiter::builder().name(|_, number| format!("acool-node-{number}")).try_build();
         let arbiter = arbiter.map_err(|error| Error::setup(format_args!("cannot start the node's thread: {error}")))?;
-        let (thread, (sender, started)) = (Thread(arbiter.handle()), oneshot::channel());
-        arbiter.spawn_fn(move || drop(actix::spawn(async move { drop(sender.send(self.assemble(thread).await)) })));
+        let (guard, (sender, started)) = (ArbiterGuard(arbiter.handle()), oneshot::channel());
+        arbiter.spawn_fn(move || drop(actix::spawn(async move { drop(sender.send(self.assemble(guard).await)) })));
         started.await.map_err(|_| Error::setup("the node's thread ended while it was starting"))?
     }
 
     /// Runs on the node's own thread, since recovery blocks.
-    async fn assemble(self, thread: Thread) -> Result<Addr<Node>, Error> {
+    async fn assemble(self, arbiter: ArbiterGuard) -> Result<Addr<Node>, Error> {
         let (seat, roster) =
             (self.committee.seat(&self.identity.public_key(), self.coin_share)?, self.committee.roster());
         // The directory comes first, so that a second process on it is told that, and not that its port is in use.
         let store = Store::open(self.data_dir.as_deref(), *roster.committee_id(), seat.me())?;
-        let transport: Result<Box<dyn Transport>, Error> = match self.links {
+        let transport: Result<Box<dyn Transport>, Error> = match self.transport {
             #[cfg(feature = "libp2p")]
-            Some(Links::Network(config)) => {
+            Some(TransportChoice::Network(config)) => {
                 let network = acool_transport::Network::start(self.identity, roster.clone(), config).await;
                 network.map(|network| Box::new(network) as _).map_err(Error::from)
             }
-            Some(Links::Transport(transport)) => Ok(transport),
+            Some(TransportChoice::Custom(transport)) => Ok(transport),
             None if self.committee.members() == 1 => Ok(Box::new(MemoryNetwork::new().join(Peer(0)))),
             None => Err(Error::setup("the node has no way to reach the other members; set a network or a transport")),
         };
@@ -135,11 +144,10 @@ impl NodeBuilder {
         Ok(Node::create(|context| {
             // No limit: a full mailbox would make callers queue, where the node's own limits tell them that it is busy.
             context.set_mailbox_capacity(0);
-            let (address, callers) = (context.address().downgrade(), Callers::default());
-            let stages = Stages::start(&seat, address.clone().recipient());
-            let sources = Sources::new(address.clone().recipient(), address.recipient());
+            let stages = Stages::start(&seat, context.address().downgrade().recipient());
+            let (links, callers) = (Links::new(transport, roster, seat.me()), Rc::new(Callers::default()));
             let engine = Engine::new(seat, self.limits, store);
-            Node::new(Hub::new(engine, transport, roster, stages, sources, callers.clone()), callers, thread)
+            Node::new(Member::new(engine, links, stages, Rc::clone(&callers)), callers, arbiter)
         }))
     }
 }

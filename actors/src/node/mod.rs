@@ -2,7 +2,7 @@
 
 mod actor;
 mod builder;
-mod handlers;
 
 pub use actor::Node;
+pub(crate) use actor::NodeState;
 pub use builder::NodeBuilder;

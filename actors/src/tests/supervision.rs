@@ -22,10 +22,10 @@ impl Handler<Sabotage> for Node {
     type Result = ();
 
     fn handle(&mut self, sabotage: Sabotage, _: &mut Context<Self>) {
-        let (life, mut seen, mut last) = (Rc::downgrade(&self.life), 0, None);
-        self.life.borrow().hub.as_ref().unwrap().stages.set_trap(Box::new(move |stage, ticket| {
+        let (state, mut seen, mut last) = (Rc::downgrade(&self.state()), 0, None);
+        self.state().borrow_mut().running().unwrap().stages().trap.replace(Some(Box::new(move |stage, ticket| {
             let instance =
-                life.upgrade().and_then(|life| life.borrow().hub.as_ref()?.engine.instance_of(ticket).cloned());
+                state.upgrade().and_then(|state| state.borrow_mut().running()?.engine().instance_of(ticket).cloned());
             // After a panic the table has no machine under that ticket, so a real bug could not strike twice either.
             if stage == sabotage.stage && instance == Some(agreement("doomed")) && last != Some(ticket) {
                 seen += 1;
@@ -35,7 +35,7 @@ impl Handler<Sabotage> for Node {
                     std::panic::resume_unwind(Box::new("sabotage"));
                 }
             }
-        }));
+        })));
     }
 }
 

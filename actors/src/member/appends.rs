@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use acool_protocol::Engine;
 use acool_protocol::journal::Position;
 
-use super::outbox::Answers;
+use super::outbox::Outbox;
 use super::reply::Reply;
 use crate::journal::Store;
 
@@ -44,7 +44,7 @@ impl Appends {
     }
 
     /// Answers those whose entries are all in the log.
-    pub(super) fn settle(&mut self, engine: &Engine<Store>, answers: &mut Answers) {
+    pub(super) fn answer_ordered(&mut self, engine: &Engine<Store>, outbox: &mut Outbox) {
         let mut starts = BTreeMap::new();
         let mut index_of = |Position { batch, offset }| {
             let start = *starts.entry(batch).or_insert_with(|| engine.index_of(Position { batch, offset: 0 }));
@@ -58,11 +58,11 @@ impl Appends {
                 match appender {
                     Appender::One(position, reply) => {
                         let Some(index) = index_of(position) else { continue };
-                        answers.add(reply, Ok(index), 0);
+                        outbox.add_answer(reply, Ok(index), 0);
                     }
                     Appender::Many(positions, reply) => {
                         let Some(indices) = positions.into_iter().map(&mut index_of).collect() else { continue };
-                        answers.add(reply, Ok(indices), 0);
+                        outbox.add_answer(reply, Ok(indices), 0);
                     }
                 }
             }

@@ -1,10 +1,13 @@
 //! Byzantine agreement, binary agreement and reliable agreement.
 
-use acool_protocol::{Name, Outcome};
-use actix::Message;
+use acool_protocol::{InstanceId, Name, Outcome};
 use bytes::Bytes;
 
-use crate::error::Error;
+use super::handler::{Request, requests};
+use super::outcomes::await_outcome;
+use crate::member::{Attempt, Member, Reply, Topic};
+
+requests!(Propose => Outcome, ProposeBit => bool, ProposeReliably => Outcome, AwaitVote => bool, StartMulticast => ());
 
 /// Proposes a value to the Byzantine agreement of a name, and waits for its outcome.
 ///
@@ -25,8 +28,8 @@ use crate::error::Error;
 /// ```
 #[derive(Clone, Debug)]
 pub struct Propose {
-    pub(crate) name: Result<Name, acool_protocol::Error>,
-    pub(crate) value: Bytes,
+    name: Result<Name, acool_protocol::Error>,
+    value: Bytes,
 }
 
 impl Propose {
@@ -36,8 +39,11 @@ impl Propose {
     }
 }
 
-impl Message for Propose {
-    type Result = Result<Outcome, Error>;
+impl Request<Outcome> for Propose {
+    fn serve(self, member: &mut Member, reply: Reply<Outcome>) {
+        let instance = self.name.and_then(|name| member.engine().propose(name, self.value));
+        await_outcome(member, instance, reply, |outcome| outcome);
+    }
 }
 
 /// Proposes a bit to the binary agreement of a name, and waits for the agreed bit, which some honest voter proposed.
@@ -50,8 +56,8 @@ impl Message for Propose {
 /// ```
 #[derive(Clone, Debug)]
 pub struct ProposeBit {
-    pub(crate) name: Result<Name, acool_protocol::Error>,
-    pub(crate) bit: bool,
+    name: Result<Name, acool_protocol::Error>,
+    bit: bool,
 }
 
 impl ProposeBit {
@@ -61,8 +67,11 @@ impl ProposeBit {
     }
 }
 
-impl Message for ProposeBit {
-    type Result = Result<bool, Error>;
+impl Request<bool> for ProposeBit {
+    fn serve(self, member: &mut Member, reply: Reply<bool>) {
+        let instance = self.name.and_then(|name| member.engine().propose_bit(name, self.bit));
+        await_outcome(member, instance, reply, |outcome| outcome.bit());
+    }
 }
 
 /// Proposes a value to the reliable agreement of a name, and waits for its outcome.
@@ -78,8 +87,8 @@ impl Message for ProposeBit {
 /// ```
 #[derive(Clone, Debug)]
 pub struct ProposeReliably {
-    pub(crate) name: Result<Name, acool_protocol::Error>,
-    pub(crate) value: Bytes,
+    name: Result<Name, acool_protocol::Error>,
+    value: Bytes,
 }
 
 impl ProposeReliably {
@@ -89,8 +98,11 @@ impl ProposeReliably {
     }
 }
 
-impl Message for ProposeReliably {
-    type Result = Result<Outcome, Error>;
+impl Request<Outcome> for ProposeReliably {
+    fn serve(self, member: &mut Member, reply: Reply<Outcome>) {
+        let instance = self.name.and_then(|name| member.engine().propose_reliably(name, self.value));
+        await_outcome(member, instance, reply, |outcome| outcome);
+    }
 }
 
 /// Waits for this voter's vote in a reliable agreement: whether it should end in a value.
@@ -109,7 +121,7 @@ impl Message for ProposeReliably {
 /// ```
 #[derive(Clone, Debug)]
 pub struct AwaitVote {
-    pub(crate) name: Result<Name, acool_protocol::Error>,
+    name: Result<Name, acool_protocol::Error>,
 }
 
 impl AwaitVote {
@@ -119,8 +131,21 @@ impl AwaitVote {
     }
 }
 
-impl Message for AwaitVote {
-    type Result = Result<bool, Error>;
+impl Request<bool> for AwaitVote {
+    fn serve(self, member: &mut Member, reply: Reply<bool>) {
+        let seat = member.engine().seat();
+        if !seat.params().is_voter(seat.me()) {
+            return reply.send(Err(acool_protocol::Error::NotAVoter(seat.me()).into()));
+        }
+        member.query(reply, move |view| {
+            let name = self.name.clone()?;
+            if let Some(vote) = view.engine.vote(&name) {
+                return Ok(Attempt::Answer(vote, 0));
+            }
+            let instance = InstanceId::ReliableAgreement(name);
+            view.outcome(&instance).map(|_| Attempt::WaitFor(Topic::Instance(instance)))
+        });
+    }
 }
 
 /// Starts the last step of a reliable agreement, which brings its value to every member. [`AwaitVote`] has an example.
@@ -129,8 +154,8 @@ impl Message for AwaitVote {
 /// answer comes once the start is durable.
 #[derive(Clone, Debug)]
 pub struct StartMulticast {
-    pub(crate) name: Result<Name, acool_protocol::Error>,
-    pub(crate) bit: bool,
+    name: Result<Name, acool_protocol::Error>,
+    bit: bool,
 }
 
 impl StartMulticast {
@@ -140,6 +165,9 @@ impl StartMulticast {
     }
 }
 
-impl Message for StartMulticast {
-    type Result = Result<(), Error>;
+impl Request<()> for StartMulticast {
+    fn serve(self, member: &mut Member, reply: Reply<()>) {
+        let started = self.name.and_then(|name| member.engine().start_multicast(name, self.bit));
+        member.answer(reply, started.map(drop).map_err(Into::into));
+    }
 }

@@ -16,20 +16,45 @@ const PAGE: usize = 512;
 /// The parts of subsets and of the log take cursors too, but are never shown.
 pub(crate) struct History {
     /// From this cursor on there are only parts.
-    pub(crate) end: u64,
-    pub(crate) decided: u64,
+    end: u64,
+    decided: u64,
     /// Newest first.
-    pub(crate) recent: VecDeque<DecisionSummary>,
-    pub(crate) faults: BTreeMap<MemberId, FaultCount>,
-    pub(crate) restarts: u64,
+    recent: VecDeque<DecisionSummary>,
+    faults: BTreeMap<MemberId, FaultCount>,
+    restarts: u64,
 }
 
 impl History {
     pub(super) fn new(engine: &Engine<Store>) -> Self {
         let end = engine.decision_count();
-        let (latest, _) = read_page(engine, end.saturating_sub(PAGE as u64));
+        let (latest, _) = read_decisions(engine, end.saturating_sub(PAGE as u64));
         let recent = latest.into_iter().rev().take(RECENT).collect();
         Self { end, decided: 0, recent, faults: BTreeMap::new(), restarts: 0 }
+    }
+
+    /// Whether a decision that is shown may stand at this cursor or after it.
+    pub(crate) fn has_decisions_from(&self, cursor: u64) -> bool {
+        cursor < self.end
+    }
+
+    pub(crate) fn decided(&self) -> u64 {
+        self.decided
+    }
+
+    pub(crate) fn recent(&self) -> Vec<DecisionSummary> {
+        self.recent.iter().cloned().collect()
+    }
+
+    pub(crate) fn faults(&self) -> Vec<FaultCount> {
+        self.faults.values().cloned().collect()
+    }
+
+    pub(crate) fn restarts(&self) -> u64 {
+        self.restarts
+    }
+
+    pub(super) fn add_restart(&mut self) {
+        self.restarts += 1;
     }
 
     pub(super) fn add_decision(&mut self, cursor: u64, instance: InstanceId, outcome: &Outcome) {
@@ -55,7 +80,7 @@ impl History {
 }
 
 /// The decisions among a page of cursors, and the cursor after that page.
-pub(crate) fn read_page(engine: &Engine<Store>, from: u64) -> (Vec<DecisionSummary>, u64) {
+pub(crate) fn read_decisions(engine: &Engine<Store>, from: u64) -> (Vec<DecisionSummary>, u64) {
     let page = engine.journal().decisions(from, PAGE);
     let next = from + page.len() as u64;
     let summary = |(cursor, (instance, verdict))| {

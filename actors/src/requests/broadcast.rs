@@ -2,10 +2,13 @@
 
 use acool_protocol::journal::Dispersal;
 use acool_protocol::{Name, Outcome};
-use actix::Message;
 use bytes::Bytes;
 
-use crate::error::Error;
+use super::handler::{Request, requests};
+use super::outcomes::await_outcome;
+use crate::member::{Member, Reply};
+
+requests!(Broadcast => Outcome);
 
 /// Leads the reliable broadcast of a value, and waits until this member has delivered it.
 ///
@@ -20,9 +23,9 @@ use crate::error::Error;
 /// ```
 #[derive(Clone, Debug)]
 pub struct Broadcast {
-    pub(crate) name: Result<Name, acool_protocol::Error>,
-    pub(crate) value: Bytes,
-    pub(crate) dispersal: Option<Dispersal>,
+    name: Result<Name, acool_protocol::Error>,
+    value: Bytes,
+    dispersal: Option<Dispersal>,
 }
 
 impl Broadcast {
@@ -38,6 +41,9 @@ impl Broadcast {
     }
 }
 
-impl Message for Broadcast {
-    type Result = Result<Outcome, Error>;
+impl Request<Outcome> for Broadcast {
+    fn serve(self, member: &mut Member, reply: Reply<Outcome>) {
+        let instance = self.name.and_then(|name| member.engine().broadcast(name, self.value, self.dispersal));
+        await_outcome(member, instance, reply, |outcome| outcome);
+    }
 }

@@ -8,33 +8,30 @@ use tokio::sync::oneshot;
 use crate::error::{Error, ErrorKind};
 
 /// All the requests that a node has not answered yet.
-#[derive(Clone, Default)]
-pub(crate) struct Callers(Rc<Shared>);
-
 #[derive(Default)]
-struct Shared {
+pub(crate) struct Callers {
     count: Cell<usize>,
     failure: OnceCell<Error>,
 }
 
 impl Callers {
     /// Counts a request. One that came by `do_send` has no `sender`.
-    pub(crate) fn add<T>(&self, sender: Option<oneshot::Sender<Result<T, Error>>>) -> Reply<T> {
-        self.0.count.update(|count| count + 1);
-        Reply { sender, callers: self.clone() }
+    pub(crate) fn add<T>(self: &Rc<Self>, sender: Option<oneshot::Sender<Result<T, Error>>>) -> Reply<T> {
+        self.count.update(|count| count + 1);
+        Reply { sender, callers: Rc::clone(self) }
     }
 
-    pub(crate) fn count(&self) -> usize {
-        self.0.count.get()
+    pub(super) fn count(&self) -> usize {
+        self.count.get()
     }
 
     /// Gives the cause to every request that goes unanswered from now on.
-    pub(crate) fn blame(&self, failure: &Error) {
-        self.0.failure.get_or_init(|| failure.clone());
+    pub(super) fn set_failure(&self, failure: &Error) {
+        self.failure.get_or_init(|| failure.clone());
     }
 
     fn stopped(&self) -> Error {
-        match self.0.failure.get() {
+        match self.failure.get() {
             Some(failure) => Error::new(ErrorKind::Stopped, format_args!("the member has stopped: {failure}")),
             None => Error::new(ErrorKind::Stopped, "the member has stopped"),
         }
@@ -44,11 +41,11 @@ impl Callers {
 /// One request's answer. If it is dropped instead, the caller learns that the node has stopped.
 pub(crate) struct Reply<T> {
     sender: Option<oneshot::Sender<Result<T, Error>>>,
-    callers: Callers,
+    callers: Rc<Callers>,
 }
 
 impl<T> Reply<T> {
-    /// Answers at once. Whatever rests on the journal goes through [`Answers`](super::outbox::Answers) instead.
+    /// Answers at once. Whatever rests on the journal goes through the outbox instead.
     pub(crate) fn send(mut self, answer: Result<T, Error>) {
         match (self.sender.take(), answer) {
             (Some(sender), answer) => drop(sender.send(answer)),
@@ -64,7 +61,7 @@ impl<T> Reply<T> {
 
 impl<T> Drop for Reply<T> {
     fn drop(&mut self) {
-        self.callers.0.count.update(|count| count - 1);
+        self.callers.count.update(|count| count - 1);
         if let Some(sender) = self.sender.take().filter(|sender| !sender.is_closed()) {
             drop(sender.send(Err(self.callers.stopped())));
         }

@@ -2,12 +2,13 @@
 
 use std::marker::PhantomData;
 
-use actix::{Message, Recipient, WeakRecipient};
+use acool_protocol::stage::Stage;
+use acool_protocol::{Fault, InstanceId};
+use actix::{Message, Recipient};
 use tokio::sync::broadcast::{self, error::RecvError};
 use tokio::task::JoinHandle;
 
 use crate::error::Error;
-use crate::messages::{Appended, Decided, FaultSeen, StageEntered};
 
 const MAX_SUBSCRIBERS: usize = 1024;
 
@@ -17,31 +18,22 @@ const WINDOW: usize = 256;
 /// How far a subscriber to faults or stages may lag before it misses the oldest.
 const BACKLOG: usize = 1024;
 
+/// A page of decisions or of the log holds about so many bytes, or one larger value.
+pub(crate) const PAGE_BYTES: usize = 1 << 20;
+
 /// A message that a recipient can subscribe to.
 pub(crate) trait Notice: Message<Result = ()> + Clone + Send + 'static {}
 
 impl<M: Message<Result = ()> + Clone + Send + 'static> Notice for M {}
 
-/// Asks the node for the notices from a position on, once there are some, and for the position after them.
-pub(crate) struct Next<M>(pub(crate) u64, PhantomData<M>);
-
-impl<M: 'static> Message for Next<M> {
-    type Result = Result<(Vec<M>, u64), Error>;
+/// Asks the node for the notices from a position on, once there are some.
+pub(crate) struct NextPage<M> {
+    pub(crate) from: u64,
+    notice: PhantomData<M>,
 }
 
-/// Where notices come from. Decisions and entries are read from the journal, so no lag loses one.
-pub(crate) struct Sources {
-    pub(crate) decisions: WeakRecipient<Next<Decided>>,
-    pub(crate) entries: WeakRecipient<Next<Appended>>,
-    pub(crate) faults: broadcast::Sender<FaultSeen>,
-    pub(crate) stages: broadcast::Sender<StageEntered>,
-}
-
-impl Sources {
-    pub(crate) fn new(decisions: WeakRecipient<Next<Decided>>, entries: WeakRecipient<Next<Appended>>) -> Self {
-        Self { decisions, entries, faults: broadcast::Sender::new(BACKLOG), stages: broadcast::Sender::new(BACKLOG) }
-    }
-}
+/// Some notices, and the position after them.
+pub(crate) type Page<M> = (Vec<M>, u64);
 
 /// A task, which ends when this is dropped.
 struct Subscription {
@@ -55,43 +47,63 @@ impl Drop for Subscription {
     }
 }
 
-#[derive(Default)]
-pub(crate) struct Subscribers(Vec<Subscription>);
+pub(crate) struct Subscribers {
+    subscriptions: Vec<Subscription>,
+    faults: broadcast::Sender<Fault>,
+    stages: broadcast::Sender<(InstanceId, Stage)>,
+}
 
 impl Subscribers {
-    /// Reads for `recipient` from a position, and then follows.
+    pub(super) fn new() -> Self {
+        let (faults, stages) = (broadcast::Sender::new(BACKLOG), broadcast::Sender::new(BACKLOG));
+        Self { subscriptions: Vec::new(), faults, stages }
+    }
+
+    pub(crate) fn faults(&self) -> &broadcast::Sender<Fault> {
+        &self.faults
+    }
+
+    pub(crate) fn stages(&self) -> &broadcast::Sender<(InstanceId, Stage)> {
+        &self.stages
+    }
+
+    /// Has `node` read its journal for `recipient` from a position on, so that no lag loses a notice.
     pub(crate) fn follow<M: Notice>(
         &mut self,
         recipient: Recipient<M>,
-        source: WeakRecipient<Next<M>>,
-        mut position: u64,
-    ) -> Result<(), Error> {
+        node: Recipient<NextPage<M>>,
+        mut from: u64,
+    ) -> Result<(), Error>
+    where
+        NextPage<M>: Message<Result = Result<Page<M>, Error>>,
+    {
+        let node = node.downgrade();
         self.add(recipient.clone(), async move {
             loop {
                 // The address goes before the wait: a subscription does not keep the node running.
-                let page = source.upgrade()?.send(Next(position, PhantomData));
+                let page = node.upgrade()?.send(NextPage { from, notice: PhantomData });
                 let (notices, next) = page.await.ok()?.ok()?;
                 deliver(&recipient, &notices).await?;
-                position = next;
+                from = next;
             }
         })
     }
 
     /// Passes on what happens from now on.
-    pub(crate) fn listen<M: Notice>(
+    pub(crate) fn listen<T: Clone + 'static, M: Notice>(
         &mut self,
         recipient: Recipient<M>,
-        source: &broadcast::Sender<M>,
+        mut source: broadcast::Receiver<T>,
+        notice: fn(T) -> M,
     ) -> Result<(), Error> {
-        let mut source = source.subscribe();
         self.add(recipient.clone(), async move {
             loop {
                 let mut notices = match source.recv().await {
-                    Ok(notice) => vec![notice],
+                    Ok(first) => vec![notice(first)],
                     Err(RecvError::Lagged(_)) => continue,
                     Err(RecvError::Closed) => return None,
                 };
-                notices.extend(std::iter::from_fn(|| source.try_recv().ok()));
+                notices.extend(std::iter::from_fn(|| source.try_recv().ok()).map(notice));
                 deliver(&recipient, &notices).await?;
             }
         })
@@ -102,11 +114,12 @@ impl Subscribers {
         recipient: Recipient<M>,
         task: impl Future<Output = Option<()>> + 'static,
     ) -> Result<(), Error> {
-        self.0.retain(|subscription| !subscription.task.is_finished() && (subscription.is_connected)());
-        if self.0.len() >= MAX_SUBSCRIBERS {
+        self.subscriptions.retain(|subscription| !subscription.task.is_finished() && (subscription.is_connected)());
+        if self.subscriptions.len() >= MAX_SUBSCRIBERS {
             return Err(Error::busy("subscribers"));
         }
-        self.0.push(Subscription { task: actix::spawn(task), is_connected: Box::new(move || recipient.connected()) });
+        let is_connected = Box::new(move || recipient.connected());
+        self.subscriptions.push(Subscription { task: actix::spawn(task), is_connected });
         Ok(())
     }
 }

@@ -1,10 +1,12 @@
 //! Common subset.
 
 use acool_protocol::{Name, Subset};
-use actix::Message;
 use bytes::Bytes;
 
-use crate::error::Error;
+use super::handler::{MAX_PROMPT_CALLERS, Request, requests};
+use crate::member::{Attempt, Member, Reply, Topic};
+
+requests!(Contribute => Subset, AwaitSubset => Subset, AbandonSubset => ());
 
 /// Contributes a value to the common subset of a name, and waits for the subset.
 ///
@@ -21,8 +23,8 @@ use crate::error::Error;
 /// ```
 #[derive(Clone, Debug)]
 pub struct Contribute {
-    pub(crate) name: Result<Name, acool_protocol::Error>,
-    pub(crate) value: Bytes,
+    name: Result<Name, acool_protocol::Error>,
+    value: Bytes,
 }
 
 impl Contribute {
@@ -32,8 +34,11 @@ impl Contribute {
     }
 }
 
-impl Message for Contribute {
-    type Result = Result<Subset, Error>;
+impl Request<Subset> for Contribute {
+    fn serve(self, member: &mut Member, reply: Reply<Subset>) {
+        let name = self.name.and_then(|name| member.engine().contribute(name.clone(), self.value).map(|()| name));
+        AwaitSubset { name }.serve(member, reply);
+    }
 }
 
 /// Waits for a common subset without contributing to it.
@@ -46,7 +51,7 @@ impl Message for Contribute {
 /// ```
 #[derive(Clone, Debug)]
 pub struct AwaitSubset {
-    pub(crate) name: Result<Name, acool_protocol::Error>,
+    name: Result<Name, acool_protocol::Error>,
 }
 
 impl AwaitSubset {
@@ -56,8 +61,20 @@ impl AwaitSubset {
     }
 }
 
-impl Message for AwaitSubset {
-    type Result = Result<Subset, Error>;
+impl Request<Subset> for AwaitSubset {
+    fn serve(self, member: &mut Member, reply: Reply<Subset>) {
+        let name = match self.name {
+            Ok(name) => name,
+            Err(error) => return member.answer(reply, Err(error.into())),
+        };
+        member.query(reply, move |view| {
+            let Some(subset) = view.engine.subset(&name)? else {
+                return Ok(Attempt::WaitFor(Topic::Subset(name.clone())));
+            };
+            let bytes = subset.values().map(Bytes::len).sum();
+            Ok(Attempt::Answer(subset, bytes))
+        });
+    }
 }
 
 /// Gives up a common subset that will never finish, as [`Abandon`](crate::Abandon) does an instance.
@@ -70,7 +87,7 @@ impl Message for AwaitSubset {
 /// ```
 #[derive(Clone, Debug)]
 pub struct AbandonSubset {
-    pub(crate) name: Result<Name, acool_protocol::Error>,
+    name: Result<Name, acool_protocol::Error>,
 }
 
 impl AbandonSubset {
@@ -80,6 +97,15 @@ impl AbandonSubset {
     }
 }
 
-impl Message for AbandonSubset {
-    type Result = Result<(), Error>;
+impl Request<()> for AbandonSubset {
+    const LIMIT: usize = MAX_PROMPT_CALLERS;
+
+    fn serve(self, member: &mut Member, reply: Reply<()>) {
+        let abandoned = self.name.and_then(|name| {
+            member.engine().abandon_subset(&name)?;
+            member.wake(&Topic::Subset(name));
+            Ok(())
+        });
+        member.answer(reply, abandoned.map_err(Into::into));
+    }
 }

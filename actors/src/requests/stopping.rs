@@ -1,26 +1,12 @@
-//! Looking at a node, and stopping it.
+//! Stopping a node.
 
-use actix::Message;
+use actix::Context;
 
-use crate::error::Error;
-use crate::status::Status;
+use super::handler::{NodeRequest, requests};
+use crate::member::Reply;
+use crate::node::{Node, NodeState};
 
-/// Asks how the member's links are, what its instances wait for, and who has misbehaved.
-///
-/// ```
-/// # use actix_acool::*;
-/// # async fn example(node: actix::Addr<Node>) -> Result<(), Error> {
-/// for instance in node.send(GetStatus).await??.instances {
-///     println!("{}: {} ({:?})", instance.id, instance.reason, instance.waiting_for);
-/// }
-/// # Ok(()) }
-/// ```
-#[derive(Clone, Copy, Debug)]
-pub struct GetStatus;
-
-impl Message for GetStatus {
-    type Result = Result<Status, Error>;
-}
+requests!(Shutdown => (), AwaitStop => ());
 
 /// Stops the node, and answers as [`AwaitStop`] does.
 ///
@@ -36,8 +22,11 @@ impl Message for GetStatus {
 #[derive(Clone, Copy, Debug)]
 pub struct Shutdown;
 
-impl Message for Shutdown {
-    type Result = Result<(), Error>;
+impl NodeRequest<()> for Shutdown {
+    fn receive(self, node: &mut NodeState, _: &Context<Node>, reply: Reply<()>) {
+        node.request_stop();
+        node.await_stop(reply);
+    }
 }
 
 /// Waits until the node has stopped, and has let go of its ports and its directory.
@@ -55,6 +44,8 @@ impl Message for Shutdown {
 #[derive(Clone, Copy, Debug)]
 pub struct AwaitStop;
 
-impl Message for AwaitStop {
-    type Result = Result<(), Error>;
+impl NodeRequest<()> for AwaitStop {
+    fn receive(self, node: &mut NodeState, _: &Context<Node>, reply: Reply<()>) {
+        node.await_stop(reply);
+    }
 }

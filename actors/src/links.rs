@@ -1,0 +1,77 @@
+//! The transport as the engine sees it. Only here does a [`Peer`] become a [`MemberId`], or one `Lane` the other.
+
+use std::task::Context;
+
+use acool_protocol::{Dispatch, Engine, Fault, Lane, MemberId};
+use acool_transport::{self as transport, Event, Link, Outgoing, Peer, Roster, Route, Transport};
+
+use crate::error::Error;
+use crate::journal::Store;
+
+pub(crate) fn member_id(Peer(index): Peer) -> MemberId {
+    MemberId(index)
+}
+
+pub(crate) struct Links {
+    transport: Box<dyn Transport>,
+    roster: Roster,
+    me: Peer,
+}
+
+impl Links {
+    pub(crate) fn new(transport: Box<dyn Transport>, roster: Roster, me: MemberId) -> Self {
+        Self { transport, roster, me: Peer(me.0) }
+    }
+
+    /// Gives the engine what one poll of the transport yields, and says whether there was anything.
+    pub(crate) fn receive(
+        &mut self,
+        cx: &mut Context<'_>,
+        engine: &mut Engine<Store>,
+        mut on_fault: impl FnMut(Fault),
+    ) -> Result<bool, Error> {
+        let mut events = Vec::new();
+        let any = self.transport.poll_events(cx, &mut events).is_ready();
+        // An application's own transport may have more peers than the committee has members.
+        let is_known = |peer: Peer| usize::from(peer.0) < self.roster.keys().len() && peer != self.me;
+        for event in events {
+            match event {
+                Event::Frame { from, bytes } if is_known(from) => engine.receive(member_id(from), &bytes),
+                Event::Released { peer, lane, bytes } if is_known(peer) => {
+                    let lane = if lane == transport::Lane::Urgent { Lane::Urgent } else { Lane::Bulk };
+                    engine.released(member_id(peer), lane, bytes);
+                }
+                Event::Fresh { peer } if is_known(peer) => engine.link_afresh(member_id(peer)),
+                Event::Fault { peer, cause } if is_known(peer) => {
+                    on_fault(Fault::malformed_frame(member_id(peer), cause));
+                }
+                Event::Failed(failure) => return Err(failure.into()),
+                _ => {}
+            }
+        }
+        Ok(any)
+    }
+
+    pub(crate) fn send(&mut self, frames: Vec<Dispatch>) {
+        let outgoing = |Dispatch { to, lane, frame }| {
+            let lane = if lane == Lane::Urgent { transport::Lane::Urgent } else { transport::Lane::Bulk };
+            Outgoing { to: Peer(to.0), lane, head: frame.head, tail: frame.tail }
+        };
+        self.transport.send(frames.into_iter().map(outgoing).collect());
+    }
+
+    /// Each link, in order. A transport need not list the members that it has never heard of.
+    pub(crate) fn status(&self) -> Vec<Link> {
+        let mut known = self.transport.links();
+        known.sort_unstable_by_key(|link| link.peer);
+        let link = |peer| match known.binary_search_by_key(&peer, |link| link.peer) {
+            Ok(place) => known[place].clone(),
+            Err(_) => Link::new(peer, Route::Down),
+        };
+        self.roster.links(self.me).map(link).collect()
+    }
+
+    pub(crate) async fn close(self) {
+        self.transport.close().await;
+    }
+}

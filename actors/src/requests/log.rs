@@ -1,0 +1,200 @@
+//! The ordered log.
+
+use acool_protocol::{Entry, Name};
+use actix::{AsyncContext, Context, Message, Recipient};
+use bytes::Bytes;
+
+use super::handler::{MAX_PROMPT_CALLERS, NodeRequest, Request, requests};
+use crate::member::{Appender, Attempt, Member, NextPage, PAGE_BYTES, Page, Reply, Topic, View};
+use crate::node::{Node, NodeState};
+
+requests!(Append => u64, AppendAll => Vec<u64>);
+requests!(ReadLog => Vec<Entry>, SubscribeLog => (), NextPage<Appended> => Page<Appended>);
+
+/// Adds an entry to the committee's log, and waits for its index.
+///
+/// An entry that this voter has taken appears exactly once, after those that it took earlier. Send many without
+/// waiting: the node puts them into batches. Await thousands of answers in the order sent, since they come in bursts,
+/// and under tokio a `FuturesUnordered` takes quadratic time over a burst.
+///
+/// ```
+/// # use actix_acool::*;
+/// # async fn example(node: actix::Addr<Node>) -> Result<(), Error> {
+/// let index = node.send(Append::new("set colour blue").key("request-42")).await??;
+/// // A retry, say after a lost answer, finds the same entry.
+/// assert_eq!(node.send(Append::new("set colour blue").key("request-42")).await??, index);
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Debug)]
+pub struct Append {
+    entry: Bytes,
+    key: Option<Result<Name, acool_protocol::Error>>,
+}
+
+impl Append {
+    /// An entry with no key: sending it twice appends it twice.
+    pub fn new(entry: impl Into<Bytes>) -> Self {
+        Self { entry: entry.into(), key: None }
+    }
+
+    /// Makes it safe to send the entry to this member again, also after a restart. Each member has its own keys, and
+    /// another entry under a key is a [`Conflict`](crate::ErrorKind::Conflict).
+    #[must_use]
+    pub fn key(self, key: impl AsRef<str>) -> Self {
+        Self { key: Some(Name::new(key.as_ref())), ..self }
+    }
+
+    fn into_parts(self) -> Result<(Bytes, Option<Name>), acool_protocol::Error> {
+        Ok((self.entry, self.key.transpose()?))
+    }
+}
+
+impl Request<u64> for Append {
+    fn serve(self, member: &mut Member, reply: Reply<u64>) {
+        match self.into_parts().and_then(|entry| member.engine().append(&[entry])) {
+            Ok(positions) => member.await_indices(Appender::One(positions[0], reply)),
+            Err(error) => member.answer(reply, Err(error.into())),
+        }
+    }
+}
+
+/// Adds several entries to the log in order, and waits for their indices. If one is refused, none is added.
+///
+/// Other members' entries may come between them.
+///
+/// ```
+/// # use actix_acool::*;
+/// # async fn example(node: actix::Addr<Node>) -> Result<(), Error> {
+/// let indices = node.send(AppendAll::new(["one", "two"].map(Append::new))).await??;
+/// assert!(indices[0] < indices[1]);
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Debug)]
+pub struct AppendAll {
+    appends: Vec<Append>,
+}
+
+impl AppendAll {
+    /// The entries, in order.
+    pub fn new(appends: impl IntoIterator<Item = Append>) -> Self {
+        Self { appends: appends.into_iter().collect() }
+    }
+}
+
+impl Request<Vec<u64>> for AppendAll {
+    fn serve(self, member: &mut Member, reply: Reply<Vec<u64>>) {
+        let entries: Result<Vec<_>, _> = self.appends.into_iter().map(Append::into_parts).collect();
+        match entries.and_then(|entries| member.engine().append(&entries)) {
+            Ok(positions) if positions.is_empty() => member.answer(reply, Ok(Vec::new())),
+            Ok(positions) => member.await_indices(Appender::Many(positions, reply)),
+            Err(error) => member.answer(reply, Err(error.into())),
+        }
+    }
+}
+
+/// Reads a page of the log: about 1 MiB of entries, or one larger entry. Past the end the page is empty.
+///
+/// ```
+/// # use actix_acool::*;
+/// # async fn example(node: actix::Addr<Node>) -> Result<(), Error> {
+/// for entry in node.send(ReadLog::from_index(0)).await?? {
+///     println!("{}: {:?} from member {}", entry.index, entry.bytes, entry.member);
+/// }
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub struct ReadLog {
+    from: u64,
+    wait: bool,
+}
+
+impl ReadLog {
+    /// Reads from this index on. The first entry's is 0.
+    pub fn from_index(index: u64) -> Self {
+        Self { from: index, wait: false }
+    }
+
+    /// Waits until the page has an entry.
+    #[must_use]
+    pub fn wait(self) -> Self {
+        Self { wait: true, ..self }
+    }
+}
+
+impl Request<Vec<Entry>> for ReadLog {
+    fn serve(self, member: &mut Member, reply: Reply<Vec<Entry>>) {
+        member.query(reply, move |view| Ok(read(view, self.from, self.wait, |entries| entries)));
+    }
+}
+
+/// Sends a recipient each entry of the log in order, first the past ones and then each new one.
+///
+/// As with [`SubscribeDecisions`], a slow recipient holds nothing up and misses nothing.
+///
+/// ```
+/// # use actix_acool::*;
+/// # async fn example(node: actix::Addr<Node>, store: actix::Recipient<Appended>, applied: u64) -> Result<(), Error> {
+/// node.send(SubscribeLog::new(store).starting_at(applied)).await??;
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Debug)]
+pub struct SubscribeLog {
+    recipient: Recipient<Appended>,
+    from: u64,
+}
+
+impl SubscribeLog {
+    /// Subscribes from the first entry.
+    pub fn new(recipient: Recipient<Appended>) -> Self {
+        Self { recipient, from: 0 }
+    }
+
+    /// Leaves out the entries before an index.
+    #[must_use]
+    pub fn starting_at(self, index: u64) -> Self {
+        Self { from: index, ..self }
+    }
+}
+
+/// The next entry of the log.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Appended {
+    /// Its index, its bytes, and the member that submitted it.
+    pub entry: Entry,
+}
+
+impl Message for Appended {
+    type Result = ();
+}
+
+impl NodeRequest<()> for SubscribeLog {
+    fn receive(self, node: &mut NodeState, context: &Context<Node>, reply: Reply<()>) {
+        if let Some((member, reply)) = node.admit(MAX_PROMPT_CALLERS, reply) {
+            reply.send(member.subscribers().follow(self.recipient, context.address().recipient(), self.from));
+        }
+    }
+}
+
+impl Request<Page<Appended>> for NextPage<Appended> {
+    /// Each subscriber has only one of these under way.
+    const LIMIT: usize = usize::MAX;
+
+    fn serve(self, member: &mut Member, reply: Reply<Page<Appended>>) {
+        let from = self.from;
+        let page = move |entries: Vec<Entry>| {
+            let next = from + entries.len() as u64;
+            (entries.into_iter().map(|entry| Appended { entry }).collect(), next)
+        };
+        member.query(reply, move |view| Ok(read(view, from, true, page)));
+    }
+}
+
+fn read<T>(view: &View, from: u64, wait: bool, page: impl FnOnce(Vec<Entry>) -> T) -> Attempt<T> {
+    if wait && from >= view.engine.log_length() {
+        return Attempt::WaitFor(Topic::Log);
+    }
+    let entries = view.engine.read_log(from, PAGE_BYTES);
+    let bytes = entries.iter().map(|entry| size_of::<Entry>() + entry.bytes.len()).sum();
+    Attempt::Answer(page(entries), bytes)
+}

@@ -1,0 +1,20 @@
+//! The messages that a node takes and sends. Each topic's file has its messages, and what the node does for them.
+
+mod agreement;
+mod broadcast;
+mod decisions;
+mod handler;
+mod log;
+mod monitoring;
+mod outcomes;
+mod stopping;
+mod subset;
+
+pub use agreement::{AwaitVote, Propose, ProposeBit, ProposeReliably, StartMulticast};
+pub use broadcast::Broadcast;
+pub use decisions::{Decided, DecisionPage, Prune, ReadDecisions, SubscribeDecisions};
+pub use log::{Append, AppendAll, Appended, ReadLog, SubscribeLog};
+pub use monitoring::{FaultSeen, GetStatus, StageEntered, SubscribeFaults, SubscribeStages};
+pub use outcomes::{Abandon, AwaitOutcome, GetOutcome};
+pub use stopping::{AwaitStop, Shutdown};
+pub use subset::{AbandonSubset, AwaitSubset, Contribute};

@@ -1,0 +1,140 @@
+//! Watching a node: its status, the faults that it sees, and the progress of its instances.
+
+use acool_protocol::stage::Stage;
+use acool_protocol::{Fault, InstanceId};
+use actix::{Message, Recipient};
+
+use super::handler::{MAX_PROMPT_CALLERS, Request, requests};
+use crate::member::{Attempt, Member, Reply};
+use crate::status::Status;
+
+const INSTANCES_SHOWN: usize = 100;
+
+requests!(GetStatus => Status, SubscribeFaults => (), SubscribeStages => ());
+
+/// Asks how the member's links are, what its instances wait for, and who has misbehaved.
+///
+/// ```
+/// # use actix_acool::*;
+/// # async fn example(node: actix::Addr<Node>) -> Result<(), Error> {
+/// for instance in node.send(GetStatus).await??.instances {
+///     println!("{}: {} ({:?})", instance.id, instance.reason, instance.waiting_for);
+/// }
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub struct GetStatus;
+
+impl Request<Status> for GetStatus {
+    const LIMIT: usize = MAX_PROMPT_CALLERS;
+
+    fn serve(self, member: &mut Member, reply: Reply<Status>) {
+        member.query(reply, |view| {
+            let live = view.engine.status(INSTANCES_SHOWN);
+            let status = Status {
+                member: view.engine.seat().me(),
+                links: view.links.status(),
+                live: live.live,
+                instances: live.instances,
+                held_bytes: live.held_bytes,
+                decisions: view.engine.decision_count(),
+                decided: view.history.decided(),
+                recent: view.history.recent(),
+                log_length: view.engine.log_length(),
+                faults: view.history.faults(),
+                restarts: view.history.restarts(),
+            };
+            let bytes = size_of_val(&*status.links) + size_of_val(&*status.instances) + size_of_val(&*status.recent);
+            Ok(Attempt::Answer(status, bytes))
+        });
+    }
+}
+
+/// Sends a recipient each fault that this member sees from now on.
+///
+/// One that lags by more than 1,024 misses the oldest. [`Status::faults`](crate::Status::faults) counts them all.
+///
+/// ```
+/// # use actix_acool::*;
+/// # async fn example(node: actix::Addr<Node>, alarm: actix::Recipient<FaultSeen>) -> Result<(), Error> {
+/// node.send(SubscribeFaults::new(alarm)).await??;
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Debug)]
+pub struct SubscribeFaults {
+    recipient: Recipient<FaultSeen>,
+}
+
+impl SubscribeFaults {
+    /// Subscribes this recipient.
+    pub fn new(recipient: Recipient<FaultSeen>) -> Self {
+        Self { recipient }
+    }
+}
+
+/// A member did something that an honest one never does.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FaultSeen {
+    /// Who did what, and where.
+    pub fault: Fault,
+}
+
+impl Message for FaultSeen {
+    type Result = ();
+}
+
+impl Request<()> for SubscribeFaults {
+    const LIMIT: usize = MAX_PROMPT_CALLERS;
+
+    fn serve(self, member: &mut Member, reply: Reply<()>) {
+        let faults = member.subscribers().faults().subscribe();
+        reply.send(member.subscribers().listen(self.recipient, faults, |fault| FaultSeen { fault }));
+    }
+}
+
+/// Tells a recipient, from now on, whenever an instance reaches a stage at this member. It is for showing progress.
+///
+/// One that lags by more than 1,024 misses the oldest.
+///
+/// ```
+/// # use actix_acool::*;
+/// # async fn example(node: actix::Addr<Node>, display: actix::Recipient<StageEntered>) -> Result<(), Error> {
+/// node.send(SubscribeStages::new(display)).await??;
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Debug)]
+pub struct SubscribeStages {
+    recipient: Recipient<StageEntered>,
+}
+
+impl SubscribeStages {
+    /// Subscribes this recipient.
+    pub fn new(recipient: Recipient<StageEntered>) -> Self {
+        Self { recipient }
+    }
+}
+
+/// An agreement of any kind, or a broadcast, has reached a stage.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct StageEntered {
+    /// The instance.
+    pub instance: InstanceId,
+    /// The stage.
+    pub stage: Stage,
+}
+
+impl Message for StageEntered {
+    type Result = ();
+}
+
+impl Request<()> for SubscribeStages {
+    const LIMIT: usize = MAX_PROMPT_CALLERS;
+
+    fn serve(self, member: &mut Member, reply: Reply<()>) {
+        let stages = member.subscribers().stages().subscribe();
+        let notice = |(instance, stage)| StageEntered { instance, stage };
+        reply.send(member.subscribers().listen(self.recipient, stages, notice));
+    }
+}
