@@ -16,58 +16,38 @@ use crate::error::{Error, ErrorKind};
 /// Ends when the records before it are durable, or never will be.
 pub(crate) type Durable = LocalBoxFuture<'static, Result<(), Error>>;
 
-pub(crate) enum Store {
-    Memory(Box<MemoryJournal>),
-    Disk(Box<DiskJournal>),
+/// A node's journal. Dropping it blocks until its directory is free for another node.
+pub(crate) type Store = Box<dyn SyncedJournal>;
+
+pub(crate) trait SyncedJournal: Journal {
+    /// Seals the records written so far. None means that there is nothing to wait for.
+    fn sync(&mut self) -> Option<Durable>;
 }
 
-impl Store {
-    /// Blocks while it reads the directory.
-    pub(crate) fn open(dir: Option<&Path>, committee: [u8; 32], member: MemberId) -> Result<Self, Error> {
-        Ok(match dir {
-            Some(dir) => {
-                let dir = locate_data_dir(Path::new(""), dir)?;
-                Self::Disk(Box::new(DiskJournal::open(&dir, committee, member).map_err(storage)?))
-            }
-            None => {
-                tracing::info!(
-                    "starting a new journal in memory; if this member has run before, it has forgotten that"
-                );
-                Self::Memory(Box::default())
-            }
-        })
+impl SyncedJournal for MemoryJournal {
+    fn sync(&mut self) -> Option<Durable> {
+        None
     }
+}
 
-    /// Seals the records written so far. None means that there is nothing to wait for.
-    pub(crate) fn sync(&mut self) -> Option<Durable> {
-        let Self::Disk(journal) = self else { return None };
-        let synced = journal.sync()?.map(|synced| match synced {
+impl SyncedJournal for DiskJournal {
+    fn sync(&mut self) -> Option<Durable> {
+        let synced = DiskJournal::sync(self)?.map(|synced| match synced {
             Ok(result) => result.map_err(storage),
             Err(_) => Err(storage("the thread that writes the journal has ended")),
         });
         Some(synced.boxed_local())
     }
+}
 
-    /// Blocks until the directory is free for another node.
-    pub(crate) fn close(self) {
-        if let Self::Disk(journal) = self {
-            journal.close();
-        }
-    }
-
-    fn reader(&self) -> &dyn Journal {
-        match self {
-            Self::Memory(journal) => &**journal,
-            Self::Disk(journal) => &**journal,
-        }
-    }
-
-    fn writer(&mut self) -> &mut dyn Journal {
-        match self {
-            Self::Memory(journal) => &mut **journal,
-            Self::Disk(journal) => &mut **journal,
-        }
-    }
+/// Blocks while it reads the directory.
+pub(crate) fn open(dir: Option<&Path>, committee: [u8; 32], member: MemberId) -> Result<Store, Error> {
+    let Some(dir) = dir else {
+        tracing::info!("starting a new journal in memory; if this member has run before, it has forgotten that");
+        return Ok(Box::<MemoryJournal>::default());
+    };
+    let dir = locate_data_dir(Path::new(""), dir)?;
+    Ok(Box::new(DiskJournal::open(&dir, committee, member).map_err(storage)?))
 }
 
 /// The data directory that `written` names relative to `base`, unless it is new and its path looks like a mistake.
@@ -83,34 +63,34 @@ fn storage(cause: impl std::fmt::Display) -> Error {
 
 impl Journal for Store {
     fn recover(&mut self) -> Recovered {
-        self.writer().recover()
+        (**self).recover()
     }
 
     fn write(&mut self, record: Record) {
-        self.writer().write(record);
+        (**self).write(record);
     }
 
     fn ending(&self, instance: &InstanceId) -> Option<Ending> {
-        self.reader().ending(instance)
+        (**self).ending(instance)
     }
 
     fn value(&self, instance: &InstanceId) -> Option<Bytes> {
-        self.reader().value(instance)
+        (**self).value(instance)
     }
 
     fn decisions(&self, start: u64, limit: usize) -> Vec<(InstanceId, Verdict)> {
-        self.reader().decisions(start, limit)
+        (**self).decisions(start, limit)
     }
 
     fn segment_at(&self, index: u64) -> Option<Segment> {
-        self.reader().segment_at(index)
+        (**self).segment_at(index)
     }
 
     fn placement(&self, batch: u64) -> Option<u64> {
-        self.reader().placement(batch)
+        (**self).placement(batch)
     }
 
     fn receipt(&self, key: &Name) -> Option<Receipt> {
-        self.reader().receipt(key)
+        (**self).receipt(key)
     }
 }

@@ -198,7 +198,7 @@ impl Member {
             self.callers.set_failure(failure);
         }
         self.links.close().await;
-        self.engine.into_journal().close();
+        drop(self.engine);
         self.stages.stop();
         result
     }

@@ -13,7 +13,7 @@ use tokio::sync::oneshot;
 use super::actor::{ArbiterGuard, Node};
 use crate::committee::Committee;
 use crate::error::Error;
-use crate::journal::Store;
+use crate::journal;
 use crate::links::Links;
 use crate::member::{Callers, Member};
 use crate::stages::Stages;
@@ -123,22 +123,17 @@ impl NodeBuilder {
         let (seat, roster) =
             (self.committee.seat(&self.identity.public_key(), self.coin_share)?, self.committee.roster());
         // The directory comes first, so that a second process on it is told that, and not that its port is in use.
-        let store = Store::open(self.data_dir.as_deref(), *roster.committee_id(), seat.me())?;
-        let transport: Result<Box<dyn Transport>, Error> = match self.transport {
+        let store = journal::open(self.data_dir.as_deref(), *roster.committee_id(), seat.me())?;
+        let transport: Box<dyn Transport> = match self.transport {
             #[cfg(feature = "libp2p")]
             Some(TransportChoice::Network(config)) => {
-                let network = acool_transport::Network::start(self.identity, roster.clone(), config).await;
-                network.map(|network| Box::new(network) as _).map_err(Error::from)
+                Box::new(acool_transport::Network::start(self.identity, roster.clone(), config).await?)
             }
-            Some(TransportChoice::Custom(transport)) => Ok(transport),
-            None if self.committee.members() == 1 => Ok(Box::new(MemoryNetwork::new().join(Peer(0)))),
-            None => Err(Error::setup("the node has no way to reach the other members; set a network or a transport")),
-        };
-        let transport = match transport {
-            Ok(transport) => transport,
-            Err(error) => {
-                store.close();
-                return Err(error);
+            Some(TransportChoice::Custom(transport)) => transport,
+            None if self.committee.members() == 1 => Box::new(MemoryNetwork::new().join(Peer(0))),
+            None => {
+                let cause = "the node has no way to reach the other members; set a network or a transport";
+                return Err(Error::setup(cause));
             }
         };
         Ok(Node::create(|context| {

@@ -122,6 +122,7 @@ impl DiskJournal {
 
     /// Waits until the sealed batches are durable, and gives up the directory. Records written since the last
     /// [`sync`](Self::sync) are dropped, as in a crash.
+    #[cfg(test)]
     pub(crate) fn close(self) {
         drop(self);
     }
