@@ -13,6 +13,8 @@ pub struct Seat {
     pub(crate) me: MemberId,
     pub(crate) committee: [u8; 32],
     pub(crate) coin: Arc<dyn Coin>,
+    /// Whether it acts as the first release does. Only the simulator sets this.
+    pub(crate) first_release: bool,
 }
 
 impl Seat {
@@ -22,7 +24,7 @@ impl Seat {
     /// If `me` is not a member.
     pub fn new(params: Params, me: MemberId, committee: [u8; 32], coin: Arc<dyn Coin>) -> Self {
         assert!(me.index() < params.members(), "member {me} is not one of the {} members", params.members());
-        Self { params, me, committee, coin }
+        Self { params, me, committee, coin, first_release: false }
     }
 
     /// The committee's parameters.

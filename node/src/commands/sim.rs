@@ -72,6 +72,9 @@ pub(super) struct Args {
     /// Budgets, windows and queues are as small as they can be
     #[arg(long)]
     tight_limits: bool,
+    /// How many honest members begin as the first release. With --restarts, some are upgraded
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    first_release: usize,
     /// The first run's seed; each further run takes the next
     #[arg(long, value_name = "S", default_value_t = 0)]
     seed: u64,
@@ -133,6 +136,7 @@ impl Args {
         (scenario.size, scenario.instances, scenario.inputs) = (self.size.0, self.instances.into(), self.inputs);
         (scenario.adversary, scenario.coin, scenario.dispersal) = (self.adversary, self.coin, self.dispersal);
         (scenario.restarts, scenario.tight_limits) = (self.restarts, self.tight_limits);
+        scenario.first_release = self.first_release;
         check(&scenario).map(|()| scenario).map_err(Failure::usage)
     }
 
@@ -146,8 +150,11 @@ impl Args {
 /// Refuses options that would be ignored, and runs that would not fit.
 fn check(scenario: &Scenario) -> Result<(), String> {
     let Scenario { protocol, params, size, instances, .. } = scenario;
-    let needs_engine =
-        scenario.restarts || scenario.tight_limits || *instances > 1 || params.members() > params.voters();
+    let needs_engine = scenario.restarts
+        || scenario.tight_limits
+        || scenario.first_release > 0
+        || *instances > 1
+        || params.members() > params.voters();
     if needs_engine && !protocol.has_engine() {
         return Err(format!(
             "{protocol} is a bare state machine, with one instance and no observers, restarts or limits"

@@ -17,9 +17,9 @@ pub(super) struct Burden {
     pub(super) honest_bytes: u64,
     /// The inputs and restarts, each of which may take a whole codeword.
     pub(super) calls: u64,
-    pub(super) ticks: u64,
+    ticks: u64,
     peers: BTreeMap<MemberId, Account>,
-    /// The faulty peer that the member last dealt with. All work goes to its account.
+    /// The faulty peer that the member last dealt with, since the last tick. All work goes to its account.
     last: Option<MemberId>,
 }
 
@@ -40,7 +40,18 @@ impl Burden {
     }
 
     pub(super) fn add_work(&mut self, bytes: u64) {
-        self.last.into_iter().for_each(|faulty| self.of(faulty).work += bytes);
+        match self.last {
+            Some(faulty) => self.of(faulty).work += bytes,
+            None => {
+                let share = bytes / self.peers.len().max(1) as u64;
+                self.peers.values_mut().for_each(|account| account.work += share);
+            }
+        }
+    }
+
+    /// A tick takes up what any of the peers has asked for, so they share that work.
+    pub(super) fn tick(&mut self) {
+        (self.ticks, self.last) = (self.ticks + 1, None);
     }
 
     pub(super) fn restart(&mut self) {

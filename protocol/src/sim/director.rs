@@ -105,9 +105,13 @@ impl Director {
         down.into_iter().for_each(|member| self.revive(member));
     }
 
-    /// Restarts a member. Its application then asks for something else under its last name, and retries the original.
+    /// Restarts a member, and may upgrade it. Its application then asks for something else under its last name, and retries the original.
     fn revive(&mut self, member: MemberId) {
-        self.net.restart(member.0);
+        if self.setup.first_release.contains(&member) && self.dice.flip() {
+            self.net.upgrade(member.0);
+        } else {
+            self.net.restart(member.0);
+        }
         if let Some(cue) = self.made.iter().rfind(|cue| cue.member == member).cloned() {
             // The simulation notes it as a violation if either is taken as a new input.
             let _ = self.ask(Cue { request: cue.request.clone().contrary(&[]), ..cue.clone() });

@@ -2,11 +2,13 @@
 
 use bytes::Bytes;
 
+use super::first_release;
 use super::process::{Flushed, Process};
 use super::trace::{Trace, Word};
 use crate::journal::MemoryJournal;
 use crate::stage::{Jobs, Report, Tables, Traffic};
-use crate::{Engine, Event, Lane, Limits, MemberId, Seat};
+use crate::wire::Packet;
+use crate::{Engine, Event, Fault, Lane, Limits, MemberId, Seat};
 
 pub(super) struct Member {
     pub(super) engine: Engine<MemoryJournal>,
@@ -24,12 +26,13 @@ impl Member {
     }
 
     /// Starts again with nothing but the journal.
-    pub(super) fn restart(&mut self, limits: Limits) {
+    pub(super) fn restart(&mut self, limits: Limits, upgrade: bool) {
         // A journal only ever holds the records of whole flushes.
         let events = self.engine.flush().events;
         self.tell(events);
-        let journal = std::mem::take(self.engine.journal_mut());
-        let fresh = Self::new(self.engine.seat().clone(), limits, journal, self.trace.clone());
+        let mut seat = self.engine.seat().clone();
+        seat.first_release &= !upgrade;
+        let fresh = Self::new(seat, limits, std::mem::take(self.engine.journal_mut()), self.trace.clone());
         *self = Self { events: std::mem::take(&mut self.events), ..fresh };
     }
 
@@ -60,7 +63,11 @@ impl Member {
 
 impl Process for Member {
     fn receive(&mut self, from: MemberId, frame: &Bytes) {
-        self.engine.receive(from, frame);
+        if self.engine.seat().first_release && Packet::decode(frame).is_ok_and(|it| !first_release::reads(&it)) {
+            self.events.push(Event::Fault(Fault::malformed_frame(from, "the first release cannot decode it")));
+        } else {
+            self.engine.receive(from, frame);
+        }
     }
 
     fn flush(&mut self, mut delay: Option<&mut dyn FnMut(Jobs) -> Option<Jobs>>) -> Flushed {

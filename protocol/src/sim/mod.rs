@@ -22,6 +22,7 @@ mod check;
 mod coin;
 mod dice;
 mod director;
+mod first_release;
 mod inputs;
 mod ledger;
 mod member;

@@ -97,6 +97,8 @@ pub struct Scenario {
     pub tight_limits: bool,
     /// Whether anyone ends COOL's rounds. If not, it is the COOL of the paper's section II-B, which can stall.
     pub synchronous: bool,
+    /// How many honest members begin as the first release. A restart may upgrade one.
+    pub first_release: usize,
 }
 
 impl Scenario {
@@ -116,6 +118,7 @@ impl Scenario {
             restarts: false,
             tight_limits: false,
             synchronous: true,
+            first_release: 0,
         }
     }
 
@@ -141,6 +144,7 @@ impl Scenario {
             dispersal: Some(dice.pick(&[Dispersal::Balanced, Dispersal::Whole]))
                 .filter(|_| protocol == Protocol::Broadcast),
             restarts: protocol.has_engine() && dice.one_in(3),
+            first_release: if protocol.has_engine() && dice.one_in(5) { 1 + dice.below(params.members()) } else { 0 },
             ..Self::new(protocol, params)
         }
     }
@@ -180,6 +184,7 @@ impl Scenario {
             self.dispersal.map(|dispersal| format!("dispersal {dispersal:?}").to_lowercase()),
             self.restarts.then(|| "restarts".into()),
             self.tight_limits.then(|| "tight-limits".into()),
+            (self.first_release > 0).then(|| format!("first-release {}", self.first_release)),
             Some(format!("seed {seed}")),
         ];
         options.iter().flatten().for_each(|option| write!(command, " --{option}").expect("a string takes any write"));
@@ -217,6 +222,9 @@ impl Scenario {
         if self.tight_limits {
             let (send_window, append_queue) = (dice.pick(&[1, 200, 4000]), 2 * self.size + 512);
             setup.limits = Limits { peer_budget: LEAST_BUDGET, send_window, append_queue, ..setup.limits };
+        }
+        if self.first_release > 0 {
+            setup.first_release = dice.shuffled(setup.honest()).into_iter().take(self.first_release).collect();
         }
         setup
     }

@@ -1,6 +1,6 @@
 //! Everything about a run that is fixed before it starts.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::rc::Rc;
 
@@ -24,6 +24,8 @@ pub(super) struct Setup {
     pub(super) links: Option<Links>,
     pub(super) coin: CoinKind,
     pub(super) faulty: BTreeMap<MemberId, Adversary>,
+    /// The members that begin as the first release.
+    pub(super) first_release: BTreeSet<MemberId>,
     pub(super) narrator: Option<Narrator>,
 }
 
@@ -38,6 +40,7 @@ impl Setup {
             links: None,
             coin: CoinKind::Seeded,
             faulty,
+            first_release: BTreeSet::new(),
             narrator: None,
         }
     }

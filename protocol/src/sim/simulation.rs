@@ -17,7 +17,7 @@ use super::violation::Violation;
 use super::world::World;
 use crate::journal::{Dispersal, MemoryJournal};
 use crate::wire::Packet;
-use crate::{Engine, Error, Event, InstanceId, Limits, MemberId, Name, Outcome, Params};
+use crate::{Engine, Error, Event, InstanceId, Limits, MemberId, Name, Outcome, Params, Seat};
 
 /// A committee of real engines on a simulated network.
 ///
@@ -94,11 +94,21 @@ impl Simulation {
         Self::start(setup)
     }
 
+    /// Has members act as the first release until they [`upgrade`](Self::upgrade). They send nothing that it does not have,
+    /// and report any such frame as a fault.
+    pub fn first_release(self, members: impl IntoIterator<Item = u16>) -> Self {
+        let first_release = members.into_iter().map(|member| MemberId(self.node(member) as u16)).collect();
+        Self::start(Setup { first_release, ..self.world.setup })
+    }
+
     pub(super) fn start(setup: Setup) -> Self {
-        let (limits, history) = (setup.limits, History::default());
-        let mut world =
-            World::new(setup, |seat| Member::new(seat, limits, MemoryJournal::default(), history.trace.clone()));
-        world.nodes.iter_mut().for_each(|node| node.process.engine.instances.skip_survey());
+        let (limits, old, history) = (setup.limits, setup.first_release.clone(), History::default());
+        let world = World::new(setup, |seat| {
+            let seat = Seat { first_release: old.contains(&seat.me), ..seat };
+            let mut member = Member::new(seat, limits, MemoryJournal::default(), history.trace.clone());
+            member.engine.instances.skip_introductions(|peer| old.contains(&peer));
+            member
+        });
         Self { world, history, name: Name::new("sim").expect("a valid name"), latest: None }
     }
 }
@@ -245,10 +255,19 @@ impl Simulation {
 
     /// Starts a member again from its journal, and crashes it first if need be. Its links start afresh.
     pub fn restart(&mut self, member: u16) {
+        self.start_again(member, false);
+    }
+
+    /// Restarts a member of the [`first_release`](Self::first_release) as one of this release.
+    pub fn upgrade(&mut self, member: u16) {
+        self.start_again(member, true);
+    }
+
+    fn start_again(&mut self, member: u16, upgrade: bool) {
         let (index, born) = (self.node(member), self.world.network.stamp());
-        self.world.setup.narrate(format_args!("{member} restarts"));
+        self.world.setup.narrate(format_args!("{member} restarts{}", if upgrade { ", upgraded" } else { "" }));
         let node = &mut self.world.nodes[index];
-        node.process.restart(self.world.setup.limits);
+        node.process.restart(self.world.setup.limits, upgrade);
         node.burden.restart();
         (node.up, node.fuse, node.born) = (true, None, born);
         self.world.stir(index);

@@ -8,6 +8,7 @@ use super::message::{Ballot, BinaryMessage, Message, Pass, Phase, SymbolKind};
 use super::packet::{Body, PAGE_LEN, Packet, Source};
 use crate::coin::MAX_SHARE_LEN;
 use crate::id::InstanceId;
+use crate::member::MemberId;
 use crate::outcome::Verdict;
 use crate::params::FRAME_SLACK;
 
@@ -17,6 +18,9 @@ pub const VERSION: u8 = 1;
 /// A payload of this length shares its allocation with the frame. A shorter one is copied, so that keeping it does not
 /// keep a transport's whole read buffer.
 const SHARED_PAYLOAD: usize = 16 << 10;
+
+/// A Hello is a query about a batch of member 0. Its number is this, plus twice the revision, plus one for an answer.
+const HELLO: u64 = u64::from_be_bytes(*b"\xffHello\0\0");
 
 /// Why a frame does not decode.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -90,6 +94,10 @@ impl Packet {
             Self::Head(head) => frame(&[], (tag::HEAD, *head, 0), None),
             Self::Follow(start) => frame(&[], (tag::FOLLOW, *start, 0), None),
             Self::Resync => frame(&[], (tag::RESYNC, 0, 0), None),
+            Self::Hello { revision, wants_answer } => {
+                let number = HELLO + 2 * u64::from(*revision) + u64::from(*wants_answer);
+                Body::Query.encode(&InstanceId::Batch { member: MemberId(0), number })
+            }
             Self::Page { start, head, decisions } => {
                 let rows: Vec<_> = decisions
                     .iter()
@@ -121,7 +129,7 @@ impl Packet {
                 1..SHARED_PAYLOAD => Bytes::copy_from_slice(payload),
                 _ => frame.slice_ref(payload),
             };
-            InstanceId::from_bytes(instance).zip(body((tag, a, b), payload)).map(|(id, body)| Self::Instance(id, body))
+            InstanceId::from_bytes(instance).zip(body((tag, a, b), payload)).map(|(id, body)| instance_packet(id, body))
         };
         packet.ok_or(WireError::Fields(tag))
     }
@@ -245,6 +253,15 @@ fn binary(tag: u8, b: u64, payload: Bytes) -> Option<BinaryMessage> {
         tag::CONF => pick(&Ballot::ALL, b).map(BinaryMessage::Conf),
         _ => (payload.len() <= MAX_SHARE_LEN).then_some(BinaryMessage::Coin(payload)),
     }
+}
+
+fn instance_packet(id: InstanceId, body: Body) -> Packet {
+    if let (InstanceId::Batch { member: MemberId(0), number: number @ HELLO.. }, Body::Query) = (&id, &body)
+        && let Ok(revision) = u8::try_from((number - HELLO) / 2)
+    {
+        return Packet::Hello { revision, wants_answer: number % 2 == 1 };
+    }
+    Packet::Instance(id, body)
 }
 
 fn link_packet(fields: Fields, payload: &[u8]) -> Option<Packet> {

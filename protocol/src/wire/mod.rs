@@ -23,4 +23,4 @@ mod packet;
 pub use codec::{Frame, VERSION, WireError};
 pub(crate) use message::Slot;
 pub use message::{Ballot, BinaryMessage, Message, Pass, Phase, SymbolKind};
-pub use packet::{Body, PAGE_LEN, Packet, Source};
+pub use packet::{Body, PAGE_LEN, Packet, REVISION, Source};

@@ -7,6 +7,9 @@ use crate::outcome::Verdict;
 /// The most decisions in a [`Packet::Page`].
 pub const PAGE_LEN: usize = 256;
 
+/// Counts the additions to the wire format since the first release.
+pub const REVISION: u8 = 1;
+
 /// The contents of one frame.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -28,6 +31,14 @@ pub enum Packet {
     },
     /// The sender had no room for something and has forgotten what, so the link should start afresh.
     Resync,
+    /// The sender is newer than the first release. That one reads the frame as a [`Body::Query`] about a batch that is
+    /// never sent, and ignores it. So it goes only to voters.
+    Hello {
+        /// The sender's [`REVISION`].
+        revision: u8,
+        /// Whether the sender has yet to learn the receiver's.
+        wants_answer: bool,
+    },
 }
 
 /// What a packet says about an instance.

@@ -12,3 +12,4 @@ mod properties;
 mod simulator;
 mod stuck;
 mod support;
+mod versions;

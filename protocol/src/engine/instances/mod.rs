@@ -4,7 +4,7 @@
 //! |---|---|
 //! | `admission` | the budgets and quotas: who pays for what an instance holds |
 //! | `catch_up` | this member's place in the voters' lists of decisions, and the values to fetch |
-//! | `sending` | what is due to each peer, and the `windows` that bound it |
+//! | `sending` | what is due to each peer, the `windows` that bound it, and the peers' `versions` |
 //! | `archive` | the journal, and the decisions in it |
 //! | `table` | each live `instance` |
 //!
@@ -17,4 +17,5 @@ pub(super) mod instance;
 pub(super) mod lifecycle;
 mod sending;
 mod table;
+pub(super) mod versions;
 pub(super) mod windows;

@@ -10,12 +10,13 @@ use bytes::Bytes;
 use super::archive::Archive;
 use super::instance::{Instance, Key, Request};
 use super::table::Table;
+use super::versions::Version;
 use super::windows::{Dispatch, Lane, Windows};
 use crate::id::InstanceId;
 use crate::journal::Journal;
 use crate::member::MemberId;
 use crate::seat::Seat;
-use crate::wire::{Body, Message, PAGE_LEN, Packet, SymbolKind};
+use crate::wire::{Body, Message, PAGE_LEN, Packet, REVISION, SymbolKind};
 
 /// The most unanswered requests for values. An honest member has fewer under way.
 const ASKS: usize = 2048;
@@ -46,6 +47,8 @@ struct Due {
     asks: VecDeque<InstanceId>,
     /// Whether it has been sent a large one since it last restarted.
     was_served: bool,
+    /// A Hello, and whether it wants an answer.
+    hello: Option<bool>,
     head: bool,
     resync: bool,
     follow: Option<u64>,
@@ -54,7 +57,7 @@ struct Due {
 
 impl Sending {
     pub(super) fn new(seat: &Seat, window: usize) -> Self {
-        let (windows, due) = (Windows::new(seat.reach(), window), (0..seat.reach()).map(|_| Due::default()).collect());
+        let (windows, due) = (Windows::new(seat, window), (0..seat.reach()).map(|_| Due::default()).collect());
         Self { seat: seat.clone(), windows, due, dirty: Vec::new(), unserved: BTreeSet::new(), paused: BTreeMap::new() }
     }
 
@@ -87,6 +90,48 @@ impl Sending {
 
     pub(super) fn request_resync(&mut self, peer: MemberId) {
         self.due_to(peer).resync = true;
+    }
+
+    /// Forgets a peer's version, and asks for it. An observer cannot be sent a Hello, so it takes Resync as the question.
+    pub(super) fn greet(&mut self, peer: MemberId) {
+        if self.seat.first_release {
+            return;
+        }
+        let before = self.windows.versions.set(peer, Version::Unknown);
+        if self.seat.params.is_voter(peer) {
+            self.due_to(peer).hello = Some(self.seat.is_voter());
+        } else if before == Version::Current {
+            self.request_resync(peer);
+        }
+    }
+
+    pub(super) fn answer_greeting(&mut self, peer: MemberId) {
+        if self.seat.params.is_voter(peer) && !self.seat.first_release {
+            self.due_to(peer).hello.get_or_insert(false);
+        }
+    }
+
+    /// Notes what a frame shows of its sender's version.
+    pub(super) fn on_frame(&mut self, from: MemberId, is_hello: bool, table: &Table) {
+        let version = if is_hello { Version::Current } else { Version::FirstRelease };
+        let known = self.windows.versions.of(from);
+        if known == version || known == Version::Current || self.seat.first_release {
+            return;
+        }
+        self.windows.versions.set(from, version);
+        // Something may have waited for that.
+        if self.seat.params.is_voter(from) {
+            table.select(Instance::is_open).into_iter().for_each(|key| self.owe(key, from));
+        }
+    }
+
+    #[cfg(feature = "sim")]
+    pub(super) fn skip_greetings(&mut self, is_first_release: impl Fn(MemberId) -> bool) {
+        for peer in self.seat.neighbours() {
+            let is_old = self.seat.first_release || is_first_release(peer);
+            self.windows.versions.set(peer, if is_old { Version::FirstRelease } else { Version::Current });
+            self.due[peer.index()].hello = None;
+        }
     }
 
     /// Tells `peer` that it may have missed a DONE.
@@ -255,7 +300,9 @@ impl Due {
     /// The next packet about the link itself.
     fn next_packet(&mut self, archive: &Archive<impl Journal>) -> Option<Packet> {
         let head = archive.decisions();
-        if std::mem::take(&mut self.resync) {
+        if let Some(wants_answer) = self.hello.take() {
+            Some(Packet::Hello { revision: REVISION, wants_answer })
+        } else if std::mem::take(&mut self.resync) {
             Some(Packet::Resync)
         } else if std::mem::take(&mut self.head) {
             Some(Packet::Head(head))

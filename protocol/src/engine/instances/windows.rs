@@ -1,7 +1,9 @@
 //! Frames on their way out, and the windows that bound them.
 
+use super::versions::Versions;
 use crate::member::MemberId;
 use crate::params::LARGE;
+use crate::seat::Seat;
 use crate::wire::Frame;
 
 /// One of the two queues of a link.
@@ -38,11 +40,14 @@ pub(crate) struct Windows {
     /// By member and lane.
     in_flight: Vec<[usize; 2]>,
     frames: Vec<Dispatch>,
+    /// What each peer can be sent.
+    pub(crate) versions: Versions,
 }
 
 impl Windows {
-    pub(crate) fn new(members: usize, window: usize) -> Self {
-        Self { sizes: [window / 8, window], in_flight: vec![[0; 2]; members], frames: Vec::new() }
+    pub(crate) fn new(seat: &Seat, window: usize) -> Self {
+        let (in_flight, versions) = (vec![[0; 2]; seat.reach()], Versions::new(seat));
+        Self { sizes: [window / 8, window], in_flight, frames: Vec::new(), versions }
     }
 
     /// Whether a frame may go. It may be of any size, or one that is larger than the window never would.

@@ -35,8 +35,9 @@ fn any_packet(instance: InstanceId, dice: &mut Dice) -> Packet {
     let mut number = || dice.pick(&[0, 1, 2, 5, 1000, u64::MAX - 1, u64::MAX]);
     let (first, second, verdict) = (number(), number(), Verdict::from_number(number()));
     let (kind, earlier) = (dice.pick(&SymbolKind::ALL), dice.pick(&SymbolKind::ALL));
+    let hello = Packet::Hello { revision: first as u8, wants_answer: second % 2 == 1 };
     let body = match dice.below(16) {
-        0 => return dice.pick(&[Packet::Head(first), Packet::Follow(first), Packet::Resync]),
+        0 => return dice.pick(&[Packet::Head(first), Packet::Follow(first), Packet::Resync, hello]),
         1 => return Packet::Page { start: first, head: second, decisions: vec![(instance, verdict)] },
         2 | 3 => dice.pick(&[Body::Ask, Body::Gone, Body::Query, Body::Recall]),
         4 => Body::Done { sequence: first, verdict },

@@ -12,6 +12,7 @@ mod hoard;
 mod leader;
 mod mirror;
 mod pester;
+mod pose;
 mod replay;
 mod silent;
 mod twins;
@@ -82,6 +83,8 @@ named! {
         Restart = "restart",
         /// Lists decisions that it made up, without end.
         FalsePages = "false-pages",
+        /// Poses as the first release before some members, and now and then drops the pose.
+        PoseAsOld = "pose-as-old",
     }
 }
 
@@ -128,6 +131,7 @@ impl Adversary {
             Self::Recall => Box::new(pester::Recall { recalls_left: 100 * voters }),
             Self::Restart => Box::new(pester::Restart { asks_left: 400 }),
             Self::FalsePages => Box::new(pester::FalsePages { pages_left: 10 * voters }),
+            Self::PoseAsOld => Box::new(pose::Pose::default()),
             Self::Mixed => self.cast(dice).conduct(params, dice),
         }
     }

@@ -152,7 +152,7 @@ impl<P: Process> World<P> {
         for node in 0..self.nodes.len() {
             if self.nodes[node].up && self.nodes[node].process.tick() {
                 any = true;
-                self.nodes[node].burden.ticks += 1;
+                self.nodes[node].burden.tick();
                 self.flush(node);
             }
         }

@@ -18,7 +18,9 @@ impl<J: Journal> Lifecycle<J> {
     /// Takes a neighbour's frame, and calls `then` after each thing in it that may have ended an instance.
     pub(crate) fn receive(&mut self, from: MemberId, frame: &Bytes, mut then: impl FnMut(&mut Self)) {
         let from_voter = self.seat.params.is_voter(from);
-        match Packet::decode(frame) {
+        let packet = Packet::decode(frame);
+        self.sending.on_frame(from, matches!(packet, Ok(Packet::Hello { .. })), &self.table);
+        match packet {
             Err(error) => self.out.events.push(Event::Fault(Fault::malformed_frame(from, error))),
             Ok(Packet::Instance(id, body)) => {
                 match check(&self.seat, from, &id, &body) {
@@ -27,7 +29,14 @@ impl<J: Journal> Lifecycle<J> {
                 }
                 then(self);
             }
-            Ok(Packet::Resync) => self.catch_up.on_resync(from),
+            Ok(Packet::Hello { wants_answer: true, .. }) => self.sending.answer_greeting(from),
+            Ok(Packet::Hello { .. }) => {}
+            Ok(Packet::Resync) => {
+                if !self.seat.is_voter() {
+                    self.sending.answer_greeting(from);
+                }
+                self.catch_up.on_resync(from);
+            }
             Ok(Packet::Follow(start)) if self.seat.is_voter() => self.sending.on_follow(from, start),
             Ok(Packet::Head(head)) if from_voter => {
                 self.catch_up.on_head(from, head);
@@ -57,6 +66,7 @@ impl<J: Journal> Lifecycle<J> {
     }
 
     pub(crate) fn link_afresh(&mut self, peer: MemberId) {
+        self.sending.greet(peer);
         self.catch_up.link_afresh(peer, &mut self.table, &mut self.sending, &mut self.archive);
     }
 

@@ -136,9 +136,10 @@ impl<J: Journal> Lifecycle<J> {
         EngineStatus { live: live.len(), instances, held_bytes, behind, stuck }
     }
 
-    /// For the simulator, whose committees are known to be new when they begin.
+    /// For the simulator, whose committees are known to be new when they begin, and know each other's versions.
     #[cfg(feature = "sim")]
-    pub(crate) fn skip_survey(&mut self) {
+    pub(crate) fn skip_introductions(&mut self, is_first_release: impl Fn(crate::MemberId) -> bool) {
+        self.sending.skip_greetings(is_first_release);
         self.catch_up.skip_survey();
     }
 

@@ -1,0 +1,38 @@
+//! Which peers are of the first release.
+//!
+//! That release reports a frame that it cannot decode as a fault. So such a frame goes only to a peer that has said
+//! [`Hello`](crate::wire::Packet::Hello) since its link last started afresh.
+
+use crate::member::MemberId;
+use crate::seat::Seat;
+
+/// What is known of a peer's software.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Version {
+    /// Nothing has come from it since the link started.
+    Unknown,
+    /// Something has come, and no Hello. One that was overtaken may yet come.
+    FirstRelease,
+    Current,
+}
+
+#[derive(Debug)]
+pub(crate) struct Versions {
+    /// By member. An observer has only the voters.
+    peers: Vec<Version>,
+}
+
+impl Versions {
+    pub(super) fn new(seat: &Seat) -> Self {
+        Self { peers: vec![if seat.first_release { Version::FirstRelease } else { Version::Unknown }; seat.reach()] }
+    }
+
+    pub(crate) fn of(&self, peer: MemberId) -> Version {
+        self.peers[peer.index()]
+    }
+
+    /// Returns what was known before.
+    pub(super) fn set(&mut self, peer: MemberId, version: Version) -> Version {
+        std::mem::replace(&mut self.peers[peer.index()], version)
+    }
+}
