@@ -173,7 +173,7 @@ impl NetworkBehaviour for Behaviour {
     fn on_connection_handler_event(&mut self, remote: PeerId, id: ConnectionId, event: THandlerOutEvent<Self>) {
         match (event, self.member(remote).filter(|&peer| self.coordinator.connections.contains(peer, id))) {
             (Left(Left(notice)), Some(peer)) => self.coordinator.on_notice(peer, id, notice),
-            (Left(Right(event)), Some(_)) => self.gossipsub().on_connection_handler_event(remote, id, event),
+            (Left(Right(event)), Some(peer)) => self.coordinator.on_gossip_received(peer, id, event),
             _ => {}
         }
     }

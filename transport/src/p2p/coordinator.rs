@@ -22,7 +22,7 @@ use super::{
     attachment::{self, GossipHandler},
     connections::Connections,
     dialer::{COURTESY, Dialer, Place},
-    gossip::{Content, Gossip},
+    gossip::{Content, Gossip, GossipHandlerEvent},
     handler::Notice,
     hub::Hub,
     keys,
@@ -215,18 +215,19 @@ impl Coordinator {
         }
     }
 
+    pub(super) fn on_gossip_received(&mut self, via: Peer, id: ConnectionId, event: GossipHandlerEvent) {
+        for (origin, message) in self.gossip.receive(via, id, event) {
+            self.on_message(origin, via, &message);
+        }
+    }
+
     pub(super) fn on_gossip(&mut self, event: gossipsub::Event) {
         let member = |id: &PeerId| self.hub.members.peer(id);
         match event {
             gossipsub::Event::Message { propagation_source, message_id, message } => {
                 let origin = message.source.as_ref().and_then(member);
                 let Some((origin, via)) = origin.zip(member(&propagation_source)) else { return };
-                self.watchdog.on_heard(via);
-                self.presence.on_heard(origin);
-                let wanted = self.on_message(origin, &message).unwrap_or_else(|violation| {
-                    self.blame(origin, violation);
-                    false
-                });
+                let wanted = self.on_message(origin, via, &message);
                 self.gossip.settle(&message_id, &propagation_source, origin, message.data.len(), wanted);
             }
             gossipsub::Event::Subscribed { peer_id, topic, .. } => {
@@ -239,8 +240,10 @@ impl Coordinator {
     }
 
     /// Returns whether other members want the message.
-    fn on_message(&mut self, origin: Peer, message: &gossipsub::Message) -> Result<bool, Violation> {
-        match self.gossip.open(message)? {
+    fn on_message(&mut self, origin: Peer, via: Peer, message: &gossipsub::Message) -> bool {
+        self.watchdog.on_heard(via);
+        self.presence.on_heard(origin);
+        let wanted = self.gossip.open(message).and_then(|content| match content {
             Content::Record(record) => self.learn(record, COURTESY).map(|()| true),
             Content::ForAnother => Ok(true),
             Content::KeepAlive => Ok(false),
@@ -248,7 +251,11 @@ impl Coordinator {
                 self.hub.with(origin, |slot| slot.endpoint.receive(message, Path::Gossip));
                 Ok(false)
             }
-        }
+        });
+        wanted.unwrap_or_else(|violation| {
+            self.blame(origin, violation);
+            false
+        })
     }
 
     fn set_neighbour(&mut self, peer: Peer, neighbour: bool) {

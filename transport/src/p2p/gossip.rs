@@ -3,21 +3,19 @@
 //! Each member alone subscribes to its inbox topic, so a message for a neighbour crosses one connection. Address
 //! records, and messages for members that are further away, go to a topic that everybody relays.
 
-use std::{io, sync::Arc, time::Duration};
+use std::{mem, sync::Arc, time::Duration};
 
 use libp2p::{
     PeerId,
     gossipsub::{
-        self, DataTransform, IdentTopic, Message, MessageAcceptance, MessageAuthenticity, MessageId, RawMessage,
+        self, IdentTopic, IdentityTransform, Message, MessageAcceptance, MessageAuthenticity, MessageId, RawMessage,
         TopicHash, WhitelistSubscriptionFilter,
     },
     identity::Keypair,
+    swarm::{ConnectionId, NetworkBehaviour, THandlerOutEvent},
 };
 
-use super::{
-    hub::{Carrier, Hub},
-    keys::Members,
-};
+use super::hub::{Carrier, Hub};
 use crate::{
     Peer,
     wire::{GOSSIP_CHUNK, HEADER_ROOM, Header, VERSION, Violation},
@@ -32,8 +30,15 @@ const TO_RELAYS: Budget = Budget::new(256 << 10);
 const FOR_EACH_ORIGIN: Budget = Budget::new(512 << 10);
 /// What a message costs at least, for its signature and its entries in the caches.
 const LEAST_COST: usize = 2 << 10;
+/// One batch of control messages in each tick. Gossipsub keeps the ids in an IDONTWANT for 3 s, however long they are.
+const CONTROL_FROM_EACH_NEIGHBOUR: Budget = Budget::new(MAX_MESSAGE);
 
-pub(super) type Gossipsub = gossipsub::Behaviour<Sieve, WhitelistSubscriptionFilter>;
+/// A member relays to and from all its neighbours, or to this many at least. Each copy costs its receiver a signature
+/// check, which a large committee cannot afford from every neighbour.
+const MESH: usize = 16;
+
+pub(super) type Gossipsub = gossipsub::Behaviour<IdentityTransform, WhitelistSubscriptionFilter>;
+pub(super) type GossipHandlerEvent = THandlerOutEvent<gossipsub::Behaviour>;
 
 /// Bytes that may be spent in each tick, of which four ticks' worth can be saved.
 #[derive(Clone, Copy, Debug)]
@@ -58,30 +63,9 @@ impl Budget {
     fn spend(&mut self, size: usize) {
         self.left = self.left.saturating_sub(size.max(LEAST_COST));
     }
-}
 
-/// Drops messages on other topics, or signed by strangers, before gossipsub stores them.
-///
-/// It also drops those with a `key`. Members' ids hold their keys, and anybody could pad that unsigned field until the
-/// next receiver gives up on the relay's stream.
-#[derive(Debug)]
-pub(super) struct Sieve {
-    members: Arc<Members>,
-    topics: [TopicHash; 2],
-}
-
-impl DataTransform for Sieve {
-    fn inbound_transform(&self, message: RawMessage) -> io::Result<Message> {
-        let RawMessage { source, data, sequence_number, topic, key, .. } = message;
-        if key.is_none() && self.topics.contains(&topic) && source.is_some_and(|id| self.members.peer(&id).is_some()) {
-            Ok(Message { source, data, sequence_number, topic })
-        } else {
-            Err(io::Error::other("it is not a member's message for this member"))
-        }
-    }
-
-    fn outbound_transform(&self, _: &TopicHash, data: Vec<u8>) -> io::Result<Vec<u8>> {
-        Ok(data)
+    fn try_spend(&mut self, size: usize) -> bool {
+        self.has_room().then(|| self.spend(size)).is_some()
     }
 }
 
@@ -102,6 +86,7 @@ pub(super) struct Gossip {
     to_neighbours: Budget,
     to_relays: Budget,
     origins: Vec<Budget>,
+    control: Vec<Budget>,
     /// Which link publishes first in the next round.
     turn: usize,
 }
@@ -116,9 +101,8 @@ impl Gossip {
         let subscribed = [common.clone(), inbox(members.me)];
 
         let filter = WhitelistSubscriptionFilter(inboxes.iter().cloned().chain([common.hash()]).collect());
-        let sieve = Sieve { members: members.clone(), topics: subscribed.each_ref().map(IdentTopic::hash) };
         let (authenticity, config) = (MessageAuthenticity::Signed(keypair), config(members.count()));
-        let mut gossipsub = Gossipsub::new_with_subscription_filter_and_transform(authenticity, config, filter, sieve)
+        let mut gossipsub = Gossipsub::new_with_subscription_filter(authenticity, config, filter)
             .expect("signed messages suit strict validation");
         for topic in &subscribed {
             gossipsub.subscribe(topic).expect("the filter lists the topic");
@@ -130,13 +114,15 @@ impl Gossip {
             to_neighbours: TO_NEIGHBOURS,
             to_relays: TO_RELAYS,
             origins: vec![FOR_EACH_ORIGIN; members.count()],
+            control: vec![CONTROL_FROM_EACH_NEIGHBOUR; members.count()],
             turn: 0,
             hub,
         }
     }
 
     pub(super) fn tick(&mut self) {
-        self.origins.iter_mut().chain([&mut self.to_neighbours, &mut self.to_relays]).for_each(Budget::tick);
+        let own = [&mut self.to_neighbours, &mut self.to_relays];
+        self.origins.iter_mut().chain(&mut self.control).chain(own).for_each(Budget::tick);
     }
 
     pub(super) fn is_inbox_of(&self, peer: Peer, topic: &TopicHash) -> bool {
@@ -189,6 +175,45 @@ impl Gossip {
         }
     }
 
+    /// Gives gossipsub as much of what a neighbour sent as it may keep, for it has no bounds of its own.
+    ///
+    /// Returns the messages that will not be relayed, with their origins. They bypass it, and leave nothing behind.
+    pub(super) fn receive(
+        &mut self,
+        via: Peer,
+        id: ConnectionId,
+        mut event: GossipHandlerEvent,
+    ) -> Vec<(Peer, Message)> {
+        let mut unrelayed = Vec::new();
+        if let GossipHandlerEvent::Message { rpc, .. } = &mut event {
+            // The list ends with an entry for extensions, whether or not any were sent.
+            if rpc.control_msgs.len() > 1 && !self.control[via.index()].try_spend(MAX_MESSAGE) {
+                rpc.control_msgs.clear();
+            }
+            for message in mem::take(&mut rpc.messages) {
+                let Some(origin) = self.origin(&message) else { continue };
+                if message.topic == self.common && self.origins[origin.index()].has_room() {
+                    rpc.messages.push(message);
+                } else {
+                    let RawMessage { source, data, sequence_number, topic, .. } = message;
+                    unrelayed.push((origin, Message { source, data, sequence_number, topic }));
+                }
+            }
+        }
+        self.gossipsub.on_connection_handler_event(self.hub.members.id(via), id, event);
+        unrelayed
+    }
+
+    /// The other member that signed a message, if it is on a topic of this one's.
+    ///
+    /// A message with a `key` has none. Members' ids hold their keys, and anybody could pad that unsigned field until
+    /// the next receiver gives up on the relay's stream.
+    fn origin(&self, message: &RawMessage) -> Option<Peer> {
+        let members = &self.hub.members;
+        let subscribed = message.topic == self.common || self.is_inbox_of(members.me, &message.topic);
+        members.peer(&message.source?).filter(|&origin| origin != members.me && subscribed && message.key.is_none())
+    }
+
     pub(super) fn open<'a>(&self, message: &'a Message) -> Result<Content<'a>, Violation> {
         if message.data.len() > MAX_MESSAGE {
             return Err(Violation::TooLarge { what: "gossip message", size: message.data.len(), limit: MAX_MESSAGE });
@@ -203,15 +228,10 @@ impl Gossip {
         }
     }
 
-    /// Relays a message if that is wanted and its origin has budget left, and forgets it otherwise.
+    /// Charges a message that gossipsub has taken to its origin, and relays it if that is wanted and paid for.
     pub(super) fn settle(&mut self, id: &MessageId, via: &PeerId, origin: Peer, size: usize, wanted: bool) {
-        let budget = &mut self.origins[origin.index()];
-        let acceptance = if wanted && budget.has_room() {
-            budget.spend(size);
-            MessageAcceptance::Accept
-        } else {
-            MessageAcceptance::Ignore
-        };
+        let paid = self.origins[origin.index()].try_spend(size);
+        let acceptance = if wanted && paid { MessageAcceptance::Accept } else { MessageAcceptance::Ignore };
         self.gossipsub.report_message_validation_result(id, via, acceptance);
     }
 }
@@ -222,6 +242,8 @@ fn config(members: usize) -> gossipsub::Config {
         .validate_messages()
         // The limit is checked against everything that has been read, which can be more than one message.
         .max_transmit_size(4 * MAX_MESSAGE)
+        // Gossipsub sends them singly, and a budget is charged between two reads.
+        .max_publish_messages(1)
         // By default it lists more ids in one message than it would read, and the receiver drops the stream.
         .max_control_messages_sent(800)
         .max_control_message_size(2 * MAX_MESSAGE)
@@ -232,12 +254,15 @@ fn config(members: usize) -> gossipsub::Config {
         .history_length(3)
         .history_gossip(2)
         .duplicate_cache_time(Duration::from_secs(10))
-        // No neighbour is pruned, and those outside the mesh are all told what they missed: any one connection may be
-        // the only way to a member.
+        // It would keep each id in an IHAVE until the message came, which may be never. Only peer scoring ends that,
+        // and that keeps a record of every message for two minutes. So IHAVE is ignored, and the mesh is wide instead,
+        // with nobody pruned: any one connection may be the only way to a member.
+        .max_ihave_messages_heartbeat(0)
         .mesh_outbound_min(0)
-        .mesh_n_low(3)
-        .mesh_n(4)
-        .mesh_n_high(members + 4)
+        .mesh_n_low(MESH)
+        .mesh_n(MESH)
+        .mesh_n_high(members + MESH)
+        // Members of the first release have a narrow mesh, and do ask for what they are told they missed.
         .gossip_factor(1.0)
         .build()
         .expect("the gossipsub settings agree with each other")
@@ -246,35 +271,40 @@ fn config(members: usize) -> gossipsub::Config {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    fn message(members: &Members, key: Option<Vec<u8>>) -> RawMessage {
-        let (source, topic) = (Some(members.id(Peer(1))), TopicHash::from_raw("common"));
-        RawMessage {
-            source,
-            data: Vec::new(),
-            sequence_number: Some(u64::MAX),
-            topic,
-            signature: None,
-            key,
-            validated: false,
-        }
-    }
-
-    fn sieve(members: &Arc<Members>) -> Sieve {
-        Sieve { members: members.clone(), topics: ["common", "inbox"].map(TopicHash::from_raw) }
-    }
+    use crate::{
+        Identity,
+        p2p::{Delivery, keys::Members},
+    };
 
     #[test]
-    fn a_message_with_a_padded_key_is_dropped() {
-        let members = Members::of_four(0, 0);
-        assert!(sieve(&members).inbound_transform(message(&members, None)).is_ok());
-        assert!(sieve(&members).inbound_transform(message(&members, Some(vec![0; 100_000]))).is_err());
+    fn only_another_members_message_on_a_subscribed_topic_and_without_a_key_has_an_origin() {
+        let hub = Arc::new(Hub::new(Members::of_four(0, 0), Delivery::Auto).unwrap());
+        let gossip = Gossip::new(hub.clone(), Identity::from_secret([0; 32]).keypair());
+        let origin = |source, topic: &TopicHash, key| {
+            let (source, topic, data) = (Some(source), topic.clone(), Vec::new());
+            gossip.origin(&RawMessage {
+                source,
+                data,
+                sequence_number: None,
+                topic,
+                signature: None,
+                key,
+                validated: false,
+            })
+        };
+        let (me, other) = (hub.members.id(Peer(0)), hub.members.id(Peer(1)));
+        assert_eq!(origin(other, &gossip.common, None), Some(Peer(1)));
+        assert_eq!(origin(other, &gossip.inboxes[0], None), Some(Peer(1)));
+        assert_eq!(origin(other, &gossip.inboxes[2], None), None);
+        assert_eq!(origin(other, &gossip.common, Some(vec![0; 100_000])), None);
+        assert_eq!(origin(me, &gossip.common, None), None);
+        assert_eq!(origin(Identity::generate().keypair().public().to_peer_id(), &gossip.common, None), None);
     }
 
     #[test]
     fn the_longest_list_of_ids_that_a_member_sends_is_one_that_it_reads() {
-        let (config, members) = (config(4), Members::of_four(0, 0));
-        let id = config.message_id(&sieve(&members).inbound_transform(message(&members, None)).unwrap());
+        let (config, source, topic) = (config(4), Some(Members::of_four(0, 0).id(Peer(1))), TopicHash::from_raw(""));
+        let id = config.message_id(&Message { source, data: Vec::new(), sequence_number: Some(u64::MAX), topic });
         // Each id has a tag and a length before it, and the list has a topic and headers of its own.
         let longest = config.max_control_messages_sent() * (2 + id.0.len()) + 256;
         assert!(longest <= config.max_control_message_size());

@@ -69,3 +69,18 @@ async fn a_bootstrap_address_may_be_a_host_name() {
     config.bootstrap_only = true;
     exchange(&mut [first, committee.start(1, config).await], 10).await;
 }
+
+#[tokio::test]
+async fn one_connection_between_two_groups_is_enough_to_relay_between_them() {
+    let (committee, mut members) = (Committee::of(12), Vec::new());
+    for member in 0..12 {
+        // Each knows the earlier ones of its half. The last one also knows the first.
+        let known = members[member / 6 * 6..].iter().chain(members.first().filter(|_| member == 11));
+        let mut config = knowing(&known.collect::<Vec<_>>());
+        config.bootstrap_only = true;
+        members.push(committee.start(member, config).await);
+    }
+    members[1].until_route(7, Route::Gossip).await;
+    members[1].send(7, Lane::Urgent, "across");
+    members[7].expect(1, "across").await;
+}

@@ -4,6 +4,7 @@ mod bad_input;
 mod connections;
 mod delivery;
 mod discovery;
+mod floods;
 mod harness;
 mod mock;
 mod own_swarm;

@@ -44,11 +44,15 @@ pub(crate) fn greeting(version: u8, roster: &Roster) -> Vec<u8> {
     wrapped(&[&[0x81, 0xa1, b'g', version][..], roster.committee_id()].concat())
 }
 
-/// A link's stream, on which anything can be written.
+/// A stream on a connection of its own, on which anything can be written.
 pub(crate) struct RawStream(SubstreamBox);
 
 impl RawStream {
     pub(crate) async fn open(identity: &Identity, address: &Multiaddr, bytes: &[u8]) -> Self {
+        Self::speaking("/acool/link", identity, address, bytes).await
+    }
+
+    pub(crate) async fn speaking(protocol: &str, identity: &Identity, address: &Multiaddr, bytes: &[u8]) -> Self {
         let tcp = tcp::tokio::Transport::default().upgrade(Version::V1);
         let noise = noise::Config::new(&identity.keypair()).unwrap();
         let mut transport = tcp.authenticate(noise).multiplex(yamux::Config::default()).boxed();
@@ -61,8 +65,13 @@ impl RawStream {
                 ignored.push(stream);
             }
         });
-        stream.write_all(&[b"\x13/multistream/1.0.0\n\x0c/acool/link\n", bytes].concat()).await.unwrap();
+        let proposal = [&b"\x13/multistream/1.0.0\n"[..], &[protocol.len() as u8 + 1], protocol.as_bytes(), b"\n"];
+        stream.write_all(&[&proposal.concat(), bytes].concat()).await.unwrap();
         Self(stream)
+    }
+
+    pub(crate) async fn write(&mut self, bytes: &[u8]) {
+        self.0.write_all(bytes).await.unwrap();
     }
 
     pub(crate) async fn keep_alive_until_closed(mut self) {
