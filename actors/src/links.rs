@@ -66,9 +66,17 @@ impl Links {
         known.sort_unstable_by_key(|link| link.peer);
         let link = |peer| match known.binary_search_by_key(&peer, |link| link.peer) {
             Ok(place) => known[place].clone(),
-            Err(_) => Link::new(peer, Route::Down),
+            Err(_) => {
+                let mut link = Link::new(peer, Route::Down);
+                link.problem = Some("the transport has not heard of it".into());
+                link
+            }
         };
         self.roster.links(self.me).map(link).collect()
+    }
+
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        self.transport.warnings()
     }
 
     pub(crate) async fn close(self) {

@@ -29,6 +29,8 @@ pub struct Status {
     pub faults: Vec<FaultCount>,
     /// How often a stage was restarted after a panic.
     pub restarts: u64,
+    /// What an operator should look into now, such as a second process with this member's key.
+    pub warnings: Vec<String>,
 }
 
 /// How often one member was seen to misbehave.

@@ -23,7 +23,7 @@ const RECENT = 8;
 /**
  * @typedef {{member: number, committee: {id: string, voters: number, observers: number, tolerate: number, coin: string},
  *   members: Member[], live: number, instances: Live[], decided: number, recent: Decision[], log_length: number,
- *   faults: Faults[]}} Status
+ *   faults: Faults[], warnings: string[]}} Status
  */
 
 /** @param {string} id */
@@ -132,6 +132,8 @@ export function showStatus(status) {
   put("member", `member ${status.member}`);
   const watching = observers > 0 ? ` · observers: ${observers}` : "";
   put("committee", `committee ${id.slice(0, 16)} · n = ${voters} · t = ${tolerate}${watching} · ${coin} coin`);
+  put("warnings", status.warnings.map(printable).join("\n"));
+  byId("warnings").hidden = status.warnings.length === 0;
   put("reached", `${reached} of ${voters}`);
   byId("reached").className = reached === voters ? "good" : reached >= voters - tolerate ? "warn" : "bad";
   put("live", number(status.live));

@@ -179,6 +179,7 @@ impl Transport for MemoryTransport {
         let Some(members) = self.members() else { return Vec::new() };
         let link = |(&peer, other): (&Peer, &Member)| {
             let mut link = Link::new(peer, if other.running { Route::Direct } else { Route::Down });
+            link.problem = (!other.running).then(|| "it is not running".into());
             if let Some(end) = members.0[&self.me].ends.get(&peer) {
                 (link.bytes_sent, link.bytes_received) = (end.bytes_sent, end.bytes_received);
             }
@@ -234,6 +235,7 @@ mod tests {
         send(&mut early, 1, Lane::Bulk, "symbol");
         send(&mut early, 1, Lane::Urgent, "vote");
         assert_eq!(early.links()[0].route, Route::Down);
+        assert_eq!(early.links()[0].problem.as_deref(), Some("it is not running"));
 
         let mut late = network.join(Peer(1));
         assert_eq!(poll(&mut early), []);

@@ -28,6 +28,11 @@ pub trait Transport: Send + 'static {
     /// The state of the link to each member with which this one exchanges frames.
     fn links(&self) -> Vec<Link>;
 
+    /// What an operator should know now that concerns no single link, such as a second process with this member's key.
+    fn warnings(&self) -> Vec<String> {
+        Vec::new()
+    }
+
     /// Makes a short effort to deliver what is queued, and releases the sockets.
     fn close(self: Box<Self>) -> BoxFuture<'static, ()>;
 }

@@ -43,6 +43,7 @@ impl Request<Status> for GetStatus {
                 log_length: view.engine.log_length(),
                 faults: view.history.faults(),
                 restarts: view.history.restarts(),
+                warnings: view.links.warnings(),
             };
             let bytes = size_of_val(&*status.links) + size_of_val(&*status.instances) + size_of_val(&*status.recent);
             Ok(Attempt::Answer(status, bytes))

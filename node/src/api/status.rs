@@ -23,6 +23,9 @@ pub(crate) struct Status {
     pub(crate) log_length: u64,
     pub(crate) faults: Vec<FaultSummary>,
     pub(crate) restarts: u64,
+    /// A member of the first release sends none.
+    #[serde(default)]
+    pub(crate) warnings: Vec<String>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -83,6 +86,7 @@ impl Status {
             log_length: status.log_length,
             faults: status.faults.iter().map(FaultSummary::from).collect(),
             restarts: status.restarts,
+            warnings: status.warnings.clone(),
         }
     }
 

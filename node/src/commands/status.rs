@@ -22,7 +22,9 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> Result<Exit, Failure> {
     let status = args.connection.client()?.status()?;
-    let mut sections = vec![summary(&status), members(&status)];
+    let mut sections = vec![summary(&status)];
+    sections.extend(status.warnings.iter().map(|warning| format!("warning: {warning}")));
+    sections.push(members(&status));
     sections.extend((!status.instances.is_empty()).then(|| instances(&status)));
     sections.extend((!status.recent.is_empty()).then(|| decisions(&status)));
     sections.extend((!status.faults.is_empty()).then(|| FaultSummary::table(&status.faults)));

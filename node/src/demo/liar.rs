@@ -54,6 +54,10 @@ impl<T: Transport> Transport for Liar<T> {
         self.inner.links()
     }
 
+    fn warnings(&self) -> Vec<String> {
+        self.inner.warnings()
+    }
+
     fn close(self: Box<Self>) -> BoxFuture<'static, ()> {
         Box::new(self.inner).close()
     }

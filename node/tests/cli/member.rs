@@ -97,6 +97,20 @@ fn members_with_different_committee_files_are_told_so() {
 }
 
 #[test]
+fn a_member_whose_key_another_process_uses_warns_in_its_log_and_its_status() {
+    let mut net = Net::init(2, "");
+    for secret in ["identity.key", "coin.share"] {
+        net.write(&format!("net/node1/{secret}"), net.read(&format!("net/node0/{secret}")));
+    }
+    net.edit("net/node0/node.toml", "bootstrap =", "# bootstrap =");
+    net.boot([0, 1]);
+    let warning = "another process uses the key of member 0";
+    wait_until("the warning", || net.api(0).status()["warnings"].to_string().contains(warning));
+    net.at(0, "status").ok().prints(&format!("warning: {warning}"));
+    assert_eq!(net.stop(0).stderr.matches(warning).count(), 1);
+}
+
+#[test]
 fn a_secret_that_everyone_can_read_gets_a_warning() {
     let mut net = Net::init(1, "");
     net.shell("chmod 644 net/node0/identity.key").ok();

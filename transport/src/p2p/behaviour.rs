@@ -15,8 +15,8 @@ use libp2p::{
     core::{Endpoint as Side, transport::PortUse},
     swarm::{
         ConnectionClosed, ConnectionDenied, ConnectionHandler, ConnectionHandlerSelect, ConnectionId, DialFailure,
-        FromSwarm, ListenFailure, NetworkBehaviour, NotifyHandler, THandler, THandlerInEvent, THandlerOutEvent,
-        ToSwarm, behaviour::ConnectionEstablished, dummy,
+        FromSwarm, ListenError, ListenFailure, NetworkBehaviour, NotifyHandler, THandler, THandlerInEvent,
+        THandlerOutEvent, ToSwarm, behaviour::ConnectionEstablished, dummy,
     },
 };
 
@@ -158,6 +158,9 @@ impl NetworkBehaviour for Behaviour {
             FromSwarm::DialFailure(DialFailure { peer_id, connection_id, error }) => {
                 self.coordinator.on_dial_failed(connection_id, peer_id, error);
                 self.withdraw(peer_id, connection_id);
+            }
+            FromSwarm::ListenFailure(ListenFailure { error: ListenError::LocalPeerId { address }, .. }) => {
+                self.coordinator.on_called_by_own_key(address);
             }
             FromSwarm::ListenFailure(ListenFailure { peer_id, connection_id, .. }) => {
                 self.withdraw(peer_id, connection_id);

@@ -1,11 +1,6 @@
 //! What the behaviour does about each thing that happens: it joins connections, dialling, discovery and gossip.
 
-use std::{
-    collections::VecDeque,
-    error::Error as _,
-    sync::Arc,
-    time::{SystemTime, UNIX_EPOCH},
-};
+use std::{collections::VecDeque, error::Error as _, sync::Arc};
 
 use bytes::Bytes;
 use libp2p::{
@@ -20,14 +15,16 @@ use libp2p::{
 use super::{
     Config,
     attachment::{self, GossipHandler},
-    connections::Connections,
+    connections::{Connections, State},
     dialer::{COURTESY, Dialer, Place},
     gossip::{Content, Gossip, GossipHandlerEvent},
     handler::Notice,
     hub::Hub,
+    key_reuse::KeyReuse,
     keys,
+    outages::{Outages, Urgency},
     presence::Presence,
-    records::Book,
+    records::{self, Book, News},
     watchdog::{self, Due, Watchdog},
 };
 use crate::{Peer, link::Path, wire::Violation};
@@ -49,22 +46,23 @@ pub(super) struct Coordinator {
     book: Book,
     presence: Presence,
     watchdog: Watchdog,
+    outages: Outages,
+    key_reuse: KeyReuse,
     /// Where the swarm listens, unless the configuration says what to advertise.
     listening: Option<Vec<Multiaddr>>,
     bootstrap_only: bool,
-    /// The bootstrap addresses about which the log has a warning.
-    misleading: Vec<Multiaddr>,
 }
 
 impl Coordinator {
     pub(super) fn new(hub: Arc<Hub>, keypair: Keypair, config: Config) -> Self {
         let members = &hub.members;
-        let serial = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_micros() as u64);
-        let mut book = Book::new(members.clone(), keypair.clone(), serial);
+        let mut book = Book::new(members.clone(), keypair.clone(), records::serial_now());
         book.announce(&config.advertise);
         let mut coordinator = Self {
             gossip: Gossip::new(hub.clone(), keypair),
-            connections: Connections::new(hub.clone()),
+            connections: Connections::new(members.count()),
+            outages: Outages::new(hub.clone(), &config),
+            key_reuse: KeyReuse::new(hub.clone()),
             actions: VecDeque::new(),
             dialer: Dialer::new(members.clone(), config.bootstrap),
             book,
@@ -72,10 +70,10 @@ impl Coordinator {
             watchdog: Watchdog::new(members.count()),
             listening: config.advertise.is_empty().then(Vec::new),
             bootstrap_only: config.bootstrap_only,
-            misleading: Vec::new(),
             hub,
         };
         coordinator.dial();
+        coordinator.outages.explain_the_rest(&coordinator.dialer);
         coordinator
     }
 
@@ -102,6 +100,8 @@ impl Coordinator {
             self.gossip.publish_record(&self.book.own());
         }
         self.watch_gossip();
+        self.outages.tick(&self.dialer);
+        self.key_reuse.tick();
     }
 
     fn watch_gossip(&mut self) {
@@ -146,39 +146,63 @@ impl Coordinator {
     }
 
     pub(super) fn on_connected(&mut self, peer: Peer, id: ConnectionId) {
-        self.dialer.finish(id, Some(peer));
+        if let Some(Place { address, bootstrap: true, .. }) = self.dialer.finish(id, Some(peer)) {
+            self.outages.on_bootstrap_answered(&address);
+        }
     }
 
     /// Ends a dial that reached somebody who is not a member, if the dial was this behaviour's.
     pub(super) fn on_stranger(&mut self, stranger: &PeerId, id: ConnectionId) {
-        if let Some(Place { address, bootstrap: true, .. }) = self.dialer.finish(id, None)
-            && !self.misleading.contains(&address)
-        {
-            let key = keys::describe(stranger);
-            tracing::warn!(
-                "the node at the bootstrap address {address} has the key {key}, which is not in the committee; check \
-                 the address, and that the node has no different committee file"
-            );
-            self.misleading.push(address);
-        }
+        let cause = format!(
+            "the node there has the key {}, which is not in the committee; check the address, and that the node has no \
+             different committee file",
+            keys::describe(stranger)
+        );
+        self.fail_dial(id, &cause, Urgency::AtOnce);
     }
 
     pub(super) fn on_dial_failed(&mut self, id: ConnectionId, found: Option<PeerId>, error: &DialError) {
         let members = &self.hub.members;
-        if let (DialError::Denied { .. }, Some(found)) = (error, found.filter(|found| members.peer(found).is_none())) {
-            return self.on_stranger(&found, id);
-        }
-        let Some(Place { address, peer, .. }) = self.dialer.finish(id, None) else { return };
-        // A member chooses the names in its addresses.
-        let cause = format!("cannot connect to {}: {}", address.to_string().escape_debug(), explain(error));
-        match peer {
-            Some(peer) => self.connections.note(peer, &cause),
-            None => tracing::debug!("{cause}"),
+        let reached_own_key = match error {
+            DialError::WrongPeerId { obtained, .. } => *obtained == members.id(members.me),
+            other => matches!(other, DialError::LocalPeerId { .. }),
+        };
+        if reached_own_key {
+            self.key_reuse.on_dialled_own_key();
+            self.fail_dial(id, "this node answers there, or another with its key", Urgency::Never);
+        } else if let DialError::NoAddresses = error {
+            // The swarm leaves out its own addresses. Members may well share one list of bootstrap addresses.
+            self.fail_dial(id, "this node itself listens there", Urgency::Never);
+        } else if let (DialError::Denied { .. }, Some(found)) = (error, found.filter(|id| members.peer(id).is_none())) {
+            self.on_stranger(&found, id);
+        } else {
+            self.fail_dial(id, &explain(error), Urgency::IfItLasts);
         }
     }
 
+    fn fail_dial(&mut self, id: ConnectionId, cause: &str, urgency: Urgency) {
+        let Some(Place { address, peer, bootstrap }) = self.dialer.finish(id, None) else { return };
+        let peer = peer.filter(|&peer| self.hub.members.is_linked(peer));
+        if let Some(peer) = peer {
+            // A member chooses the names in its addresses.
+            self.outages.note(peer, &format!("cannot connect to {}: {cause}", address.to_string().escape_debug()));
+        }
+        if bootstrap {
+            // If it is known whose address it is, the line about that member's link names it.
+            self.outages.on_bootstrap_failed(&address, cause, if peer.is_some() { Urgency::Never } else { urgency });
+        }
+    }
+
+    pub(super) fn on_called_by_own_key(&mut self, from: &Multiaddr) {
+        self.key_reuse.on_called_by_own_key(from, self.dialer.dials_under_way());
+    }
+
     pub(super) fn on_ended(&mut self, peer: Peer, id: ConnectionId, cause: &str) {
-        self.connections.on_ended(peer, id, cause);
+        match self.connections.advance(peer, id, State::Explained) {
+            None | Some((State::Explained, _)) => {}
+            Some((State::New, Side::Dialer)) => self.outages.on_hang_up(peer, cause),
+            Some(_) => self.outages.note(peer, cause),
+        }
         self.give_up(peer, id);
     }
 
@@ -197,7 +221,8 @@ impl Coordinator {
         match notice {
             Notice::Greeted => {
                 self.dialer.on_greeted(peer);
-                if self.connections.on_greeted(peer, id) == Some(Side::Dialer) {
+                self.outages.on_greeted(peer);
+                if let Some((_, Side::Dialer)) = self.connections.advance(peer, id, State::Greeted) {
                     self.actions.push_back(Action::PassOn(peer, id, vec![self.book.own()]));
                 }
             }
@@ -210,7 +235,10 @@ impl Coordinator {
                     self.actions.push_back(Action::PassOn(peer, id, self.book.all()));
                 }
             }
-            Notice::Refused(cause) => self.connections.on_refused(peer, id, &cause),
+            Notice::Refused(cause) => {
+                self.connections.advance(peer, id, State::Explained);
+                self.outages.on_refused(peer, &cause);
+            }
             Notice::Ended(cause) => self.on_ended(peer, id, &cause),
         }
     }
@@ -264,11 +292,12 @@ impl Coordinator {
     }
 
     fn learn(&mut self, record: &[u8], delay: u64) -> Result<(), Violation> {
-        if let Some((peer, addresses)) = self.book.learn(record)?
-            && self.hub.members.is_linked(peer)
-            && !self.bootstrap_only
-        {
-            self.dialer.learn(peer, addresses, delay);
+        match self.book.learn(record)? {
+            Some(News::Addresses(peer, addresses)) if self.hub.members.is_linked(peer) && !self.bootstrap_only => {
+                self.dialer.learn(peer, addresses, delay);
+            }
+            Some(News::KeyReused) => self.key_reuse.on_foreign_record(),
+            _ => {}
         }
         Ok(())
     }
@@ -281,7 +310,7 @@ impl Coordinator {
 /// The innermost cause, without the layers that libp2p wraps around it.
 fn explain(error: &DialError) -> String {
     match error {
-        DialError::LocalPeerId { .. } | DialError::WrongPeerId { .. } => "another node answers there".into(),
+        DialError::WrongPeerId { .. } => "another node answers there".into(),
         DialError::Transport(errors) => match errors.first() {
             Some((_, TransportError::Other(error))) => {
                 let innermost = std::iter::successors(error.source(), |&error| error.source()).last();

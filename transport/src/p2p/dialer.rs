@@ -110,6 +110,14 @@ impl Dialer {
         self.dials.values().any(|dial| dial.peer == Some(peer))
     }
 
+    pub(super) fn dials_under_way(&self) -> usize {
+        self.dials.len()
+    }
+
+    pub(super) fn address_of(&self, peer: Peer) -> Option<&Multiaddr> {
+        self.targets.iter().find(|target| target.place.peer == Some(peer)).map(|target| &target.place.address)
+    }
+
     /// Ends a dial, which reached the member `found` if any. Returns where it went, if it was one of these dials.
     pub(super) fn finish(&mut self, id: ConnectionId, found: Option<Peer>) -> Option<Place> {
         if let Some(target) = self.targets.iter_mut().find(|target| target.dial == Some(id)) {

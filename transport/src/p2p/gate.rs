@@ -4,7 +4,6 @@ use std::{
     convert::Infallible,
     sync::Arc,
     task::{Context, Poll},
-    time::{Duration, Instant},
 };
 
 use libp2p::{
@@ -13,10 +12,10 @@ use libp2p::{
     swarm::{ConnectionDenied, ConnectionId, FromSwarm, NetworkBehaviour, ToSwarm, dummy},
 };
 
-use super::keys::{self, Members};
-
-/// Strangers get one line of the log in this time, however many call.
-const LOG_PAUSE: Duration = Duration::from_secs(60);
+use super::{
+    keys::{self, Members},
+    throttle::Throttle,
+};
 
 #[derive(Debug, thiserror::Error)]
 #[error("its key {0} is not in the committee")]
@@ -25,12 +24,12 @@ struct Stranger(String);
 #[derive(Debug)]
 pub(super) struct Gate {
     members: Arc<Members>,
-    logged: Option<Instant>,
+    throttle: Throttle,
 }
 
 impl Gate {
     pub(super) fn new(members: Arc<Members>) -> Self {
-        Self { members, logged: None }
+        Self { members, throttle: Throttle::default() }
     }
 
     fn admit(&self, id: &PeerId) -> Result<dummy::ConnectionHandler, Stranger> {
@@ -50,8 +49,7 @@ impl NetworkBehaviour for Gate {
         remote: &Multiaddr,
     ) -> Result<dummy::ConnectionHandler, ConnectionDenied> {
         self.admit(&id).map_err(|stranger| {
-            if self.logged.is_none_or(|logged| logged.elapsed() >= LOG_PAUSE) {
-                self.logged = Some(Instant::now());
+            if self.throttle.allows() {
                 tracing::warn!(
                     "refused a connection from {remote}: {stranger}; if it is meant to be a member, it has a different \
                      committee file"

@@ -77,6 +77,10 @@ impl Transport for Handle {
         self.hub.links()
     }
 
+    fn warnings(&self) -> Vec<String> {
+        self.hub.warning().into_iter().collect()
+    }
+
     fn close(self: Box<Self>) -> BoxFuture<'static, ()> {
         Box::pin(async move {
             // The tick sends the acknowledgements that were waiting for one.

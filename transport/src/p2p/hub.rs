@@ -102,6 +102,7 @@ pub(super) struct Hub {
     slots: Vec<Option<Mutex<Slot>>>,
     closed: AtomicBool,
     failure: Mutex<Option<Error>>,
+    warning: Mutex<Option<String>>,
 }
 
 impl Hub {
@@ -122,6 +123,7 @@ impl Hub {
             slots: members.all().map(|peer| members.is_linked(peer).then(|| Mutex::new(slot(peer)))).collect(),
             closed: AtomicBool::new(false),
             failure: Mutex::new(None),
+            warning: Mutex::new(None),
             members,
         })
     }
@@ -162,6 +164,14 @@ impl Hub {
             Link { problem: slot.problem.clone().filter(|_| link.route == Route::Down), ..link }
         };
         self.slots.iter().flatten().map(link).collect()
+    }
+
+    pub(super) fn warning(&self) -> Option<String> {
+        lock(&self.warning).clone()
+    }
+
+    pub(super) fn set_warning(&self, warning: Option<String>) {
+        *lock(&self.warning) = warning;
     }
 
     pub(super) fn is_settled(&self) -> bool {

@@ -14,13 +14,16 @@ mod gossip;
 mod handle;
 mod handler;
 mod hub;
+mod key_reuse;
 mod keys;
 mod linger;
 mod network;
+mod outages;
 mod pipe;
 mod presence;
 mod records;
 mod sockets;
+mod throttle;
 mod watchdog;
 
 pub use behaviour::Behaviour;

@@ -111,6 +111,10 @@ impl Transport for Network {
         self.handle.links()
     }
 
+    fn warnings(&self) -> Vec<String> {
+        self.handle.warnings()
+    }
+
     fn close(self: Box<Self>) -> BoxFuture<'static, ()> {
         let Self { handle, stop, stopped, .. } = *self;
         Box::pin(async move {

@@ -3,7 +3,10 @@
 //! A record is the MessagePack array `[member, serial, [address, ...]]` followed by the member's signature. It is
 //! stored and passed on as the bytes that were signed.
 
-use std::sync::Arc;
+use std::{
+    sync::Arc,
+    time::{SystemTime, UNIX_EPOCH},
+};
 
 use bytes::Bytes;
 use libp2p::{Multiaddr, identity::Keypair};
@@ -16,6 +19,19 @@ pub(super) const MAX_ADDRESS_SIZE: usize = 300;
 const MAX_RECORD_SIZE: usize = 2560;
 const SIGNATURE_SIZE: usize = 64;
 const DOMAIN: &[u8] = b"acool address record 1";
+
+/// The first serial of a run that starts now.
+pub(super) fn serial_now() -> u64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_micros() as u64)
+}
+
+/// What a record tells that was not known.
+#[derive(Debug, PartialEq, Eq)]
+pub(super) enum News {
+    Addresses(Peer, Vec<Multiaddr>),
+    /// Another process signed it with this member's key, after this run had started.
+    KeyReused,
+}
 
 #[derive(Debug)]
 struct Record {
@@ -82,8 +98,8 @@ impl Book {
         self.records.iter().flatten().map(|record| record.signed.clone()).collect()
     }
 
-    /// Checks a record, and returns what it says if that is news about another member.
-    pub(super) fn learn(&mut self, signed: &[u8]) -> Result<Option<(Peer, Vec<Multiaddr>)>, Violation> {
+    /// Checks a record, and returns what is new in it.
+    pub(super) fn learn(&mut self, signed: &[u8]) -> Result<Option<News>, Violation> {
         const MALFORMED: Violation = Violation::Malformed("address record");
         if signed.len() > MAX_RECORD_SIZE {
             return Err(Violation::TooLarge { what: "record", size: signed.len(), limit: MAX_RECORD_SIZE });
@@ -100,18 +116,22 @@ impl Book {
             return Err(Violation::Forged);
         }
         if peer == self.members.me {
-            // An earlier run had a clock that was ahead, and its record would hide this run's for ever.
-            if Some(serial) >= self.serial(peer) {
-                self.sign(serial.saturating_add(1));
+            if Some(serial) < self.serial(peer) {
+                return Ok(None);
             }
-            return Ok(None);
+            // It would hide this run's record for ever. One from the future is an earlier run's, whose clock was ahead.
+            self.sign(serial.saturating_add(1));
+            return Ok((serial <= serial_now()).then_some(News::KeyReused));
         }
         if Some(serial) <= self.serial(peer) {
             return Ok(None);
         }
         self.records[peer.index()] = Some(Record { serial, signed: Bytes::copy_from_slice(signed) });
         // An address of a kind that this build does not know is no fault.
-        Ok(Some((peer, addresses.iter().filter_map(|address| address.to_vec().try_into().ok()).collect())))
+        Ok(Some(News::Addresses(
+            peer,
+            addresses.iter().filter_map(|address| address.to_vec().try_into().ok()).collect(),
+        )))
     }
 }
 
@@ -137,23 +157,32 @@ mod tests {
     fn the_golden_record_is_read_and_written_byte_for_byte() {
         let (message, own) = (golden("record"), book(1, 7, 999, 7400).own());
         assert_eq!(Header::read(&message), Ok((Header::Record, &own[..])));
-        assert_eq!(book(0, 7, 0, 1).learn(&own), Ok(Some((Peer(1), at(7400)))));
+        assert_eq!(book(0, 7, 0, 1).learn(&own), Ok(Some(News::Addresses(Peer(1), at(7400)))));
     }
 
     #[test]
     fn an_old_record_does_not_replace_a_new_one() {
         let (old, new, mut reader) = (book(1, 7, 10, 1).own(), book(1, 7, 20, 2).own(), book(0, 7, 0, 3));
-        assert_eq!(reader.learn(&old), Ok(Some((Peer(1), at(1)))));
-        assert_eq!(reader.learn(&new), Ok(Some((Peer(1), at(2)))));
+        assert_eq!(reader.learn(&old), Ok(Some(News::Addresses(Peer(1), at(1)))));
+        assert_eq!(reader.learn(&new), Ok(Some(News::Addresses(Peer(1), at(2)))));
         assert_eq!((reader.learn(&old), reader.learn(&new)), (Ok(None), Ok(None)));
     }
 
     #[test]
     fn a_member_whose_clock_went_back_outbids_its_earlier_record() {
-        let (earlier, mut restarted, mut reader) = (book(1, 7, 500, 1).own(), book(1, 7, 10, 2), book(0, 7, 0, 3));
+        let (earlier, mut restarted, mut reader) =
+            (book(1, 7, 2 * serial_now(), 1).own(), book(1, 7, serial_now(), 2), book(0, 7, 0, 3));
         reader.learn(&earlier).unwrap();
-        restarted.learn(&earlier).unwrap();
-        assert_eq!(reader.learn(&restarted.own()), Ok(Some((Peer(1), at(2)))));
+        assert_eq!(restarted.learn(&earlier), Ok(None));
+        assert_eq!(reader.learn(&restarted.own()), Ok(Some(News::Addresses(Peer(1), at(2)))));
+    }
+
+    #[test]
+    fn a_members_own_record_shows_another_process_only_if_it_is_newer_than_this_run() {
+        let mut running = book(1, 7, 20, 1);
+        assert_eq!(running.learn(&book(1, 7, 10, 2).own()), Ok(None));
+        assert_eq!(running.learn(&running.own()), Ok(None));
+        assert_eq!(running.learn(&book(1, 7, 30, 2).own()), Ok(Some(News::KeyReused)));
     }
 
     #[test]

@@ -152,6 +152,10 @@ impl Member {
         self.transport.links()
     }
 
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        self.transport.warnings()
+    }
+
     pub(crate) fn link(&self, peer: u16) -> Link {
         self.links().into_iter().find(|link| link.peer == Peer(peer)).unwrap()
     }

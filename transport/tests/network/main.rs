@@ -7,6 +7,7 @@ mod discovery;
 mod floods;
 mod harness;
 mod mock;
+mod outages;
 mod own_swarm;
 mod recovery;
 mod starting;

@@ -18,7 +18,7 @@ use acool_transport::{
     },
 };
 use futures::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::TcpListener;
+use tokio::net::{TcpListener, TcpSocket};
 
 use crate::harness::in_time;
 
@@ -33,6 +33,15 @@ pub(crate) async fn listen() -> (TcpListener, Multiaddr) {
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let address = format!("/ip4/127.0.0.1/tcp/{}", listener.local_addr().unwrap().port());
     (listener, address.parse().unwrap())
+}
+
+/// An address that refuses connections for as long as the socket is held.
+pub(crate) fn refusing() -> (TcpSocket, Multiaddr) {
+    let socket = TcpSocket::new_v4().unwrap();
+    socket.set_reuseaddr(true).unwrap();
+    socket.bind("127.0.0.1:0".parse().unwrap()).unwrap();
+    let address = format!("/ip4/127.0.0.1/tcp/{}", socket.local_addr().unwrap().port());
+    (socket, address.parse().unwrap())
 }
 
 /// A message as it goes on a stream.
