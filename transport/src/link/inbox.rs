@@ -4,8 +4,11 @@ use std::collections::BTreeMap;
 
 use bytes::Bytes;
 
-use super::{Path, frames::Frames};
-use crate::wire::{Report, Violation};
+use super::frames::Frames;
+use crate::{
+    Route,
+    wire::{Report, Violation},
+};
 
 /// A report goes out at once after this many bytes or packets. Otherwise it rides on a packet or waits for a tick.
 const REPORT_BYTES: u64 = 64 << 10;
@@ -32,7 +35,7 @@ impl Inbox {
         Self { frames, window, now, reported: now, unreported_packets: 0, report_due: false, early }
     }
 
-    pub(super) fn on_chunk(&mut self, offset: u64, chunk: &[u8], via: Path) -> Result<(), Violation> {
+    pub(super) fn on_chunk(&mut self, offset: u64, chunk: &[u8], via: Route) -> Result<(), Violation> {
         if offset.saturating_add(chunk.len() as u64) > self.reported.limit {
             return Err(Violation::OverCredit);
         }
@@ -53,7 +56,7 @@ impl Inbox {
         }
         self.grant();
         // On a stream, the sender has no use for a report on part of a large frame.
-        let useful = via == Path::Gossip || !self.frames.is_amid_large_frame();
+        let useful = via == Route::Gossip || !self.frames.is_amid_large_frame();
         self.report_due |= useful && self.now.received - self.reported.received >= REPORT_BYTES;
         Ok(())
     }

@@ -7,14 +7,12 @@
 mod frames;
 mod inbox;
 mod outbox;
-mod path;
 mod session;
 #[cfg(test)]
 mod tests;
 
 use std::{mem, time::Duration};
 
-pub(crate) use self::path::Path;
 use self::{inbox::Inbox, outbox::Outbox, session::Session};
 use crate::{
     Event, Lane, Link, Outgoing, Peer, Route,
@@ -36,7 +34,7 @@ pub(crate) struct Endpoint {
     peer: Peer,
     max_frame: usize,
     session: Session,
-    path: Option<Path>,
+    route: Route,
     outboxes: [Outbox; 2],
     inboxes: [Inbox; 2],
     report_due: bool,
@@ -56,7 +54,7 @@ impl Endpoint {
             peer,
             max_frame,
             session: Session::new(seed),
-            path: None,
+            route: Route::Down,
             outboxes: WINDOW.map(Outbox::new),
             inboxes: WINDOW.map(|window| Inbox::new(window, max_frame)),
             report_due: false,
@@ -74,12 +72,12 @@ impl Endpoint {
         self.outboxes[frame.lane as usize].push(frame.head, frame.tail);
     }
 
-    /// Moves to another path, which may be of the same kind.
-    pub(crate) fn set_path(&mut self, path: Option<Path>) {
-        self.path = path;
+    /// Moves to another route, even of the same kind. A stream loses nothing; gossip may lose, repeat and reorder.
+    pub(crate) fn set_route(&mut self, route: Route) {
+        self.route = route;
         self.report_due = true;
-        self.session.on_new_path();
-        self.outboxes.iter_mut().for_each(Outbox::on_new_path);
+        self.session.on_new_route();
+        self.outboxes.iter_mut().for_each(Outbox::on_new_route);
     }
 
     pub(crate) fn tick(&mut self) {
@@ -87,7 +85,7 @@ impl Endpoint {
         self.inboxes.iter_mut().for_each(Inbox::tick);
         self.ticks_since_heard = self.ticks_since_heard.saturating_add(1);
         self.ticks_since_sent = self.ticks_since_sent.saturating_add(1);
-        if self.path == Some(Path::Gossip) {
+        if self.route == Route::Gossip {
             self.outboxes.iter_mut().for_each(Outbox::tick);
             self.report_due |= self.ticks_since_sent >= GOSSIP_KEEP_ALIVE;
         }
@@ -95,23 +93,24 @@ impl Endpoint {
 
     /// Whether [`Endpoint::transmit`] would write something.
     pub(crate) fn wants_to_send(&self) -> bool {
-        let Some(path) = self.path else { return false };
         let packet_due = || {
             self.report_due
                 || self.inboxes.iter().any(Inbox::report_due)
-                || self.outboxes.iter().any(|outbox| outbox.due(path).is_some())
+                || self.outboxes.iter().any(|outbox| outbox.due(self.route).is_some())
         };
-        self.session.hello_due() || (self.session.ids().is_some() && packet_due())
+        self.route != Route::Down && (self.session.hello_due() || (self.session.ids().is_some() && packet_due()))
     }
 
     /// Appends the next message, if one is due.
     pub(crate) fn transmit(&mut self, out: &mut Vec<u8>) {
-        let Some(path) = self.path.filter(|_| self.wants_to_send()) else { return };
-        let start = out.len();
+        if !self.wants_to_send() {
+            return;
+        }
+        let (route, start) = (self.route, out.len());
         if let Some(hello) = self.session.take_hello() {
             Header::Hello(hello).write(out);
         } else if let Some((from, to)) = self.session.ids() {
-            let due = Lane::ALL.into_iter().find_map(|lane| Some((lane, self.outboxes[lane as usize].due(path)?)));
+            let due = Lane::ALL.into_iter().find_map(|lane| Some((lane, self.outboxes[lane as usize].due(route)?)));
             let (lane, offset) = due.as_ref().map_or((0, 0), |(lane, chunk)| (*lane as u8, chunk.start));
             let reports = self.inboxes.each_mut().map(Inbox::take_report);
             Header::Packet(Packet { from, to, reports, lane, offset }).write(out);
@@ -124,7 +123,7 @@ impl Endpoint {
     }
 
     /// Takes in what the peer's [`Endpoint::transmit`] wrote. After a violation the link starts over.
-    pub(crate) fn receive(&mut self, message: &[u8], via: Path) {
+    pub(crate) fn receive(&mut self, message: &[u8], via: Route) {
         self.bytes_received += message.len() as u64;
         let outcome = Header::read(message).and_then(|message| match message {
             (Header::Hello(hello), []) => {
@@ -152,7 +151,7 @@ impl Endpoint {
         admitted
     }
 
-    fn on_packet(&mut self, packet: Packet, chunk: &[u8], via: Path) -> Result<(), Violation> {
+    fn on_packet(&mut self, packet: Packet, chunk: &[u8], via: Route) -> Result<(), Violation> {
         if !self.admits(packet.from, Some(packet.to)) {
             return Ok(());
         }
@@ -195,15 +194,12 @@ impl Endpoint {
 
     /// Whether nothing is left that could be delivered or acknowledged now.
     pub(crate) fn is_settled(&self) -> bool {
-        self.path.is_none() || (self.outboxes.iter().all(Outbox::is_empty) && !self.wants_to_send())
+        self.route == Route::Down || (self.outboxes.iter().all(Outbox::is_empty) && !self.wants_to_send())
     }
 
     pub(crate) fn status(&self) -> Link {
-        let route = match self.path.filter(|_| self.session.ids().is_some()) {
-            Some(Path::Stream) => Route::Direct,
-            Some(Path::Gossip) if self.ticks_since_heard < GOSSIP_SILENCE => Route::Gossip,
-            _ => Route::Down,
-        };
+        let silent = self.route == Route::Gossip && self.ticks_since_heard >= GOSSIP_SILENCE;
+        let route = if silent || self.session.ids().is_none() { Route::Down } else { self.route };
         Link { bytes_sent: self.bytes_sent, bytes_received: self.bytes_received, ..Link::new(self.peer, route) }
     }
 }

@@ -4,8 +4,10 @@ use std::{collections::VecDeque, mem, ops::Range};
 
 use bytes::Bytes;
 
-use super::path::Path;
-use crate::wire::{self, GOSSIP_CHUNK, PREFIX, Report, STREAM_CHUNK, Violation};
+use crate::{
+    Route,
+    wire::{self, GOSSIP_CHUNK, PREFIX, Report, STREAM_CHUNK, Violation},
+};
 
 /// Gossip has no back-pressure, so a lane keeps at most this many bytes in it.
 const GOSSIP_FLIGHT: u64 = 256 << 10;
@@ -67,14 +69,15 @@ impl Outbox {
     }
 
     /// The chunk to send next.
-    pub(super) fn due(&self, path: Path) -> Option<Range<u64>> {
-        let chunk = match path {
-            Path::Stream => self.next..self.next + STREAM_CHUNK as u64,
-            Path::Gossip if self.resend_due => {
+    pub(super) fn due(&self, route: Route) -> Option<Range<u64>> {
+        let chunk = match route {
+            Route::Down => return None,
+            Route::Direct => self.next..self.next + STREAM_CHUNK as u64,
+            Route::Gossip if self.resend_due => {
                 self.acknowledged..self.next.min(self.acknowledged + GOSSIP_CHUNK as u64)
             }
-            Path::Gossip if self.unanswered >= GOSSIP_PACKETS => return None,
-            Path::Gossip => self.next..(self.next + GOSSIP_CHUNK as u64).min(self.acknowledged + GOSSIP_FLIGHT),
+            Route::Gossip if self.unanswered >= GOSSIP_PACKETS => return None,
+            Route::Gossip => self.next..(self.next + GOSSIP_CHUNK as u64).min(self.acknowledged + GOSSIP_FLIGHT),
         };
         Some(chunk.start..chunk.end.min(self.end).min(self.limit)).filter(|chunk| !chunk.is_empty())
     }
@@ -125,13 +128,13 @@ impl Outbox {
         Ok(released)
     }
 
-    /// What was sent on the old path may never arrive, so it is all sent again.
-    pub(super) fn on_new_path(&mut self) {
+    /// What was sent on the old route may never arrive, so it is all sent again.
+    pub(super) fn on_new_route(&mut self) {
         (self.next, self.suspect, self.resend_due) = (self.acknowledged, 0, false);
         (self.unanswered, self.waited, self.patience) = (0, 0, PATIENCE.start);
     }
 
-    /// Counts time on a path that can lose packets.
+    /// Counts time on a route that can lose packets.
     pub(super) fn tick(&mut self) {
         if self.acknowledged == self.next {
             return;

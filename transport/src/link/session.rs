@@ -68,7 +68,7 @@ impl Session {
         admitted
     }
 
-    pub(super) fn on_new_path(&mut self) {
+    pub(super) fn on_new_route(&mut self) {
         self.hello_due |= !self.confirmed;
         (self.waited, self.pause) = (0, FIRST_PAUSE);
     }

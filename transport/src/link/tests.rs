@@ -18,12 +18,12 @@ struct Pair {
 }
 
 impl Pair {
-    fn on(path: Path) -> Self {
-        Self { ends: [0, 1].map(|end| endpoint(end, 0, path)), events: Default::default(), history: Vec::new() }
+    fn on(route: Route) -> Self {
+        Self { ends: [0, 1].map(|end| endpoint(end, 0, route)), events: Default::default(), history: Vec::new() }
     }
 
     fn connected() -> Self {
-        let mut pair = Self::on(Path::Stream);
+        let mut pair = Self::on(Route::Direct);
         pair.settle();
         pair
     }
@@ -42,7 +42,7 @@ impl Pair {
     }
 
     fn carry(&mut self, from: usize) -> bool {
-        let via = self.ends[from].path.unwrap();
+        let via = self.ends[from].route;
         self.transmit(from).map(|message| self.ends[1 - from].receive(&message, via)).is_some()
     }
 
@@ -90,7 +90,7 @@ impl Pair {
         tamper(&mut packet);
         let mut message = Vec::new();
         Header::Packet(packet).write(&mut message);
-        pair.ends[1].receive(&[&message, chunk].concat(), Path::Stream);
+        pair.ends[1].receive(&[&message, chunk].concat(), Route::Direct);
         pair.settle();
         pair.send(0, Lane::Urgent, "again");
         pair.settle();
@@ -103,9 +103,9 @@ impl Pair {
     }
 }
 
-fn endpoint(member: usize, run: u64, path: Path) -> Endpoint {
+fn endpoint(member: usize, run: u64, route: Route) -> Endpoint {
     let mut endpoint = Endpoint::new(Peer(1 - member as u16), MAX_FRAME, (run * 2 + member as u64) << 32);
-    endpoint.set_path(Some(path));
+    endpoint.set_route(route);
     endpoint
 }
 
@@ -121,7 +121,7 @@ fn random_frame(rng: &mut ChaCha8Rng, lane: Lane) -> Bytes {
 #[test]
 fn frames_arrive_once_and_in_order_under_loss_repetition_reordering_and_changes_of_path() {
     for seed in 0..60 {
-        let (mut rng, mut pair) = (ChaCha8Rng::seed_from_u64(seed), Pair::on(Path::Gossip));
+        let (mut rng, mut pair) = (ChaCha8Rng::seed_from_u64(seed), Pair::on(Route::Gossip));
         let loss = [0.0, 0.2, 0.5][seed as usize % 3];
         let (mut sent, mut flying) = ([Vec::new(), Vec::new()], Vec::new());
         for step in 0.. {
@@ -134,7 +134,7 @@ fn frames_arrive_once_and_in_order_under_loss_repetition_reordering_and_changes_
                 break;
             }
             if rng.random_bool(0.002) {
-                pair.ends[end].set_path(Some(Path::Gossip));
+                pair.ends[end].set_route(Route::Gossip);
             }
             for message in (0..3).map_while(|_| pair.transmit(end)) {
                 let copies = if rng.random_bool(loss) { 0 } else { rng.random_range(1..3) };
@@ -142,7 +142,7 @@ fn frames_arrive_once_and_in_order_under_loss_repetition_reordering_and_changes_
             }
             for _ in 0..rng.random_range(0..4).min(flying.len()) {
                 let (to, message) = flying.swap_remove(rng.random_range(0..flying.len()));
-                pair.ends[to].receive(&message, Path::Gossip);
+                pair.ends[to].receive(&message, Route::Gossip);
             }
             pair.ends[end].tick();
             pair.ends[end].take_events(rng.random_range(0..3), &mut pair.events[end]);
@@ -172,8 +172,8 @@ fn a_frame_needs_no_tick_and_a_thousand_share_a_packet() {
 
 #[test]
 fn a_large_frame_needs_no_tick_on_either_path() {
-    for path in [Path::Stream, Path::Gossip] {
-        let mut pair = Pair::on(path);
+    for route in [Route::Direct, Route::Gossip] {
+        let mut pair = Pair::on(route);
         pair.send(0, Lane::Bulk, vec![0; MAX_FRAME]);
         pair.settle();
         assert_eq!(pair.released(0), MAX_FRAME);
@@ -218,7 +218,7 @@ fn what_a_broken_stream_swallowed_is_sent_on_the_next() {
     pair.carry(0);
     pair.send(0, Lane::Urgent, "swallowed");
     pair.transmit(0);
-    pair.ends[0].set_path(Some(Path::Stream));
+    pair.ends[0].set_route(Route::Direct);
     pair.settle();
     assert_eq!(pair.frames(1), ["arrived", "swallowed"]);
     assert_eq!((pair.released(0), pair.troubles(0)), (16, vec![]));
@@ -230,14 +230,14 @@ fn a_restart_is_reported_once_and_replayed_messages_change_nothing() {
     pair.send(1, Lane::Urgent, "stale");
     pair.carry(1);
     pair.send(0, Lane::Bulk, "lost");
-    pair.ends[1] = endpoint(1, 1, Path::Stream);
+    pair.ends[1] = endpoint(1, 1, Route::Direct);
     pair.send(1, Lane::Urgent, "back");
     pair.settle();
     assert_eq!(pair.events[0][0], Event::Fresh { peer: Peer(1) });
     assert_eq!(pair.released(0), 4);
 
     for (to, message) in pair.history.clone() {
-        pair.ends[to].receive(&message, Path::Gossip);
+        pair.ends[to].receive(&message, Route::Gossip);
         pair.settle();
     }
     pair.send(0, Lane::Bulk, "welcome");
@@ -248,7 +248,7 @@ fn a_restart_is_reported_once_and_replayed_messages_change_nothing() {
 
 #[test]
 fn a_member_that_falls_silent_on_gossip_is_down() {
-    let mut pair = Pair::on(Path::Gossip);
+    let mut pair = Pair::on(Route::Gossip);
     for _ in 0..2 * GOSSIP_SILENCE {
         pair.ends.iter_mut().for_each(Endpoint::tick);
         pair.settle();
@@ -281,11 +281,11 @@ fn a_link_that_was_fed_garbled_messages_works_after_the_peer_restarts() {
             let spot = rng.random_range(0..message.len());
             message[spot] = rng.random();
             message.truncate(rng.random_range(1..4 * message.len()));
-            pair.ends[1].receive(&message, Path::Gossip);
+            pair.ends[1].receive(&message, Route::Gossip);
             pair.ends[1].tick();
             pair.collect();
         }
-        pair.ends[0] = endpoint(0, 1, Path::Stream);
+        pair.ends[0] = endpoint(0, 1, Route::Direct);
         pair.send(0, Lane::Urgent, "sound");
         pair.settle();
         assert_eq!(pair.frames(1).last().unwrap(), "sound", "seed {seed}");

@@ -21,13 +21,13 @@ use libp2p::{
 };
 
 use super::{
-    Config, Handle,
-    attachment::GossipHandler,
+    config::Config,
     coordinator::{Action, Coordinator},
-    gossip::Gossipsub,
+    gossip_connection::GossipHandler,
+    handle::Handle,
     handler::Handler,
-    hub::Hub,
-    keys::Members,
+    links::Links,
+    members::Members,
     records::{MAX_ADDRESS_SIZE, MAX_ADDRESSES},
 };
 use crate::{Error, Identity, Peer, Roster, link::TICK};
@@ -75,26 +75,22 @@ impl Behaviour {
             return Err(Error::Address { address: address.to_string(), cause });
         }
         let members = Arc::new(Members::new(identity.public_key(), roster)?);
-        let hub = Arc::new(Hub::new(members, config.delivery)?);
-        let coordinator = Coordinator::new(hub.clone(), identity.keypair(), config);
-        Ok((Self { coordinator, ticker: Delay::new(TICK) }, Handle::new(hub)))
+        let links = Arc::new(Links::new(members, config.delivery)?);
+        let coordinator = Coordinator::new(links.clone(), identity.keypair(), config);
+        Ok((Self { coordinator, ticker: Delay::new(TICK) }, Handle::new(links)))
     }
 
-    pub(super) fn hub(&self) -> &Arc<Hub> {
-        &self.coordinator.hub
-    }
-
-    fn gossipsub(&mut self) -> &mut Gossipsub {
-        &mut self.coordinator.gossip.gossipsub
+    pub(super) fn links(&self) -> &Arc<Links> {
+        &self.coordinator.links
     }
 
     fn member(&self, id: PeerId) -> Option<Peer> {
-        self.hub().members.peer(&id)
+        self.links().members.peer(&id)
     }
 
     fn handler(&mut self, id: ConnectionId, remote: PeerId, side: Side) -> THandler<Self> {
         let Some(peer) = self.member(remote) else { return Right(dummy::ConnectionHandler) };
-        Left(Handler::new(self.hub().clone(), peer, id, side).select(self.coordinator.on_offered(peer, id, side)))
+        Left(Handler::new(self.links().clone(), peer, id, side).select(self.coordinator.add_connection(peer, id, side)))
     }
 
     /// Gives up a connection that failed, in case it was denied after it got a handler.
@@ -105,11 +101,11 @@ impl Behaviour {
     }
 
     fn instruct(&self, action: Action) -> ToSwarm<Infallible, THandlerInEvent<Self>> {
-        let members = &self.hub().members;
+        let members = &self.links().members;
         match action {
             Action::Dial(opts) => ToSwarm::Dial { opts },
             Action::Close(peer, connection) => ToSwarm::CloseConnection { peer_id: members.id(peer), connection },
-            Action::PassOn(peer, id, records) => {
+            Action::SendRecords(peer, id, records) => {
                 let (peer_id, handler) = (members.id(peer), NotifyHandler::One(id));
                 ToSwarm::NotifyHandler { peer_id, handler, event: Left(Left(records)) }
             }
@@ -175,7 +171,7 @@ impl NetworkBehaviour for Behaviour {
 
     fn on_connection_handler_event(&mut self, remote: PeerId, id: ConnectionId, event: THandlerOutEvent<Self>) {
         match (event, self.member(remote).filter(|&peer| self.coordinator.connections.contains(peer, id))) {
-            (Left(Left(notice)), Some(peer)) => self.coordinator.on_notice(peer, id, notice),
+            (Left(Left(event)), Some(peer)) => self.coordinator.on_handler_event(peer, id, event),
             (Left(Right(event)), Some(peer)) => self.coordinator.on_gossip_received(peer, id, event),
             _ => {}
         }
@@ -186,20 +182,16 @@ impl NetworkBehaviour for Behaviour {
             self.ticker.reset(TICK);
             self.coordinator.tick();
         }
-        while let Poll::Ready(event) = self.gossipsub().poll(cx) {
-            match event {
-                ToSwarm::GenerateEvent(event) => self.coordinator.on_gossip(event),
-                ToSwarm::NotifyHandler { peer_id, handler, event } => {
-                    return Poll::Ready(ToSwarm::NotifyHandler { peer_id, handler, event: Left(Right(event)) });
-                }
-                // Gossipsub has no say in who is dialled or dropped.
-                _ => {}
+        while let Poll::Ready(event) = self.coordinator.gossip.gossipsub.poll(cx) {
+            // The rest says whom to dial, drop or keep connected, in which gossipsub has no say.
+            if let ToSwarm::GenerateEvent(event) = event {
+                self.coordinator.on_gossip(event);
             }
         }
         if let Some(action) = self.coordinator.actions.pop_front() {
             return Poll::Ready(self.instruct(action));
         }
-        self.hub().gossip.listen(cx.waker());
+        self.links().gossip.register(cx.waker());
         if self.coordinator.publish() {
             cx.waker().wake_by_ref();
         }
@@ -209,12 +201,12 @@ impl NetworkBehaviour for Behaviour {
 
 impl Drop for Behaviour {
     fn drop(&mut self) {
-        self.hub().fail(Error::Stopped("its swarm is gone".into()));
+        self.links().fail(Error::Stopped("its swarm is gone".into()));
     }
 }
 
 impl fmt::Debug for Behaviour {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Behaviour").field("member", &self.hub().members.me).finish_non_exhaustive()
+        f.debug_struct("Behaviour").field("member", &self.links().members.me).finish_non_exhaustive()
     }
 }

@@ -13,37 +13,37 @@ use libp2p::{
 };
 
 use super::{
-    Config,
-    attachment::{self, GossipHandler},
+    config::Config,
     connections::{Connections, State},
-    dialer::{COURTESY, Dialer, Place},
+    dialer::{Destination, Dialer, HEAD_START},
     gossip::{Content, Gossip, GossipHandlerEvent},
-    handler::Notice,
-    hub::Hub,
+    gossip_connection::{self, GossipHandler},
+    handler::HandlerEvent,
     key_reuse::KeyReuse,
-    keys,
+    links::Links,
+    members,
     outages::{Outages, Urgency},
     presence::Presence,
-    records::{self, Book, News},
+    records::{self, AddressBook, News},
     watchdog::{self, Due, Watchdog},
 };
-use crate::{Peer, link::Path, wire::Violation};
+use crate::{Peer, Route, wire::Violation};
 
 /// Something for the swarm to do.
 #[derive(Debug)]
 pub(super) enum Action {
     Dial(DialOpts),
     Close(Peer, CloseConnection),
-    PassOn(Peer, ConnectionId, Vec<Bytes>),
+    SendRecords(Peer, ConnectionId, Vec<Bytes>),
 }
 
 pub(super) struct Coordinator {
-    pub(super) hub: Arc<Hub>,
+    pub(super) links: Arc<Links>,
     pub(super) gossip: Gossip,
     pub(super) connections: Connections,
     pub(super) actions: VecDeque<Action>,
     dialer: Dialer,
-    book: Book,
+    book: AddressBook,
     presence: Presence,
     watchdog: Watchdog,
     outages: Outages,
@@ -54,15 +54,15 @@ pub(super) struct Coordinator {
 }
 
 impl Coordinator {
-    pub(super) fn new(hub: Arc<Hub>, keypair: Keypair, config: Config) -> Self {
-        let members = &hub.members;
-        let mut book = Book::new(members.clone(), keypair.clone(), records::serial_now());
-        book.announce(&config.advertise);
+    pub(super) fn new(links: Arc<Links>, keypair: Keypair, config: Config) -> Self {
+        let members = &links.members;
+        let mut book = AddressBook::new(members.clone(), keypair.clone(), records::serial_now());
+        book.set_addresses(&config.advertise);
         let mut coordinator = Self {
-            gossip: Gossip::new(hub.clone(), keypair),
+            gossip: Gossip::new(links.clone(), keypair),
             connections: Connections::new(members.count()),
-            outages: Outages::new(hub.clone(), &config),
-            key_reuse: KeyReuse::new(hub.clone()),
+            outages: Outages::new(links.clone(), &config),
+            key_reuse: KeyReuse::new(links.clone()),
             actions: VecDeque::new(),
             dialer: Dialer::new(members.clone(), config.bootstrap),
             book,
@@ -70,7 +70,7 @@ impl Coordinator {
             watchdog: Watchdog::new(members.count()),
             listening: config.advertise.is_empty().then(Vec::new),
             bootstrap_only: config.bootstrap_only,
-            hub,
+            links,
         };
         coordinator.dial();
         coordinator.outages.explain_the_rest(&coordinator.dialer);
@@ -78,8 +78,8 @@ impl Coordinator {
     }
 
     pub(super) fn tick(&mut self) {
-        if self.hub.is_closed() {
-            let connected = self.hub.members.all().filter(|&peer| self.connections.is_connected(peer));
+        if self.links.is_closed() {
+            let connected = self.links.members.all().filter(|&peer| self.connections.is_connected(peer));
             self.actions.extend(connected.map(|peer| Action::Close(peer, CloseConnection::All)));
             return;
         }
@@ -87,16 +87,16 @@ impl Coordinator {
         self.dial();
         self.gossip.tick();
         self.presence.tick(|peer| self.dialer.is_dialling(peer));
-        for &peer in self.hub.members.linked() {
-            self.hub.with(peer, |slot| {
-                slot.reached_by_gossip = self.presence.reaches(peer);
-                slot.endpoint.tick();
+        for &peer in self.links.members.linked() {
+            self.links.with(peer, |link| {
+                link.reached_by_gossip = self.presence.reaches(peer);
+                link.endpoint.tick();
             });
         }
         if self.book.take_changed() {
             self.presence.on_new_record();
         }
-        if self.presence.take_beacon() {
+        if self.presence.take_announcement() {
             self.gossip.publish_record(&self.book.own());
         }
         self.watch_gossip();
@@ -105,7 +105,7 @@ impl Coordinator {
     }
 
     fn watch_gossip(&mut self) {
-        for peer in self.hub.members.clone().all() {
+        for peer in self.links.members.clone().all() {
             let Some(newest) = self.connections.newest(peer) else { continue };
             match self.watchdog.tick(peer) {
                 Some(Due::KeepAlive) => self.gossip.publish_keep_alive(peer),
@@ -133,20 +133,20 @@ impl Coordinator {
             Some(Protocol::Ip6(ip)) => ip.is_loopback() || ip.is_unicast_link_local(),
             _ => false,
         });
-        self.book.announce(addresses);
+        self.book.set_addresses(addresses);
     }
 
     /// Takes on a connection, which another behaviour of the swarm may yet deny.
-    pub(super) fn on_offered(&mut self, peer: Peer, id: ConnectionId, side: Side) -> GossipHandler {
+    pub(super) fn add_connection(&mut self, peer: Peer, id: ConnectionId, side: Side) -> GossipHandler {
         let surplus = self.connections.add(peer, id, side);
         self.actions.extend(surplus.map(|oldest| Action::Close(peer, CloseConnection::One(oldest))));
         self.set_neighbour(peer, false);
         self.watchdog.on_connected(peer);
-        attachment::attach(&mut self.gossip.gossipsub, self.hub.members.id(peer), id)
+        gossip_connection::attach(&mut self.gossip.gossipsub, self.links.members.id(peer), id)
     }
 
     pub(super) fn on_connected(&mut self, peer: Peer, id: ConnectionId) {
-        if let Some(Place { address, bootstrap: true, .. }) = self.dialer.finish(id, Some(peer)) {
+        if let Some(Destination { address, bootstrap: true, .. }) = self.dialer.finish(id, Some(peer)) {
             self.outages.on_bootstrap_answered(&address);
         }
     }
@@ -156,13 +156,13 @@ impl Coordinator {
         let cause = format!(
             "the node there has the key {}, which is not in the committee; check the address, and that the node has no \
              different committee file",
-            keys::describe(stranger)
+            members::describe(stranger)
         );
         self.fail_dial(id, &cause, Urgency::AtOnce);
     }
 
     pub(super) fn on_dial_failed(&mut self, id: ConnectionId, found: Option<PeerId>, error: &DialError) {
-        let members = &self.hub.members;
+        let members = &self.links.members;
         let reached_own_key = match error {
             DialError::WrongPeerId { obtained, .. } => *obtained == members.id(members.me),
             other => matches!(other, DialError::LocalPeerId { .. }),
@@ -181,8 +181,8 @@ impl Coordinator {
     }
 
     fn fail_dial(&mut self, id: ConnectionId, cause: &str, urgency: Urgency) {
-        let Some(Place { address, peer, bootstrap }) = self.dialer.finish(id, None) else { return };
-        let peer = peer.filter(|&peer| self.hub.members.is_linked(peer));
+        let Some(Destination { address, peer, bootstrap }) = self.dialer.finish(id, None) else { return };
+        let peer = peer.filter(|&peer| self.links.members.is_linked(peer));
         if let Some(peer) = peer {
             // A member chooses the names in its addresses.
             self.outages.note(peer, &format!("cannot connect to {}: {cause}", address.to_string().escape_debug()));
@@ -211,35 +211,35 @@ impl Coordinator {
         let gone = self.connections.remove(peer, id);
         self.actions.extend(gone.iter().map(|&id| Action::Close(peer, CloseConnection::One(id))));
         if !gone.is_empty() && !self.connections.is_connected(peer) {
-            attachment::detach(&mut self.gossip.gossipsub, self.hub.members.id(peer), id);
+            gossip_connection::detach(&mut self.gossip.gossipsub, self.links.members.id(peer), id);
             self.dialer.on_disconnected(peer);
             self.set_neighbour(peer, false);
         }
     }
 
-    pub(super) fn on_notice(&mut self, peer: Peer, id: ConnectionId, notice: Notice) {
-        match notice {
-            Notice::Greeted => {
+    pub(super) fn on_handler_event(&mut self, peer: Peer, id: ConnectionId, event: HandlerEvent) {
+        match event {
+            HandlerEvent::Greeted => {
                 self.dialer.on_greeted(peer);
                 self.outages.on_greeted(peer);
                 if let Some((_, Side::Dialer)) = self.connections.advance(peer, id, State::Greeted) {
-                    self.actions.push_back(Action::PassOn(peer, id, vec![self.book.own()]));
+                    self.actions.push_back(Action::SendRecords(peer, id, vec![self.book.own()]));
                 }
             }
-            Notice::Record(record) => {
+            HandlerEvent::Record(record) => {
                 if let Err(violation) = self.learn(&record, 0) {
                     self.on_ended(peer, id, &violation.to_string());
                     self.blame(peer, violation);
                 } else if self.connections.take_introduction(peer, id) {
                     // Gossip repeats nothing for a newcomer, so the side that was dialled answers with all it knows.
-                    self.actions.push_back(Action::PassOn(peer, id, self.book.all()));
+                    self.actions.push_back(Action::SendRecords(peer, id, self.book.all()));
                 }
             }
-            Notice::Refused(cause) => {
+            HandlerEvent::Refused(cause) => {
                 self.connections.advance(peer, id, State::Explained);
                 self.outages.on_refused(peer, &cause);
             }
-            Notice::Ended(cause) => self.on_ended(peer, id, &cause),
+            HandlerEvent::Ended(cause) => self.on_ended(peer, id, &cause),
         }
     }
 
@@ -250,7 +250,7 @@ impl Coordinator {
     }
 
     pub(super) fn on_gossip(&mut self, event: gossipsub::Event) {
-        let member = |id: &PeerId| self.hub.members.peer(id);
+        let member = |id: &PeerId| self.links.members.peer(id);
         match event {
             gossipsub::Event::Message { propagation_source, message_id, message } => {
                 let origin = message.source.as_ref().and_then(member);
@@ -259,7 +259,7 @@ impl Coordinator {
                 self.gossip.settle(&message_id, &propagation_source, origin, message.data.len(), wanted);
             }
             gossipsub::Event::Subscribed { peer_id, topic, .. } => {
-                if let Some(peer) = member(&peer_id).filter(|&peer| self.gossip.is_inbox_of(peer, &topic)) {
+                if let Some(peer) = member(&peer_id).filter(|&peer| self.gossip.is_topic_of(peer, &topic)) {
                     self.set_neighbour(peer, self.connections.is_connected(peer));
                 }
             }
@@ -272,11 +272,11 @@ impl Coordinator {
         self.watchdog.on_heard(via);
         self.presence.on_heard(origin);
         let wanted = self.gossip.open(message).and_then(|content| match content {
-            Content::Record(record) => self.learn(record, COURTESY).map(|()| true),
+            Content::Record(record) => self.learn(record, HEAD_START).map(|()| true),
             Content::ForAnother => Ok(true),
             Content::KeepAlive => Ok(false),
             Content::ForThisMember(message) => {
-                self.hub.with(origin, |slot| slot.endpoint.receive(message, Path::Gossip));
+                self.links.with(origin, |link| link.endpoint.receive(message, Route::Gossip));
                 Ok(false)
             }
         });
@@ -288,12 +288,12 @@ impl Coordinator {
 
     fn set_neighbour(&mut self, peer: Peer, neighbour: bool) {
         self.presence.set_neighbour(peer, neighbour);
-        self.hub.with(peer, |slot| slot.reached_by_gossip = neighbour);
+        self.links.with(peer, |link| link.reached_by_gossip = neighbour);
     }
 
     fn learn(&mut self, record: &[u8], delay: u64) -> Result<(), Violation> {
         match self.book.learn(record)? {
-            Some(News::Addresses(peer, addresses)) if self.hub.members.is_linked(peer) && !self.bootstrap_only => {
+            Some(News::Addresses(peer, addresses)) if self.links.members.is_linked(peer) && !self.bootstrap_only => {
                 self.dialer.learn(peer, addresses, delay);
             }
             Some(News::KeyReused) => self.key_reuse.on_foreign_record(),
@@ -303,7 +303,7 @@ impl Coordinator {
     }
 
     fn blame(&self, peer: Peer, violation: Violation) {
-        self.hub.with(peer, |slot| slot.endpoint.blame(violation));
+        self.links.with(peer, |link| link.endpoint.blame(violation));
     }
 }
 

@@ -10,7 +10,7 @@ use libp2p::{
     },
 };
 
-use super::{keys::Members, records::MAX_ADDRESSES};
+use super::{members::Members, records::MAX_ADDRESSES};
 use crate::Peer;
 
 /// The pause after a first failure, and the longest that it grows to.
@@ -20,11 +20,11 @@ const LASTING: u64 = 20;
 /// The head start that each of a member's addresses has on the next.
 const STAGGER: u64 = 6;
 /// The head start that a member gives another which is probably dialling it.
-pub(super) const COURTESY: u64 = 10;
+pub(super) const HEAD_START: u64 = 10;
 
 /// An address, and who was last known to be there.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Place {
+pub(super) struct Destination {
     pub(super) address: Multiaddr,
     pub(super) peer: Option<Peer>,
     pub(super) bootstrap: bool,
@@ -32,7 +32,7 @@ pub(super) struct Place {
 
 #[derive(Debug)]
 struct Target {
-    place: Place,
+    destination: Destination,
     dial: Option<ConnectionId>,
     due: u64,
     pause: u64,
@@ -45,7 +45,7 @@ pub(super) struct Dialer {
     members: Arc<Members>,
     targets: Vec<Target>,
     /// The dials under way, which outlive their targets when a record is replaced.
-    dials: HashMap<ConnectionId, Place>,
+    dials: HashMap<ConnectionId, Destination>,
     /// Since when each connected member has been so.
     greeted: HashMap<Peer, u64>,
     now: u64,
@@ -54,12 +54,12 @@ pub(super) struct Dialer {
 impl Dialer {
     pub(super) fn new(members: Arc<Members>, bootstrap: Vec<Multiaddr>) -> Self {
         let mut dialer = Self { members, targets: Vec::new(), dials: HashMap::new(), greeted: HashMap::new(), now: 0 };
-        bootstrap.into_iter().for_each(|address| dialer.add(Place { address, peer: None, bootstrap: true }, 0));
+        bootstrap.into_iter().for_each(|address| dialer.add(Destination { address, peer: None, bootstrap: true }, 0));
         dialer
     }
 
-    fn add(&mut self, place: Place, delay: u64) {
-        self.targets.push(Target { place, dial: None, due: self.now + delay, pause: PAUSE.start });
+    fn add(&mut self, destination: Destination, delay: u64) {
+        self.targets.push(Target { destination, dial: None, due: self.now + delay, pause: PAUSE.start });
     }
 
     pub(super) fn tick(&mut self) {
@@ -68,12 +68,13 @@ impl Dialer {
 
     /// Replaces the addresses that `peer` stated.
     pub(super) fn learn(&mut self, peer: Peer, addresses: Vec<Multiaddr>, delay: u64) {
-        self.targets.retain(|target| target.place.bootstrap || target.place.peer != Some(peer));
+        self.targets.retain(|target| target.destination.bootstrap || target.destination.peer != Some(peer));
         for (address, rank) in addresses.into_iter().zip(0..) {
             // A bootstrap address is not taken over on a member's word, or a liar could keep it from being dialled.
-            let known = |target: &Target| target.place.address == address && target.place.peer == Some(peer);
+            let known =
+                |target: &Target| target.destination.address == address && target.destination.peer == Some(peer);
             if !self.targets.iter().any(known) {
-                self.add(Place { address, peer: Some(peer), bootstrap: false }, delay + rank * STAGGER);
+                self.add(Destination { address, peer: Some(peer), bootstrap: false }, delay + rank * STAGGER);
             }
         }
     }
@@ -83,7 +84,7 @@ impl Dialer {
         let complete = self.members.linked().iter().all(|&peer| is_connected(peer));
         let mut started = Vec::new();
         for target in self.targets.iter_mut().filter(|target| target.dial.is_none() && target.due <= self.now) {
-            let Place { address, peer, bootstrap } = &target.place;
+            let Destination { address, peer, bootstrap } = &target.destination;
             if complete || peer.is_some_and(&is_connected) {
                 continue;
             }
@@ -100,7 +101,7 @@ impl Dialer {
                 None => DialOpts::unknown_peer_id().address(address.clone()).allocate_new_port().build(),
             };
             target.dial = Some(options.connection_id());
-            self.dials.insert(options.connection_id(), target.place.clone());
+            self.dials.insert(options.connection_id(), target.destination.clone());
             started.push(options);
         }
         started
@@ -115,16 +116,19 @@ impl Dialer {
     }
 
     pub(super) fn address_of(&self, peer: Peer) -> Option<&Multiaddr> {
-        self.targets.iter().find(|target| target.place.peer == Some(peer)).map(|target| &target.place.address)
+        self.targets
+            .iter()
+            .find(|target| target.destination.peer == Some(peer))
+            .map(|target| &target.destination.address)
     }
 
     /// Ends a dial, which reached the member `found` if any. Returns where it went, if it was one of these dials.
-    pub(super) fn finish(&mut self, id: ConnectionId, found: Option<Peer>) -> Option<Place> {
+    pub(super) fn finish(&mut self, id: ConnectionId, found: Option<Peer>) -> Option<Destination> {
         if let Some(target) = self.targets.iter_mut().find(|target| target.dial == Some(id)) {
             (target.dial, target.due) = (None, self.now + target.pause);
             target.pause = (target.pause * 2).min(PAUSE.end);
-            if target.place.bootstrap {
-                target.place.peer = found.or(target.place.peer);
+            if target.destination.bootstrap {
+                target.destination.peer = found.or(target.destination.peer);
             }
         }
         self.dials.remove(&id)
@@ -136,8 +140,8 @@ impl Dialer {
 
     pub(super) fn on_disconnected(&mut self, peer: Peer) {
         let lasted = self.greeted.remove(&peer).is_some_and(|since| self.now - since >= LASTING);
-        let start = self.now + if self.members.me < peer { COURTESY } else { 0 };
-        for (target, rank) in self.targets.iter_mut().filter(|target| target.place.peer == Some(peer)).zip(0..) {
+        let start = self.now + if self.members.me < peer { HEAD_START } else { 0 };
+        for (target, rank) in self.targets.iter_mut().filter(|target| target.destination.peer == Some(peer)).zip(0..) {
             if lasted {
                 target.pause = PAUSE.start;
             }

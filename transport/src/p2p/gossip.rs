@@ -1,6 +1,6 @@
 //! Publishing, checking and relaying messages on a gossipsub of the committee's own.
 //!
-//! Each member alone subscribes to its inbox topic, so a message for a neighbour crosses one connection. Address
+//! Each member alone subscribes to a topic of its own, so a message for a neighbour crosses one connection. Address
 //! records, and messages for members that are further away, go to a topic that everybody relays.
 
 use std::{mem, sync::Arc, time::Duration};
@@ -15,7 +15,7 @@ use libp2p::{
     swarm::{ConnectionId, NetworkBehaviour, THandlerOutEvent},
 };
 
-use super::hub::{Carrier, Hub};
+use super::links::{Carrier, Links};
 use crate::{
     Peer,
     wire::{GOSSIP_CHUNK, HEADER_ROOM, Header, VERSION, Violation},
@@ -80,9 +80,9 @@ pub(super) enum Content<'a> {
 
 pub(super) struct Gossip {
     pub(super) gossipsub: Gossipsub,
-    hub: Arc<Hub>,
+    links: Arc<Links>,
     common: TopicHash,
-    inboxes: Vec<TopicHash>,
+    topics: Vec<TopicHash>,
     to_neighbours: Budget,
     to_relays: Budget,
     origins: Vec<Budget>,
@@ -92,15 +92,15 @@ pub(super) struct Gossip {
 }
 
 impl Gossip {
-    pub(super) fn new(hub: Arc<Hub>, keypair: Keypair) -> Self {
-        let members = &hub.members;
+    pub(super) fn new(links: Arc<Links>, keypair: Keypair) -> Self {
+        let members = &links.members;
         // The topic is signed, so a message cannot be replayed to another committee with the same keys.
         let common = IdentTopic::new(format!("acool/{}", hex::encode(members.roster.committee_id())));
-        let inbox = |peer: Peer| IdentTopic::new(format!("{common}/{peer}"));
-        let inboxes: Vec<_> = members.all().map(|peer| inbox(peer).hash()).collect();
-        let subscribed = [common.clone(), inbox(members.me)];
+        let topic_of = |peer: Peer| IdentTopic::new(format!("{common}/{peer}"));
+        let topics: Vec<_> = members.all().map(|peer| topic_of(peer).hash()).collect();
+        let subscribed = [common.clone(), topic_of(members.me)];
 
-        let filter = WhitelistSubscriptionFilter(inboxes.iter().cloned().chain([common.hash()]).collect());
+        let filter = WhitelistSubscriptionFilter(topics.iter().cloned().chain([common.hash()]).collect());
         let (authenticity, config) = (MessageAuthenticity::Signed(keypair), config(members.count()));
         let mut gossipsub = Gossipsub::new_with_subscription_filter(authenticity, config, filter)
             .expect("signed messages suit strict validation");
@@ -110,13 +110,13 @@ impl Gossip {
         Self {
             gossipsub,
             common: common.hash(),
-            inboxes,
+            topics,
             to_neighbours: TO_NEIGHBOURS,
             to_relays: TO_RELAYS,
             origins: vec![FOR_EACH_ORIGIN; members.count()],
             control: vec![CONTROL_FROM_EACH_NEIGHBOUR; members.count()],
             turn: 0,
-            hub,
+            links,
         }
     }
 
@@ -125,8 +125,8 @@ impl Gossip {
         self.origins.iter_mut().chain(&mut self.control).chain(own).for_each(Budget::tick);
     }
 
-    pub(super) fn is_inbox_of(&self, peer: Peer, topic: &TopicHash) -> bool {
-        self.inboxes[peer.index()] == *topic
+    pub(super) fn is_topic_of(&self, peer: Peer, topic: &TopicHash) -> bool {
+        self.topics[peer.index()] == *topic
     }
 
     pub(super) fn publish_record(&mut self, record: &[u8]) {
@@ -139,30 +139,30 @@ impl Gossip {
     pub(super) fn publish_keep_alive(&mut self, neighbour: Peer) {
         let mut message = Vec::new();
         Header::KeepAlive.write(&mut message);
-        self.publish(self.inboxes[neighbour.index()].clone(), message);
+        self.publish(self.topics[neighbour.index()].clone(), message);
     }
 
     /// Publishes one message for each link that has one and can afford it. Returns whether there was any.
     pub(super) fn publish_round(&mut self, is_neighbour: impl Fn(Peer) -> bool) -> bool {
-        let (hub, mut published) = (self.hub.clone(), false);
-        let (served, waiting) = hub.members.linked().split_at(self.turn);
+        let (links, mut published) = (self.links.clone(), false);
+        let (served, waiting) = links.members.linked().split_at(self.turn);
         for (index, &peer) in waiting.iter().chain(served).enumerate() {
             let (budget, topic) = if is_neighbour(peer) {
-                (&mut self.to_neighbours, &self.inboxes[peer.index()])
+                (&mut self.to_neighbours, &self.topics[peer.index()])
             } else {
                 (&mut self.to_relays, &self.common)
             };
-            if !budget.has_room() || !hub.gossip.answer(peer) {
+            if !budget.has_room() || !links.gossip.take(peer) {
                 continue;
             }
             let mut message = Vec::new();
             Header::To(peer.0).write(&mut message);
             let address = message.len();
-            hub.with(peer, |slot| slot.transmit(Carrier::Gossip, &mut message));
+            links.with(peer, |link| link.transmit(Carrier::Gossip, &mut message));
             if message.len() > address {
                 budget.spend(message.len());
                 self.publish(topic.clone(), message);
-                self.turn = (served.len() + index + 1) % hub.members.linked().len();
+                self.turn = (served.len() + index + 1) % links.members.linked().len();
                 published = true;
             }
         }
@@ -200,7 +200,7 @@ impl Gossip {
                 }
             }
         }
-        self.gossipsub.on_connection_handler_event(self.hub.members.id(via), id, event);
+        self.gossipsub.on_connection_handler_event(self.links.members.id(via), id, event);
         unrelayed
     }
 
@@ -209,8 +209,8 @@ impl Gossip {
     /// A message with a `key` has none. Members' ids hold their keys, and anybody could pad that unsigned field until
     /// the next receiver gives up on the relay's stream.
     fn origin(&self, message: &RawMessage) -> Option<Peer> {
-        let members = &self.hub.members;
-        let subscribed = message.topic == self.common || self.is_inbox_of(members.me, &message.topic);
+        let members = &self.links.members;
+        let subscribed = message.topic == self.common || self.is_topic_of(members.me, &message.topic);
         members.peer(&message.source?).filter(|&origin| origin != members.me && subscribed && message.key.is_none())
     }
 
@@ -218,7 +218,7 @@ impl Gossip {
         if message.data.len() > MAX_MESSAGE {
             return Err(Violation::TooLarge { what: "gossip message", size: message.data.len(), limit: MAX_MESSAGE });
         }
-        let members = &self.hub.members;
+        let members = &self.links.members;
         match (Header::read(&message.data)?, message.topic == self.common) {
             ((Header::To(to), inner), _) if Peer(to) == members.me => Ok(Content::ForThisMember(inner)),
             ((Header::To(to), _), true) if usize::from(to) < members.count() => Ok(Content::ForAnother),
@@ -273,13 +273,13 @@ mod tests {
     use super::*;
     use crate::{
         Identity,
-        p2p::{Delivery, keys::Members},
+        p2p::{config::Delivery, members::Members},
     };
 
     #[test]
     fn only_another_members_message_on_a_subscribed_topic_and_without_a_key_has_an_origin() {
-        let hub = Arc::new(Hub::new(Members::of_four(0, 0), Delivery::Auto).unwrap());
-        let gossip = Gossip::new(hub.clone(), Identity::from_secret([0; 32]).keypair());
+        let links = Arc::new(Links::new(Members::of_four(0, 0), Delivery::Auto).unwrap());
+        let gossip = Gossip::new(links.clone(), Identity::from_secret([0; 32]).keypair());
         let origin = |source, topic: &TopicHash, key| {
             let (source, topic, data) = (Some(source), topic.clone(), Vec::new());
             gossip.origin(&RawMessage {
@@ -292,10 +292,10 @@ mod tests {
                 validated: false,
             })
         };
-        let (me, other) = (hub.members.id(Peer(0)), hub.members.id(Peer(1)));
+        let (me, other) = (links.members.id(Peer(0)), links.members.id(Peer(1)));
         assert_eq!(origin(other, &gossip.common, None), Some(Peer(1)));
-        assert_eq!(origin(other, &gossip.inboxes[0], None), Some(Peer(1)));
-        assert_eq!(origin(other, &gossip.inboxes[2], None), None);
+        assert_eq!(origin(other, &gossip.topics[0], None), Some(Peer(1)));
+        assert_eq!(origin(other, &gossip.topics[2], None), None);
         assert_eq!(origin(other, &gossip.common, Some(vec![0; 100_000])), None);
         assert_eq!(origin(me, &gossip.common, None), None);
         assert_eq!(origin(Identity::generate().keypair().public().to_peer_id(), &gossip.common, None), None);

@@ -9,7 +9,7 @@ use std::{
 use futures::future::BoxFuture;
 use futures_timer::Delay;
 
-use super::hub::Hub;
+use super::links::Links;
 use crate::{Event, Link, Outgoing, Transport, transport::FRAMES_PER_POLL};
 
 /// Closing looks this often, this far apart, whether everything has been delivered.
@@ -21,7 +21,7 @@ const CLOSING_PAUSE: Duration = Duration::from_millis(10);
 /// Once it is closed or dropped, the behaviour hangs up on the members and does nothing more.
 #[derive(Debug)]
 pub struct Handle {
-    hub: Arc<Hub>,
+    links: Arc<Links>,
     /// Which link is served first in the next poll.
     turn: usize,
     /// The releases of frames addressed to somebody with whom there is no link.
@@ -30,8 +30,8 @@ pub struct Handle {
 }
 
 impl Handle {
-    pub(super) fn new(hub: Arc<Hub>) -> Self {
-        Self { hub, turn: 0, discarded: Vec::new(), waker: Waker::noop().clone() }
+    pub(super) fn new(links: Arc<Links>) -> Self {
+        Self { links, turn: 0, discarded: Vec::new(), waker: Waker::noop().clone() }
     }
 }
 
@@ -42,7 +42,7 @@ impl Transport for Handle {
         let mut frames = frames.into_iter().peekable();
         while let Some(peer) = frames.peek().map(|frame| frame.to) {
             let mut batch = std::iter::from_fn(|| frames.next_if(|frame| frame.to == peer));
-            if self.hub.with(peer, |slot| batch.by_ref().for_each(|frame| slot.endpoint.push(frame))).is_none() {
+            if self.links.with(peer, |link| batch.by_ref().for_each(|frame| link.endpoint.push(frame))).is_none() {
                 self.discarded.extend(batch.map(|frame| Event::Released {
                     peer,
                     lane: frame.lane,
@@ -55,38 +55,38 @@ impl Transport for Handle {
 
     fn poll_events(&mut self, cx: &mut Context<'_>, events: &mut Vec<Event>) -> Poll<()> {
         self.waker.clone_from(cx.waker());
-        self.hub.events.listen(cx.waker());
+        self.links.events.register(cx.waker());
         let before = events.len();
         events.append(&mut self.discarded);
 
-        let linked = self.hub.members.linked();
+        let linked = self.links.members.linked();
         let share = (FRAMES_PER_POLL / (2 * linked.len()).max(1)).max(1);
         self.turn = (self.turn + 1) % linked.len().max(1);
         for &peer in linked[self.turn..].iter().chain(&linked[..self.turn]) {
-            if self.hub.events.answer(peer) {
-                self.hub.with(peer, |slot| slot.endpoint.take_events(share, events));
+            if self.links.events.take(peer) {
+                self.links.with(peer, |link| link.endpoint.take_events(share, events));
             }
         }
         if events.len() == before {
-            events.extend(self.hub.take_failure().map(Event::Failed));
+            events.extend(self.links.take_failure().map(Event::Failed));
         }
         if events.len() == before { Poll::Pending } else { Poll::Ready(()) }
     }
 
     fn links(&self) -> Vec<Link> {
-        self.hub.links()
+        self.links.statuses()
     }
 
     fn warnings(&self) -> Vec<String> {
-        self.hub.warning().into_iter().collect()
+        self.links.warning().into_iter().collect()
     }
 
     fn close(self: Box<Self>) -> BoxFuture<'static, ()> {
         Box::pin(async move {
             // The tick sends the acknowledgements that were waiting for one.
-            self.hub.tick();
+            self.links.tick();
             for _ in 0..CLOSING_CHECKS {
-                if self.hub.is_closed() || self.hub.is_settled() {
+                if self.links.is_closed() || self.links.is_settled() {
                     break;
                 }
                 Delay::new(CLOSING_PAUSE).await;
@@ -98,6 +98,6 @@ impl Transport for Handle {
 
 impl Drop for Handle {
     fn drop(&mut self) {
-        self.hub.close();
+        self.links.close();
     }
 }

@@ -1,4 +1,4 @@
-//! The one stream on a connection to a member: its greeting, its traffic and its pulse.
+//! The one stream on a connection to a member: its greeting, its traffic and its keep-alives.
 
 use std::{
     mem,
@@ -20,23 +20,22 @@ use libp2p::{
 };
 
 use super::{
-    hub::{Carrier, Hub},
-    pipe::{Broken, Reader, Writer},
+    framing::{Reader, StreamError, Writer},
+    links::{Carrier, Links},
 };
 use crate::{
-    Peer,
-    link::Path,
+    Peer, Route,
     wire::{Header, STREAM_CHUNK, VERSION, Violation},
 };
 
 /// The name has no version, so that members of different versions get far enough to say so.
 const PROTOCOL: StreamProtocol = StreamProtocol::new("/acool/link");
 
-/// An idle stream sends a keep-alive at each pulse, and is dead after this many in which nothing came.
-const PULSE: Duration = Duration::from_secs(2);
-const SILENT_PULSES: u32 = 8;
-/// A refused stream stays for this many pulses, so that the peer reads the greeting and learns the cause too.
-const PARTING_PULSES: u32 = 2;
+/// An idle stream sends a keep-alive in each interval, and is dead after this many in which nothing came.
+const KEEP_ALIVE: Duration = Duration::from_secs(2);
+const SILENT_INTERVALS: u32 = 8;
+/// A refused stream stays for this many intervals, so that the peer reads the greeting and learns the cause too.
+const REFUSED_INTERVALS: u32 = 2;
 
 /// The reads, and the writes, after which the other connections get a turn.
 const TURN: usize = 16;
@@ -45,7 +44,7 @@ type Upgrade = ReadyUpgrade<StreamProtocol>;
 
 /// What a handler tells the behaviour.
 #[derive(Debug)]
-pub enum Notice {
+pub enum HandlerEvent {
     /// The peer has the same version and committee.
     Greeted,
     /// It does not, in the way given.
@@ -60,14 +59,14 @@ pub enum Notice {
 enum Phase {
     Greeting,
     Open,
-    Parting,
+    Refused,
     Ended,
 }
 
 /// Runs the stream, which the side that dialled opens. It is sent the address records to pass on.
 #[derive(Debug)]
 pub struct Handler {
-    hub: Arc<Hub>,
+    links: Arc<Links>,
     peer: Peer,
     id: ConnectionId,
     phase: Phase,
@@ -77,15 +76,15 @@ pub struct Handler {
     reader: Reader,
     writer: Writer,
     records_left: usize,
-    pulse: Delay,
-    silent_pulses: u32,
-    sent_since_pulse: bool,
+    interval: Delay,
+    silent_intervals: u32,
+    sent_in_interval: bool,
 }
 
 impl Handler {
-    pub(super) fn new(hub: Arc<Hub>, peer: Peer, id: ConnectionId, side: Side) -> Self {
+    pub(super) fn new(links: Arc<Links>, peer: Peer, id: ConnectionId, side: Side) -> Self {
         let mut writer = Writer::default();
-        writer.push(Header::Greeting(VERSION), hub.members.roster.committee_id());
+        writer.push(Header::Greeting(VERSION), links.members.roster.committee_id());
         Self {
             peer,
             id,
@@ -95,53 +94,54 @@ impl Handler {
             failure: None,
             reader: Reader::default(),
             writer,
-            records_left: hub.members.count(),
-            pulse: Delay::new(PULSE),
-            silent_pulses: 0,
-            sent_since_pulse: false,
-            hub,
+            records_left: links.members.count(),
+            interval: Delay::new(KEEP_ALIVE),
+            silent_intervals: 0,
+            sent_in_interval: false,
+            links,
         }
     }
 
-    fn poll_pulse(&mut self, cx: &mut Context<'_>) {
-        while self.pulse.poll_unpin(cx).is_ready() {
-            self.pulse.reset(PULSE);
-            self.silent_pulses += 1;
-            if !mem::take(&mut self.sent_since_pulse) && self.writer.queued() == 0 {
+    fn poll_interval(&mut self, cx: &mut Context<'_>) {
+        while self.interval.poll_unpin(cx).is_ready() {
+            self.interval.reset(KEEP_ALIVE);
+            self.silent_intervals += 1;
+            if !mem::take(&mut self.sent_in_interval) && self.writer.queued() == 0 {
                 self.writer.push(Header::KeepAlive, &[]);
             }
-            if self.silent_pulses >= if self.phase == Phase::Parting { PARTING_PULSES } else { SILENT_PULSES } {
-                let silence = PULSE * self.silent_pulses;
+            if self.silent_intervals >= if self.phase == Phase::Refused { REFUSED_INTERVALS } else { SILENT_INTERVALS }
+            {
+                let silence = KEEP_ALIVE * self.silent_intervals;
                 self.failure = Some(format!("it sent nothing for {} seconds", silence.as_secs()));
             }
         }
     }
 
-    fn poll_read(&mut self, cx: &mut Context<'_>) -> Poll<Result<Notice, Broken>> {
+    fn poll_read(&mut self, cx: &mut Context<'_>) -> Poll<Result<HandlerEvent, StreamError>> {
         let (Some(stream), Phase::Greeting | Phase::Open) = (&mut self.stream, self.phase) else {
             return Poll::Pending;
         };
         for _ in 0..TURN {
             let message = ready!(self.reader.poll_message(stream, cx))?;
-            self.silent_pulses = 0;
+            self.silent_intervals = 0;
             match (self.phase, Header::read(message)?) {
                 (Phase::Greeting, (Header::Greeting(version), committee)) => {
-                    if let Some(cause) = difference(version, committee, self.hub.members.roster.committee_id())? {
-                        self.phase = Phase::Parting;
-                        return Poll::Ready(Ok(Notice::Refused(cause)));
+                    if let Some(cause) = difference(version, committee, self.links.members.roster.committee_id())? {
+                        self.phase = Phase::Refused;
+                        return Poll::Ready(Ok(HandlerEvent::Refused(cause)));
                     }
                     self.phase = Phase::Open;
-                    self.hub.with(self.peer, |slot| slot.streams.push((self.id, cx.waker().clone())));
-                    return Poll::Ready(Ok(Notice::Greeted));
+                    self.links.with(self.peer, |link| link.streams.push((self.id, cx.waker().clone())));
+                    return Poll::Ready(Ok(HandlerEvent::Greeted));
                 }
                 (Phase::Open, (Header::Hello(_) | Header::Packet(_), _)) => {
-                    self.hub
-                        .with(self.peer, |slot| slot.endpoint.receive(message, Path::Stream))
+                    self.links
+                        .with(self.peer, |link| link.endpoint.receive(message, Route::Direct))
                         .ok_or(Violation::OutOfPlace)?;
                 }
                 (Phase::Open, (Header::Record, record)) if self.records_left > 0 => {
                     self.records_left -= 1;
-                    return Poll::Ready(Ok(Notice::Record(Bytes::copy_from_slice(record))));
+                    return Poll::Ready(Ok(HandlerEvent::Record(Bytes::copy_from_slice(record))));
                 }
                 (Phase::Open, (Header::KeepAlive, [])) => {}
                 _ => return Poll::Ready(Err(Violation::OutOfPlace.into())),
@@ -152,53 +152,53 @@ impl Handler {
     }
 
     /// Ready only with the reason why nothing more can be written.
-    fn poll_write(&mut self, cx: &mut Context<'_>) -> Poll<Broken> {
+    fn poll_write(&mut self, cx: &mut Context<'_>) -> Poll<StreamError> {
         let Some(stream) = &mut self.stream else { return Poll::Pending };
         for _ in 0..TURN {
-            if let Err(broken) = ready!(self.writer.poll_drain(stream, cx)) {
-                return Poll::Ready(broken);
+            if let Err(error) = ready!(self.writer.poll_drain(stream, cx)) {
+                return Poll::Ready(error);
             }
-            self.hub.with(self.peer, |slot| {
-                if let Some((_, waker)) = slot.streams.iter_mut().find(|(id, _)| *id == self.id) {
+            self.links.with(self.peer, |link| {
+                if let Some((_, waker)) = link.streams.iter_mut().find(|(id, _)| *id == self.id) {
                     waker.clone_from(cx.waker());
                 }
                 while self.writer.queued() < STREAM_CHUNK / 4
-                    && self.writer.push_with(|out| slot.transmit(Carrier::Stream(self.id), out))
+                    && self.writer.push_with(|out| link.transmit(Carrier::Stream(self.id), out))
                 {}
             });
             if self.writer.queued() == 0 {
                 return Poll::Pending;
             }
-            self.sent_since_pulse = true;
+            self.sent_in_interval = true;
         }
         cx.waker().wake_by_ref();
         Poll::Pending
     }
 
-    fn poll_notice(&mut self, cx: &mut Context<'_>) -> Poll<Notice> {
-        self.poll_pulse(cx);
+    fn poll_event(&mut self, cx: &mut Context<'_>) -> Poll<HandlerEvent> {
+        self.poll_interval(cx);
         if let Some(cause) = self.failure.take() {
             return Poll::Ready(self.end(cause));
         }
-        let broken = match self.poll_read(cx) {
-            Poll::Ready(Ok(notice)) => return Poll::Ready(notice),
-            Poll::Ready(Err(broken)) => broken,
+        let error = match self.poll_read(cx) {
+            Poll::Ready(Ok(event)) => return Poll::Ready(event),
+            Poll::Ready(Err(error)) => error,
             Poll::Pending => ready!(self.poll_write(cx)),
         };
-        if let Broken::Violation(violation) = &broken {
-            self.hub.with(self.peer, |slot| slot.endpoint.blame(violation.clone()));
+        if let StreamError::Violation(violation) = &error {
+            self.links.with(self.peer, |link| link.endpoint.blame(violation.clone()));
         }
-        Poll::Ready(self.end(broken.to_string()))
+        Poll::Ready(self.end(error.to_string()))
     }
 
-    fn end(&mut self, cause: String) -> Notice {
+    fn end(&mut self, cause: String) -> HandlerEvent {
         (self.phase, self.stream) = (Phase::Ended, None);
         self.detach();
-        Notice::Ended(cause)
+        HandlerEvent::Ended(cause)
     }
 
     fn detach(&self) {
-        self.hub.with(self.peer, |slot| slot.streams.retain(|(id, _)| *id != self.id));
+        self.links.with(self.peer, |link| link.streams.retain(|(id, _)| *id != self.id));
     }
 }
 
@@ -224,27 +224,27 @@ impl Drop for Handler {
 
 impl ConnectionHandler for Handler {
     type FromBehaviour = Vec<Bytes>;
-    type ToBehaviour = Notice;
+    type ToBehaviour = HandlerEvent;
     type InboundProtocol = Upgrade;
     type OutboundProtocol = Upgrade;
     type InboundOpenInfo = ();
     type OutboundOpenInfo = ();
 
     fn listen_protocol(&self) -> SubstreamProtocol<Upgrade> {
-        SubstreamProtocol::new(ReadyUpgrade::new(PROTOCOL), ()).with_timeout(PULSE * SILENT_PULSES)
+        SubstreamProtocol::new(ReadyUpgrade::new(PROTOCOL), ()).with_timeout(KEEP_ALIVE * SILENT_INTERVALS)
     }
 
     fn connection_keep_alive(&self) -> bool {
         true
     }
 
-    fn poll(&mut self, cx: &mut Context<'_>) -> Poll<ConnectionHandlerEvent<Upgrade, (), Notice>> {
+    fn poll(&mut self, cx: &mut Context<'_>) -> Poll<ConnectionHandlerEvent<Upgrade, (), HandlerEvent>> {
         if mem::take(&mut self.must_open) {
             Poll::Ready(ConnectionHandlerEvent::OutboundSubstreamRequest { protocol: self.listen_protocol() })
         } else if self.phase == Phase::Ended {
             Poll::Pending
         } else {
-            self.poll_notice(cx).map(ConnectionHandlerEvent::NotifyBehaviour)
+            self.poll_event(cx).map(ConnectionHandlerEvent::NotifyBehaviour)
         }
     }
 

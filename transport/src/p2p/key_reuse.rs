@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use libp2p::Multiaddr;
 
-use super::hub::Hub;
+use super::links::Links;
 
 /// The time, in ticks, for which a warning outlasts the latest sign: five minutes.
 const WARNING_LASTS: u32 = 6000;
@@ -13,15 +13,15 @@ const SPARE_CALLS: i64 = 2;
 
 #[derive(Debug)]
 pub(super) struct KeyReuse {
-    hub: Arc<Hub>,
+    links: Arc<Links>,
     /// Handshakes with this node's own key that it answered, less those that it began. Dialling itself adds to both.
     calls: i64,
     warning_left: u32,
 }
 
 impl KeyReuse {
-    pub(super) fn new(hub: Arc<Hub>) -> Self {
-        Self { hub, calls: 0, warning_left: 0 }
+    pub(super) fn new(links: Arc<Links>) -> Self {
+        Self { links, calls: 0, warning_left: 0 }
     }
 
     pub(super) fn on_dialled_own_key(&mut self) {
@@ -42,19 +42,19 @@ impl KeyReuse {
 
     fn warn(&mut self, sign: &str) {
         let warning = format!(
-            "another process uses the key of member {}: {sign}; the two take each other's links, and can contradict each \
-             other, so stop one of them",
-            self.hub.members.me
+            "another process uses the key of member {}: {sign}; the two take each other's links, and can contradict \
+             each other, so stop one of them",
+            self.links.members.me
         );
         if std::mem::replace(&mut self.warning_left, WARNING_LASTS) == 0 {
             tracing::warn!("{warning}");
         }
-        self.hub.set_warning(Some(warning));
+        self.links.set_warning(Some(warning));
     }
 
     pub(super) fn tick(&mut self) {
         if self.warning_left == 1 {
-            self.hub.set_warning(None);
+            self.links.set_warning(None);
         }
         self.warning_left = self.warning_left.saturating_sub(1);
     }
@@ -63,18 +63,18 @@ impl KeyReuse {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::p2p::{Delivery, keys::Members};
+    use crate::p2p::{config::Delivery, members::Members};
 
     #[test]
     fn a_warning_ends_five_minutes_after_the_latest_sign() {
-        let hub = Arc::new(Hub::new(Members::of_four(0, 0), Delivery::Auto).unwrap());
-        let mut reuse = KeyReuse::new(hub.clone());
+        let links = Arc::new(Links::new(Members::of_four(0, 0), Delivery::Auto).unwrap());
+        let mut reuse = KeyReuse::new(links.clone());
         for _ in 0..2 {
             reuse.on_foreign_record();
             (1..WARNING_LASTS).for_each(|_| reuse.tick());
-            assert!(hub.warning().is_some());
+            assert!(links.warning().is_some());
         }
         reuse.tick();
-        assert_eq!(hub.warning(), None);
+        assert_eq!(links.warning(), None);
     }
 }

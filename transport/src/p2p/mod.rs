@@ -1,25 +1,25 @@
 //! The links on libp2p.
 //!
-//! The [`Handle`], the connections' handlers and the [`Behaviour`] meet in the hub, which holds the endpoints. Frames
+//! The [`Handle`], the connections' handlers and the [`Behaviour`] share the endpoints, which `Links` holds. Frames
 //! pass between the handle and a handler without a turn through the swarm.
 
-mod attachment;
+mod allow_list;
 mod behaviour;
 mod config;
 mod connections;
 mod coordinator;
 mod dialer;
-mod gate;
+mod framing;
 mod gossip;
+mod gossip_connection;
 mod handle;
 mod handler;
-mod hub;
 mod key_reuse;
-mod keys;
 mod linger;
+mod links;
+mod members;
 mod network;
 mod outages;
-mod pipe;
 mod presence;
 mod records;
 mod sockets;

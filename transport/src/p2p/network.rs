@@ -15,7 +15,7 @@ use libp2p::{
 };
 use tokio::{runtime, sync::oneshot, time::timeout};
 
-use super::{Behaviour, Config, Handle, gate::Gate, sockets};
+use super::{allow_list::AllowList, behaviour::Behaviour, config::Config, handle::Handle, sockets};
 use crate::{Error, Event, Identity, Link, Outgoing, Roster, Transport};
 
 /// The handshakes that may be under way with callers, beyond one for each member.
@@ -131,10 +131,10 @@ fn cannot_start(error: impl std::error::Error) -> Error {
 
 /// The refusals come first, so that the links never see a connection that is then denied.
 #[derive(NetworkBehaviour)]
-struct Guarded {
-    gate: Gate,
+struct MembersOnly {
+    allow_list: AllowList,
     limits: connection_limits::Behaviour,
-    links: Behaviour,
+    inner: Behaviour,
 }
 
 async fn run(
@@ -145,8 +145,8 @@ async fn run(
     stop: oneshot::Receiver<()>,
 ) {
     let start = async move {
-        let (links, handle) = Behaviour::new(&identity, roster, config.clone())?;
-        let mut swarm = swarm(&identity.keypair(), links)?;
+        let (behaviour, handle) = Behaviour::new(&identity, roster, config.clone())?;
+        let mut swarm = swarm(&identity.keypair(), behaviour)?;
         let addresses = listen(&mut swarm, &config.listen).await?;
         Ok((swarm, handle, addresses))
     };
@@ -160,18 +160,22 @@ async fn run(
     }
 }
 
-fn swarm(keypair: &Keypair, links: Behaviour) -> Result<Swarm<Guarded>, Error> {
-    let members = links.hub().members.clone();
+fn swarm(keypair: &Keypair, behaviour: Behaviour) -> Result<Swarm<MembersOnly>, Error> {
+    let members = behaviour.links().members.clone();
     let limits = ConnectionLimits::default()
         .with_max_pending_incoming(Some(members.count() as u32 + SPARE_HANDSHAKES))
         .with_max_established_per_peer(Some(CONNECTIONS_PER_MEMBER));
-    let guarded = Guarded { gate: Gate::new(members), limits: connection_limits::Behaviour::new(limits), links };
+    let members_only = MembersOnly {
+        allow_list: AllowList::new(members),
+        limits: connection_limits::Behaviour::new(limits),
+        inner: behaviour,
+    };
     let config = swarm::Config::with_tokio_executor().with_max_negotiating_inbound_streams(NEGOTIATING_STREAMS);
-    Ok(Swarm::new(sockets::transport(keypair)?, guarded, keypair.public().to_peer_id(), config))
+    Ok(Swarm::new(sockets::transport(keypair)?, members_only, keypair.public().to_peer_id(), config))
 }
 
 /// Returns once every listener has an address.
-async fn listen(swarm: &mut Swarm<Guarded>, addresses: &[Multiaddr]) -> Result<Vec<Multiaddr>, Error> {
+async fn listen(swarm: &mut Swarm<MembersOnly>, addresses: &[Multiaddr]) -> Result<Vec<Multiaddr>, Error> {
     addresses.iter().try_for_each(sockets::check_free)?;
     let mut waiting = Vec::new();
     for address in addresses {
@@ -193,13 +197,13 @@ async fn listen(swarm: &mut Swarm<Guarded>, addresses: &[Multiaddr]) -> Result<V
     Ok(swarm.listeners().cloned().collect())
 }
 
-async fn serve(mut swarm: Swarm<Guarded>, mut stop: oneshot::Receiver<()>) {
+async fn serve(mut swarm: Swarm<MembersOnly>, mut stop: oneshot::Receiver<()>) {
     loop {
         tokio::select! {
             _ = &mut stop => break,
             event = swarm.select_next_some() => {
                 if let SwarmEvent::ListenerClosed { reason: Err(error), .. } = event {
-                    swarm.behaviour().links.hub().fail(Error::Stopped(format!("it can no longer listen: {error}")));
+                    swarm.behaviour().inner.links().fail(Error::Stopped(format!("it can no longer listen: {error}")));
                 }
             }
         }

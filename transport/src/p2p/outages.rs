@@ -5,9 +5,9 @@ use std::{collections::BTreeMap, mem, sync::Arc};
 use libp2p::Multiaddr;
 
 use super::{
-    Config,
+    config::Config,
     dialer::Dialer,
-    hub::Hub,
+    links::Links,
     throttle::{CauseThrottle, Throttle},
 };
 use crate::{Peer, Route};
@@ -44,28 +44,28 @@ struct Bootstrap {
 
 #[derive(Debug)]
 pub(super) struct Outages {
-    hub: Arc<Hub>,
-    links: Vec<Outage>,
+    links: Arc<Links>,
+    by_member: Vec<Outage>,
     bootstrap: Vec<Bootstrap>,
     bootstrap_only: bool,
     now: u64,
 }
 
 impl Outages {
-    pub(super) fn new(hub: Arc<Hub>, config: &Config) -> Self {
+    pub(super) fn new(links: Arc<Links>, config: &Config) -> Self {
         let failure = || Some("has not answered yet".into());
         let untried = |address| Bootstrap { address, failure: failure(), causes: CauseThrottle::default() };
         Self {
-            links: vec![Outage::default(); hub.members.count()],
+            by_member: vec![Outage::default(); links.members.count()],
             bootstrap: config.bootstrap.iter().cloned().map(untried).collect(),
             bootstrap_only: config.bootstrap_only,
             now: 0,
-            hub,
+            links,
         }
     }
 
     pub(super) fn on_greeted(&mut self, peer: Peer) {
-        let outage = &mut self.links[peer.index()];
+        let outage = &mut self.by_member[peer.index()];
         (outage.refused, outage.hang_ups) = (false, 0);
         self.note(peer, "it is connected, and has not answered yet");
     }
@@ -73,14 +73,14 @@ impl Outages {
     /// Notes why a member cannot be reached, unless a lasting cause is known.
     pub(super) fn note(&mut self, peer: Peer, cause: &str) {
         tracing::debug!("member {peer}: {cause}");
-        if !self.links[peer.index()].refused {
+        if !self.by_member[peer.index()].refused {
             self.explain(peer, cause);
         }
     }
 
     /// Notes why a member cannot be worked with, and logs it at once.
     pub(super) fn on_refused(&mut self, peer: Peer, cause: &str) {
-        let outage = &mut self.links[peer.index()];
+        let outage = &mut self.by_member[peer.index()];
         if !mem::replace(&mut outage.refused, true) && outage.refusals.allows() {
             tracing::warn!("cannot work with member {peer}: {cause}");
             outage.causes.remember(cause);
@@ -93,14 +93,14 @@ impl Outages {
         let cause = format!(
             "{cause} before its greeting; it may have a different committee file, which does not list this node"
         );
-        let hang_ups = &mut self.links[peer.index()].hang_ups;
+        let hang_ups = &mut self.by_member[peer.index()].hang_ups;
         *hang_ups = hang_ups.saturating_add(1);
         if *hang_ups >= SUSPICIOUS_HANG_UPS { self.on_refused(peer, &cause) } else { self.note(peer, &cause) }
     }
 
     fn explain(&mut self, peer: Peer, cause: &str) {
-        self.links[peer.index()].explained = true;
-        self.hub.with(peer, |slot| slot.problem = Some(cause.into()));
+        self.by_member[peer.index()].explained = true;
+        self.links.with(peer, |link| link.problem = Some(cause.into()));
     }
 
     pub(super) fn on_bootstrap_answered(&mut self, address: &Multiaddr) {
@@ -131,13 +131,13 @@ impl Outages {
     /// Gives a cause to each link on which no connection or dial has ended yet.
     pub(super) fn explain_the_rest(&self, dialer: &Dialer) {
         let bootstrap = self.describe_bootstrap();
-        for &peer in self.hub.members.linked().iter().filter(|peer| !self.links[peer.index()].explained) {
+        for &peer in self.links.members.linked().iter().filter(|peer| !self.by_member[peer.index()].explained) {
             let cause = match dialer.address_of(peer) {
                 Some(address) => format!("{} has not answered yet", address.to_string().escape_debug()),
                 None if self.bootstrap_only => format!("it has not dialled in, and no relay reaches it{bootstrap}"),
                 None => format!("it has not dialled in, and no address of it is known{bootstrap}"),
             };
-            self.hub.with(peer, |slot| slot.problem = Some(cause));
+            self.links.with(peer, |link| link.problem = Some(cause));
         }
     }
 
@@ -154,8 +154,8 @@ impl Outages {
     /// Links that are down for the same cause share a line.
     fn log(&mut self) {
         let mut lines = BTreeMap::<_, Vec<_>>::new();
-        for link in self.hub.links() {
-            let outage = &mut self.links[link.peer.index()];
+        for link in self.links.statuses() {
+            let outage = &mut self.by_member[link.peer.index()];
             if link.route != Route::Down {
                 outage.since = self.now;
                 if outage.causes.reset() {

@@ -1,21 +1,21 @@
 //! Which members gossip can reach, and when this one shows itself. Times are in ticks.
 //!
 //! A relayed message costs the whole committee, so none is sent to a member that has not been heard from. A member
-//! that lacks a connection to another therefore keeps publishing its address record.
+//! that lacks a connection to another therefore keeps announcing its address record.
 
 use std::{ops::Range, sync::Arc};
 
-use super::keys::Members;
+use super::members::Members;
 use crate::{Peer, link::GOSSIP_SILENCE};
 
-/// The first pause between two publications of the address record, and the longest.
-const BEACON_PAUSE: Range<u32> = 20..100;
+/// The first pause between two announcements of the address record, and the longest.
+const ANNOUNCEMENT_PAUSE: Range<u32> = 20..100;
 /// How long a connection is waited for before relaying starts: at least, and while a dial is under way.
 const GRACE: Range<u32> = 20..100;
 
 #[derive(Clone, Debug, Default)]
-struct Member {
-    /// Whether it is connected and has subscribed to its inbox.
+struct Reach {
+    /// Whether it is connected and has subscribed to its own topic.
     neighbour: bool,
     /// For how much longer it counts as heard.
     heard: u32,
@@ -27,17 +27,24 @@ struct Member {
 #[derive(Debug)]
 pub(super) struct Presence {
     members: Arc<Members>,
-    all: Vec<Member>,
+    all: Vec<Reach>,
     bootstrap_only: bool,
-    beacon_due: bool,
-    beacon_waited: u32,
-    beacon_pause: u32,
+    announcement_due: bool,
+    announcement_waited: u32,
+    announcement_pause: u32,
 }
 
 impl Presence {
     pub(super) fn new(members: Arc<Members>, bootstrap_only: bool) -> Self {
-        let all = vec![Member::default(); members.count()];
-        Self { members, all, bootstrap_only, beacon_due: true, beacon_waited: 0, beacon_pause: BEACON_PAUSE.start }
+        let all = vec![Reach::default(); members.count()];
+        Self {
+            members,
+            all,
+            bootstrap_only,
+            announcement_due: true,
+            announcement_waited: 0,
+            announcement_pause: ANNOUNCEMENT_PAUSE.start,
+        }
     }
 
     pub(super) fn is_neighbour(&self, peer: Peer) -> bool {
@@ -49,9 +56,9 @@ impl Presence {
     }
 
     pub(super) fn set_neighbour(&mut self, peer: Peer, neighbour: bool) {
-        self.all[peer.index()] = Member { neighbour, ..Member::default() };
+        self.all[peer.index()] = Reach { neighbour, ..Reach::default() };
         if !neighbour {
-            self.beacon_pause = BEACON_PAUSE.start;
+            self.announcement_pause = ANNOUNCEMENT_PAUSE.start;
         }
     }
 
@@ -61,33 +68,33 @@ impl Presence {
 
     pub(super) fn tick(&mut self, is_dialling: impl Fn(Peer) -> bool) {
         for &peer in self.members.linked() {
-            let member = &mut self.all[peer.index()];
-            member.heard = member.heard.saturating_sub(1);
-            if member.neighbour || member.heard == 0 {
-                (member.distant, member.relayed) = (0, false);
-            } else if !member.relayed {
-                member.distant += 1;
-                member.relayed = self.bootstrap_only
-                    || member.distant >= GRACE.end
-                    || (member.distant >= GRACE.start && !is_dialling(peer));
+            let reach = &mut self.all[peer.index()];
+            reach.heard = reach.heard.saturating_sub(1);
+            if reach.neighbour || reach.heard == 0 {
+                (reach.distant, reach.relayed) = (0, false);
+            } else if !reach.relayed {
+                reach.distant += 1;
+                reach.relayed = self.bootstrap_only
+                    || reach.distant >= GRACE.end
+                    || (reach.distant >= GRACE.start && !is_dialling(peer));
             }
         }
-        self.beacon_waited = self.beacon_waited.saturating_add(1);
+        self.announcement_waited = self.announcement_waited.saturating_add(1);
         let lacking = self.members.linked().iter().any(|&peer| !self.is_neighbour(peer));
-        self.beacon_due |= lacking && self.beacon_waited >= self.beacon_pause;
+        self.announcement_due |= lacking && self.announcement_waited >= self.announcement_pause;
     }
 
-    /// Asks for the record to be published soon.
+    /// Asks for the record to be announced soon.
     pub(super) fn on_new_record(&mut self) {
-        self.beacon_due = true;
+        self.announcement_due = true;
     }
 
-    /// Whether to publish the address record now.
-    pub(super) fn take_beacon(&mut self) -> bool {
-        let due = self.beacon_due && self.all.iter().any(|member| member.neighbour);
+    /// Whether to announce the address record now.
+    pub(super) fn take_announcement(&mut self) -> bool {
+        let due = self.announcement_due && self.all.iter().any(|reach| reach.neighbour);
         if due {
-            (self.beacon_due, self.beacon_waited) = (false, 0);
-            self.beacon_pause = (self.beacon_pause * 2).min(BEACON_PAUSE.end);
+            (self.announcement_due, self.announcement_waited) = (false, 0);
+            self.announcement_pause = (self.announcement_pause * 2).min(ANNOUNCEMENT_PAUSE.end);
         }
         due
     }

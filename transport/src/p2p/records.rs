@@ -11,7 +11,7 @@ use std::{
 use bytes::Bytes;
 use libp2p::{Multiaddr, identity::Keypair};
 
-use super::keys::Members;
+use super::members::Members;
 use crate::{Peer, wire::Violation};
 
 pub(super) const MAX_ADDRESSES: usize = 8;
@@ -41,7 +41,7 @@ struct Record {
 
 /// The newest record of every member.
 #[derive(Debug)]
-pub(super) struct Book {
+pub(super) struct AddressBook {
     members: Arc<Members>,
     keypair: Keypair,
     records: Vec<Option<Record>>,
@@ -49,7 +49,7 @@ pub(super) struct Book {
     changed: bool,
 }
 
-impl Book {
+impl AddressBook {
     /// This member's records are numbered from `serial`, which should exceed those of its earlier runs.
     pub(super) fn new(members: Arc<Members>, keypair: Keypair, serial: u64) -> Self {
         let records = members.all().map(|_| None).collect();
@@ -59,7 +59,7 @@ impl Book {
     }
 
     /// States this member's addresses, the best first. Those that do not fit in a record are left out.
-    pub(super) fn announce(&mut self, addresses: &[Multiaddr]) {
+    pub(super) fn set_addresses(&mut self, addresses: &[Multiaddr]) {
         let fitting = addresses.iter().filter(|address| address.len() <= MAX_ADDRESS_SIZE);
         let addresses: Vec<_> = fitting.take(MAX_ADDRESSES).cloned().collect();
         if addresses != self.addresses {
@@ -147,9 +147,10 @@ mod tests {
         vec![format!("/ip4/127.0.0.1/tcp/{port}").parse().unwrap()]
     }
 
-    fn book(me: u8, committee_id: u8, serial: u64, port: u16) -> Book {
-        let mut book = Book::new(Members::of_four(me, committee_id), Identity::from_secret([me; 32]).keypair(), serial);
-        book.announce(&at(port));
+    fn book(me: u8, committee_id: u8, serial: u64, port: u16) -> AddressBook {
+        let mut book =
+            AddressBook::new(Members::of_four(me, committee_id), Identity::from_secret([me; 32]).keypair(), serial);
+        book.set_addresses(&at(port));
         book
     }
 

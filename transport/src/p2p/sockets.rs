@@ -37,7 +37,7 @@ pub(super) fn transport(keypair: &Keypair) -> Result<Boxed<(PeerId, StreamMuxerB
     let noise = noise::Config::new(keypair).map_err(|error| Error::Stopped(error.to_string()))?;
     let mut yamux = yamux::Config::default();
     yamux.set_max_num_streams(YAMUX_STREAMS);
-    Ok(Resolving(plain_tcp())
+    Ok(ResolvingTcp(plain_tcp())
         .upgrade(upgrade::Version::V1)
         .authenticate(noise)
         .multiplex(yamux)
@@ -102,9 +102,9 @@ pub(super) fn cannot_listen(address: &Multiaddr, error: &io::Error) -> Error {
 }
 
 /// TCP that asks the operating system for the addresses of a name at each dial.
-struct Resolving(tcp::tokio::Transport);
+struct ResolvingTcp(tcp::tokio::Transport);
 
-impl Transport for Resolving {
+impl Transport for ResolvingTcp {
     type Output = tcp::tokio::TcpStream;
     type Error = io::Error;
     type ListenerUpgrade = <tcp::tokio::Transport as Transport>::ListenerUpgrade;

@@ -6,7 +6,7 @@
 use crate::Peer;
 
 /// The time between two keep-alives to a neighbour.
-const PULSE: u32 = 200;
+const KEEP_ALIVE: u32 = 200;
 /// The time for which a connected member may pass on nothing.
 const SILENCE: u32 = 800;
 
@@ -20,21 +20,21 @@ pub(super) enum Due {
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-struct Member {
+struct Timers {
     since_sent: u32,
     since_heard: u32,
 }
 
 #[derive(Debug)]
-pub(super) struct Watchdog(Vec<Member>);
+pub(super) struct Watchdog(Vec<Timers>);
 
 impl Watchdog {
     pub(super) fn new(members: usize) -> Self {
-        Self(vec![Member::default(); members])
+        Self(vec![Timers::default(); members])
     }
 
     pub(super) fn on_connected(&mut self, peer: Peer) {
-        self.0[peer.index()] = Member::default();
+        self.0[peer.index()] = Timers::default();
     }
 
     /// Notes a message that came through `peer`, whoever signed it.
@@ -44,13 +44,13 @@ impl Watchdog {
 
     /// Lets a tick pass for a member that is connected.
     pub(super) fn tick(&mut self, peer: Peer) -> Option<Due> {
-        let member = &mut self.0[peer.index()];
-        member.since_heard += 1;
-        member.since_sent = (member.since_sent + 1) % PULSE;
-        if member.since_heard >= SILENCE {
+        let timers = &mut self.0[peer.index()];
+        timers.since_heard += 1;
+        timers.since_sent = (timers.since_sent + 1) % KEEP_ALIVE;
+        if timers.since_heard >= SILENCE {
             Some(Due::GiveUp)
         } else {
-            (member.since_sent == 0).then_some(Due::KeepAlive)
+            (timers.since_sent == 0).then_some(Due::KeepAlive)
         }
     }
 }

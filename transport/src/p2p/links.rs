@@ -12,39 +12,36 @@ use std::{
 use futures::task::AtomicWaker;
 use libp2p::swarm::ConnectionId;
 
-use super::{Delivery, keys::Members};
-use crate::{
-    Error, Link, Peer, Route,
-    link::{Endpoint, Path},
-};
+use super::{config::Delivery, members::Members};
+use crate::{Error, Link, Peer, Route, link::Endpoint};
 
-/// Tells one task which members need its attention.
+/// The members whose links need one task's attention, and that task's waker.
 #[derive(Debug)]
-pub(super) struct Bell {
-    rung: Vec<AtomicBool>,
+pub(super) struct ReadySet {
+    marked: Vec<AtomicBool>,
     waker: AtomicWaker,
 }
 
-impl Bell {
+impl ReadySet {
     fn new(members: usize) -> Self {
-        Self { rung: (0..members).map(|_| AtomicBool::new(false)).collect(), waker: AtomicWaker::new() }
+        Self { marked: (0..members).map(|_| AtomicBool::new(false)).collect(), waker: AtomicWaker::new() }
     }
 
-    fn ring(&self, peer: Peer) {
-        if !self.rung[peer.index()].swap(true, Ordering::SeqCst) {
+    fn mark(&self, peer: Peer) {
+        if !self.marked[peer.index()].swap(true, Ordering::SeqCst) {
             self.waker.wake();
         }
     }
 
-    /// Call this before [`Bell::answer`], so that no ring is missed.
-    pub(super) fn listen(&self, waker: &Waker) {
+    /// Call this before [`ReadySet::take`], so that no mark is missed.
+    pub(super) fn register(&self, waker: &Waker) {
         self.waker.register(waker);
     }
 
-    /// Whether it rang for `peer` since the last call.
-    pub(super) fn answer(&self, peer: Peer) -> bool {
-        let rung = &self.rung[peer.index()];
-        rung.load(Ordering::SeqCst) && rung.swap(false, Ordering::SeqCst)
+    /// Whether `peer` was marked since the last call.
+    pub(super) fn take(&self, peer: Peer) -> bool {
+        let marked = &self.marked[peer.index()];
+        marked.load(Ordering::SeqCst) && marked.swap(false, Ordering::SeqCst)
     }
 }
 
@@ -56,7 +53,7 @@ pub(super) enum Carrier {
 
 /// An endpoint, and the ways in which its messages can leave.
 #[derive(Debug)]
-pub(super) struct Slot {
+pub(super) struct LinkState {
     pub(super) endpoint: Endpoint,
     pub(super) reached_by_gossip: bool,
     pub(super) problem: Option<String>,
@@ -67,7 +64,7 @@ pub(super) struct Slot {
     carrier_awake: bool,
 }
 
-impl Slot {
+impl LinkState {
     /// Appends the next message, if one is due and it is for `carrier` to send.
     pub(super) fn transmit(&mut self, carrier: Carrier, out: &mut Vec<u8>) {
         if self.carrier == Some(carrier) {
@@ -82,33 +79,34 @@ impl Slot {
         let carrier = stream.map(|(id, _)| Carrier::Stream(*id)).or(self.reached_by_gossip.then_some(Carrier::Gossip));
         if mem::replace(&mut self.carrier, carrier) != carrier {
             self.carrier_awake = false;
-            self.endpoint.set_path(carrier.map(|carrier| match carrier {
-                Carrier::Stream(_) => Path::Stream,
-                Carrier::Gossip => Path::Gossip,
-            }));
+            self.endpoint.set_route(match carrier {
+                Some(Carrier::Stream(_)) => Route::Direct,
+                Some(Carrier::Gossip) => Route::Gossip,
+                None => Route::Down,
+            });
         }
     }
 }
 
 #[derive(Debug)]
-pub(super) struct Hub {
+pub(super) struct Links {
     pub(super) members: Arc<Members>,
-    /// Rings when an endpoint has events for the caller.
-    pub(super) events: Bell,
-    /// Rings when an endpoint has messages to publish.
-    pub(super) gossip: Bell,
+    /// The links that have events for the caller.
+    pub(super) events: ReadySet,
+    /// The links that have messages to publish.
+    pub(super) gossip: ReadySet,
     delivery: Delivery,
     /// Empty for a member with which this one exchanges no frames.
-    slots: Vec<Option<Mutex<Slot>>>,
+    states: Vec<Option<Mutex<LinkState>>>,
     closed: AtomicBool,
     failure: Mutex<Option<Error>>,
     warning: Mutex<Option<String>>,
 }
 
-impl Hub {
+impl Links {
     pub(super) fn new(members: Arc<Members>, delivery: Delivery) -> Result<Self, Error> {
         let seed = getrandom::u64().map_err(|error| Error::Stopped(format!("no source of randomness: {error}")))?;
-        let slot = |peer| Slot {
+        let link = |peer| LinkState {
             endpoint: Endpoint::new(peer, members.roster.max_frame(), seed),
             reached_by_gossip: false,
             problem: None,
@@ -117,10 +115,10 @@ impl Hub {
             carrier_awake: false,
         };
         Ok(Self {
-            events: Bell::new(members.count()),
-            gossip: Bell::new(members.count()),
+            events: ReadySet::new(members.count()),
+            gossip: ReadySet::new(members.count()),
             delivery,
-            slots: members.all().map(|peer| members.is_linked(peer).then(|| Mutex::new(slot(peer)))).collect(),
+            states: members.all().map(|peer| members.is_linked(peer).then(|| Mutex::new(link(peer)))).collect(),
             closed: AtomicBool::new(false),
             failure: Mutex::new(None),
             warning: Mutex::new(None),
@@ -129,21 +127,21 @@ impl Hub {
     }
 
     /// Works on the link to `peer`, if there is one, and then wakes whoever has something to do.
-    pub(super) fn with<T>(&self, peer: Peer, work: impl FnOnce(&mut Slot) -> T) -> Option<T> {
-        let mut slot = lock(self.slots.get(peer.index())?.as_ref()?);
-        let result = work(&mut slot);
-        slot.choose_carrier(self.delivery);
-        let (has_events, wants_to_send) = (slot.endpoint.has_events(), slot.endpoint.wants_to_send());
-        let by_gossip = slot.carrier == Some(Carrier::Gossip);
-        let wake_stream = wants_to_send && !by_gossip && !mem::replace(&mut slot.carrier_awake, true);
-        let stream = slot.streams.last().filter(|_| wake_stream).map(|(_, waker)| waker.clone());
-        drop(slot);
+    pub(super) fn with<T>(&self, peer: Peer, work: impl FnOnce(&mut LinkState) -> T) -> Option<T> {
+        let mut link = lock(self.states.get(peer.index())?.as_ref()?);
+        let result = work(&mut link);
+        link.choose_carrier(self.delivery);
+        let (has_events, wants_to_send) = (link.endpoint.has_events(), link.endpoint.wants_to_send());
+        let by_gossip = link.carrier == Some(Carrier::Gossip);
+        let wake_stream = wants_to_send && !by_gossip && !mem::replace(&mut link.carrier_awake, true);
+        let stream = link.streams.last().filter(|_| wake_stream).map(|(_, waker)| waker.clone());
+        drop(link);
 
         if has_events {
-            self.events.ring(peer);
+            self.events.mark(peer);
         }
         if wants_to_send && by_gossip {
-            self.gossip.ring(peer);
+            self.gossip.mark(peer);
         }
         if let Some(waker) = stream {
             waker.wake();
@@ -153,17 +151,17 @@ impl Hub {
 
     pub(super) fn tick(&self) {
         for &peer in self.members.linked() {
-            self.with(peer, |slot| slot.endpoint.tick());
+            self.with(peer, |link| link.endpoint.tick());
         }
     }
 
-    pub(super) fn links(&self) -> Vec<Link> {
-        let link = |slot: &Mutex<Slot>| {
-            let slot = lock(slot);
-            let link = slot.endpoint.status();
-            Link { problem: slot.problem.clone().filter(|_| link.route == Route::Down), ..link }
+    pub(super) fn statuses(&self) -> Vec<Link> {
+        let status = |link: &Mutex<LinkState>| {
+            let link = lock(link);
+            let status = link.endpoint.status();
+            Link { problem: link.problem.clone().filter(|_| status.route == Route::Down), ..status }
         };
-        self.slots.iter().flatten().map(link).collect()
+        self.states.iter().flatten().map(status).collect()
     }
 
     pub(super) fn warning(&self) -> Option<String> {
@@ -175,7 +173,7 @@ impl Hub {
     }
 
     pub(super) fn is_settled(&self) -> bool {
-        self.slots.iter().flatten().all(|slot| lock(slot).endpoint.is_settled())
+        self.states.iter().flatten().all(|link| lock(link).endpoint.is_settled())
     }
 
     pub(super) fn close(&self) {

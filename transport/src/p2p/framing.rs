@@ -15,7 +15,7 @@ const READ_AHEAD: usize = 4 << 10;
 
 /// Why a stream cannot go on.
 #[derive(Debug, thiserror::Error)]
-pub(super) enum Broken {
+pub(super) enum StreamError {
     #[error("it closed the connection")]
     Closed,
     #[error("the connection failed: {0}")]
@@ -36,7 +36,7 @@ impl Reader {
         &mut self,
         stream: &mut (impl AsyncRead + Unpin),
         cx: &mut Context<'_>,
-    ) -> Poll<Result<&[u8], Broken>> {
+    ) -> Poll<Result<&[u8], StreamError>> {
         loop {
             let needed = match self.buffer[self.start..self.end].first_chunk() {
                 Some(&prefix) => PREFIX + wire::read_prefix(prefix, "message", STREAM_CHUNK + HEADER_ROOM)?,
@@ -57,7 +57,7 @@ impl Reader {
                 self.buffer.resize(wanted, 0);
             }
             match ready!(Pin::new(&mut *stream).poll_read(cx, &mut self.buffer[self.end..wanted]))? {
-                0 => return Poll::Ready(Err(Broken::Closed)),
+                0 => return Poll::Ready(Err(StreamError::Closed)),
                 read => self.end += read,
             }
         }
@@ -93,10 +93,10 @@ impl Writer {
         &mut self,
         stream: &mut (impl AsyncWrite + Unpin),
         cx: &mut Context<'_>,
-    ) -> Poll<Result<(), Broken>> {
+    ) -> Poll<Result<(), StreamError>> {
         while self.queued() > 0 {
             match ready!(Pin::new(&mut *stream).poll_write(cx, &self.buffer[self.written..]))? {
-                0 => return Poll::Ready(Err(Broken::Closed)),
+                0 => return Poll::Ready(Err(StreamError::Closed)),
                 written => (self.written, self.unflushed) = (self.written + written, true),
             }
         }

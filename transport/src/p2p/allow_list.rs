@@ -13,7 +13,7 @@ use libp2p::{
 };
 
 use super::{
-    keys::{self, Members},
+    members::{self, Members},
     throttle::Throttle,
 };
 
@@ -22,22 +22,22 @@ use super::{
 struct Stranger(String);
 
 #[derive(Debug)]
-pub(super) struct Gate {
+pub(super) struct AllowList {
     members: Arc<Members>,
     throttle: Throttle,
 }
 
-impl Gate {
+impl AllowList {
     pub(super) fn new(members: Arc<Members>) -> Self {
         Self { members, throttle: Throttle::default() }
     }
 
     fn admit(&self, id: &PeerId) -> Result<dummy::ConnectionHandler, Stranger> {
-        self.members.peer(id).map(|_| dummy::ConnectionHandler).ok_or_else(|| Stranger(keys::describe(id)))
+        self.members.peer(id).map(|_| dummy::ConnectionHandler).ok_or_else(|| Stranger(members::describe(id)))
     }
 }
 
-impl NetworkBehaviour for Gate {
+impl NetworkBehaviour for AllowList {
     type ConnectionHandler = dummy::ConnectionHandler;
     type ToSwarm = Infallible;
 
