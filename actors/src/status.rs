@@ -29,8 +29,12 @@ pub struct Status {
     pub faults: Vec<FaultCount>,
     /// How often a stage was restarted after a panic.
     pub restarts: u64,
-    /// What an operator should look into now, such as a second process with this member's key.
+    /// What an operator should look into now, such as a wiped journal or a second process with this member's key.
     pub warnings: Vec<String>,
+    /// How many decisions of the others this member has yet to make, those of the log's parts among them.
+    pub behind: u64,
+    /// How many of those are of a value that too few voters serve. They come first in `instances`.
+    pub stuck: usize,
 }
 
 /// How often one member was seen to misbehave.

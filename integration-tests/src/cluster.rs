@@ -239,6 +239,7 @@ impl Cluster {
             for fault in client.status().faults {
                 assert_eq!(Some(fault.member), faulty, "member {member} says: {}", fault.last);
             }
+            assert!(!process.output().contains("does not remember"), "member {member} believes that it has forgotten");
             assert!(
                 client.status().restarts == 0 && !process.output().contains("panicked"),
                 "member {member} panicked"

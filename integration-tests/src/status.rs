@@ -17,6 +17,15 @@ pub struct Status {
     pub faults: Vec<Fault>,
     /// How often a stage has panicked.
     pub restarts: u64,
+    /// What an operator should look into. The first release has none of this and the next two.
+    #[serde(default)]
+    pub warnings: Vec<String>,
+    /// How many decisions it lacks.
+    #[serde(default)]
+    pub behind: u64,
+    /// How many of those are of a value that too few voters serve.
+    #[serde(default)]
+    pub stuck: usize,
 }
 
 /// The link to a member.

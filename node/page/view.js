@@ -23,7 +23,7 @@ const RECENT = 8;
 /**
  * @typedef {{member: number, committee: {id: string, voters: number, observers: number, tolerate: number, coin: string},
  *   members: Member[], live: number, instances: Live[], decided: number, recent: Decision[], log_length: number,
- *   faults: Faults[], warnings: string[]}} Status
+ *   faults: Faults[], warnings: string[], behind: number, stuck: number}} Status
  */
 
 /** @param {string} id */
@@ -132,8 +132,11 @@ export function showStatus(status) {
   put("member", `member ${status.member}`);
   const watching = observers > 0 ? ` · observers: ${observers}` : "";
   put("committee", `committee ${id.slice(0, 16)} · n = ${voters} · t = ${tolerate}${watching} · ${coin} coin`);
-  put("warnings", status.warnings.map(printable).join("\n"));
-  byId("warnings").hidden = status.warnings.length === 0;
+  const stuck = status.stuck > 0 ? [`Values that too few voters serve: ${number(status.stuck)}`] : [];
+  const warnings = [...status.warnings.map(printable), ...stuck];
+  put("warnings", warnings.join("\n"));
+  byId("warnings").hidden = warnings.length === 0;
+  put("behind", number(status.behind));
   put("reached", `${reached} of ${voters}`);
   byId("reached").className = reached === voters ? "good" : reached >= voters - tolerate ? "warn" : "bad";
   put("live", number(status.live));

@@ -53,7 +53,6 @@ impl Appends {
         while let Some(first) = self.by_batch.first_entry()
             && index_of(Position { batch: *first.key(), offset: 0 }).is_some()
         {
-            // An index is missing here only if the journal has failed, and then the node stops.
             for appender in first.remove() {
                 match appender {
                     Appender::One(position, reply) => {
@@ -61,8 +60,13 @@ impl Appends {
                         outbox.add_answer(reply, Ok(index), 0);
                     }
                     Appender::Many(positions, reply) => {
-                        let Some(indices) = positions.into_iter().map(&mut index_of).collect() else { continue };
-                        outbox.add_answer(reply, Ok(indices), 0);
+                        match positions.iter().map(|&it| index_of(it).ok_or(it)).collect() {
+                            Ok(indices) => outbox.add_answer(reply, Ok(indices), 0),
+                            // A member that has lost its journal may have to send an earlier batch again.
+                            Err(missing) => {
+                                self.by_batch.entry(missing.batch).or_default().push(Appender::Many(positions, reply))
+                            }
+                        }
                     }
                 }
             }

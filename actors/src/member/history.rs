@@ -22,6 +22,8 @@ pub(crate) struct History {
     recent: VecDeque<DecisionSummary>,
     faults: BTreeMap<MemberId, FaultCount>,
     restarts: u64,
+    /// The warning, once this member has heard of a broadcast of its own that it does not remember.
+    forgotten: Option<String>,
 }
 
 impl History {
@@ -29,7 +31,7 @@ impl History {
         let end = engine.decision_count();
         let (latest, _) = read_decisions(engine, end.saturating_sub(PAGE as u64));
         let recent = latest.into_iter().rev().take(RECENT).collect();
-        Self { end, decided: 0, recent, faults: BTreeMap::new(), restarts: 0 }
+        Self { end, decided: 0, recent, faults: BTreeMap::new(), restarts: 0, forgotten: None }
     }
 
     /// Whether a decision that is shown may stand at this cursor or after it.
@@ -51,6 +53,22 @@ impl History {
 
     pub(crate) fn restarts(&self) -> u64 {
         self.restarts
+    }
+
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        self.forgotten.iter().cloned().collect()
+    }
+
+    pub(super) fn add_forgotten(&mut self, instance: &InstanceId) {
+        self.forgotten.get_or_insert_with(|| {
+            let warning = format!(
+                "this member does not remember the {instance}: its journal is new or an old copy, or another process \
+                 has its key. Count it as faulty. It has forgotten its append keys, so a retry may be appended twice, \
+                 and its cursors have changed"
+            );
+            tracing::warn!("{warning}");
+            warning
+        });
     }
 
     pub(super) fn add_restart(&mut self) {

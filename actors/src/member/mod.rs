@@ -245,6 +245,7 @@ impl Member {
             Event::Voted { name, .. } => self.wake(&Topic::Instance(InstanceId::ReliableAgreement(name))),
             Event::Subset { name, .. } => self.wake(&Topic::Subset(name)),
             Event::Ordered { .. } => self.wake(&Topic::Log),
+            Event::Forgotten { instance } => self.history.add_forgotten(&instance),
             Event::Fault(fault) => record_fault(fault, &mut self.history, &self.subscribers, &mut self.outbox),
             _ => {}
         }

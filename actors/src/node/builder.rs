@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use acool_protocol::{CoinShare, Engine, Limits};
+use acool_protocol::{CoinShare, Engine, Limits, Params};
 use acool_transport::{Identity, MemoryNetwork, Peer, Transport};
 use actix::{Actor, Addr, AsyncContext};
 use actix_rt::{Arbiter, System};
@@ -78,6 +78,8 @@ impl NodeBuilder {
     }
 
     /// How much the application and each peer may make this member hold.
+    ///
+    /// A `peer_budget` under [`Limits::least_peer_budget`] is raised to that, with a warning.
     pub fn limits(self, limits: Limits) -> Self {
         Self { limits, ..self }
     }
@@ -141,10 +143,20 @@ impl NodeBuilder {
             context.set_mailbox_capacity(0);
             let stages = Stages::start(&seat, context.address().downgrade().recipient());
             let (links, callers) = (Links::new(transport, roster, seat.me()), Rc::new(Callers::default()));
-            let engine = Engine::new(seat, self.limits, store);
+            let limits = workable(self.limits, seat.params());
+            let engine = Engine::new(seat, limits, store);
             Node::new(Member::new(engine, links, stages, Rc::clone(&callers)), callers, arbiter)
         }))
     }
+}
+
+fn workable(mut limits: Limits, params: &Params) -> Limits {
+    let (set, least) = (limits.peer_budget, Limits::least_peer_budget(params));
+    if set < least {
+        tracing::warn!("a peer_budget of {set} bytes is too small to catch up with, so it is raised to {least}");
+        limits.peer_budget = least;
+    }
+    limits
 }
 
 impl fmt::Debug for NodeBuilder {

@@ -42,7 +42,7 @@ impl Propose {
 impl Request<Outcome> for Propose {
     fn serve(self, member: &mut Member, reply: Reply<Outcome>) {
         let instance = self.name.and_then(|name| member.engine().propose(name, self.value));
-        await_outcome(member, instance, reply, |outcome| outcome);
+        await_outcome(member, instance, reply, Ok);
     }
 }
 
@@ -70,7 +70,7 @@ impl ProposeBit {
 impl Request<bool> for ProposeBit {
     fn serve(self, member: &mut Member, reply: Reply<bool>) {
         let instance = self.name.and_then(|name| member.engine().propose_bit(name, self.bit));
-        await_outcome(member, instance, reply, |outcome| outcome.bit());
+        await_outcome(member, instance, reply, |outcome| Ok(outcome.bit()));
     }
 }
 
@@ -101,7 +101,7 @@ impl ProposeReliably {
 impl Request<Outcome> for ProposeReliably {
     fn serve(self, member: &mut Member, reply: Reply<Outcome>) {
         let instance = self.name.and_then(|name| member.engine().propose_reliably(name, self.value));
-        await_outcome(member, instance, reply, |outcome| outcome);
+        await_outcome(member, instance, reply, Ok);
     }
 }
 

@@ -5,7 +5,7 @@ use acool_protocol::{Name, Outcome};
 use bytes::Bytes;
 
 use super::handler::{Request, requests};
-use super::outcomes::await_outcome;
+use super::outcomes::{await_outcome, check_own};
 use crate::member::{Member, Reply};
 
 requests!(Broadcast => Outcome);
@@ -43,7 +43,9 @@ impl Broadcast {
 
 impl Request<Outcome> for Broadcast {
     fn serve(self, member: &mut Member, reply: Reply<Outcome>) {
-        let instance = self.name.and_then(|name| member.engine().broadcast(name, self.value, self.dispersal));
-        await_outcome(member, instance, reply, |outcome| outcome);
+        let instance = self.name.and_then(|name| member.engine().broadcast(name, self.value.clone(), self.dispersal));
+        let own =
+            move |outcome: Outcome| check_own(&self.value, outcome.clone().into_value().as_ref()).map(|()| outcome);
+        await_outcome(member, instance, reply, own);
     }
 }

@@ -43,7 +43,9 @@ impl Request<Status> for GetStatus {
                 log_length: view.engine.log_length(),
                 faults: view.history.faults(),
                 restarts: view.history.restarts(),
-                warnings: view.links.warnings(),
+                warnings: [view.history.warnings(), view.links.warnings()].concat(),
+                behind: live.behind,
+                stuck: live.stuck,
             };
             let bytes = size_of_val(&*status.links) + size_of_val(&*status.instances) + size_of_val(&*status.recent);
             Ok(Attempt::Answer(status, bytes))

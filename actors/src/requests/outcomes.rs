@@ -1,6 +1,7 @@
 //! Asking for an instance's outcome, and giving it up.
 
 use acool_protocol::{InstanceId, Outcome};
+use bytes::Bytes;
 
 use super::handler::{MAX_PROMPT_CALLERS, Request, requests};
 use crate::error::{Error, ErrorKind};
@@ -64,7 +65,7 @@ impl AwaitOutcome {
 impl Request<Outcome> for AwaitOutcome {
     fn serve(self, member: &mut Member, reply: Reply<Outcome>) {
         let instance = checked(member, self.instance);
-        await_outcome(member, instance, reply, |outcome| outcome);
+        await_outcome(member, instance, reply, Ok);
     }
 }
 
@@ -109,7 +110,7 @@ pub(super) fn await_outcome<T: 'static>(
     member: &mut Member,
     instance: Result<InstanceId, impl Into<Error>>,
     reply: Reply<T>,
-    answer: fn(Outcome) -> T,
+    answer: impl Fn(Outcome) -> Result<T, Error> + 'static,
 ) {
     match instance {
         Ok(instance) if reply.is_awaited() => member.query(reply, move |view| {
@@ -117,11 +118,18 @@ pub(super) fn await_outcome<T: 'static>(
                 return Ok(Attempt::WaitFor(Topic::Instance(instance.clone())));
             };
             let bytes = value_len(&outcome);
-            Ok(Attempt::Answer(answer(outcome), bytes))
+            Ok(Attempt::Answer(answer(outcome)?, bytes))
         }),
         Ok(_) => {}
         Err(error) => member.answer(reply, Err(error.into())),
     }
+}
+
+/// Refuses what was decided in this member's name, unless it is what the caller gave. It may be from before the
+/// member lost its journal.
+pub(super) fn check_own(given: &Bytes, decided: Option<&Bytes>) -> Result<(), Error> {
+    let is_own = decided.is_some_and(|decided| std::ptr::eq(&decided[..], &given[..]) || decided == given);
+    if is_own { Ok(()) } else { Err(acool_protocol::Error::Conflict.into()) }
 }
 
 /// Refuses an instance that could be awaited for ever.

@@ -4,6 +4,7 @@ use acool_protocol::{Name, Subset};
 use bytes::Bytes;
 
 use super::handler::{MAX_PROMPT_CALLERS, Request, requests};
+use super::outcomes::check_own;
 use crate::member::{Attempt, Member, Reply, Topic};
 
 requests!(Contribute => Subset, AwaitSubset => Subset, AbandonSubset => ());
@@ -36,8 +37,9 @@ impl Contribute {
 
 impl Request<Subset> for Contribute {
     fn serve(self, member: &mut Member, reply: Reply<Subset>) {
-        let name = self.name.and_then(|name| member.engine().contribute(name.clone(), self.value).map(|()| name));
-        AwaitSubset { name }.serve(member, reply);
+        let name =
+            self.name.and_then(|name| member.engine().contribute(name.clone(), self.value.clone()).map(|()| name));
+        await_subset(member, name, Some(self.value), reply);
     }
 }
 
@@ -63,17 +65,7 @@ impl AwaitSubset {
 
 impl Request<Subset> for AwaitSubset {
     fn serve(self, member: &mut Member, reply: Reply<Subset>) {
-        let name = match self.name {
-            Ok(name) => name,
-            Err(error) => return member.answer(reply, Err(error.into())),
-        };
-        member.query(reply, move |view| {
-            let Some(subset) = view.engine.subset(&name)? else {
-                return Ok(Attempt::WaitFor(Topic::Subset(name.clone())));
-            };
-            let bytes = subset.values().map(Bytes::len).sum();
-            Ok(Attempt::Answer(subset, bytes))
-        });
+        await_subset(member, self.name, None, reply);
     }
 }
 
@@ -108,4 +100,27 @@ impl Request<()> for AbandonSubset {
         });
         member.answer(reply, abandoned.map_err(Into::into));
     }
+}
+
+/// `own` is what the caller has contributed.
+fn await_subset(
+    member: &mut Member,
+    name: Result<Name, acool_protocol::Error>,
+    own: Option<Bytes>,
+    reply: Reply<Subset>,
+) {
+    let name = match name {
+        Ok(name) => name,
+        Err(error) => return member.answer(reply, Err(error.into())),
+    };
+    member.query(reply, move |view| {
+        let Some(subset) = view.engine.subset(&name)? else {
+            return Ok(Attempt::WaitFor(Topic::Subset(name.clone())));
+        };
+        if let Some((own, included)) = own.as_ref().zip(subset.get(&view.engine.seat().me())) {
+            check_own(own, Some(included))?;
+        }
+        let bytes = subset.values().map(Bytes::len).sum();
+        Ok(Attempt::Answer(subset, bytes))
+    });
 }

@@ -106,3 +106,26 @@ fn no_journal_is_started_at_a_path_that_a_shell_was_meant_to_expand() {
         assert!(error.kind() == ErrorKind::Storage && error.to_string().contains("only a shell expands"), "{error}");
     });
 }
+
+#[test]
+fn a_member_without_a_data_directory_gives_no_false_answer_after_a_restart() {
+    run(async {
+        let mut cluster = Cluster::new(4, 0).started().await;
+        assert_eq!(ask(&cluster[3], Append::new("same")).await, 0);
+        ask(&cluster[3], Broadcast::new("name", "old")).await;
+        let own = cluster.each(1..4, |_| Contribute::new("subset", "old")).await;
+        assert!(own[0].contains_key(&MemberId(3)));
+        cluster.settle(0..4).await;
+        assert_eq!(ask(&cluster[3], GetStatus).await.warnings, [""; 0]);
+        cluster.stop(3..4).await;
+
+        cluster.start(3..4).await;
+        let indices = ask(&cluster[3], AppendAll::new(["same"].map(Append::new)));
+        let (broadcast, subset) =
+            (cluster[3].send(Broadcast::new("name", "new")), cluster[3].send(Contribute::new("subset", "new")));
+        assert_eq!(indices.await, [1]);
+        assert_eq!([refusal(broadcast).await.kind(), refusal(subset).await.kind()], [ErrorKind::Conflict; 2]);
+        assert_eq!(cluster.log(0, 2).await[1].bytes, "same");
+        assert!(ask(&cluster[3], GetStatus).await.warnings[0].contains("does not remember"));
+    });
+}

@@ -9,6 +9,7 @@ mod crash;
 mod faulty;
 mod limit;
 mod log;
+mod mishaps;
 mod mock;
 mod setup;
 mod storage;

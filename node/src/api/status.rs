@@ -23,9 +23,13 @@ pub(crate) struct Status {
     pub(crate) log_length: u64,
     pub(crate) faults: Vec<FaultSummary>,
     pub(crate) restarts: u64,
-    /// A member of the first release sends none.
+    /// A member of the first release sends none of these three.
     #[serde(default)]
     pub(crate) warnings: Vec<String>,
+    #[serde(default)]
+    pub(crate) behind: u64,
+    #[serde(default)]
+    pub(crate) stuck: usize,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -87,6 +91,8 @@ impl Status {
             faults: status.faults.iter().map(FaultSummary::from).collect(),
             restarts: status.restarts,
             warnings: status.warnings.clone(),
+            behind: status.behind,
+            stuck: status.stuck,
         }
     }
 

@@ -35,9 +35,13 @@ pub(super) fn run(args: Args) -> Result<Exit, Failure> {
 fn summary(status: &Status) -> String {
     let Status { member, committee, decided, next_cursor, log_length, .. } = status;
     let live = count(status.live, "live instance");
+    let behind = match (status.behind, status.stuck) {
+        (0, 0) => String::new(),
+        (behind, stuck) => format!("\ndecisions behind the others: {behind}; stuck: {stuck}"),
+    };
     format!(
         "member {member} of {committee}\n{live}; {decided} decided since the start; next cursor {next_cursor}; \
-         log length {log_length}"
+         log length {log_length}{behind}"
     )
 }
 

@@ -48,6 +48,10 @@ fn register_node(registry: &mut Registry, status: &Status) {
     registry.register("decisions", "Decisions since the start", ConstCounter::new(status.decided));
     registry.register("actor_restarts", "Restarts of a stage after a panic", ConstCounter::new(status.restarts));
     registry.register("live_instances", "Instances that have not retired", ConstGauge::new(status.live as i64));
+    let behind = i64::try_from(status.behind).unwrap_or(i64::MAX);
+    registry.register("behind_decisions", "Decisions of the others that are not made here", ConstGauge::new(behind));
+    registry.register("stuck_values", "Decided values that too few voters serve", ConstGauge::new(status.stuck as i64));
+    registry.register("warnings", "Warnings in the status", ConstGauge::new(status.warnings.len() as i64));
     registry.register("log_entries", "Entries in the log", ConstGauge::new(status.log_length as i64));
 }
 

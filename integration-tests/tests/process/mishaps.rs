@@ -1,0 +1,40 @@
+//! A member whose directory was wiped, or that cannot get a value, says so and goes on.
+
+use acool_integration_tests::{Cluster, wait_until};
+
+#[test]
+fn a_wiped_member_gets_new_indices_and_warns() {
+    let mut cluster = Cluster::of_four();
+    assert_eq!(cluster.client(3).settle("POST", "log?wait=5s&key=a", b"same").expect(200).body, br#"{"index":0}"#);
+    cluster.client(3).settle("POST", "broadcasts/self/name?wait=5s", b"old").expect(200);
+    cluster.stop(3);
+    std::fs::remove_dir_all(cluster.path("net/node3/data")).unwrap();
+    cluster.start([3]);
+
+    assert_eq!(cluster.client(3).settle("POST", "log?wait=5s&key=b", b"same").expect(200).body, br#"{"index":1}"#);
+    cluster.client(3).settle("POST", "broadcasts/self/name?wait=5s", b"new").expect(409);
+    assert!(cluster.client(3).status().warnings[0].contains("does not remember"));
+    let log = cluster.process(3).output();
+    assert_eq!(log.lines().filter(|line| line.contains("WARN") && line.contains("does not remember")).count(), 1);
+}
+
+#[test]
+fn a_stuck_value_shows_in_the_status_and_a_tiny_budget_is_raised() {
+    let mut cluster = Cluster::init(4, "");
+    cluster.configure(3, "limits", "peer_budget", 1);
+    cluster.start(0..3);
+    cluster.client(0).settle("POST", "broadcasts/self/lost?wait=5s", b"value").expect(200);
+    wait_until("all three have retired it", || (0..3).all(|member| cluster.client(member).status().live == 0));
+    cluster.client(0).send("DELETE", "decisions?before=1", b"").expect(200);
+    // With the processes goes what they have queued for member 3.
+    cluster.kill(0..3);
+    cluster.start([0, 2, 3]);
+
+    wait_until("the value is stuck", || cluster.client(3).status().stuck == 1);
+    assert_eq!(cluster.client(3).status().behind, 1);
+    cluster.client(3).settle("POST", "log?wait=5s&key=k", b"entry").expect(200);
+    assert!(cluster.process(3).output().contains("peer_budget of 1 bytes is too small"));
+    cluster.start([1]);
+    assert_eq!(cluster.client(3).settle("GET", "broadcasts/0/lost?wait=5s", b"").expect(200).body, b"value");
+    wait_until("nothing is stuck", || cluster.client(3).status().stuck == 0);
+}
