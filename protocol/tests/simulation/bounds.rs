@@ -37,8 +37,8 @@ fn a_leader_that_gives_each_voter_other_broadcasts_stays_within_its_quota() {
     let mut net = Simulation::new(params).faulty(7..10, Adversary::Scatter);
     net.propose(0..10, "manifest");
     net.run();
-    assert!(net.engine(0).status(0).held_bytes[1] > 0, "the echoes are charged to their senders");
     assert_eq!(net.violations(), []);
+    assert!(net.engine(0).status(0).held_bytes[1] > 0, "the echoes are charged to their senders");
 }
 
 #[test]
