@@ -96,6 +96,12 @@ pub(crate) enum Protocol {
     Binary,
 }
 
+impl Protocol {
+    pub(crate) fn leader(self) -> Option<MemberId> {
+        if let Self::Broadcast { leader } = self { Some(leader) } else { None }
+    }
+}
+
 impl InstanceId {
     /// The agreement of this name.
     pub fn agreement(name: &str) -> Result<Self, Error> {

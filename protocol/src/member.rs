@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 /// The most voters that a committee can have: the code has one symbol for each element of GF(2^8).
@@ -30,6 +31,21 @@ impl fmt::Display for MemberId {
 pub(crate) struct VoterSet([u64; MAX_VOTERS / 64]);
 
 impl VoterSet {
+    pub(crate) fn all(voters: usize) -> Self {
+        let bits = |word: usize| voters.saturating_sub(64 * word).min(64) as u32;
+        Self(std::array::from_fn(|word| u64::MAX.unbounded_shr(64 - bits(word))))
+    }
+
+    /// Reads a bitmap in which voter i is bit i % 8 of byte i / 8.
+    pub(crate) fn from_bytes(bitmap: &[u8]) -> Self {
+        let byte = |index| bitmap.get(index).copied().unwrap_or(0);
+        Self(std::array::from_fn(|word| u64::from_le_bytes(std::array::from_fn(|i| byte(8 * word + i)))))
+    }
+
+    pub(crate) fn to_bytes(self, voters: usize) -> Bytes {
+        self.0.into_iter().flat_map(u64::to_le_bytes).take(voters.div_ceil(8)).collect()
+    }
+
     /// Adds a voter, and says whether it was new.
     pub(crate) fn insert(&mut self, voter: MemberId) -> bool {
         let new = !self.contains(voter);
@@ -55,6 +71,10 @@ impl VoterSet {
 
     pub(crate) fn intersection(self, other: Self) -> Self {
         Self(std::array::from_fn(|i| self.0[i] & other.0[i]))
+    }
+
+    pub(crate) fn without(self, other: Self) -> Self {
+        Self(std::array::from_fn(|i| self.0[i] & !other.0[i]))
     }
 
     pub(crate) fn iter(self) -> impl Iterator<Item = MemberId> {

@@ -7,6 +7,7 @@ use crate::coding::Code;
 use crate::error::Error;
 use crate::id::InstanceId;
 use crate::member::{MAX_VOTERS, MemberId};
+use crate::wire::Level;
 
 /// A log batch is at most this long, unless it is a single entry.
 pub(crate) const MAX_BATCH: usize = 1 << 20;
@@ -14,6 +15,8 @@ pub(crate) const MAX_BATCH: usize = 1 << 20;
 pub(crate) const ENTRY_HEADER: usize = 4;
 /// A payload above this length is large: it takes the bulk lane, and is worth a message delay to save.
 pub(crate) const LARGE: usize = 4 << 10;
+/// A small value is sent whole as long as that takes no more than this to all voters.
+const WHOLE_IN_ALL: usize = 128 << 10;
 /// Enough for a page of decisions with the longest names, and for any frame's header.
 pub(crate) const FRAME_SLACK: usize = 128 << 10;
 
@@ -21,7 +24,7 @@ pub(crate) const FRAME_SLACK: usize = 128 << 10;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Tuning {
-    /// The largest safe code dimension, early decisions, and no symbol twice on a link.
+    /// The largest safe code dimension, probes, early decisions, and no symbol twice on a link.
     #[default]
     Default,
     /// The protocol as printed, as a baseline: k = max(1, ⌊t/3⌋) and no shortcuts.
@@ -48,6 +51,8 @@ struct Settings {
     open_broadcasts: usize,
     tuning: Tuning,
     code: Code,
+    /// By level.
+    probe_codes: [Code; 2],
 }
 
 impl Params {
@@ -149,6 +154,26 @@ impl Params {
         self.dimension() + self.tolerated()
     }
 
+    /// The code of dimension K = n − t, or n − 2t.
+    pub(crate) fn probe_code(&self, level: Level) -> &Code {
+        &self.0.probe_codes[level as usize]
+    }
+
+    /// K + t: so many probes include K honest ones, which determine a value.
+    pub(crate) fn probes_needed(&self, level: Level) -> usize {
+        self.probe_code(level).k() + self.tolerated()
+    }
+
+    /// The least length of the real symbols of a value whose probe has `len` bytes. The true one is under 256 more.
+    pub(crate) fn symbol_len_of_probe(&self, level: Level, len: usize) -> usize {
+        self.code().symbol_len(len.saturating_sub(1) * self.probe_code(level).k())
+    }
+
+    /// Whether a value is so small that sending it to all is worth the message delay which that saves.
+    pub(crate) fn sends_whole(&self, len: usize) -> bool {
+        self.takes_shortcuts() && len <= LARGE && len * self.voters() <= WHOLE_IN_ALL
+    }
+
     pub(crate) fn takes_shortcuts(&self) -> bool {
         self.tuning() == Tuning::Default
     }
@@ -230,8 +255,10 @@ impl ParamsBuilder {
         within("the number of observers", observers, 0..=usize::from(u16::MAX) - voters)?;
         within("the value limit", max_value, 0..=1 << 30)?;
         within("the quota of open broadcasts", open_broadcasts, 1..=1 << 16)?;
-        let code = Code::new(voters, dimension).expect("1 <= k <= t + 1 <= n <= 256");
-        let settings = Settings { voters, observers, tolerated, dimension, max_value, open_broadcasts, tuning, code };
+        let code = |dimension| Code::new(voters, dimension).expect("1 <= k <= t + 1 <= n - 2t <= n <= 256");
+        let (code, probe_codes) = (code(dimension), [code(voters - tolerated), code(voters - 2 * tolerated)]);
+        let settings =
+            Settings { voters, observers, tolerated, dimension, max_value, open_broadcasts, tuning, code, probe_codes };
         Ok(Params(Arc::new(settings)))
     }
 }

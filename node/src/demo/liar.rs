@@ -3,12 +3,12 @@
 use std::collections::HashMap;
 use std::task::{Context, Poll};
 
-use acool_protocol::wire::{Ballot, BinaryMessage, Body, Message, Packet};
+use acool_protocol::wire::{Ballot, BinaryMessage, Body, Message, Packet, Probe};
 use actix_acool::transport::{Event, Lane, Link, Outgoing, Peer, Transport};
 use bytes::Bytes;
 use futures::future::BoxFuture;
 
-/// Corrupts every symbol and coin share, and casts every vote both ways.
+/// Corrupts every symbol, probe and coin share, and casts every vote both ways.
 pub(super) struct Liar<T> {
     inner: T,
     /// Bytes that the lies added. The node counts what is released, and must not be told of more than it sent.
@@ -65,14 +65,19 @@ impl<T: Transport> Transport for Liar<T> {
 
 /// The frames to send in place of an honest one, if there is something in it to lie about.
 fn rewrite(frame: &Outgoing) -> Option<Vec<Outgoing>> {
-    let Ok(Packet::Instance(id, Body::Message(truth))) =
-        Packet::decode(&[&frame.head[..], &frame.tail].concat().into())
-    else {
+    let Ok(Packet::Instance(id, truth)) = Packet::decode(&[&frame.head[..], &frame.tail].concat().into()) else {
         return None;
     };
-    let encode = |message| Packet::Instance(id.clone(), Body::Message(message)).encode().into_bytes();
+    let lies = match truth {
+        Body::Message(truth) => lies(truth, frame.to).into_iter().map(Body::Message).collect(),
+        // Only a first probe counts.
+        Body::Probe(Probe::Symbol(level, ref it)) => vec![Body::Probe(Probe::Symbol(level, corrupt(it))), truth],
+        Body::Probe(Probe::Whole(pass, ref it)) => vec![Body::Probe(Probe::Whole(pass, corrupt(it))), truth],
+        _ => return None,
+    };
+    let encode = |body| Packet::Instance(id.clone(), body).encode().into_bytes();
     let outgoing = |head| Outgoing { to: frame.to, lane: frame.lane, head, tail: Bytes::new() };
-    Some(lies(truth, frame.to).into_iter().map(encode).map(outgoing).collect())
+    Some(lies.into_iter().map(encode).map(outgoing).collect())
 }
 
 fn lies(truth: Message, to: Peer) -> Vec<Message> {

@@ -7,11 +7,8 @@ use bytes::Bytes;
 use crate::id::{InstanceId, Name};
 use crate::member::MemberId;
 use crate::outcome::Verdict;
-use crate::params::{LARGE, Params};
+use crate::params::Params;
 use crate::wire::Message;
-
-/// A leader sends a small value whole as long as that takes no more than this in all.
-const WHOLE_IN_ALL: usize = 128 << 10;
 
 /// One change to a journal.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -184,8 +181,7 @@ pub struct Recovered {
 impl Proposal {
     /// A leader's input. By default a small value is sent whole.
     pub(crate) fn lead(params: &Params, value: Bytes, dispersal: Option<Dispersal>) -> Self {
-        let is_small = value.len() <= LARGE && value.len() * params.voters() <= WHOLE_IN_ALL;
-        let default = if is_small && params.takes_shortcuts() { Dispersal::Whole } else { Dispersal::Balanced };
+        let default = if params.sends_whole(value.len()) { Dispersal::Whole } else { Dispersal::Balanced };
         Self::Lead(value, dispersal.unwrap_or(default))
     }
 

@@ -9,6 +9,7 @@
 mod binary;
 mod cool;
 mod multicast;
+mod probing;
 mod ready;
 mod subset;
 mod symbols;
@@ -17,6 +18,7 @@ mod unique;
 pub use binary::{BinaryAgreement, BinaryOutput};
 pub use cool::{Cool, CoolOutput};
 pub use multicast::{Multicast, MulticastOutput};
+pub(crate) use probing::{Probing, ProbingOutput, Role};
 pub use ready::{ReadyAgreement, ReadyOutput};
 pub use subset::{CommonSubset, SubsetOutput};
 pub use symbols::SymbolPair;

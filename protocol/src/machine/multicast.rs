@@ -100,6 +100,10 @@ impl Multicast {
         self.advance()
     }
 
+    pub(crate) fn held(&self) -> Option<&Bytes> {
+        self.held.as_ref()
+    }
+
     fn needs(&self, from: MemberId) -> bool {
         from != self.me && self.params.is_voter(from) && self.held.is_none() && self.progress != Progress::Delivered
     }

@@ -45,6 +45,10 @@ impl SymbolTally {
         self.groups[group].1.insert(voter);
     }
 
+    pub(crate) fn has_counted(&self, voter: MemberId) -> bool {
+        self.counted.contains(voter)
+    }
+
     /// A symbol whose backers are enough.
     pub(crate) fn find(&self, enough: impl Fn(VoterSet) -> bool) -> Option<&Bytes> {
         self.groups.iter().find(|(_, backers)| enough(*backers)).map(|(symbol, _)| symbol)

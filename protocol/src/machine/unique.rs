@@ -1,9 +1,12 @@
 //! Unique agreement (Algorithm 2).
 
+use bytes::Bytes;
+
 use super::Step;
 use super::symbols::SymbolPair;
 use crate::coding::Codeword;
 use crate::member::{MemberId, Tally, VoterSet};
+use crate::outcome::same;
 use crate::params::Params;
 use crate::wire::Phase;
 
@@ -29,14 +32,23 @@ pub struct UniqueAgreement {
     me: MemberId,
     input: Option<Codeword>,
     /// Kept from the start: only comparing them has to wait for the input.
-    symbols: Vec<Option<SymbolPair>>,
+    symbols: Vec<Option<Symbols>>,
     /// The length of a voter's own symbol, where that is all that was admitted of it.
     lengths: Vec<(MemberId, usize)>,
     links: Tally,
+    /// The voters that are known to hold this voter's very value.
+    equal: VoterSet,
     phase_one: Tally,
     phase_two: Tally,
     succeeded: bool,
     voted: bool,
+}
+
+/// A voter's SYMBOL, or its whole input, from which that follows.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+enum Symbols {
+    Sent(SymbolPair),
+    Of(Bytes),
 }
 
 /// What a [`UniqueAgreement`] has to say.
@@ -64,6 +76,7 @@ impl UniqueAgreement {
             symbols: vec![None; params.voters()],
             lengths: Vec::new(),
             links: Tally::default(),
+            equal: VoterSet::default(),
             phase_one: Tally::default(),
             phase_two: Tally::default(),
             succeeded: false,
@@ -75,7 +88,7 @@ impl UniqueAgreement {
     pub fn propose(&mut self, codeword: Codeword) -> Step<UniqueOutput> {
         let mut step = Step::default();
         if self.input.is_none() && self.params.is_voter(self.me) {
-            self.symbols[self.me.index()] = Some(SymbolPair::new(&codeword, self.me, self.me));
+            self.symbols[self.me.index()] = Some(Symbols::Of(codeword.value().clone()));
             self.input = Some(codeword.clone());
             step.push(UniqueOutput::Symbols(codeword));
             self.params.voter_ids().for_each(|voter| self.compare(voter));
@@ -86,9 +99,18 @@ impl UniqueAgreement {
 
     /// Takes a voter's SYMBOL.
     pub fn on_symbols(&mut self, from: MemberId, pair: SymbolPair) -> Step<UniqueOutput> {
+        self.add(from, Symbols::Sent(pair))
+    }
+
+    /// Takes a voter's input in place of its SYMBOL.
+    pub(crate) fn on_input(&mut self, from: MemberId, value: Bytes) -> Step<UniqueOutput> {
+        self.add(from, Symbols::Of(value))
+    }
+
+    fn add(&mut self, from: MemberId, symbols: Symbols) -> Step<UniqueOutput> {
         let mut step = Step::default();
         if self.is_peer(from) && self.symbols[from.index()].is_none() {
-            self.symbols[from.index()] = Some(pair);
+            self.symbols[from.index()] = Some(symbols);
             self.compare(from);
             self.note_holder(from, &mut step);
             self.advance(&mut step);
@@ -129,8 +151,22 @@ impl UniqueAgreement {
         self.input.as_ref()
     }
 
-    pub(crate) fn symbols_of(&self, voter: MemberId) -> Option<&SymbolPair> {
-        self.symbols[voter.index()].as_ref()
+    /// How many voters are known to hold this voter's value, itself among them.
+    pub(crate) fn equal(&self) -> usize {
+        self.equal.len()
+    }
+
+    /// The symbol at `position` in a voter's SYMBOL: that voter's own, or this one's. It may have to be made.
+    pub(crate) fn symbol_of(&self, voter: MemberId, position: MemberId) -> Option<Bytes> {
+        Some(match (self.symbols[voter.index()].as_ref()?, &self.input) {
+            (Symbols::Sent(pair), _) => if position == voter { &pair.own } else { &pair.yours }.clone(),
+            (Symbols::Of(_), Some(input)) if self.equal.contains(voter) => input.symbol(position).clone(),
+            (Symbols::Of(value), _) => self.params.code().symbol(value, position),
+        })
+    }
+
+    fn pair_of(&self, voter: MemberId) -> Option<SymbolPair> {
+        Some(SymbolPair { yours: self.symbol_of(voter, self.me)?, own: self.symbol_of(voter, voter)? })
     }
 
     /// The indicators of a phase, this voter's among them.
@@ -154,7 +190,11 @@ impl UniqueAgreement {
 
     fn compare(&mut self, voter: MemberId) {
         let Some(input) = &self.input else { return };
-        if let Some(pair) = &self.symbols[voter.index()] {
+        if matches!(&self.symbols[voter.index()], Some(Symbols::Of(value)) if same(value, input.value())) {
+            if self.links.count(voter, true) {
+                self.equal.insert(voter);
+            }
+        } else if let Some(pair) = self.pair_of(voter) {
             self.links.count(voter, pair.fits(input, voter, self.me));
         } else if self.lengths.iter().any(|&(from, len)| from == voter && len != input.symbol_len()) {
             self.links.count(voter, false);
@@ -162,8 +202,11 @@ impl UniqueAgreement {
     }
 
     fn note_holder(&self, voter: MemberId, step: &mut Step<UniqueOutput>) {
-        if let Some(pair) = self.symbols_of(voter).filter(|_| self.phase_two.yes.contains(voter)) {
-            step.push(UniqueOutput::Holder(voter, pair.clone()));
+        // A holder has no use for others' symbols, so it does not make them.
+        let is_needless = self.succeeded && self.equal.contains(voter);
+        if let Some(pair) = (self.phase_two.yes.contains(voter) && !is_needless).then(|| self.pair_of(voter)).flatten()
+        {
+            step.push(UniqueOutput::Holder(voter, pair));
         }
     }
 
@@ -196,11 +239,13 @@ impl UniqueAgreement {
         self.verdict(self.links.yes, self.links.no)
     }
 
-    /// Phase 2 counts only the links to voters that passed phase 1.
+    /// Phase 2 counts only the links to voters that passed phase 1. It passes at once if n − t voters hold this very
+    /// value: that has so many honest holders that no other can pass.
     fn phase_two_verdict(&self) -> Option<bool> {
         let verdict =
             self.verdict(self.links.yes.intersection(self.phase_one.yes), self.links.no.union(self.phase_one.no));
         match self.phase_one.of(self.me) {
+            Some(true) if self.equal.len() >= self.params.quorum() && self.params.takes_shortcuts() => Some(true),
             Some(true) => verdict,
             Some(false) => Some(false),
             None => verdict.filter(|success| !success),

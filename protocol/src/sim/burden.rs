@@ -63,15 +63,17 @@ impl Burden {
     /// `largest` is the largest frame of the run.
     pub(super) fn check(&self, me: MemberId, voters: usize, limits: &Limits, largest: usize) -> Vec<Violation> {
         let (window, mut found) = (limits.send_window.saturating_add(2 * largest), Vec::new());
-        for (peer, Account { paid, unread, discarded, work }) in &self.peers {
+        let windows = (window as u64).saturating_mul(1 + self.ticks / TICKS_PER_WINDOW);
+        let credit = |it: &Account| it.paid + (it.discarded + it.unread.iter().sum::<usize>() as u64).min(windows);
+        // One flush may serve several of them, so accomplices share their credit.
+        let bytes =
+            self.peers.values().map(credit).sum::<u64>() + self.honest_bytes + self.calls * (voters * largest) as u64;
+        for (peer, Account { unread, work, .. }) in &self.peers {
             if unread[Lane::Bulk as usize] > window {
                 found.push(
                     Property::Budget.broken(format!("member {me} holds {unread:?} bytes that {peer} has not read")),
                 );
             }
-            let unread = (discarded + unread.iter().sum::<usize>() as u64)
-                .min((window as u64).saturating_mul(1 + self.ticks / TICKS_PER_WINDOW));
-            let bytes = paid + unread + self.honest_bytes + self.calls * (voters * largest) as u64;
             if *work > WORK_PER_BYTE * bytes {
                 found
                     .push(Property::Work.broken(format!("member {peer} makes {me} go over {work} bytes, for {bytes}")));

@@ -5,6 +5,9 @@ use reed_solomon_erasure::galois_8::mul;
 
 use super::dice::Dice;
 use super::named::named;
+use crate::coding::Code;
+use crate::params::LARGE;
+use crate::wire::Level;
 use crate::{MemberId, Params};
 
 named! {
@@ -18,13 +21,15 @@ named! {
         Distinct = "distinct",
         /// A few values whose codewords agree in k − 1 places, which random values never do.
         Colliding = "colliding",
+        /// The same for one of the probe codes, and too large to be sent whole.
+        CollidingProbes = "colliding-probes",
     }
 }
 
 impl Inputs {
     /// A value for each of the `honest` voters. Values that must differ may be longer than `size`.
     pub(super) fn deal(self, params: &Params, size: usize, honest: &[MemberId], dice: &mut Dice) -> Vec<Bytes> {
-        let (count, k) = (honest.len(), params.dimension());
+        let count = honest.len();
         match self {
             Self::Equal => vec![dice.bytes(size); count],
             Self::Split => {
@@ -37,15 +42,21 @@ impl Inputs {
                     |index: usize| [&[index as u8], &dice.bytes(size.saturating_sub(1 + index % 3))[..]].concat();
                 (0..count).map(value).map(Bytes::from).collect()
             }
-            Self::Colliding => {
+            Self::Colliding | Self::CollidingProbes => {
+                let (code, size) = match self {
+                    Self::Colliding => (params.code(), size),
+                    _ => (params.probe_code(dice.pick(&Level::ALL)), size.max(LARGE + 1)),
+                };
+                let k = code.k();
                 let mut values = vec![dice.bytes(size.max(k * k))];
                 for _ in 0..=dice.below(3) {
                     let places = dice.shuffled(honest.iter().copied());
                     let factor = 1 + dice.below(255) as u8;
-                    values.push(shifted(params, &dice.pick(&values), &places[..k - 1], factor));
+                    values.push(shifted(code, &dice.pick(&values), &places[..k - 1], factor));
                 }
                 // The proofs are about a largest group that passes a phase only with help.
-                let largest = params.honest_in_quorum().saturating_sub(dice.below(k + 1)) + dice.below(2);
+                let largest =
+                    params.honest_in_quorum().saturating_sub(dice.below(params.dimension() + 1)) + dice.below(2);
                 let value = |index| if index < largest { values[0].clone() } else { dice.pick(&values[1..]) };
                 (0..count).map(value).collect()
             }
@@ -68,15 +79,15 @@ impl Inputs {
 /// # Panics
 /// If there are k places or more, or the value has fewer than k² bytes.
 pub fn collide(params: &Params, value: &Bytes, places: &[MemberId]) -> Bytes {
-    shifted(params, value, places, 1)
+    shifted(params.code(), value, places, 1)
 }
 
 /// Adds a multiple of the polynomial that is zero in `places` to the first byte column.
-fn shifted(params: &Params, value: &Bytes, places: &[MemberId], factor: u8) -> Bytes {
-    let k = params.dimension();
+fn shifted(code: &Code, value: &Bytes, places: &[MemberId], factor: u8) -> Bytes {
+    let k = code.k();
     assert!(places.len() < k && value.len() >= k * k, "values of k² bytes or more collide in fewer than k places");
-    let (stride, mut other) = (params.code().symbol_len(value.len()), value.to_vec());
-    for row in params.voter_ids().take(k) {
+    let (stride, mut other) = (code.symbol_len(value.len()), value.to_vec());
+    for row in (0..k as u16).map(MemberId) {
         other[row.index() * stride] ^= mul(factor, vanishing(places.iter().copied(), row));
     }
     other.into()

@@ -19,6 +19,7 @@ pub(super) struct End {
 pub(super) struct Ledger {
     instances: FxHashMap<InstanceId, usize>,
     messages: FxHashMap<Place, Message>,
+    probes: FxHashMap<Place, Body>,
     verdicts: FxHashMap<(usize, usize), (u64, Verdict)>,
 }
 
@@ -36,7 +37,7 @@ pub(super) fn position(kind: SymbolKind, from: MemberId, to: MemberId) -> Member
 }
 
 fn place(instance: usize, from: End, to: End, slot: Slot) -> Place {
-    let addressed = matches!(slot, Slot::Symbol(kind) if is_receivers(kind));
+    let addressed = matches!(slot, Slot::Symbol(kind) if is_receivers(kind)) || matches!(slot, Slot::Leader(_));
     (instance as u32, from.node as u32, slot, addressed.then_some(to.node as u32))
 }
 
@@ -74,7 +75,10 @@ impl Ledger {
                 let done = (sequence, verdict);
                 return *self.verdicts.entry((instance, from.node)).or_insert(done) == done;
             }
-            _ => return true,
+            _ => {
+                let first = body.slot().map(|slot| self.probes.entry(place(instance, from, to, slot)));
+                return first.is_none_or(|first| first.or_insert_with(|| body.clone()) == body);
+            }
         };
         self.messages.entry(place(instance, from, to, message.slot())).or_insert_with(|| message.clone()) == message
     }

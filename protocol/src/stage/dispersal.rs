@@ -20,7 +20,8 @@ pub(super) fn lead(host: &mut Host, value: Bytes, dispersal: Dispersal) -> Codew
             code.encode_lazily(&value)
         }
         Dispersal::Balanced => {
-            let codeword = code.encode(&value);
+            // A voter that probes make sure of the value is never sent its symbol.
+            let codeword = code.encode_lazily(&value);
             host.signal(Notice::Disperse(codeword.clone()));
             host.signal(Message::Symbol(SymbolKind::Initial, codeword.symbol(host.seat.me).clone()));
             codeword

@@ -8,7 +8,7 @@ use super::signal::Notice;
 use crate::fault::FaultKind;
 use crate::machine::{Multicast, MulticastOutput, Step};
 use crate::outcome::Outcome;
-use crate::wire::{Message, SymbolKind};
+use crate::wire::{Message, Probe, SymbolKind};
 
 /// HMDM.
 ///
@@ -34,7 +34,15 @@ impl Machine for Hmdm {
         let (relay, step) = match input {
             ToHmdm::Start => {
                 host.signal(Notice::Multicasting);
+                if self.from_holders.held().is_none() {
+                    host.signal(Probe::Want);
+                }
                 (SymbolKind::Correct, self.from_holders.start())
+            }
+            // Only one value is held, so a holder need not wait for BRBA. It still sends READY for the others.
+            ToHmdm::Agreed => {
+                let held = self.from_holders.held().filter(|_| host.seat.params.takes_shortcuts()).cloned();
+                return held.into_iter().for_each(|value| host.signal(Notice::Decide(Outcome::Value(value))));
             }
             ToHmdm::Hold(value) => (SymbolKind::Correct, self.from_holders.hold(value)),
             ToHmdm::Holder(from, pair) => {

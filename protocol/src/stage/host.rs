@@ -66,6 +66,7 @@ impl UniqueAgreement {
     pub(super) fn take(&mut self, from: MemberId, input: UniqueInput) -> Step<UniqueOutput> {
         match input {
             UniqueInput::Symbols(pair) => self.on_symbols(from, pair),
+            UniqueInput::Input(value) => self.on_input(from, value),
             UniqueInput::Length(len) => self.on_length(from, len),
             UniqueInput::Indicator(phase, success) => self.on_indicator(from, phase, success),
         }

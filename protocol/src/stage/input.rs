@@ -6,7 +6,7 @@ use crate::coding::Codeword;
 use crate::journal::Dispersal;
 use crate::machine::SymbolPair;
 use crate::member::MemberId;
-use crate::wire::{BinaryMessage, Message, Pass, Phase};
+use crate::wire::{BinaryMessage, Message, Pass, Phase, Probe};
 
 /// What the engine has for the stages from a peer.
 #[derive(Debug)]
@@ -17,12 +17,15 @@ pub(crate) enum Inbound {
     Symbols(Pass, SymbolPair),
     /// The length of the peer's own symbol, which was too long to be let in.
     Length(Pass, usize),
+    Probe(Probe),
 }
 
 /// A peer's part in a unique agreement.
 #[derive(Clone, Debug)]
 pub(super) enum UniqueInput {
     Symbols(SymbolPair),
+    /// The peer's input, which it has sent or shown to be equal.
+    Input(Bytes),
     Length(usize),
     Indicator(Phase, bool),
 }
@@ -36,12 +39,14 @@ pub(super) enum ToUa1 {
     Propose(Bytes),
     Lead(Bytes, Dispersal),
     /// The leader's whole value.
-    Value(Bytes),
+    Value(MemberId, Bytes),
     /// This voter's symbol, from the leader.
     Leader(Bytes),
     Initial(MemberId, Bytes),
     Unique(MemberId, UniqueInput),
     NewSymbol(MemberId, Bytes),
+    Probe(MemberId, Probe),
+    GraceEnded,
 }
 
 /// A message for [`Ua2`](super::Ua2).
@@ -86,6 +91,8 @@ pub struct HmdmInput(pub(super) ToHmdm);
 #[derive(Clone, Debug)]
 pub(super) enum ToHmdm {
     Start,
+    /// ABBA has decided 1.
+    Agreed,
     Hold(Bytes),
     Holder(MemberId, SymbolPair),
     Correct(MemberId, Bytes),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::input::{AbbaInput, BrbaInput, HmdmInput, Ua1Input, Ua2Input};
 use crate::id::InstanceId;
 use crate::journal::Commitment;
-use crate::wire::Message;
+use crate::wire::{Level, Message};
 
 /// Stands for a live instance among the stages of one member.
 ///
@@ -18,6 +18,8 @@ pub struct Ticket(pub(crate) u64);
 pub struct Opening {
     pub(crate) instance: InstanceId,
     pub(crate) past: Vec<Commitment>,
+    /// The level at which this voter begins to probe, unless it sends real symbols.
+    pub(crate) level: Option<Level>,
 }
 
 impl Opening {

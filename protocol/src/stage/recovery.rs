@@ -48,11 +48,14 @@ impl Recovery {
 
     /// Takes note of what `unique` now knows of `voter` and of this voter.
     pub(super) fn observe(&mut self, host: &mut Host, unique: &UniqueAgreement, voter: MemberId) {
-        for voter in [voter, host.seat.me] {
-            let Some(pair) = unique.symbols_of(voter) else { continue };
-            self.proposed_symbols.count(voter, &pair.yours);
-            if unique.tally(Phase::One).yes.contains(voter) {
-                self.count(host, unique, voter, &pair.own);
+        let (me, passed) = (host.seat.me, unique.tally(Phase::One).yes);
+        // A symbol may have to be made, so none is asked for that is of no more use.
+        for voter in [voter, me] {
+            if !self.announced && !passed.contains(me) && !self.proposed_symbols.has_counted(voter) {
+                unique.symbol_of(voter, me).into_iter().for_each(|yours| self.proposed_symbols.count(voter, &yours));
+            }
+            if passed.contains(voter) && self.decoder.is_some() && !self.counted.contains(voter) {
+                unique.symbol_of(voter, voter).into_iter().for_each(|own| self.count(host, unique, voter, &own));
             }
         }
         if let Some(symbol) = self.due_announcement(host.seat, unique).cloned() {

@@ -6,9 +6,9 @@ use super::jobs::Ticket;
 use crate::coding::Codeword;
 use crate::fault::FaultKind;
 use crate::machine::{SymbolPair, UniqueOutput};
-use crate::member::MemberId;
+use crate::member::{MemberId, VoterSet};
 use crate::outcome::Outcome;
-use crate::wire::{Message, Pass};
+use crate::wire::{Level, Message, Pass, Probe};
 
 /// What a stage has found. The wiring says who needs to know.
 #[derive(Debug)]
@@ -19,6 +19,8 @@ pub(super) enum Signal {
     Proposed(Bytes),
     /// UA1: the only value that can still win.
     Candidate(Codeword),
+    /// UA1: another voter's input to UA2.
+    Kept(MemberId, Bytes),
     /// The last unique agreement: this voter passed phase 2 with this value.
     Succeeded(Bytes),
     /// The last unique agreement: another voter says that it did.
@@ -36,6 +38,18 @@ pub(super) enum Signal {
 pub(crate) enum Notice {
     /// Send this to all voters.
     Say(Message),
+    /// Send this to all voters that understand it.
+    Probe(Probe),
+    /// The same for this voter's probe, if that is the echo of a leader's symbol.
+    Echo(Level, Bytes),
+    /// Send each voter its symbol in a probe code.
+    DisperseProbes(Level, Codeword),
+    /// Exchange real symbols with these voters. Until then a link has none, unless its other end asks.
+    Ask(VoterSet),
+    /// End the grace once a value of this length has had time to arrive.
+    Wait(usize),
+    /// These voters' probes were waited for in vain.
+    Missing(VoterSet),
     /// Send each voter its symbol as LEADER.
     Disperse(Codeword),
     /// This is the input of a unique agreement: send each voter its SYMBOL.
@@ -45,6 +59,8 @@ pub(crate) enum Notice {
     Decide(Outcome),
     /// All n voters passed phase 1 of UA1 with this value, or gave a binary agreement this bit.
     DecideEarly(Outcome),
+    /// All n voters are known to hold this value.
+    DecideOnProbes(Outcome),
     Fault(MemberId, FaultKind),
 }
 
@@ -64,6 +80,12 @@ impl From<Notice> for Signal {
 impl From<Message> for Signal {
     fn from(message: Message) -> Self {
         Self::Notice(Notice::Say(message))
+    }
+}
+
+impl From<Probe> for Signal {
+    fn from(probe: Probe) -> Self {
+        Self::Notice(Notice::Probe(probe))
     }
 }
 

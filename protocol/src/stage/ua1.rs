@@ -5,22 +5,24 @@ use bytes::Bytes;
 use super::Stage;
 use super::dispersal::{self, Echoes};
 use super::host::{Host, Machine};
-use super::input::{ToUa1, Ua1Input};
+use super::input::{ToUa1, Ua1Input, UniqueInput};
 use super::jobs::Opening;
 use super::recovery::Recovery;
 use super::signal::{Notice, Signal};
 use crate::coding::Codeword;
 use crate::id::Protocol;
-use crate::journal::Commitment;
-use crate::machine::{Step, UniqueAgreement, UniqueOutput};
-use crate::member::MemberId;
+use crate::journal::{Commitment, Dispersal};
+use crate::machine::{Probing, ProbingOutput, Role, Step, UniqueAgreement, UniqueOutput};
+use crate::member::{MemberId, VoterSet};
 use crate::outcome::Outcome;
-use crate::wire::{Pass, Phase};
+use crate::wire::{Level, Pass, Phase, Probe};
 
 /// UA1. In a broadcast it first gets the leader's value; in an agreement it then finds the input for UA2.
 #[derive(Debug)]
 pub struct Ua1 {
     unique: UniqueAgreement,
+    probing: Probing,
+    level: Option<Level>,
     echoes: Option<Echoes>,
     recovery: Option<Recovery>,
     voted: bool,
@@ -34,11 +36,19 @@ impl Machine for Ua1 {
     fn open(host: &mut Host, opening: &Opening) -> Self {
         let mut stage = Self {
             unique: UniqueAgreement::reopen(host.seat, Pass::First, opening),
+            probing: Probing::new(&host.seat.params, host.seat.me, host.seat.params.value_limit(&opening.instance)),
+            level: opening.level,
             echoes: matches!(host.protocol, Protocol::Broadcast { .. }).then(|| Echoes::open(host.seat, opening)),
             recovery: (host.protocol == Protocol::Agreement).then(|| Recovery::open(host.seat, opening)),
             voted: false,
             decided: false,
         };
+        let is_broadcast = stage.echoes.is_some();
+        for (level, echo) in opening.said().filter_map(Level::of_echo).filter(|_| is_broadcast) {
+            host.signal(Probe::Symbol(level, echo.clone()));
+            let step = stage.probing.on_probe(host.seat.me, level, echo.clone(), true);
+            stage.after_probing(host, step);
+        }
         for commitment in &opening.past {
             if let Commitment::Received(value) = commitment {
                 stage.propose(host, value);
@@ -49,10 +59,19 @@ impl Machine for Ua1 {
 
     fn handle(&mut self, host: &mut Host, Ua1Input(input): Ua1Input) {
         match input {
-            ToUa1::Propose(value) | ToUa1::Value(value) => self.propose(host, &value),
+            ToUa1::Propose(value) => self.propose(host, &value),
+            ToUa1::Value(leader, value) => {
+                self.propose(host, &value);
+                self.take(host, leader, UniqueInput::Input(value));
+            }
             ToUa1::Lead(value, how) => {
+                let role = match (self.role(host, &value), how) {
+                    (Role::Probe(level), Dispersal::Balanced) => Role::Lead(level),
+                    (Role::Whole, Dispersal::Balanced) => Role::Symbols,
+                    (role, _) => role,
+                };
                 let codeword = dispersal::lead(host, value, how);
-                self.begin(host, codeword);
+                self.begin_as(host, codeword, role);
             }
             ToUa1::Leader(symbol) => {
                 if let Some(codeword) = self.echoes.as_mut().and_then(|echoes| echoes.on_leader(host, symbol)) {
@@ -60,13 +79,22 @@ impl Machine for Ua1 {
                 }
             }
             ToUa1::Initial(from, symbol) => {
+                self.doubt(host, from);
                 if let Some(codeword) = self.echoes.as_mut().and_then(|echoes| echoes.on_initial(from, symbol)) {
                     self.begin(host, codeword);
                 }
             }
             ToUa1::Unique(from, input) => {
-                let step = self.unique.take(from, input);
-                self.follow_up(host, from, step);
+                let is_symbol = matches!(input, UniqueInput::Symbols(_) | UniqueInput::Length(_));
+                self.take(host, from, input);
+                if is_symbol {
+                    self.doubt(host, from);
+                }
+            }
+            ToUa1::Probe(from, probe) => self.on_probe(host, from, probe),
+            ToUa1::GraceEnded => {
+                let step = self.probing.on_grace();
+                self.after_probing(host, step);
             }
             ToUa1::NewSymbol(from, symbol) => {
                 if let Some(recovery) = &mut self.recovery {
@@ -84,7 +112,21 @@ impl Ua1 {
         }
     }
 
+    fn role(&self, host: &Host, value: &Bytes) -> Role {
+        match self.level {
+            None => Role::Symbols,
+            Some(_) if host.seat.params.sends_whole(value.len()) => Role::Whole,
+            Some(level) => Role::Probe(level),
+        }
+    }
+
     fn begin(&mut self, host: &mut Host, codeword: Codeword) {
+        let role = self.role(host, codeword.value());
+        self.begin_as(host, codeword, role);
+    }
+
+    fn begin_as(&mut self, host: &mut Host, codeword: Codeword, role: Role) {
+        let value = codeword.value().clone();
         if let Some(echoes) = &mut self.echoes {
             echoes.stop_decoding();
         }
@@ -93,6 +135,54 @@ impl Ua1 {
         }
         let step = self.unique.propose(codeword);
         self.follow_up(host, host.seat.me, step);
+        // A leader has sent its value already.
+        if role == Role::Whole && host.protocol.leader() != Some(host.seat.me) {
+            host.signal(Probe::Whole(Pass::First, value.clone()));
+        }
+        let step = self.probing.propose(value, role);
+        self.after_probing(host, step);
+    }
+
+    fn take(&mut self, host: &mut Host, from: MemberId, input: UniqueInput) {
+        let step = self.unique.take(from, input);
+        self.follow_up(host, from, step);
+    }
+
+    fn doubt(&mut self, host: &mut Host, voter: MemberId) {
+        let step = self.probing.on_other(voter);
+        self.after_probing(host, step);
+    }
+
+    fn on_probe(&mut self, host: &mut Host, from: MemberId, probe: Probe) {
+        let step = match probe {
+            Probe::Whole(_, value) => {
+                self.take(host, from, UniqueInput::Input(value));
+                self.probing.on_other(from)
+            }
+            Probe::Symbol(level, symbol) => self.probing.on_probe(from, level, symbol, self.echoes.is_some()),
+            Probe::Leader(level, symbol) => self.probing.on_leader(level, symbol),
+            Probe::Matches(level, bitmap) => self.probing.on_matches(from, level, VoterSet::from_bytes(&bitmap)),
+            Probe::Kept => self.probing.on_kept(from),
+            // The engine has the symbols.
+            Probe::Want => return,
+        };
+        self.after_probing(host, step);
+    }
+
+    fn after_probing(&mut self, host: &mut Host, step: Step<ProbingOutput>) {
+        for output in step {
+            match output {
+                ProbingOutput::Send(probe) => host.signal(probe),
+                ProbingOutput::Echo(level, symbol) => host.signal(Notice::Echo(level, symbol)),
+                ProbingOutput::Disperse(level, codeword) => host.signal(Notice::DisperseProbes(level, codeword)),
+                ProbingOutput::Decoded(value) => self.propose(host, &value),
+                ProbingOutput::Input(Pass::First, voter, value) => self.take(host, voter, UniqueInput::Input(value)),
+                ProbingOutput::Input(Pass::Second, voter, value) => host.signal(Signal::Kept(voter, value)),
+                ProbingOutput::Ask(voters) => host.signal(Notice::Ask(voters)),
+                ProbingOutput::Wait(len) => host.signal(Notice::Wait(len)),
+                ProbingOutput::Missing(voters) => host.signal(Notice::Missing(voters)),
+            }
+        }
     }
 
     fn follow_up(&mut self, host: &mut Host, voter: MemberId, step: Step<UniqueOutput>) {
@@ -116,10 +206,10 @@ impl Ua1 {
             host.signal(Signal::Vote(vote));
         }
         if !self.decided
-            && let Some(value) = self.early_decision(host)
+            && let Some(decision) = self.early_decision(host)
         {
             self.decided = true;
-            host.signal(Notice::DecideEarly(Outcome::Value(value)));
+            host.signal(decision);
         }
     }
 
@@ -134,10 +224,17 @@ impl Ua1 {
         }
     }
 
-    /// If all n voters passed phase 1, the honest inputs are equal, and nothing else can be decided.
-    fn early_decision(&self, host: &Host) -> Option<Bytes> {
+    /// If all n voters hold this value or passed phase 1, the honest inputs are equal, and nothing else can be decided.
+    fn early_decision(&self, host: &Host) -> Option<Notice> {
         let params = &host.seat.params;
-        let unanimous = params.takes_shortcuts() && self.unique.tally(Phase::One).yes.len() == params.voters();
-        self.unique.input().filter(|_| unanimous).map(|input| input.value().clone())
+        let outcome =
+            || Some(Outcome::Value(self.unique.input().filter(|_| params.takes_shortcuts())?.value().clone()));
+        if self.unique.equal() == params.voters() {
+            outcome().map(Notice::DecideOnProbes)
+        } else if self.unique.tally(Phase::One).yes.len() == params.voters() {
+            outcome().map(Notice::DecideEarly)
+        } else {
+            None
+        }
     }
 }

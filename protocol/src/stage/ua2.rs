@@ -6,12 +6,12 @@ use super::Stage;
 use super::host::{Host, Machine};
 use super::input::{ToUa2, Ua2Input};
 use super::jobs::Opening;
-use super::signal::Signal;
+use super::signal::{Notice, Signal};
 use crate::journal::Commitment;
 use crate::machine::{Step, UniqueAgreement, UniqueOutput};
 use crate::member::VoterSet;
 use crate::outcome::same;
-use crate::wire::{Message, Pass, Phase};
+use crate::wire::{Message, Pass, Phase, Probe};
 
 /// UA2.
 ///
@@ -24,6 +24,7 @@ pub struct Ua2 {
     /// This voter's proposal, until it has been compared with the value that succeeded.
     proposal: Option<Bytes>,
     vouchers: VoterSet,
+    probes: bool,
     voted: bool,
 }
 
@@ -33,7 +34,13 @@ impl Machine for Ua2 {
 
     fn open(host: &mut Host, opening: &Opening) -> Self {
         let unique = UniqueAgreement::reopen(host.seat, Pass::Second, opening);
-        let mut stage = Self { unique, proposal: None, vouchers: VoterSet::default(), voted: false };
+        let mut stage = Self {
+            unique,
+            proposal: None,
+            vouchers: VoterSet::default(),
+            probes: opening.level.is_some(),
+            voted: false,
+        };
         for commitment in &opening.past {
             if let Commitment::Candidate(value) = commitment {
                 stage.handle(host, Ua2Input(ToUa2::Candidate(host.seat.params.code().encode_lazily(value))));
@@ -46,7 +53,12 @@ impl Machine for Ua2 {
         let mut step = Step::<UniqueOutput>::default();
         match input {
             ToUa2::Proposed(value) => self.proposal = Some(value),
-            ToUa2::Candidate(codeword) => step = self.unique.propose(codeword),
+            ToUa2::Candidate(codeword) => {
+                if self.unique.input().is_none() {
+                    host.signal(self.show(host, codeword.value()));
+                }
+                step = self.unique.propose(codeword);
+            }
             ToUa2::Unique(from, input) => step = self.unique.take(from, input),
             ToUa2::Vouch(from) => drop(self.vouchers.insert(from)),
         }
@@ -64,6 +76,17 @@ impl Machine for Ua2 {
 }
 
 impl Ua2 {
+    /// The cheapest way to let the others compare their inputs with this one.
+    fn show(&self, host: &Host, input: &Bytes) -> Notice {
+        if self.probes && host.seat.params.sends_whole(input.len()) {
+            Notice::Probe(Probe::Whole(Pass::Second, input.clone()))
+        } else if self.probes && self.proposal.as_ref().is_some_and(|proposal| same(proposal, input)) {
+            Notice::Probe(Probe::Kept)
+        } else {
+            Notice::Ask(VoterSet::all(host.seat.params.voters()))
+        }
+    }
+
     fn vouch(&mut self, host: &mut Host) {
         if self.unique.tally(Phase::Two).yes.contains(host.seat.me)
             && let Some(input) = self.unique.input()

@@ -11,7 +11,7 @@ use crate::id::Protocol;
 use crate::journal::Proposal;
 use crate::member::MemberId;
 use crate::outcome::Outcome;
-use crate::wire::{Message, Pass, SymbolKind};
+use crate::wire::{Message, Pass, Probe, SymbolKind};
 
 impl Protocol {
     /// The unique agreement whose holders are the senders of HMDM.
@@ -28,6 +28,14 @@ impl Protocol {
             Message::Vouch => self == Self::Agreement,
             Message::Binary(..) => matches!(self, Self::Agreement | Self::Binary),
             Message::Ready(_) => true,
+        }
+    }
+
+    pub(crate) fn has_probe(self, from: MemberId, probe: &Probe) -> bool {
+        match probe {
+            Probe::Leader(..) => self.has_symbol(from, SymbolKind::Leader),
+            Probe::Whole(Pass::Second, _) | Probe::Kept => self == Self::Agreement,
+            _ => self != Self::Binary,
         }
     }
 
@@ -64,14 +72,22 @@ impl Jobs {
         self.tell_hmdm(ticket, ToHmdm::Start);
     }
 
+    pub(crate) fn end_grace(&mut self, ticket: Ticket) {
+        self.tell_ua1(ticket, ToUa1::GraceEnded);
+    }
+
     pub(crate) fn deliver(&mut self, ticket: Ticket, from: MemberId, inbound: Inbound) {
         let message = match inbound {
             Inbound::Symbols(pass, pair) => return self.tell_unique(ticket, pass, from, UniqueInput::Symbols(pair)),
             Inbound::Length(pass, len) => return self.tell_unique(ticket, pass, from, UniqueInput::Length(len)),
+            Inbound::Probe(Probe::Whole(Pass::Second, value)) => {
+                return self.tell_unique(ticket, Pass::Second, from, UniqueInput::Input(value));
+            }
+            Inbound::Probe(probe) => return self.tell_ua1(ticket, ToUa1::Probe(from, probe)),
             Inbound::Message(message) => message,
         };
         match message {
-            Message::Value(value) => self.tell_ua1(ticket, ToUa1::Value(value)),
+            Message::Value(value) => self.tell_ua1(ticket, ToUa1::Value(from, value)),
             Message::Indicator(pass, phase, bit) => {
                 self.tell_unique(ticket, pass, from, UniqueInput::Indicator(phase, bit))
             }
@@ -100,12 +116,17 @@ pub(super) fn route(ticket: Ticket, protocol: Protocol, signal: Signal, jobs: &m
         Signal::Notice(notice) => report(notice),
         Signal::Proposed(value) => jobs.tell_ua2(ticket, ToUa2::Proposed(value)),
         Signal::Candidate(codeword) => jobs.tell_ua2(ticket, ToUa2::Candidate(codeword)),
+        Signal::Kept(voter, value) => jobs.tell_unique(ticket, Pass::Second, voter, UniqueInput::Input(value)),
         Signal::Succeeded(value) => jobs.tell_hmdm(ticket, ToHmdm::Hold(value)),
         Signal::Holder(voter, pair) => jobs.tell_hmdm(ticket, ToHmdm::Holder(voter, pair)),
         Signal::Vote(bit) if protocol == Protocol::Agreement => jobs.tell_abba(ticket, ToAbba::Vote(bit)),
         Signal::Agreed { bit, early } if protocol == Protocol::Binary => {
             report(if early { Notice::DecideEarly } else { Notice::Decide }(Outcome::from_bit(bit)));
             jobs.tell_brba(ticket, ToBrba::Propose(bit));
+        }
+        Signal::Agreed { bit: true, .. } => {
+            jobs.tell_brba(ticket, ToBrba::Propose(true));
+            jobs.tell_hmdm(ticket, ToHmdm::Agreed);
         }
         Signal::Vote(bit) | Signal::Agreed { bit, .. } => jobs.tell_brba(ticket, ToBrba::Propose(bit)),
         Signal::Confirmed(bit) => {

@@ -4,8 +4,9 @@ use bytes::Bytes;
 use serde_bytes::Bytes as Bin;
 
 use super::instance;
-use super::message::{Ballot, BinaryMessage, Message, Pass, Phase, SymbolKind};
+use super::message::{Ballot, BinaryMessage, Level, Message, Pass, Phase, SymbolKind};
 use super::packet::{Body, PAGE_LEN, Packet, Source};
+use super::probe::Probe;
 use crate::coin::MAX_SHARE_LEN;
 use crate::id::InstanceId;
 use crate::member::MemberId;
@@ -80,6 +81,12 @@ mod tag {
     pub(super) const FOLLOW: u8 = 18;
     pub(super) const PAGE: u8 = 19;
     pub(super) const RESYNC: u8 = 20;
+    pub(super) const WHOLE: u8 = 21;
+    pub(super) const PROBE: u8 = 22;
+    pub(super) const PROBE_LEADER: u8 = 23;
+    pub(super) const MATCHES: u8 = 24;
+    pub(super) const KEPT: u8 = 25;
+    pub(super) const WANT: u8 = 26;
 }
 
 const PASSES: [Pass; 2] = [Pass::First, Pass::Second];
@@ -137,8 +144,7 @@ impl Packet {
 
 impl Body {
     pub(crate) fn encode(&self, instance: &InstanceId) -> Frame {
-        let payload = if let Self::Message(message) = self { message.payload() } else { None };
-        frame(instance.write(&mut [0; instance::MAX_LEN]), self.fields(), payload)
+        frame(instance.write(&mut [0; instance::MAX_LEN]), self.fields(), self.payload())
     }
 
     fn fields(&self) -> Fields {
@@ -168,6 +174,12 @@ impl Body {
             Self::Gone => (tag::GONE, 0, 0),
             Self::Query => (tag::QUERY, 0, 0),
             Self::Recall => (tag::RECALL, 0, 0),
+            Self::Probe(Probe::Whole(pass, _)) => (tag::WHOLE, *pass as u64, 0),
+            Self::Probe(Probe::Symbol(level, _)) => (tag::PROBE, *level as u64, 0),
+            Self::Probe(Probe::Leader(level, _)) => (tag::PROBE_LEADER, *level as u64, 0),
+            Self::Probe(Probe::Matches(level, _)) => (tag::MATCHES, *level as u64, 0),
+            Self::Probe(Probe::Kept) => (tag::KEPT, 0, 0),
+            Self::Probe(Probe::Want) => (tag::WANT, 0, 0),
         }
     }
 }
@@ -235,6 +247,12 @@ fn body(fields: Fields, payload: Bytes) -> Option<Body> {
         tag::GONE => Body::Gone,
         tag::QUERY => Body::Query,
         tag::RECALL => Body::Recall,
+        tag::WHOLE => Body::Probe(Probe::Whole(pick(&PASSES, a)?, payload)),
+        tag::PROBE => Body::Probe(Probe::Symbol(pick(&Level::ALL, a)?, payload)),
+        tag::PROBE_LEADER => Body::Probe(Probe::Leader(pick(&Level::ALL, a)?, payload)),
+        tag::MATCHES => Body::Probe(Probe::Matches(pick(&Level::ALL, a)?, payload)),
+        tag::KEPT => Body::Probe(Probe::Kept),
+        tag::WANT => Body::Probe(Probe::Want),
         _ => return None,
     };
     // Fields that the tag has no use for must be empty.

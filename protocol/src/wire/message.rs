@@ -22,6 +22,36 @@ pub enum Phase {
     Two,
 }
 
+/// Which of the two probe codes a symbol is of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Level {
+    /// Dimension n − t. It succeeds if all voters are up and honest.
+    One,
+    /// Dimension n − 2t. It succeeds whenever the honest inputs are equal.
+    Two,
+}
+
+impl Level {
+    /// Both levels, in the order of their numbers on the wire.
+    pub const ALL: [Self; 2] = [Self::One, Self::Two];
+
+    /// A broadcast has no UA2, so a journal keeps its echoes under the kinds of that.
+    fn journal_kind(self) -> SymbolKind {
+        [SymbolKind::Own(Pass::Second), SymbolKind::Yours(Pass::Second)][self as usize]
+    }
+
+    /// What a journal keeps of this level's echo.
+    pub(crate) fn echo(self, symbol: Bytes) -> Message {
+        Message::Symbol(self.journal_kind(), symbol)
+    }
+
+    /// Reads what [`echo`](Self::echo) made, among the messages of a broadcast.
+    pub(crate) fn of_echo(message: &Message) -> Option<(Self, &Bytes)> {
+        let Message::Symbol(kind, symbol) = message else { return None };
+        Some((Self::ALL.into_iter().find(|level| level.journal_kind() == *kind)?, symbol))
+    }
+}
+
 /// Why a symbol is sent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum SymbolKind {
@@ -151,6 +181,11 @@ pub(crate) enum Slot {
     Conf(u32),
     Coin(u32),
     Ready,
+    Whole(Pass),
+    Probe(Level),
+    Leader(Level),
+    Kept,
+    Want,
 }
 
 impl Message {

@@ -19,8 +19,10 @@ mod codec;
 mod instance;
 mod message;
 mod packet;
+mod probe;
 
 pub use codec::{Frame, VERSION, WireError};
 pub(crate) use message::Slot;
-pub use message::{Ballot, BinaryMessage, Message, Pass, Phase, SymbolKind};
+pub use message::{Ballot, BinaryMessage, Level, Message, Pass, Phase, SymbolKind};
 pub use packet::{Body, PAGE_LEN, Packet, REVISION, Source};
+pub use probe::Probe;

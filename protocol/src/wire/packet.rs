@@ -1,8 +1,11 @@
 //! Everything that crosses a link: the stages' messages, and what keeps them whole across losses and restarts.
 
-use super::message::{Message, SymbolKind};
+use bytes::Bytes;
+
+use super::message::{Message, Slot, SymbolKind};
+use super::probe::Probe;
 use crate::id::InstanceId;
-use crate::outcome::Verdict;
+use crate::outcome::{Verdict, same};
 
 /// The most decisions in a [`Packet::Page`].
 pub const PAGE_LEN: usize = 256;
@@ -64,6 +67,8 @@ pub enum Body {
     Query,
     /// Asks for everything that the receiver has sent in this instance.
     Recall,
+    /// Something that may spare the symbols of a unique agreement.
+    Probe(Probe),
 }
 
 /// Which earlier symbol a [`Body::Reference`] stands for.
@@ -76,11 +81,34 @@ pub enum Source {
 }
 
 impl Body {
-    /// The length of the value, symbol or coin share that it carries.
-    pub(crate) fn payload_len(&self) -> usize {
+    /// The value, symbol, coin share or bitmap that it carries.
+    pub(crate) fn payload(&self) -> Option<&Bytes> {
         match self {
-            Self::Message(message) => message.payload().map_or(0, |payload| payload.len()),
-            _ => 0,
+            Self::Message(message) => message.payload(),
+            Self::Probe(probe) => probe.payload(),
+            _ => None,
         }
+    }
+
+    pub(crate) fn payload_len(&self) -> usize {
+        self.payload().map_or(0, Bytes::len)
+    }
+
+    /// The place that it takes, if its sender may send only one thing there. A set of matches grows, so it has none.
+    pub(crate) fn slot(&self) -> Option<Slot> {
+        Some(match *self {
+            Self::Message(ref message) => message.slot(),
+            Self::Probe(Probe::Whole(pass, _)) => Slot::Whole(pass),
+            Self::Probe(Probe::Symbol(level, _)) => Slot::Probe(level),
+            Self::Probe(Probe::Leader(level, _)) => Slot::Leader(level),
+            Self::Probe(Probe::Kept) => Slot::Kept,
+            Self::Probe(Probe::Want) => Slot::Want,
+            _ => return None,
+        })
+    }
+
+    /// `==` for two of one slot, without reading payloads that are one allocation.
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        self.payload().zip(other.payload()).map_or_else(|| self == other, |(a, b)| same(a, b))
     }
 }

@@ -3,14 +3,15 @@
 use std::collections::BTreeSet;
 
 use acool_protocol::wire::{
-    Ballot, BinaryMessage, Body, Message, PAGE_LEN, Packet, Pass, Phase, Source, SymbolKind, VERSION, WireError,
+    Ballot, BinaryMessage, Body, Level, Message, PAGE_LEN, Packet, Pass, Phase, Probe, Source, SymbolKind, VERSION,
+    WireError,
 };
 use acool_protocol::{InstanceId, MAX_SHARE_LEN, MemberId, Name, SubsetId, Verdict};
 use bytes::Bytes;
 use serde_bytes::Bytes as Bin;
 
 /// One frame a line: its bytes in hex, then what it holds.
-const GOLDEN: &str = include_str!("wire-v1.txt");
+const GOLDEN: &str = concat!(include_str!("wire-v1.txt"), include_str!("wire-v1-probes.txt"));
 
 fn about_a(body: Body) -> Packet {
     Packet::Instance(InstanceId::agreement("a").unwrap(), body)
@@ -64,6 +65,15 @@ pub(crate) fn samples() -> Vec<Packet> {
     all.extend(instances().into_iter().map(|instance| Packet::Instance(instance, Body::Query)));
     let page = Packet::Page { start: 3, head: 9, decisions: instances().into_iter().zip(verdicts).take(2).collect() };
     all.extend([Packet::Head(u64::MAX), Packet::Follow(2), page, Packet::Resync]);
+    let probes = [
+        Probe::Whole(Pass::Second, "value".into()),
+        Probe::Symbol(Level::One, "symbol".into()),
+        Probe::Leader(Level::Two, "symbol".into()),
+        Probe::Matches(Level::Two, vec![0b1101].into()),
+        Probe::Kept,
+        Probe::Want,
+    ];
+    all.extend(probes.map(Body::Probe).map(about_a));
     all
 }
 

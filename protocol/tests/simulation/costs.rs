@@ -24,6 +24,13 @@ fn cost(protocol: Protocol, params: Params, size: usize) -> Cost {
     cost_of(&scenario, 0)
 }
 
+fn cost_with(protocol: Protocol, voters: usize, size: usize, change: impl FnOnce(&mut Scenario)) -> Cost {
+    let mut scenario = Scenario::new(protocol, params(voters, Tuning::Default));
+    scenario.size = size;
+    change(&mut scenario);
+    cost_of(&scenario, 0)
+}
+
 fn per_value(cost: Cost, size: usize) -> f64 {
     cost.bytes_per_node as f64 / size as f64
 }
@@ -38,17 +45,43 @@ fn mebibyte_within(protocol: Protocol, targets: [f64; 4]) -> [(u64, u64); 4] {
 #[test]
 fn an_agreement_on_a_mebibyte_meets_its_byte_targets() {
     assert_eq!(
-        mebibyte_within(Protocol::Agreement, [1.6, 5.3, 7.9, 8.3]),
-        [(1_573_176, 96), (5_244_435, 1920), (7_867_440, 7440), (8_264_088, 32_256)]
+        mebibyte_within(Protocol::Agreement, [1.05, 1.42, 1.49, 1.55]),
+        [(1_048_926, 108), (1_431_645, 2160), (1_501_560, 8370), (1_544_067, 36_288)]
     );
 }
 
 #[test]
 fn a_broadcast_of_a_mebibyte_meets_its_byte_targets() {
     assert_eq!(
-        mebibyte_within(Protocol::Broadcast, [2.0, 5.6, 8.1, 8.4]),
-        [(1_573_193, 87), (5_244_479, 1695), (7_867_514, 6540), (8_264_228, 28_287)]
+        mebibyte_within(Protocol::Broadcast, [1.3, 1.5, 1.53, 1.56]),
+        [(1_311_012, 75), (1_520_670, 1455), (1_549_179, 5610), (1_566_577, 24_255)]
     );
+}
+
+#[test]
+fn with_t_silent_an_agreement_on_a_mebibyte_meets_its_byte_targets() {
+    let cost = |voters| cost_with(Protocol::Agreement, voters, MIB, |it| it.adversary = Some(Adversary::Silent));
+    let costs = [4, 16, 31, 64].map(cost);
+    assert!(costs.iter().zip([2.6, 4.0, 4.3, 4.5]).all(|(&cost, target)| per_value(cost, MIB) <= target), "{costs:?}");
+    assert_eq!(costs.map(|cost| cost.bytes_per_node), [2_622_054, 4_054_395, 4_363_950, 4_552_317]);
+}
+
+/// Real symbols alone are what a committee sends while a voter of the first release is linked.
+#[test]
+fn split_inputs_cost_at_most_the_real_symbols_and_the_two_probes() {
+    for (voters, inputs) in
+        [4, 16].into_iter().flat_map(|it| [Inputs::Split, Inputs::Distinct].map(|inputs| (it, inputs)))
+    {
+        for adversary in [None, Some(Adversary::Silent)] {
+            let factor = |old| {
+                let change = |it: &mut Scenario| (it.inputs, it.adversary, it.first_release) = (inputs, adversary, old);
+                per_value(cost_with(Protocol::Agreement, voters, MIB / 4, change), MIB / 4)
+            };
+            let (n, t) = (voters as f64, ((voters - 1) / 3) as f64);
+            let probes = (n - 1.0) / (n - t) + (n - 1.0) / (n - 2.0 * t);
+            assert!(factor(0) <= factor(voters) + probes + 0.01, "{voters} {inputs}: {} {}", factor(0), factor(voters));
+        }
+    }
 }
 
 #[test]
@@ -63,16 +96,34 @@ fn as_printed_an_agreement_sends_12_to_60_times_the_value() {
 fn bytes_per_node_stay_flat_from_31_to_256_voters() {
     for voters in [31, 100, 256] {
         let cost = cost(Protocol::Agreement, params(voters, Tuning::Default), MIB / 4);
-        assert!((7.5..9.5).contains(&per_value(cost, MIB / 4)), "{voters} voters: {cost:?}");
-        assert_eq!(cost.rounds, 3);
+        assert!((1.4..1.7).contains(&per_value(cost, MIB / 4)), "{voters} voters: {cost:?}");
+        assert_eq!(cost.rounds, 2);
     }
 }
 
 #[test]
-fn equal_inputs_take_two_message_delays_if_small_and_three_if_large() {
+fn equal_inputs_take_one_message_delay_if_small_and_two_if_large() {
     for voters in [4, 16, 31] {
         let rounds = |size| cost(Protocol::Agreement, params(voters, Tuning::Default), size).rounds;
-        assert_eq!([0, 256, MIB / 4].map(rounds), [2, 2, 3]);
+        assert_eq!([0, 256, MIB / 4].map(rounds), [1, 1, 2]);
+    }
+}
+
+#[test]
+fn a_small_value_takes_few_delays_with_all_up_and_with_t_silent() {
+    for voters in [4, 16, 31] {
+        let rounds = |protocol, silent: bool| {
+            let mut net = Simulation::of(voters.into())
+                .faulty((voters - (voters - 1) / 3..voters).filter(|_| silent), Adversary::Silent);
+            match protocol {
+                Protocol::Agreement => net.propose(0..voters, [7; 32]),
+                _ => net.broadcast(0, [7; 32], None),
+            };
+            net.run();
+            net.cost().rounds
+        };
+        assert_eq!([false, true].map(|silent| rounds(Protocol::Agreement, silent)), [1, 7]);
+        assert_eq!([false, true].map(|silent| rounds(Protocol::Broadcast, silent)), [2, 4]);
     }
 }
 
@@ -97,7 +148,7 @@ fn rounds_do_not_grow_with_the_committee_in_the_stalling_example() {
     for voters in [4, 7, 16, 31] {
         let mut scenario = Scenario::new(Protocol::Agreement, params(voters, Tuning::Default));
         (scenario.inputs, scenario.adversary) = (Inputs::Split, Some(Adversary::Silent));
-        assert_eq!(cost_of(&scenario, 0).rounds, 13);
+        assert_eq!(cost_of(&scenario, 0).rounds, 10);
     }
 }
 

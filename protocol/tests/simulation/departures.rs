@@ -143,7 +143,7 @@ fn rule_4_a_voter_without_the_value_sends_correct_before_it_stops() {
 #[test]
 fn rule_5_all_n_first_indicators_decide_at_once() {
     for (tuning, early) in [(Tuning::Default, value("manifest")), (Tuning::Paper, None)] {
-        let mut net = Simulation::new(params(4, tuning));
+        let mut net = Simulation::new(params(4, tuning)).first_release([0]);
         net.intercept(|_, _, packet| hold_if(matches!(message_of(packet), Some(Message::Indicator(_, Phase::Two, _)))));
         net.propose(0..4, b"manifest");
         net.run();
@@ -169,7 +169,8 @@ fn rule_5_a_member_that_decided_early_keeps_taking_part() {
 #[test]
 fn rule_5_an_early_decider_is_quiet_until_another_needs_it() {
     for binary in [false, true] {
-        let mut net = Simulation::of(4).faulty([3], Adversary::Silent);
+        // With probes a voter passes both phases at once.
+        let mut net = Simulation::of(4).first_release([3]).faulty([3], Adversary::Silent);
         let is_next_step = |packet: &Packet| {
             matches!(
                 message_of(packet),
@@ -220,7 +221,7 @@ fn rule_5_all_n_inputs_decide_a_bit_and_echoes_do_not() {
 #[test]
 fn rule_6_one_symbol_crosses_each_link_where_the_pseudocode_sends_four() {
     for (tuning, symbols) in [(Tuning::Default, 1), (Tuning::Paper, 4)] {
-        let mut net = Simulation::new(params(7, tuning));
+        let mut net = Simulation::new(params(7, tuning)).first_release([0]);
         let transcript = record(&mut net, no_catch_up);
         net.propose(0..7, large());
         net.run();
@@ -232,7 +233,7 @@ fn rule_6_one_symbol_crosses_each_link_where_the_pseudocode_sends_four() {
 
 #[test]
 fn rule_6_held_symbols_are_released_for_the_multicast() {
-    let mut net = Simulation::of(4);
+    let mut net = Simulation::of(4).first_release([3]);
     net.intercept(no_catch_up);
     net.propose_reliably(0..3, large());
     net.run();

@@ -8,6 +8,7 @@ mod departures;
 mod forgetting;
 mod log;
 mod paper;
+mod probes;
 mod properties;
 mod simulator;
 mod stuck;

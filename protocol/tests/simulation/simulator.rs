@@ -144,9 +144,9 @@ fn links_charge_for_delay_and_for_bandwidth() {
         net.run();
         net.cost().elapsed.as_millis()
     };
-    assert_eq!(millis(b"manifest", u64::MAX), 2 * 50);
-    assert_eq!(millis(&large(), u64::MAX), 3 * 50);
-    // A symbol of 30,001 bytes takes 2.4 ms at 100 Mbit/s. A quorum needs two or three from each voter.
-    assert!((3 * 50 + 4..=3 * 50 + 7).contains(&millis(&large(), 100_000_000)));
-    assert!((3 * 50 + 480..=3 * 50 + 730).contains(&millis(&large(), 1_000_000)));
+    assert_eq!(millis(b"manifest", u64::MAX), 50);
+    assert_eq!(millis(&large(), u64::MAX), 2 * 50);
+    // A probe of 20,001 bytes takes 1.6 ms at 100 Mbit/s, and each voter sends three.
+    assert!((2 * 50 + 4..=2 * 50 + 5).contains(&millis(&large(), 100_000_000)));
+    assert!((2 * 50 + 480..=2 * 50 + 490).contains(&millis(&large(), 1_000_000)));
 }

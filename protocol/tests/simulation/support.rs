@@ -49,7 +49,11 @@ pub(crate) fn hold_if(hold: bool) -> Fate {
 
 /// Lets only the stages' messages through.
 pub(crate) fn no_catch_up(_from: u16, _to: u16, packet: &Packet) -> Fate {
-    if matches!(packet, Packet::Instance(_, Body::Message(_) | Body::Reference(..))) { Fate::Pass } else { Fate::Drop }
+    if matches!(packet, Packet::Instance(_, Body::Message(_) | Body::Reference(..) | Body::Probe(_))) {
+        Fate::Pass
+    } else {
+        Fate::Drop
+    }
 }
 
 /// The sender, receiver and contents of each frame that was let through.

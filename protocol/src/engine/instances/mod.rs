@@ -5,6 +5,7 @@
 //! | `admission` | the budgets and quotas: who pays for what an instance holds |
 //! | `catch_up` | this member's place in the voters' lists of decisions, and the values to fetch |
 //! | `sending` | what is due to each peer, the `windows` that bound it, and the peers' `versions` |
+//! | `grace` | the timers of the probes, and who was no help lately |
 //! | `archive` | the journal, and the decisions in it |
 //! | `table` | each live `instance` |
 //!
@@ -13,6 +14,7 @@
 mod admission;
 pub(super) mod archive;
 mod catch_up;
+mod grace;
 pub(super) mod instance;
 pub(super) mod lifecycle;
 mod sending;

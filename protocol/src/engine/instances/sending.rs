@@ -10,7 +10,7 @@ use bytes::Bytes;
 use super::archive::Archive;
 use super::instance::{Instance, Key, Request};
 use super::table::Table;
-use super::versions::Version;
+use super::versions::{Version, Versions};
 use super::windows::{Dispatch, Lane, Windows};
 use crate::id::InstanceId;
 use crate::journal::Journal;
@@ -59,6 +59,10 @@ impl Sending {
     pub(super) fn new(seat: &Seat, window: usize) -> Self {
         let (windows, due) = (Windows::new(seat, window), (0..seat.reach()).map(|_| Due::default()).collect());
         Self { seat: seat.clone(), windows, due, dirty: Vec::new(), unserved: BTreeSet::new(), paused: BTreeMap::new() }
+    }
+
+    pub(super) fn versions(&self) -> &Versions {
+        &self.windows.versions
     }
 
     /// Notes that an instance has something new for all voters.

@@ -58,7 +58,10 @@ impl Round {
             self.send(BinaryMessage::Conf(returned.union()), context);
         }
         if self.exchanges[Phase::Two as usize].estimates.of(context.me).is_none() {
-            let confirmed = self.confirmed(context)?;
+            // The wait only binds the bit before the coin. Skipping it once costs a round at worst.
+            let may_skip = context.round == 0 && context.params.takes_shortcuts();
+            let own = self.confirmations.of(context.me).filter(|own| may_skip && own.bit().is_some());
+            let confirmed = own.or_else(|| self.confirmed(context))?;
             self.send(BinaryMessage::Estimate(Phase::Two, confirmed), context);
         }
         // Two quorums cannot each see one bit alone, so the second exchange holds at most one bit beside ⊥.

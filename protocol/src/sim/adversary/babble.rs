@@ -2,7 +2,7 @@
 
 use super::conduct::{Act, Conduct};
 use crate::sim::dice::Dice;
-use crate::wire::{Ballot, BinaryMessage, Body, Message, Packet, Pass, Phase, Source, SymbolKind};
+use crate::wire::{Ballot, BinaryMessage, Body, Level, Message, Packet, Pass, Phase, Probe, Source, SymbolKind};
 use crate::{InstanceId, MemberId, Verdict};
 
 /// Answers with random packets of every kind about real instances, and with damaged frames.
@@ -42,9 +42,21 @@ fn any_packet(instance: InstanceId, dice: &mut Dice) -> Packet {
         2 | 3 => dice.pick(&[Body::Ask, Body::Gone, Body::Query, Body::Recall]),
         4 => Body::Done { sequence: first, verdict },
         5 | 6 => Body::Reference(kind, dice.pick(&[Source::Sender(earlier), Source::Receiver(earlier)])),
+        7 | 8 => Body::Probe(any_probe(dice)),
         _ => Body::Message(any_message(kind, dice)),
     };
     Packet::Instance(instance, body)
+}
+
+fn any_probe(dice: &mut Dice) -> Probe {
+    let (level, len) = (dice.pick(&Level::ALL), dice.pick(&[0, 1, 8, 300]));
+    match dice.below(5) {
+        0 => Probe::Whole(dice.pick(&[Pass::First, Pass::Second]), dice.bytes(len)),
+        1 => Probe::Symbol(level, dice.bytes(len)),
+        2 => Probe::Leader(level, dice.bytes(len)),
+        3 => Probe::Matches(level, dice.bytes(len % 7)),
+        _ => dice.pick(&[Probe::Kept, Probe::Want]),
+    }
 }
 
 fn any_message(kind: SymbolKind, dice: &mut Dice) -> Message {

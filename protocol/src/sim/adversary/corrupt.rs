@@ -7,7 +7,7 @@ use super::conduct::{Act, Conduct};
 use crate::MemberId;
 use crate::sim::inputs::{altered, vanishing};
 use crate::sim::ledger::position;
-use crate::wire::{BinaryMessage, Body, Message, Packet};
+use crate::wire::{BinaryMessage, Body, Message, Packet, Probe};
 
 /// How a symbol is wrong.
 #[derive(Clone, Copy)]
@@ -28,6 +28,10 @@ impl Conduct for Corrupt {
             Packet::Instance(_, Body::Message(Message::Symbol(kind, symbol))) => {
                 *symbol = self.spoil(symbol, position(*kind, act.me, to), act);
             }
+            Packet::Instance(_, Body::Probe(Probe::Symbol(_, bytes) | Probe::Whole(_, bytes))) => {
+                *bytes = self.spoil(bytes, act.me, act);
+            }
+            Packet::Instance(_, Body::Probe(Probe::Leader(_, symbol))) => *symbol = self.spoil(symbol, to, act),
             Packet::Instance(_, Body::Message(Message::Binary(_, BinaryMessage::Coin(share)))) => {
                 *share = altered(share)
             }

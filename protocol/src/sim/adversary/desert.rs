@@ -17,7 +17,7 @@ pub(super) struct Desert {
 
 impl Conduct for Desert {
     fn send(&mut self, to: MemberId, packet: Packet, act: &mut Act) {
-        if let Packet::Instance(instance, Body::Message(_) | Body::Reference(..)) = &packet {
+        if let Packet::Instance(instance, Body::Message(_) | Body::Reference(..) | Body::Probe(_)) = &packet {
             let sent = self.sent.entry((instance.clone(), to)).or_default();
             *sent += 1;
             let luck = mix(act.plot, (instance, to));

@@ -1,10 +1,13 @@
 //! A member that leads its broadcasts badly.
 
+use bytes::Bytes;
+
 use super::conduct::{Act, Conduct};
 use crate::MemberId;
+use crate::coding::Code;
 use crate::sim::inputs::{altered, rival};
 use crate::sim::ledger::position;
-use crate::wire::{Body, Message, Packet, SymbolKind};
+use crate::wire::{Body, Message, Packet, Probe, SymbolKind};
 
 /// One camp gets the value. This says what the other gets.
 #[derive(Clone, Copy)]
@@ -34,15 +37,33 @@ impl Conduct for BadLeader {
                 }
                 (Self::Equivocating, Message::Value(value)) => *value = rival(act.known, value),
                 (Self::Equivocating, Message::Symbol(kind, symbol)) => {
-                    let at = position(*kind, act.me, to);
-                    *symbol = match act.known.iter().find(|value| code.symbol(value, at) == *symbol) {
-                        Some(value) => code.symbol(&rival(act.known, value), at),
-                        None => altered(symbol),
-                    };
+                    *symbol = of_rival(code, symbol, position(*kind, act.me, to), act.known);
+                }
+                _ => {}
+            }
+        }
+        if let Packet::Instance(instance, Body::Probe(probe)) = &mut packet
+            && instance.member() == Some(act.me)
+            && !act.favours(to)
+        {
+            let at = if matches!(probe, Probe::Leader(..)) { to } else { act.me };
+            match (*self, probe) {
+                (Self::Partial, _) => return,
+                (Self::NoCodeword, Probe::Leader(_, symbol)) => *symbol = act.dice.bytes(symbol.len()),
+                (Self::Equivocating, Probe::Leader(level, symbol) | Probe::Symbol(level, symbol)) => {
+                    *symbol = of_rival(act.params.probe_code(*level), symbol, at, act.known);
                 }
                 _ => {}
             }
         }
         act.send(to, &packet);
+    }
+}
+
+/// The symbol in the same place of another value.
+fn of_rival(code: &Code, symbol: &Bytes, at: MemberId, known: &[Bytes]) -> Bytes {
+    match known.iter().find(|value| code.symbol(value, at) == *symbol) {
+        Some(value) => code.symbol(&rival(known, value), at),
+        None => altered(symbol),
     }
 }

@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::conduct::{Act, Conduct};
 use crate::coding::{Decoder, Decoding};
 use crate::sim::inputs::altered;
-use crate::wire::{Ballot, BinaryMessage, Body, Message, Packet, Pass, Phase, SymbolKind};
+use crate::wire::{Ballot, BinaryMessage, Body, Message, Packet, Pass, Phase, Probe, SymbolKind};
 use crate::{InstanceId, MemberId};
 
 /// Sends each peer its own symbols back and claims success, so that every value gets all the links that it can.
@@ -22,6 +22,11 @@ impl Conduct for Mirror {
         use SymbolKind::{New, Own, Yours};
         match packet {
             Packet::Instance(_, Body::Reference(..) | Body::Message(Message::Indicator(..))) => {}
+            // Without probes from it, and with a wrong one, the others ask it for real symbols.
+            Packet::Instance(id, Body::Probe(Probe::Symbol(level, _))) => {
+                act.send(to, &Packet::Instance(id, Body::Probe(Probe::Symbol(level, Bytes::new()))));
+            }
+            Packet::Instance(_, Body::Probe(Probe::Whole(..) | Probe::Matches(..) | Probe::Kept)) => {}
             Packet::Instance(_, Body::Message(Message::Symbol(Own(_) | Yours(_) | New, _))) => {}
             Packet::Instance(_, Body::Message(Message::Binary(0, _))) if self.splices.is_some() => {}
             _ => act.send(to, &packet),
@@ -29,6 +34,11 @@ impl Conduct for Mirror {
     }
 
     fn hear(&mut self, from: MemberId, packet: &Packet, act: &mut Act) {
+        if let Packet::Instance(instance, Body::Probe(Probe::Whole(pass, value))) = packet {
+            let symbol = |kind, at| Body::Message(Message::Symbol(kind, act.params.code().symbol(value, at)));
+            let halves = [symbol(SymbolKind::Own(*pass), from), symbol(SymbolKind::Yours(*pass), act.me)];
+            return halves.into_iter().for_each(|half| self.hear(from, &Packet::Instance(instance.clone(), half), act));
+        }
         let Packet::Instance(instance, Body::Message(Message::Symbol(kind, symbol))) = packet else { return };
         match *kind {
             SymbolKind::Own(pass) => {

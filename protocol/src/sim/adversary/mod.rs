@@ -13,6 +13,7 @@ mod leader;
 mod mirror;
 mod pester;
 mod pose;
+mod probes;
 mod replay;
 mod silent;
 mod twins;
@@ -85,6 +86,10 @@ named! {
         FalsePages = "false-pages",
         /// Poses as the first release before some members, and now and then drops the pose.
         PoseAsOld = "pose-as-old",
+        /// Gives each voter probes that fit its value, and claims that all fit its own.
+        FalseMatches = "false-matches",
+        /// Sends probes to some voters only, and nothing else.
+        HelpSome = "help-some",
     }
 }
 
@@ -132,6 +137,8 @@ impl Adversary {
             Self::Restart => Box::new(pester::Restart { asks_left: 400 }),
             Self::FalsePages => Box::new(pester::FalsePages { pages_left: 10 * voters }),
             Self::PoseAsOld => Box::new(pose::Pose::default()),
+            Self::FalseMatches => Box::new(probes::FalseMatches::default()),
+            Self::HelpSome => Box::new(probes::HelpSome),
             Self::Mixed => self.cast(dice).conduct(params, dice),
         }
     }

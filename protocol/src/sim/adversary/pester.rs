@@ -1,7 +1,7 @@
 //! Members that send little, and try to make the others do much.
 
 use super::conduct::{Act, Conduct};
-use crate::wire::{Body, Message, PAGE_LEN, Packet};
+use crate::wire::{Body, Message, PAGE_LEN, Packet, Probe};
 use crate::{InstanceId, Lane, MemberId, Verdict};
 
 /// Spoils the last byte of each symbol, which takes longest to find. Then it has everything repeated again and again,
@@ -12,7 +12,8 @@ pub(super) struct Recall {
 
 impl Conduct for Recall {
     fn send(&mut self, to: MemberId, mut packet: Packet, act: &mut Act) {
-        if let Packet::Instance(_, Body::Message(Message::Symbol(_, symbol))) = &mut packet
+        if let Packet::Instance(_, Body::Message(Message::Symbol(_, symbol)) | Body::Probe(Probe::Symbol(_, symbol))) =
+            &mut packet
             && let Some((last, rest)) = symbol.split_last()
         {
             *symbol = [rest, &[!last]].concat().into();

@@ -8,7 +8,8 @@ use crate::sim::violation::{Property, Violation};
 use crate::sim::world::World;
 use crate::{InstanceId, MemberId, SubsetId};
 
-/// The kinds of symbol that one voter can send in a broadcast. An honest one sends half of them, unless it ends.
+/// The kinds of symbol that one voter can send in a broadcast. An honest one sends half of them, unless it ends. Its two
+/// probes together are no longer than two symbols.
 const SYMBOL_KINDS: usize = 6;
 
 pub(super) fn violations(world: &World<Member>) -> Vec<Violation> {
@@ -26,7 +27,8 @@ pub(super) fn violations(world: &World<Member>) -> Vec<Violation> {
             let mut broken = |what| found.push(Property::Budget.broken(format!("member {me} {what} of {leader}")));
             let is_led = |id: &InstanceId| id.protocol() == Protocol::Broadcast { leader };
             let held: usize = holdings.iter().filter(|(id, _)| is_led(id) && id.name().is_some()).map(|it| it.1).sum();
-            let symbols = SYMBOL_KINDS * (params.voters() + params.tolerated()) / 2 + params.dimension();
+            let symbols =
+                SYMBOL_KINDS * (params.voters() + params.tolerated()) / 2 + 2 * params.voters() + params.dimension();
             if held > params.open_broadcasts() * symbols * world.largest {
                 broken(format!("holds {held} bytes in broadcasts"));
             }

@@ -4,7 +4,7 @@ use bytes::Bytes;
 
 use crate::sim::coin::SeededCoin;
 use crate::stage::Jobs;
-use crate::wire::{Ballot, BinaryMessage, Body, Message, Packet, SymbolKind};
+use crate::wire::{Ballot, BinaryMessage, Body, Level, Message, Packet, Probe, SymbolKind};
 use crate::{Lane, MemberId};
 
 /// Something that is under way.
@@ -49,7 +49,7 @@ pub(super) enum Stance {
 }
 
 impl Gist {
-    pub(super) const KINDS: u8 = 15 + SymbolKind::ALL.len() as u8;
+    pub(super) const KINDS: u8 = 21 + SymbolKind::ALL.len() as u8;
 
     pub(in crate::sim) fn of(packet: &Packet, instance: usize, honest: bool) -> Self {
         let Packet::Instance(_, body) = packet else { return Self { kind: 1, binary: None } };
@@ -69,7 +69,13 @@ impl Gist {
                 };
                 return Self { kind, binary: stance.map(|stance| ((instance as u32, round), stance)) };
             }
-            Body::Message(Message::Symbol(kind, _)) | Body::Reference(kind, _) => 15 + kind.index() as u8,
+            Body::Message(Message::Symbol(kind, _)) | Body::Reference(kind, _) => 21 + kind.index() as u8,
+            Body::Probe(Probe::Whole(..) | Probe::Symbol(Level::One, _)) => 15,
+            Body::Probe(Probe::Symbol(Level::Two, _)) => 16,
+            Body::Probe(Probe::Leader(..)) => 17,
+            Body::Probe(Probe::Matches(..)) => 18,
+            Body::Probe(Probe::Kept) => 19,
+            Body::Probe(Probe::Want) => 20,
             _ => 1,
         };
         Self { kind, binary: None }

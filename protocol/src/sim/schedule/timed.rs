@@ -19,7 +19,7 @@ use crate::{Lane, TICK};
 /// let mut net = Simulation::of(4).links(Links::new(Duration::from_millis(50), 100_000_000));
 /// net.propose(0..4, b"manifest");
 /// net.run();
-/// assert_eq!(net.cost().elapsed.as_millis(), 100);
+/// assert_eq!(net.cost().elapsed.as_millis(), 50);
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Links {

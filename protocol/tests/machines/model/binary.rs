@@ -3,12 +3,12 @@
 //! Every round is the same code, so the properties carry over to any number of them: after a decision all leave with
 //! its bit, and a round that all enter with one bit decides that bit.
 
-use acool_protocol::Params;
 use acool_protocol::machine::BinaryAgreement;
 use acool_protocol::wire::Ballot::{self, Both, No, Yes};
 use acool_protocol::wire::BinaryMessage::{Aux, Coin, Conf, Echo, Estimate};
 use acool_protocol::wire::Message;
 use acool_protocol::wire::Phase::{self, One, Two};
+use acool_protocol::{Params, Tuning};
 use stateright::Property;
 
 use super::checker::{Committee, State};
@@ -123,7 +123,8 @@ fn val(word: &Word) -> Option<(Phase, Ballot)> {
     }
 }
 
-fn check(inputs: [bool; 3], properties: fn() -> Vec<Property<Abba>>) {
+/// As printed, round 0 waits for CONF as later rounds always do.
+fn check(inputs: [bool; 3], tuning: Tuning, properties: fn() -> Vec<Property<Abba>>) {
     let mut words = vec![binary(0, Coin(vec![0].into())), binary(0, Coin(vec![1].into()))];
     for bit in [false, true] {
         words.extend([Word::Bit(bit), decided_bit(bit), keeps(bit)]);
@@ -134,27 +135,34 @@ fn check(inputs: [bool; 3], properties: fn() -> Vec<Property<Abba>>) {
             words.extend([Estimate, Echo, Aux].map(|kind| binary(0, kind(phase, ballot))));
         }
     }
-    let mut spec = Spec::new(Params::builder(4).build().unwrap(), words);
+    let mut spec = Spec::new(Params::builder(4).tuning(tuning).build().unwrap(), words);
     spec.inputs = inputs.map(|bit| spec.of(&Word::Bit(bit)));
     // The early decision aside, an estimate counts exactly as an echo does.
     spec.lies =
         spec.select(|word| step(word).is_some() && !matches!(word, Word::Say(Message::Binary(_, Estimate(..)))));
     spec.topics = Some(if std::env::var_os("ACOOL_EARLY_VOTES").is_some() { topics::<true> } else { topics::<false> });
-    Abba::check(&format!("binary agreement on {inputs:?}"), spec, properties);
+    Abba::check(&format!("binary agreement on {inputs:?}, {tuning:?}"), spec, properties);
 }
 
 #[test]
 fn a_round_on_equal_inputs_decides() {
-    check([false; 3], properties);
-    check([true; 3], properties);
+    for tuning in [Tuning::Default, Tuning::Paper] {
+        check([false; 3], tuning, properties);
+        check([true; 3], tuning, properties);
+    }
 }
 
 #[test]
 fn a_round_on_two_zeros_and_a_one_is_safe_and_ends_with_any_coin() {
-    check([false, false, true], properties_of_split_inputs);
+    check([false, false, true], Tuning::Paper, properties_of_split_inputs);
 }
 
 #[test]
 fn a_round_on_a_zero_and_two_ones_is_safe_and_ends_with_any_coin() {
-    check([false, true, true], properties_of_split_inputs);
+    check([false, true, true], Tuning::Paper, properties_of_split_inputs);
+}
+
+#[test]
+fn round_zero_is_safe_and_ends_although_it_may_skip_the_wait_for_conf() {
+    check([false, false, true], Tuning::Default, properties_of_split_inputs);
 }

@@ -4,9 +4,9 @@ use acool_protocol::machine::BinaryAgreement;
 use acool_protocol::wire::Ballot::{self, Both, No, Yes};
 use acool_protocol::wire::BinaryMessage::{Aux, Coin, Conf, Echo, Estimate};
 use acool_protocol::wire::Phase::{self, One, Two};
-use acool_protocol::{FaultKind, MemberId, Params, Tuning};
+use acool_protocol::{FaultKind, MemberId, Params};
 
-use super::{OBSERVER, ten};
+use super::{OBSERVER, as_printed, ten};
 use crate::harness::{Voter, Word, binary, decided_bit};
 
 type Binary = Voter<BinaryAgreement>;
@@ -31,8 +31,13 @@ impl Binary {
 
     /// A round in which all have this voter's estimate.
     fn unanimous_round(&mut self, round: u32, ballot: Ballot) -> Vec<Word> {
-        assert_eq!(self.unanimous(round, One, ballot), [binary(round, Conf(ballot))]);
-        assert_eq!(self.waits_for(1..=7, &binary(round, Conf(ballot))), [binary(round, Estimate(Two, ballot))]);
+        let (conf, estimate) = (binary(round, Conf(ballot)), binary(round, Estimate(Two, ballot)));
+        if round == 0 {
+            assert_eq!(self.unanimous(round, One, ballot), [conf, estimate]);
+        } else {
+            assert_eq!(self.unanimous(round, One, ballot), std::slice::from_ref(&conf));
+            assert_eq!(self.waits_for(1..=7, &conf), [estimate]);
+        }
         self.unanimous(round, Two, ballot)
     }
 
@@ -44,9 +49,9 @@ impl Binary {
     }
 }
 
-/// Has accepted 1 alone, and confirmed it.
+/// Has accepted 1 alone, and confirmed it. Round 0 waits as every other does.
 fn confirming() -> Binary {
-    let mut voter = proposing(&ten(), true);
+    let mut voter = proposing(&as_printed(&ten()), true);
     assert_eq!(voter.unanimous(0, One, Yes), [binary(0, Conf(Yes))]);
     voter
 }
@@ -110,7 +115,7 @@ fn a_mixed_view_takes_n_minus_t_too() {
 
 #[test]
 fn conf_carries_what_the_exchange_returned_and_not_all_that_was_accepted() {
-    let mut voter = proposing(&ten(), true);
+    let mut voter = proposing(&as_printed(&ten()), true);
     assert_eq!(voter.waits_for(1..=4, &binary(0, Echo(One, Yes))), [binary(0, Aux(One, Yes))]);
     assert_eq!(voter.accept(One, No), []);
     assert_eq!(voter.waits_for(1..=7, &binary(0, Aux(One, Yes))), [binary(0, Conf(Yes))]);
@@ -187,8 +192,7 @@ fn a_voter_still_echoes_in_a_round_that_it_has_left() {
 
 #[test]
 fn n_equal_inputs_decide_at_once_unless_the_tuning_is_the_papers() {
-    let paper = Params::builder(10).tolerate(2).tuning(Tuning::Paper).build().unwrap();
-    for (params, expected) in [(ten(), vec![decided_bit(false)]), (paper, vec![])] {
+    for (params, expected) in [(ten(), vec![decided_bit(false)]), (as_printed(&ten()), vec![])] {
         let mut voter = proposing(&params, false);
         assert_eq!(voter.waits_for(1..=4, &binary(0, Estimate(One, No))), [binary(0, Aux(One, No))]);
         assert_eq!(voter.waits_for(5..=9, &binary(0, Estimate(One, No))), expected);

@@ -1,4 +1,6 @@
 //! Why a round has CONF: the bit that it can keep must be fixed before anyone can know the coin.
+//!
+//! This is round 0 as printed, which waits for CONF as every later round does in any tuning.
 
 use acool_protocol::machine::BinaryAgreement;
 use acool_protocol::wire::Ballot::{self, Both, No, Yes};
@@ -6,7 +8,7 @@ use acool_protocol::wire::BinaryMessage::{self, Aux, Coin, Conf, Echo, Estimate}
 use acool_protocol::wire::Message;
 use acool_protocol::wire::Phase::{One, Two};
 
-use super::four;
+use super::{as_printed, four};
 use crate::harness::{Net, Word, binary};
 
 const SLOW: u16 = 2;
@@ -22,7 +24,7 @@ fn in_round_zero(word: &Word) -> Option<&BinaryMessage> {
 
 /// Voters 0 and 1 finish the round with no bit and release their shares, while the slow voter has heard nothing.
 fn coin_revealed() -> Net<BinaryAgreement> {
-    let mut net = Net::new(&four());
+    let mut net = Net::new(&as_printed(&four()));
     for (voter, bit) in [(0, false), (1, true), (SLOW, true)] {
         net.tell(voter, voter, &Word::Bit(bit));
     }

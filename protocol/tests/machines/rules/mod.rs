@@ -12,7 +12,7 @@ mod unique;
 
 use std::ops::RangeInclusive;
 
-use acool_protocol::Params;
+use acool_protocol::{Params, Tuning};
 
 use crate::harness::{Machine, Voter, Word};
 
@@ -25,6 +25,11 @@ fn ten() -> Params {
 
 fn four() -> Params {
     Params::builder(4).build().unwrap()
+}
+
+/// The same committee, with no shortcuts.
+fn as_printed(params: &Params) -> Params {
+    Params::builder(params.voters()).tolerate(params.tolerated()).tuning(Tuning::Paper).build().unwrap()
 }
 
 impl<M: Machine> Voter<M> {

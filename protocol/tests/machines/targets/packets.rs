@@ -1,7 +1,7 @@
 //! What a faulty member sends to a replica.
 
-use acool_protocol::coding::Codeword;
-use acool_protocol::wire::{Body, Message, Packet, Pass, Source, SymbolKind};
+use acool_protocol::coding::{Code, Codeword};
+use acool_protocol::wire::{Body, Level, Message, Packet, Pass, Probe, Source, SymbolKind};
 use acool_protocol::{InstanceId, MemberId, Name, SubsetId, Verdict};
 
 use super::tape::Tape;
@@ -26,7 +26,7 @@ impl Tape<'_> {
     }
 
     pub(super) fn body(&mut self, values: &[Codeword], places: [u16; 2]) -> Body {
-        Body::Message(match self.below(16) {
+        Body::Message(match self.below(22) {
             0 => Message::Value(self.pick(values).value().clone()),
             1..=4 => self.symbol_message(&SymbolKind::ALL, values, places),
             5..=7 => self.indicator(&[Pass::First, Pass::Second]),
@@ -38,8 +38,21 @@ impl Tape<'_> {
                 return Body::Reference(self.pick(&SymbolKind::ALL), source);
             }
             13 => return self.pick(&[Body::Ask, Body::Gone, Body::Query, Body::Recall]),
+            14..=19 => return Body::Probe(self.probe(values, places)),
             _ => return Body::Done { sequence: self.number(), verdict: self.verdict(values) },
         })
+    }
+
+    fn probe(&mut self, values: &[Codeword], places: [u16; 2]) -> Probe {
+        let (level, value) = (self.pick(&Level::ALL), self.pick(values).value().clone());
+        let symbol = |place| Code::new(4, 3 - level as usize).unwrap().symbol(&value, MemberId(place));
+        match self.below(8) {
+            0 | 1 => Probe::Whole(self.pick(&[Pass::First, Pass::Second]), value),
+            2 | 3 => Probe::Symbol(level, symbol(places[0])),
+            4 => Probe::Leader(level, symbol(places[1])),
+            5 | 6 => Probe::Matches(level, vec![self.pick(&[15, 15, 14, 13, 11, 7, 255])].into()),
+            _ => self.pick(&[Probe::Kept, Probe::Want]),
+        }
     }
 
     fn number(&mut self) -> u64 {

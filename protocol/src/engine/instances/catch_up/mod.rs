@@ -12,6 +12,7 @@ use self::backlog::Backlog;
 use self::follower::{Follower, TRACKED};
 use self::retry::Retry;
 use super::archive::Archive;
+use super::grace;
 use super::instance::{Fetch, Instance, Key, Request};
 use super::sending::Sending;
 use super::table::Table;
@@ -21,11 +22,8 @@ use crate::outcome::Verdict;
 use crate::seat::Seat;
 use crate::wire::PAGE_LEN;
 
-/// The ticks in which a member may still finish by itself, and then those in which the voters should answer. Each is one
-/// more for so many bytes of the value.
-const GRACE: u64 = 2;
-const PATIENCE: u64 = 10;
-const BYTES_PER_TICK: usize = 2 << 20;
+/// A member may still finish by itself within the grace. Once asked, the voters have that long and this many ticks more.
+const PATIENCE: u64 = 8;
 
 #[derive(Debug)]
 pub(super) struct CatchUp {
@@ -248,7 +246,7 @@ impl CatchUp {
             && instance.fetch.is_none()
         {
             instance.fetch_len = len;
-            let due = self.now + if instance.paged { 0 } else { GRACE + (len / BYTES_PER_TICK) as u64 };
+            let due = self.now + if instance.paged { 0 } else { grace::ticks(len) };
             self.set_fetch(instance, Some(Fetch::Due(due)));
         }
     }
@@ -257,7 +255,7 @@ impl CatchUp {
     pub(super) fn start_fetch(&mut self, table: &mut Table, sending: &mut Sending) -> Option<Key> {
         let instance = &mut table[self.backlog.next_due(self.now)?];
         let len = instance.fetch_len;
-        self.set_fetch(instance, Some(Fetch::Asking(self.now + PATIENCE + (len / BYTES_PER_TICK) as u64)));
+        self.set_fetch(instance, Some(Fetch::Asking(self.now + PATIENCE + grace::ticks(len))));
         instance.trust(self.seat.params.code().symbol_len(len));
         for voter in instance.verdicts.backers(Verdict::Value(len)).iter() {
             sending.request(instance, voter, Request::Ask);

@@ -3,11 +3,14 @@
 //! Whatever passes the gate stays until the instance retires, so the gate lets in only what an honest voter's conduct
 //! bounds. It only ever widens, and in the end it admits all that an honest voter needs of another.
 
-use crate::coding::Code;
-use crate::wire::{Message, SymbolKind};
+use crate::params::Params;
+use crate::wire::{Body, Message, Probe, SymbolKind};
 
 /// A symbol of this length is always let in.
 pub(crate) const SHORT: usize = 1 << 10;
+
+/// A probe shows the length of real symbols only to within this many bytes.
+pub(super) const SLACK: usize = 256;
 
 /// How far past its own round of the binary agreement a voter listens.
 const ROUNDS_AHEAD: u32 = 3;
@@ -25,12 +28,18 @@ pub(super) enum Need {
 }
 
 impl Need {
-    pub(super) fn of(message: &Message, code: &Code) -> Self {
-        match message {
-            Message::Value(value) => Self::Grant(code.symbol_len(value.len())),
-            Message::Symbol(SymbolKind::Leader, symbol) => Self::Grant(symbol.len()),
-            Message::Symbol(_, symbol) => Self::Length(symbol.len()),
-            Message::Binary(round, _) => Self::Round(*round),
+    pub(super) fn of(body: &Body, params: &Params) -> Self {
+        match *body {
+            Body::Message(Message::Value(ref value)) => Self::Grant(params.code().symbol_len(value.len())),
+            Body::Message(Message::Symbol(SymbolKind::Leader, ref symbol)) => Self::Grant(symbol.len()),
+            Body::Message(Message::Symbol(_, ref symbol)) => Self::Length(symbol.len()),
+            Body::Message(Message::Binary(round, _)) => Self::Round(round),
+            Body::Probe(Probe::Leader(level, ref symbol)) => {
+                Self::Grant(params.symbol_len_of_probe(level, symbol.len()))
+            }
+            Body::Probe(Probe::Symbol(level, ref symbol)) => {
+                Self::Length(params.symbol_len_of_probe(level, symbol.len()))
+            }
             _ => Self::Nothing,
         }
     }
@@ -58,7 +67,7 @@ impl Gate {
             && match need {
                 Need::Nothing => true,
                 Need::Length(len) => len <= self.length,
-                Need::Grant(len) => Some(len) <= self.granted,
+                Need::Grant(len) => self.granted.is_some_and(|granted| len <= granted + SLACK),
                 Need::Round(round) => self.admits_round(round),
             }
     }

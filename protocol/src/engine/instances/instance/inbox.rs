@@ -3,18 +3,21 @@
 use bytes::Bytes;
 
 use super::gate::{Gate, Need, SHORT};
-use crate::coding::Code;
 use crate::machine::SymbolPair;
+use crate::member::VoterSet;
+use crate::params::Params;
 use crate::stage::Inbound;
-use crate::wire::{Message, Pass, Slot, Source, SymbolKind};
+use crate::wire::{Body, Level, Message, Pass, Probe, Slot, Source, SymbolKind};
 
 /// A voter's first message of each kind. Those that the gate has let in are kept to tell a conflict from a repeat, to
 /// resolve references, and to rebuild the stages. The others are parked, at the cost of the sender's budget.
 #[derive(Debug, Default)]
 pub(super) struct Inbox {
     /// The admitted messages, and then the parked ones.
-    received: Vec<Message>,
+    received: Vec<Body>,
     admitted: usize,
+    /// By level, all voters that it has said to fit, and whether the stages lack some of those.
+    matches: [(VoterSet, bool); 2],
     /// References to symbols that are not at hand yet.
     references: Vec<(SymbolKind, Source)>,
     /// The length of each kind of symbol, or 0. It is known even if the symbol has been dropped.
@@ -37,19 +40,24 @@ pub(super) struct Inbox {
 
 impl Inbox {
     /// Parks a message, unless its slot is taken.
-    pub(super) fn receive(&mut self, message: Message, gate: &Gate, code: &Code) {
-        let need = Need::of(&message, code);
+    pub(super) fn receive(&mut self, message: Body, gate: &Gate, params: &Params) {
+        if let Body::Probe(Probe::Matches(level, bitmap)) = &message {
+            let (known, is_news) = &mut self.matches[*level as usize];
+            let all = known.union(VoterSet::from_bytes(bitmap));
+            return *is_news |= std::mem::replace(known, all) != all;
+        }
+        let need = Need::of(&message, params);
         if matches!(need, Need::Round(round) if !gate.admits_round(round)) {
             return self.note_dropped(need);
         }
-        if let Some(earlier) = find(&self.received, message.slot()) {
+        if let Some(earlier) = message.slot().and_then(|slot| find(&self.received, slot)) {
             self.conflict |= !earlier.is(&message);
             return;
         }
         if let Need::Grant(len) = need {
             self.lead.get_or_insert(len);
         }
-        if let Message::Symbol(kind, symbol) = &message {
+        if let Body::Message(Message::Symbol(kind, symbol)) = &message {
             self.lengths[kind.index()] = symbol.len() as u32;
         }
         if self.received.is_empty() {
@@ -70,7 +78,7 @@ impl Inbox {
     pub(super) fn admit<'a>(
         &mut self,
         gate: &Gate,
-        code: &Code,
+        params: &Params,
         said: impl Fn(SymbolKind) -> Option<&'a Bytes>,
         mut deliver: impl FnMut(Inbound),
     ) -> bool {
@@ -79,7 +87,7 @@ impl Inbox {
         }
         let before = (self.admitted, self.reported_long);
         loop {
-            while let Some(offset) = self.parked().iter().position(|message| gate.meets(Need::of(message, code))) {
+            while let Some(offset) = self.parked().iter().position(|message| gate.meets(Need::of(message, params))) {
                 self.received.swap(self.admitted, self.admitted + offset);
                 self.admitted += 1;
                 self.inbound(&self.received[self.admitted - 1]).into_iter().for_each(&mut deliver);
@@ -90,7 +98,12 @@ impl Inbox {
             });
             let Some((index, symbol)) = resolved else { break };
             let (kind, _) = self.references.swap_remove(index);
-            self.receive(Message::Symbol(kind, symbol), gate, code);
+            self.receive(Body::Message(Message::Symbol(kind, symbol)), gate, params);
+        }
+        for (level, (known, is_news)) in Level::ALL.into_iter().zip(&mut self.matches) {
+            if std::mem::take(is_news) {
+                deliver(Inbound::Probe(Probe::Matches(level, known.to_bytes(params.voters()))));
+            }
         }
         for pass in [Pass::First, Pass::Second] {
             let len = self.length(SymbolKind::Own(pass));
@@ -105,6 +118,7 @@ impl Inbox {
     pub(super) fn rewind(&mut self) {
         self.admitted = 0;
         self.reported_long = [false; 2];
+        self.matches.iter_mut().for_each(|(known, is_news)| *is_news = known.len() > 0);
     }
 
     /// Whether the gate would now let in something that was dropped. It says so once.
@@ -117,9 +131,9 @@ impl Inbox {
     }
 
     /// Drops the parked symbols and values that are not short.
-    pub(super) fn strip(&mut self, code: &Code) {
+    pub(super) fn strip(&mut self, params: &Params) {
         let stripped: Vec<_> = self.received.extract_if(self.admitted.., |message| is_heavy(message)).collect();
-        stripped.iter().for_each(|message| self.note_dropped(Need::of(message, code)));
+        stripped.iter().for_each(|message| self.note_dropped(Need::of(message, params)));
     }
 
     /// Whether [`strip`](Self::strip) would drop something.
@@ -129,22 +143,17 @@ impl Inbox {
 
     /// The bytes in the parked payloads.
     pub(super) fn parked_bytes(&self) -> usize {
-        self.parked().iter().filter_map(Message::payload).map(Bytes::len).sum()
+        self.parked().iter().filter_map(Body::payload).map(Bytes::len).sum()
     }
 
     #[cfg(feature = "sim")]
     pub(super) fn admitted_bytes(&self) -> usize {
-        self.received[..self.admitted]
-            .iter()
-            .filter(|it| is_heavy(it))
-            .filter_map(Message::payload)
-            .map(Bytes::len)
-            .sum()
+        self.received[..self.admitted].iter().filter(|it| is_heavy(it)).filter_map(Body::payload).map(Bytes::len).sum()
     }
 
     /// The bytes that it takes, without the payloads.
     pub(super) fn footprint(&self) -> usize {
-        size_of::<Self>() + self.received.capacity() * size_of::<Message>() + self.references.capacity() * 4
+        size_of::<Self>() + self.received.capacity() * size_of::<Body>() + self.references.capacity() * 4
     }
 
     pub(super) fn longest(&self, counts: impl Fn(SymbolKind) -> bool) -> usize {
@@ -161,6 +170,11 @@ impl Inbox {
         self.reported_long[pass as usize] || self.has(Slot::Symbol(SymbolKind::Own(pass)))
     }
 
+    /// Whether the sender has asked for real symbols, by sending its own or by saying so.
+    pub(super) fn wants_symbols(&self) -> bool {
+        self.has(Slot::Want) || self.has_shown_own(Pass::First) || self.has_shown_own(Pass::Second)
+    }
+
     /// An admitted symbol that `equals` finds to be `symbol`. It then gives up its own memory for that of `symbol`.
     pub(super) fn find_equal(
         &mut self,
@@ -168,7 +182,7 @@ impl Inbox {
         mut equals: impl FnMut(SymbolKind, &Bytes) -> bool,
     ) -> Option<SymbolKind> {
         self.received[..self.admitted].iter_mut().find_map(|message| match message {
-            Message::Symbol(kind, received) if !kind.is_catch_up() && equals(*kind, received) => {
+            Body::Message(Message::Symbol(kind, received)) if !kind.is_catch_up() && equals(*kind, received) => {
                 received.clone_from(symbol);
                 Some(*kind)
             }
@@ -176,7 +190,7 @@ impl Inbox {
         })
     }
 
-    fn parked(&self) -> &[Message] {
+    fn parked(&self) -> &[Body] {
         &self.received[self.admitted..]
     }
 
@@ -194,9 +208,12 @@ impl Inbox {
     }
 
     /// What an admitted message is to the stages. The halves of SYMBOL go together, with the later one.
-    fn inbound(&self, message: &Message) -> Option<Inbound> {
-        let Message::Symbol(SymbolKind::Own(pass) | SymbolKind::Yours(pass), _) = *message else {
-            return Some(Inbound::Message(message.clone()));
+    fn inbound(&self, message: &Body) -> Option<Inbound> {
+        let pass = match *message {
+            Body::Message(Message::Symbol(SymbolKind::Own(pass) | SymbolKind::Yours(pass), _)) => pass,
+            Body::Message(ref message) => return Some(Inbound::Message(message.clone())),
+            Body::Probe(ref probe) => return Some(Inbound::Probe(probe.clone())),
+            _ => return None,
         };
         let (yours, own) = (self.symbol(SymbolKind::Yours(pass))?, self.symbol(SymbolKind::Own(pass))?);
         Some(Inbound::Symbols(pass, SymbolPair { yours: yours.clone(), own: own.clone() }))
@@ -216,10 +233,10 @@ impl Inbox {
     }
 }
 
-fn find(messages: &[Message], slot: Slot) -> Option<&Message> {
-    messages.iter().find(|message| message.slot() == slot)
+fn find(messages: &[Body], slot: Slot) -> Option<&Body> {
+    messages.iter().find(|message| message.slot() == Some(slot))
 }
 
-fn is_heavy(message: &Message) -> bool {
+fn is_heavy(message: &Body) -> bool {
     message.payload().is_some_and(|payload| payload.len() > SHORT)
 }

@@ -8,8 +8,8 @@ mod sending;
 pub(crate) mod status;
 mod verdicts;
 
-use self::gate::Gate;
 pub(crate) use self::gate::SHORT;
+use self::gate::{Gate, SLACK};
 use self::inbox::Inbox;
 use self::outbox::Outbox;
 use self::verdicts::Verdicts;
@@ -20,7 +20,7 @@ use crate::member::VoterSet;
 use crate::outcome::Verdict;
 use crate::seat::Seat;
 use crate::stage::{Jobs, Opening, Stage, Ticket};
-use crate::wire::{BinaryMessage, Message, Pass, SymbolKind};
+use crate::wire::{BinaryMessage, Level, Message, Pass, SymbolKind};
 
 /// Stands for an instance for as long as the engine holds it. An older instance has a smaller key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -86,6 +86,8 @@ pub(crate) struct Instance {
     /// Whether the journal has any commitment.
     pub(crate) journaled: bool,
     stage: Stage,
+    /// The level at which this voter begins to probe, unless it sends real symbols.
+    level: Option<Level>,
     /// This member's decision.
     pub(crate) verdict: Option<Verdict>,
     pub(crate) verdicts: Verdicts,
@@ -108,6 +110,7 @@ impl Instance {
             stage: if id.protocol() == Protocol::Binary { Stage::Abba } else { Stage::Ua1 },
             id,
             key,
+            level: None,
             generation: 0,
             panics: 0,
             gate: Gate::closed(),
@@ -164,7 +167,7 @@ impl Instance {
 
     pub(crate) fn grant(&mut self, length: usize) {
         self.gate.granted = Some(length);
-        self.gate.trust(length);
+        self.gate.trust(length + SLACK);
     }
 
     /// Lets in symbols of this length, and says whether that is new.
@@ -173,13 +176,14 @@ impl Instance {
     }
 
     /// Hands the instance to the stages, with what journaled this member before a restart.
-    pub(crate) fn open(&mut self, seat: &Seat, past: Vec<Commitment>, out: &mut Output) {
+    pub(crate) fn open(&mut self, seat: &Seat, past: Vec<Commitment>, level: Option<Level>, out: &mut Output) {
+        self.level = level;
         self.gate.open = true;
         self.journaled = !past.is_empty();
-        self.outbox = Outbox::new(seat.params.voters(), seat.params.takes_shortcuts());
+        self.outbox = Outbox::new(&seat.params, level.is_some());
         for commitment in past {
             match commitment {
-                Commitment::Said(message) => drop(self.say(&message)),
+                Commitment::Said(message) if Level::of_echo(&message).is_none() => drop(self.say(&message)),
                 Commitment::Entry(_) | Commitment::Decided => {}
                 input => self.inputs.push(input),
             }
@@ -216,6 +220,11 @@ impl Instance {
         new
     }
 
+    /// Keeps the echo of a probe, which the stages are to say again if they begin anew.
+    pub(crate) fn add_echo(&mut self, echo: &Commitment) {
+        self.inputs.push(echo.clone());
+    }
+
     /// Gives the stages an input of the application's.
     pub(crate) fn feed(&self, input: &Commitment, jobs: &mut Jobs) {
         match input {
@@ -244,7 +253,7 @@ impl Instance {
 
     fn start_stages(&self, jobs: &mut Jobs) {
         let past = self.inputs.iter().cloned().chain(self.outbox.messages().cloned().map(Commitment::Said)).collect();
-        jobs.open(self.ticket(), Opening { instance: self.id.clone(), past });
+        jobs.open(self.ticket(), Opening { instance: self.id.clone(), past, level: self.level });
         self.inputs.iter().for_each(|input| self.feed(input, jobs));
         self.feed_decided_bit(jobs);
     }

@@ -1,5 +1,7 @@
 //! What this voter has to say in one instance, and how much of it each peer has been sent.
 //!
+//! The symbols that probes can stand in for cross a link only once one of its ends has asked.
+//!
 //! No symbol crosses a link twice. One that equals a symbol which the link has carried, in either direction, goes as a
 //! reference to that. So that it usually can, the receiver's half of a large SYMBOL waits for the receiver's own.
 
@@ -8,12 +10,13 @@ use bytes::Bytes;
 use super::gate::SHORT;
 use super::inbox::Inbox;
 use crate::coding::Codeword;
+use crate::engine::instances::versions::Version;
 use crate::engine::instances::windows::{Lane, Windows};
 use crate::id::{InstanceId, Protocol};
-use crate::member::MemberId;
+use crate::member::{MemberId, VoterSet};
 use crate::outcome::{Verdict, same};
-use crate::params::LARGE;
-use crate::wire::{Body, Frame, Message, Pass, Phase, Slot, Source, SymbolKind};
+use crate::params::{LARGE, Params};
+use crate::wire::{Body, Frame, Level, Message, Pass, Phase, Probe, Slot, Source, SymbolKind};
 
 #[derive(Debug)]
 enum Item {
@@ -21,6 +24,8 @@ enum Item {
     All(Body, Option<Frame>),
     /// To each voter its symbol.
     Each(SymbolKind, Codeword),
+    /// The same in a probe code.
+    Probes(Level, Codeword),
 }
 
 /// How far one peer has been served since the link last started afresh.
@@ -30,6 +35,8 @@ struct Delivery {
     next: usize,
     /// Earlier items that had to wait.
     waiting: Vec<usize>,
+    /// One bit for each kind of symbol that waits for one end to ask.
+    unasked: u16,
     /// One bit for each kind of symbol that went as itself.
     literals: u16,
     comparisons: Comparisons,
@@ -63,6 +70,7 @@ enum Form {
     Literal,
     Reference(SymbolKind, Source),
     NotYet,
+    Unasked(SymbolKind),
     Needless,
 }
 
@@ -73,15 +81,19 @@ pub(super) struct Outbox {
     symbols: [Option<u32>; SymbolKind::ALL.len()],
     deliveries: Vec<Delivery>,
     saves_bytes: bool,
+    /// The voters that get real symbols.
+    asked: VoterSet,
     /// The half of SYMBOL that HMDM needs, once that has begun. A voter with no input never sends its own half.
     released: Option<SymbolKind>,
-    /// Whether it keeps back what only a voter that does not decide early needs.
-    pub(super) withholding: bool,
+    /// From which phase of UA1 on it keeps back what only a voter that does not decide early needs.
+    pub(super) withheld: Option<Phase>,
 }
 
 impl Outbox {
-    pub(super) fn new(voters: usize, saves_bytes: bool) -> Self {
-        Self { deliveries: vec![Delivery::default(); voters], saves_bytes, ..Self::default() }
+    pub(super) fn new(params: &Params, probes: bool) -> Self {
+        let (deliveries, asked) =
+            (vec![Delivery::default(); params.voters()], VoterSet::all(if probes { 0 } else { params.voters() }));
+        Self { deliveries, saves_bytes: params.takes_shortcuts(), asked, ..Self::default() }
     }
 
     /// Adds a message for all, and says whether it was new. A rebuilt stage says again what it has said.
@@ -102,6 +114,28 @@ impl Outbox {
             self.symbols[kind.index()] = Some(self.items.len() as u32);
             self.items.push(Item::Each(kind, codeword.clone()));
         }
+    }
+
+    pub(super) fn say_probe(&mut self, probe: Probe) -> bool {
+        let body = Body::Probe(probe);
+        let slot = body.slot();
+        let is_new =
+            slot.is_none() || !self.items.iter().any(|item| matches!(item, Item::All(said, _) if said.slot() == slot));
+        if is_new {
+            self.items.push(Item::All(body, None));
+        }
+        is_new
+    }
+
+    pub(super) fn disperse_probes(&mut self, level: Level, codeword: Codeword) {
+        if !self.items.iter().any(|item| matches!(*item, Item::Probes(said, _) if said == level)) {
+            self.items.push(Item::Probes(level, codeword));
+        }
+    }
+
+    /// Says whether that is new.
+    pub(super) fn exchange_symbols_with(&mut self, voter: MemberId) -> bool {
+        self.asked.insert(voter)
     }
 
     pub(super) fn say_done(&mut self, sequence: u64, verdict: Verdict) {
@@ -128,7 +162,7 @@ impl Outbox {
     pub(super) fn codewords(&self) -> impl Iterator<Item = &Codeword> {
         self.items.iter().filter_map(|item| match item {
             Item::Each(_, codeword) => Some(codeword),
-            Item::All(..) => None,
+            Item::All(..) | Item::Probes(..) => None,
         })
     }
 
@@ -161,9 +195,17 @@ impl Outbox {
         let mut delivery = std::mem::take(delivery);
         let (next, waiting) =
             (std::mem::replace(&mut delivery.next, self.items.len()), std::mem::take(&mut delivery.waiting));
-        for index in waiting.into_iter().chain(next..self.items.len()) {
+        let unasked = if self.sends_symbols(link) { std::mem::take(&mut delivery.unasked) } else { 0 };
+        let symbols = self.symbols;
+        let asked =
+            (0..symbols.len()).filter(|kind| unasked >> kind & 1 == 1).filter_map(|kind| Some(symbols[kind]? as usize));
+        for index in asked.chain(waiting).chain(next..self.items.len()) {
             let (lane, sent) = match self.form(index, &mut delivery, link) {
                 Form::Needless => continue,
+                Form::Unasked(kind) => {
+                    delivery.unasked |= 1 << kind.index();
+                    continue;
+                }
                 Form::NotYet => {
                     delivery.waiting.push(index);
                     continue;
@@ -174,7 +216,7 @@ impl Outbox {
                 }
                 Form::Literal => {
                     let item = &mut self.items[index];
-                    let lane = item.lane(link.peer);
+                    let lane = item.lane();
                     let sent = link.windows.offer(link.peer, lane, || item.frame(link.instance, link.peer));
                     if let Some((kind, _)) = item.symbol(link.peer).filter(|(kind, _)| sent && !kind.is_catch_up()) {
                         delivery.literals |= 1 << kind.index();
@@ -191,16 +233,47 @@ impl Outbox {
         blocked
     }
 
+    /// A peer that has not said Hello may know nothing of probes.
+    fn sends_symbols(&self, link: &Link) -> bool {
+        self.asked.contains(link.peer) || !link.knows_probes()
+    }
+
+    /// Whether an item is a symbol that probes can stand in for.
+    fn optional_kind(&self, item: &Item) -> Option<SymbolKind> {
+        let (Item::All(Body::Message(Message::Symbol(kind, _)), _) | Item::Each(kind, _)) = *item else { return None };
+        let leads = || self.symbols[SymbolKind::Leader.index()].is_some();
+        match kind {
+            SymbolKind::Own(_) | SymbolKind::Yours(_) | SymbolKind::Leader => Some(kind),
+            SymbolKind::Initial => leads().then_some(kind),
+            _ => None,
+        }
+    }
+
     fn form(&self, index: usize, delivery: &mut Delivery, link: &mut Link) -> Form {
         let Delivery { literals, comparisons, .. } = delivery;
         let item = &self.items[index];
-        if self.withholding && !item.leads_to_early_decision(link.instance.protocol()) {
+        if let Some(kind) = self.optional_kind(item).filter(|_| !self.sends_symbols(link)) {
+            return Form::Unasked(kind);
+        }
+        if self.withheld.is_some_and(|from| !item.leads_to_early_decision(link.instance.protocol(), from)) {
             return Form::NotYet;
+        }
+        if matches!(item, Item::All(Body::Probe(_), _) | Item::Probes(..)) {
+            let is_outdated = self.items[index + 1..]
+                .iter()
+                .any(|later| item.matches().is_some() && later.matches() == item.matches());
+            return if is_outdated {
+                Form::Needless
+            } else if link.knows_probes() {
+                Form::Literal
+            } else {
+                Form::NotYet
+            };
         }
         let mut otherwise = Form::Literal;
         if let Item::Each(kind @ SymbolKind::Yours(pass), codeword) = item {
             let inbox = link.inbox.as_deref();
-            let is_shown = inbox.is_some_and(|inbox| inbox.has_shown_own(*pass));
+            let is_shown = inbox.is_some_and(|inbox| inbox.has_shown_own(*pass) || inbox.has(Slot::Want));
             if self.saves_bytes && codeword.symbol_len() > LARGE && self.released != Some(*kind) && !is_shown {
                 otherwise = Form::NotYet;
             }
@@ -237,40 +310,56 @@ impl Outbox {
     }
 }
 
+impl Link<'_> {
+    fn knows_probes(&self) -> bool {
+        self.windows.versions.of(self.peer) == Version::Current
+    }
+}
+
 impl Item {
-    fn leads_to_early_decision(&self, protocol: Protocol) -> bool {
+    /// The level, if it is a set of matches. A later one replaces it.
+    fn matches(&self) -> Option<Level> {
+        if let Self::All(Body::Probe(Probe::Matches(level, _)), _) = self { Some(*level) } else { None }
+    }
+
+    fn leads_to_early_decision(&self, protocol: Protocol, withheld: Phase) -> bool {
         use SymbolKind::{Initial, Leader, Own, Yours};
         match self {
             Self::All(Body::Message(Message::Symbol(kind, _)), _) | Self::Each(kind, _) => {
                 matches!(kind, Leader | Initial | Own(Pass::First) | Yours(Pass::First))
             }
             Self::All(Body::Message(message), _) => match message.slot() {
-                Slot::Value | Slot::Indicator(Pass::First, Phase::One) => true,
+                Slot::Value => true,
+                Slot::Indicator(Pass::First, phase) => phase < withheld,
                 Slot::Estimate(0, Phase::One) => protocol == Protocol::Binary,
                 _ => false,
             },
-            Self::All(..) => true,
+            Self::All(Body::Probe(Probe::Whole(Pass::Second, _) | Probe::Kept | Probe::Want), _) => false,
+            Self::All(..) | Self::Probes(..) => true,
         }
     }
 
     fn symbol(&self, peer: MemberId) -> Option<(SymbolKind, &Bytes)> {
         match self {
             Self::All(Body::Message(Message::Symbol(kind, symbol)), _) => Some((*kind, symbol)),
-            Self::All(..) => None,
+            Self::All(..) | Self::Probes(..) => None,
             Self::Each(kind, codeword) => Some((*kind, codeword.symbol(peer))),
         }
     }
 
-    fn lane(&self, peer: MemberId) -> Lane {
+    fn lane(&self) -> Lane {
         Lane::for_payload(match self {
             Self::All(body, _) => body.payload_len(),
-            Self::Each(_, codeword) => codeword.symbol(peer).len(),
+            Self::Each(_, codeword) | Self::Probes(_, codeword) => codeword.symbol_len(),
         })
     }
 
     fn frame(&mut self, instance: &InstanceId, peer: MemberId) -> Frame {
         match self {
             Self::All(body, frame) => frame.get_or_insert_with(|| body.encode(instance)).clone(),
+            Self::Probes(level, codeword) => {
+                Body::Probe(Probe::Leader(*level, codeword.symbol(peer).clone())).encode(instance)
+            }
             Self::Each(kind, codeword) => {
                 Body::Message(Message::Symbol(*kind, codeword.symbol(peer).clone())).encode(instance)
             }

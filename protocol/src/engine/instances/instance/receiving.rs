@@ -8,7 +8,7 @@ use crate::member::MemberId;
 use crate::outcome::Verdict;
 use crate::params::Params;
 use crate::stage::{Jobs, Stage};
-use crate::wire::{Message, Source, SymbolKind};
+use crate::wire::{Body, Message, Source, SymbolKind};
 
 /// What the engine's table and a name take for one instance, at most.
 const TABLE_ENTRY: usize = 512;
@@ -20,17 +20,17 @@ impl Instance {
     }
 
     /// Parks a message, and says whether it made this member trust longer symbols.
-    pub(crate) fn receive(&mut self, params: &Params, from: MemberId, mut message: Message) -> bool {
+    pub(crate) fn receive(&mut self, params: &Params, from: MemberId, mut message: Body) -> bool {
         // A symbol that this voter has already need not be held, or compared, a second time.
-        if let Message::Symbol(SymbolKind::Own(_) | SymbolKind::Initial, symbol) = &mut message
+        if let Body::Message(Message::Symbol(SymbolKind::Own(_) | SymbolKind::Initial, symbol)) = &mut message
             && let Some(own) = self.outbox.codewords().next().filter(|own| own.has(from, symbol))
         {
             symbol.clone_from(own.symbol(from));
         }
-        let is_long = matches!(Need::of(&message, params.code()), Need::Length(len) if len > self.gate.length);
+        let is_long = matches!(Need::of(&message, params), Need::Length(len) if len > self.gate.length);
         self.inbox(from);
         if let Some(inbox) = &mut self.inboxes[from.index()] {
-            inbox.receive(message, &self.gate, params.code());
+            inbox.receive(message, &self.gate, params);
         }
         is_long && self.trust_voters(params)
     }
@@ -71,12 +71,13 @@ impl Instance {
         let ticket = self.ticket();
         let Some(inbox) = &mut self.inboxes[from.index()] else { return false };
         let said = |kind| self.outbox.symbol(kind, from);
-        let has_news = inbox.admit(&self.gate, params.code(), said, |inbound| jobs.deliver(ticket, from, inbound));
+        let has_news = inbox.admit(&self.gate, params, said, |inbound| jobs.deliver(ticket, from, inbound));
+        let is_asking = has_news && inbox.wants_symbols() && self.outbox.exchange_symbols_with(from);
         let recall = inbox.take_recall(&self.gate);
         if recall {
             self.request(from, Request::Recall);
         }
-        recall || (has_news && self.outbox.owes(from) && !self.outbox.withholding)
+        recall || is_asking || (has_news && self.outbox.owes(from) && !self.is_withholding())
     }
 
     /// Whether the voter has contradicted itself. It says so once.
@@ -101,7 +102,7 @@ impl Instance {
     /// Drops the voter's long parked payloads. They are recalled when the gate would let them in.
     pub(crate) fn strip(&mut self, params: &Params, from: MemberId) {
         if let Some(inbox) = &mut self.inboxes[from.index()] {
-            inbox.strip(params.code());
+            inbox.strip(params);
         }
     }
 

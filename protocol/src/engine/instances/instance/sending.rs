@@ -7,11 +7,11 @@ use super::{Instance, Request};
 use crate::coding::Codeword;
 use crate::engine::instances::windows::{Lane, Windows};
 use crate::id::Protocol;
-use crate::member::MemberId;
+use crate::member::{MemberId, VoterSet};
 use crate::outcome::{Verdict, same};
 use crate::seat::Seat;
 use crate::stage::Jobs;
-use crate::wire::{BinaryMessage, Body, Message, Pass, Phase, Slot, SymbolKind};
+use crate::wire::{BinaryMessage, Body, Level, Message, Pass, Phase, Probe, Slot, SymbolKind};
 
 /// By [`Request`].
 static REQUESTS: [Body; 3] = [Body::Recall, Body::Query, Body::Ask];
@@ -33,6 +33,20 @@ impl Instance {
         self.outbox.say_to_each(kind, codeword);
     }
 
+    /// Adds a probe for all voters, and says whether it was new.
+    pub(crate) fn say_probe(&mut self, probe: Probe) -> bool {
+        self.outbox.say_probe(probe)
+    }
+
+    pub(crate) fn disperse_probes(&mut self, level: Level, codeword: Codeword) {
+        self.outbox.disperse_probes(level, codeword);
+    }
+
+    /// Lets real symbols cross these voters' links, and so asks them for theirs.
+    pub(crate) fn exchange_symbols_with(&mut self, voters: VoterSet) {
+        voters.iter().for_each(|voter| _ = self.outbox.exchange_symbols_with(voter));
+    }
+
     pub(crate) fn say_done(&mut self, sequence: u64, verdict: Verdict, jobs: &mut Jobs) {
         self.verdict = Some(verdict);
         self.outbox.say_done(sequence, verdict);
@@ -44,24 +58,24 @@ impl Instance {
         self.outbox.release(SymbolKind::Yours(self.id.protocol().last_pass()));
     }
 
-    /// After an early decision the others have most often made it too, so the later stages' messages are kept back.
-    pub(crate) fn withhold(&mut self) {
-        self.outbox.withholding = true;
+    /// After an early decision the others have most often made it too, so the messages from this phase of UA1 on
+    /// are kept back. In a binary agreement those are the ones after the input.
+    pub(crate) fn withhold(&mut self, from: Phase) {
+        self.outbox.withheld = Some(from);
     }
 
     pub(crate) fn is_withholding(&self) -> bool {
-        self.outbox.withholding
+        self.outbox.withheld.is_some()
     }
 
-    /// Sends the rest once a voter has taken the next step, SI2 or AUX, and has not said DONE. The honest inputs are
+    /// Sends the rest once a voter has taken the first step that was kept back, or AUX, and has not said DONE. The honest inputs are
     /// equal, so an honest voter that has not decided gets that far with nothing that was kept back.
     pub(crate) fn stop_withholding_if_needed(&mut self) {
-        if self.outbox.withholding {
-            let is_binary = self.id.protocol() == Protocol::Binary;
-            let next = if is_binary { Slot::Aux(0, Phase::One) } else { Slot::Indicator(Pass::First, Phase::Two) };
-            self.outbox.withholding =
-                !self.inboxes.iter().flatten().any(|inbox| inbox.sequence.is_none() && inbox.has(next));
-        }
+        let is_binary = self.id.protocol() == Protocol::Binary;
+        self.outbox.withheld.take_if(|&mut phase| {
+            let next = if is_binary { Slot::Aux(0, Phase::One) } else { Slot::Indicator(Pass::First, phase) };
+            self.inboxes.iter().flatten().any(|inbox| inbox.sequence.is_none() && inbox.has(next))
+        });
     }
 
     /// The bit of this voter's READY.

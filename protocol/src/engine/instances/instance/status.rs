@@ -7,7 +7,7 @@ use crate::id::{InstanceId, Protocol};
 use crate::member::MemberId;
 use crate::seat::Seat;
 use crate::stage::Stage;
-use crate::wire::{Pass, Phase, Slot, SymbolKind};
+use crate::wire::{Level, Pass, Phase, Slot, SymbolKind};
 
 /// What an engine holds.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -104,6 +104,12 @@ pub(crate) fn status_of(instance: &Instance, seat: &Seat) -> InstanceStatus {
 /// What is needed next, and the messages of which any shows that a voter has done its part.
 fn awaited(instance: &Instance, seat: &Seat) -> (Waiting, Vec<Slot>) {
     let symbols = |kinds: &[SymbolKind]| kinds.iter().copied().map(Slot::Symbol).collect();
+    let shown = |kind, pass| match pass {
+        Pass::First => {
+            vec![Slot::Symbol(kind), Slot::Whole(pass), Slot::Probe(Level::One), Slot::Probe(Level::Two), Slot::Value]
+        }
+        Pass::Second => vec![Slot::Symbol(kind), Slot::Whole(pass), Slot::Kept],
+    };
     let said = |slot| instance.outbox.said(slot).is_some();
     let protocol = instance.id.protocol();
     let pass = if instance.stage == Stage::Ua2 { Pass::Second } else { Pass::First };
@@ -124,12 +130,12 @@ fn awaited(instance: &Instance, seat: &Seat) -> (Waiting, Vec<Slot>) {
             }
         }
         _ if !said(Slot::Symbol(SymbolKind::Own(pass))) => match protocol {
-            Protocol::Broadcast { .. } => (Waiting::Leader, symbols(&[SymbolKind::Initial])),
+            Protocol::Broadcast { .. } => (Waiting::Leader, shown(SymbolKind::Initial, pass)),
             _ => (Waiting::Input, Vec::new()),
         },
         _ => match [Phase::Two, Phase::One].into_iter().find(|&phase| said(Slot::Indicator(pass, phase))) {
             Some(phase) => (Waiting::Indicators, vec![Slot::Indicator(pass, phase)]),
-            None => (Waiting::Symbols, symbols(&[SymbolKind::Own(pass)])),
+            None => (Waiting::Symbols, shown(SymbolKind::Own(pass), pass)),
         },
     }
 }

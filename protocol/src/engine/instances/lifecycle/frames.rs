@@ -12,7 +12,7 @@ use crate::journal::Journal;
 use crate::member::MemberId;
 use crate::outcome::Verdict;
 use crate::seat::Seat;
-use crate::wire::{Body, Message, Packet, Source, SymbolKind};
+use crate::wire::{Body, Message, Packet, Probe, Source, SymbolKind};
 
 impl<J: Journal> Lifecycle<J> {
     /// Takes a neighbour's frame, and calls `then` after each thing in it that may have ended an instance.
@@ -72,9 +72,12 @@ impl<J: Journal> Lifecycle<J> {
 
     fn on_body(&mut self, from: MemberId, id: InstanceId, body: Body) {
         match body {
-            Body::Message(message) => {
+            Body::Message(_) | Body::Probe(_) => {
+                if matches!(body, Body::Probe(Probe::Symbol(..) | Probe::Whole(..))) {
+                    self.grace.on_probe(from);
+                }
                 let Some(key) = self.mention(&id) else { return };
-                let wider = self.table[key].receive(&self.seat.params, from, message);
+                let wider = self.table[key].receive(&self.seat.params, from, body);
                 self.take_in(key, from, wider);
             }
             Body::Reference(kind, source) => {
@@ -178,6 +181,7 @@ fn check(seat: &Seat, from: MemberId, id: &InstanceId, body: &Body) -> Result<()
                 && protocol.has(from, message)
                 && (to_voter || matches!(message, Message::Symbol(SymbolKind::Share, _)))
         }
+        Body::Probe(probe) => from_voter && to_voter && protocol.has_probe(from, probe),
         Body::Reference(kind, source) => {
             let has_source = match *source {
                 Source::Sender(kind) => protocol.has_symbol(from, kind),
@@ -197,6 +201,11 @@ fn check(seat: &Seat, from: MemberId, id: &InstanceId, body: &Body) -> Result<()
     let fits = match body {
         Body::Message(Message::Value(value)) => value.len() <= params.value_limit(id),
         Body::Message(Message::Symbol(_, symbol)) => symbol.len() <= params.symbol_limit(id),
+        Body::Probe(Probe::Whole(_, value)) => params.sends_whole(value.len()) && value.len() <= params.value_limit(id),
+        Body::Probe(Probe::Symbol(level, symbol) | Probe::Leader(level, symbol)) => {
+            symbol.len() <= params.probe_code(*level).symbol_len(params.value_limit(id))
+        }
+        Body::Probe(Probe::Matches(_, bitmap)) => bitmap.len() <= params.voters().div_ceil(8),
         Body::Done { verdict: Verdict::Value(len), .. } => *len <= params.value_limit(id),
         _ => true,
     };

@@ -10,6 +10,7 @@ use std::collections::{BTreeMap, VecDeque};
 use super::admission::Admission;
 use super::archive::Archive;
 use super::catch_up::CatchUp;
+use super::grace::Grace;
 use super::instance::status::{EngineStatus, status_of};
 use super::instance::{Instance, Key};
 use super::sending::Sending;
@@ -24,7 +25,7 @@ use crate::journal::{Commitment, Cursor, Ending, Journal, Proposal};
 use crate::outcome::{Outcome, Verdict, same};
 use crate::seat::Seat;
 use crate::stage::{Jobs, Stage};
-use crate::wire::{Message, SymbolKind};
+use crate::wire::{Level, Message, SymbolKind};
 
 #[derive(Debug)]
 pub(crate) struct Lifecycle<J> {
@@ -33,6 +34,7 @@ pub(crate) struct Lifecycle<J> {
     admission: Admission,
     catch_up: CatchUp,
     sending: Sending,
+    grace: Grace,
     pub(crate) archive: Archive<J>,
     out: Output,
     /// What the layer above has yet to be told.
@@ -46,6 +48,7 @@ impl<J: Journal> Lifecycle<J> {
             admission: Admission::new(&seat, limits),
             catch_up: CatchUp::new(&seat, limits.peer_budget, cursors),
             sending: Sending::new(&seat, limits.send_window),
+            grace: Grace::default(),
             archive: Archive::new(journal, decisions, cursors.get(&Cursor::Pruned).copied().unwrap_or(0)),
             out: Output::default(),
             ended: VecDeque::new(),
@@ -61,7 +64,12 @@ impl<J: Journal> Lifecycle<J> {
             match commitment {
                 Commitment::Received(value) => self.admission.grant(instance, code.symbol_len(value.len())),
                 Commitment::Said(Message::Symbol(SymbolKind::Initial, it)) => self.admission.grant(instance, it.len()),
-                Commitment::Said(message) => instance.enter_stage_of(message, &mut self.out),
+                Commitment::Said(message) => match Level::of_echo(message) {
+                    Some((level, it)) => {
+                        self.admission.grant(instance, self.seat.params.symbol_len_of_probe(level, it.len()))
+                    }
+                    None => instance.enter_stage_of(message, &mut self.out),
+                },
                 input => self.admission.account(instance, input),
             }
         }
@@ -119,11 +127,12 @@ impl<J: Journal> Lifecycle<J> {
     pub(crate) fn tick(&mut self) {
         self.catch_up.tick(&mut self.table, &mut self.sending, &mut self.archive);
         self.sending.tick();
+        self.grace.tick(&mut self.out.jobs);
         self.start_fetches();
     }
 
     pub(crate) fn needs_tick(&self) -> bool {
-        self.catch_up.needs_tick() || self.sending.needs_tick()
+        self.catch_up.needs_tick() || self.sending.needs_tick() || self.grace.needs_tick()
     }
 
     pub(crate) fn status(&self, most: usize) -> EngineStatus {
@@ -172,7 +181,8 @@ impl<J: Journal> Lifecycle<J> {
     }
 
     fn open(&mut self, key: Key, past: Vec<Commitment>) {
-        self.table[key].open(&self.seat, past, &mut self.out);
+        let level = self.grace.first_level(&self.seat, self.sending.versions());
+        self.table[key].open(&self.seat, past, level, &mut self.out);
         self.catch_up.on_opened(&mut self.table[key], &mut self.sending);
     }
 

@@ -11,7 +11,7 @@ use crate::id::InstanceId;
 use crate::journal::{Commitment, Decision, Ending, Journal, Proposal, Proposed, Record};
 use crate::outcome::{Outcome, Verdict};
 use crate::stage::{Notice, Report, Stage, Ticket};
-use crate::wire::{BinaryMessage, Body, Message, Pass, Phase, SymbolKind};
+use crate::wire::{BinaryMessage, Body, Message, Pass, Phase, Probe, SymbolKind};
 
 impl<J: Journal> Lifecycle<J> {
     pub(crate) fn report(&mut self, Report { ticket, notice }: Report) {
@@ -19,6 +19,28 @@ impl<J: Journal> Lifecycle<J> {
         let instance = &mut self.table[key];
         match notice {
             Notice::Say(message) => self.say(key, message),
+            Notice::Probe(probe) => {
+                instance.say_probe(probe);
+                self.sending.mark_dirty(instance);
+            }
+            Notice::Echo(level, symbol) => {
+                if instance.say_probe(Probe::Symbol(level, symbol.clone())) {
+                    let echo = Commitment::Said(level.echo(symbol));
+                    instance.add_echo(&echo);
+                    self.archive.commit(instance, echo);
+                    self.sending.mark_dirty(instance);
+                }
+            }
+            Notice::DisperseProbes(level, codeword) => {
+                instance.disperse_probes(level, codeword);
+                self.sending.mark_dirty(instance);
+            }
+            Notice::Ask(voters) => {
+                instance.exchange_symbols_with(voters);
+                self.sending.mark_dirty(instance);
+            }
+            Notice::Wait(len) => self.grace.wait(ticket, len),
+            Notice::Missing(voters) => self.grace.on_missing(voters),
             Notice::Disperse(codeword) => self.say_to_each(key, SymbolKind::Leader, &codeword),
             Notice::Symbols(pass, codeword) => self.say_symbols(key, pass, &codeword),
             Notice::Multicasting => {
@@ -30,11 +52,8 @@ impl<J: Journal> Lifecycle<J> {
                 }
             }
             Notice::Decide(outcome) => self.decide_on(key, outcome),
-            Notice::DecideEarly(outcome) => {
-                instance.withhold();
-                self.sending.mark_dirty(instance);
-                self.decide_on(key, outcome);
-            }
+            Notice::DecideEarly(outcome) => self.decide_early(key, outcome, Phase::Two),
+            Notice::DecideOnProbes(outcome) => self.decide_early(key, outcome, Phase::One),
             Notice::Fault(member, kind) => self.out.blame(member, instance.id.clone(), kind),
         }
     }
@@ -116,6 +135,13 @@ impl<J: Journal> Lifecycle<J> {
         }
         self.say(key, Message::Symbol(SymbolKind::Own(pass), codeword.symbol(self.seat.me).clone()));
         self.say_to_each(key, SymbolKind::Yours(pass), codeword);
+    }
+
+    /// `withheld` is the first phase of UA1 that no other voter needs in order to decide in the same way.
+    fn decide_early(&mut self, key: Key, outcome: Outcome, withheld: Phase) {
+        self.table[key].withhold(withheld);
+        self.sending.mark_dirty(&mut self.table[key]);
+        self.decide_on(key, outcome);
     }
 
     fn decide_on(&mut self, key: Key, outcome: Outcome) {

@@ -1,0 +1,56 @@
+//! Waiting a little for the probes of all voters, unless one of them is known to be missing.
+
+use std::collections::BTreeSet;
+
+use super::versions::{Version, Versions};
+use crate::member::{MemberId, VoterSet};
+use crate::seat::Seat;
+use crate::stage::{Jobs, Ticket};
+use crate::wire::Level;
+
+/// The ticks in which a voter's message should come, and one more for so many bytes of the value.
+const GRACE: u64 = 2;
+const BYTES_PER_TICK: usize = 2 << 20;
+
+pub(super) fn ticks(len: usize) -> u64 {
+    GRACE + (len / BYTES_PER_TICK) as u64
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Grace {
+    now: u64,
+    /// A ticket that has lapsed since comes to nothing.
+    waiting: BTreeSet<(u64, Ticket)>,
+    /// The voters that were waited for in vain, and have sent no probe since.
+    missing: VoterSet,
+}
+
+impl Grace {
+    /// The level at which a new instance probes. None while a voter of the first release is linked, which cannot.
+    pub(super) fn first_level(&self, seat: &Seat, versions: &Versions) -> Option<Level> {
+        let any = |version| seat.peers().any(|voter| versions.of(voter) == version);
+        let level = if self.missing.len() > 0 || any(Version::Unknown) { Level::Two } else { Level::One };
+        (seat.params.takes_shortcuts() && !any(Version::FirstRelease)).then_some(level)
+    }
+
+    pub(super) fn wait(&mut self, ticket: Ticket, len: usize) {
+        self.waiting.insert((self.now + ticks(len), ticket));
+    }
+
+    pub(super) fn on_missing(&mut self, voters: VoterSet) {
+        self.missing = self.missing.union(voters);
+    }
+
+    pub(super) fn on_probe(&mut self, from: MemberId) {
+        self.missing.remove(from);
+    }
+
+    pub(super) fn needs_tick(&self) -> bool {
+        !self.waiting.is_empty()
+    }
+
+    pub(super) fn tick(&mut self, jobs: &mut Jobs) {
+        self.now += 1;
+        self.waiting.extract_if(..(self.now + 1, Ticket(0)), |_| true).for_each(|(_, ticket)| jobs.end_grace(ticket));
+    }
+}
