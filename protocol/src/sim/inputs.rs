@@ -52,7 +52,7 @@ impl Inputs {
                 for _ in 0..=dice.below(3) {
                     let places = dice.shuffled(honest.iter().copied());
                     let factor = 1 + dice.below(255) as u8;
-                    values.push(shifted(code, &dice.pick(&values), &places[..k - 1], factor));
+                    values.push(collide_in(code, &dice.pick(&values), &places[..k - 1], factor));
                 }
                 // The proofs are about a largest group that passes a phase only with help.
                 let largest =
@@ -79,11 +79,11 @@ impl Inputs {
 /// # Panics
 /// If there are k places or more, or the value has fewer than k² bytes.
 pub fn collide(params: &Params, value: &Bytes, places: &[MemberId]) -> Bytes {
-    shifted(params.code(), value, places, 1)
+    collide_in(params.code(), value, places, 1)
 }
 
 /// Adds a multiple of the polynomial that is zero in `places` to the first byte column.
-fn shifted(code: &Code, value: &Bytes, places: &[MemberId], factor: u8) -> Bytes {
+pub(crate) fn collide_in(code: &Code, value: &Bytes, places: &[MemberId], factor: u8) -> Bytes {
     let k = code.k();
     assert!(places.len() < k && value.len() >= k * k, "values of k² bytes or more collide in fewer than k places");
     let (stride, mut other) = (code.symbol_len(value.len()), value.to_vec());

@@ -42,6 +42,8 @@ mod world;
 
 pub use adversary::Adversary;
 pub use coin::CoinKind;
+#[cfg(test)]
+pub(crate) use inputs::collide_in;
 pub use inputs::{Inputs, collide};
 pub use meter::Cost;
 pub use named::UnknownName;

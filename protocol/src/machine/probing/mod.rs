@@ -1,5 +1,8 @@
 //! Probes: finding out with few bytes that other voters hold this voter's value.
 
+#[cfg(test)]
+mod tests;
+
 use bytes::Bytes;
 
 use super::Step;
