@@ -30,7 +30,7 @@ impl Appender {
     }
 }
 
-/// A member's batches enter the log whole and in order, so the journal is asked once for each and not for each entry.
+/// A member's batches enter the log whole, so the journal is asked once for each and not for each entry.
 #[derive(Default)]
 pub(super) struct Appends {
     by_batch: BTreeMap<u64, Vec<Appender>>,
@@ -50,10 +50,9 @@ impl Appends {
             let start = *starts.entry(batch).or_insert_with(|| engine.index_of(Position { batch, offset: 0 }));
             Some(start? + u64::from(offset))
         };
-        while let Some(first) = self.by_batch.first_entry()
-            && index_of(Position { batch: *first.key(), offset: 0 }).is_some()
-        {
-            for appender in first.remove() {
+        let is_ordered = |&batch: &u64, _: &mut _| index_of(Position { batch, offset: 0 }).is_some();
+        for (_, appenders) in Vec::from_iter(self.by_batch.extract_if(.., is_ordered)) {
+            for appender in appenders {
                 match appender {
                     Appender::One(position, reply) => {
                         let Some(index) = index_of(position) else { continue };

@@ -1,7 +1,7 @@
 //! A member whose journal was wiped or put back from a copy gives no false answer.
 
 use acool_protocol::journal::{
-    Commitment, Decision, Dispersal, Ending, Journal, MemoryJournal, Position, Proposed, Receipt, Record,
+    Commitment, Decision, Dispersal, Ending, Journal, LogProgress, MemoryJournal, Position, Proposed, Receipt, Record,
 };
 use acool_protocol::sim::{Fate, Scheduler, Simulation};
 use acool_protocol::wire::{Body, Packet};
@@ -128,10 +128,21 @@ fn a_key_that_was_falsely_acknowledged_gets_its_entry_appended_on_a_retry() {
     journal.write(Record::End(id, Ending::Decided(Decision { proposed: Proposed::Nothing, ..decision })));
     let receipt = Receipt { position: Position { batch: 0, offset: 0 }, digest: blake3::hash(b"new").into() };
     journal.write(Record::Receipt(Name::new("key").unwrap(), receipt));
+    let mut caught_up = journal.clone();
     restart_with(&mut net, journal);
     let position = append(&mut net, "new", Some("key"));
     net.run();
     assert_eq!((net.engine(3).index_of(receipt.position), net.engine(3).index_of(position)), (None, Some(1)));
+
+    // If it had only caught up, the place of that batch must not be taken for that of a new draft.
+    let progress = caught_up.recover().log;
+    caught_up.write(Record::Log(LogProgress { sealed: 0, ..progress }));
+    restart_with(&mut net, caught_up);
+    let position = append(&mut net, "last", Some("other key"));
+    while net.run_for(10) > 0 {
+        assert_eq!(append(&mut net, "last", Some("other key")), position);
+    }
+    assert_eq!(log(&net), ["old", "new", "last"]);
 }
 
 #[test]

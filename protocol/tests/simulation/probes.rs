@@ -234,3 +234,18 @@ fn a_voter_asks_one_that_counts_on_being_known() {
     net.run();
     assert!(transcript.borrow().iter().any(|(from, to, packet)| (*from, *to) == (0, 3) && is_real(packet)));
 }
+
+/// The leader has not heard from the old voter when it begins. Member 2 echoes, and is then gone for good.
+#[test]
+fn a_leader_that_meets_a_voter_of_the_first_release_gives_all_their_real_symbols() {
+    let mut net = Simulation::of(4).first_release([3]);
+    net.crash(3);
+    (0..3).for_each(|member| net.restart(member));
+    net.run();
+    net.intercept(|from, _, it| if from == 2 && !is_probe(Level::Two)(it) { Fate::Drop } else { Fate::Pass });
+    net.broadcast(0, large(), None);
+    net.run();
+    net.restart(3);
+    net.run();
+    assert!([0, 1, 3].into_iter().all(|member| net.outcome(member) == value(large())));
+}

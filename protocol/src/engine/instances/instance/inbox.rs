@@ -226,6 +226,7 @@ impl Inbox {
                     return *least = len.min(*least);
                 }
                 (Need::Round(least), Need::Round(round)) => return *least = round.min(*least),
+                (Need::Nothing, Need::Nothing) => return,
                 _ => {}
             }
         }
@@ -239,4 +240,19 @@ fn find(messages: &[Body], slot: Slot) -> Option<&Body> {
 
 fn is_heavy(message: &Body) -> bool {
     message.payload().is_some_and(|payload| payload.len() > SHORT)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_payload_that_is_dropped_again_and_again_is_noted_once() {
+        let (params, mut inbox) = (Params::builder(4).build().unwrap(), Inbox::default());
+        for _ in 0..3 {
+            inbox.receive(Body::Probe(Probe::Whole(Pass::First, vec![0; 2 * SHORT].into())), &Gate::closed(), &params);
+            inbox.strip(&params);
+        }
+        assert_eq!(inbox.dropped, [Need::Nothing]);
+    }
 }

@@ -21,6 +21,8 @@ pub(crate) struct Drafts {
     me: MemberId,
     /// How many drafts have been broadcast at least once.
     sent: u64,
+    /// No new draft gets a lower number. The first release placed even those old batches that a wiped member had not sent.
+    least: u64,
     /// In the order of their numbers.
     drafts: VecDeque<Draft>,
     /// The bytes in the drafts, and the most that there may be.
@@ -30,8 +32,8 @@ pub(crate) struct Drafts {
 }
 
 impl Drafts {
-    pub(super) fn new(me: MemberId, sent: u64, limit: usize) -> Self {
-        Self { me, sent, drafts: VecDeque::new(), queued: 0, limit, losses: 0 }
+    pub(super) fn new(me: MemberId, sent: u64, least: u64, limit: usize) -> Self {
+        Self { me, sent, least, drafts: VecDeque::new(), queued: 0, limit, losses: 0 }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -72,7 +74,9 @@ impl Drafts {
         journal: &mut impl Journal,
     ) -> Result<Vec<Position>, Error> {
         self.losses = 0;
-        let stands = |receipt: &Receipt| placement::of(journal, receipt.position.batch) != Placement::Lost;
+        let stands = |&Receipt { position, .. }: &Receipt| {
+            position.batch >= self.sent || placement::of(journal, position.batch) != Placement::Lost
+        };
         let (mut keys, mut size) = (BTreeMap::new(), 0);
         for (entry, key) in entries {
             let mut is_new = true;
@@ -141,7 +145,7 @@ impl Drafts {
     /// Puts an entry into the last draft, or into a new one.
     fn push(&mut self, entry: &[u8]) -> Position {
         if !self.drafts.back().is_some_and(|draft| draft.has_room(entry)) {
-            let number = self.drafts.back().map_or(0, |last| last.number + 1).max(self.sent);
+            let number = self.drafts.back().map_or(0, |last| last.number + 1).max(self.sent).max(self.least);
             self.drafts.push_back(Draft { number, ..Draft::default() });
         }
         let last = self.drafts.len() - 1;

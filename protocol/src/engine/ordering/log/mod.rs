@@ -51,8 +51,8 @@ impl Log {
     pub(crate) fn new(seat: &Seat, append_queue: usize, mut progress: LogProgress) -> Self {
         progress.agreed.resize(seat.params.voters(), 0);
         progress.ordered.resize(seat.params.voters(), 0);
-        let drafts = Drafts::new(seat.me, progress.sealed, append_queue);
         let next_batch = progress.ordered.get(seat.me.index()).map_or(0, |&ordered| ordered.max(progress.sealed));
+        let drafts = Drafts::new(seat.me, progress.sealed, next_batch, append_queue);
         Self { seat: seat.clone(), delivered: progress.ordered.clone(), progress, drafts, next_batch, awake: true }
     }
 
