@@ -36,8 +36,13 @@ impl Code {
         if self.k() == 1 || self.symbol_len(value.len()) < LARGE_SYMBOL {
             self.encode(value)
         } else {
-            Codeword::new(self, value, self.systematic(value))
+            self.encode_on_demand(value)
         }
+    }
+
+    /// Makes no symbol after the first k until it is asked for, however small. With probes most never are.
+    pub(crate) fn encode_on_demand(&self, value: &Bytes) -> Codeword {
+        Codeword::new(self, value, self.systematic(value))
     }
 }
 

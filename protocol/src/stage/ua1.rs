@@ -108,7 +108,9 @@ impl Machine for Ua1 {
 impl Ua1 {
     fn propose(&mut self, host: &mut Host, value: &Bytes) {
         if self.unique.input().is_none() {
-            self.begin(host, host.seat.params.code().encode_lazily(value));
+            let code = host.seat.params.code();
+            let is_probing = self.level.is_some() && code.k() > 1;
+            self.begin(host, if is_probing { code.encode_on_demand(value) } else { code.encode_lazily(value) });
         }
     }
 
