@@ -73,6 +73,8 @@ fn rewrite(frame: &Outgoing) -> Option<Vec<Outgoing>> {
         // Only a first probe counts.
         Body::Probe(Probe::Symbol(level, ref it)) => vec![Body::Probe(Probe::Symbol(level, corrupt(it))), truth],
         Body::Probe(Probe::Whole(pass, ref it)) => vec![Body::Probe(Probe::Whole(pass, corrupt(it))), truth],
+        // Nobody can then know it to be equal, which denies them the early decision.
+        Body::Probe(Probe::Matches(level, set)) => vec![Body::Probe(Probe::Matches(level, vec![0; set.len()].into()))],
         _ => return None,
     };
     let encode = |body| Packet::Instance(id.clone(), body).encode().into_bytes();
