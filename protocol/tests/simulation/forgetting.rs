@@ -78,7 +78,9 @@ fn entries_whose_batch_loses_to_a_forgotten_one_are_sent_again() {
         if restarts {
             net.restart(3);
         }
-        net.run();
+        while net.run_for(1) > 0 {
+            assert_ne!(net.engine(3).index_of(position), Some(0));
+        }
         assert_eq!((log(&net), net.engine(3).index_of(position)), (vec!["old".into(), "new".into()], Some(1)));
     }
 }

@@ -125,7 +125,7 @@ fn a_voter_that_enters_the_multicast_without_the_value_asks_for_symbols() {
     assert_eq!(senders(&transcript, |packet| probe_of(packet) == Some(&Probe::Want)), [3]);
 }
 
-/// The liar gives its probe and its set to member 0 alone. The others need level 2 from it, and then all its votes.
+/// The liar gives its set to member 0 alone. The others need all the votes that it keeps back.
 #[test]
 fn a_voter_that_decided_on_probes_still_helps_the_rest() {
     let mut net = Simulation::of(4).faulty([3], Adversary::Silent);
@@ -248,4 +248,18 @@ fn a_leader_that_meets_a_voter_of_the_first_release_gives_all_their_real_symbols
     net.restart(3);
     net.run();
     assert!([0, 1, 3].into_iter().all(|member| net.outcome(member) == value(large())));
+}
+
+/// Only member 0 has missed the liar, so only it begins the next instance at level 2.
+#[test]
+fn a_voter_joins_level_two_when_another_sends_it() {
+    let mut net = Simulation::of(4).faulty([3], Adversary::Silent);
+    lie(&mut net, [1, 2], probe(Level::One, &large()));
+    net.propose(0..3, large());
+    net.run();
+    let transcript = record(&mut net, |_, _, _| Fate::Pass);
+    net.named("next").propose(0..3, large());
+    net.run();
+    assert!(net.outcome(0) == value(large()));
+    assert_eq!(senders(&transcript, is_probe(Level::One)), [1, 2]);
 }
