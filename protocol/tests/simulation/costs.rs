@@ -46,7 +46,7 @@ fn mebibyte_within(protocol: Protocol, targets: [f64; 4]) -> [(u64, u64); 4] {
 fn an_agreement_on_a_mebibyte_meets_its_byte_targets() {
     assert_eq!(
         mebibyte_within(Protocol::Agreement, [1.05, 1.42, 1.49, 1.55]),
-        [(1_048_926, 108), (1_431_645, 2160), (1_501_560, 8370), (1_544_067, 36_288)]
+        [(1_048_818, 72), (1_431_105, 1440), (1_500_480, 5580), (1_541_799, 24_192)]
     );
 }
 
@@ -54,7 +54,7 @@ fn an_agreement_on_a_mebibyte_meets_its_byte_targets() {
 fn a_broadcast_of_a_mebibyte_meets_its_byte_targets() {
     assert_eq!(
         mebibyte_within(Protocol::Broadcast, [1.3, 1.5, 1.53, 1.56]),
-        [(1_311_012, 75), (1_520_670, 1455), (1_549_179, 5610), (1_566_577, 24_255)]
+        [(1_310_970, 63), (1_520_460, 1215), (1_548_759, 4680), (1_565_695, 20_223)]
     );
 }
 

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::versions::{Version, Versions};
 use crate::member::{MemberId, VoterSet};
 use crate::seat::Seat;
-use crate::stage::{Jobs, Ticket};
+use crate::stage::Ticket;
 use crate::wire::Level;
 
 /// The ticks in which a voter's message should come, and one more for so many bytes of the value.
@@ -49,8 +49,9 @@ impl Grace {
         !self.waiting.is_empty()
     }
 
-    pub(super) fn tick(&mut self, jobs: &mut Jobs) {
+    /// Returns the instances whose grace has ended.
+    pub(super) fn tick(&mut self) -> Vec<Ticket> {
         self.now += 1;
-        self.waiting.extract_if(..(self.now + 1, Ticket(0)), |_| true).for_each(|(_, ticket)| jobs.end_grace(ticket));
+        self.waiting.extract_if(..(self.now + 1, Ticket(0)), |_| true).map(|(_, ticket)| ticket).collect()
     }
 }

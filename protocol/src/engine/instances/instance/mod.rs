@@ -100,6 +100,8 @@ pub(crate) struct Instance {
     pub(crate) paged: bool,
     /// The bytes that it counts with among this member's open proposals.
     pub(crate) load: Option<usize>,
+    /// Whether it goes on withholding whatever the others say, until a grace has ended.
+    pub(crate) awaits_grace: bool,
     /// Whether it is on the list of those with something to send.
     pub(crate) dirty: bool,
 }
@@ -128,6 +130,7 @@ impl Instance {
             fetch_len: 0,
             paged: false,
             load: None,
+            awaits_grace: false,
             dirty: false,
         }
     }
@@ -244,6 +247,8 @@ impl Instance {
     pub(crate) fn rebuild(&mut self, is_culprit: bool, jobs: &mut Jobs) {
         self.close_stages(jobs);
         self.generation = self.generation.wrapping_add(1);
+        // The grace was for the old ticket.
+        self.awaits_grace = false;
         self.panics += u8::from(is_culprit);
         if !self.has_failed() {
             self.inboxes.iter_mut().flatten().for_each(|inbox| inbox.rewind());

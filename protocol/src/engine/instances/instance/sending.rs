@@ -74,7 +74,7 @@ impl Instance {
         let is_binary = self.id.protocol() == Protocol::Binary;
         self.outbox.withheld.take_if(|&mut phase| {
             let next = if is_binary { Slot::Aux(0, Phase::One) } else { Slot::Indicator(Pass::First, phase) };
-            self.inboxes.iter().flatten().any(|inbox| inbox.sequence.is_none() && inbox.has(next))
+            !self.awaits_grace && self.inboxes.iter().flatten().any(|inbox| inbox.sequence.is_none() && inbox.has(next))
         });
     }
 

@@ -113,7 +113,7 @@ impl<J: Journal> Lifecycle<J> {
         } else {
             self.admission.admit(instance, from, &mut self.sending, &mut self.out);
         }
-        if self.table[key].is_withholding() {
+        if self.table[key].is_withholding() && !self.table[key].awaits_grace {
             self.sending.mark_dirty(&mut self.table[key]);
         }
         while let Some(evicted) = self.admission.evict(&mut self.table, from, key) {

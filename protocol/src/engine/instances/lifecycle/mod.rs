@@ -127,7 +127,12 @@ impl<J: Journal> Lifecycle<J> {
     pub(crate) fn tick(&mut self) {
         self.catch_up.tick(&mut self.table, &mut self.sending, &mut self.archive);
         self.sending.tick();
-        self.grace.tick(&mut self.out.jobs);
+        for ticket in self.grace.tick() {
+            let Some(key) = self.table.key_of(ticket) else { continue };
+            self.out.jobs.end_grace(ticket);
+            self.table[key].awaits_grace = false;
+            self.sending.mark_dirty(&mut self.table[key]);
+        }
         self.start_fetches();
     }
 

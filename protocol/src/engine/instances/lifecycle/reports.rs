@@ -53,7 +53,12 @@ impl<J: Journal> Lifecycle<J> {
             }
             Notice::Decide(outcome) => self.decide_on(key, outcome),
             Notice::DecideEarly(outcome) => self.decide_early(key, outcome, Phase::Two),
-            Notice::DecideOnProbes(outcome) => self.decide_early(key, outcome, Phase::One),
+            Notice::DecideOnProbes(outcome) => {
+                // The others pass at n − t, so their indicators come just before their DONE, and are no call for help.
+                instance.awaits_grace = true;
+                self.grace.wait(ticket, 0);
+                self.decide_early(key, outcome, Phase::One);
+            }
             Notice::Fault(member, kind) => self.out.blame(member, instance.id.clone(), kind),
         }
     }
@@ -69,6 +74,7 @@ impl<J: Journal> Lifecycle<J> {
             let instance = &mut self.table[key];
             instance.rebuild(culprit == Some(key), &mut self.out.jobs);
             if !instance.has_failed() {
+                self.sending.mark_dirty(instance);
                 self.admit_all(key);
             } else if instance.verdict.is_none() {
                 self.out.events.push(Event::Ended { instance: instance.id.clone(), error: Error::Failed });
