@@ -25,6 +25,11 @@ pub struct Status {
     pub recent: Vec<DecisionSummary>,
     /// How many entries the log has.
     pub log_length: u64,
+    /// The peers that run the first release.
+    pub first_release: Vec<MemberId>,
+    /// Whether an epoch of the log is one agreement. Until it is, those peers keep it from that. Once it is, their logs
+    /// wait until they are upgraded.
+    pub log_upgraded: bool,
     /// The members that were seen to misbehave since the node started, in order.
     pub faults: Vec<FaultCount>,
     /// How often a stage was restarted after a panic.

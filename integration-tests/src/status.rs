@@ -13,6 +13,12 @@ pub struct Status {
     pub live: usize,
     /// How many entries the log has.
     pub log_length: usize,
+    /// The peers that run the first release.
+    #[serde(default)]
+    pub first_release: Vec<usize>,
+    /// Whether an epoch of the log is one agreement.
+    #[serde(default)]
+    pub log_upgraded: bool,
     /// The members that were seen to misbehave.
     pub faults: Vec<Fault>,
     /// How often a stage has panicked.

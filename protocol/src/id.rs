@@ -85,7 +85,12 @@ pub enum InstanceId {
         /// How many batches it sent before this one.
         number: u64,
     },
+    /// The agreement on which batches this epoch of the log takes.
+    Epoch(u64),
 }
+
+/// The subsets of the epochs from here on never run.
+const STAND_INS: u64 = 1 << 63;
 
 /// Which stages an instance goes through.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -132,14 +137,14 @@ impl InstanceId {
                 SubsetId::Named(name) => Some(name),
                 SubsetId::Epoch(_) => None,
             },
-            Self::Batch { .. } => None,
+            Self::Batch { .. } | Self::Epoch(_) => None,
         }
     }
 
     /// The member that the instance is about: the leader of a broadcast, or a subset's contributor.
     pub fn member(&self) -> Option<MemberId> {
         match *self {
-            Self::Agreement(_) | Self::ReliableAgreement(_) | Self::Binary(_) => None,
+            Self::Agreement(_) | Self::ReliableAgreement(_) | Self::Binary(_) | Self::Epoch(_) => None,
             Self::Broadcast { leader, .. } => Some(leader),
             Self::Contribution { member, .. } | Self::Inclusion { member, .. } | Self::Batch { member, .. } => {
                 Some(member)
@@ -149,7 +154,28 @@ impl InstanceId {
 
     /// Whether the instance is a part of a subset or of the log, and so has no meaning by itself.
     pub fn is_part(&self) -> bool {
-        matches!(self, Self::Contribution { .. } | Self::Inclusion { .. } | Self::Batch { .. })
+        matches!(self, Self::Contribution { .. } | Self::Inclusion { .. } | Self::Batch { .. } | Self::Epoch(_))
+    }
+
+    /// What stands for an epoch's agreement in a page for the first release: a vote that nobody casts, and which that
+    /// release takes from t + 1 voters and never looks at.
+    pub(crate) fn stand_in_for(epoch: u64) -> Self {
+        Self::Inclusion { subset: SubsetId::Epoch(STAND_INS | epoch), member: MemberId(0) }
+    }
+
+    /// The epoch's agreement that this [stands in for](Self::stand_in_for).
+    pub(crate) fn stands_in_for(&self) -> Option<Self> {
+        match *self {
+            Self::Inclusion { subset: SubsetId::Epoch(number @ STAND_INS..), member: MemberId(0) } => {
+                Some(Self::Epoch(number - STAND_INS))
+            }
+            _ => None,
+        }
+    }
+
+    /// Whether the first release can decode it.
+    pub(crate) fn is_of_first_release(&self) -> bool {
+        !matches!(self, Self::Epoch(_))
     }
 
     pub(crate) fn belongs_to_log(&self) -> bool {
@@ -158,7 +184,7 @@ impl InstanceId {
 
     pub(crate) fn protocol(&self) -> Protocol {
         match *self {
-            Self::Agreement(_) => Protocol::Agreement,
+            Self::Agreement(_) | Self::Epoch(_) => Protocol::Agreement,
             Self::ReliableAgreement(_) => Protocol::ReliableAgreement,
             Self::Binary(_) | Self::Inclusion { .. } => Protocol::Binary,
             Self::Broadcast { leader, .. }
@@ -187,6 +213,7 @@ impl fmt::Display for InstanceId {
             Self::Contribution { subset, member } => write!(f, "contribution of member {member} to {subset}"),
             Self::Inclusion { subset, member } => write!(f, "vote on member {member} in {subset}"),
             Self::Batch { member, number } => write!(f, "log batch {number} of member {member}"),
+            Self::Epoch(epoch) => write!(f, "agreement on log epoch {epoch}"),
         }
     }
 }

@@ -180,7 +180,11 @@ impl Params {
 
     /// The longest value that `instance` can have.
     pub(crate) fn value_limit(&self, instance: &InstanceId) -> usize {
-        if instance.belongs_to_log() { self.max_batch() } else { self.max_value() }
+        match instance {
+            InstanceId::Epoch(_) => self.voters() * size_of::<u64>(),
+            _ if instance.belongs_to_log() => self.max_batch(),
+            _ => self.max_value(),
+        }
     }
 
     /// The longest symbol that `instance` can have.

@@ -31,6 +31,10 @@ impl Request<Status> for GetStatus {
     fn serve(self, member: &mut Member, reply: Reply<Status>) {
         member.query(reply, |view| {
             let live = view.engine.status(INSTANCES_SHOWN);
+            let left_behind = live.first_release.iter().filter(|_| live.log_upgraded).map(|member| {
+                format!("member {member} runs the first release, and its log waits until it is upgraded")
+            });
+            let warnings = [view.history.warnings(), view.links.warnings(), left_behind.collect()].concat();
             let status = Status {
                 member: view.engine.seat().me(),
                 links: view.links.status(),
@@ -41,9 +45,11 @@ impl Request<Status> for GetStatus {
                 decided: view.history.decided(),
                 recent: view.history.recent(),
                 log_length: view.engine.log_length(),
+                first_release: live.first_release,
+                log_upgraded: live.log_upgraded,
                 faults: view.history.faults(),
                 restarts: view.history.restarts(),
-                warnings: [view.history.warnings(), view.links.warnings()].concat(),
+                warnings,
                 behind: live.behind,
                 stuck: live.stuck,
             };

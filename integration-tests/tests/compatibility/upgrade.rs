@@ -1,6 +1,6 @@
 //! A committee is upgraded one member at a time, under load.
 
-use acool_integration_tests::Plan;
+use acool_integration_tests::{Cluster, Plan, wait_until};
 
 use crate::load::Load;
 use crate::program::{Program, old_cluster};
@@ -59,4 +59,49 @@ fn nodes_are_upgraded_in_turn_where_all_frames_go_by_gossip() {
 #[ignore = "needs the first release: run .ci/compatibility"]
 fn embedded_members_are_upgraded_in_turn() {
     upgrade_in_turn(Program::Embedded, "", Program::Embedded.plan("busy"));
+}
+
+#[test]
+#[ignore = "needs the first release: run .ci/compatibility"]
+fn old_members_that_come_back_after_the_switch_wait_until_they_are_upgraded() {
+    let (node, mut cluster) = (Program::Node, old_cluster(1, ""));
+    let append = |cluster: &Cluster, member, key: usize| {
+        cluster.client(member).settle("POST", &format!("log?key={key}&wait=5s"), b"entry").expect(200);
+    };
+    let await_length = |cluster: &Cluster, member, length| {
+        let has_all = || cluster.client(member).status().log_length == length;
+        wait_until(&format!("member {member} has {length} entries"), has_all);
+    };
+    node.start_old(&mut cluster, 0..5);
+    append(&cluster, 3, 0);
+    (0..5).for_each(|member| cluster.stop(member));
+
+    // The others wait 1,024 epochs for the two that are away.
+    node.start_new(&mut cluster, 0..3);
+    let is_switched = |&key: &usize| {
+        append(&cluster, 0, key);
+        cluster.client(0).status().log_upgraded
+    };
+    let length = 1 + (1..1100).find(is_switched).expect("the log switches");
+    assert!(length > 1000, "it switched after {length} entries");
+
+    node.start_old(&mut cluster, 3..5);
+    (length..length + 300).for_each(|key| append(&cluster, 1, key));
+    wait_until("member 0 knows the old members", || cluster.client(0).status().first_release == [3, 4]);
+    assert!(cluster.command(0, "status").ends_with(0).contains("member 3 runs the first release, and its log waits"));
+
+    // All else goes on, even where it takes the old voter.
+    cluster.stop(2);
+    [0, 1, 3].into_iter().for_each(|voter| cluster.client(voter).submit("agreements/after", b"value"));
+    for member in 3..5 {
+        assert_eq!(cluster.outcome(member, "agreements/after"), Some(b"value".into()));
+        await_length(&cluster, member, length - 1);
+    }
+    assert_eq!(cluster.accused(), [].into());
+
+    (3..5).for_each(|member| cluster.stop(member));
+    node.start_new(&mut cluster, 3..5);
+    append(&cluster, 3, length + 300);
+    cluster.running().into_iter().for_each(|member| await_length(&cluster, member, length + 301));
+    assert_eq!((cluster.accused(), cluster.client(0).status().first_release), ([].into(), vec![]));
 }

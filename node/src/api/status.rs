@@ -21,6 +21,10 @@ pub(crate) struct Status {
     pub(crate) decided: u64,
     pub(crate) recent: Vec<Decision>,
     pub(crate) log_length: u64,
+    #[serde(default)]
+    pub(crate) first_release: Vec<MemberId>,
+    #[serde(default)]
+    pub(crate) log_upgraded: bool,
     pub(crate) faults: Vec<FaultSummary>,
     pub(crate) restarts: u64,
     /// A member of the first release sends none of these three.
@@ -88,6 +92,8 @@ impl Status {
             decided: status.decided,
             recent: status.recent.iter().map(Decision::from).collect(),
             log_length: status.log_length,
+            first_release: status.first_release.clone(),
+            log_upgraded: status.log_upgraded,
             faults: status.faults.iter().map(FaultSummary::from).collect(),
             restarts: status.restarts,
             warnings: status.warnings.clone(),

@@ -6,6 +6,7 @@ use super::event::Event;
 use crate::error::Error;
 use crate::id::InstanceId;
 use crate::journal::{Journal, Proposal};
+use crate::member::MemberId;
 use crate::outcome::{Outcome, Verdict};
 use crate::seat::Seat;
 
@@ -20,6 +21,22 @@ pub(crate) trait Instances {
 
     /// Gives an instance this member's input, unless it has one or is over.
     fn start(&mut self, id: &InstanceId, proposal: Proposal);
+
+    /// Stops taking part in an instance.
+    fn abandon(&mut self, id: &InstanceId);
+
+    /// Sends the voters a hint, in place of any earlier one that has not left.
+    fn send_hint(&mut self, epoch: u64, counts: Vec<u64>);
+
+    /// Whether a peer is known to be newer than the first release. One that has been down since the start is not.
+    fn is_current(&self, peer: MemberId) -> bool;
+
+    /// The peers that are taken to be of the first release.
+    fn first_release(&self) -> Vec<MemberId>;
+
+    /// Reads the voters' lists of decisions from their beginnings, unless that has been done since the start. As the first
+    /// release, this member may have passed over what it now needs.
+    fn read_decisions_again(&mut self);
 
     /// Whether an instance has this member's input, or is over here or at an honest voter.
     fn is_used(&self, id: &InstanceId) -> bool;
@@ -41,6 +58,13 @@ pub(crate) trait Instances {
 
     /// Tells the application, in order with the decisions.
     fn emit(&mut self, event: Event);
+}
+
+/// A voter's hint, with one count for each voter.
+#[derive(Debug)]
+pub(crate) struct Hint {
+    pub(crate) epoch: u64,
+    pub(crate) counts: Vec<u64>,
 }
 
 #[derive(Debug)]

@@ -6,7 +6,7 @@
 //! instances    what the paper assumes, in bounded memory: links that lose nothing, and nodes that never restart
 //! ```
 //!
-//! Ticks only save bytes and bound what a peer can make this member do. No outcome depends on when they come.
+//! Ticks only save bytes and time, and bound what a peer can make this member do. No outcome depends on when they come.
 
 mod event;
 mod instances;
@@ -105,8 +105,10 @@ impl<J: Journal> Engine<J> {
 
     /// Takes a frame. `from` is the sender that the link has authenticated; a frame from no neighbour is ignored.
     pub fn receive(&mut self, from: MemberId, frame: &Bytes) {
-        if self.seat().is_neighbour(from) {
-            self.instances.receive(from, frame, |instances| pass_on_endings(instances, &mut self.log));
+        if self.seat().is_neighbour(from)
+            && let Some(hint) = self.instances.receive(from, frame, |it| pass_on_endings(it, &mut self.log))
+        {
+            self.log.on_hint(from, hint);
         }
     }
 
@@ -127,11 +129,12 @@ impl<J: Journal> Engine<J> {
     /// Lets a [`TICK`] pass.
     pub fn tick(&mut self) {
         self.instances.tick();
+        self.log.tick();
     }
 
     /// Whether a tick has anything to do. An idle member needs none.
     pub fn needs_tick(&self) -> bool {
-        self.instances.needs_tick()
+        self.instances.needs_tick() || self.log.needs_tick()
     }
 
     /// The work for the stages. Any other call but [`flush`](Self::flush) may have made some.
@@ -169,7 +172,13 @@ impl<J: Journal> Engine<J> {
 
     /// What the engine holds, with up to `most` of the live instances.
     pub fn status(&self, most: usize) -> EngineStatus {
-        self.instances.status(most)
+        self.instances.status(most, self.log.epochs.switch.is_made())
+    }
+
+    /// For the simulator, whose logs wait for no member that is away, and may begin after their switch.
+    #[cfg(feature = "sim")]
+    pub(crate) fn hasten_switch(&mut self, is_made: bool) {
+        self.log.epochs.switch.hasten(is_made);
     }
 }
 

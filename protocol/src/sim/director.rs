@@ -48,8 +48,7 @@ impl Director {
             director.mishap();
         }
         director.net.run();
-        director.revive_all();
-        director.net.run();
+        director.settle();
         Report { cost: director.net.cost(), violations: [refusals, director.net.violations()].concat() }
     }
 
@@ -64,8 +63,7 @@ impl Director {
             result = self.ask(cue.clone());
         }
         if matches!(result, Err(Error::Busy(_))) {
-            self.revive_all();
-            self.net.run();
+            self.settle();
             result = self.ask(cue.clone());
         }
         result.map(|()| self.made.push(cue.clone()))
@@ -100,9 +98,17 @@ impl Director {
         }
     }
 
-    fn revive_all(&mut self) {
+    /// Brings back the members that are down, and those that the log has left behind, and runs to the end.
+    fn settle(&mut self) {
         let down: Vec<_> = self.setup.honest().filter(|member| !self.net.is_up(member.0)).collect();
         down.into_iter().for_each(|member| self.revive(member));
+        self.net.run();
+        if self.setup.honest().any(|member| self.net.engine(member.0).status(0).log_upgraded) {
+            let is_old = |member: &MemberId| self.net.engine(member.0).seat().first_release;
+            let old: Vec<_> = self.setup.honest().filter(is_old).collect();
+            old.into_iter().for_each(|member| self.net.upgrade(member.0));
+            self.net.run();
+        }
     }
 
     /// Restarts a member, and may upgrade it. Its application then asks for something else under its last name, and retries the original.

@@ -226,6 +226,8 @@ impl Scenario {
         if self.first_release > 0 {
             setup.first_release = dice.shuffled(setup.honest()).into_iter().take(self.first_release).collect();
         }
+        let is_new = self.protocol == Protocol::Log && setup.is_hostile() && dice.one_in(4);
+        setup.log_upgraded = self.first_release == 0 && !is_new;
         setup
     }
 

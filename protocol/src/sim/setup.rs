@@ -26,6 +26,8 @@ pub(super) struct Setup {
     pub(super) faulty: BTreeMap<MemberId, Adversary>,
     /// The members that begin as the first release.
     pub(super) first_release: BTreeSet<MemberId>,
+    /// Whether the log begins after its switch to epochs that are agreements.
+    pub(super) log_upgraded: bool,
     pub(super) narrator: Option<Narrator>,
 }
 
@@ -41,6 +43,7 @@ impl Setup {
             coin: CoinKind::Seeded,
             faulty,
             first_release: BTreeSet::new(),
+            log_upgraded: true,
             narrator: None,
         }
     }

@@ -96,17 +96,22 @@ impl Simulation {
 
     /// Has members act as the first release until they [`upgrade`](Self::upgrade). They send nothing that it does not have,
     /// and report any such frame as a fault.
+    ///
+    /// The log then begins before its [upgrade](crate::EngineStatus::log_upgraded), even if there are no such members.
+    /// Unlike a real one, it does not wait for members that are away.
     pub fn first_release(self, members: impl IntoIterator<Item = u16>) -> Self {
         let first_release = members.into_iter().map(|member| MemberId(self.node(member) as u16)).collect();
-        Self::start(Setup { first_release, ..self.world.setup })
+        Self::start(Setup { first_release, log_upgraded: false, ..self.world.setup })
     }
 
     pub(super) fn start(setup: Setup) -> Self {
         let (limits, old, history) = (setup.limits, setup.first_release.clone(), History::default());
+        let log_upgraded = setup.log_upgraded;
         let world = World::new(setup, |seat| {
             let seat = Seat { first_release: old.contains(&seat.me), ..seat };
             let mut member = Member::new(seat, limits, MemoryJournal::default(), history.trace.clone());
             member.engine.instances.skip_introductions(|peer| old.contains(&peer));
+            member.engine.hasten_switch(log_upgraded);
             member
         });
         Self { world, history, name: Name::new("sim").expect("a valid name"), latest: None }
@@ -268,6 +273,7 @@ impl Simulation {
         self.world.setup.narrate(format_args!("{member} restarts{}", if upgrade { ", upgraded" } else { "" }));
         let node = &mut self.world.nodes[index];
         node.process.restart(self.world.setup.limits, upgrade);
+        node.process.engine.hasten_switch(self.world.setup.log_upgraded);
         node.burden.restart();
         (node.up, node.fuse, node.born) = (true, None, born);
         self.world.stir(index);
@@ -326,7 +332,8 @@ impl Simulation {
 
     /// Checks every [`Property`](super::Property). Call it after [`run`](Self::run).
     ///
-    /// Those about what happens in the end are left out while frames are held or an honest member is down.
+    /// Those about what happens in the end are left out while frames are held or an honest member is down, or is of the
+    /// first release after the log's upgrade.
     pub fn violations(&self) -> Vec<Violation> {
         Audit::violations(&self.world, &self.history)
     }

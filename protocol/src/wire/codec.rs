@@ -9,7 +9,7 @@ use super::packet::{Body, PAGE_LEN, Packet, Source};
 use super::probe::Probe;
 use crate::coin::MAX_SHARE_LEN;
 use crate::id::InstanceId;
-use crate::member::MemberId;
+use crate::member::{MAX_VOTERS, MemberId};
 use crate::outcome::Verdict;
 use crate::params::FRAME_SLACK;
 
@@ -87,6 +87,7 @@ mod tag {
     pub(super) const MATCHES: u8 = 24;
     pub(super) const KEPT: u8 = 25;
     pub(super) const WANT: u8 = 26;
+    pub(super) const HINT: u8 = 30;
 }
 
 const PASSES: [Pass; 2] = [Pass::First, Pass::Second];
@@ -104,6 +105,10 @@ impl Packet {
             Self::Hello { revision, wants_answer } => {
                 let number = HELLO + 2 * u64::from(*revision) + u64::from(*wants_answer);
                 Body::Query.encode(&InstanceId::Batch { member: MemberId(0), number })
+            }
+            Self::Hint { epoch, counts } => {
+                let counts = counts.iter().flat_map(|count| count.to_be_bytes()).collect();
+                frame(&[], (tag::HINT, *epoch, 0), Some(&counts))
             }
             Self::Page { start, head, decisions } => {
                 let rows: Vec<_> = decisions
@@ -287,6 +292,12 @@ fn link_packet(fields: Fields, payload: &[u8]) -> Option<Packet> {
         ((tag::HEAD, head, 0), 0) => Some(Packet::Head(head)),
         ((tag::FOLLOW, start, 0), 0) => Some(Packet::Follow(start)),
         ((tag::RESYNC, 0, 0), 0) => Some(Packet::Resync),
+        ((tag::HINT, epoch, 0), _) => match payload.as_chunks() {
+            (counts, []) if counts.len() <= MAX_VOTERS => {
+                Some(Packet::Hint { epoch, counts: counts.iter().copied().map(u64::from_be_bytes).collect() })
+            }
+            _ => None,
+        },
         ((tag::PAGE, start, head), ..FRAME_SLACK) => {
             let rows: Vec<(&Bin, u64)> = rmp_serde::from_slice(payload).ok()?;
             let fits = rows.len() <= PAGE_LEN && start.checked_add(rows.len() as u64).is_some();

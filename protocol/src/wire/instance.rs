@@ -21,6 +21,7 @@ impl InstanceId {
             0 => return name(rest).map(Self::Agreement),
             1 => return name(rest).map(Self::ReliableAgreement),
             2 => return name(rest).map(Self::Binary),
+            9 => return number(rest).map(Self::Epoch),
             _ => {}
         }
         let (&member, rest) = rest.split_first_chunk()?;
@@ -47,6 +48,7 @@ impl InstanceId {
             Self::Contribution { subset: SubsetId::Epoch(epoch), .. } => (6, epoch),
             Self::Inclusion { subset: SubsetId::Epoch(epoch), .. } => (7, epoch),
             Self::Batch { number, .. } => (8, number),
+            Self::Epoch(epoch) => (9, epoch),
         };
         let mut len = 0;
         let mut put = |bytes: &[u8]| {

@@ -35,12 +35,19 @@ pub enum Packet {
     /// The sender had no room for something and has forgotten what, so the link should start afresh.
     Resync,
     /// The sender is newer than the first release. That one reads the frame as a [`Body::Query`] about a batch that is
-    /// never sent, and ignores it. So it goes only to voters.
+    /// never sent, and ignores it. An observer of that release would not, and is sent none.
     Hello {
         /// The sender's [`REVISION`].
         revision: u8,
         /// Whether the sender has yet to learn the receiver's.
         wants_answer: bool,
+    },
+    /// What the sender suggests that the voters propose to [`InstanceId::Epoch`].
+    Hint {
+        /// The epoch.
+        epoch: u64,
+        /// For each voter, how many of its batches the log should have after it.
+        counts: Vec<u64>,
     },
 }
 

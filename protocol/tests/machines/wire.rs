@@ -11,7 +11,8 @@ use bytes::Bytes;
 use serde_bytes::Bytes as Bin;
 
 /// One frame a line: its bytes in hex, then what it holds.
-const GOLDEN: &str = concat!(include_str!("wire-v1.txt"), include_str!("wire-v1-probes.txt"));
+const GOLDEN: &str =
+    concat!(include_str!("wire-v1.txt"), include_str!("wire-v1-probes.txt"), include_str!("wire-v1-log.txt"));
 
 fn about_a(body: Body) -> Packet {
     Packet::Instance(InstanceId::agreement("a").unwrap(), body)
@@ -74,6 +75,8 @@ pub(crate) fn samples() -> Vec<Packet> {
         Probe::Want,
     ];
     all.extend(probes.map(Body::Probe).map(about_a));
+    all.extend([Packet::Hello { revision: 1, wants_answer: true }, Packet::Hint { epoch: 5, counts: vec![1, 258] }]);
+    all.push(Packet::Instance(InstanceId::Epoch(7), Body::Query));
     all
 }
 

@@ -5,6 +5,7 @@ mod bounds;
 mod costs;
 mod crashes;
 mod departures;
+mod epochs;
 mod forgetting;
 mod log;
 mod paper;

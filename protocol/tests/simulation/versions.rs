@@ -36,7 +36,7 @@ fn a_link_that_starts_afresh_at_one_end_finds_the_version_again() {
     assert_eq!(afresh(0, 3), [(0, 3, true)]);
     assert_eq!(afresh(3, 0), []);
     assert_eq!(afresh(0, 4), [(4, 0, false)]);
-    assert_eq!(afresh(4, 0), [(4, 0, false)]);
+    assert_eq!(afresh(4, 0), [(4, 0, true), (0, 4, false)]);
     net.upgrade(3);
     net.run();
     assert!(hellos(&transcript).contains(&(3, 0, true)));

@@ -15,8 +15,9 @@ use super::windows::{Dispatch, Lane, Windows};
 use crate::id::InstanceId;
 use crate::journal::Journal;
 use crate::member::MemberId;
+use crate::outcome::Verdict;
 use crate::seat::Seat;
-use crate::wire::{Body, Message, PAGE_LEN, Packet, REVISION, SymbolKind};
+use crate::wire::{Body, Frame, Message, PAGE_LEN, Packet, REVISION, SymbolKind};
 
 /// The most unanswered requests for values. An honest member has fewer under way.
 const ASKS: usize = 2048;
@@ -36,6 +37,8 @@ pub(super) struct Sending {
     unserved: BTreeSet<MemberId>,
     /// The peers that get no values, and for how many more ticks.
     paused: BTreeMap<MemberId, u8>,
+    /// This voter's last hint.
+    hint: Option<Frame>,
 }
 
 /// What waits to be sent to one peer.
@@ -49,6 +52,7 @@ struct Due {
     was_served: bool,
     /// A Hello, and whether it wants an answer.
     hello: Option<bool>,
+    hint: bool,
     head: bool,
     resync: bool,
     follow: Option<u64>,
@@ -58,7 +62,8 @@ struct Due {
 impl Sending {
     pub(super) fn new(seat: &Seat, window: usize) -> Self {
         let (windows, due) = (Windows::new(seat, window), (0..seat.reach()).map(|_| Due::default()).collect());
-        Self { seat: seat.clone(), windows, due, dirty: Vec::new(), unserved: BTreeSet::new(), paused: BTreeMap::new() }
+        let (dirty, unserved, paused, hint) = Default::default();
+        Self { seat: seat.clone(), windows, due, dirty, unserved, paused, hint }
     }
 
     pub(super) fn versions(&self) -> &Versions {
@@ -96,28 +101,46 @@ impl Sending {
         self.due_to(peer).resync = true;
     }
 
-    /// Forgets a peer's version, and asks for it. An observer cannot be sent a Hello, so it takes Resync as the question.
+    pub(super) fn send_hint(&mut self, epoch: u64, counts: Vec<u64>) {
+        self.hint = Some(Packet::Hint { epoch, counts }.encode());
+        self.seat.peers().for_each(|voter| self.due_to(voter).hint = true);
+    }
+
+    pub(super) fn version(&self, peer: MemberId) -> Version {
+        self.windows.versions.of(peer)
+    }
+
+    pub(super) fn is_current(&self, peer: MemberId) -> bool {
+        self.version(peer) == Version::Current
+    }
+
+    /// Forgets a peer's version, and asks for it. An observer that was current takes Resync as the question.
     pub(super) fn greet(&mut self, peer: MemberId) {
         if self.seat.first_release {
             return;
         }
         let before = self.windows.versions.set(peer, Version::Unknown);
-        if self.seat.params.is_voter(peer) {
-            self.due_to(peer).hello = Some(self.seat.is_voter());
-        } else if before == Version::Current {
+        self.due_to(peer).hello = Some(true);
+        if before == Version::Current && !self.seat.params.is_voter(peer) {
             self.request_resync(peer);
         }
     }
 
     pub(super) fn answer_greeting(&mut self, peer: MemberId) {
-        if self.seat.params.is_voter(peer) && !self.seat.first_release {
+        if !self.seat.first_release {
             self.due_to(peer).hello.get_or_insert(false);
         }
     }
 
     /// Notes what a frame shows of its sender's version.
-    pub(super) fn on_frame(&mut self, from: MemberId, is_hello: bool, table: &Table) {
-        let version = if is_hello { Version::Current } else { Version::FirstRelease };
+    pub(super) fn on_frame(
+        &mut self,
+        from: MemberId,
+        is_current: bool,
+        table: &Table,
+        archive: &Archive<impl Journal>,
+    ) {
+        let version = if is_current { Version::Current } else { Version::FirstRelease };
         let known = self.windows.versions.of(from);
         if known == version || known == Version::Current || self.seat.first_release {
             return;
@@ -125,7 +148,12 @@ impl Sending {
         self.windows.versions.set(from, version);
         // Something may have waited for that.
         if self.seat.params.is_voter(from) {
-            table.select(Instance::is_open).into_iter().for_each(|key| self.owe(key, from));
+            table.select(|it| it.is_open() || it.paged).into_iter().for_each(|key| self.owe(key, from));
+            self.due_to(from).hint = true;
+        }
+        // A page may have ended early for it.
+        if known == Version::FirstRelease {
+            self.announce_head(from, archive);
         }
     }
 
@@ -202,7 +230,7 @@ impl Sending {
             (lane, Body::Message(Message::Symbol(SymbolKind::Share, symbol)).encode(&instance.id))
         });
         for observer in params.member_ids().skip(params.voters()) {
-            if !self.windows.offer(observer, Lane::Urgent, || done.clone()) {
+            if !self.reads(observer, instance) || !self.windows.offer(observer, Lane::Urgent, || done.clone()) {
                 self.due_to(observer).head = true;
             } else if let Some((lane, frame)) = &share {
                 self.windows.offer(observer, *lane, || frame.clone());
@@ -213,7 +241,11 @@ impl Sending {
     /// Sends the last messages of an instance that retires. A slower voter finishes sooner so than by catching up.
     pub(super) fn finish(&mut self, instance: &mut Instance) {
         self.send_to_voters(instance);
-        self.seat.peers().filter(|&voter| instance.owes_done(voter)).for_each(|voter| self.due_to(voter).head = true);
+        for voter in self.seat.peers() {
+            if instance.owes_done(voter) || !self.reads(voter, instance) {
+                self.due_to(voter).head = true;
+            }
+        }
     }
 
     pub(super) fn forget(&mut self, key: Key) {
@@ -244,7 +276,15 @@ impl Sending {
         self.seat.peers().for_each(|voter| self.send_to(instance, voter));
     }
 
+    /// Whether a peer is known to decode the instance's id.
+    fn reads(&self, peer: MemberId, instance: &Instance) -> bool {
+        instance.id.is_of_first_release() || self.is_current(peer)
+    }
+
     fn send_to(&mut self, instance: &mut Instance, voter: MemberId) {
+        if !self.reads(voter, instance) {
+            return;
+        }
         let blocked = instance.send(voter, &mut self.windows);
         for (due, _) in self.due[voter.index()].instances.iter_mut().zip(blocked).filter(|&(_, blocked)| blocked) {
             due.insert(instance.key);
@@ -254,9 +294,9 @@ impl Sending {
     /// Live instances and requests for values take turns, so that neither starves the other.
     fn serve(&mut self, peer: MemberId, table: &mut Table, archive: &Archive<impl Journal>) {
         while self.windows.has_room(peer, Lane::Urgent)
-            && let Some(packet) = self.due[peer.index()].next_packet(archive)
+            && let Some(frame) = self.next_link_frame(peer, archive)
         {
-            self.windows.send(peer, Lane::Urgent, packet.encode());
+            self.windows.send(peer, Lane::Urgent, frame);
         }
         let mut served = true;
         while std::mem::take(&mut served) {
@@ -298,23 +338,37 @@ impl Sending {
             self.windows.send(to, lane, Body::Message(Message::Symbol(kind, symbol)).encode(id));
         }
     }
+
+    /// The next frame that is not about one instance.
+    fn next_link_frame(&mut self, peer: MemberId, archive: &Archive<impl Journal>) -> Option<Frame> {
+        let (head, is_current) = (archive.decisions(), self.is_current(peer));
+        let due = &mut self.due[peer.index()];
+        let packet = if let Some(wants_answer) = due.hello.take() {
+            // An observer of the first release refuses a Hello, and shows itself only if it seems to have missed something.
+            let reads_hello = is_current || self.seat.params.is_voter(peer);
+            if reads_hello { Packet::Hello { revision: REVISION, wants_answer } } else { Packet::Head(head + 1) }
+        } else if std::mem::take(&mut due.hint) && is_current && self.hint.is_some() {
+            return self.hint.clone();
+        } else if std::mem::take(&mut due.resync) {
+            Packet::Resync
+        } else if std::mem::take(&mut due.head) {
+            Packet::Head(head)
+        } else if let Some(start) = due.follow.take() {
+            Packet::Follow(start)
+        } else {
+            let start = due.page.take()?.min(head);
+            let rows = archive.journal().decisions(start, PAGE_LEN).into_iter();
+            let decisions = rows.map_while(|row| if is_current { Some(row) } else { for_first_release(row, archive) });
+            Packet::Page { start, head, decisions: decisions.collect() }
+        };
+        Some(packet.encode())
+    }
 }
 
-impl Due {
-    /// The next packet about the link itself.
-    fn next_packet(&mut self, archive: &Archive<impl Journal>) -> Option<Packet> {
-        let head = archive.decisions();
-        if let Some(wants_answer) = self.hello.take() {
-            Some(Packet::Hello { revision: REVISION, wants_answer })
-        } else if std::mem::take(&mut self.resync) {
-            Some(Packet::Resync)
-        } else if std::mem::take(&mut self.head) {
-            Some(Packet::Head(head))
-        } else if let Some(start) = self.follow.take() {
-            Some(Packet::Follow(start))
-        } else {
-            let start = self.page.take()?.min(head);
-            Some(Packet::Page { start, head, decisions: archive.journal().decisions(start, PAGE_LEN) })
-        }
-    }
+/// A row of a page, as the first release can read it. If this member decided the stand-in itself before it was upgraded,
+/// to list it a second time would be a conflict, so the page ends there.
+fn for_first_release(row: (InstanceId, Verdict), archive: &Archive<impl Journal>) -> Option<(InstanceId, Verdict)> {
+    let InstanceId::Epoch(epoch) = row.0 else { return Some(row) };
+    let stand_in = InstanceId::stand_in_for(epoch);
+    archive.decision(&stand_in).is_none().then_some((stand_in, Verdict::Bit(false)))
 }

@@ -15,13 +15,18 @@ pub(super) struct Ideal {
     pub(super) inputs: BTreeMap<InstanceId, Proposal>,
     pub(super) outcomes: BTreeMap<InstanceId, Outcome>,
     pub(super) events: Vec<Event>,
+    /// The hints that it has sent.
+    pub(super) hints: Vec<(u64, Vec<u64>)>,
+    /// The peers that are not known to be current.
+    pub(super) away: Vec<MemberId>,
+    pub(super) first_release: Vec<MemberId>,
 }
 
 impl Ideal {
     pub(super) fn new(params: &Params, me: MemberId) -> Self {
         let seat = Seat::new(params.clone(), me, [0; 32], Arc::new(LocalCoin::new([0; 32])));
-        let (journal, inputs, outcomes, events) = Default::default();
-        Self { seat, journal, inputs, outcomes, events }
+        let (journal, inputs, outcomes, events, hints, away, first_release) = Default::default();
+        Self { seat, journal, inputs, outcomes, events, hints, away, first_release }
     }
 
     pub(super) fn learn(&mut self, id: &InstanceId, outcome: &Outcome) -> Vec<Ended> {
@@ -61,6 +66,22 @@ impl Instances for Ideal {
     fn start(&mut self, id: &InstanceId, proposal: Proposal) {
         self.inputs.entry(id.clone()).or_insert(proposal);
     }
+
+    fn abandon(&mut self, _: &InstanceId) {}
+
+    fn send_hint(&mut self, epoch: u64, counts: Vec<u64>) {
+        self.hints.push((epoch, counts));
+    }
+
+    fn is_current(&self, peer: MemberId) -> bool {
+        !self.away.contains(&peer) && !self.first_release.contains(&peer)
+    }
+
+    fn first_release(&self) -> Vec<MemberId> {
+        self.first_release.clone()
+    }
+
+    fn read_decisions_again(&mut self) {}
 
     fn is_used(&self, id: &InstanceId) -> bool {
         self.inputs.contains_key(id) || self.outcomes.contains_key(id)

@@ -1,4 +1,4 @@
-//! The subset and the log on ideal instances. Three voters are honest, and the fourth broadcasts what it likes.
+//! The subset and the log on ideal instances. Three voters are honest, and the fourth broadcasts and hints what it likes.
 
 use std::collections::BTreeMap;
 
@@ -10,7 +10,7 @@ use rand_chacha::ChaCha8Rng;
 use super::ideal::Ideal;
 use super::log::{Log, reading};
 use super::{on_ended, subset};
-use crate::engine::interface::Instances;
+use crate::engine::interface::{Hint, Instances};
 use crate::journal::{LogProgress, Proposal};
 use crate::{Event, InstanceId, MemberId, Name, Outcome, Params, SubsetId};
 
@@ -30,8 +30,10 @@ impl Committee {
         Self { members: members.collect(), decided: BTreeMap::new(), rng: ChaCha8Rng::seed_from_u64(seed) }
     }
 
-    /// Tells one member of one outcome, or decides one instance on any input that it has. Says whether there was one.
+    /// Tells one member of one outcome, or decides one instance on any input that it has. Says whether there was one,
+    /// or a member waits for a hint.
     fn step(&mut self) -> bool {
+        self.hint_or_tick();
         self.members.iter_mut().for_each(|(log, ideal)| log.advance(ideal));
         let mut steps = Vec::new();
         for (me, (_, ideal)) in self.members.iter().enumerate() {
@@ -41,13 +43,32 @@ impl Committee {
             // A vote ends only if every honest voter takes part.
             let ripe = ideal.inputs.iter().filter(|(id, it)| matches!(it, Proposal::Lead(..)) || inputs(id) == 3);
             let ripe = ripe.filter(|(id, _)| !self.decided.contains_key(id));
-            steps.extend(ripe.map(|(id, input)| (me, id.clone(), Outcome::Value(input.value()))));
+            for (id, input) in ripe {
+                steps.push((me, id.clone(), Outcome::Value(input.value())));
+                let is_split = self.members.iter().any(|(_, other)| other.inputs.get(id) != Some(input));
+                steps.extend(
+                    (is_split && matches!(input, Proposal::Value(_))).then(|| (me, id.clone(), Outcome::NoValue)),
+                );
+            }
         }
-        let Some((me, id, outcome)) = steps.choose(&mut self.rng) else { return false };
+        let Some((me, id, outcome)) = steps.choose(&mut self.rng) else {
+            return self.members.iter().any(|(log, _)| log.needs_tick());
+        };
         self.decided.insert(id.clone(), outcome.clone());
         let (log, ideal) = &mut self.members[*me];
         ideal.learn(id, outcome).into_iter().for_each(|ended| on_ended(ended, log, ideal));
         true
+    }
+
+    /// Gives one member a tick, another's last hint, or one that the liar has made up.
+    fn hint_or_tick(&mut self) {
+        let (from, to) = (self.rng.random_range(0..4), self.rng.random_range(0..3));
+        let (epoch, counts) = match self.members.get(from) {
+            Some((_, ideal)) if from != to && !ideal.hints.is_empty() => ideal.hints[ideal.hints.len() - 1].clone(),
+            Some(_) => return self.members[to].0.tick(),
+            None => (self.rng.random_range(0..8), (0..4).map(|_| self.rng.random_range(0..3)).collect()),
+        };
+        self.members[to].0.on_hint(MemberId(from as u16), Hint { epoch, counts });
     }
 
     fn lie(&mut self, id: InstanceId, value: impl Into<Bytes>) {

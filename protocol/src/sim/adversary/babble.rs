@@ -39,6 +39,7 @@ fn any_packet(instance: InstanceId, dice: &mut Dice) -> Packet {
     let body = match dice.below(16) {
         0 => return dice.pick(&[Packet::Head(first), Packet::Follow(first), Packet::Resync, hello]),
         1 => return Packet::Page { start: first, head: second, decisions: vec![(instance, verdict)] },
+        2 if dice.flip() => return Packet::Hint { epoch: first, counts: vec![second; dice.pick(&[0, 4, 4, 7])] },
         2 | 3 => dice.pick(&[Body::Ask, Body::Gone, Body::Query, Body::Recall]),
         4 => Body::Done { sequence: first, verdict },
         5 | 6 => Body::Reference(kind, dice.pick(&[Source::Sender(earlier), Source::Receiver(earlier)])),

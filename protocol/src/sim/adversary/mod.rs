@@ -8,6 +8,7 @@ mod crash;
 mod desert;
 mod duplicates;
 mod flood;
+mod hinter;
 mod hoard;
 mod leader;
 mod mirror;
@@ -90,6 +91,8 @@ named! {
         FalseMatches = "false-matches",
         /// Sends probes to some voters only, and nothing else.
         HelpSome = "help-some",
+        /// As the hinter of a log's epoch, lies, leaves batches out, or says nothing.
+        BadHints = "bad-hints",
     }
 }
 
@@ -139,6 +142,7 @@ impl Adversary {
             Self::PoseAsOld => Box::new(pose::Pose::default()),
             Self::FalseMatches => Box::new(probes::FalseMatches::default()),
             Self::HelpSome => Box::new(probes::HelpSome),
+            Self::BadHints => Box::new(hinter::BadHints),
             Self::Mixed => self.cast(dice).conduct(params, dice),
         }
     }

@@ -64,7 +64,9 @@ impl Conduct for FalsePages {
     fn send(&mut self, to: MemberId, packet: Packet, act: &mut Act) {
         match packet {
             Packet::Page { .. } if self.pages_left > 0 => {}
-            Packet::Instance(_, Body::Done { sequence: 0, .. }) => act.send(to, &Packet::Head(u64::MAX)),
+            Packet::Instance(_, Body::Done { sequence: 0, .. }) if self.pages_left > 0 => {
+                act.send(to, &Packet::Head(u64::MAX))
+            }
             _ => act.send(to, &packet),
         }
     }

@@ -18,7 +18,8 @@ pub(super) fn violations(world: &World<Member>) -> Vec<Violation> {
     let honest = || setup.honest().map(|me| (me, &world.nodes[me.index()]));
     let decided = |id: InstanceId| honest().any(|(_, node)| node.process.engine.journal().ending(&id).is_some());
     let first_undecided = |id: &dyn Fn(u64) -> InstanceId| (0..).find(|&number| !decided(id(number))).unwrap_or(0);
-    let epoch = first_undecided(&|epoch| InstanceId::Inclusion { subset: SubsetId::Epoch(epoch), member: MemberId(0) });
+    let vote = |epoch| InstanceId::Inclusion { subset: SubsetId::Epoch(epoch), member: MemberId(0) };
+    let epoch = first_undecided(&|epoch| if decided(vote(epoch)) { vote(epoch) } else { InstanceId::Epoch(epoch) });
     for (me, node) in honest().filter(|_| !setup.faulty.is_empty()) {
         found.extend(node.burden.check(me, params.voters(), &setup.limits, world.largest));
         let engine = &node.process.engine;

@@ -35,15 +35,19 @@ pub(super) fn accusation(setup: &Setup, reporter: MemberId, fault: &Fault) -> Op
 impl<'a> Audit<'a> {
     pub(super) fn violations(world: &'a World<Member>, history: &'a History) -> Vec<Violation> {
         let nodes = || world.setup.honest().map(|member| &world.nodes[member.index()]);
+        let engines = || nodes().map(|node| &node.process.engine);
+        let is_left_behind =
+            engines().any(|it| it.seat().first_release) && engines().any(|it| it.status(0).log_upgraded);
         let mut audit = Self {
             setup: &world.setup,
             history,
             honest: nodes().map(|node| (node.id, &node.process)).collect(),
-            at_rest: !world.network.is_holding() && nodes().all(|node| node.up),
+            at_rest: !world.network.is_holding() && nodes().all(|node| node.up) && !is_left_behind,
             found: world.violations.clone(),
         };
         let mut instances = audit.events();
         instances.extend(history.proposals.keys());
+        instances.retain(|instance| instance.stands_in_for().is_none());
         instances.iter().for_each(|instance| audit.instance(instance));
         audit.subsets(&instances);
         audit.log();

@@ -17,7 +17,9 @@ use crate::{MemberId, Outcome};
 /// The words of honest members that no rule allowed when they were said.
 pub(super) fn violations(setup: &Setup, trace: &Trace) -> Vec<Violation> {
     let (trace, mut pasts, mut found) = (trace.borrow(), FxHashMap::default(), Vec::new());
-    for (instance, member, word) in trace.iter().filter(|(_, member, _)| setup.is_honest(*member)) {
+    for (instance, member, word) in
+        trace.iter().filter(|(id, member, _)| setup.is_honest(*member) && id.stands_in_for().is_none())
+    {
         if !pasts.entry(instance).or_insert_with(|| Past::new(setup, instance.protocol())).add(*member, word) {
             let word = format!("{word:?}");
             found.push(Property::Rules.broken(format!("in {instance}, no rule allows member {member} to {word:.200}")));

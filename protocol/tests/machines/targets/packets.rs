@@ -16,6 +16,9 @@ impl Tape<'_> {
     pub(super) fn packet(&mut self, values: &[Codeword], places: [u16; 2]) -> Packet {
         match self.below(16) {
             0 => self.pick(&[Packet::Resync, Packet::Head(3), Packet::Head(u64::MAX)]),
+            1 if self.bit() => {
+                Packet::Hint { epoch: self.number(), counts: (0..3 + self.below(2)).map(|_| self.number()).collect() }
+            }
             1 => Packet::Follow(self.number()),
             2 => {
                 let decisions = (0..self.below(3)).map(|_| (self.instance(), self.verdict(values))).collect();
@@ -68,13 +71,14 @@ impl Tape<'_> {
         let name = if self.below(4) == 3 { Name::new(&self.byte().to_string()).unwrap() } else { name() };
         let member = MemberId(self.pick(&[3, 3, 3, 3, 0, 1, 4, u16::MAX]));
         let subset = if self.bit() { SubsetId::Named(name.clone()) } else { SubsetId::Epoch(self.number()) };
-        match self.below(9) {
+        match self.below(10) {
             0 | 1 => InstanceId::Agreement(name),
             2 => InstanceId::ReliableAgreement(name),
             3 => InstanceId::Binary(name),
             4 | 5 => InstanceId::Broadcast { leader: member, name },
             6 => InstanceId::Contribution { subset, member },
             7 => InstanceId::Inclusion { subset, member },
+            8 => InstanceId::Epoch(self.number()),
             _ => InstanceId::Batch { member, number: self.number() },
         }
     }

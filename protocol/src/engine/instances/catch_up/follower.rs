@@ -152,6 +152,12 @@ impl Follower {
             Self { seen: self.cursor(), head: self.head, saved: self.saved, paging: true, survey, ..Self::default() };
     }
 
+    /// Goes back to the voter's first decision.
+    pub(super) fn start_over(&mut self) {
+        (self.head, self.seen, self.saved) = (self.head.max(self.seen), 0, 0);
+        self.rewind();
+    }
+
     fn cursor(&self) -> u64 {
         let firsts = [self.unfinished.first().copied(), self.skipped.map(|(first, _)| first)];
         firsts.into_iter().flatten().fold(self.seen, u64::min)

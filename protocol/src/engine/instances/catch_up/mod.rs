@@ -42,6 +42,8 @@ pub(super) struct CatchUp {
     refetch: Retry,
     /// Whether the voters' lists have been read to their ends since the start, once that is wanted.
     surveyed: Option<bool>,
+    /// Whether they have been read from their beginnings since the start.
+    is_reading_again: bool,
 }
 
 #[derive(Debug, Default)]
@@ -61,8 +63,19 @@ impl CatchUp {
         let peers = peers.map(|member| Peer { follower: follower(member), ..Peer::default() }).collect();
         let mentions = peer_budget / Instance::mention_cost(seat.params.voters());
         let most_unfinished = mentions.clamp(2 * PAGE_LEN, TRACKED / 2) - PAGE_LEN;
-        let (now, needs_tick, to_query, backlog, refetch, surveyed) = Default::default();
-        Self { seat: seat.clone(), now, peers, needs_tick, to_query, backlog, most_unfinished, refetch, surveyed }
+        let (now, needs_tick, to_query, backlog, refetch, surveyed, is_reading_again) = Default::default();
+        Self {
+            seat: seat.clone(),
+            now,
+            peers,
+            needs_tick,
+            to_query,
+            backlog,
+            most_unfinished,
+            refetch,
+            surveyed,
+            is_reading_again,
+        }
     }
 
     pub(super) fn needs_tick(&self) -> bool {
@@ -181,7 +194,7 @@ impl CatchUp {
     /// Notes in each voter's list that the instance has ended here.
     pub(super) fn on_ended(&mut self, instance: &Instance, sending: &mut Sending, archive: &mut Archive<impl Journal>) {
         for voter in self.seat.peers() {
-            if let Some(sequence) = instance.sequence_at(voter) {
+            for sequence in instance.places_at(voter) {
                 self.peers[voter.index()].follower.finish(sequence);
                 self.follow(voter, sending, archive);
             }
@@ -199,6 +212,16 @@ impl CatchUp {
         }
         let others = || self.peers.iter().filter(|peer| peer.follower.is_surveyed()).count();
         *self.surveyed.insert(self.surveyed == Some(true) || 1 + others() >= self.seat.params.quorum())
+    }
+
+    /// The first call has each voter's list read from its beginning.
+    pub(super) fn read_again(&mut self, sending: &mut Sending, archive: &mut Archive<impl Journal>) {
+        if !std::mem::replace(&mut self.is_reading_again, true) {
+            for voter in self.seat.peers() {
+                self.peers[voter.index()].follower.start_over();
+                self.follow(voter, sending, archive);
+            }
+        }
     }
 
     #[cfg(feature = "sim")]
@@ -290,7 +313,7 @@ impl CatchUp {
         let key = std::iter::from_fn(|| self.backlog.take_excess(self.most_unfinished / 4))
             .find(|&key| !table[key].journaled)?;
         for voter in self.seat.peers() {
-            if let Some(sequence) = table[key].sequence_at(voter) {
+            for sequence in table[key].places_at(voter) {
                 self.peers[voter.index()].follower.skip(sequence);
                 self.follow(voter, sending, archive);
             }

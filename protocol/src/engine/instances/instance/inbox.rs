@@ -30,6 +30,8 @@ pub(super) struct Inbox {
     pub(super) lead: Option<usize>,
     /// The number that the sender's DONE gave its decision.
     pub(super) sequence: Option<u64>,
+    /// The number at which the sender has listed a stand-in for the instance.
+    pub(super) stand_in: Option<u64>,
     /// Whether the sender has restarted since the first of these came. Then no reference to them is safe.
     pub(super) predates_restart: bool,
     /// Whether the sender has contradicted itself.

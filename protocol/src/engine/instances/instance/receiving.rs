@@ -55,6 +55,15 @@ impl Instance {
         inbox.conflict |= !stands || *inbox.sequence.get_or_insert(sequence) != sequence;
     }
 
+    pub(crate) fn receive_stand_in(&mut self, from: MemberId, sequence: u64) {
+        self.inbox(from).stand_in.get_or_insert(sequence);
+    }
+
+    /// The places in a voter's list of decisions that wait for the instance to end here.
+    pub(crate) fn places_at(&self, voter: MemberId) -> impl Iterator<Item = u64> {
+        self.inboxes[voter.index()].iter().flat_map(|inbox| [inbox.sequence, inbox.stand_in]).flatten()
+    }
+
     /// The number that `voter` gave its decision, if it has said DONE.
     pub(crate) fn sequence_at(&self, voter: MemberId) -> Option<u64> {
         self.inboxes[voter.index()].as_ref()?.sequence

@@ -23,6 +23,11 @@ pub struct EngineStatus {
     pub behind: u64,
     /// How many of those are of a value that too few voters serve: see [`Waiting::Stuck`].
     pub stuck: usize,
+    /// The peers that run the first release.
+    pub first_release: Vec<MemberId>,
+    /// Whether an epoch of the log is one agreement. Until it is, those peers keep it from that. Once it is, their logs
+    /// wait until they are upgraded.
+    pub log_upgraded: bool,
 }
 
 /// How far a live instance has come.

@@ -6,6 +6,7 @@ use super::Lifecycle;
 use crate::engine::event::Event;
 use crate::engine::instances::instance::{Key, Request};
 use crate::engine::instances::windows::Lane;
+use crate::engine::interface::Hint;
 use crate::fault::{Fault, FaultKind};
 use crate::id::{InstanceId, Protocol};
 use crate::journal::Journal;
@@ -15,11 +16,12 @@ use crate::seat::Seat;
 use crate::wire::{Body, Message, Packet, Probe, Source, SymbolKind};
 
 impl<J: Journal> Lifecycle<J> {
-    /// Takes a neighbour's frame, and calls `then` after each thing in it that may have ended an instance.
-    pub(crate) fn receive(&mut self, from: MemberId, frame: &Bytes, mut then: impl FnMut(&mut Self)) {
+    /// Takes a neighbour's frame, and calls `then` after each thing in it that may have ended an instance. A hint is
+    /// for the layer above.
+    pub(crate) fn receive(&mut self, from: MemberId, frame: &Bytes, mut then: impl FnMut(&mut Self)) -> Option<Hint> {
         let from_voter = self.seat.params.is_voter(from);
         let packet = Packet::decode(frame);
-        self.sending.on_frame(from, matches!(packet, Ok(Packet::Hello { .. })), &self.table);
+        self.sending.on_frame(from, packet.as_ref().is_ok_and(shows_current), &self.table, &self.archive);
         match packet {
             Err(error) => self.out.events.push(Event::Fault(Fault::malformed_frame(from, error))),
             Ok(Packet::Instance(id, body)) => {
@@ -48,17 +50,26 @@ impl<J: Journal> Lifecycle<J> {
                 for (sequence, (id, verdict)) in rows.filter(|row| first.is_some_and(|first| row.0 >= first)) {
                     match check(&self.seat, from, &id, &Body::Done { sequence, verdict }) {
                         Ok(()) => self.on_done(from, &id, sequence, verdict, true),
-                        Err(kind) => return self.out.blame(from, id, kind),
+                        Err(kind) => {
+                            self.out.blame(from, id, kind);
+                            return None;
+                        }
                     }
                     then(self);
                 }
                 self.follow(from);
+            }
+            Ok(Packet::Hint { epoch, counts })
+                if from_voter && self.seat.is_voter() && counts.len() == self.seat.params.voters() =>
+            {
+                return Some(Hint { epoch, counts });
             }
             Ok(_) => {
                 let fault = Fault { member: from, instance: None, kind: FaultKind::UnexpectedMessage };
                 self.out.events.push(Event::Fault(fault));
             }
         }
+        None
     }
 
     pub(crate) fn released(&mut self, peer: MemberId, lane: Lane, bytes: usize) {
@@ -72,6 +83,8 @@ impl<J: Journal> Lifecycle<J> {
 
     fn on_body(&mut self, from: MemberId, id: InstanceId, body: Body) {
         match body {
+            Body::Done { sequence, verdict } => self.on_done(from, &id, sequence, verdict, false),
+            _ if self.stood_for(&id).is_some() => {}
             Body::Message(_) | Body::Probe(_) => {
                 if matches!(body, Body::Probe(Probe::Symbol(..) | Probe::Whole(..))) {
                     self.grace.on_probe(from);
@@ -85,7 +98,6 @@ impl<J: Journal> Lifecycle<J> {
                 self.table[key].receive_reference(from, kind, source);
                 self.take_in(key, from, false);
             }
-            Body::Done { sequence, verdict } => self.on_done(from, &id, sequence, verdict, false),
             Body::Ask if self.sending.on_ask(from, id.clone()) => {}
             Body::Ask => self.catch_up.note_loss(from),
             Body::Gone => self.on_gone(from, &id),
@@ -128,13 +140,19 @@ impl<J: Journal> Lifecycle<J> {
 
     /// Takes a voter's DONE. `paged` says that it came in a page of decisions.
     fn on_done(&mut self, from: MemberId, id: &InstanceId, sequence: u64, verdict: Verdict, paged: bool) {
-        let key = self.mention(id);
+        let stood_for = self.stood_for(id);
+        let key = self.mention(stood_for.as_ref().unwrap_or(id));
         self.catch_up.on_done(from, sequence, key.map(|key| &mut self.table[key]), paged);
         if !paged {
             self.follow(from);
         }
         let Some(key) = key else { return };
         let instance = &mut self.table[key];
+        // A stand-in says that the epoch has been decided. It does not say how, or that its sender has the value.
+        if stood_for.is_some() {
+            instance.receive_stand_in(from, sequence);
+            return self.take_in(key, from, false);
+        }
         let is_first = instance.sequence_at(from).is_none();
         instance.receive_done(from, sequence, verdict);
         let (decided, is_fetching) = (instance.verdict, instance.is_fetching());
@@ -168,6 +186,14 @@ impl<J: Journal> Lifecycle<J> {
 
     fn follow(&mut self, voter: MemberId) {
         self.catch_up.follow(voter, &mut self.sending, &mut self.archive);
+    }
+}
+
+/// Whether the packet shows that its sender is newer than the first release, and can be answered in kind.
+fn shows_current(packet: &Packet) -> bool {
+    match packet {
+        Packet::Instance(id, _) => !id.is_of_first_release(),
+        _ => matches!(packet, Packet::Hello { .. } | Packet::Hint { .. }),
     }
 }
 

@@ -15,13 +15,15 @@ use super::instance::status::{EngineStatus, status_of};
 use super::instance::{Instance, Key};
 use super::sending::Sending;
 use super::table::Table;
+use super::versions::Version;
 use super::windows::Dispatch;
 use crate::engine::event::{Event, Output};
 use crate::engine::interface::{Ended, Instances};
 use crate::engine::limits::Limits;
 use crate::error::Error;
 use crate::id::InstanceId;
-use crate::journal::{Commitment, Cursor, Ending, Journal, Proposal};
+use crate::journal::{Commitment, Cursor, Ending, Journal, Proposal, Record};
+use crate::member::MemberId;
 use crate::outcome::{Outcome, Verdict, same};
 use crate::seat::Seat;
 use crate::stage::{Jobs, Stage};
@@ -58,6 +60,10 @@ impl<J: Journal> Lifecycle<J> {
 
     /// Opens an instance again after a restart.
     pub(crate) fn restore(&mut self, id: &InstanceId, past: Vec<Commitment>) {
+        // This member decided it as the first release, and nobody will say any more about it.
+        if self.stood_for(id).is_some() {
+            return self.journal_mut().write(Record::Retire(id.clone()));
+        }
         let key = self.table.ensure(id, self.seat.params.voters());
         let (instance, code) = (&mut self.table[key], self.seat.params.code());
         for commitment in &past {
@@ -140,19 +146,20 @@ impl<J: Journal> Lifecycle<J> {
         self.catch_up.needs_tick() || self.sending.needs_tick() || self.grace.needs_tick()
     }
 
-    pub(crate) fn status(&self, most: usize) -> EngineStatus {
+    pub(crate) fn status(&self, most: usize, log_upgraded: bool) -> EngineStatus {
         let mut live = self.table.select(Instance::is_open);
         live.sort_by_key(|&key| !self.table[key].is_stuck());
         let (behind, given_up) = self.catch_up.behind();
         let stuck = given_up + live.partition_point(|&key| self.table[key].is_stuck());
         let instances = live.iter().take(most).map(|&key| status_of(&self.table[key], &self.seat)).collect();
         let held_bytes = self.seat.params.member_ids().map(|member| self.admission.held_for(member)).collect();
-        EngineStatus { live: live.len(), instances, held_bytes, behind, stuck }
+        let first_release = self.first_release();
+        EngineStatus { live: live.len(), instances, held_bytes, behind, stuck, first_release, log_upgraded }
     }
 
     /// For the simulator, whose committees are known to be new when they begin, and know each other's versions.
     #[cfg(feature = "sim")]
-    pub(crate) fn skip_introductions(&mut self, is_first_release: impl Fn(crate::MemberId) -> bool) {
+    pub(crate) fn skip_introductions(&mut self, is_first_release: impl Fn(MemberId) -> bool) {
         self.sending.skip_greetings(is_first_release);
         self.catch_up.skip_survey();
     }
@@ -177,6 +184,11 @@ impl<J: Journal> Lifecycle<J> {
             self.archive.commit(instance, input);
             self.admit_all(key);
         }
+    }
+
+    /// The epoch's agreement that `id` stands in for. To the first release, a stand-in is a vote like any other.
+    fn stood_for(&self, id: &InstanceId) -> Option<InstanceId> {
+        id.stands_in_for().filter(|_| !self.seat.first_release)
     }
 
     /// The instance of this id, which is added to the table unless it is over.
@@ -247,6 +259,26 @@ impl<J: Journal> Instances for Lifecycle<J> {
 
     fn start(&mut self, id: &InstanceId, proposal: Proposal) {
         self.give(id, Commitment::Proposal(proposal));
+    }
+
+    fn abandon(&mut self, id: &InstanceId) {
+        self.end_as_abandoned(id);
+    }
+
+    fn send_hint(&mut self, epoch: u64, counts: Vec<u64>) {
+        self.sending.send_hint(epoch, counts);
+    }
+
+    fn is_current(&self, peer: MemberId) -> bool {
+        self.sending.is_current(peer)
+    }
+
+    fn first_release(&self) -> Vec<MemberId> {
+        self.seat.neighbours().filter(|&peer| self.sending.version(peer) == Version::FirstRelease).collect()
+    }
+
+    fn read_decisions_again(&mut self) {
+        self.catch_up.read_again(&mut self.sending, &mut self.archive);
     }
 
     fn is_used(&self, id: &InstanceId) -> bool {

@@ -83,7 +83,7 @@ impl<J: Journal> Lifecycle<J> {
         }
     }
 
-    pub(crate) fn abandon(&mut self, id: &InstanceId) {
+    pub(super) fn end_as_abandoned(&mut self, id: &InstanceId) {
         let key = self.table.key(id);
         if self.archive.journal().ending(id).is_none() {
             self.archive.journal_mut().write(Record::End(id.clone(), Ending::Abandoned));

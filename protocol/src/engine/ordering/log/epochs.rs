@@ -1,51 +1,121 @@
 //! Epochs: agreeing on which batches come next.
+//!
+//! An epoch is one agreement on the counts. If that gives no value, or before the `switch`, it is a common subset.
 
+use super::counts;
+use super::hints::Hints;
+use super::switch::Switch;
 use crate::engine::event::Event;
 use crate::engine::interface::Instances;
 use crate::engine::ordering::subset::{self, contribution, inclusion};
 use crate::fault::FaultKind;
-use crate::id::SubsetId;
+use crate::id::{InstanceId, SubsetId};
 use crate::journal::{LogProgress, Proposal};
 use crate::member::MemberId;
+use crate::outcome::Outcome;
+use crate::seat::Seat;
 
-/// The most batches of one voter that an epoch takes.
-const BATCHES_PER_EPOCH: u64 = 64;
-
-/// Contributes and votes if there is something to order. Returns the members of the epoch's subset if that is complete.
-///
-/// What one honest voter has been delivered, all will be. So if one joins an epoch, all do, and otherwise none.
-pub(super) fn take_part(log: &LogProgress, delivered: &[u64], instances: &mut impl Instances) -> Option<Vec<MemberId>> {
-    let (epoch, me) = (&SubsetId::Epoch(log.epoch), instances.seat().me);
-    if !instances.seat().is_voter() || delivered.iter().zip(&log.agreed).all(|(delivered, agreed)| delivered <= agreed)
-    {
-        return subset::members(epoch, instances);
-    }
-    let own = contribution(epoch, me);
-    let is_wanted = !instances.is_used(&own) && instances.verdict(&inclusion(epoch, me)).is_none();
-    if is_wanted && instances.may_lead(&own, size_of_val(delivered)) {
-        let counts = delivered.iter().flat_map(|count| count.to_be_bytes()).collect();
-        instances.start(&own, Proposal::lead(&instances.seat().params, counts, None));
-    }
-    subset::vote(epoch, instances)
+#[derive(Debug)]
+pub(crate) struct Epochs {
+    pub(crate) switch: Switch,
+    pub(super) hints: Hints,
 }
 
-/// For each voter, takes the batches that t + 1 of the contributions count. Says whether those could be read.
-pub(super) fn end(log: &mut LogProgress, members: Vec<MemberId>, instances: &mut impl Instances) -> bool {
-    let (epoch, params) = (&SubsetId::Epoch(log.epoch), instances.seat().params.clone());
-    let Ok(subset) = subset::contributions(epoch, members, instances) else { return false };
-    let mut rows = Vec::new();
-    for (&member, counts) in &subset {
-        match counts.as_chunks() {
-            (counts, []) if counts.len() == params.voters() => rows.push(counts),
-            _ => instances.emit(Event::fault(member, contribution(epoch, member), FaultKind::MalformedBatch)),
+/// What an epoch has come to.
+pub(super) enum Ending {
+    /// An honest voter's proposal.
+    Counts(Vec<u64>),
+    Subset(Vec<MemberId>),
+    /// The epoch after the switch takes nothing.
+    Skipped,
+}
+
+impl Epochs {
+    pub(super) fn new(seat: &Seat, epoch: u64) -> Self {
+        Self { switch: Switch::new(epoch), hints: Hints::new(seat) }
+    }
+
+    /// Does this member's part in the log's epoch, and returns how that ended, if it has.
+    pub(super) fn take_part(
+        &mut self,
+        log: &LogProgress,
+        delivered: &[u64],
+        instances: &mut impl Instances,
+    ) -> Option<Ending> {
+        if self.switch.skips(log.epoch, instances) {
+            return Some(Ending::Skipped);
+        }
+        // What one honest voter has been delivered, all will be. So if one joins an epoch, all do, and otherwise none.
+        let is_voter = instances.seat().is_voter();
+        let joins = is_voter && counts::exceed(delivered, &log.agreed);
+        if self.switch.is_made() {
+            let id = InstanceId::Epoch(log.epoch);
+            let Some(outcome) = instances.outcome(&id).ok()? else {
+                if instances.verdict(&InstanceId::stand_in_for(log.epoch)).is_some() {
+                    instances.read_decisions_again();
+                }
+                if let Some(counts) = joins.then(|| self.hints.proposal(log, delivered, instances)).flatten() {
+                    instances.start(&id, Proposal::Value(counts::encode(&counts)));
+                }
+                return None;
+            };
+            self.hints.on_decided(log, delivered);
+            // Slower voters may need an input from one that has learned the outcome without any.
+            if is_voter {
+                let value = outcome.clone().into_value().unwrap_or_else(|| counts::encode(delivered));
+                instances.start(&id, Proposal::Value(value));
+            }
+            if let Outcome::Value(value) = outcome {
+                return counts::decode(&value, delivered.len()).map(Ending::Counts);
+            }
+        }
+        let members = if joins {
+            self.contribute(log.epoch, delivered, instances);
+            subset::vote(&SubsetId::Epoch(log.epoch), instances)
+        } else {
+            subset::members(&SubsetId::Epoch(log.epoch), instances)
+        };
+        members.map(Ending::Subset)
+    }
+
+    fn contribute(&mut self, epoch: u64, delivered: &[u64], instances: &mut impl Instances) {
+        let (subset, me) = (&SubsetId::Epoch(epoch), instances.seat().me);
+        let own = contribution(subset, me);
+        let is_wanted = !instances.is_used(&own) && instances.verdict(&inclusion(subset, me)).is_none();
+        if is_wanted && instances.may_lead(&own, size_of_val(delivered)) {
+            let counts = self.switch.offer(epoch, instances).unwrap_or_else(|| counts::encode(delivered));
+            instances.start(&own, Proposal::lead(&instances.seat().params, counts, None));
         }
     }
-    for (voter, agreed) in log.agreed.iter_mut().enumerate() {
-        let mut counts: Vec<_> = rows.iter().map(|row| u64::from_be_bytes(row[voter])).collect();
-        counts.sort_unstable_by(|a, b| b.cmp(a));
-        let backed = counts.get(params.tolerated()).copied().unwrap_or(0);
-        *agreed = backed.clamp(*agreed, *agreed + BATCHES_PER_EPOCH);
-    }
+}
+
+/// Takes the epoch's batches, and goes on to the next. Says whether what was decided could be read.
+pub(super) fn end(log: &mut LogProgress, ending: Ending, instances: &mut impl Instances) -> bool {
+    let counts = match ending {
+        Ending::Counts(counts) => Some(counts),
+        Ending::Subset(members) => backed(log.epoch, members, instances),
+        Ending::Skipped => Some(log.agreed.clone()),
+    };
+    let Some(counts) = counts else { return false };
+    log.agreed = counts::step(&log.agreed, counts);
     log.epoch += 1;
     true
+}
+
+/// For each voter, the count that t + 1 of the contributions reach.
+fn backed(epoch: u64, members: Vec<MemberId>, instances: &mut impl Instances) -> Option<Vec<u64>> {
+    let (epoch, params) = (&SubsetId::Epoch(epoch), instances.seat().params.clone());
+    let mut rows = Vec::new();
+    for (member, row) in subset::contributions(epoch, members, instances).ok()? {
+        match counts::decode(&row, params.voters()) {
+            Some(row) => rows.push(row),
+            None => instances.emit(Event::fault(member, contribution(epoch, member), FaultKind::MalformedBatch)),
+        }
+    }
+    let backed = |voter: usize| {
+        let mut counts: Vec<_> = rows.iter().map(|row| row[voter]).collect();
+        counts.sort_unstable_by(|a, b| b.cmp(a));
+        counts.get(params.tolerated()).copied().unwrap_or(0)
+    };
+    Some((0..params.voters()).map(backed).collect())
 }

@@ -1,23 +1,28 @@
 //! The ordered log.
 //!
 //! Each voter packs the entries that it accepts into numbered batches, and broadcasts those reliably (`drafts`). An
-//! epoch is one common subset, to which each voter contributes how many batches of every voter it has been delivered.
-//! The count that t + 1 contributions reach is one that an honest voter has, so all will get those batches. They join the
-//! log in the order of their senders (`epochs`).
+//! epoch is one agreement on how many batches of every voter the log takes (`epochs`). An honest voter has been delivered
+//! those, so all will be. They join the log in the order of their senders.
 //!
-//! So a batch crosses the network once, while earlier epochs run. And a slow voter loses nothing by being left out of
-//! every subset: its batch is counted as soon as the honest voters have it.
+//! So a batch crosses the network once, while earlier epochs run. And a slow voter loses nothing by being late for
+//! every epoch: its batch is counted once the honest voters have it.
 
 mod batch;
+mod counts;
 mod drafts;
 mod epochs;
+mod hints;
 mod placement;
 pub(crate) mod reading;
+mod switch;
+#[cfg(test)]
+mod tests;
 
 use self::drafts::Drafts;
+use self::epochs::Epochs;
 use self::placement::Placement;
 use crate::engine::event::Event;
-use crate::engine::interface::Instances;
+use crate::engine::interface::{Hint, Instances};
 use crate::fault::FaultKind;
 use crate::id::InstanceId;
 use crate::journal::{Journal, LogProgress, Position, Proposal, Record, Segment};
@@ -41,9 +46,10 @@ pub(crate) struct Log {
     /// For each voter, how many of its batches have been decided here, with none missing.
     delivered: Vec<u64>,
     pub(crate) drafts: Drafts,
+    pub(crate) epochs: Epochs,
     /// No batch of this member's before this one is free.
     next_batch: u64,
-    /// Whether one of the log's instances has decided or retired since it last moved.
+    /// Whether one of the log's instances has decided or retired, or a wait has ended, since it last moved.
     awake: bool,
 }
 
@@ -53,7 +59,8 @@ impl Log {
         progress.ordered.resize(seat.params.voters(), 0);
         let next_batch = progress.ordered.get(seat.me.index()).map_or(0, |&ordered| ordered.max(progress.sealed));
         let drafts = Drafts::new(seat.me, progress.sealed, next_batch, append_queue);
-        Self { seat: seat.clone(), delivered: progress.ordered.clone(), progress, drafts, next_batch, awake: true }
+        let (delivered, epochs) = (progress.ordered.clone(), Epochs::new(seat, progress.epoch));
+        Self { seat: seat.clone(), delivered, progress, drafts, epochs, next_batch, awake: true }
     }
 
     pub(crate) fn length(&self) -> u64 {
@@ -70,6 +77,20 @@ impl Log {
 
     pub(super) fn wake(&mut self) {
         self.awake = true;
+    }
+
+    pub(crate) fn on_hint(&mut self, from: MemberId, hint: Hint) {
+        self.epochs.hints.receive(from, hint);
+        self.awake |= self.needs_tick();
+    }
+
+    /// Whether it waits for a hint.
+    pub(crate) fn needs_tick(&self) -> bool {
+        self.epochs.hints.needs_tick()
+    }
+
+    pub(crate) fn tick(&mut self) {
+        self.awake |= self.epochs.hints.tick();
     }
 
     /// Goes as far as the decisions at hand allow.
@@ -110,8 +131,8 @@ impl Log {
         }
         loop {
             let is_caught_up = self.add_agreed_batches(instances);
-            let members = epochs::take_part(&self.progress, &self.delivered, instances);
-            if !members.is_some_and(|members| is_caught_up && epochs::end(&mut self.progress, members, instances)) {
+            let ending = self.epochs.take_part(&self.progress, &self.delivered, instances);
+            if !ending.is_some_and(|ending| is_caught_up && epochs::end(&mut self.progress, ending, instances)) {
                 break;
             }
         }

@@ -1,0 +1,33 @@
+//! A member whose hints are no help.
+
+use super::conduct::{Act, Conduct};
+use crate::MemberId;
+use crate::wire::Packet;
+
+/// Hints batches that nobody has, leaves some out, tells each camp something else, or says nothing. It also answers
+/// each hint with one for the next epoch, as if that were its turn.
+pub(super) struct BadHints;
+
+impl Conduct for BadHints {
+    fn send(&mut self, to: MemberId, mut packet: Packet, act: &mut Act) {
+        if let Packet::Hint { epoch, counts } = &mut packet {
+            let victim = act.plot as usize % counts.len();
+            match act.plot.wrapping_add(*epoch) % 5 {
+                0 => counts[victim] += 1,
+                1 => counts[victim] = 0,
+                2 => counts.iter_mut().skip(usize::from(act.favours(to))).step_by(2).for_each(|count| *count = 0),
+                3 => counts.iter_mut().for_each(|count| *count = act.dice.pick(&[0, *count, u64::MAX])),
+                _ if act.favours(to) => return,
+                _ => {}
+            }
+        }
+        act.send(to, &packet);
+    }
+
+    fn hear(&mut self, from: MemberId, packet: &Packet, act: &mut Act) {
+        if let Packet::Hint { epoch, counts } = packet {
+            let counts = counts.iter().map(|count| count + u64::from(act.dice.one_in(3))).collect();
+            act.send(from, &Packet::Hint { epoch: epoch + 1, counts });
+        }
+    }
+}
