@@ -2,6 +2,7 @@
 
 mod cluster;
 mod contest;
+mod logs;
 mod measure;
 mod page;
 mod plot;
@@ -26,12 +27,8 @@ fn main() -> ExitCode {
         ["--section", name] => find(name).and_then(|section| page::rewrite(name, &(section.run)()?)),
         ["--member", ref args @ ..] => cluster::process::serve(args),
         ["--scaling", size, count] => sections::scaling::probe(size, count),
-        [] => SECTIONS.iter().try_for_each(run),
-        _ => args
-            .iter()
-            .map(|name| find(name))
-            .collect::<Result<Vec<_>>>()
-            .and_then(|all| all.into_iter().try_for_each(run)),
+        [] => run_all(SECTIONS.iter().collect()),
+        _ => args.iter().map(|name| find(name)).collect::<Result<Vec<_>>>().and_then(run_all),
     };
     result.map_or_else(
         |error| {
@@ -55,14 +52,19 @@ fn find(name: &str) -> Result<&'static Section> {
     SECTIONS.iter().find(|section| section.name == name).with_context(|| format!("no section {name:?}\n\n{}", usage()))
 }
 
-/// Each section gets a process of its own, so that none inherits another's heap or threads.
-fn run(section: &Section) -> Result<()> {
+/// Each section gets a process of its own, so that none inherits another's heap or threads, or stops the rest.
+fn run_all(sections: Vec<&Section>) -> Result<()> {
     ensure!(!cfg!(debug_assertions), "the figures of a debug build mean nothing: add --release");
-    let start = Instant::now();
-    println!("== {}: {}\n", section.name, section.about);
-    let environment = sections::environment(section).iter().copied();
-    let status = measure::myself()?.args(["--section", section.name]).envs(environment).status()?;
-    ensure!(status.success(), "{} failed", section.name);
-    println!("({:.0} s)\n", start.elapsed().as_secs_f64());
+    let mut failed = Vec::new();
+    for section in sections {
+        let start = Instant::now();
+        println!("== {}: {}\n", section.name, section.about);
+        // `hbbft` codes on a thread pool, whose idle spinning would count against it.
+        if !measure::myself()?.args(["--section", section.name]).env("RAYON_NUM_THREADS", "1").status()?.success() {
+            failed.push(section.name);
+        }
+        println!("({:.0} s)\n", start.elapsed().as_secs_f64());
+    }
+    ensure!(failed.is_empty(), "these sections failed, and keep their old figures: {}", failed.join(" "));
     Ok(())
 }

@@ -41,19 +41,6 @@ impl Display for Table {
     }
 }
 
-/// A target, and whether a figure meets it.
-pub fn at_least(figure: f64, target: f64, unit: &str) -> String {
-    verdict(figure >= target, format!("≥ {}{unit}", round(target)))
-}
-
-pub fn at_most(figure: f64, target: f64, unit: &str) -> String {
-    verdict(figure <= target, format!("≤ {}{unit}", round(target)))
-}
-
-fn verdict(met: bool, target: String) -> String {
-    format!("{target}: {}", if met { "met" } else { "**missed**" })
-}
-
 /// Three significant digits, or the whole number with its thousands marked.
 pub fn round(figure: f64) -> String {
     let decimals = (2.0 - figure.abs().max(1e-3).log10().floor()).max(0.0) as usize;

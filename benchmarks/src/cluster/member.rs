@@ -1,4 +1,4 @@
-//! One of the four members, started through the public API.
+//! A member, started through the public API.
 
 use std::future::Future;
 use std::ops::Range;
@@ -16,15 +16,23 @@ use futures::{StreamExt, TryStreamExt, stream};
 pub const MEMBERS: usize = 4;
 
 /// No run takes this long unless it is stuck.
-const PATIENCE: Duration = Duration::from_secs(3600);
+const PATIENCE: Duration = Duration::from_secs(600);
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct Settings {
+    pub voters: usize,
     /// Where the members' data directories go. Without it, their journals are in memory.
     pub disk: Option<PathBuf>,
     pub delivery: Delivery,
     pub limits: Limits,
     pub bootstrap: Vec<Multiaddr>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        let (delivery, limits) = Default::default();
+        Self { voters: MEMBERS, disk: None, delivery, limits, bootstrap: Vec::new() }
+    }
 }
 
 pub struct Member {
@@ -39,9 +47,10 @@ pub fn run<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
 
 impl Member {
     pub async fn start(index: usize, settings: &Settings) -> Result<Self> {
-        let mut identities: Vec<_> = (1..=MEMBERS as u8).map(|seed| Identity::from_secret([seed; 32])).collect();
+        let mut identities: Vec<_> =
+            (1..=settings.voters as u8).map(|seed| Identity::from_secret([seed; 32])).collect();
         identities.sort_by_key(Identity::public_key);
-        let (key, mut shares) = CoinKey::deal(MEMBERS, 1, [1; 32]);
+        let (key, mut shares) = CoinKey::deal(settings.voters, (settings.voters - 1) / 3, [1; 32]);
         let committee = Committee::builder().voters(identities.iter().map(Identity::public_key)).coin(key).build()?;
         let identity = identities.swap_remove(index);
 

@@ -1,4 +1,4 @@
-//! Four real members on loopback libp2p, and the bare stream that they are compared with.
+//! Real members on loopback libp2p, and the bare stream that they are compared with.
 
 pub mod bare;
 mod local;

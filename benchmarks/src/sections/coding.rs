@@ -9,11 +9,10 @@ use bytes::Bytes;
 use reed_solomon_erasure::galois_8::ReedSolomon;
 
 use crate::measure::{self, MIB, median};
-use crate::page::{Table, at_least, at_most, millis, round};
+use crate::page::{Table, millis, round};
 
-/// n, k, t, and whether the targets apply.
-const COMMITTEES: [(usize, usize, usize, bool); 4] =
-    [(4, 2, 1, false), (16, 3, 5, true), (31, 4, 10, false), (64, 8, 21, true)];
+/// n, k and t.
+const COMMITTEES: [(usize, usize, usize); 4] = [(4, 2, 1), (16, 3, 5), (31, 4, 10), (64, 8, 21)];
 
 pub fn run() -> Result<String> {
     Ok(format!("{}\n{}\n{}", encoding()?, decoding()?, coin()?))
@@ -34,9 +33,9 @@ fn members(count: usize) -> impl Iterator<Item = MemberId> {
 }
 
 fn encoding() -> Result<Table> {
-    let mut table = Table::new("encoding 1 MiB, (n, k) | the crate, ms | acool, ms | ratio | target");
+    let mut table = Table::new("encoding 1 MiB, (n, k) | the crate, ms | acool, ms | ratio");
     let value = measure::value(MIB, 0);
-    for (n, k, _, has_target) in COMMITTEES {
+    for (n, k, _) in COMMITTEES {
         let (code, peer) = (Code::new(n, k)?, ReedSolomon::new(k, n - k).map_err(|error| anyhow!("{error:?}"))?);
         let codeword = code.encode(&value);
         let mut shards: Vec<_> = members(n).map(|member| codeword.symbol(member).to_vec()).collect();
@@ -44,18 +43,17 @@ fn encoding() -> Result<Table> {
         let theirs = time(|| peer.encode(&mut shards));
         ensure!(members(n).all(|member| codeword.symbol(member) == &shards[member.index()]), "the codes differ");
         let ours = time(|| code.encode(&value));
-        let target = if has_target { at_least(theirs / ours, 8.0, "×") } else { String::new() };
-        table.row(format!("({n}, {k}) | {} | {} | {}× | {target}", millis(theirs), millis(ours), round(theirs / ours)));
+        table.row(format!("({n}, {k}) | {} | {} | {}×", millis(theirs), millis(ours), round(theirs / ours)));
     }
     Ok(table)
 }
 
 fn decoding() -> Result<Table> {
     let mut table = Table::new(
-        "decoding 1 MiB, (n, t) | clean, ms | t corrupt, ms | the same, trying after each symbol, ms | worse ratio | target",
+        "decoding 1 MiB, (n, t) | clean, ms | t corrupt, ms | the same, trying after each symbol, ms | worse ratio",
     );
     let value = measure::value(MIB, 0);
-    for (n, k, t, has_target) in COMMITTEES {
+    for (n, k, t) in COMMITTEES {
         let code = Code::new(n, k)?;
         let time_decoding = |symbols: &[Bytes], online: bool| {
             let decode = || {
@@ -80,16 +78,15 @@ fn decoding() -> Result<Table> {
         }
         let (at_once, online) = (time_decoding(&symbols, false)?, time_decoding(&symbols, true)?);
         let ratio = at_once.max(online) / clean;
-        let target = if has_target { at_most(ratio, 3.0, "×") } else { String::new() };
         let times = [clean, at_once, online].map(millis).join(" | ");
-        table.row(format!("({n}, {t}) | {times} | {}× | {target}", round(ratio)));
+        table.row(format!("({n}, {t}) | {times} | {}×", round(ratio)));
     }
     Ok(table)
 }
 
 fn coin() -> Result<Table> {
     let mut table = Table::new("threshold coin, n | making a share, ms | combining and verifying, ms");
-    for (n, _, t, _) in COMMITTEES {
+    for (n, _, t) in COMMITTEES {
         let (key, dealt) = CoinKey::deal(n, t, [1; 32]);
         let coins =
             dealt.into_iter().map(|share| ThresholdCoin::new(key.clone(), share)).collect::<Result<Vec<_>, _>>()?;

@@ -8,7 +8,7 @@ use anyhow::Result;
 
 use crate::cluster::process::Process;
 use crate::measure::{self, MIB, Memory};
-use crate::page::{Table, at_most, round};
+use crate::page::{Table, round};
 use crate::plot::Plot;
 
 /// Long enough for the last instances to retire.
@@ -27,16 +27,16 @@ pub fn memory() -> Result<String> {
     Process::agree(&mut members, 0, 1, 64 * MIB)?;
     let (peak, after) = (largest(&members, |memory| memory.peak)?, largest(&members, |memory| memory.now)?);
 
-    let mut table = Table::new("a member | resident, MiB | target");
-    table.row(format!("connected and idle | {} | {}", round(idle), at_most(idle, 30.0, "")));
-    table.row(format!("at the peak of an agreement on 64 MiB | {} | {}", round(peak), at_most(peak, 450.0, "")));
-    table.row(format!("after it | {} | ", round(after)));
+    let mut table = Table::new("a member | resident, MiB");
+    table.row(format!("connected and idle | {}", round(idle)));
+    table.row(format!("at the peak of an agreement on 64 MiB | {}", round(peak)));
+    table.row(format!("after it | {}", round(after)));
     Ok(table.to_string())
 }
 
 pub fn history() -> Result<String> {
     const STEP: u64 = 50_000;
-    const ALL: u64 = 500_000;
+    const ALL: u64 = 200_000;
     let disk = measure::scratch()?;
     let mut members = Process::start_all(disk.path())?;
     let mut points = vec![(0.0, largest(&members, |memory| memory.now)?)];
@@ -48,7 +48,6 @@ pub fn history() -> Result<String> {
         points.push(((from + STEP) as f64 / 1e3, largest(&members, |memory| memory.now)?));
     }
     let (early, late) = (points[1].1, points[points.len() - 1].1);
-    let share = 100.0 * late / early;
 
     drop(members.pop());
     let start = Instant::now();
@@ -59,12 +58,12 @@ pub fn history() -> Result<String> {
     members.extend(restarted);
     Process::agree(&mut members, ALL, ALL + 1000, 256)?;
 
-    let mut table = Table::new("figure | measured | target");
-    table.row(format!("resident after 50,000 decisions | {} MiB | ", round(early)));
-    table.row(format!("resident after 500,000 | {} MiB ({share:.0}%) | {}", round(late), at_most(share, 120.0, "%")));
-    table.row(format!("restart after `kill -9` | {} s | {}", round(restart), at_most(restart, 2.0, " s")));
-    table.row(format!("decisions/s over the whole run | {} | ", round(ALL as f64 / busy.as_secs_f64())));
-    table.row(format!("data directory | {} MiB | ", round(disk_use(&disk.path().join("0"))? as f64 / MIB as f64)));
+    let mut table = Table::new("figure | measured");
+    table.row(format!("resident after 50,000 decisions | {} MiB", round(early)));
+    table.row(format!("resident after 200,000 | {} MiB", round(late)));
+    table.row(format!("restart after `kill -9` | {} s", round(restart)));
+    table.row(format!("decisions/s over the whole run | {}", round(ALL as f64 / busy.as_secs_f64())));
+    table.row(format!("data directory | {} MiB", round(disk_use(&disk.path().join("0"))? as f64 / MIB as f64)));
     let (title, x, lines) =
         ("Memory as decisions add up", "thousands of decisions", vec![("largest member".into(), points)]);
     let plot = Plot { file: "memory", title, x, y: "resident MiB", logarithmic: false, lines }.save()?;

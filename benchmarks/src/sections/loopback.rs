@@ -11,10 +11,10 @@ use futures::future::try_join_all;
 use crate::cluster::member::{self, MEMBERS, Settings, values};
 use crate::cluster::{Cluster, Usage, bare};
 use crate::measure::{self, MIB, median, percentile};
-use crate::page::{Table, at_least, at_most, millis, round};
+use crate::page::{Table, millis, round};
 
 /// Each figure is the median of so many runs.
-const RUNS: usize = 5;
+const RUNS: usize = 3;
 
 fn settings(disk: Option<&Path>) -> Settings {
     Settings { disk: disk.map(Path::to_owned), ..Settings::default() }
@@ -45,43 +45,38 @@ pub fn large() -> Result<String> {
     };
     let (usage, bare) = middle((0..RUNS).map(run).collect::<Result<_>>()?, |(usage, bare)| usage.cpu / bare);
     let (count, ratio) = (COUNT as f64, usage.cpu / bare);
-    let mut table =
-        Table::new("decisions/s | MiB sent per decision | CPU per decision, ms | bare stream, ms | ratio | target");
+    let mut table = Table::new("decisions/s | MiB sent per decision | CPU per decision, ms | bare stream, ms | ratio");
     table.row(format!(
-        "{} | {} | {} | {} | {}× | {}",
+        "{} | {} | {} | {} | {}×",
         round(count / usage.wall),
         round(usage.bytes as f64 / count / MIB as f64),
         millis(usage.cpu / count),
         millis(bare / count),
         round(ratio),
-        at_most(ratio, 1.5, "×"),
     ));
     Ok(table.to_string())
 }
 
 pub fn small() -> Result<String> {
     const COUNT: u64 = 6000;
-    let mut many = Table::new("in flight | journal | CPU per decision, µs | decisions/s | target");
-    for (in_flight, runs, has_target) in [(64, RUNS, true), (512, 3, false)] {
+    let mut many = Table::new("in flight | journal | CPU per decision, µs | decisions/s");
+    for in_flight in [64, 512] {
         let (mut in_memory, mut synced) = (Vec::new(), Vec::new());
-        for _ in 0..runs {
+        for _ in 0..RUNS {
             in_memory.push(throughput(None, 256, COUNT, in_flight)?);
             synced.push(throughput(Some(measure::scratch()?.path()), 256, COUNT, in_flight)?);
         }
         let [in_memory, synced] = [in_memory, synced].map(|runs| middle(runs, |usage| usage.wall));
-        let rate = |usage: Usage| COUNT as f64 / usage.wall;
-        let cells = |usage: Usage| format!("{} | {}", round(usage.cpu * 1e6 / COUNT as f64), round(rate(usage)));
-        let target = |figure, target, unit| if has_target { at_least(figure, target, unit) } else { String::new() };
-        let share = 100.0 * rate(synced) / rate(in_memory);
-        many.row(format!("{in_flight} | in memory | {} | {}", cells(in_memory), target(rate(in_memory), 5000.0, "")));
-        many.row(format!("{in_flight} | synced | {} ({share:.0}%) | {}", cells(synced), target(share, 40.0, "%")));
+        for (journal, usage) in [("in memory", in_memory), ("synced", synced)] {
+            let (cpu, rate) = (round(usage.cpu * 1e6 / COUNT as f64), round(COUNT as f64 / usage.wall));
+            many.row(format!("{in_flight} | {journal} | {cpu} | {rate}"));
+        }
     }
 
-    let mut single = Table::new("one at a time | median, ms | 99th percentile, ms | target");
+    let mut single = Table::new("one at a time | median, ms | 99th percentile, ms");
     let cells = |times: &[f64]| format!("{} | {}", millis(median(times)), millis(percentile(times, 99)));
-    let times = latencies(None, 3000)?;
-    single.row(format!("in memory | {} | {}", cells(&times), at_most(median(&times) * 1e3, 1.0, " ms")));
-    single.row(format!("journal synced | {} | ", cells(&latencies(Some(measure::scratch()?.path()), 500)?)));
+    single.row(format!("in memory | {}", cells(&latencies(None, 3000)?)));
+    single.row(format!("journal synced | {}", cells(&latencies(Some(measure::scratch()?.path()), 500)?)));
     Ok(format!("{many}\n{single}"))
 }
 

@@ -19,33 +19,20 @@ pub struct Section {
 
 pub const SECTIONS: &[Section] = &[
     Section { name: "machine", about: "the hardware and the compiler", run: machine::run },
-    Section { name: "bytes", about: "bytes, messages and message delays", run: simulated::bytes },
-    Section { name: "broadcast", about: "broadcast beside the peers", run: peers::broadcast },
-    Section { name: "binary", about: "binary agreement beside the peers", run: peers::binary },
-    Section { name: "subset", about: "the common subset beside the peers", run: peers::subset },
+    Section { name: "bytes", about: "bytes, messages and message delays", run: simulated::counts },
+    Section { name: "broadcast", about: "broadcast beside hbbft", run: peers::broadcast },
+    Section { name: "binary", about: "binary agreement beside hbbft", run: peers::binary },
+    Section { name: "subset", about: "the common subset beside hbbft", run: peers::subset },
+    Section { name: "etcd", about: "the log beside etcd, as processes", run: log::servers },
+    Section { name: "libraries", about: "the log beside aleph-bft and commonware-consensus", run: log::libraries },
     Section { name: "large", about: "1 MiB values on loopback, beside a bare stream", run: loopback::large },
     Section { name: "small", about: "256 B values on loopback", run: loopback::small },
-    Section { name: "log", about: "the log on loopback", run: log::run },
+    Section { name: "log", about: "the log on loopback", run: log::alone },
     Section { name: "scaling", about: "ten times the value, and ten times the instances", run: scaling::run },
     Section { name: "memory", about: "a node that is idle, and one that agrees on 64 MiB", run: footprint::memory },
-    Section { name: "history", about: "memory and restart after 500,000 decisions", run: footprint::history },
+    Section { name: "history", about: "memory and restart after 200,000 decisions", run: footprint::history },
     Section { name: "faults", about: "silent members, liars and split inputs, simulated", run: simulated::faults },
     Section { name: "trouble", about: "a member down, split inputs and gossip, on loopback", run: loopback::trouble },
     Section { name: "model", about: "4 to 256 voters at 50 ms and 100 Mbit/s", run: simulated::model },
     Section { name: "coding", about: "encoding, decoding and the coin", run: coding::run },
 ];
-
-/// The environment of the sections that run a peer, the same for every contestant.
-///
-/// `hbbft` codes on a thread pool, whose idle spinning would count against it. And glibc would give the
-/// memory back after each run, so that the next would mostly measure page faults.
-pub fn environment(section: &Section) -> &'static [(&'static str, &'static str)] {
-    match section.name {
-        "broadcast" | "binary" | "subset" | "coding" => &[
-            ("RAYON_NUM_THREADS", "1"),
-            ("MALLOC_TRIM_THRESHOLD_", "4000000000"),
-            ("MALLOC_MMAP_THRESHOLD_", "33554432"),
-        ],
-        _ => &[],
-    }
-}

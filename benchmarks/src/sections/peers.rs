@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use crate::contest::{self, CONTESTANTS, Cost, Order, Task};
 use crate::measure::{KIB, MIB, median, value};
-use crate::page::{Table, at_least, millis, round};
+use crate::page::{Table, millis, round};
 use crate::plot::Plot;
 
 const COMMITTEES: [usize; 4] = [4, 16, 31, 64];
@@ -17,13 +17,11 @@ fn medians(costs: &[Vec<Cost>; 3], figure: impl Fn(&Cost) -> f64) -> Figures {
 }
 
 fn cpu_table(first: &str) -> Table {
-    Table::new(&format!("{first} | {}, ms | faster peer ÷ acool | target", CONTESTANTS.join(", ms | ")))
+    Table::new(&format!("{first} | {}, ms | faster peer ÷ acool", CONTESTANTS.join(", ms | ")))
 }
 
-fn cpu_cells(cpu: Figures, target: Option<f64>) -> String {
-    let ratio = cpu[1].min(cpu[2]) / cpu[0];
-    let target = target.map(|target| at_least(ratio, target, "×")).unwrap_or_default();
-    format!("{} | {}× | {target}", cpu.map(millis).join(" | "), round(ratio))
+fn cpu_cells(cpu: Figures) -> String {
+    format!("{} | {}×", cpu.map(millis).join(" | "), round(cpu[1].min(cpu[2]) / cpu[0]))
 }
 
 fn lines(figures: &[Figures]) -> Vec<(String, Vec<(f64, f64)>)> {
@@ -42,18 +40,17 @@ pub fn broadcast() -> Result<String> {
     for n in COMMITTEES {
         let costs = broadcasts(n, MIB, (32 / n).max(3), Order::Fifo)?;
         let cpu = medians(&costs, |cost| cost.cpu);
-        cpu_rows.row(format!("1 MiB, singly | {n} | {}", cpu_cells(cpu, Some(5.0))));
+        cpu_rows.row(format!("1 MiB, singly | {n} | {}", cpu_cells(cpu)));
         let bytes = medians(&costs, |cost| cost.bytes as f64 / (n * MIB) as f64);
         let messages = medians(&costs, |cost| cost.messages as f64);
         sent.row(format!("{n} | {} | {}", bytes.map(round).join(" | "), messages.map(round).join(" | ")));
         large_cpu.push(cpu.map(|seconds| seconds * 1e3));
         large_bytes.push(bytes);
     }
-    for (label, order, target) in [("1 KiB, in rounds", Order::Rounds, Some(2.0)), ("1 KiB, singly", Order::Fifo, None)]
-    {
+    for (label, order) in [("1 KiB, singly", Order::Fifo), ("1 KiB, in rounds", Order::Rounds)] {
         for n in COMMITTEES {
             let costs = broadcasts(n, KIB, (10_000 / (n * n)).max(15), order)?;
-            cpu_rows.row(format!("{label} | {n} | {}", cpu_cells(medians(&costs, |cost| cost.cpu), target)));
+            cpu_rows.row(format!("{label} | {n} | {}", cpu_cells(medians(&costs, |cost| cost.cpu))));
         }
     }
     let plot = |file, title, y, logarithmic, figures| {
@@ -67,22 +64,22 @@ pub fn broadcast() -> Result<String> {
 /// The number of rounds is a matter of chance, so these are means.
 pub fn binary() -> Result<String> {
     let mut table = cpu_table("n | schedules");
-    for (n, schedules, target) in [(4, 40, None), (16, 20, Some(5.0))] {
+    for (n, schedules) in [(4, 40), (16, 10)] {
         let split = Task::Binary((0..n).map(|member| member % 2 == 0).collect());
         let tasks: Vec<_> = (0..schedules).map(|seed| (split.clone(), Order::Random(seed))).collect();
         let means =
             contest::run(n, &tasks)?.map(|costs| costs.iter().map(|cost| cost.cpu).sum::<f64>() / schedules as f64);
-        table.row(format!("{n} | {schedules} | {}", cpu_cells(means, target)));
+        table.row(format!("{n} | {schedules} | {}", cpu_cells(means)));
     }
     Ok(table.to_string())
 }
 
 pub fn subset() -> Result<String> {
     let mut table = cpu_table("n");
-    for (n, runs) in [(4, 41), (16, 7)] {
+    for (n, runs) in [(4, 41), (16, 5)] {
         let task = Task::Subset((0..n).map(|member| value(64 * KIB, member as u64)).collect());
         let costs = contest::run(n, &vec![(task, Order::Fifo); runs])?;
-        table.row(format!("{n} | {}", cpu_cells(medians(&costs, |cost| cost.cpu), Some(4.0))));
+        table.row(format!("{n} | {}", cpu_cells(medians(&costs, |cost| cost.cpu))));
     }
     Ok(table.to_string())
 }

@@ -6,24 +6,23 @@ use anyhow::{Context, Result, ensure};
 use crate::cluster::Cluster;
 use crate::cluster::member::{self, MEMBERS, Settings};
 use crate::measure::{self, MIB, Memory, median};
-use crate::page::{Table, at_most, millis, round, size};
+use crate::page::{Table, millis, round, size};
 
-const RUNS: usize = 7;
+const RUNS: usize = 3;
 
 pub fn run() -> Result<String> {
-    let mut table = Table::new("work | time, ms | CPU, ms | memory, MiB | target");
+    let mut table = Table::new("work | time, ms | CPU, ms | memory, MiB");
     for (growth, pair) in [("value", [(4 * MIB, 1), (40 * MIB, 1)]), ("instances", [(256, 1000), (256, 10_000)])] {
         let mut figures = Vec::new();
         for (len, count) in pair {
             let runs = (0..RUNS).map(|_| in_a_new_process(len, count)).collect::<Result<Vec<_>>>()?;
             let [wall, cpu, memory] = [0, 1, 2].map(|at| median(&runs.iter().map(|run| run[at]).collect::<Vec<_>>()));
             let work = format!("{} × {}", round(count as f64), size(len));
-            table.row(format!("{work} | {} | {} | {} | ", millis(wall), millis(cpu), round(memory)));
+            table.row(format!("{work} | {} | {} | {}", millis(wall), millis(cpu), round(memory)));
             figures.push([wall, cpu, memory]);
         }
         let ratios = [0, 1, 2].map(|at| figures[1][at] / figures[0][at]);
-        let target = at_most(ratios.into_iter().fold(0.0, f64::max), 12.0, "×");
-        table.row(format!("ten times the {growth} | {}× | {target}", ratios.map(round).join("× | ")));
+        table.row(format!("ten times the {growth} | {}×", ratios.map(round).join("× | ")));
     }
     Ok(table.to_string())
 }

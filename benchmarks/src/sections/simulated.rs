@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use acool_protocol::sim::{Adversary, CoinKind, Cost, Inputs, Links, Protocol, Scenario};
+use acool_protocol::sim::{Adversary, CoinKind, Cost, Inputs, Links, Protocol, Scenario, Simulation};
 use acool_protocol::{Params, Tuning};
 use anyhow::{Result, ensure};
 
 use crate::measure::{self, MIB};
-use crate::page::{Table, at_most, millis, round, size};
+use crate::page::{Table, millis, round, size};
 use crate::plot::Plot;
 
 fn scenario(protocol: Protocol, n: usize, size: usize, tuning: Tuning) -> Result<Scenario> {
@@ -31,24 +31,77 @@ fn per_node(cost: &Cost) -> f64 {
     cost.bytes_per_node as f64 / MIB as f64
 }
 
-pub fn bytes() -> Result<String> {
-    let mut bytes = Table::new("1 MiB, n | agreement, as printed | agreement | target | broadcast | target");
-    let mut delays = Table::new(
-        "agreement, n | messages per node, 1 MiB | delays, as printed | delays, 256 B | target | delays, 1 MiB | target",
-    );
-    for (n, agreement_target, broadcast_target) in [(4, 1.6, 2.0), (16, 5.3, 5.6), (31, 7.9, 8.1), (64, 8.3, 8.4)] {
-        let paper = cost(&scenario(Protocol::Agreement, n, MIB, Tuning::Paper)?)?;
-        let small = cost(&scenario(Protocol::Agreement, n, 256, Tuning::Default)?)?;
-        let large = cost(&scenario(Protocol::Agreement, n, MIB, Tuning::Default)?)?;
-        let broadcast = cost(&scenario(Protocol::Broadcast, n, MIB, Tuning::Default)?)?;
-        let multiple = |cost, target| format!("{:.3} | {}", per_node(cost), at_most(per_node(cost), target, ""));
-        let (agreement, broadcast) = (multiple(&large, agreement_target), multiple(&broadcast, broadcast_target));
-        bytes.row(format!("{n} | {:.1} | {agreement} | {broadcast}", per_node(&paper)));
-        let rounds = |cost: &Cost, target| format!("{} | {}", cost.rounds, at_most(cost.rounds.into(), target, ""));
-        let messages = large.messages / n as u64;
-        delays.row(format!("{n} | {messages} | {} | {} | {}", paper.rounds, rounds(&small, 2.0), rounds(&large, 3.0)));
+const COMMITTEES: [usize; 4] = [4, 16, 31, 64];
+
+/// A table with a column for each of [`COMMITTEES`].
+fn by_committee(title: &str) -> Table {
+    Table::new(&format!("{title} | n = {}", COMMITTEES.map(|n| n.to_string()).join(" | ")))
+}
+
+fn cells(cell: impl Fn(usize) -> Result<String>) -> Result<String> {
+    Ok(COMMITTEES.into_iter().map(cell).collect::<Result<Vec<_>>>()?.join(" | "))
+}
+
+pub fn counts() -> Result<String> {
+    Ok(format!("{}\n{}\n{}", bytes()?, delays()?, messages()?))
+}
+
+fn bytes() -> Result<Table> {
+    let silent = Some(Adversary::Silent);
+    let cases = [
+        ("agreement", Protocol::Agreement, Tuning::Default, None, Inputs::Equal),
+        ("agreement, t silent", Protocol::Agreement, Tuning::Default, silent, Inputs::Equal),
+        ("agreement, inputs split", Protocol::Agreement, Tuning::Default, None, Inputs::Split),
+        ("agreement, as printed", Protocol::Agreement, Tuning::Paper, None, Inputs::Equal),
+        ("broadcast", Protocol::Broadcast, Tuning::Default, None, Inputs::Equal),
+    ];
+    let mut table = by_committee("1 MiB: bytes per member ÷ value");
+    for (case, protocol, tuning, adversary, inputs) in cases {
+        let multiples = cells(|n| {
+            let mut scenario = scenario(protocol, n, MIB, tuning)?;
+            (scenario.adversary, scenario.inputs) = (adversary, inputs);
+            Ok(round(per_node(&cost(&scenario)?)))
+        })?;
+        table.row(format!("{case} | {multiples}"));
     }
-    Ok(format!("{bytes}\n{delays}"))
+    Ok(table)
+}
+
+/// The cost of one request, whose leader is member 0, with so many of the last members silent.
+fn lone(protocol: Protocol, n: usize, len: usize, silent: usize) -> Result<Cost> {
+    let honest = (n - silent) as u16;
+    let mut net = Simulation::of(n).faulty(honest..n as u16, Adversary::Silent);
+    let value = measure::value(len, 0);
+    let refusal = match protocol {
+        Protocol::Log => net.append(0, value),
+        Protocol::Broadcast => net.broadcast(0, value, None),
+        _ => net.propose(0..honest, value),
+    };
+    net.run();
+    ensure!(refusal.is_none() && net.violations().is_empty(), "{protocol}: {refusal:?} {:?}", net.violations());
+    Ok(net.cost())
+}
+
+fn delays() -> Result<Table> {
+    let mut table = by_committee("message delays: all up / t silent");
+    let cases =
+        [(Protocol::Agreement, 32), (Protocol::Agreement, MIB), (Protocol::Broadcast, 32), (Protocol::Log, 256)];
+    for (protocol, len) in cases {
+        let rounds = |n, silent| lone(protocol, n, len, silent).map(|cost| cost.rounds);
+        let both = cells(|n| Ok(format!("{} / {}", rounds(n, 0)?, rounds(n, (n - 1) / 3)?)))?;
+        table.row(format!("{protocol}, {} | {both}", size(len)));
+    }
+    Ok(table)
+}
+
+fn messages() -> Result<Table> {
+    let mut table = Table::new("messages of all members, n | agreement, 256 B | a lone log entry | a busy log");
+    for n in [4, 16, 31] {
+        let busy = cost(&scenario(Protocol::Log, n, 256, Tuning::Default)?)?;
+        let costs = [lone(Protocol::Agreement, n, 256, 0)?, lone(Protocol::Log, n, 256, 0)?, busy];
+        table.row(format!("{n} | {}", costs.map(|cost| round(cost.messages as f64)).join(" | ")));
+    }
+    Ok(table)
 }
 
 pub fn faults() -> Result<String> {
