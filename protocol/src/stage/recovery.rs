@@ -29,7 +29,8 @@ pub(super) struct Recovery {
 
 impl Recovery {
     pub(super) fn open(seat: &Seat, opening: &Opening) -> Self {
-        let mut decoder = Decoder::new(seat.params.code(), seat.params.tolerated(), seat.params.max_value());
+        let mut decoder =
+            Decoder::new(seat.params.code(), seat.params.tolerated(), seat.params.value_limit(&opening.instance));
         let mut counted = VoterSet::default();
         for message in opening.said() {
             if let Message::Symbol(SymbolKind::New, symbol) = message {

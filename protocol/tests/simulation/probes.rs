@@ -263,3 +263,23 @@ fn a_voter_joins_level_two_when_another_sends_it() {
     assert!(net.outcome(0) == value(large()));
     assert_eq!(senders(&transcript, is_probe(Level::One)), [1, 2]);
 }
+
+/// The liar lets member 0 alone decide early, every time.
+#[test]
+fn a_liar_makes_the_others_wait_for_an_early_decider_only_once() {
+    let mut net = Simulation::of(4).faulty([3], Adversary::Silent);
+    let needed_a_timer = ["first", "second"].map(|name| {
+        let whole = Body::Probe(Probe::Whole(Pass::First, "manifest".into()));
+        net.forge(3, [0], &Packet::Instance(InstanceId::agreement(name).unwrap(), whole));
+        net.named(name).propose(1..3, "manifest");
+        net.run();
+        net.propose([0], "manifest");
+        let mut needed = false;
+        while net.outcome(1).is_none() && net.run_for(1) > 0 {
+            needed |= net.engine(0).needs_tick();
+        }
+        net.run();
+        needed
+    });
+    assert_eq!((needed_a_timer, net.outcome(1)), ([true, false], value("manifest")));
+}

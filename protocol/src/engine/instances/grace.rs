@@ -12,6 +12,10 @@ use crate::wire::Level;
 const GRACE: u64 = 2;
 const BYTES_PER_TICK: usize = 2 << 20;
 
+/// A faulty voter can let only one voter decide early, and so make the others wait out its grace. It gets to do that once in
+/// so many decisions.
+const PROMPT_DECISIONS: u32 = 4096;
+
 pub(super) fn ticks(len: usize) -> u64 {
     GRACE + (len / BYTES_PER_TICK) as u64
 }
@@ -23,6 +27,8 @@ pub(super) struct Grace {
     waiting: BTreeSet<(u64, Ticket)>,
     /// The voters that were waited for in vain, and have sent no probe since.
     missing: VoterSet,
+    /// For so many more early decisions this voter withholds nothing that another may need.
+    prompt_for: u32,
 }
 
 impl Grace {
@@ -35,6 +41,21 @@ impl Grace {
 
     pub(super) fn wait(&mut self, ticket: Ticket, len: usize) {
         self.waiting.insert((self.now + ticks(len), ticket));
+    }
+
+    /// Says whether a voter that has just decided on probes withholds its later messages for a grace, whatever it hears.
+    pub(super) fn withholds(&mut self, ticket: Ticket) -> bool {
+        let withholds = self.prompt_for == 0;
+        self.prompt_for = self.prompt_for.saturating_sub(1);
+        if withholds {
+            self.wait(ticket, 0);
+        }
+        withholds
+    }
+
+    /// Notes that such an instance has outlasted its grace.
+    pub(super) fn on_withheld_in_vain(&mut self) {
+        self.prompt_for = PROMPT_DECISIONS;
     }
 
     pub(super) fn on_missing(&mut self, voters: VoterSet) {

@@ -136,7 +136,9 @@ impl<J: Journal> Lifecycle<J> {
         for ticket in self.grace.tick() {
             let Some(key) = self.table.key_of(ticket) else { continue };
             self.out.jobs.end_grace(ticket);
-            self.table[key].awaits_grace = false;
+            if std::mem::take(&mut self.table[key].awaits_grace) {
+                self.grace.on_withheld_in_vain();
+            }
             self.sending.mark_dirty(&mut self.table[key]);
         }
         self.start_fetches();

@@ -55,8 +55,7 @@ impl<J: Journal> Lifecycle<J> {
             Notice::DecideEarly(outcome) => self.decide_early(key, outcome, Phase::Two),
             Notice::DecideOnProbes(outcome) => {
                 // The others pass at n − t, so their indicators come just before their DONE, and are no call for help.
-                instance.awaits_grace = true;
-                self.grace.wait(ticket, 0);
+                instance.awaits_grace = self.grace.withholds(ticket);
                 self.decide_early(key, outcome, Phase::One);
             }
             Notice::Fault(member, kind) => self.out.blame(member, instance.id.clone(), kind),
