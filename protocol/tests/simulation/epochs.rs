@@ -2,9 +2,10 @@
 
 use std::collections::BTreeSet;
 
+use acool_protocol::journal::Journal;
 use acool_protocol::sim::{Adversary, Fate, Protocol, Scenario, Scheduler, Simulation};
 use acool_protocol::wire::{Body, Packet};
-use acool_protocol::{Event, InstanceId, MemberId, Outcome, Params, Tuning, Verdict};
+use acool_protocol::{Event, InstanceId, MemberId, Outcome, Params, SubsetId, Tuning, Verdict};
 
 use crate::support::{assert_holds, hold_if, params, record, senders, value};
 
@@ -192,4 +193,26 @@ fn a_hint_or_an_epoch_of_the_wrong_length_is_a_fault() {
         net.run();
         assert!(matches!(net.events(1), [Event::Fault(fault)] if fault.member.0 == 0), "{packet:?}");
     }
+}
+
+#[test]
+fn counts_that_are_longer_than_the_largest_value_can_be_recovered() {
+    let mut scenario = Scenario::new(Protocol::Log, Params::builder(4).max_value(16).build().unwrap());
+    (scenario.size, scenario.adversary, scenario.scheduler) = (8, Some(Adversary::Silent), Scheduler::Random);
+    assert_holds(&scenario, 0..100);
+}
+
+#[test]
+fn a_voter_says_done_for_a_stand_in_when_it_is_asked() {
+    let mut net = Simulation::of(4).faulty([3], Adversary::Silent);
+    append_singly(&mut net, 1, 1);
+    let decisions = net.engine(0).journal().decisions(0, usize::MAX);
+    let is_epoch = |(sequence, (id, _))| if let InstanceId::Epoch(epoch) = id { Some((sequence, epoch)) } else { None };
+    let (sequence, epoch) = (0..).zip(decisions).find_map(is_epoch).unwrap();
+    let id = InstanceId::Inclusion { subset: SubsetId::Epoch(1 << 63 | epoch), member: MemberId(0) };
+    let transcript = record(&mut net, |_, _, _| Fate::Pass);
+    net.forge(3, [0], &Packet::Instance(id.clone(), Body::Query));
+    net.run();
+    let done = Packet::Instance(id, Body::Done { sequence, verdict: Verdict::Bit(false) });
+    assert_eq!(senders(&transcript, |packet| *packet == done), [0]);
 }

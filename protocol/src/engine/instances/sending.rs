@@ -13,7 +13,7 @@ use super::table::Table;
 use super::versions::{Version, Versions};
 use super::windows::{Dispatch, Lane, Windows};
 use crate::id::InstanceId;
-use crate::journal::Journal;
+use crate::journal::{Decision, Journal};
 use crate::member::MemberId;
 use crate::outcome::Verdict;
 use crate::seat::Seat;
@@ -187,7 +187,9 @@ impl Sending {
     }
 
     pub(super) fn on_query(&mut self, from: MemberId, id: &InstanceId, archive: &Archive<impl Journal>) {
-        if let Some(decision) = archive.decision(id) {
+        // An old member needs DONE from 2t + 1 voters to retire a stand-in, and not every list has it.
+        let stand_in = || Some(Decision { verdict: Verdict::Bit(false), ..archive.decision(&id.stands_in_for()?)? });
+        if let Some(decision) = archive.decision(id).or_else(stand_in) {
             let done = Body::Done { sequence: decision.sequence, verdict: decision.verdict };
             if !self.windows.offer(from, Lane::Urgent, || done.encode(id)) {
                 self.announce_head(from, archive);

@@ -84,6 +84,7 @@ impl<J: Journal> Lifecycle<J> {
     fn on_body(&mut self, from: MemberId, id: InstanceId, body: Body) {
         match body {
             Body::Done { sequence, verdict } => self.on_done(from, &id, sequence, verdict, false),
+            Body::Query => self.sending.on_query(from, &id, &self.archive),
             _ if self.stood_for(&id).is_some() => {}
             Body::Message(_) | Body::Probe(_) => {
                 if matches!(body, Body::Probe(Probe::Symbol(..) | Probe::Whole(..))) {
@@ -101,7 +102,6 @@ impl<J: Journal> Lifecycle<J> {
             Body::Ask if self.sending.on_ask(from, id.clone()) => {}
             Body::Ask => self.catch_up.note_loss(from),
             Body::Gone => self.on_gone(from, &id),
-            Body::Query => self.sending.on_query(from, &id, &self.archive),
             Body::Recall => match self.table.key(&id).filter(|_| self.seat.params.is_voter(from)) {
                 Some(key) => self.sending.repeat(&mut self.table[key], from),
                 None => self.sending.on_query(from, &id, &self.archive),
