@@ -2,7 +2,7 @@
 
 mod disk;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use acool_protocol::journal::{Ending, Journal, MemoryJournal, Receipt, Record, Recovered, Segment};
 use acool_protocol::{InstanceId, MemberId, Name, Verdict};
@@ -11,6 +11,7 @@ use futures::FutureExt;
 use futures::future::LocalBoxFuture;
 
 use self::disk::DiskJournal;
+pub use self::disk::locate_data_dir;
 use crate::error::{Error, ErrorKind};
 
 /// Ends when the records before it are durable, or never will be.
@@ -32,11 +33,8 @@ impl SyncedJournal for MemoryJournal {
 
 impl SyncedJournal for DiskJournal {
     fn sync(&mut self) -> Option<Durable> {
-        let synced = DiskJournal::sync(self)?.map(|synced| match synced {
-            Ok(result) => result.map_err(storage),
-            Err(_) => Err(storage("the thread that writes the journal has ended")),
-        });
-        Some(synced.boxed_local())
+        let ended = |_| Err(Error::new(ErrorKind::Storage, "the thread that writes the journal has ended"));
+        Some(DiskJournal::sync(self)?.map(move |synced| synced.unwrap_or_else(ended)).boxed_local())
     }
 }
 
@@ -47,18 +45,7 @@ pub(crate) fn open(dir: Option<&Path>, committee: [u8; 32], member: MemberId) ->
         return Ok(Box::<MemoryJournal>::default());
     };
     let dir = locate_data_dir(Path::new(""), dir)?;
-    Ok(Box::new(DiskJournal::open(&dir, committee, member).map_err(storage)?))
-}
-
-/// The data directory that `written` names relative to `base`, unless it is new and its path looks like a mistake.
-///
-/// It is public only so that `acool node` can judge a path as its file spells it.
-pub fn locate_data_dir(base: &Path, written: &Path) -> Result<PathBuf, Error> {
-    disk::locate(base, written).map_err(storage)
-}
-
-fn storage(cause: impl std::fmt::Display) -> Error {
-    Error::new(ErrorKind::Storage, cause)
+    Ok(Box::new(DiskJournal::open(&dir, committee, member)?))
 }
 
 impl Journal for Store {

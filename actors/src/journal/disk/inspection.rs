@@ -7,7 +7,7 @@
 use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Read, Write};
+use std::io::{BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 
 use fjall::AbstractTree;
@@ -85,15 +85,7 @@ impl Scratch {
     }
 
     fn open(&self, dir: &Path) -> Result<Store> {
-        let store = Store::open_idle(dir, &self.0).map_err(|failure| match failure {
-            // fjall seeks to before the start of a table that is shorter than its trailer.
-            Failure::Store(fjall::Error::Storage(fjall::LsmError::Io(error)))
-                if error.kind() == io::ErrorKind::InvalidInput =>
-            {
-                Failure::corrupt("a table of its store is cut short")
-            }
-            other => other,
-        })?;
+        let store = Store::open_idle(dir, &self.0)?;
         if keyspace_folders(&self.0)?.len() < keyspace_folders(&dir.join(STORE))?.len() {
             return Err(Failure::corrupt("its store has a keyspace that it does not list"));
         }

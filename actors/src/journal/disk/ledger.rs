@@ -89,7 +89,8 @@ impl Ledger {
             commit.put(&store.index, &Table::Placement.numbered(batch), &index);
         }
         for (key, receipt) in changes.receipts {
-            commit.put(&store.index, &Table::Receipt.named(key.as_str().as_bytes()), &ReceiptRow::from(receipt));
+            let row: ReceiptRow = (receipt.position.batch, receipt.position.offset, receipt.digest.into());
+            commit.put(&store.index, &Table::Receipt.named(key.as_str().as_bytes()), &row);
         }
         commit.finish()?;
         Ok(head.commits)

@@ -3,19 +3,21 @@
 use std::path::{Path, PathBuf};
 
 use super::directory::{HEADER, WATERMARK};
-use super::error::StorageError;
+use super::error::Failure;
+use crate::error::Error;
 
 /// The directory that `written` names, relative to `base`.
 ///
-/// An empty path, or one that a shell was meant to expand, is refused unless a journal is there already.
-pub(crate) fn locate(base: &Path, written: &Path) -> Result<PathBuf, StorageError> {
+/// An empty path, or one that a shell was meant to expand, is refused unless a journal is there already. This is
+/// public only so that `acool node` can judge a path as its file spells it.
+pub fn locate_data_dir(base: &Path, written: &Path) -> Result<PathBuf, Error> {
     let dir = Some(base.join(written)).filter(|dir| !dir.as_os_str().is_empty()).unwrap_or_else(|| ".".into());
     let Some(advice) = mistake(&written.to_string_lossy()) else { return Ok(dir) };
     // If that cannot be told, opening will say why.
     if [HEADER, WATERMARK].iter().any(|name| dir.join(name).try_exists().unwrap_or(true)) {
         return Ok(dir);
     }
-    Err(StorageError::Unmeant(written.into(), advice))
+    Err(Failure::Unmeant(advice).at(written))
 }
 
 fn mistake(written: &str) -> Option<String> {

@@ -37,16 +37,19 @@ use bytes::Bytes;
 use tokio::sync::oneshot;
 
 use error::Result;
-use error::StorageError;
 use ledger::Ledger;
-pub(crate) use location::locate;
+pub use location::locate_data_dir;
 use overlay::Overlay;
-use rows::{ReceiptRow, Table};
+use rows::Table;
 use store::Store;
 use watermark::Watermark;
 use writer::{Shared, Writer};
 
+use crate::error::Error;
+
 /// A [`Journal`] that survives the process.
+///
+/// Dropping it waits for the sealed batches. Records written since the last `sync` are lost, as in a crash.
 pub(crate) struct DiskJournal {
     recovered: Recovered,
     /// The records written since the last `sync`.
@@ -60,7 +63,7 @@ pub(crate) struct DiskJournal {
 
 impl DiskJournal {
     /// Opens or makes the journal of `member` in `dir`. Blocks.
-    pub(crate) fn open(dir: &Path, committee: [u8; 32], member: MemberId) -> Result<Self, StorageError> {
+    pub(crate) fn open(dir: &Path, committee: [u8; 32], member: MemberId) -> Result<Self, Error> {
         writer::guarded(|| Self::start(dir, committee, member)).map_err(|failure| failure.at(dir))
     }
 
@@ -95,7 +98,7 @@ impl DiskJournal {
 
     /// Seals the records written since the last call as one atomic batch. The receiver fires when it and all earlier
     /// ones are durable. `None` means that they are already, and that nothing has failed.
-    pub(crate) fn sync(&mut self) -> Option<oneshot::Receiver<Result<(), StorageError>>> {
+    pub(crate) fn sync(&mut self) -> Option<oneshot::Receiver<Result<(), Error>>> {
         let mut state = self.shared.lock();
         if self.open.is_empty() && state.durable == state.sealed && state.failure.is_none() {
             return None;
@@ -118,13 +121,6 @@ impl DiskJournal {
             self.shared.work.notify_one();
         }
         Some(receiver)
-    }
-
-    /// Waits until the sealed batches are durable, and gives up the directory. Records written since the last
-    /// [`sync`](Self::sync) are dropped, as in a crash.
-    #[cfg(test)]
-    pub(crate) fn close(self) {
-        drop(self);
     }
 
     /// Asks the overlay, and then the store. The writer moves records the same way, so none is missed.
@@ -199,12 +195,6 @@ impl Journal for DiskJournal {
     }
 
     fn receipt(&self, key: &Name) -> Option<Receipt> {
-        self.read(
-            |overlay| overlay.receipts.get(key).map(|&(_, receipt)| receipt),
-            |store| {
-                let row = store::get::<ReceiptRow>(&store.index, &Table::Receipt.named(key.as_str().as_bytes()))?;
-                Ok(row.map(Receipt::from))
-            },
-        )
+        self.read(|overlay| overlay.receipts.get(key).map(|&(_, receipt)| receipt), |store| store.receipt(key))
     }
 }

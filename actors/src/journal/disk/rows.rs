@@ -1,6 +1,6 @@
 //! The keys and values in the store. `docs/storage.md` lists them; any change here is a new format.
 
-use acool_protocol::journal::{Cursor, Decision, Ending, LogProgress, Position, Proposed, Receipt};
+use acool_protocol::journal::{Cursor, Decision, Ending, LogProgress, Proposed};
 use acool_protocol::{InstanceId, MemberId, Verdict};
 use bytes::Bytes;
 use serde::de::DeserializeOwned;
@@ -213,17 +213,5 @@ struct StoredLog {
 /// A segment's member and batch.
 pub(super) type SegmentRow = (MemberId, u64);
 
-#[derive(Serialize, Deserialize)]
-pub(super) struct ReceiptRow(u64, u32, ByteArray<32>);
-
-impl From<Receipt> for ReceiptRow {
-    fn from(Receipt { position, digest }: Receipt) -> Self {
-        Self(position.batch, position.offset, digest.into())
-    }
-}
-
-impl From<ReceiptRow> for Receipt {
-    fn from(ReceiptRow(batch, offset, digest): ReceiptRow) -> Self {
-        Self { position: Position { batch, offset }, digest: digest.into_array() }
-    }
-}
+/// A receipt's batch, offset and digest.
+pub(super) type ReceiptRow = (u64, u32, ByteArray<32>);

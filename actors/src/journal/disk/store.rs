@@ -1,11 +1,12 @@
 //! The fjall database and the files beside it: how they are opened, and what can be read from them.
 
 use std::fs;
+use std::io::ErrorKind;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use acool_protocol::journal::Segment;
-use acool_protocol::{InstanceId, Verdict};
+use acool_protocol::journal::{Position, Receipt, Segment};
+use acool_protocol::{InstanceId, Name, Verdict};
 use bytes::Bytes;
 use fjall::compaction::Leveled;
 use fjall::config::{BloomConstructionPolicy, FilterPolicy, FilterPolicyEntry, PartitioningPolicy, PinningPolicy};
@@ -14,7 +15,7 @@ use serde::de::DeserializeOwned;
 
 use super::directory::{self, FILES, STORE};
 use super::error::{AtPath, Failure, Result};
-use super::rows::{self, DecisionsRow, EndingRow, Payload, SegmentRow, Table};
+use super::rows::{self, DecisionsRow, EndingRow, Payload, ReceiptRow, SegmentRow, Table};
 
 /// A payload of this length gets a file of its own.
 pub(super) const FILE_BYTES: usize = 256 << 10;
@@ -57,7 +58,13 @@ impl Store {
 
     /// Opens the store at `path` for reading, with the value files of `dir`. Nothing flushes or compacts it.
     pub(super) fn open_idle(dir: &Path, path: &Path) -> Result<Self> {
-        let database = database(path, 0)?;
+        let database = database(path, 0).map_err(|error| match error {
+            // fjall seeks to before the start of a table that is shorter than its trailer.
+            fjall::Error::Storage(fjall::LsmError::Io(error)) if error.kind() == ErrorKind::InvalidInput => {
+                Failure::corrupt("a table of its store is cut short")
+            }
+            other => other.into(),
+        })?;
         match [LIVE, INDEX, PAYLOADS].into_iter().find(|(name, _)| !database.keyspace_exists(name)) {
             Some((name, _)) => Err(Failure::corrupt(format!("the keyspace {name:?} of its store is missing"))),
             None => Self::with_keyspaces(dir, database),
@@ -129,17 +136,18 @@ impl Store {
         Ok(row.map(|(index, (member, batch))| Segment { index, member, batch }))
     }
 
+    pub(super) fn receipt(&self, key: &Name) -> Result<Option<Receipt>> {
+        let row = get::<ReceiptRow>(&self.index, &Table::Receipt.named(key.as_str().as_bytes()))?;
+        Ok(row.map(|(batch, offset, digest)| Receipt { position: Position { batch, offset }, digest: *digest }))
+    }
+
     /// The last row of a table whose number is at most `number`.
     fn floor<T: DeserializeOwned>(&self, table: Table, number: u64) -> Result<Option<(u64, T)>> {
         // Readers mostly go on where a row begins, and a point read costs far less than a range.
         if let Some(row) = get(&self.index, &table.numbered(number))? {
             return Ok(Some((number, row)));
         }
-        let Some(entry) = self.index.range(table.numbered(0)..=table.numbered(number)).next_back() else {
-            return Ok(None);
-        };
-        let (key, row) = entry.into_inner()?;
-        Ok(Some((rows::number(&key)?, rows::decode(&row)?)))
+        self.index.range(table.numbered(0)..=table.numbered(number)).next_back().map(numbered).transpose()
     }
 }
 
@@ -149,10 +157,12 @@ pub(super) fn get<T: DeserializeOwned>(keyspace: &Keyspace, key: &[u8]) -> Resul
 
 /// The rows of a table with numbered keys, in order.
 pub(super) fn scan<T: DeserializeOwned>(keyspace: &Keyspace, table: Table) -> impl Iterator<Item = Result<(u64, T)>> {
-    keyspace.prefix(table.prefix()).map(|entry| {
-        let (key, row) = entry.into_inner()?;
-        Ok((rows::number(&key)?, rows::decode(&row)?))
-    })
+    keyspace.prefix(table.prefix()).map(numbered)
+}
+
+fn numbered<T: DeserializeOwned>(entry: fjall::Guard) -> Result<(u64, T)> {
+    let (key, row) = entry.into_inner()?;
+    Ok((rows::number(&key)?, rows::decode(&row)?))
 }
 
 fn database(path: &Path, threads: usize) -> fjall::Result<Database> {

@@ -39,5 +39,5 @@ pub(super) fn cause_of_failure(store: &Store) -> Option<Failure> {
         keyspace.tree.flush(&keyspace.tree.get_flush_lock(), 0)?;
         keyspace.tree.compact(keyspace.config.compaction_strategy.clone(), 0)
     });
-    repeated.err().map(|error| Failure::Store(error.into()))
+    repeated.err().map(|error| fjall::Error::from(error).into())
 }

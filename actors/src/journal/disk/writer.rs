@@ -12,7 +12,7 @@ use tokio::sync::oneshot;
 
 use super::changes::Changes;
 use super::directory::HEADER;
-use super::error::{Failure, Result, StorageError};
+use super::error::{Failure, Result};
 use super::ledger::{self, Ledger};
 use super::overlay::Overlay;
 use super::store::Store;
@@ -20,6 +20,7 @@ use super::values::ValueFiles;
 use super::watch::Watch;
 use super::watermark::Watermark;
 use super::worker;
+use crate::error::Error;
 
 /// The pause after which the watermark is synced, and the files are checked without a commit.
 const QUIET: Duration = Duration::from_secs(1);
@@ -41,8 +42,8 @@ pub(super) struct State {
     pub(super) sealed: u64,
     /// The number of the last durable batch.
     pub(super) durable: u64,
-    pub(super) waiters: VecDeque<(u64, oneshot::Sender<Result<(), StorageError>>)>,
-    pub(super) failure: Option<StorageError>,
+    pub(super) waiters: VecDeque<(u64, oneshot::Sender<Result<(), Error>>)>,
+    pub(super) failure: Option<Error>,
     pub(super) closing: bool,
 }
 
@@ -60,17 +61,14 @@ impl Shared {
     pub(super) fn attempt<T>(&self, action: impl FnOnce() -> Result<T>) -> Option<T> {
         let failure = match guarded(action) {
             Ok(result) => return Some(result),
-            Err(failure) => failure.at(&self.dir),
-        };
-        let failure = match failure {
             // A read misses its files if the whole directory was moved, and that is no damage.
-            StorageError::Corrupt(dir, _) if matches!(dir.join(HEADER).try_exists(), Ok(false)) => {
-                StorageError::Taken(dir.clone(), dir)
+            Err(Failure::Corrupt(_)) if matches!(self.dir.join(HEADER).try_exists(), Ok(false)) => {
+                Failure::Taken(self.dir.clone())
             }
-            other => other,
+            Err(failure) => failure,
         };
         let mut state = self.lock();
-        let failure = state.failure.get_or_insert(failure).clone();
+        let failure = state.failure.get_or_insert(failure.at(&self.dir)).clone();
         for (_, waiter) in state.waiters.drain(..) {
             drop(waiter.send(Err(failure.clone())));
         }
@@ -120,7 +118,7 @@ impl Writer {
         self.watch.check(&self.store)?;
         self.files.check()?;
         result.map_err(|failure| match failure {
-            Failure::Store(fjall::Error::Poisoned) => worker::cause_of_failure(&self.store).unwrap_or(failure),
+            Failure::Poisoned => worker::cause_of_failure(&self.store).unwrap_or(failure),
             other => other,
         })
     }

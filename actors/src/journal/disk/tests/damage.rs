@@ -14,7 +14,7 @@ fn contents(dir: &Path) -> Vec<(PathBuf, Vec<u8>)> {
 
 /// Opens a directory, which must be unchanged if it is refused.
 #[track_caller]
-fn open_or_keep(dir: &Path) -> Result<DiskJournal, StorageError> {
+fn open_or_keep(dir: &Path) -> Result<DiskJournal, Error> {
     let before = contents(dir);
     let opened = try_open(dir);
     if let Err(error) = &opened {
@@ -24,9 +24,9 @@ fn open_or_keep(dir: &Path) -> Result<DiskJournal, StorageError> {
 }
 
 #[track_caller]
-fn assert_corrupt<T>(result: Result<T, StorageError>) {
+fn assert_corrupt<T>(result: Result<T, Error>) {
     let error = result.err().expect("the damage went unnoticed");
-    assert!(matches!(error, StorageError::Corrupt(..)) && error.to_string().contains("is corrupt"), "{error}");
+    assert!(error.to_string().contains("\" is corrupt: "), "{error}");
 }
 
 fn value(sequence: u64) -> Bytes {
@@ -48,14 +48,14 @@ impl Written {
     fn new() -> Self {
         let dir = tempfile::tempdir().unwrap();
         // Reopening cuts the padding off.
-        open(dir.path()).close();
+        drop(open(dir.path()));
         let mut disk = open(dir.path());
         let log = || fs::read(dir.path().join(WRITE_AHEAD)).unwrap();
         commit(&mut disk, decide(0, &value(0))).unwrap();
         commit(&mut disk, decide(1, &value(1))).unwrap();
         let (start, earlier_watermark) = (log().len(), fs::read(dir.path().join(WATERMARK)).unwrap());
         commit(&mut disk, decide(2, &value(2))).unwrap();
-        disk.close();
+        drop(disk);
         let log = log();
         Self { last: start..log.len(), log, earlier_watermark, dir }
     }
@@ -90,7 +90,7 @@ fn a_torn_write_that_was_never_reported_is_dropped() {
         let mut disk = open(dir.path());
         assert_eq!((disk.recover().decisions, disk.value(&id(1)), disk.ending(&id(2))), (2, Some(value(1)), None));
         commit(&mut disk, decide(2, &value(3))).unwrap();
-        disk.close();
+        drop(disk);
         assert_eq!(open(dir.path()).value(&id(2)), Some(value(3)));
     }
 }
@@ -133,7 +133,7 @@ fn a_cut_that_the_tables_hide_is_corruption() {
     // These two count the commits. The payloads are in the write-ahead file alone.
     disk.store.live.rotate_memtable_and_wait().unwrap();
     disk.store.index.rotate_memtable_and_wait().unwrap();
-    disk.close();
+    drop(disk);
     assert_corrupt(open_or_keep(written.with_log(&written.log[..written.last.end - 1]).path()));
 }
 
@@ -188,7 +188,7 @@ fn no_damaged_or_missing_file_gives_a_wrong_answer() {
         keyspace.rotate_memtable_and_wait().unwrap();
     }
     commit(&mut disk, decide(4, &values[4])).unwrap();
-    disk.close();
+    drop(disk);
 
     let mut noticed = 0;
     for file in files_in(written.dir.path()) {

@@ -21,7 +21,7 @@ fn any_records_read_back_as_from_memory() {
                 }
             }
             drop(disk.sync());
-            disk.close();
+            drop(disk);
             disk = open(dir.path());
             script.assert_recovers(&mut disk);
         }
@@ -37,7 +37,7 @@ fn decisions_outlast_the_memtables() {
     for first in (0..COUNT).step_by(1000) {
         commit(&mut disk, (first..first + 1000).flat_map(|sequence| decide(sequence, &value(sequence)))).unwrap();
     }
-    disk.close();
+    drop(disk);
 
     let mut disk = open(dir.path());
     assert_eq!(disk.recover().decisions, COUNT);
@@ -56,7 +56,7 @@ fn a_batch_that_was_never_sealed_is_dropped_whole() {
     commit(&mut disk, decide(0, &value)).unwrap();
     assert!(disk.sync().is_none());
     decide(1, &value).into_iter().for_each(|record| disk.write(record));
-    disk.close();
+    drop(disk);
 
     let mut disk = open(dir.path());
     assert_eq!((disk.recover().decisions, disk.value(&id(0)), disk.value(&id(1))), (1, Some(value), None));

@@ -24,11 +24,11 @@ fn a_proposal_that_wins_is_stored_once_even_across_a_restart() {
     let mut disk = open(dir.path());
     commit(&mut disk, [propose(large(1))]).unwrap();
     commit(&mut disk, [Record::Commit(id(0), Commitment::Candidate(large(1)))]).unwrap();
-    disk.close();
+    drop(disk);
     let mut disk = open(dir.path());
     commit(&mut disk, decide(0, &large(1))).unwrap();
     assert_eq!(file_count(&dir), 1);
-    disk.close();
+    drop(disk);
 
     let mut disk = open(dir.path());
     commit(&mut disk, [Record::Retire(id(0))]).unwrap();
@@ -55,7 +55,7 @@ fn pruning_spares_a_file_that_a_live_instance_needs() {
     let mut disk = open(dir.path());
     commit(&mut disk, [propose(large(1))].into_iter().chain(decide(0, &large(1)))).unwrap();
     commit(&mut disk, [end(0, &large(1), true)]).unwrap();
-    disk.close();
+    drop(disk);
 
     let mut disk = open(dir.path());
     assert!(disk.recover().live[&id(0)] == [Commitment::Proposal(Proposal::Value(large(1)))]);
@@ -80,7 +80,7 @@ fn the_files_of_an_unfinished_commit_are_deleted_at_the_next_start() {
     for number in [1, 2] {
         fs::write(disk.store.file(number), "half a value").unwrap();
     }
-    disk.close();
+    drop(disk);
 
     let disk = open(dir.path());
     assert_eq!(file_count(&dir), 1);

@@ -16,12 +16,13 @@ use acool_protocol::journal::{Decision, Ending, Journal, Proposed, Record};
 use acool_protocol::{InstanceId, MemberId, Verdict};
 use bytes::Bytes;
 
-use super::{DiskJournal, StorageError};
+use super::DiskJournal;
+use crate::error::Error;
 
 const COMMITTEE: [u8; 32] = [7; 32];
 const MEMBER: MemberId = MemberId(2);
 
-fn try_open(dir: &Path) -> Result<DiskJournal, StorageError> {
+fn try_open(dir: &Path) -> Result<DiskJournal, Error> {
     DiskJournal::open(dir, COMMITTEE, MEMBER)
 }
 
@@ -30,7 +31,7 @@ fn open(dir: &Path) -> DiskJournal {
 }
 
 /// Writes one batch and waits for the disk.
-fn commit(journal: &mut DiskJournal, records: impl IntoIterator<Item = Record>) -> Result<(), StorageError> {
+fn commit(journal: &mut DiskJournal, records: impl IntoIterator<Item = Record>) -> Result<(), Error> {
     records.into_iter().for_each(|record| journal.write(record));
     journal.sync().map_or(Ok(()), |durable| durable.blocking_recv().unwrap())
 }

@@ -2,10 +2,10 @@
 
 use super::super::directory::{self, HEADER};
 use super::super::error::Failure;
-use super::super::locate;
+use super::super::locate_data_dir;
 use super::*;
 
-fn refusal(result: Result<DiskJournal, StorageError>) -> String {
+fn refusal(result: Result<DiskJournal, Error>) -> String {
     result.err().expect("the directory was accepted").to_string()
 }
 
@@ -14,14 +14,14 @@ fn a_second_node_is_refused_until_the_first_closes() {
     let dir = tempfile::tempdir().unwrap();
     let first = open(dir.path());
     assert!(refusal(try_open(dir.path())).contains("in use by another process"));
-    first.close();
+    drop(first);
     open(dir.path());
 }
 
 #[test]
 fn the_data_of_another_committee_or_member_is_refused() {
     let dir = tempfile::tempdir().unwrap();
-    open(dir.path()).close();
+    drop(open(dir.path()));
     assert!(refusal(DiskJournal::open(dir.path(), [8; 32], MEMBER)).contains("another committee (0707"));
     assert!(refusal(DiskJournal::open(dir.path(), COMMITTEE, MemberId(0))).contains("another member (member 2)"));
     open(dir.path());
@@ -37,7 +37,7 @@ fn a_newer_format_is_refused() {
 #[test]
 fn a_file_in_place_of_the_directory_is_refused() {
     let file = tempfile::NamedTempFile::new().unwrap();
-    assert!(matches!(try_open(file.path()), Err(StorageError::Io(path, _)) if path == file.path()));
+    assert!(refusal(try_open(file.path())).starts_with(&format!("cannot use the data directory {:?}: ", file.path())));
 }
 
 #[cfg(unix)]
@@ -84,11 +84,11 @@ fn a_path_that_looks_like_a_mistake_serves_only_a_journal_that_is_there() {
         [("", "is empty"), (" ", "is empty"), ("~", "\"./~\""), ("~/x", "only a shell"), ("$HOME/x", "a variable")];
     for (written, advice) in mistakes {
         let (written, dir) = (Path::new(written), base.path().join(written));
-        let message = locate(base.path(), written).unwrap_err().to_string();
+        let message = locate_data_dir(base.path(), written).unwrap_err().to_string();
         assert!(message.contains(advice), "{message}");
-        assert!(locate(base.path(), &Path::new(".").join(written)).is_ok());
-        open(&dir).close();
-        assert_eq!(locate(base.path(), written), Ok(dir));
+        assert!(locate_data_dir(base.path(), &Path::new(".").join(written)).is_ok());
+        drop(open(&dir));
+        assert_eq!(locate_data_dir(base.path(), written), Ok(dir));
     }
 }
 
@@ -105,7 +105,7 @@ fn after_a_full_disk_nothing_is_durable_and_nothing_is_lost() {
     assert!(error.to_string().contains("the disk is full"), "{error}");
     assert_eq!(commit(&mut disk, []), Err(error.clone()));
     assert_eq!(commit(&mut disk, decide(2, &small)), Err(error));
-    disk.close();
+    drop(disk);
 
     let mut disk = open(dir.path());
     assert_eq!((disk.recover().decisions, disk.value(&id(0))), (1, Some(small)));

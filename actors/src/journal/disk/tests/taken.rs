@@ -4,6 +4,7 @@ use std::thread;
 use std::time::Duration;
 
 use super::super::directory::{FILES, HEADER, STORE};
+use super::super::error::Failure;
 use super::*;
 
 /// An open journal in `data`, with a file of every kind.
@@ -17,15 +18,19 @@ fn running() -> (tempfile::TempDir, PathBuf, DiskJournal) {
     (parent, dir, disk)
 }
 
-fn write(disk: &mut DiskJournal) -> Result<(), StorageError> {
+fn write(disk: &mut DiskJournal) -> Result<(), Error> {
     commit(disk, [Record::End(id(2000), Ending::Abandoned)])
+}
+
+fn is_taken(error: &Error) -> bool {
+    error.to_string().contains("was deleted, moved or replaced while the node was running")
 }
 
 fn assert_stops(what: &Path, take: impl FnOnce(&Path, &Path)) {
     let (parent, dir, mut disk) = running();
     take(&dir.join(what).components().collect::<PathBuf>(), &parent.path().join("elsewhere"));
     let error = write(&mut disk).expect_err(&format!("{what:?} was taken, and a write was reported"));
-    assert!(matches!(error, StorageError::Taken(..)), "{what:?}: {error}");
+    assert!(is_taken(&error), "{what:?}: {error}");
 }
 
 /// Every file and folder, and the directory itself.
@@ -67,8 +72,8 @@ fn a_directory_that_is_moved_and_put_back_has_lost_nothing() {
     write(&mut disk).unwrap();
     fs::rename(&dir, &elsewhere).unwrap();
     assert_eq!(disk.value(&id(1000)), None);
-    assert!(matches!(write(&mut disk), Err(StorageError::Taken(..))));
-    disk.close();
+    assert!(is_taken(&write(&mut disk).unwrap_err()));
+    drop(disk);
 
     fs::rename(&elsewhere, &dir).unwrap();
     let disk = open(&dir);
@@ -80,7 +85,7 @@ fn an_idle_journal_notices_too() {
     let (_parent, dir, mut disk) = running();
     fs::remove_file(dir.join(HEADER)).unwrap();
     wait_until(|| disk.sync().is_some());
-    assert_eq!(commit(&mut disk, []), Err(StorageError::Taken(dir.clone(), dir.join(HEADER))));
+    assert_eq!(commit(&mut disk, []), Err(Failure::Taken(dir.join(HEADER)).at(&dir)));
 }
 
 #[test]
@@ -105,5 +110,5 @@ fn the_files_that_the_store_itself_retires_do_not_stop_it_and_their_successors_a
         count += 4;
     }
     fs::remove_file(store.join("1.jnl")).unwrap();
-    assert!(matches!(write(&mut disk), Err(StorageError::Taken(..))));
+    assert!(is_taken(&write(&mut disk).unwrap_err()));
 }

@@ -31,7 +31,7 @@ fn commits_wait_for_a_slow_flush_and_then_go_on() {
 }
 
 /// The error that ends a stream of commits, once `obstruct` has had the folder of the keyspace that they fill.
-fn failure_of_a_flush(obstruct: impl FnOnce(&Path)) -> StorageError {
+fn failure_of_a_flush(obstruct: impl FnOnce(&Path)) -> Error {
     let dir = tempfile::tempdir().unwrap();
     let (mut disk, value) = (open(dir.path()), Bytes::from(vec![1; VALUE_BYTES]));
     obstruct(disk.store.payloads.path());
@@ -44,7 +44,7 @@ fn a_flush_that_fails_is_reported_with_its_own_cause() {
     use std::os::unix::fs::symlink;
 
     let error = failure_of_a_flush(|keyspace| symlink("/dev/full", keyspace.join("v1")).unwrap());
-    assert!(matches!(error, StorageError::Full(_)), "{error}");
+    assert!(error.to_string().contains("the disk is full"), "{error}");
     let error = failure_of_a_flush(|keyspace| fs::create_dir(keyspace.join("v1")).unwrap());
     assert!(error.to_string().contains("Is a directory"), "{error}");
 }
