@@ -1,5 +1,6 @@
 //! The transport as the engine sees it. Only here does a [`Peer`] become a [`MemberId`], or one `Lane` the other.
 
+use std::collections::HashMap;
 use std::task::Context;
 
 use acool_protocol::{Dispatch, Engine, Fault, Lane, MemberId};
@@ -62,16 +63,8 @@ impl Links {
 
     /// Each link, in order. A transport need not list the members that it has never heard of.
     pub(crate) fn status(&self) -> Vec<Link> {
-        let mut known = self.transport.links();
-        known.sort_unstable_by_key(|link| link.peer);
-        let link = |peer| match known.binary_search_by_key(&peer, |link| link.peer) {
-            Ok(place) => known[place].clone(),
-            Err(_) => {
-                let mut link = Link::new(peer, Route::Down);
-                link.problem = Some("the transport has not heard of it".into());
-                link
-            }
-        };
+        let mut known: HashMap<_, _> = self.transport.links().into_iter().map(|link| (link.peer, link)).collect();
+        let link = |peer| known.remove(&peer).unwrap_or_else(|| Link::new(peer, Route::Down));
         self.roster.links(self.me).map(link).collect()
     }
 

@@ -17,13 +17,13 @@ const PAGE: usize = 512;
 pub(crate) struct History {
     /// From this cursor on there are only parts.
     end: u64,
-    decided: u64,
+    pub(crate) decided: u64,
     /// Newest first.
-    recent: VecDeque<DecisionSummary>,
-    faults: BTreeMap<MemberId, FaultCount>,
-    restarts: u64,
+    pub(crate) recent: VecDeque<DecisionSummary>,
+    pub(crate) faults: BTreeMap<MemberId, FaultCount>,
+    pub(crate) restarts: u64,
     /// The warning, once this member has heard of a broadcast of its own that it does not remember.
-    forgotten: Option<String>,
+    pub(crate) forgotten: Option<String>,
 }
 
 impl History {
@@ -37,26 +37,6 @@ impl History {
     /// Whether a decision that is shown may stand at this cursor or after it.
     pub(crate) fn has_decisions_from(&self, cursor: u64) -> bool {
         cursor < self.end
-    }
-
-    pub(crate) fn decided(&self) -> u64 {
-        self.decided
-    }
-
-    pub(crate) fn recent(&self) -> Vec<DecisionSummary> {
-        self.recent.iter().cloned().collect()
-    }
-
-    pub(crate) fn faults(&self) -> Vec<FaultCount> {
-        self.faults.values().cloned().collect()
-    }
-
-    pub(crate) fn restarts(&self) -> u64 {
-        self.restarts
-    }
-
-    pub(crate) fn warnings(&self) -> Vec<String> {
-        self.forgotten.iter().cloned().collect()
     }
 
     pub(super) fn add_forgotten(&mut self, instance: &InstanceId) {
@@ -76,10 +56,7 @@ impl History {
     }
 
     pub(super) fn add_decision(&mut self, cursor: u64, instance: InstanceId, outcome: &Outcome) {
-        let value_len = match outcome {
-            Outcome::Value(value) => Some(value.len() as u64),
-            Outcome::NoValue => None,
-        };
+        let value_len = outcome.clone().into_value().map(|value| value.len() as u64);
         self.end = self.end.max(cursor + 1);
         self.decided += 1;
         self.recent.truncate(RECENT - 1);

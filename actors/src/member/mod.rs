@@ -236,7 +236,7 @@ impl Member {
                 return Some((instance, outcome));
             }
             Event::Entered { instance, stage } if !instance.is_part() => {
-                self.outbox.add_notice(self.subscribers.stages(), (instance, stage));
+                self.outbox.add_notice(&self.subscribers.stages, (instance, stage));
             }
             Event::Ended { instance, .. } => match instance.name().filter(|_| instance.is_part()) {
                 Some(subset) => self.wake(&Topic::Subset(subset.clone())),
@@ -259,5 +259,5 @@ impl Member {
 
 fn record_fault(fault: Fault, history: &mut History, subscribers: &Subscribers, outbox: &mut Outbox) {
     history.add_fault(&fault);
-    outbox.add_notice(subscribers.faults(), fault);
+    outbox.add_notice(&subscribers.faults, fault);
 }

@@ -49,22 +49,14 @@ impl Drop for Subscription {
 
 pub(crate) struct Subscribers {
     subscriptions: Vec<Subscription>,
-    faults: broadcast::Sender<Fault>,
-    stages: broadcast::Sender<(InstanceId, Stage)>,
+    pub(crate) faults: broadcast::Sender<Fault>,
+    pub(crate) stages: broadcast::Sender<(InstanceId, Stage)>,
 }
 
 impl Subscribers {
     pub(super) fn new() -> Self {
         let (faults, stages) = (broadcast::Sender::new(BACKLOG), broadcast::Sender::new(BACKLOG));
         Self { subscriptions: Vec::new(), faults, stages }
-    }
-
-    pub(crate) fn faults(&self) -> &broadcast::Sender<Fault> {
-        &self.faults
-    }
-
-    pub(crate) fn stages(&self) -> &broadcast::Sender<(InstanceId, Stage)> {
-        &self.stages
     }
 
     /// Has `node` read its journal for `recipient` from a position on, so that no lag loses a notice.

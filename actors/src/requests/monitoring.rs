@@ -34,7 +34,8 @@ impl Request<Status> for GetStatus {
             let left_behind = live.first_release.iter().filter(|_| live.log_upgraded).map(|member| {
                 format!("member {member} runs the first release, and its log waits until it is upgraded")
             });
-            let warnings = [view.history.warnings(), view.links.warnings(), left_behind.collect()].concat();
+            let forgotten = view.history.forgotten.iter().cloned();
+            let warnings = forgotten.chain(view.links.warnings()).chain(left_behind).collect();
             let status = Status {
                 member: view.engine.seat().me(),
                 links: view.links.status(),
@@ -42,13 +43,13 @@ impl Request<Status> for GetStatus {
                 instances: live.instances,
                 held_bytes: live.held_bytes,
                 decisions: view.engine.decision_count(),
-                decided: view.history.decided(),
-                recent: view.history.recent(),
+                decided: view.history.decided,
+                recent: view.history.recent.clone().into(),
                 log_length: view.engine.log_length(),
                 first_release: live.first_release,
                 log_upgraded: live.log_upgraded,
-                faults: view.history.faults(),
-                restarts: view.history.restarts(),
+                faults: view.history.faults.values().cloned().collect(),
+                restarts: view.history.restarts,
                 warnings,
                 behind: live.behind,
                 stuck: live.stuck,
@@ -97,7 +98,7 @@ impl Request<()> for SubscribeFaults {
     const LIMIT: usize = MAX_PROMPT_CALLERS;
 
     fn serve(self, member: &mut Member, reply: Reply<()>) {
-        let faults = member.subscribers().faults().subscribe();
+        let faults = member.subscribers().faults.subscribe();
         reply.send(member.subscribers().listen(self.recipient, faults, |fault| FaultSeen { fault }));
     }
 }
@@ -142,7 +143,7 @@ impl Request<()> for SubscribeStages {
     const LIMIT: usize = MAX_PROMPT_CALLERS;
 
     fn serve(self, member: &mut Member, reply: Reply<()>) {
-        let stages = member.subscribers().stages().subscribe();
+        let stages = member.subscribers().stages.subscribe();
         let notice = |(instance, stage)| StageEntered { instance, stage };
         reply.send(member.subscribers().listen(self.recipient, stages, notice));
     }
