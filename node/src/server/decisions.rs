@@ -8,28 +8,24 @@ use serde::Deserialize;
 use super::refusal::Refusal;
 use super::request::query;
 use super::state::State;
-use super::stream::{self, Sequence};
+use super::stream::Item;
 use crate::api::{Decision, Pruned};
 
-struct Decisions;
-
-impl Sequence for Decisions {
-    type Item = Decision;
-
+impl Item for Decision {
     fn end(status: &actix_acool::Status) -> u64 {
         status.decisions
     }
 
-    fn position(decision: &Decision) -> u64 {
-        decision.cursor
+    fn position(&self) -> u64 {
+        self.cursor
     }
 
-    fn size(decision: &Decision) -> usize {
-        size_of::<Decision>() + decision.instance.kind.len() + decision.instance.name.len()
+    fn size(&self) -> usize {
+        size_of::<Decision>() + self.instance.kind.len() + self.instance.name.len()
     }
 
-    fn write_piece(decision: &mut Decision, json: &mut String) -> bool {
-        *json += &serde_json::to_string(decision).expect("a decision is plain data");
+    fn write_piece(&mut self, json: &mut String) -> bool {
+        *json += &serde_json::to_string(self).expect("a decision is plain data");
         true
     }
 
@@ -38,10 +34,6 @@ impl Sequence for Decisions {
         let page = state.node.send(if wait { read.wait() } else { read }).await??;
         Ok(page.decisions.iter().map(Decision::from).collect())
     }
-}
-
-pub(super) async fn read(state: Data<State>, request: HttpRequest) -> Result<HttpResponse, Refusal> {
-    stream::respond::<Decisions>(state, &request).await
 }
 
 #[derive(Deserialize)]

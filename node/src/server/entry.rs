@@ -1,28 +1,56 @@
 //! An entry of the log as JSON, a piece at a time. Whole, it could take six times the entry's length.
 
-use actix_acool::Entry;
+use actix_acool::{Entry, ReadLog};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use bytes::Buf;
+use bytes::{Buf, Bytes};
+
+use super::refusal::Refusal;
+use super::state::State;
+use super::stream::Item;
 
 /// The most bytes of an entry in one piece. It is a multiple of 3, so that only the last piece of base64 is padded.
 const PIECE: usize = 6 << 10;
 
+/// No batch of several entries is larger.
+const MAX_SHARED_BATCH: usize = 1 << 20;
+
+/// An entry is a slice of its batch. While a client stalls, it would keep the whole batch in memory, uncounted.
+pub(super) fn detach(mut entry: Entry) -> Entry {
+    if entry.bytes.len() < MAX_SHARED_BATCH {
+        entry.bytes = Bytes::copy_from_slice(&entry.bytes);
+    }
+    entry
+}
+
 /// An entry on its way to becoming the JSON that [`crate::api::Entry`] reads.
 pub(super) struct EntryWriter {
     /// Its bytes are those not yet written.
-    pub(super) entry: Entry,
+    entry: Entry,
     /// Known once the first piece is written.
     is_text: Option<bool>,
 }
 
-impl EntryWriter {
-    pub(super) fn new(entry: Entry) -> Self {
-        Self { entry, is_text: None }
+impl Item for EntryWriter {
+    fn end(status: &actix_acool::Status) -> u64 {
+        status.log_length
     }
 
-    /// Adds the next piece, and says whether that was the last.
-    pub(super) fn write_piece(&mut self, json: &mut String) -> bool {
+    fn position(&self) -> u64 {
+        self.entry.index
+    }
+
+    fn size(&self) -> usize {
+        size_of::<Self>() + self.entry.bytes.len()
+    }
+
+    async fn page(state: &State, from: u64, wait: bool) -> Result<Vec<Self>, Refusal> {
+        let read = ReadLog::from_index(from);
+        let entries = state.node.send(if wait { read.wait() } else { read }).await??;
+        Ok(entries.into_iter().map(|entry| Self { entry: detach(entry), is_text: None }).collect())
+    }
+
+    fn write_piece(&mut self, json: &mut String) -> bool {
         let Entry { index, member, bytes, .. } = &mut self.entry;
         let is_text = *self.is_text.get_or_insert_with(|| {
             let is_text = str::from_utf8(bytes).is_ok();

@@ -15,27 +15,20 @@ use super::request::{Wait, decode, query};
 use super::state::State;
 use crate::api::WARNING;
 
-/// The instance that a request's path names.
-struct Target {
-    leader: Option<MemberId>,
-    name: Name,
+/// The leader, if any, and the name in a request's path.
+fn leader_and_name(state: &State, request: &HttpRequest) -> Result<(Option<MemberId>, Name), Refusal> {
+    let leader = request.match_info().get("leader").map(|leader| member(state, leader)).transpose()?;
+    // The router has decoded part of its copy of the path, so the name comes from the path as it was sent.
+    let segments_before = if leader.is_some() { 4 } else { 3 };
+    let name = request.uri().path().splitn(segments_before + 1, '/').nth(segments_before).unwrap_or_default();
+    Ok((leader, Name::new(&decode(name)?).map_err(Refusal::bad_request)?))
 }
 
-impl Target {
-    fn of(state: &State, request: &HttpRequest) -> Result<Self, Refusal> {
-        let leader = request.match_info().get("leader").map(|leader| member(state, leader)).transpose()?;
-        // The router has decoded part of its copy of the path, so the name comes from the path as it was sent.
-        let segments_before = if leader.is_some() { 4 } else { 3 };
-        let name = request.uri().path().splitn(segments_before + 1, '/').nth(segments_before).unwrap_or_default();
-        Ok(Self { leader, name: Name::new(&decode(name)?).map_err(Refusal::bad_request)? })
-    }
-
-    fn id(self) -> InstanceId {
-        match self.leader {
-            Some(leader) => InstanceId::Broadcast { leader, name: self.name },
-            None => InstanceId::Agreement(self.name),
-        }
-    }
+fn instance_id(state: &State, request: &HttpRequest) -> Result<InstanceId, Refusal> {
+    Ok(match leader_and_name(state, request)? {
+        (Some(leader), name) => InstanceId::Broadcast { leader, name },
+        (None, name) => InstanceId::Agreement(name),
+    })
 }
 
 fn member(state: &State, text: &str) -> Result<MemberId, Refusal> {
@@ -66,7 +59,7 @@ pub(super) async fn submit(
     request: HttpRequest,
     payload: Payload,
 ) -> Result<HttpResponse, Refusal> {
-    let Target { leader, name } = Target::of(&state, &request)?;
+    let (leader, name) = leader_and_name(&state, &request)?;
     let SubmitQuery { wait, dispersal } = query(&request)?;
     if leader.is_some_and(|leader| leader != state.member) {
         return Err(Refusal::bad_request("a member leads only its own broadcasts; use /v1/broadcasts/self/NAME"));
@@ -90,7 +83,7 @@ pub(super) async fn submit(
 }
 
 pub(super) async fn get(state: Data<State>, request: HttpRequest) -> Result<HttpResponse, Refusal> {
-    let id = Target::of(&state, &request)?.id();
+    let id = instance_id(&state, &request)?;
     let wait = Wait::of_lookup(&request)?;
     // A known outcome is given however short the wait, and however long the disk takes.
     let mut outcome = state.node.send(GetOutcome::new(id.clone())).await??;
@@ -101,7 +94,7 @@ pub(super) async fn get(state: Data<State>, request: HttpRequest) -> Result<Http
 }
 
 pub(super) async fn abandon(state: Data<State>, request: HttpRequest) -> Result<HttpResponse, Refusal> {
-    let id = Target::of(&state, &request)?.id();
+    let id = instance_id(&state, &request)?;
     let before = state.node.send(GetStatus).await??;
     state.node.send(Abandon::new(id.clone())).await??;
     match state.node.send(GetOutcome::new(id.clone())).await? {

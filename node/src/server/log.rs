@@ -1,6 +1,6 @@
 //! `/v1/log`.
 
-use actix_acool::{Append, AppendAll, Entry, Name, ReadLog};
+use actix_acool::{Append, AppendAll, Name, ReadLog};
 use actix_web::http::header::{HeaderName, HeaderValue};
 use actix_web::web::{Data, Path, Payload};
 use actix_web::{HttpRequest, HttpResponse};
@@ -8,16 +8,12 @@ use bytes::Bytes;
 use serde::Deserialize;
 
 use super::body;
-use super::entry::EntryWriter;
+use super::entry::detach;
 use super::refusal::Refusal;
 use super::request::{Wait, query};
 use super::state::State;
-use super::stream::{self, Sequence};
 use crate::api::{Index, Indices, MAX_LINES};
 use crate::input::{BATCH_BYTES, without_line_end};
-
-/// No batch of several entries is larger.
-const MAX_SHARED_BATCH: usize = 1 << 20;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -79,52 +75,6 @@ fn keyed(entry: Bytes, key: Option<String>) -> Result<Append, Refusal> {
     let Some(key) = key else { return Ok(Append::new(entry)) };
     Name::new(&key).map_err(|error| Refusal::bad_parameter("key", error))?;
     Ok(Append::new(entry).key(key))
-}
-
-/// An entry is a slice of its batch. While a client stalls, it would keep the whole batch in memory, uncounted.
-fn detach(mut entry: Entry) -> Entry {
-    if entry.bytes.len() < MAX_SHARED_BATCH {
-        entry.bytes = Bytes::copy_from_slice(&entry.bytes);
-    }
-    entry
-}
-
-struct Log;
-
-impl Sequence for Log {
-    type Item = EntryWriter;
-
-    fn end(status: &actix_acool::Status) -> u64 {
-        status.log_length
-    }
-
-    fn position(item: &EntryWriter) -> u64 {
-        item.entry.index
-    }
-
-    fn size(item: &EntryWriter) -> usize {
-        size_of::<EntryWriter>() + item.entry.bytes.len()
-    }
-
-    fn write_piece(item: &mut EntryWriter, json: &mut String) -> bool {
-        item.write_piece(json)
-    }
-
-    async fn page(state: &State, from: u64, wait: bool) -> Result<Vec<EntryWriter>, Refusal> {
-        let read = ReadLog::from_index(from);
-        Ok(state
-            .node
-            .send(if wait { read.wait() } else { read })
-            .await??
-            .into_iter()
-            .map(detach)
-            .map(EntryWriter::new)
-            .collect())
-    }
-}
-
-pub(super) async fn read(state: Data<State>, request: HttpRequest) -> Result<HttpResponse, Refusal> {
-    stream::respond::<Log>(state, &request).await
 }
 
 pub(super) async fn entry(

@@ -26,8 +26,10 @@ use actix_web::dev::ServerHandle;
 use actix_web::middleware::from_fn;
 use actix_web::{App, HttpServer, web};
 
+use crate::api::Decision;
 use crate::config::{HttpSettings, Token};
 use crate::exit::Failure;
+use entry::EntryWriter;
 use methods::readable;
 use refusal::Refusal;
 use state::State;
@@ -112,8 +114,8 @@ fn routes(app: &mut web::ServiceConfig) {
         .service(readable("/v1/status", status::get))
         .service(instance("/v1/agreements/{name}*"))
         .service(instance("/v1/broadcasts/{leader}/{name}*"))
-        .service(readable("/v1/decisions", decisions::read).delete(decisions::prune))
-        .service(readable("/v1/log", log::read).post(log::append))
+        .service(readable("/v1/decisions", stream::read::<Decision>).delete(decisions::prune))
+        .service(readable("/v1/log", stream::read::<EntryWriter>).post(log::append))
         .service(web::resource("/v1/log/lines").post(log::append_lines))
         .service(readable("/v1/log/{index}", log::entry))
         .default_service(web::to(async || Err::<&str, _>(Refusal::no_route())));

@@ -25,23 +25,21 @@ const CROWDED: Duration = Duration::from_millis(100);
 /// A chunk ends with the piece that takes it past this size.
 const CHUNK: usize = 16 << 10;
 
-/// The decisions, or the log.
-pub(super) trait Sequence: 'static {
-    type Item;
-
+/// A decision, or an entry of the log.
+pub(super) trait Item: Sized + 'static {
     /// The position after the last item.
     fn end(status: &actix_acool::Status) -> u64;
 
-    fn position(item: &Self::Item) -> u64;
+    fn position(&self) -> u64;
 
     /// The bytes that an item keeps in memory.
-    fn size(item: &Self::Item) -> usize;
+    fn size(&self) -> usize;
 
     /// Adds the next few KiB of an item's JSON, and says whether they were the last.
-    fn write_piece(item: &mut Self::Item, json: &mut String) -> bool;
+    fn write_piece(&mut self, json: &mut String) -> bool;
 
     /// The next items from a position. With `wait` there is at least one.
-    async fn page(state: &State, from: u64, wait: bool) -> Result<Vec<Self::Item>, Refusal>;
+    async fn page(state: &State, from: u64, wait: bool) -> Result<Vec<Self>, Refusal>;
 }
 
 #[derive(Deserialize)]
@@ -57,8 +55,8 @@ struct ReadQuery {
 }
 
 /// Items on their way to a client. They have a share of the budget unless they are small.
-struct Page<S: Sequence> {
-    items: Vec<S::Item>,
+struct Page<T> {
+    items: Vec<T>,
     share: Option<Share>,
 }
 
@@ -68,18 +66,18 @@ struct Crowded {
     refusal: Refusal,
 }
 
-impl<S: Sequence> Page<S> {
+impl<T: Item> Page<T> {
     /// With the budget full it keeps as many items as need no share, so that stalled clients hold up only large ones.
-    fn fit(state: &State, mut items: Vec<S::Item>, limit: usize) -> Result<Self, Crowded> {
+    fn fit(state: &State, mut items: Vec<T>, limit: usize) -> Result<Self, Crowded> {
         items.truncate(limit);
         let (mut size, mut small) = (0, 0);
         for item in &items {
-            size += S::size(item);
+            size += item.size();
             small += usize::from(size <= SMALL);
         }
         let share = match (size > SMALL).then(|| state.downloads.take(size)).transpose() {
             Ok(share) => share,
-            Err(refusal) if small == 0 => return Err(Crowded { size: S::size(&items[0]), refusal }),
+            Err(refusal) if small == 0 => return Err(Crowded { size: items[0].size(), refusal }),
             Err(_) => {
                 items.truncate(small);
                 None
@@ -97,7 +95,7 @@ impl<S: Sequence> Page<S> {
             while chunk.len() < CHUNK
                 && let Some(item) = items.front_mut()
             {
-                if S::write_piece(item, &mut chunk) {
+                if item.write_piece(&mut chunk) {
                     chunk.push('\n');
                     items.pop_front();
                 }
@@ -116,17 +114,17 @@ struct Rest {
 }
 
 impl Rest {
-    fn pass<S: Sequence>(&mut self, page: &Page<S>) {
+    fn pass<T: Item>(&mut self, page: &Page<T>) {
         match page.items.last() {
-            Some(last) => (self.from, self.limit) = (S::position(last) + 1, self.limit - page.items.len()),
+            Some(last) => (self.from, self.limit) = (last.position() + 1, self.limit - page.items.len()),
             None if self.end.is_some() => self.limit = 0,
             None => {}
         }
     }
 
     /// The next page. An item for which there is no room is not held, and is read again only once it has its share.
-    async fn next<S: Sequence>(&self, state: &State) -> Result<Page<S>, Refusal> {
-        let size = match Page::fit(state, S::page(state, self.from, self.end.is_none()).await?, self.limit) {
+    async fn next<T: Item>(&self, state: &State) -> Result<Page<T>, Refusal> {
+        let size = match Page::fit(state, T::page(state, self.from, self.end.is_none()).await?, self.limit) {
             Ok(page) => return Ok(page),
             Err(Crowded { size, .. }) => size,
         };
@@ -136,7 +134,7 @@ impl Rest {
                 break share;
             }
         };
-        let first = S::page(state, self.from, false).await?.into_iter().next();
+        let first = T::page(state, self.from, false).await?.into_iter().next();
         Ok(Page { items: Vec::from_iter(first), share: Some(share) })
     }
 
@@ -145,29 +143,29 @@ impl Rest {
     }
 }
 
-pub(super) async fn respond<S: Sequence>(state: Data<State>, request: &HttpRequest) -> Result<HttpResponse, Refusal> {
-    let ReadQuery { from, limit, wait, follow } = query(request)?;
+pub(super) async fn read<T: Item>(state: Data<State>, request: HttpRequest) -> Result<HttpResponse, Refusal> {
+    let ReadQuery { from, limit, wait, follow } = query(&request)?;
     // The framework reads a body to its end even where it sends none of it.
     let limit = if request.method() == Method::HEAD { 0 } else { limit.unwrap_or(usize::MAX) };
     let waiting = state.waiting.take(1)?;
     let mut response = HttpResponse::Ok();
     // The first page is read before the status line goes out, while an error can still be told properly.
-    let mut first = S::page(&state, from, false).await?;
+    let mut first = T::page(&state, from, false).await?;
     if first.is_empty() && !follow && !wait.0.is_zero() {
-        match tokio::time::timeout(wait.0, S::page(&state, from, true)).await {
+        match tokio::time::timeout(wait.0, T::page(&state, from, true)).await {
             Ok(page) => first = page?,
             Err(_) => wait.explain(&state, &mut response).await,
         }
     }
-    let first = Page::<S>::fit(&state, first, limit).map_err(|crowded| crowded.refusal)?;
-    let end = if follow { None } else { Some(S::end(&state.node.send(actix_acool::GetStatus).await??)) };
+    let first = Page::fit(&state, first, limit).map_err(|crowded| crowded.refusal)?;
+    let end = if follow { None } else { Some(T::end(&state.node.send(actix_acool::GetStatus).await??)) };
     let mut rest = Rest { from, limit, end };
     rest.pass(&first);
     let later = stream::try_unfold((state, rest, waiting), async move |(state, mut rest, waiting)| {
         if rest.is_empty() {
             return Ok::<_, Refusal>(None);
         }
-        let page = rest.next::<S>(&state).await?;
+        let page = rest.next::<T>(&state).await?;
         rest.pass(&page);
         Ok(Some((page, (state, rest, waiting))))
     });
