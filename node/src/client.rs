@@ -12,7 +12,7 @@ use serde::de::DeserializeOwned;
 use ureq::Agent;
 use ureq::http::{Method, Request, Response, StatusCode};
 
-use crate::api::{Problem, Status, WARNING};
+use crate::api::{Instance, Problem, Status, WARNING};
 use crate::config::{NodeFile, Token};
 use crate::exit::Failure;
 
@@ -22,6 +22,8 @@ const ABSENCE: Duration = Duration::from_secs(3);
 /// How much later than asked an answer may come.
 const SLACK: Duration = Duration::from_secs(5);
 
+const STATUS: &str = "/v1/status";
+
 const FIRST_PAUSE: Duration = Duration::from_millis(10);
 const LONGEST_PAUSE: Duration = Duration::from_millis(500);
 
@@ -30,57 +32,38 @@ pub(crate) fn escape(text: &str) -> String {
     utf8_percent_encode(text, NON_ALPHANUMERIC).to_string()
 }
 
-fn with_parameter(url: &str, name: &str, value: impl Display) -> String {
+/// Adds to a URL's query. The value must be escaped already.
+pub(crate) fn with_parameter(url: &str, name: &str, value: impl Display) -> String {
     format!("{url}{}{name}={value}", if url.contains('?') { '&' } else { '?' })
 }
 
-/// One request, which the client may have to send several times.
-pub(crate) struct Call<'a> {
-    method: Method,
-    target: String,
-    body: &'a [u8],
-    waits: bool,
-    repeatable: bool,
-    endless: bool,
-    absence: Duration,
+/// Where an agreement or a broadcast is in the API.
+pub(crate) fn path_of(instance: &Instance) -> String {
+    match instance.leader {
+        Some(leader) => format!("/v1/broadcasts/{leader}/{}", escape(&instance.name)),
+        None => format!("/v1/agreements/{}", escape(&instance.name)),
+    }
 }
 
-impl<'a> Call<'a> {
-    pub(crate) fn new(method: Method, target: String) -> Self {
-        Self { method, target, body: &[], waits: false, repeatable: true, endless: false, absence: ABSENCE }
-    }
-
-    fn status() -> Self {
-        Self::new(Method::GET, "/v1/status".into())
-    }
-
-    pub(crate) fn body(self, body: &'a [u8]) -> Self {
-        Self { body, ..self }
-    }
-
-    /// Adds to the query. The value must be escaped already.
-    pub(crate) fn parameter(self, name: &str, value: impl Display) -> Self {
-        Self { target: with_parameter(&self.target, name, value), ..self }
-    }
-
+/// One request, which the client may have to send several times.
+#[derive(Default)]
+pub(crate) struct Call<'a> {
+    pub(crate) method: Method,
+    pub(crate) target: String,
+    pub(crate) body: &'a [u8],
     /// Asks the member to hold its answer for what is left of the timeout.
-    pub(crate) fn waiting(self) -> Self {
-        Self { waits: true, ..self }
-    }
+    pub(crate) waits: bool,
+    /// It is not sent again when it is not known if the member got it.
+    pub(crate) at_most_once: bool,
+    /// The answer may pause for any length of time.
+    pub(crate) endless: bool,
+    /// The member was there before, and gets the whole timeout to come back.
+    pub(crate) resumed: bool,
+}
 
-    /// Whether it may be sent again when it is not known if the member got it.
-    pub(crate) fn repeatable(self, repeatable: bool) -> Self {
-        Self { repeatable, ..self }
-    }
-
-    /// Whether the answer may pause for any length of time.
-    pub(crate) fn endless(self, endless: bool) -> Self {
-        Self { endless, ..self }
-    }
-
-    /// Gives a member that was there before the whole timeout to come back.
-    pub(crate) fn resumed(self) -> Self {
-        Self { absence: Duration::MAX, ..self }
+impl Call<'_> {
+    pub(crate) fn new(method: Method, target: impl Into<String>) -> Self {
+        Self { method, target: target.into(), ..Self::default() }
     }
 }
 
@@ -120,13 +103,13 @@ impl Client {
     }
 
     pub(crate) fn status(&self) -> Result<Status, Failure> {
-        self.send(&Call::status())?.json()
+        self.send(&Call::new(Method::GET, STATUS))?.json()
     }
 
     /// Adds to a time-out that too few voters are linked, if the member says so when asked once.
     pub(crate) fn explain(&self, timeout: Failure) -> Failure {
-        let status = self.attempt(&Call::status(), Duration::ZERO).ok().and_then(|answer| answer.json::<Status>().ok());
-        match status.and_then(|status| status.missing_quorum()) {
+        let answer = self.attempt(&Call::new(Method::GET, STATUS), Duration::ZERO).ok();
+        match answer.and_then(|answer| answer.json::<Status>().ok()?.missing_quorum()) {
             Some(shortfall) => timeout.advise(shortfall),
             None => timeout,
         }
@@ -150,7 +133,8 @@ impl Client {
                         away_since = None;
                     }
                     let since = *away_since.get_or_insert_with(Instant::now);
-                    if (reached && !call.repeatable) || since.elapsed() >= call.absence || Instant::now() >= deadline {
+                    let stays_away = !call.resumed && since.elapsed() >= ABSENCE;
+                    if (reached && call.at_most_once) || stays_away || Instant::now() >= deadline {
                         return Err(Failure::new(format_args!("the member at {}: {cause}", self.address)));
                     }
                 }

@@ -18,5 +18,5 @@ use std::process::ExitCode;
 use clap::Parser;
 
 fn main() -> ExitCode {
-    commands::Cli::parse().run().unwrap_or_else(exit::Failure::report).into()
+    ExitCode::from(commands::Cli::parse().run().unwrap_or_else(exit::Failure::report) as u8)
 }

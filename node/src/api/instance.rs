@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use actix_acool::{DecisionSummary, InstanceId, MemberId};
+use actix_acool::{DecisionSummary, InstanceId, MemberId, Name};
 use serde::{Deserialize, Serialize};
 
 /// What an instance is called.
@@ -13,14 +13,23 @@ pub(crate) struct Instance {
     pub(crate) leader: Option<MemberId>,
 }
 
+impl Instance {
+    /// The broadcast of a leader, or else the agreement.
+    pub(crate) fn new(name: &Name, leader: Option<MemberId>) -> Self {
+        Self {
+            kind: if leader.is_some() { "broadcast" } else { "agreement" }.into(),
+            name: name.as_str().into(),
+            leader,
+        }
+    }
+}
+
 impl From<&InstanceId> for Instance {
     fn from(id: &InstanceId) -> Self {
-        let (kind, name, leader) = match id {
-            InstanceId::Agreement(name) => ("agreement", name.as_str().into(), None),
-            InstanceId::Broadcast { leader, name } => ("broadcast", name.as_str().into(), Some(*leader)),
-            _ => ("other", id.to_string(), None),
-        };
-        Self { kind: kind.into(), name, leader }
+        match id {
+            InstanceId::Agreement(name) | InstanceId::Broadcast { name, .. } => Self::new(name, id.member()),
+            _ => Self { kind: "other".into(), name: id.to_string(), leader: None },
+        }
     }
 }
 

@@ -2,9 +2,9 @@
 
 use ureq::http::Method;
 
-use super::args::{Connection, Target, Which};
+use super::args::{Connection, Which};
 use crate::api::Instance;
-use crate::client::{Call, Client};
+use crate::client::{Call, Client, path_of};
 use crate::exit::{Exit, Failure};
 use crate::output::{self, Format};
 use crate::text::nearest;
@@ -25,8 +25,8 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> Result<Exit, Failure> {
     let client = args.connection.client()?;
-    let Target { instance, path } = args.which.target(&client)?;
-    if let Some(warning) = client.send(&Call::new(Method::DELETE, path))?.warning() {
+    let instance = args.which.instance(&client)?;
+    if let Some(warning) = client.send(&Call::new(Method::DELETE, path_of(&instance)))?.warning() {
         output::warn(format_args!("{warning}{}", suggestion(&client, &instance).unwrap_or_default()));
     }
     args.format.print(&instance, format_args!("abandoned {instance}"))?;

@@ -6,7 +6,7 @@ use std::time::Duration;
 use actix_acool::{MemberId, Name, PublicKey};
 
 use crate::api::Instance;
-use crate::client::{Client, escape};
+use crate::client::Client;
 use crate::exit::Failure;
 use crate::units;
 
@@ -33,15 +33,11 @@ impl Connection {
     }
 }
 
-pub(super) fn name(text: &str) -> Result<Name, String> {
-    Name::new(text).map_err(|error| error.to_string())
-}
-
 /// An agreement, or some member's broadcast.
 #[derive(clap::Args)]
 pub(super) struct Which {
     /// The instance's name
-    #[arg(value_parser = name)]
+    #[arg(value_parser = Name::new)]
     name: Name,
     /// Take the broadcast of this leader, by index or public key, and not the agreement
     #[arg(long, value_name = "MEMBER")]
@@ -49,7 +45,7 @@ pub(super) struct Which {
 }
 
 impl Which {
-    pub(super) fn target(self, client: &Client) -> Result<Target, Failure> {
+    pub(super) fn instance(self, client: &Client) -> Result<Instance, Failure> {
         let leader = self.from.map(|text| {
             let by_key = || client.committee.member(&text.parse::<PublicKey>().ok()?);
             let leader = text.parse().ok().map(MemberId).or_else(by_key);
@@ -58,22 +54,6 @@ impl Which {
                 Failure::usage(format_args!("--from {text}: a leader is a voter, from 0 to {last}, or its public key"))
             })
         });
-        Ok(Target::new(&self.name, leader.transpose()?))
-    }
-}
-
-/// An instance, and its path in the API.
-pub(super) struct Target {
-    pub(super) instance: Instance,
-    pub(super) path: String,
-}
-
-impl Target {
-    pub(super) fn new(name: &Name, leader: Option<MemberId>) -> Self {
-        let (kind, path) = match leader {
-            Some(leader) => ("broadcast", format!("/v1/broadcasts/{leader}/{}", escape(name.as_str()))),
-            None => ("agreement", format!("/v1/agreements/{}", escape(name.as_str()))),
-        };
-        Self { instance: Instance { kind: kind.into(), name: name.as_str().into(), leader }, path }
+        Ok(Instance::new(&self.name, leader.transpose()?))
     }
 }

@@ -3,11 +3,10 @@
 use std::path::PathBuf;
 
 use actix_acool::Name;
-use ureq::http::Method;
 
-use super::args::{self, Connection, Target};
+use super::args::Connection;
 use super::outcome::Destination;
-use crate::client::Call;
+use crate::api::Instance;
 use crate::exit::{Exit, Failure};
 use crate::input::Input;
 
@@ -19,7 +18,7 @@ Example:
   acool get notes --from 0 --config net/node3/node.toml")]
 pub(super) struct Args {
     /// The broadcast's name, which this member can use once
-    #[arg(value_parser = args::name)]
+    #[arg(value_parser = Name::new)]
     name: Name,
     /// The value; - is standard input
     file: PathBuf,
@@ -35,8 +34,7 @@ pub(super) struct Args {
 pub(super) fn run(args: Args) -> Result<Exit, Failure> {
     let client = args.connection.client()?;
     let value = Input::open_value(&args.file)?.whole(client.committee.max_value())?;
-    let Target { instance, mut path } = Target::new(&args.name, Some(client.status()?.member));
-    path.extend(args.dispersal.map(|dispersal| format!("?dispersal={dispersal}")));
-    let answer = client.send(&Call::new(Method::PUT, path).body(&value).waiting())?;
-    args.destination.deliver(&client, &instance, answer, Some(&value))
+    let instance = Instance::new(&args.name, Some(client.status()?.member));
+    let query = args.dispersal.map(|dispersal| format!("?dispersal={dispersal}")).unwrap_or_default();
+    args.destination.deliver(&client, &instance, &query, Some(&value))
 }

@@ -2,11 +2,8 @@
 
 use std::io::{self, IsTerminal};
 
-use ureq::http::Method;
-
-use super::args::{Connection, Target, Which};
+use super::args::{Connection, Which};
 use super::outcome::Destination;
-use crate::client::Call;
 use crate::exit::{Exit, Failure};
 
 /// Wait for the outcome of an agreement or a broadcast
@@ -31,7 +28,5 @@ pub(super) fn run(Args { which, connection, mut destination }: Args) -> Result<E
         (destination.out, destination.value_only) = (Some("-".into()), true);
     }
     let client = connection.client()?;
-    let Target { instance, path } = which.target(&client)?;
-    let answer = client.send(&Call::new(Method::GET, path).waiting())?;
-    destination.deliver(&client, &instance, answer, None)
+    destination.deliver(&client, &which.instance(&client)?, "", None)
 }

@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 
 use serde::Serialize;
+use ureq::http::Method;
 
 use crate::api::{Instance, OutcomeName};
-use crate::client::{Answer, Client};
+use crate::client::{Call, Client, path_of};
 use crate::exit::{Exit, Failure};
 use crate::output::{self, Format};
 use crate::text::{count, list};
@@ -35,13 +36,16 @@ struct Report<'a> {
 }
 
 impl Destination {
+    /// Waits for an instance's outcome and reports it, after submitting a value if there is one.
     pub(super) fn deliver(
         &self,
         client: &Client,
         instance: &Instance,
-        answer: Answer,
+        query: &str,
         submitted: Option<&[u8]>,
     ) -> Result<Exit, Failure> {
+        let (method, body) = submitted.map_or((Method::GET, &[][..]), |value| (Method::PUT, value));
+        let answer = client.send(&Call { body, waits: true, ..Call::new(method, path_of(instance) + query) })?;
         let out = self.out.as_deref();
         let mut report = Report { instance, outcome: OutcomeName::Pending, bytes: None, own_value: None };
         if answer.is_pending() {
@@ -62,14 +66,11 @@ impl Destination {
         if self.value_only {
             return Ok(Exit::Done);
         }
-        let own_value = submitted.map(|submitted| submitted == value);
-        let whose = if own_value == Some(false) { ", not the one proposed here" } else { "" };
+        report.own_value = submitted.map(|submitted| submitted == value);
+        (report.outcome, report.bytes) = (OutcomeName::Value, Some(value.len()));
+        let whose = if report.own_value == Some(false) { ", not the one proposed here" } else { "" };
         let text = format!("{instance}: agreed on a value of {}{whose}", count(value.len(), "byte"));
-        self.format.print_beside(
-            out,
-            &Report { outcome: OutcomeName::Value, bytes: Some(value.len()), own_value, ..report },
-            text,
-        )?;
+        self.format.print_beside(out, &report, text)?;
         Ok(Exit::Done)
     }
 }

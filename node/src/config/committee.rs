@@ -23,8 +23,8 @@ struct Layout {
     tolerate: Option<usize>,
     max_value: Option<Size>,
     open_broadcasts: Option<usize>,
-    #[serde(default)]
-    tuning: TuningName,
+    #[serde(default, with = "TuningName")]
+    tuning: Tuning,
     coin_key: Option<Spanned<String>>,
     voters: Vec<Spanned<Parsed<PublicKey>>>,
     #[serde(default)]
@@ -35,10 +35,9 @@ impl Spelling for PublicKey {
     const EXPECTED: &str = "a member's key from identity.pub";
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Deserialize)]
+#[serde(remote = "Tuning", rename_all = "lowercase")]
 enum TuningName {
-    #[default]
     Default,
     Paper,
 }
@@ -55,7 +54,7 @@ pub(crate) struct Terms {
     #[arg(skip)]
     open_broadcasts: Option<usize>,
     #[arg(skip)]
-    tuning: TuningName,
+    tuning: Tuning,
 }
 
 /// The contents of a committee file, checked.
@@ -63,7 +62,6 @@ pub(crate) struct CommitteeFile {
     voters: Vec<PublicKey>,
     observers: Vec<PublicKey>,
     terms: Terms,
-    coin_key: Option<CoinKey>,
     committee: Committee,
 }
 
@@ -76,7 +74,7 @@ impl CommitteeFile {
     ) -> Result<Self, actix_acool::Error> {
         voters.sort();
         observers.sort();
-        let mut builder = Committee::builder().voters(voters.clone()).observers(observers.clone());
+        let mut builder = Committee::builder().voters(voters.clone()).observers(observers.clone()).tuning(terms.tuning);
         if let Some(tolerate) = terms.tolerate {
             builder = builder.tolerate(tolerate);
         }
@@ -86,13 +84,10 @@ impl CommitteeFile {
         if let Some(open_broadcasts) = terms.open_broadcasts {
             builder = builder.open_broadcasts(open_broadcasts);
         }
-        if terms.tuning == TuningName::Paper {
-            builder = builder.tuning(Tuning::Paper);
-        }
-        if let Some(coin_key) = coin_key.clone() {
+        if let Some(coin_key) = coin_key {
             builder = builder.coin(coin_key);
         }
-        Ok(Self { voters, observers, terms, coin_key, committee: builder.build()? })
+        Ok(Self { voters, observers, terms, committee: builder.build()? })
     }
 
     pub(crate) fn read(path: &Path) -> Result<Self, Failure> {
@@ -131,8 +126,8 @@ impl fmt::Display for CommitteeFile {
         writeln!(f, "tolerate = {}", self.committee.tolerated())?;
         writeln!(f, "max_value = \"{}\"", Size(self.committee.max_value()))?;
         writeln!(f, "open_broadcasts = {}", self.committee.params().open_broadcasts())?;
-        writeln!(f, "tuning = \"{}\"", if self.terms.tuning == TuningName::Paper { "paper" } else { "default" })?;
-        if let Some(coin_key) = &self.coin_key {
+        writeln!(f, "tuning = \"{}\"", if self.terms.tuning == Tuning::Paper { "paper" } else { "default" })?;
+        if let Some(coin_key) = self.committee.coin_key() {
             writeln!(f, "coin_key = \"{}\"", hex::encode(coin_key.to_bytes()))?;
         }
         for (role, keys, first) in [("voters", &self.voters, 0), ("observers", &self.observers, self.voters.len())] {

@@ -54,13 +54,8 @@ struct Transcoder<R> {
     source: R,
     decoder: Decoder,
     decoded: VecDeque<u8>,
-    end: Option<End>,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum End {
-    Complete,
-    Malformed,
+    /// Why nothing more is to be decoded.
+    end: Option<DecoderResult>,
 }
 
 impl<R: BufRead> Transcoder<R> {
@@ -71,8 +66,7 @@ impl<R: BufRead> Transcoder<R> {
         let (result, read) = self.decoder.decode_to_string_without_replacement(bytes, &mut text, last);
         self.source.consume(read);
         self.decoded = text.into_bytes().into();
-        let malformed = matches!(result, DecoderResult::Malformed(..));
-        self.end = if malformed { Some(End::Malformed) } else { last.then_some(End::Complete) };
+        self.end = (last || matches!(result, DecoderResult::Malformed(..))).then_some(result);
         Ok(())
     }
 }
@@ -82,7 +76,7 @@ impl<R: BufRead> Read for Transcoder<R> {
         while self.decoded.is_empty() && self.end.is_none() {
             self.decode_more()?;
         }
-        if self.decoded.is_empty() && self.end == Some(End::Malformed) {
+        if self.decoded.is_empty() && matches!(self.end, Some(DecoderResult::Malformed(..))) {
             let message = format!("this is not valid {}; save it as UTF-8", self.decoder.encoding().name());
             return Err(io::Error::new(io::ErrorKind::InvalidData, message));
         }

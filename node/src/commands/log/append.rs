@@ -7,7 +7,7 @@ use serde::de::DeserializeOwned;
 use ureq::http::Method;
 
 use crate::api::{Index, Indices, MAX_LINES};
-use crate::client::{Call, Client, escape};
+use crate::client::{Call, Client, escape, with_parameter};
 use crate::commands::args::Connection;
 use crate::exit::{Exit, Failure};
 use crate::input::Input;
@@ -49,24 +49,25 @@ pub(super) fn run(args: Args) -> Result<Exit, Failure> {
         // One batch is in flight at a time, which is what keeps the lines in order.
         let mut lines = input.lines(limit)?;
         while let Some(batch) = lines.batch(MAX_LINES)? {
-            let answer = args.post(&client, format!("/v1/log/lines?offset={}", batch.offset), &batch.bytes);
+            let answer = args.post(&client, &format!("/v1/log/lines?offset={}", batch.offset), &batch.bytes);
             let unconfirmed = format!("the lines from {} on are not confirmed", batch.offset + 1);
             let Indices { indices } = answer.map_err(|failure| failure.advise(unconfirmed))?;
             args.print(&indices)?;
         }
     } else {
-        let Index { index } = args.post(&client, "/v1/log".into(), &input.whole(limit)?)?;
+        let Index { index } = args.post(&client, "/v1/log", &input.whole(limit)?)?;
         args.print(&[index])?;
     }
     Ok(Exit::Done)
 }
 
 impl Args {
-    fn post<T: DeserializeOwned>(&self, client: &Client, target: String, body: &[u8]) -> Result<T, Failure> {
-        let mut call = Call::new(Method::POST, target).body(body).waiting().repeatable(self.key.is_some());
-        if let Some(key) = &self.key {
-            call = call.parameter("key", escape(key));
-        }
+    fn post<T: DeserializeOwned>(&self, client: &Client, target: &str, body: &[u8]) -> Result<T, Failure> {
+        let target = match &self.key {
+            Some(key) => with_parameter(target, "key", escape(key)),
+            None => target.into(),
+        };
+        let call = Call { body, waits: true, at_most_once: self.key.is_none(), ..Call::new(Method::POST, target) };
         let answer = client.send(&call)?;
         if answer.is_pending() {
             let advice = match self.key {

@@ -31,41 +31,36 @@ pub(super) struct Args {
 
 pub(super) fn run(mut args: Args) -> Result<Exit, Failure> {
     let client = args.connection.client()?;
-    let mut was_cut = false;
+    let mut resumed = false;
     loop {
         let from = args.from;
-        let call = Call::new(Method::GET, format!("/v1/log?from={from}&follow={}", args.follow)).endless(args.follow);
-        match args.copy(client.send(&if was_cut { call.resumed() } else { call })?)? {
-            End::Complete => return Ok(Exit::Done),
-            End::Cut(error) if args.from == from && !args.follow => return Err(broken(error)),
+        let call = Call::new(Method::GET, format!("/v1/log?from={from}&follow={}", args.follow));
+        match args.copy(client.send(&Call { endless: args.follow, resumed, ..call })?)? {
+            None => return Ok(Exit::Done),
+            Some(cut) if args.from == from && !args.follow => return Err(broken(cut)),
             // The member is probably restarting. If it stays away, the next request says so.
-            End::Cut(_) => std::thread::sleep(std::time::Duration::from_millis(100)),
+            Some(_) => std::thread::sleep(std::time::Duration::from_millis(100)),
         }
-        was_cut = true;
+        resumed = true;
     }
 }
 
-enum End {
-    Complete,
-    Cut(io::Error),
-}
-
 impl Args {
-    /// Prints the entries of one answer, and moves `from` past them.
-    fn copy(&mut self, answer: Answer) -> Result<End, Failure> {
+    /// Prints the entries of one answer, and moves `from` past them. Returns what cut the answer short, if anything.
+    fn copy(&mut self, answer: Answer) -> Result<Option<io::Error>, Failure> {
         let (mut reader, terminal) = (answer.reader(), io::stdout().is_terminal());
         let (mut line, mut out) = (Vec::new(), Vec::new());
         loop {
             // Whatever has been gathered goes out before a read that may block or fail.
             if !reader.buffer().contains(&b'\n') && output::bytes(&std::mem::take(&mut out))? == Reader::Gone {
-                return Ok(End::Complete);
+                return Ok(None);
             }
             line.clear();
             match reader.read_until(b'\n', &mut line) {
-                Ok(0) if !self.follow => return Ok(End::Complete),
+                Ok(0) if !self.follow => return Ok(None),
                 Ok(_) if line.ends_with(b"\n") => {}
-                Ok(_) => return Ok(End::Cut(io::ErrorKind::UnexpectedEof.into())),
-                Err(error) => return Ok(End::Cut(error)),
+                Ok(_) => return Ok(Some(io::ErrorKind::UnexpectedEof.into())),
+                Err(error) => return Ok(Some(error)),
             }
             let entry: Entry = serde_json::from_slice(&line).map_err(broken)?;
             self.from = entry.index + 1;
