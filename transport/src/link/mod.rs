@@ -69,7 +69,7 @@ impl Endpoint {
     }
 
     pub(crate) fn push(&mut self, frame: Outgoing) {
-        self.outboxes[frame.lane as usize].push(frame.head, frame.tail);
+        self.outboxes[frame.lane as usize].push(frame);
     }
 
     /// Moves to another route, even of the same kind. A stream loses nothing; gossip may lose, repeat and reorder.

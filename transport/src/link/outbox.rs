@@ -2,10 +2,8 @@
 
 use std::{collections::VecDeque, mem, ops::Range};
 
-use bytes::Bytes;
-
 use crate::{
-    Route,
+    Outgoing, Route,
     wire::{self, GOSSIP_CHUNK, PREFIX, Report, STREAM_CHUNK, Violation},
 };
 
@@ -22,14 +20,7 @@ const SPARE_FRAMES: usize = 1024;
 struct Queued {
     /// The offset just behind the frame.
     end: u64,
-    head: Bytes,
-    tail: Bytes,
-}
-
-impl Queued {
-    fn size(&self) -> usize {
-        self.head.len() + self.tail.len()
-    }
+    frame: Outgoing,
 }
 
 /// Among its offsets, `acknowledged <= next <= furthest <= end`.
@@ -54,9 +45,9 @@ impl Outbox {
         Self { limit: window, patience: PATIENCE.start, ..Self::default() }
     }
 
-    pub(super) fn push(&mut self, head: Bytes, tail: Bytes) {
-        self.end += (PREFIX + head.len() + tail.len()) as u64;
-        self.frames.push_back(Queued { end: self.end, head, tail });
+    pub(super) fn push(&mut self, frame: Outgoing) {
+        self.end += (PREFIX + frame.size()) as u64;
+        self.frames.push_back(Queued { end: self.end, frame });
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -65,7 +56,7 @@ impl Outbox {
 
     /// The size of the frames that it holds.
     pub(super) fn held(&self) -> usize {
-        self.frames.iter().map(Queued::size).sum()
+        self.frames.iter().map(|queued| queued.frame.size()).sum()
     }
 
     /// The chunk to send next.
@@ -84,11 +75,11 @@ impl Outbox {
 
     /// Appends the chunk that [`Outbox::due`] named, and counts it as sent.
     pub(super) fn write(&mut self, chunk: Range<u64>, out: &mut Vec<u8>) {
-        let first = self.frames.partition_point(|frame| frame.end <= chunk.start);
+        let first = self.frames.partition_point(|queued| queued.end <= chunk.start);
         let mut left = (chunk.end - chunk.start) as usize;
         out.reserve(left);
-        for frame in self.frames.range(first..) {
-            let start = frame.end - (PREFIX + frame.size()) as u64;
+        for Queued { end, frame } in self.frames.range(first..) {
+            let start = end - (PREFIX + frame.size()) as u64;
             let mut skip = chunk.start.saturating_sub(start) as usize;
             for part in [&wire::prefix(frame.size())[..], &frame.head, &frame.tail] {
                 let rest = &part[skip.min(part.len())..];
@@ -120,8 +111,8 @@ impl Outbox {
         self.resend_due = self.acknowledged < self.suspect;
         (self.unanswered, self.waited, self.patience) = (0, 0, PATIENCE.start);
 
-        let whole = self.frames.partition_point(|frame| frame.end <= report.received);
-        let released = self.frames.drain(..whole).map(|frame| frame.size()).sum();
+        let whole = self.frames.partition_point(|queued| queued.end <= report.received);
+        let released = self.frames.drain(..whole).map(|queued| queued.frame.size()).sum();
         if self.frames.is_empty() {
             self.frames.shrink_to(SPARE_FRAMES);
         }

@@ -15,14 +15,14 @@ use libp2p::{
     core::{Endpoint as Side, transport::PortUse},
     swarm::{
         ConnectionClosed, ConnectionDenied, ConnectionHandler, ConnectionHandlerSelect, ConnectionId, DialFailure,
-        FromSwarm, ListenError, ListenFailure, NetworkBehaviour, NotifyHandler, THandler, THandlerInEvent,
-        THandlerOutEvent, ToSwarm, behaviour::ConnectionEstablished, dummy,
+        FromSwarm, ListenError, ListenFailure, NetworkBehaviour, THandler, THandlerInEvent, THandlerOutEvent, ToSwarm,
+        behaviour::ConnectionEstablished, dummy,
     },
 };
 
 use super::{
     config::Config,
-    coordinator::{Action, Coordinator},
+    coordinator::Coordinator,
     gossip_connection::GossipHandler,
     handle::Handle,
     handler::Handler,
@@ -97,18 +97,6 @@ impl Behaviour {
     fn withdraw(&mut self, remote: Option<PeerId>, id: ConnectionId) {
         if let Some(peer) = remote.and_then(|remote| self.member(remote)) {
             self.coordinator.give_up(peer, id);
-        }
-    }
-
-    fn instruct(&self, action: Action) -> ToSwarm<Infallible, THandlerInEvent<Self>> {
-        let members = &self.links().members;
-        match action {
-            Action::Dial(opts) => ToSwarm::Dial { opts },
-            Action::Close(peer, connection) => ToSwarm::CloseConnection { peer_id: members.id(peer), connection },
-            Action::SendRecords(peer, id, records) => {
-                let (peer_id, handler) = (members.id(peer), NotifyHandler::One(id));
-                ToSwarm::NotifyHandler { peer_id, handler, event: Left(Left(records)) }
-            }
         }
     }
 }
@@ -189,7 +177,7 @@ impl NetworkBehaviour for Behaviour {
             }
         }
         if let Some(action) = self.coordinator.actions.pop_front() {
-            return Poll::Ready(self.instruct(action));
+            return Poll::Ready(action.map_in(|records| Left(Left(records))));
         }
         self.links().gossip.register(cx.waker());
         if self.coordinator.publish() {

@@ -1,6 +1,6 @@
 //! What the behaviour does about each thing that happens: it joins connections, dialling, discovery and gossip.
 
-use std::{collections::VecDeque, error::Error as _, sync::Arc};
+use std::{collections::VecDeque, convert::Infallible, error::Error as _, sync::Arc};
 
 use bytes::Bytes;
 use libp2p::{
@@ -9,7 +9,7 @@ use libp2p::{
     gossipsub,
     identity::Keypair,
     multiaddr::Protocol,
-    swarm::{CloseConnection, ConnectionId, DialError, dial_opts::DialOpts},
+    swarm::{CloseConnection, ConnectionId, DialError, NotifyHandler, ToSwarm},
 };
 
 use super::{
@@ -29,23 +29,16 @@ use super::{
 };
 use crate::{Peer, Route, wire::Violation};
 
-/// Something for the swarm to do.
-#[derive(Debug)]
-pub(super) enum Action {
-    Dial(DialOpts),
-    Close(Peer, CloseConnection),
-    SendRecords(Peer, ConnectionId, Vec<Bytes>),
-}
-
 pub(super) struct Coordinator {
     pub(super) links: Arc<Links>,
     pub(super) gossip: Gossip,
     pub(super) connections: Connections,
-    pub(super) actions: VecDeque<Action>,
+    /// What the swarm is to do. A handler is sent address records.
+    pub(super) actions: VecDeque<ToSwarm<Infallible, Vec<Bytes>>>,
     dialer: Dialer,
     book: AddressBook,
     presence: Presence,
-    watchdog: Watchdog,
+    watchdogs: Vec<Watchdog>,
     outages: Outages,
     key_reuse: KeyReuse,
     /// Where the swarm listens, unless the configuration says what to advertise.
@@ -67,7 +60,7 @@ impl Coordinator {
             dialer: Dialer::new(members.clone(), config.bootstrap),
             book,
             presence: Presence::new(members.clone(), config.bootstrap_only),
-            watchdog: Watchdog::new(members.count()),
+            watchdogs: vec![Watchdog::default(); members.count()],
             listening: config.advertise.is_empty().then(Vec::new),
             bootstrap_only: config.bootstrap_only,
             links,
@@ -79,8 +72,11 @@ impl Coordinator {
 
     pub(super) fn tick(&mut self) {
         if self.links.is_closed() {
-            let connected = self.links.members.all().filter(|&peer| self.connections.is_connected(peer));
-            self.actions.extend(connected.map(|peer| Action::Close(peer, CloseConnection::All)));
+            for peer in self.links.members.all() {
+                if self.connections.is_connected(peer) {
+                    self.close(peer, CloseConnection::All);
+                }
+            }
             return;
         }
         self.dialer.tick();
@@ -107,7 +103,7 @@ impl Coordinator {
     fn watch_gossip(&mut self) {
         for peer in self.links.members.clone().all() {
             let Some(newest) = self.connections.newest(peer) else { continue };
-            match self.watchdog.tick(peer) {
+            match self.watchdogs[peer.index()].tick() {
                 Some(Due::KeepAlive) => self.gossip.publish_keep_alive(peer),
                 Some(Due::GiveUp) => self.on_ended(peer, newest, watchdog::CAUSE),
                 None => {}
@@ -121,7 +117,17 @@ impl Coordinator {
     }
 
     fn dial(&mut self) {
-        self.actions.extend(self.dialer.due(|peer| self.connections.is_connected(peer)).into_iter().map(Action::Dial));
+        let due = self.dialer.due(|peer| self.connections.is_connected(peer));
+        self.actions.extend(due.into_iter().map(|opts| ToSwarm::Dial { opts }));
+    }
+
+    fn close(&mut self, peer: Peer, connection: CloseConnection) {
+        self.actions.push_back(ToSwarm::CloseConnection { peer_id: self.links.members.id(peer), connection });
+    }
+
+    fn send_records(&mut self, peer: Peer, id: ConnectionId, records: Vec<Bytes>) {
+        let (peer_id, handler) = (self.links.members.id(peer), NotifyHandler::One(id));
+        self.actions.push_back(ToSwarm::NotifyHandler { peer_id, handler, event: records });
     }
 
     pub(super) fn set_listening(&mut self, address: &Multiaddr, listening: bool) {
@@ -138,10 +144,11 @@ impl Coordinator {
 
     /// Takes on a connection, which another behaviour of the swarm may yet deny.
     pub(super) fn add_connection(&mut self, peer: Peer, id: ConnectionId, side: Side) -> GossipHandler {
-        let surplus = self.connections.add(peer, id, side);
-        self.actions.extend(surplus.map(|oldest| Action::Close(peer, CloseConnection::One(oldest))));
+        if let Some(oldest) = self.connections.add(peer, id, side) {
+            self.close(peer, CloseConnection::One(oldest));
+        }
         self.set_neighbour(peer, false);
-        self.watchdog.on_connected(peer);
+        self.watchdogs[peer.index()] = Watchdog::default();
         gossip_connection::attach(&mut self.gossip.gossipsub, self.links.members.id(peer), id)
     }
 
@@ -209,7 +216,7 @@ impl Coordinator {
     /// Goes on without a connection at once, and has the swarm close it in its own time.
     pub(super) fn give_up(&mut self, peer: Peer, id: ConnectionId) {
         let gone = self.connections.remove(peer, id);
-        self.actions.extend(gone.iter().map(|&id| Action::Close(peer, CloseConnection::One(id))));
+        gone.iter().for_each(|&id| self.close(peer, CloseConnection::One(id)));
         if !gone.is_empty() && !self.connections.is_connected(peer) {
             gossip_connection::detach(&mut self.gossip.gossipsub, self.links.members.id(peer), id);
             self.dialer.on_disconnected(peer);
@@ -223,7 +230,7 @@ impl Coordinator {
                 self.dialer.on_greeted(peer);
                 self.outages.on_greeted(peer);
                 if let Some((_, Side::Dialer)) = self.connections.advance(peer, id, State::Greeted) {
-                    self.actions.push_back(Action::SendRecords(peer, id, vec![self.book.own()]));
+                    self.send_records(peer, id, vec![self.book.own()]);
                 }
             }
             HandlerEvent::Record(record) => {
@@ -232,7 +239,7 @@ impl Coordinator {
                     self.blame(peer, violation);
                 } else if self.connections.take_introduction(peer, id) {
                     // Gossip repeats nothing for a newcomer, so the side that was dialled answers with all it knows.
-                    self.actions.push_back(Action::SendRecords(peer, id, self.book.all()));
+                    self.send_records(peer, id, self.book.all());
                 }
             }
             HandlerEvent::Refused(cause) => {
@@ -269,7 +276,7 @@ impl Coordinator {
 
     /// Returns whether other members want the message.
     fn on_message(&mut self, origin: Peer, via: Peer, message: &gossipsub::Message) -> bool {
-        self.watchdog.on_heard(via);
+        self.watchdogs[via.index()].on_heard();
         self.presence.on_heard(origin);
         let wanted = self.gossip.open(message).and_then(|content| match content {
             Content::Record(record) => self.learn(record, HEAD_START).map(|()| true),

@@ -3,8 +3,6 @@
 //! Gossipsub drops a stream that it cannot read without telling its sender or its owner, and stops trying after a few
 //! slow negotiations. Only a new connection mends either.
 
-use crate::Peer;
-
 /// The time between two keep-alives to a neighbour.
 const KEEP_ALIVE: u32 = 200;
 /// The time for which a connected member may pass on nothing.
@@ -19,38 +17,22 @@ pub(super) enum Due {
     GiveUp,
 }
 
+/// Watches the newest connection to one member.
 #[derive(Clone, Copy, Debug, Default)]
-struct Timers {
+pub(super) struct Watchdog {
     since_sent: u32,
     since_heard: u32,
 }
 
-#[derive(Debug)]
-pub(super) struct Watchdog(Vec<Timers>);
-
 impl Watchdog {
-    pub(super) fn new(members: usize) -> Self {
-        Self(vec![Timers::default(); members])
+    /// Notes a message that came through the member, whoever signed it.
+    pub(super) fn on_heard(&mut self) {
+        self.since_heard = 0;
     }
 
-    pub(super) fn on_connected(&mut self, peer: Peer) {
-        self.0[peer.index()] = Timers::default();
-    }
-
-    /// Notes a message that came through `peer`, whoever signed it.
-    pub(super) fn on_heard(&mut self, peer: Peer) {
-        self.0[peer.index()].since_heard = 0;
-    }
-
-    /// Lets a tick pass for a member that is connected.
-    pub(super) fn tick(&mut self, peer: Peer) -> Option<Due> {
-        let timers = &mut self.0[peer.index()];
-        timers.since_heard += 1;
-        timers.since_sent = (timers.since_sent + 1) % KEEP_ALIVE;
-        if timers.since_heard >= SILENCE {
-            Some(Due::GiveUp)
-        } else {
-            (timers.since_sent == 0).then_some(Due::KeepAlive)
-        }
+    pub(super) fn tick(&mut self) -> Option<Due> {
+        self.since_heard += 1;
+        self.since_sent = (self.since_sent + 1) % KEEP_ALIVE;
+        if self.since_heard >= SILENCE { Some(Due::GiveUp) } else { (self.since_sent == 0).then_some(Due::KeepAlive) }
     }
 }
