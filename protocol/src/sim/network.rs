@@ -2,12 +2,10 @@
 
 use std::time::Duration;
 
-use bytes::Bytes;
-
 use super::meter::Meter;
 use super::schedule::{Cargo, Envelope, Gist, Next, Queue};
+use crate::MemberId;
 use crate::wire::Packet;
-use crate::{Lane, MemberId};
 
 /// What a script does with a frame. See [`Simulation::intercept`](super::Simulation::intercept).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,24 +20,13 @@ pub enum Fate {
 
 pub(super) type Rule = Box<dyn FnMut(MemberId, MemberId, &Packet) -> Fate>;
 
-/// A frame as it leaves a process.
-pub(super) struct Outgoing {
-    pub(super) serial: u64,
-    pub(super) node: usize,
-    pub(super) from: MemberId,
-    pub(super) to: MemberId,
-    pub(super) lane: Lane,
-    pub(super) bytes: Bytes,
-    pub(super) gist: Gist,
-}
-
 pub(super) struct Network {
     queue: Box<dyn Queue>,
     serial: u64,
     rule: Option<Rule>,
-    held: Vec<Outgoing>,
+    held: Vec<Envelope>,
     /// Frames that a rule dropped. Their senders have yet to hear that they are gone.
-    pub(super) dropped: Vec<Outgoing>,
+    pub(super) dropped: Vec<Envelope>,
     pub(super) meter: Meter,
 }
 
@@ -67,16 +54,16 @@ impl Network {
         std::mem::take(&mut self.held).into_iter().for_each(|frame| self.send(frame));
     }
 
-    pub(super) fn send(&mut self, frame: Outgoing) {
-        let fate =
-            self.rule.as_mut().and_then(|rule| Some(rule(frame.from, frame.to, &Packet::decode(&frame.bytes).ok()?)));
-        match fate {
-            Some(Fate::Hold) => self.held.push(frame),
-            Some(Fate::Drop) => self.dropped.push(frame),
+    pub(super) fn send(&mut self, mut envelope: Envelope) {
+        let Envelope { from, to, cargo: Cargo::Frame { bytes, round, .. }, .. } = &mut envelope else {
+            return self.queue.push(envelope);
+        };
+        match self.rule.as_mut().and_then(|rule| Some(rule(*from, *to, &Packet::decode(bytes).ok()?))) {
+            Some(Fate::Hold) => self.held.push(envelope),
+            Some(Fate::Drop) => self.dropped.push(envelope),
             Some(Fate::Pass) | None => {
-                let Outgoing { serial, node, from, to, lane, bytes, gist } = frame;
-                let cargo = Cargo::Frame { bytes, lane, round: self.meter.departed() };
-                self.queue.push(Envelope { serial, node, from, to, gist, cargo });
+                *round = self.meter.departed();
+                self.queue.push(envelope);
             }
         }
     }
@@ -84,7 +71,7 @@ impl Network {
     /// Puts off something within a member.
     pub(super) fn defer(&mut self, node: usize, member: MemberId, cargo: Cargo) {
         let serial = self.stamp();
-        self.queue.push(Envelope { serial, node, from: member, to: member, gist: Gist::default(), cargo });
+        self.send(Envelope { serial, node, from: member, to: member, gist: Gist::default(), cargo });
     }
 
     pub(super) fn next(&mut self) -> Option<Next> {

@@ -126,8 +126,10 @@ impl<P: Process> World<P> {
 
     /// Lets one thing happen, and says whether there was any.
     fn step(&mut self) -> bool {
-        while let Some(frame) = self.network.dropped.pop() {
-            self.release(frame.node, frame.serial, frame.to, frame.lane, frame.bytes.len());
+        while let Some(Envelope { serial, node, to, cargo: Cargo::Frame { bytes, lane, .. }, .. }) =
+            self.network.dropped.pop()
+        {
+            self.release(node, serial, to, lane, bytes.len());
         }
         match self.network.next() {
             Some(Next::Deliver(envelope)) => self.deliver(envelope),

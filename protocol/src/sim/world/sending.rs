@@ -5,9 +5,8 @@ use rustc_hash::FxHashMap;
 
 use super::{Node, World};
 use crate::sim::adversary::{Act, Conduct};
-use crate::sim::network::Outgoing;
 use crate::sim::process::{Flushed, Process};
-use crate::sim::schedule::{Cargo, Gist};
+use crate::sim::schedule::{Cargo, Envelope, Gist};
 use crate::sim::violation::Property;
 use crate::wire::{Body, Frame, Packet};
 use crate::{Dispatch, Lane, MemberId, work};
@@ -162,6 +161,7 @@ impl<P: Process> World<P> {
     fn post(&mut self, node: usize, to: MemberId, lane: Lane, bytes: Bytes, gist: Gist) {
         let serial = self.network.stamp();
         self.largest = self.largest.max(bytes.len());
-        self.network.send(Outgoing { serial, node, from: self.nodes[node].id, to, lane, bytes, gist });
+        let cargo = Cargo::Frame { bytes, lane, round: 0 };
+        self.network.send(Envelope { serial, node, from: self.nodes[node].id, to, gist, cargo });
     }
 }
