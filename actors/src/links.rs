@@ -7,7 +7,7 @@ use acool_protocol::{Dispatch, Engine, Fault, Lane, MemberId};
 use acool_transport::{self as transport, Event, Link, Outgoing, Peer, Roster, Route, Transport};
 
 use crate::error::Error;
-use crate::journal::Store;
+use crate::journal::AnyJournal;
 
 pub(crate) fn member_id(Peer(index): Peer) -> MemberId {
     MemberId(index)
@@ -28,7 +28,7 @@ impl Links {
     pub(crate) fn receive(
         &mut self,
         cx: &mut Context<'_>,
-        engine: &mut Engine<Store>,
+        engine: &mut Engine<AnyJournal>,
         mut on_fault: impl FnMut(Fault),
     ) -> Result<bool, Error> {
         let mut events = Vec::new();

@@ -18,7 +18,7 @@ use crate::error::{Error, ErrorKind};
 pub(crate) type Durable = LocalBoxFuture<'static, Result<(), Error>>;
 
 /// A node's journal. Dropping it blocks until its directory is free for another node.
-pub(crate) type Store = Box<dyn SyncedJournal>;
+pub(crate) type AnyJournal = Box<dyn SyncedJournal>;
 
 pub(crate) trait SyncedJournal: Journal {
     /// Seals the records written so far. None means that there is nothing to wait for.
@@ -39,7 +39,7 @@ impl SyncedJournal for DiskJournal {
 }
 
 /// Blocks while it reads the directory.
-pub(crate) fn open(dir: Option<&Path>, committee: [u8; 32], member: MemberId) -> Result<Store, Error> {
+pub(crate) fn open(dir: Option<&Path>, committee: [u8; 32], member: MemberId) -> Result<AnyJournal, Error> {
     let Some(dir) = dir else {
         tracing::info!("starting a new journal in memory; if this member has run before, it has forgotten that");
         return Ok(Box::<MemoryJournal>::default());
@@ -48,7 +48,7 @@ pub(crate) fn open(dir: Option<&Path>, committee: [u8; 32], member: MemberId) ->
     Ok(Box::new(DiskJournal::open(&dir, committee, member)?))
 }
 
-impl Journal for Store {
+impl Journal for AnyJournal {
     fn recover(&mut self) -> Recovered {
         (**self).recover()
     }

@@ -7,7 +7,7 @@ use acool_protocol::journal::Position;
 
 use super::outbox::Outbox;
 use super::reply::Reply;
-use crate::journal::Store;
+use crate::journal::AnyJournal;
 
 pub(crate) enum Appender {
     One(Position, Reply<u64>),
@@ -44,7 +44,7 @@ impl Appends {
     }
 
     /// Answers those whose entries are all in the log.
-    pub(super) fn answer_ordered(&mut self, engine: &Engine<Store>, outbox: &mut Outbox) {
+    pub(super) fn answer_ordered(&mut self, engine: &Engine<AnyJournal>, outbox: &mut Outbox) {
         let mut starts = BTreeMap::new();
         let mut index_of = |Position { batch, offset }| {
             let start = *starts.entry(batch).or_insert_with(|| engine.index_of(Position { batch, offset: 0 }));

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use acool_protocol::journal::Journal;
 use acool_protocol::{Engine, Fault, InstanceId, MemberId, Outcome, Verdict};
 
-use crate::journal::Store;
+use crate::journal::AnyJournal;
 use crate::status::{DecisionSummary, FaultCount};
 
 const RECENT: usize = 20;
@@ -27,7 +27,7 @@ pub(crate) struct History {
 }
 
 impl History {
-    pub(super) fn new(engine: &Engine<Store>) -> Self {
+    pub(super) fn new(engine: &Engine<AnyJournal>) -> Self {
         let end = engine.decision_count();
         let (latest, _) = read_decisions(engine, end.saturating_sub(PAGE as u64));
         let recent = latest.into_iter().rev().take(RECENT).collect();
@@ -75,7 +75,7 @@ impl History {
 }
 
 /// The decisions among a page of cursors, and the cursor after that page.
-pub(crate) fn read_decisions(engine: &Engine<Store>, from: u64) -> (Vec<DecisionSummary>, u64) {
+pub(crate) fn read_decisions(engine: &Engine<AnyJournal>, from: u64) -> (Vec<DecisionSummary>, u64) {
     let page = engine.journal().decisions(from, PAGE);
     let next = from + page.len() as u64;
     let summary = |(cursor, (instance, verdict))| {

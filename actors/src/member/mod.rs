@@ -29,7 +29,7 @@ pub(crate) use self::reply::{Callers, Reply};
 use self::subscribers::Subscribers;
 pub(crate) use self::subscribers::{NextPage, PAGE_BYTES, Page};
 use crate::error::{Error, ErrorKind};
-use crate::journal::Store;
+use crate::journal::AnyJournal;
 use crate::links::Links;
 use crate::stages::{StageEvent, Stages};
 
@@ -43,7 +43,7 @@ const FEW_CALLERS: usize = 1024;
 const SWEEP_PAUSE: Duration = Duration::from_millis(100);
 
 pub(crate) struct Member {
-    engine: Engine<Store>,
+    engine: Engine<AnyJournal>,
     stages: Rc<Stages>,
     subscribers: Subscribers,
     links: Links,
@@ -63,7 +63,7 @@ pub(crate) struct Member {
 
 /// What a request can do.
 impl Member {
-    pub(crate) fn engine(&mut self) -> &mut Engine<Store> {
+    pub(crate) fn engine(&mut self) -> &mut Engine<AnyJournal> {
         &mut self.engine
     }
 
@@ -103,7 +103,7 @@ impl Member {
 
 /// How the node runs it.
 impl Member {
-    pub(crate) fn new(engine: Engine<Store>, links: Links, stages: Rc<Stages>, callers: Rc<Callers>) -> Self {
+    pub(crate) fn new(engine: Engine<AnyJournal>, links: Links, stages: Rc<Stages>, callers: Rc<Callers>) -> Self {
         Self {
             history: History::new(&engine),
             engine,

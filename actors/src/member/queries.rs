@@ -8,7 +8,7 @@ use super::history::History;
 use super::outbox::Outbox;
 use super::reply::Reply;
 use crate::error::Error;
-use crate::journal::Store;
+use crate::journal::AnyJournal;
 use crate::links::Links;
 
 /// What a query can wait for a change in.
@@ -32,7 +32,7 @@ pub(crate) enum Attempt<T> {
 
 /// What a query sees.
 pub(crate) struct View<'a> {
-    pub(crate) engine: &'a mut Engine<Store>,
+    pub(crate) engine: &'a mut Engine<AnyJournal>,
     pub(crate) history: &'a History,
     pub(crate) links: &'a Links,
     /// The outcome that woke the query, which saves reading it back from the journal.
@@ -40,7 +40,7 @@ pub(crate) struct View<'a> {
 }
 
 impl<'a> View<'a> {
-    pub(super) fn new(engine: &'a mut Engine<Store>, history: &'a History, links: &'a Links) -> Self {
+    pub(super) fn new(engine: &'a mut Engine<AnyJournal>, history: &'a History, links: &'a Links) -> Self {
         Self { engine, history, links, decided: None }
     }
 
