@@ -15,6 +15,7 @@ mod tables;
 mod x86;
 
 use std::fmt;
+use std::sync::LazyLock;
 
 use sweep::{Action, Job, Path};
 
@@ -40,8 +41,10 @@ impl Kernel {
         PATHS.iter().filter(|path| (path.detect)()).map(Self)
     }
 
+    /// The fastest that computes what the portable one does. The first call finds it.
     pub(super) fn fastest() -> Self {
-        Self::available().next().unwrap_or(Self(&portable::PORTABLE))
+        static FASTEST: LazyLock<Kernel> = LazyLock::new(|| first_sound(Kernel::available()));
+        *FASTEST
     }
 
     /// Appends the products to `out`, end to end.
@@ -94,6 +97,38 @@ impl Kernel {
     }
 }
 
+/// A wrong product would make an honest member lie, and few machines can test every path. So each machine tests its own.
+fn first_sound(mut kernels: impl Iterator<Item = Kernel>) -> Kernel {
+    let portable = Kernel(&portable::PORTABLE);
+    let is_sound = |&kernel: &Kernel| {
+        let agrees = agrees(kernel, portable);
+        if !agrees {
+            tracing::warn!("the {kernel:?} coding kernel gives wrong results on this processor, and is left out");
+        }
+        agrees
+    };
+    kernels.find(is_sound).unwrap_or(portable)
+}
+
+/// Tries every factor on every byte, and then whole and partial tiles and vectors.
+fn agrees(kernel: Kernel, reference: Kernel) -> bool {
+    let all: Vec<u8> = (0..=u8::MAX).collect();
+    let mixed: Vec<u8> = all.iter().cycle().step_by(37).take(3 * 167).copied().collect();
+    let partial = [1, 17, 33, 167].map(|len| (&all[230..251], mixed.chunks(len).take(3).collect()));
+    [(&all[..], vec![&all[..]])].into_iter().chain(partial).all(|(rows, sources): (_, Vec<_>)| {
+        let mismatch = |products: &[Vec<u8>]| {
+            kernel.first_mismatch(rows, &sources, &products.iter().map(Vec::as_slice).collect::<Vec<_>>())
+        };
+        let (mut products, len) = (reference.products(rows, &sources), sources[0].len());
+        let is_right = kernel.products(rows, &sources) == products && mismatch(&products).is_none();
+        is_right
+            && [len - 1, len / 2, 0].into_iter().enumerate().all(|(row, column)| {
+                products[row][column] ^= 1 << row;
+                mismatch(&products) == Some(column)
+            })
+    })
+}
+
 /// The number of rows and the length of the sources. Memory safety rests on these checks.
 fn shape(rows: &[u8], sources: &[&[u8]]) -> (usize, usize) {
     let len = sources[0].len();
@@ -104,5 +139,36 @@ fn shape(rows: &[u8], sources: &[&[u8]]) -> (usize, usize) {
 impl fmt::Debug for Kernel {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.0.name)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const fn broken(name: &'static str, run: unsafe fn(&Job<'_>) -> Option<usize>) -> Path {
+        Path { name, run, ..portable::PORTABLE }
+    }
+
+    /// Multiplies by 0x1d where it should by 0x1c.
+    static WRONG_FACTOR: Path = broken("wrong factor", |job| {
+        let rows: Vec<_> = job.rows.iter().map(|&factor| if factor == 0x1c { 0x1d } else { factor }).collect();
+        // SAFETY: the job keeps its shape.
+        unsafe { (portable::PORTABLE.run)(&Job { rows: &rows, ..*job }) }
+    });
+
+    /// Does not compare what is left after the last 16 columns.
+    static BLIND_TAIL: Path = broken("blind tail", |job| {
+        // SAFETY: the caller keeps the contract of `Path::run`.
+        unsafe { (portable::PORTABLE.run)(job) }.filter(|&column| column < job.len / 16 * 16)
+    });
+
+    #[test]
+    fn a_kernel_that_differs_from_the_portable_one_is_left_out() {
+        let first = |kernels: &[Kernel]| format!("{:?}", first_sound(kernels.iter().copied()));
+        assert_eq!(first(&[Kernel(&WRONG_FACTOR), Kernel(&BLIND_TAIL)]), "portable");
+        for kernel in Kernel::available() {
+            assert_eq!(first(&[Kernel(&WRONG_FACTOR), Kernel(&BLIND_TAIL), kernel]), format!("{kernel:?}"));
+        }
     }
 }

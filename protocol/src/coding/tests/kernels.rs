@@ -32,6 +32,12 @@ fn assert_all_paths_match(rows: &[u8], sources: &[&[u8]]) {
 }
 
 #[test]
+#[cfg(target_arch = "aarch64")]
+fn every_64_bit_arm_runs_neon() {
+    assert_eq!(format!("{:?}", Kernel::fastest()), "NEON");
+}
+
+#[test]
 fn every_factor_times_every_byte() {
     let all: Vec<u8> = (0..=255).collect();
     assert_all_paths_match(&all, &[&all]);
