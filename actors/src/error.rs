@@ -11,6 +11,7 @@ use std::sync::Arc;
 pub struct Error {
     kind: ErrorKind,
     message: Arc<str>,
+    log_start: Option<u64>,
 }
 
 /// The kinds of [`Error`].
@@ -45,11 +46,15 @@ pub enum ErrorKind {
     Transport,
     /// The node has stopped. A request that was under way may have taken effect.
     Stopped,
+    /// What was asked for lies before the log's start, which [`Error::log_start`] gives.
+    Trimmed,
+    /// This member's journal, or a peer's software, lacks what the request needs.
+    Unsupported,
 }
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Display) -> Self {
-        Self { kind, message: message.to_string().into() }
+        Self { kind, message: message.to_string().into(), log_start: None }
     }
 
     pub(crate) fn setup(message: impl Display) -> Self {
@@ -63,6 +68,11 @@ impl Error {
     /// What kind of error it is.
     pub fn kind(&self) -> ErrorKind {
         self.kind
+    }
+
+    /// The index of the first entry that is kept, if the kind is [`ErrorKind::Trimmed`].
+    pub fn log_start(&self) -> Option<u64> {
+        self.log_start
     }
 }
 
@@ -79,6 +89,10 @@ impl From<acool_protocol::Error> for Error {
             Refusal::Abandoned => ErrorKind::Abandoned,
             Refusal::NotAbandonable => ErrorKind::NotAbandonable,
             Refusal::Failed => ErrorKind::Failed,
+            Refusal::Trimmed { start } => {
+                return Self { log_start: Some(start), ..Self::new(ErrorKind::Trimmed, error) };
+            }
+            Refusal::Unsupported(_) => ErrorKind::Unsupported,
             _ => ErrorKind::Setup,
         };
         Self::new(kind, error)

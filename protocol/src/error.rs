@@ -61,4 +61,13 @@ pub enum Error {
     /// The instance made a stage panic again and again.
     #[error("the instance kept panicking and was set aside; restart the member to try it again")]
     Failed,
+    /// What was asked for lies before the log's start.
+    #[error("that part of the log has been trimmed; it now starts at index {start}")]
+    Trimmed {
+        /// The index of the first entry that is kept.
+        start: u64,
+    },
+    /// This member's journal, or a peer's software, lacks what the request needs.
+    #[error("{0}")]
+    Unsupported(&'static str),
 }

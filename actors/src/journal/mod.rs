@@ -4,7 +4,7 @@ mod disk;
 
 use std::path::Path;
 
-use acool_protocol::journal::{Ending, Journal, MemoryJournal, Receipt, Record, Recovered, Segment};
+use acool_protocol::journal::{Ending, Erasure, Journal, MemoryJournal, Receipt, Record, Recovered, Segment};
 use acool_protocol::{InstanceId, MemberId, Name, Verdict};
 use bytes::Bytes;
 use futures::FutureExt;
@@ -79,5 +79,29 @@ impl Journal for AnyJournal {
 
     fn receipt(&self, key: &Name) -> Option<Receipt> {
         (**self).receipt(key)
+    }
+
+    fn keeps_memos(&self) -> bool {
+        (**self).keeps_memos()
+    }
+
+    fn memo(&self, key: &[u8]) -> Option<Bytes> {
+        (**self).memo(key)
+    }
+
+    fn write_memo(&mut self, key: &[u8], value: Option<Bytes>) {
+        (**self).write_memo(key, value);
+    }
+
+    fn erase(&mut self, erasure: Erasure) {
+        (**self).erase(erasure);
+    }
+
+    fn numbered_decisions(&self, start: u64, limit: usize) -> Vec<(u64, InstanceId, Verdict)> {
+        (**self).numbered_decisions(start, limit)
+    }
+
+    fn receipt_keys(&self, after: Option<&Name>, limit: usize) -> Vec<Name> {
+        (**self).receipt_keys(after, limit)
     }
 }

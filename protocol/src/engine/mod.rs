@@ -71,7 +71,7 @@ impl<J: Journal> Engine<J> {
     /// A member that goes on from whatever `journal` holds.
     pub fn new(seat: Seat, limits: Limits, mut journal: J) -> Self {
         let Recovered { live, decisions, cursors, log } = journal.recover();
-        let mut log = Log::new(&seat, limits.append_queue, log);
+        let mut log = Log::new(&seat, limits.append_queue, log, &journal);
         let mut instances = Lifecycle::new(seat.clone(), limits, journal, decisions, &cursors);
         for (id, past) in live {
             if !log.drafts.restore(&id, &past, instances.journal_mut()) {

@@ -1,15 +1,16 @@
 //! A journal that lasts as long as the process.
 
 use std::collections::BTreeMap;
+use std::ops::Bound;
 
 use bytes::Bytes;
 
 use super::Journal;
-use super::record::{Ending, Receipt, Record, Recovered, Segment};
+use super::record::{Ending, Erasure, Receipt, Record, Recovered, Segment};
 use crate::id::{InstanceId, Name};
 use crate::outcome::Verdict;
 
-/// A [`Journal`] in memory. It grows with every decision, and pruning frees only the values.
+/// A [`Journal`] in memory. It grows with every decision but those of a log that is trimmed.
 ///
 /// A clone is what a crash at that moment would leave on a disk.
 #[derive(Clone, Debug, Default)]
@@ -21,6 +22,7 @@ pub struct MemoryJournal {
     segments: BTreeMap<u64, Segment>,
     placements: BTreeMap<u64, u64>,
     receipts: BTreeMap<Name, Receipt>,
+    memos: BTreeMap<Vec<u8>, Bytes>,
 }
 
 impl Journal for MemoryJournal {
@@ -73,5 +75,43 @@ impl Journal for MemoryJournal {
 
     fn receipt(&self, key: &Name) -> Option<Receipt> {
         self.receipts.get(key).copied()
+    }
+
+    fn keeps_memos(&self) -> bool {
+        true
+    }
+
+    fn memo(&self, key: &[u8]) -> Option<Bytes> {
+        self.memos.get(key).cloned()
+    }
+
+    fn write_memo(&mut self, key: &[u8], value: Option<Bytes>) {
+        match value {
+            Some(value) => drop(self.memos.insert(key.to_vec(), value)),
+            None => drop(self.memos.remove(key)),
+        }
+    }
+
+    fn erase(&mut self, erasure: Erasure) {
+        match erasure {
+            Erasure::Decision(sequence, instance) => {
+                self.decisions.remove(&sequence);
+                self.endings.remove(&instance);
+                self.values.remove(&instance);
+            }
+            Erasure::SegmentsBefore(index) => self.segments = self.segments.split_off(&index),
+            Erasure::Placement(batch) => drop(self.placements.remove(&batch)),
+            Erasure::Receipt(key) => drop(self.receipts.remove(&key)),
+        }
+    }
+
+    fn numbered_decisions(&self, start: u64, limit: usize) -> Vec<(u64, InstanceId, Verdict)> {
+        let rows = self.decisions.range(start..).take(limit);
+        rows.map(|(&sequence, (instance, verdict))| (sequence, instance.clone(), *verdict)).collect()
+    }
+
+    fn receipt_keys(&self, after: Option<&Name>, limit: usize) -> Vec<Name> {
+        let later = (after.map_or(Bound::Unbounded, Bound::Excluded), Bound::Unbounded);
+        self.receipts.range::<Name, _>(later).take(limit).map(|(key, _)| key.clone()).collect()
     }
 }

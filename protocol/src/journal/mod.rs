@@ -7,8 +7,8 @@ use bytes::Bytes;
 
 pub use memory::MemoryJournal;
 pub use record::{
-    Commitment, Cursor, Decision, Dispersal, Ending, LogProgress, Position, Proposal, Proposed, Receipt, Record,
-    Recovered, Segment,
+    Commitment, Cursor, Decision, Dispersal, Ending, Erasure, LogProgress, Position, Proposal, Proposed, Receipt,
+    Record, Recovered, Segment,
 };
 
 use crate::id::{InstanceId, Name};
@@ -24,6 +24,9 @@ use crate::outcome::Verdict;
 ///
 /// No method can fail. A journal that cannot read or write gives any answer and never again counts as durable, so that
 /// nothing which rests on that answer leaves the member.
+///
+/// The methods that have defaults go together. A journal without them runs a member whose log is never trimmed, and
+/// what needs them gives [`Error::Unsupported`](crate::Error::Unsupported).
 pub trait Journal {
     /// What was durable when the journal was opened. Called once, before any write.
     fn recover(&mut self) -> Recovered;
@@ -37,7 +40,8 @@ pub trait Journal {
     /// The [`Record::Value`] of an instance that ended in a value and has not been pruned.
     fn value(&self, instance: &InstanceId) -> Option<Bytes>;
 
-    /// The decisions numbered `start` and up, in order and without gaps: `limit` of them, or all that there are.
+    /// The decisions numbered `start` and up, in order: `limit` of them, or all that there are. Only
+    /// [`erase`](Self::erase) leaves gaps.
     fn decisions(&self, start: u64, limit: usize) -> Vec<(InstanceId, Verdict)>;
 
     /// The last segment of the log that starts at or before `index`.
@@ -48,4 +52,32 @@ pub trait Journal {
 
     /// The [`Record::Receipt`] of an append key.
     fn receipt(&self, key: &Name) -> Option<Receipt>;
+
+    /// Whether it has the methods below.
+    fn keeps_memos(&self) -> bool {
+        false
+    }
+
+    /// What was last written under a key.
+    fn memo(&self, _key: &[u8]) -> Option<Bytes> {
+        None
+    }
+
+    /// Sets or deletes what is kept under a key of up to 1 KiB. It counts as a record.
+    fn write_memo(&mut self, _key: &[u8], _value: Option<Bytes>) {}
+
+    /// Deletes something, if it is there. It counts as a record.
+    fn erase(&mut self, _erasure: Erasure) {}
+
+    /// As [`decisions`](Self::decisions), each after its number.
+    fn numbered_decisions(&self, start: u64, limit: usize) -> Vec<(u64, InstanceId, Verdict)> {
+        let rows = self.decisions(start, limit).into_iter().zip(start..=u64::MAX);
+        rows.map(|((instance, verdict), sequence)| (sequence, instance, verdict)).collect()
+    }
+
+    /// The next `limit` append keys after `after`, in the order of their bytes. Records that are not yet durable may
+    /// be left out of account.
+    fn receipt_keys(&self, _after: Option<&Name>, _limit: usize) -> Vec<Name> {
+        Vec::new()
+    }
 }

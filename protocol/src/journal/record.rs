@@ -40,6 +40,21 @@ pub enum Record {
     Receipt(Name, Receipt),
 }
 
+/// Something that a journal need keep no longer.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Erasure {
+    /// The decision of this number, which is of this instance: its row in the list, its ending and its value. Nothing is
+    /// written about the instance again, and [`Recovered::decisions`] still counts it.
+    Decision(u64, InstanceId),
+    /// The segments that start before this index. No such segment is written again.
+    SegmentsBefore(u64),
+    /// The [`Record::Placed`] of this batch.
+    Placement(u64),
+    /// The receipt of this key.
+    Receipt(Name),
+}
+
 /// Something that a member must not contradict after a restart.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Commitment {

@@ -1,21 +1,33 @@
 //! The net effect of many records. What a later record undoes never reaches the disk.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use acool_protocol::journal::{Commitment, Cursor, Ending, LogProgress, Receipt, Record, Segment};
+use acool_protocol::journal::{Commitment, Cursor, Ending, Erasure, LogProgress, Receipt, Record, Segment};
 use acool_protocol::{InstanceId, Name, Verdict};
 use bytes::Bytes;
 
+/// One call that changes a journal.
+pub(super) enum Write {
+    Record(Record),
+    Memo(Vec<u8>, Option<Bytes>),
+    Erase(Erasure),
+}
+
+/// In the maps, `None` deletes.
 #[derive(Default)]
 pub(super) struct Changes {
     pub(super) instances: HashMap<InstanceId, InstanceChange>,
     /// The decisions that were made or changed.
     pub(super) decisions: BTreeMap<u64, (InstanceId, Verdict)>,
+    pub(super) erased: BTreeSet<u64>,
     pub(super) cursors: BTreeMap<Cursor, u64>,
     pub(super) log: Option<LogProgress>,
     pub(super) segments: BTreeMap<u64, Segment>,
-    pub(super) placements: BTreeMap<u64, u64>,
-    pub(super) receipts: HashMap<Name, Receipt>,
+    /// The segments before this index are to go.
+    pub(super) segments_start: u64,
+    pub(super) placements: BTreeMap<u64, Option<u64>>,
+    pub(super) receipts: HashMap<Name, Option<Receipt>>,
+    pub(super) memos: HashMap<Vec<u8>, Option<Bytes>>,
 }
 
 #[derive(Default)]
@@ -27,13 +39,38 @@ pub(super) struct InstanceChange {
     pub(super) ending: Option<Ending>,
     /// The new value, or `Some(None)` if it is pruned.
     pub(super) value: Option<Option<Bytes>>,
+    /// Whether its ending is to go.
+    pub(super) erased: bool,
 }
 
 impl Changes {
-    pub(super) fn of(records: Vec<Record>) -> Self {
+    pub(super) fn of(writes: Vec<Write>) -> Self {
         let mut changes = Self::default();
-        records.into_iter().for_each(|record| changes.add(record));
+        for write in writes {
+            match write {
+                Write::Record(record) => changes.add(record),
+                Write::Memo(key, value) => drop(changes.memos.insert(key, value)),
+                Write::Erase(erasure) => changes.erase(erasure),
+            }
+        }
         changes
+    }
+
+    fn erase(&mut self, erasure: Erasure) {
+        match erasure {
+            Erasure::Decision(sequence, instance) => {
+                self.erased.insert(sequence);
+                let change = self.instance(instance);
+                (change.erased, change.value) = (true, Some(None));
+            }
+            Erasure::SegmentsBefore(index) => {
+                self.segments = self.segments.split_off(&index);
+                self.segments_start = self.segments_start.max(index);
+            }
+            Erasure::Placement(batch) => drop(self.placements.insert(batch, None)),
+            Erasure::Receipt(key) => drop(self.receipts.insert(key, None)),
+            _ => {}
+        }
     }
 
     fn add(&mut self, record: Record) {
@@ -58,8 +95,8 @@ impl Changes {
             Record::Cursor(cursor, position) => drop(self.cursors.insert(cursor, position)),
             Record::Log(progress) => self.log = Some(progress),
             Record::Segment(segment) => drop(self.segments.insert(segment.index, segment)),
-            Record::Placed { batch, index } => drop(self.placements.insert(batch, index)),
-            Record::Receipt(key, receipt) => drop(self.receipts.insert(key, receipt)),
+            Record::Placed { batch, index } => drop(self.placements.insert(batch, Some(index))),
+            Record::Receipt(key, receipt) => drop(self.receipts.insert(key, Some(receipt))),
         }
     }
 

@@ -30,6 +30,13 @@ impl<'a> Commit<'a> {
         self.batch.insert(keyspace, key, &rows::encode(row)[..]);
     }
 
+    pub(super) fn put_or_remove(&mut self, keyspace: &Keyspace, key: &[u8], row: Option<impl Serialize>) {
+        match row {
+            Some(row) => self.put(keyspace, key, &row),
+            None => self.remove(keyspace, key),
+        }
+    }
+
     pub(super) fn remove(&mut self, keyspace: &Keyspace, key: &[u8]) {
         self.batch.remove(keyspace, key);
     }

@@ -1,26 +1,30 @@
 //! Turns changes into rows, and rows back into what a restart needs.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use acool_protocol::journal::{Commitment, Decision, Ending, Recovered};
 use acool_protocol::{InstanceId, Verdict};
 use bytes::Bytes;
+use serde_bytes::ByteBuf;
 
 use super::changes::{Changes, InstanceChange};
 use super::commit::Commit;
 use super::commitment;
 use super::error::{Failure, Result};
-use super::rows::{self, CommitmentsRow, DecisionsRow, EndingRow, Head, LogRow, Payload, ReceiptRow, Table};
+use super::rows::{
+    self, CommitmentsRow, DECISIONS_PER_ROW, DecisionsRow, EndingRow, Head, LogRow, Payload, ReceiptRow, SegmentRow,
+    Table,
+};
 use super::store::{self, Store};
 use super::values::ValueFiles;
-
-const DECISIONS_PER_ROW: usize = 128;
 
 /// What the only writer of a store knows of it.
 #[derive(Default)]
 pub(super) struct Ledger {
     pub(super) head: Head,
     live: HashMap<InstanceId, Holdings>,
+    /// No segment is left before this index.
+    segments_start: u64,
 }
 
 /// What an instance that has not retired has on the disk.
@@ -61,12 +65,12 @@ impl Ledger {
         if let Some(LogRow(progress)) = store::get(&store.live, &Table::Log.prefix())? {
             recovered.log = progress;
         }
-        Ok((Self { head, live }, recovered))
+        Ok((Self { head, live, segments_start: 0 }, recovered))
     }
 
     /// Makes the changes durable, all or none, and returns how many commits there now are.
     pub(super) fn commit(&mut self, store: &Store, files: &mut ValueFiles, changes: Changes) -> Result<u64> {
-        let Self { head, live } = self;
+        let Self { head, live, segments_start } = self;
         let mut commit = Commit::begin(store, files, head);
         for (instance, change) in changes.instances {
             let mut holdings = live.remove(&instance).unwrap_or_default();
@@ -75,22 +79,31 @@ impl Ledger {
                 live.insert(instance, holdings);
             }
         }
-        list_decisions(&mut commit, &changes.decisions);
+        list_decisions(&mut commit, &changes.decisions, &changes.erased)?;
         for (cursor, position) in changes.cursors {
             commit.put(&store.live, &Table::Cursor.numbered(rows::cursor_number(cursor)), &position);
         }
         if let Some(progress) = changes.log {
             commit.put(&store.live, &Table::Log.prefix(), &LogRow(progress));
         }
+        if changes.segments_start > *segments_start {
+            let erased = std::mem::replace(segments_start, changes.segments_start)..changes.segments_start;
+            for row in store.rows::<SegmentRow>(Table::Segment, erased) {
+                commit.remove(&store.index, &Table::Segment.numbered(row?.0));
+            }
+        }
         for (index, segment) in changes.segments {
             commit.put(&store.index, &Table::Segment.numbered(index), &(segment.member, segment.batch));
         }
         for (batch, index) in changes.placements {
-            commit.put(&store.index, &Table::Placement.numbered(batch), &index);
+            commit.put_or_remove(&store.index, &Table::Placement.numbered(batch), index);
         }
         for (key, receipt) in changes.receipts {
-            let row: ReceiptRow = (receipt.position.batch, receipt.position.offset, receipt.digest.into());
-            commit.put(&store.index, &Table::Receipt.named(key.as_str().as_bytes()), &row);
+            let row: Option<ReceiptRow> = receipt.map(|it| (it.position.batch, it.position.offset, it.digest.into()));
+            commit.put_or_remove(&store.index, &Table::Receipt.named(key.as_str().as_bytes()), row);
+        }
+        for (key, value) in changes.memos {
+            write_memo(&mut commit, &key, value)?;
         }
         commit.finish()?;
         Ok(head.commits)
@@ -110,28 +123,64 @@ pub(super) fn check_commits(store: &Store, commits: u64, reported: u64) -> Resul
     Ok(())
 }
 
-/// Appends the decisions that are new to the list. The others have only been pruned or annotated.
-fn list_decisions(commit: &mut Commit, decisions: &BTreeMap<u64, (InstanceId, Verdict)>) {
-    let new = decisions.range(commit.head.decisions..);
-    let new: DecisionsRow =
-        new.map(|(_, (id, verdict))| (id.to_bytes().into(), rows::verdict_number(*verdict))).collect();
-    for row in new.chunks(DECISIONS_PER_ROW) {
-        commit.put(&commit.store.index, &Table::Decisions.numbered(commit.head.decisions), &row);
+/// Appends the decisions that are new to the list, and takes out those that are erased. The others have only been pruned
+/// or annotated.
+fn list_decisions(
+    commit: &mut Commit,
+    decisions: &BTreeMap<u64, (InstanceId, Verdict)>,
+    erased: &BTreeSet<u64>,
+) -> Result<()> {
+    let (mut next, old) = (0, commit.head.decisions);
+    while let Some(&sequence) = erased.range(next..old).next() {
+        next = sequence + 1;
+        if let Some((first, row)) = commit.store.decisions_row(sequence)? {
+            if erased.contains(&first) {
+                commit.remove(&commit.store.index, &Table::Decisions.numbered(first));
+            }
+            put_decisions(commit, first, &row, erased);
+            next = first + row.len() as u64;
+        }
+    }
+    let new = decisions.range(old..).map(|(_, (id, verdict))| (id.to_bytes().into(), rows::verdict_number(*verdict)));
+    for row in new.collect::<DecisionsRow>().chunks(DECISIONS_PER_ROW) {
+        put_decisions(commit, commit.head.decisions, row, erased);
         commit.head.decisions += row.len() as u64;
     }
+    Ok(())
+}
+
+/// Writes a row for each run of the decisions from `first` on that are not erased.
+fn put_decisions(commit: &mut Commit, first: u64, decisions: &[(ByteBuf, u64)], erased: &BTreeSet<u64>) {
+    let (mut start, end) = (first, first + decisions.len() as u64);
+    for gap in erased.range(first..end).copied().chain([end]) {
+        if start < gap {
+            let run = &decisions[(start - first) as usize..(gap - first) as usize];
+            commit.put(&commit.store.index, &Table::Decisions.numbered(start), &run);
+        }
+        start = gap + 1;
+    }
+}
+
+fn write_memo(commit: &mut Commit, key: &[u8], value: Option<Bytes>) -> Result<()> {
+    let (old, new) = (commit.store.memo(key)?, value.map(|value| commit.keep(&value)).transpose()?);
+    old.iter().for_each(|old| commit.free(old));
+    if old.is_some() || new.is_some() {
+        commit.put_or_remove(&commit.store.index, &Table::Memo.named(key), new);
+    }
+    Ok(())
 }
 
 impl Holdings {
     fn apply(&mut self, commit: &mut Commit, instance: &InstanceId, change: InstanceChange) -> Result<()> {
-        let InstanceChange { retired, commitments, ending, value } = change;
+        let InstanceChange { retired, commitments, ending, value, erased } = change;
         // The value takes over a payload of the commitments, so it is stored after they come and before they go.
         if retired {
-            self.end(commit, instance, ending, value)?;
+            self.end(commit, instance, ending, value, erased)?;
             self.retire(commit);
             self.add(commit, instance, commitments)
         } else {
             self.add(commit, instance, commitments)?;
-            self.end(commit, instance, ending, value)
+            self.end(commit, instance, ending, value, erased)
         }
     }
 
@@ -162,6 +211,7 @@ impl Holdings {
         instance: &InstanceId,
         ending: Option<Ending>,
         value: Option<Option<Bytes>>,
+        erased: bool,
     ) -> Result<()> {
         let mut row = match ending {
             None if value.is_none() => return Ok(()),
@@ -181,7 +231,7 @@ impl Holdings {
             row.value = value.map(|bytes| self.find(&bytes).map_or_else(|| commit.keep(&bytes), Ok)).transpose()?;
             self.value.clone_from(&row.value);
         }
-        commit.put(&commit.store.index, &Table::Ending.named(&instance.to_bytes()), &row);
+        commit.put_or_remove(&commit.store.index, &Table::Ending.named(&instance.to_bytes()), (!erased).then_some(row));
         Ok(())
     }
 

@@ -31,11 +31,12 @@ use std::path::Path;
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
-use acool_protocol::journal::{Ending, Journal, Receipt, Record, Recovered, Segment};
+use acool_protocol::journal::{Ending, Erasure, Journal, Receipt, Record, Recovered, Segment};
 use acool_protocol::{InstanceId, MemberId, Name, Verdict};
 use bytes::Bytes;
 use tokio::sync::oneshot;
 
+use changes::Write;
 use error::Result;
 use ledger::Ledger;
 pub use location::locate_data_dir;
@@ -53,7 +54,7 @@ use crate::error::Error;
 pub(crate) struct DiskJournal {
     recovered: Recovered,
     /// The records written since the last `sync`.
-    open: Vec<Record>,
+    open: Vec<Write>,
     shared: Arc<Shared>,
     writer: Option<JoinHandle<()>>,
     store: Store,
@@ -123,14 +124,23 @@ impl DiskJournal {
         Some(receiver)
     }
 
+    fn add(&mut self, write: Write) {
+        if Overlay::shows(&write) {
+            let mut state = self.shared.lock();
+            let batch = state.sealed + 1;
+            state.overlay.add(batch, &write);
+        }
+        self.open.push(write);
+    }
+
     /// Asks the overlay, and then the store. The writer moves records the same way, so none is missed.
     fn read<T>(
         &self,
-        recent: impl FnOnce(&Overlay) -> Option<T>,
+        recent: impl FnOnce(&Overlay) -> Option<Option<T>>,
         stored: impl FnOnce(&Store) -> Result<Option<T>>,
     ) -> Option<T> {
         let recent = recent(&self.shared.lock().overlay);
-        recent.or_else(|| self.shared.attempt(|| stored(&self.store))?)
+        recent.unwrap_or_else(|| self.shared.attempt(|| stored(&self.store))?)
     }
 }
 
@@ -148,12 +158,7 @@ impl Journal for DiskJournal {
     }
 
     fn write(&mut self, record: Record) {
-        if Overlay::shows(&record) {
-            let mut state = self.shared.lock();
-            let batch = state.sealed + 1;
-            state.overlay.add(batch, &record);
-        }
-        self.open.push(record);
+        self.add(Write::Record(record));
     }
 
     fn ending(&self, instance: &InstanceId) -> Option<Ending> {
@@ -166,25 +171,21 @@ impl Journal for DiskJournal {
     fn value(&self, instance: &InstanceId) -> Option<Bytes> {
         self.read(
             |overlay| overlay.values.get(instance).map(|(_, value)| value.clone()),
-            |store| store.ending(instance)?.value.map(|payload| store.fetch(&payload)).transpose().map(Some),
-        )?
+            |store| store.ending(instance)?.value.map(|payload| store.fetch(&payload)).transpose(),
+        )
     }
 
     fn decisions(&self, start: u64, limit: usize) -> Vec<(InstanceId, Verdict)> {
-        let state = self.shared.lock();
-        let end = start.saturating_add(limit as u64).min(state.overlay.decision_count).max(start);
-        let recent: Vec<_> = state.overlay.decisions.range(start..end).map(|(_, (_, each))| each.clone()).collect();
-        drop(state);
-        let stored = self.shared.attempt(|| self.store.decisions(start..end - recent.len() as u64));
-        stored.map(|stored| stored.into_iter().chain(recent).collect()).unwrap_or_default()
+        self.numbered_decisions(start, limit).into_iter().map(|(_, instance, verdict)| (instance, verdict)).collect()
     }
 
     fn segment_at(&self, index: u64) -> Option<Segment> {
         // The log only grows, so a segment in the overlay is later than any in the store.
-        self.read(
-            |overlay| overlay.segments.range(..=index).next_back().map(|(_, &(_, segment))| segment),
+        let segment = self.read(
+            |overlay| overlay.segments.range(..=index).next_back().map(|(_, &(_, segment))| Some(segment)),
             |store| store.segment_at(index),
-        )
+        );
+        segment.filter(|segment| segment.index >= self.shared.lock().overlay.segments_start)
     }
 
     fn placement(&self, batch: u64) -> Option<u64> {
@@ -196,5 +197,41 @@ impl Journal for DiskJournal {
 
     fn receipt(&self, key: &Name) -> Option<Receipt> {
         self.read(|overlay| overlay.receipts.get(key).map(|&(_, receipt)| receipt), |store| store.receipt(key))
+    }
+
+    fn keeps_memos(&self) -> bool {
+        true
+    }
+
+    fn memo(&self, key: &[u8]) -> Option<Bytes> {
+        self.read(
+            |overlay| overlay.memos.get(key).map(|(_, value)| value.clone()),
+            |store| store.memo(key)?.map(|payload| store.fetch(&payload)).transpose(),
+        )
+    }
+
+    fn write_memo(&mut self, key: &[u8], value: Option<Bytes>) {
+        self.add(Write::Memo(key.to_vec(), value));
+    }
+
+    fn erase(&mut self, erasure: Erasure) {
+        self.add(Write::Erase(erasure));
+    }
+
+    fn numbered_decisions(&self, start: u64, limit: usize) -> Vec<(u64, InstanceId, Verdict)> {
+        let state = self.shared.lock();
+        let overlay = &state.overlay;
+        let erased: Vec<_> = overlay.erased.range(start..).map(|(&sequence, _)| sequence).collect();
+        let is_kept = |sequence| erased.binary_search(&sequence).is_err();
+        let in_store = overlay.decisions.keys().next().copied().unwrap_or(overlay.decision_count);
+        let recent = overlay.decisions.range(start..).filter(|&(&sequence, _)| is_kept(sequence)).take(limit);
+        let recent: Vec<_> = recent.map(|(&sequence, (_, (id, verdict)))| (sequence, id.clone(), *verdict)).collect();
+        drop(state);
+        let stored = self.shared.attempt(|| self.store.decisions(start..in_store, limit, is_kept));
+        stored.map(|stored| stored.into_iter().chain(recent).take(limit).collect()).unwrap_or_default()
+    }
+
+    fn receipt_keys(&self, after: Option<&Name>, limit: usize) -> Vec<Name> {
+        self.shared.attempt(|| self.store.receipt_keys(after, limit)).unwrap_or_default()
     }
 }

@@ -24,6 +24,7 @@ pub(super) enum Table {
     Placement = 8,
     Receipt = 9,
     Payload = 10,
+    Memo = 11,
 }
 
 impl Table {
@@ -165,6 +166,8 @@ impl From<StoredEnding> for Ending {
         }
     }
 }
+
+pub(super) const DECISIONS_PER_ROW: usize = 128;
 
 /// The ids and verdicts of consecutive decisions, from the one that the key numbers.
 pub(super) type DecisionsRow = Vec<(ByteBuf, u64)>;

@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::io::ErrorKind;
-use std::ops::Range;
+use std::ops::{Bound, Range};
 use std::path::{Path, PathBuf};
 
 use acool_protocol::journal::{Position, Receipt, Segment};
@@ -15,7 +15,7 @@ use serde::de::DeserializeOwned;
 
 use super::directory::{self, FILES, STORE};
 use super::error::{AtPath, Failure, Result};
-use super::rows::{self, DecisionsRow, EndingRow, Payload, ReceiptRow, SegmentRow, Table};
+use super::rows::{self, DECISIONS_PER_ROW, DecisionsRow, EndingRow, Payload, ReceiptRow, SegmentRow, Table};
 
 /// A payload of this length gets a file of its own.
 pub(super) const FILE_BYTES: usize = 256 << 10;
@@ -35,7 +35,7 @@ const PAYLOADS: (&str, u64) = ("payloads", 2 << 20);
 pub(super) struct Store {
     /// What a restart reads. Its rows die young.
     pub(super) live: Keyspace,
-    /// Small rows that stay for ever.
+    /// Small rows that stay until the log is trimmed, or for ever.
     pub(super) index: Keyspace,
     /// Payloads under rising numbers, which compaction seldom has to rewrite.
     pub(super) payloads: Keyspace,
@@ -113,26 +113,58 @@ impl Store {
         }
     }
 
-    /// The decisions with these numbers, all of which were committed.
-    pub(super) fn decisions(&self, wanted: Range<u64>) -> Result<Vec<(InstanceId, Verdict)>> {
-        let mut decisions = Vec::new();
-        let mut next = wanted.start;
-        while next < wanted.end {
-            let (first, row) = self.floor::<DecisionsRow>(Table::Decisions, next)?.unwrap_or_default();
-            let before = next;
-            for (instance, verdict) in row.iter().skip((next - first) as usize).take((wanted.end - next) as usize) {
-                decisions.push((rows::instance(instance)?, rows::verdict(*verdict)));
-                next += 1;
+    /// The row of the list that has this decision, if any does, and the number of its first.
+    pub(super) fn decisions_row(&self, sequence: u64) -> Result<Option<(u64, DecisionsRow)>> {
+        let least = sequence.saturating_sub(DECISIONS_PER_ROW as u64);
+        let row = self.floor::<DecisionsRow>(Table::Decisions, least, sequence)?;
+        Ok(row.filter(|(first, row)| sequence - first < row.len() as u64))
+    }
+
+    /// The first `limit` decisions within `range` that `is_kept` picks.
+    pub(super) fn decisions(
+        &self,
+        range: Range<u64>,
+        limit: usize,
+        is_kept: impl Fn(u64) -> bool,
+    ) -> Result<Vec<(u64, InstanceId, Verdict)>> {
+        let (mut decisions, mut next) = (Vec::new(), range.start);
+        while next < range.end && decisions.len() < limit {
+            let row = match self.decisions_row(next)? {
+                None => self.rows(Table::Decisions, next..range.end).next().transpose()?,
+                row => row,
+            };
+            let Some((first, row)) = row else { break };
+            let rows = (first..range.end).zip(&row).filter(|&(sequence, _)| sequence >= next && is_kept(sequence));
+            for (sequence, (instance, verdict)) in rows.take(limit - decisions.len()) {
+                decisions.push((sequence, rows::instance(instance)?, rows::verdict(*verdict)));
             }
-            if next == before {
-                return Err(Failure::corrupt(format!("decision {next} is missing")));
-            }
+            next = first + row.len().max(1) as u64;
         }
         Ok(decisions)
     }
 
+    /// The rows of a table of the index whose numbers are in `range`.
+    pub(super) fn rows<T: DeserializeOwned>(
+        &self,
+        table: Table,
+        range: Range<u64>,
+    ) -> impl Iterator<Item = Result<(u64, T)>> {
+        self.index.range(table.numbered(range.start)..table.numbered(range.end)).map(numbered)
+    }
+
+    pub(super) fn memo(&self, key: &[u8]) -> Result<Option<Payload>> {
+        get(&self.index, &Table::Memo.named(key))
+    }
+
+    pub(super) fn receipt_keys(&self, after: Option<&Name>, limit: usize) -> Result<Vec<Name>> {
+        let after = Table::Receipt.named(after.map_or("", Name::as_str).as_bytes());
+        let rows = self.index.range((Bound::Excluded(after), Bound::Excluded(vec![Table::Receipt as u8 + 1])));
+        let name = |key: &[u8]| Name::new(str::from_utf8(&key[1..]).ok()?).ok();
+        rows.take(limit).map(|row| name(&row.key()?).ok_or_else(rows::malformed)).collect()
+    }
+
     pub(super) fn segment_at(&self, index: u64) -> Result<Option<Segment>> {
-        let row = self.floor::<SegmentRow>(Table::Segment, index)?;
+        let row = self.floor::<SegmentRow>(Table::Segment, 0, index)?;
         Ok(row.map(|(index, (member, batch))| Segment { index, member, batch }))
     }
 
@@ -141,13 +173,13 @@ impl Store {
         Ok(row.map(|(batch, offset, digest)| Receipt { position: Position { batch, offset }, digest: *digest }))
     }
 
-    /// The last row of a table whose number is at most `number`.
-    fn floor<T: DeserializeOwned>(&self, table: Table, number: u64) -> Result<Option<(u64, T)>> {
+    /// The last row of a table whose number is from `least` to `number`.
+    fn floor<T: DeserializeOwned>(&self, table: Table, least: u64, number: u64) -> Result<Option<(u64, T)>> {
         // Readers mostly go on where a row begins, and a point read costs far less than a range.
         if let Some(row) = get(&self.index, &table.numbered(number))? {
             return Ok(Some((number, row)));
         }
-        self.index.range(table.numbered(0)..=table.numbered(number)).next_back().map(numbered).transpose()
+        self.index.range(table.numbered(least)..=table.numbered(number)).next_back().map(numbered).transpose()
     }
 }
 

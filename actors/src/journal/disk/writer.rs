@@ -7,10 +7,9 @@ use std::path::{Path, PathBuf};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use acool_protocol::journal::Record;
 use tokio::sync::oneshot;
 
-use super::changes::Changes;
+use super::changes::{Changes, Write};
 use super::directory::HEADER;
 use super::error::{Failure, Result};
 use super::ledger::{self, Ledger};
@@ -37,7 +36,7 @@ pub(super) struct State {
     pub(super) overlay: Overlay,
     /// The records of the sealed batches that the writer has not taken. The engine's limits bound them, since nothing
     /// that it does is finished before they are durable.
-    pub(super) queue: Vec<Record>,
+    pub(super) queue: Vec<Write>,
     /// The number of the last sealed batch.
     pub(super) sealed: u64,
     /// The number of the last durable batch.

@@ -16,9 +16,7 @@ pub(super) fn on_ended(ended: Ended, log: &mut Log, instances: &mut impl Instanc
     match ended {
         Ended::Decided(id) | Ended::Retired(id) if id.belongs_to_log() => log.wake(),
         Ended::Decided(id) => subset::on_decided(&id, instances),
-        Ended::Lost(InstanceId::Batch { number, .. }, batch) => {
-            log.drafts.put_back(number, &batch, instances.journal())
-        }
+        Ended::Lost(InstanceId::Batch { number, .. }, batch) => log.put_back(number, batch, instances.journal()),
         Ended::Lost(..) | Ended::Retired(_) => {}
     }
 }

@@ -26,7 +26,8 @@ impl Committee {
     fn new(seed: u64) -> Self {
         let params = Params::builder(4).build().unwrap();
         let members = (0..3).map(|me| Ideal::new(&params, MemberId(me)));
-        let members = members.map(|ideal| (Log::new(ideal.seat(), usize::MAX, LogProgress::default()), ideal));
+        let members =
+            members.map(|ideal| (Log::new(ideal.seat(), usize::MAX, LogProgress::default(), ideal.journal()), ideal));
         Self { members: members.collect(), decided: BTreeMap::new(), rng: ChaCha8Rng::seed_from_u64(seed) }
     }
 

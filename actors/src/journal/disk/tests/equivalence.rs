@@ -6,7 +6,7 @@ use super::*;
 
 #[test]
 fn any_records_read_back_as_from_memory() {
-    for seed in 0..4 {
+    for seed in 0..5 {
         let dir = tempfile::tempdir().unwrap();
         let mut script = Script::new(seed, &[0, 5, 5, 200, 200, 200, 20_000, FILE_BYTES]);
         let mut disk = open(dir.path());
@@ -17,6 +17,7 @@ fn any_records_read_back_as_from_memory() {
                     0 => script.assert_reads(&disk),
                     1 | 2 => commit(&mut disk, []).unwrap(),
                     3..=9 => drop(disk.sync()),
+                    10..=13 if seed > 1 => script.tidy(&mut disk),
                     _ => {}
                 }
             }

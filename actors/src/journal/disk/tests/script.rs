@@ -1,8 +1,8 @@
 //! A seeded stream of records of every kind, and a comparison of two journals that were given it.
 
 use acool_protocol::journal::{
-    Commitment, Cursor, Decision, Dispersal, Ending, Journal, LogProgress, MemoryJournal, Position, Proposal, Proposed,
-    Receipt, Record, Segment,
+    Commitment, Cursor, Decision, Dispersal, Ending, Erasure, Journal, LogProgress, MemoryJournal, Position, Proposal,
+    Proposed, Receipt, Record, Segment,
 };
 use acool_protocol::wire::{Ballot, BinaryMessage, Message, SymbolKind};
 use acool_protocol::{InstanceId, MemberId, Name, Verdict};
@@ -17,13 +17,22 @@ pub(super) struct Script {
     instances: u64,
     decisions: u64,
     segments: u64,
+    erased: Vec<InstanceId>,
     pub(super) model: MemoryJournal,
 }
 
 impl Script {
     pub(super) fn new(seed: u64, lengths: &'static [usize]) -> Self {
         let random = blake3::Hasher::new().update(&seed.to_be_bytes()).finalize_xof();
-        Self { random, lengths, instances: 4, decisions: 0, segments: 0, model: MemoryJournal::default() }
+        Self {
+            random,
+            lengths,
+            instances: 4,
+            decisions: 0,
+            segments: 0,
+            erased: Vec::new(),
+            model: MemoryJournal::default(),
+        }
     }
 
     pub(super) fn below(&mut self, bound: u64) -> u64 {
@@ -39,6 +48,7 @@ impl Script {
         let instance = instance(self.instances - 1 - self.below(reach));
         let (number, member) = (self.below(8), MemberId(self.below(3) as u16));
         let records = match self.below(16) {
+            0..=6 | 8..=10 if self.erased.contains(&instance) => Vec::new(),
             0..=6 => vec![Record::Commit(instance, self.commitment())],
             7 => vec![Record::Retire(instance)],
             8..=10 => self.end(instance),
@@ -59,6 +69,31 @@ impl Script {
         };
         records.iter().for_each(|record| self.model.write(record.clone()));
         records
+    }
+
+    /// Gives both journals a memo or an erasure.
+    pub(super) fn tidy(&mut self, disk: &mut DiskJournal) {
+        let (number, some) = (self.below(8), self.below(self.decisions + 1));
+        let erasures = match self.below(6) {
+            0 => vec![Erasure::SegmentsBefore(self.below(3 * self.segments + 1))],
+            1 => vec![Erasure::Placement(number), Erasure::Receipt(key(number))],
+            2 => {
+                let rows = self.model.numbered_decisions(some, number as usize).into_iter();
+                rows.map(|(sequence, instance, _)| Erasure::Decision(sequence, instance)).collect()
+            }
+            choice => {
+                let value = (choice > 3).then(|| self.bytes());
+                self.model.write_memo(&[number as u8], value.clone());
+                return disk.write_memo(&[number as u8], value);
+            }
+        };
+        for erasure in erasures {
+            if let Erasure::Decision(_, instance) = &erasure {
+                self.erased.push(instance.clone());
+            }
+            self.model.erase(erasure.clone());
+            disk.erase(erasure);
+        }
     }
 
     /// Few different byte strings, so that an instance often repeats one.
@@ -114,6 +149,7 @@ impl Script {
         for start in (0..self.decisions + 2).chain([u64::MAX]) {
             for limit in [0, 3, usize::MAX] {
                 assert_eq!(disk.decisions(start, limit), model.decisions(start, limit));
+                assert_eq!(disk.numbered_decisions(start, limit), model.numbered_decisions(start, limit));
             }
         }
         for index in (0..3 * self.segments + 2).chain([u64::MAX]) {
@@ -122,6 +158,7 @@ impl Script {
         for number in 0..9 {
             assert_eq!(disk.placement(number), model.placement(number));
             assert_eq!(disk.receipt(&key(number)), model.receipt(&key(number)));
+            assert!(disk.memo(&[number as u8]) == model.memo(&[number as u8]), "memo {number}");
         }
     }
 
@@ -129,6 +166,9 @@ impl Script {
     pub(super) fn assert_recovers(&mut self, disk: &mut DiskJournal) {
         assert!(disk.recover() == self.model.recover(), "the recovered state differs");
         self.assert_reads(disk);
+        for after in [None, Some(&key(3))] {
+            assert_eq!(disk.receipt_keys(after, 3), self.model.receipt_keys(after, 3));
+        }
         assert!(disk.sync().is_none(), "a read failed");
     }
 }

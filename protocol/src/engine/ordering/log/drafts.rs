@@ -61,6 +61,11 @@ impl Drafts {
         draft.bytes.into()
     }
 
+    /// Numbers new drafts as their batches will be, when a note has taken the number before `next_batch`.
+    pub(super) fn make_way(&mut self, next_batch: u64) {
+        self.least = self.least.max(next_batch + self.drafts.len() as u64);
+    }
+
     /// Takes back the draft that batch `number` was to carry, since something else was decided there.
     pub(crate) fn put_back(&mut self, number: u64, batch: &[u8], journal: &impl Journal) {
         self.losses += 1;

@@ -37,6 +37,11 @@ impl Switch {
         (self.is_made, self.absence) = (is_made, 0);
     }
 
+    /// A note waits for the switch, so no member that is away holds it up.
+    pub(super) fn on_note(&mut self) {
+        self.absence = 0;
+    }
+
     pub(crate) fn is_made(&self) -> bool {
         self.is_made
     }

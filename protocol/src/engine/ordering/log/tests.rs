@@ -7,7 +7,7 @@ use crate::engine::interface::{Hint, Instances};
 use crate::engine::ordering::ideal::Ideal;
 use crate::engine::ordering::{on_ended, subset};
 use crate::journal::LogProgress;
-use crate::{InstanceId, MemberId, Outcome, Params, SubsetId};
+use crate::{Event, InstanceId, MemberId, Outcome, Params, SubsetId};
 
 struct Voter {
     log: Log,
@@ -17,7 +17,7 @@ struct Voter {
 impl Voter {
     fn new() -> Self {
         let ideal = Ideal::new(&Params::builder(4).build().unwrap(), MemberId(3));
-        Self { log: Log::new(ideal.seat(), usize::MAX, LogProgress::default()), ideal }
+        Self { log: Log::new(ideal.seat(), usize::MAX, LogProgress::default(), ideal.journal()), ideal }
     }
 
     fn switched() -> Self {
@@ -181,8 +181,54 @@ fn the_switch_takes_n_minus_t_offers_and_is_remembered() {
     // The first release stops in epoch 1.
     for epoch in 1..=3 {
         let agreed = vec![u64::from(epoch == 3), 0, 0, 0];
-        voter.log = Log::new(voter.ideal.seat(), usize::MAX, LogProgress { epoch, agreed, ..LogProgress::default() });
+        voter.log = Log::new(
+            voter.ideal.seat(),
+            usize::MAX,
+            LogProgress { epoch, agreed, ..LogProgress::default() },
+            voter.ideal.journal(),
+        );
         voter.log.advance(&mut voter.ideal);
         assert_eq!((voter.log.epochs.switch.is_made(), voter.log.progress.epoch), (true, 3), "from epoch {epoch}");
     }
+}
+
+/// The note that releases nothing but the epochs before `epoch`.
+fn release(epoch: u64) -> Outcome {
+    Outcome::Value([&b"\xff\xff\xff\xff\0"[..], &counts::encode(&[0, epoch])].concat().into())
+}
+
+fn batch(member: u16, number: u64) -> InstanceId {
+    InstanceId::Batch { member: MemberId(member), number }
+}
+
+#[test]
+fn a_note_takes_no_index_and_the_ledger_outlasts_a_restart() {
+    let mut voter = Voter::switched();
+    voter.deliver(0, 0);
+    voter.decide(0, [1, 0, 0, 0]);
+    voter.learn(batch(1, 0), release(1));
+    voter.learn(batch(2, 0), release(2));
+    voter.decide(1, [1, 1, 1, 0]);
+    let log = Log::new(voter.ideal.seat(), usize::MAX, voter.log.progress.clone(), voter.ideal.journal());
+    assert_eq!((log.length(), [1, 2].map(|it| log.ledger.releases.of(MemberId(it)).epoch)), (1, [1, 0]));
+    let blamed = voter.ideal.events.iter().filter_map(|it| if let Event::Fault(it) = it { Some(it) } else { None });
+    assert_eq!(blamed.map(|fault| fault.member).collect::<Vec<_>>(), [MemberId(2)]);
+}
+
+#[test]
+fn a_note_waits_near_the_first_release_and_is_sent_again_if_it_comes_before_the_switch() {
+    let mut voter = Voter::new();
+    voter.ideal.first_release = vec![MemberId(2)];
+    voter.log.post(super::note::kind::RELEASE, &counts::encode(&[0, 0]));
+    voter.log.advance(&mut voter.ideal);
+    assert!(voter.ideal.inputs.is_empty() && voter.log.check_notes(&voter.ideal).is_err());
+
+    voter.ideal.away = std::mem::take(&mut voter.ideal.first_release);
+    voter.log.advance(&mut voter.ideal);
+    voter.learn(batch(3, 0), release(0));
+    voter.decide_subset(0, &[[0, 0, 0, 1]; 3]);
+    assert_eq!(Outcome::Value(voter.ideal.inputs[&batch(3, 1)].value()), release(0));
+    assert_eq!(voter.log.ledger, super::Ledger::default());
+    voter.deliver(0, 0);
+    assert_eq!(voter.first_offer(1..9), Some(8));
 }

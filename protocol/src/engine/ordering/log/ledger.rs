@@ -1,0 +1,56 @@
+//! The state that every member computes alike from the log's notes.
+//!
+//! Its bytes are compared between members and sent in one frame, so each field has one encoding and all stay under 1 MiB.
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+use super::note::kind;
+use super::releases::Releases;
+use crate::journal::{Journal, LogProgress};
+use crate::member::MemberId;
+use crate::params::Params;
+
+const MEMO: &[u8] = b"log/ledger";
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Ledger {
+    pub(crate) releases: Releases,
+}
+
+/// A note where the log has ordered it.
+#[derive(Clone, Copy)]
+pub(crate) struct Note<'a> {
+    pub(crate) author: MemberId,
+    pub(crate) kind: u8,
+    pub(crate) body: &'a [u8],
+    /// The log before the note. Its `epoch` is the one after the note's, and its `sealed` differs between members.
+    pub(crate) log: &'a LogProgress,
+    pub(crate) params: &'a Params,
+}
+
+impl Ledger {
+    pub(super) fn load(journal: &impl Journal) -> Self {
+        journal.memo(MEMO).and_then(|bytes| Self::decode(&bytes)).unwrap_or_default()
+    }
+
+    pub(super) fn save(&self, journal: &mut impl Journal) {
+        journal.write_memo(MEMO, Some(self.encode()));
+    }
+
+    /// Takes the next note. One that no honest voter writes changes nothing, and gives `None`.
+    pub(super) fn apply(&mut self, note: Note) -> Option<()> {
+        match note.kind {
+            kind::RELEASE => self.releases.apply(note.author, note.body, note.log, note.params),
+            _ => None,
+        }
+    }
+
+    pub(super) fn encode(&self) -> Bytes {
+        rmp_serde::to_vec(self).expect("a vector takes any write").into()
+    }
+
+    pub(super) fn decode(bytes: &[u8]) -> Option<Self> {
+        rmp_serde::from_slice(bytes).ok()
+    }
+}

@@ -1,0 +1,62 @@
+//! Notes: what a voter says in the log for the `ledger`, and for no reader.
+//!
+//! A note is a batch of its own: four bytes of 0xff, which begin no batch of entries, a byte for its kind, and a body.
+//!
+//! The first release skips such a batch, so a note counts only after the `switch`, where that release has stopped. One
+//! that is ordered earlier calls for the switch, and is sent again.
+
+use std::collections::VecDeque;
+
+use bytes::Bytes;
+
+const MARK: [u8; 4] = [0xff; 4];
+/// After so many notes that came before the switch, this member's wait for it.
+const MOST_EARLY: u32 = 64;
+
+/// The first byte after the mark.
+pub(crate) mod kind {
+    pub(crate) const RELEASE: u8 = 0;
+}
+
+/// A batch's kind and body, if it is a note.
+pub(super) fn parse(batch: &[u8]) -> Option<(u8, &[u8])> {
+    batch.strip_prefix(&MARK)?.split_first().map(|(&kind, body)| (kind, body))
+}
+
+/// This member's notes that wait to be broadcast.
+#[derive(Debug, Default)]
+pub(crate) struct Notes {
+    queue: VecDeque<Bytes>,
+    early: u32,
+}
+
+impl Notes {
+    pub(super) fn post(&mut self, kind: u8, body: &[u8]) {
+        self.put_back([&MARK[..], &[kind], body].concat().into());
+    }
+
+    /// Takes back a note that has not counted.
+    pub(super) fn put_back(&mut self, note: Bytes) {
+        if !self.queue.contains(&note) {
+            self.queue.push_back(note);
+        }
+    }
+
+    pub(super) fn on_early(&mut self, note: Bytes) {
+        self.early += 1;
+        self.put_back(note);
+    }
+
+    /// Whether notes may be sent before the switch.
+    pub(super) fn may_be_early(&self) -> bool {
+        self.early < MOST_EARLY
+    }
+
+    pub(super) fn first_len(&self) -> Option<usize> {
+        self.queue.front().map(Bytes::len)
+    }
+
+    pub(super) fn take_first(&mut self) -> Bytes {
+        self.queue.pop_front().unwrap_or_default()
+    }
+}

@@ -1,0 +1,48 @@
+//! How much of the log each voter has released, and so where it starts.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::counts;
+use crate::journal::LogProgress;
+use crate::member::MemberId;
+use crate::params::Params;
+
+/// What a voter needs no longer.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Release {
+    /// The entries before this one.
+    pub(crate) index: u64,
+    /// The voter has all that the epochs before this one took, so it never has to ask for that.
+    pub(crate) epoch: u64,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Releases {
+    by_voter: BTreeMap<MemberId, Release>,
+    /// The most that n − t voters have reached, in each of the two numbers.
+    start: Release,
+}
+
+impl Releases {
+    pub(super) fn apply(&mut self, author: MemberId, body: &[u8], log: &LogProgress, params: &Params) -> Option<()> {
+        let [index, epoch] = counts::decode(body, 2)?.try_into().ok()?;
+        if index > log.length || epoch >= log.epoch {
+            return None;
+        }
+        let own = self.by_voter.entry(author).or_default();
+        *own = Release { index: own.index.max(index), epoch: own.epoch.max(epoch) };
+        let reached = |number: fn(Release) -> u64| {
+            let mut numbers: Vec<_> = params.voter_ids().map(|voter| number(self.of(voter))).collect();
+            numbers.sort_unstable();
+            numbers[params.voters() - params.quorum()].max(number(self.start))
+        };
+        self.start = Release { index: reached(|it| it.index), epoch: reached(|it| it.epoch) };
+        Some(())
+    }
+
+    pub(crate) fn of(&self, voter: MemberId) -> Release {
+        self.by_voter.get(&voter).copied().unwrap_or_default()
+    }
+}
