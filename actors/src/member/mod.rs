@@ -36,6 +36,9 @@ use crate::stages::{StageEvent, Stages};
 /// A flush waits for the stages to run dry, but for no more rounds than this: callers can keep them busy for ever.
 const MAX_ROUNDS: usize = 4;
 
+/// How long frames that no peer is likely to wait for are held, to share a sync and a packet with the next.
+const LINGER: Duration = Duration::from_millis(10);
+
 /// So few callers are not worth a sweep.
 const FEW_CALLERS: usize = 1024;
 
@@ -57,6 +60,8 @@ pub(crate) struct Member {
     /// How often the stages were given jobs since then.
     rounds: usize,
     next_tick: Option<Pin<Box<Sleep>>>,
+    /// Set while the outbox may hold something back.
+    linger: Option<Pin<Box<Sleep>>>,
     /// When the callers that had stopped waiting were last forgotten, and how many that left.
     last_sweep: (Instant, usize),
 }
@@ -117,6 +122,7 @@ impl Member {
             needs_flush: true,
             rounds: 0,
             next_tick: None,
+            linger: None,
             last_sweep: (Instant::now(), 0),
         }
     }
@@ -150,7 +156,8 @@ impl Member {
             self.needs_flush |= self.links.receive(cx, &mut self.engine, on_fault)?;
             self.poll_tick(cx);
         }
-        if !(self.needs_flush || (self.queries.are_due() && self.outbox.takes_answers())) {
+        let is_overdue = self.linger.as_mut().is_some_and(|linger| linger.as_mut().poll(cx).is_ready());
+        if !(self.needs_flush || is_overdue || (self.queries.are_due() && self.outbox.takes_answers())) {
             return Ok(());
         }
         let jobs = self.engine.take_jobs();
@@ -161,7 +168,7 @@ impl Member {
                 return Ok(());
             }
         }
-        self.flush();
+        self.flush(!is_overdue);
         let _ = self.release(cx)?;
         (self.needs_flush, self.rounds) = (false, 0);
         // The transport may have more, and the engine may want a tick.
@@ -189,7 +196,7 @@ impl Member {
         let result = match failed {
             Some(failure) => Err(failure),
             None => {
-                self.flush();
+                self.flush(false);
                 poll_fn(|cx| self.release(cx)).await
             }
         };
@@ -219,13 +226,15 @@ impl Member {
     }
 
     /// Every read for a caller happens before the sync, so that an answer from a failed journal never leaves.
-    fn flush(&mut self) {
+    fn flush(&mut self, may_linger: bool) {
         let flush = self.engine.flush();
         let decided: Vec<_> = flush.events.into_iter().filter_map(|event| self.on_engine_event(event)).collect();
         let view = View::new(&mut self.engine, &self.history, &self.links);
         self.queries.run(decided, view, &mut self.outbox);
         self.appends.answer_ordered(&self.engine, &mut self.outbox);
-        self.outbox.seal(flush.frames, self.engine.journal_mut().sync());
+        let lingers = may_linger && flush.can_wait;
+        self.outbox.seal(flush.frames, lingers, || self.engine.journal_mut().sync());
+        self.linger = lingers.then(|| self.linger.take().unwrap_or_else(|| Box::pin(tokio::time::sleep(LINGER))));
     }
 
     /// Acts on an event, and returns it if it is a decision that the application can see.

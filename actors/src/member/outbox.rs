@@ -57,10 +57,21 @@ impl Outbox {
         }
     }
 
-    /// Ends a flush: its frames and the answers so far wait for `durable`.
-    pub(super) fn seal(&mut self, frames: Vec<Dispatch>, durable: Option<Durable>) {
-        self.sealed_bytes += self.open.answer_bytes;
-        self.sealed.push_back(Output { durable, frames, ..mem::take(&mut self.open) });
+    /// Ends a flush: its frames and the answers so far wait for what `sync` gives.
+    ///
+    /// Frames that `can_wait` stay for a later flush. So does the sync, unless there are answers.
+    pub(super) fn seal(&mut self, frames: Vec<Dispatch>, can_wait: bool, sync: impl FnOnce() -> Option<Durable>) {
+        if self.open.frames.is_empty() {
+            self.open.frames = frames;
+        } else {
+            self.open.frames.extend(frames);
+        }
+        if !can_wait || !self.open.deliveries.is_empty() {
+            let frames = if can_wait { mem::take(&mut self.open.frames) } else { Vec::new() };
+            let sealed = mem::replace(&mut self.open, Output { frames, ..Output::default() });
+            self.sealed_bytes += sealed.answer_bytes;
+            self.sealed.push_back(Output { durable: sync(), ..sealed });
+        }
     }
 
     /// Lets out what has become durable, in order. It is ready when nothing is left, or nothing may ever leave again.
@@ -101,15 +112,34 @@ mod tests {
     fn flush(outbox: &mut Outbox) -> (oneshot::Sender<Done>, oneshot::Receiver<Done>) {
         let ((disk, durable), (reply, answer)) = (oneshot::channel(), oneshot::channel());
         outbox.add_answer(Rc::new(Callers::default()).add(Some(reply)), Ok(()), MAX_ANSWER_BYTES / 2);
-        let frame =
-            Dispatch { to: MemberId(1), lane: Lane::Urgent, frame: Frame { head: "x".into(), tail: "".into() } };
-        outbox.seal(vec![frame], Some(durable.map(Result::unwrap).boxed_local()));
+        outbox.seal(vec![frame("x")], false, || Some(durable.map(Result::unwrap).boxed_local()));
         (disk, answer)
+    }
+
+    fn frame(head: &'static str) -> Dispatch {
+        Dispatch { to: MemberId(1), lane: Lane::Urgent, frame: Frame { head: head.into(), tail: "".into() } }
     }
 
     fn release(outbox: &mut Outbox, sent: &mut Vec<Dispatch>) -> (Poll<Done>, usize) {
         let poll = outbox.release(&mut Context::from_waker(Waker::noop()), |frames| sent.extend(frames));
         (poll, sent.len())
+    }
+
+    #[test]
+    fn frames_that_can_wait_share_the_next_sync_and_hold_up_no_answer() {
+        let (mut outbox, mut sent) = (Outbox::default(), Vec::new());
+        outbox.seal(vec![frame("first")], true, || panic!("nothing needs a sync yet"));
+        let (reply, mut answer) = oneshot::channel();
+        outbox.add_answer(Rc::new(Callers::default()).add(Some(reply)), Ok(()), 0);
+        outbox.seal(vec![frame("second")], true, || None);
+        assert_eq!(release(&mut outbox, &mut sent), (Poll::Ready(Ok(())), 0));
+        assert_eq!(answer.try_recv(), Ok(Ok(())));
+
+        let (disk, _answer) = flush(&mut outbox);
+        assert_eq!(release(&mut outbox, &mut sent), (Poll::Pending, 0));
+        disk.send(Ok(())).unwrap();
+        assert_eq!(release(&mut outbox, &mut sent), (Poll::Ready(Ok(())), 3));
+        assert_eq!(sent, ["first", "second", "x"].map(frame));
     }
 
     #[test]

@@ -23,7 +23,7 @@ pub use self::event::{Event, Subset};
 pub use self::instances::archive::Pruning;
 pub use self::instances::instance::status::{EngineStatus, InstanceStatus, Waiting};
 use self::instances::lifecycle::Lifecycle;
-pub use self::instances::windows::{Dispatch, Lane};
+pub use self::instances::windows::{Dispatch, Flush, Lane};
 use self::interface::Instances;
 pub use self::limits::Limits;
 use self::ordering::log::Log;
@@ -54,17 +54,6 @@ pub const TICK: Duration = Duration::from_millis(100);
 pub struct Engine<J> {
     log: Log,
     pub(crate) instances: Lifecycle<J>,
-}
-
-/// What an engine has for the world. None of it may leave before the journal is durable.
-#[derive(Debug, Default)]
-#[must_use = "the frames must be sent"]
-#[non_exhaustive]
-pub struct Flush {
-    /// For the transport.
-    pub frames: Vec<Dispatch>,
-    /// For the application.
-    pub events: Vec<Event>,
 }
 
 impl<J: Journal> Engine<J> {
@@ -166,8 +155,7 @@ impl<J: Journal> Engine<J> {
     /// The frames and events since the last call.
     pub fn flush(&mut self) -> Flush {
         self.log.drafts.save(self.instances.journal_mut());
-        let (frames, events) = self.instances.flush();
-        Flush { frames, events }
+        self.instances.flush()
     }
 
     /// What the engine holds, with up to `most` of the live instances.

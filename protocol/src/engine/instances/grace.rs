@@ -29,6 +29,8 @@ pub(super) struct Grace {
     missing: VoterSet,
     /// For so many more early decisions this voter withholds nothing that another may need.
     prompt_for: u32,
+    /// Whether the last decision was on probes, which takes every voter.
+    pub(super) all_keep_up: bool,
 }
 
 impl Grace {

@@ -256,8 +256,8 @@ impl Sending {
         }
     }
 
-    /// Sends all that there is room for, and returns the frames since the last call.
-    pub(super) fn flush(&mut self, table: &mut Table, archive: &Archive<impl Journal>) -> Vec<Dispatch> {
+    /// Sends all that there is room for, and returns what [`Windows::take`] does.
+    pub(super) fn flush(&mut self, table: &mut Table, archive: &Archive<impl Journal>) -> (Vec<Dispatch>, bool) {
         while let Some(peer) = self.unserved.pop_first() {
             self.serve(peer, table, archive);
         }

@@ -1,6 +1,7 @@
 //! Frames on their way out, and the windows that bound them.
 
 use super::versions::Versions;
+use crate::engine::event::Event;
 use crate::member::MemberId;
 use crate::params::LARGE;
 use crate::seat::Seat;
@@ -34,12 +35,28 @@ pub struct Dispatch {
     pub frame: Frame,
 }
 
+/// What an engine has for the world. None of it may leave before the journal is durable.
+#[derive(Debug, Default)]
+#[must_use = "the frames must be sent"]
+#[non_exhaustive]
+pub struct Flush {
+    /// For the transport.
+    pub frames: Vec<Dispatch>,
+    /// For the application.
+    pub events: Vec<Event>,
+    /// Whether no peer is likely to wait for these frames. If they are held for a few milliseconds, they can share a
+    /// sync and a packet with the next ones.
+    pub can_wait: bool,
+}
+
 #[derive(Debug)]
 pub(crate) struct Windows {
     sizes: [usize; 2],
     /// By member and lane.
     in_flight: Vec<[usize; 2]>,
     frames: Vec<Dispatch>,
+    /// How many of those no peer waits for while all voters keep up.
+    spare: usize,
     /// What each peer can be sent.
     pub(crate) versions: Versions,
 }
@@ -47,7 +64,7 @@ pub(crate) struct Windows {
 impl Windows {
     pub(crate) fn new(seat: &Seat, window: usize) -> Self {
         let (in_flight, versions) = (vec![[0; 2]; seat.reach()], Versions::new(seat));
-        Self { sizes: [window / 8, window], in_flight, frames: Vec::new(), versions }
+        Self { sizes: [window / 8, window], in_flight, frames: Vec::new(), spare: 0, versions }
     }
 
     /// Whether a frame may go. It may be of any size, or one that is larger than the window never would.
@@ -77,7 +94,14 @@ impl Windows {
         was_shut && self.has_room(peer, lane)
     }
 
-    pub(crate) fn take(&mut self) -> Vec<Dispatch> {
-        std::mem::take(&mut self.frames)
+    /// Notes that the last frame is one that no peer waits for while all voters keep up.
+    pub(crate) fn mark_spare(&mut self) {
+        self.spare += 1;
+    }
+
+    /// The frames since the last call, and whether all of them are spare.
+    pub(crate) fn take(&mut self) -> (Vec<Dispatch>, bool) {
+        let are_spare = std::mem::take(&mut self.spare) == self.frames.len();
+        (std::mem::take(&mut self.frames), are_spare)
     }
 }

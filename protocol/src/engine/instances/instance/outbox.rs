@@ -221,6 +221,9 @@ impl Outbox {
                     if let Some((kind, _)) = item.symbol(link.peer).filter(|(kind, _)| sent && !kind.is_catch_up()) {
                         delivery.literals |= 1 << kind.index();
                     }
+                    if sent && item.is_spare() {
+                        link.windows.mark_spare();
+                    }
                     (lane, sent)
                 }
             };
@@ -337,6 +340,17 @@ impl Item {
             Self::All(Body::Probe(Probe::Whole(Pass::Second, _) | Probe::Kept | Probe::Want), _) => false,
             Self::All(..) | Self::Probes(..) => true,
         }
+    }
+
+    /// Whether it is DONE, or the first step beyond the probes. Voters that all decide on probes wait for neither.
+    fn is_spare(&self) -> bool {
+        let Self::All(body, _) = self else { return false };
+        matches!(
+            body,
+            Body::Done { .. }
+                | Body::Message(Message::Indicator(Pass::First, _, true))
+                | Body::Probe(Probe::Whole(Pass::Second, _) | Probe::Kept)
+        )
     }
 
     fn symbol(&self, peer: MemberId) -> Option<(SymbolKind, &Bytes)> {

@@ -16,7 +16,7 @@ use super::instance::{Instance, Key};
 use super::sending::Sending;
 use super::table::Table;
 use super::versions::Version;
-use super::windows::Dispatch;
+use super::windows::Flush;
 use crate::engine::event::{Event, Output};
 use crate::engine::interface::{Ended, Instances};
 use crate::engine::limits::Limits;
@@ -126,8 +126,10 @@ impl<J: Journal> Lifecycle<J> {
         std::mem::take(&mut self.out.jobs)
     }
 
-    pub(crate) fn flush(&mut self) -> (Vec<Dispatch>, Vec<Event>) {
-        (self.sending.flush(&mut self.table, &self.archive), std::mem::take(&mut self.out.events))
+    pub(crate) fn flush(&mut self) -> Flush {
+        let (frames, are_spare) = self.sending.flush(&mut self.table, &self.archive);
+        let can_wait = frames.is_empty() || (are_spare && self.grace.all_keep_up);
+        Flush { frames, events: std::mem::take(&mut self.out.events), can_wait }
     }
 
     pub(crate) fn tick(&mut self) {

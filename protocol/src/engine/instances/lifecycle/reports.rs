@@ -57,6 +57,7 @@ impl<J: Journal> Lifecycle<J> {
                 // The others pass at n − t, so their indicators come just before their DONE, and are no call for help.
                 instance.awaits_grace = self.grace.withholds(ticket);
                 self.decide_early(key, outcome, Phase::One);
+                self.grace.all_keep_up = true;
             }
             Notice::Fault(member, kind) => self.out.blame(member, instance.id.clone(), kind),
         }
@@ -159,6 +160,7 @@ impl<J: Journal> Lifecycle<J> {
         if instance.verdict.is_some() {
             return;
         }
+        self.grace.all_keep_up = false;
         let id = instance.id.clone();
         let Decision { sequence, proposed, pruned, .. } = self.archive.decide(instance, verdict, outcome.as_ref());
         // An honest leader's value wins, unless the leader has sent another and forgotten that.
