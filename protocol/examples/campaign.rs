@@ -8,7 +8,7 @@
 use std::collections::BTreeMap;
 use std::process::ExitCode;
 
-use acool_protocol::sim::{Protocol, Scenario};
+use acool_protocol::sim::{CoinKind, Protocol, Scenario};
 use acool_protocol::{Params, Tuning};
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
@@ -33,7 +33,7 @@ fn weight(voters: usize) -> u32 {
         1..=3 => 1200,
         4 => 16_000,
         5 => 600,
-        7 => 1400,
+        7 => 2300,
         6 => 150,
         8..=10 => 40,
         11..=16 => 8,
@@ -50,7 +50,12 @@ fn scenario(seed: u64) -> Scenario {
         .tolerate(if rng.random_ratio(1, 20) { rng.random_range(0..=most) } else { most })
         .observers(if protocol.has_engine() && rng.random_ratio(1, 8) { rng.random_range(1..=2) } else { 0 })
         .tuning(if rng.random_ratio(1, 4) { Tuning::Paper } else { Tuning::Default });
-    Scenario::varied(protocol, params.build().expect("n >= 3t + 1"), seed)
+    let mut scenario = Scenario::varied(protocol, params.build().expect("n >= 3t + 1"), seed);
+    // One toss of the real coin costs more than a whole run.
+    if protocol.has_engine() && voters <= 7 && rng.random_ratio(1, 200) {
+        scenario.coin = CoinKind::Threshold;
+    }
+    scenario
 }
 
 fn main() -> ExitCode {

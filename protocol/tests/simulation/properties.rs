@@ -87,6 +87,14 @@ fn colliding_inputs_and_obliging_liars_make_no_second_value() {
 }
 
 #[test]
+fn misled_voters_decide_no_value_that_nobody_proposed() {
+    let mut scenario = Scenario::new(Protocol::Agreement, params(4, Tuning::Default));
+    (scenario.inputs, scenario.size) = (Inputs::Split, 35);
+    (scenario.adversary, scenario.scheduler) = (Some(Adversary::Splice), Scheduler::Mislead);
+    assert_holds(&scenario, 0..1500);
+}
+
+#[test]
 fn observers_and_spare_voters_change_no_property() {
     for &protocol in Protocol::ALL.iter().filter(|protocol| protocol.has_engine()) {
         for seed in 0..30 {

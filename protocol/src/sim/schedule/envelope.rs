@@ -49,7 +49,9 @@ pub(super) enum Stance {
 }
 
 impl Gist {
-    pub(super) const KINDS: u8 = 21 + SymbolKind::ALL.len() as u8;
+    pub(super) const INDICATORS: u8 = 6;
+    pub(super) const SYMBOLS: u8 = 21;
+    pub(super) const KINDS: u8 = Self::SYMBOLS + SymbolKind::ALL.len() as u8;
 
     pub(in crate::sim) fn of(packet: &Packet, instance: usize, honest: bool) -> Self {
         let Packet::Instance(_, body) = packet else { return Self { kind: 1, binary: None } };
@@ -58,7 +60,7 @@ impl Gist {
             Body::Message(Message::Value(_)) => 3,
             Body::Message(Message::Vouch) => 4,
             Body::Message(Message::Ready(_)) => 5,
-            Body::Message(Message::Indicator(pass, phase, _)) => 6 + 2 * pass as u8 + phase as u8,
+            Body::Message(Message::Indicator(pass, phase, _)) => Self::INDICATORS + 2 * pass as u8 + phase as u8,
             Body::Message(Message::Binary(round, ref message)) => {
                 let (kind, stance) = match *message {
                     BinaryMessage::Estimate(_, ballot) => (10, Some(Stance::Ballot(ballot))),
@@ -69,7 +71,7 @@ impl Gist {
                 };
                 return Self { kind, binary: stance.map(|stance| ((instance as u32, round), stance)) };
             }
-            Body::Message(Message::Symbol(kind, _)) | Body::Reference(kind, _) => 21 + kind.index() as u8,
+            Body::Message(Message::Symbol(kind, _)) | Body::Reference(kind, _) => Self::SYMBOLS + kind.index() as u8,
             Body::Probe(Probe::Whole(..) | Probe::Symbol(Level::One, _)) => 15,
             Body::Probe(Probe::Symbol(Level::Two, _)) => 16,
             Body::Probe(Probe::Leader(..)) => 17,

@@ -1,6 +1,7 @@
 //! The order in which things happen.
 
 mod envelope;
+mod mislead;
 mod partition;
 mod queue;
 mod ranked;
@@ -13,6 +14,7 @@ pub(super) use envelope::{Cargo, Envelope, Gist};
 pub(super) use queue::{Next, Queue};
 pub use timed::Links;
 
+use self::mislead::Mislead;
 use self::partition::Partition;
 use self::ranked::{Bias, Rank, Ranked};
 use self::steering::Steering;
@@ -37,6 +39,8 @@ named! {
         Partition = "partition",
         /// Learns each seeded coin as early as the faulty voters can, and steers against it.
         SteerCoin = "steer-coin",
+        /// Keeps news of failure from some voters, so that they recover a value from different proposals.
+        Mislead = "mislead",
     }
 }
 
@@ -70,6 +74,7 @@ impl Scheduler {
                 ranked(move |it: &Envelope| Rank::late_if(it.gist.kind == kind), params, dice)
             }
             Self::Partition => ranked(Partition { cut: dice.number() }, params, dice),
+            Self::Mislead => ranked(Mislead([(); 3].map(|()| victims.pop())), params, dice),
             Self::SteerCoin => {
                 victims.truncate(params.tolerated());
                 ranked(Steering { laggards: victims, coins: Default::default() }, params, dice)
