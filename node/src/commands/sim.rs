@@ -6,7 +6,7 @@ use std::str::FromStr;
 use acool_protocol::journal::Dispersal;
 use acool_protocol::sim::{Adversary, CoinKind, Inputs, Protocol, Report, Scenario, Scheduler, UnknownName};
 use acool_protocol::{Params, Tuning};
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use indicatif::{HumanBytes, ProgressBar, ProgressStyle};
 use serde::Serialize;
 
@@ -31,7 +31,7 @@ Examples:
   acool sim --protocol log --nodes 4 --adversary mixed --restarts --runs 20")]
 pub(super) struct Args {
     /// What to run
-    #[arg(long, default_value = "agreement", value_parser = one_of(Protocol::ALL, Protocol::name))]
+    #[arg(long, default_value = "agreement", value_parser = one_of(Protocol::ALL, Protocol::name, Protocol::about))]
     protocol: Protocol,
     /// How many members
     #[arg(long, short, value_name = "N", default_value_t = 4)]
@@ -49,16 +49,17 @@ pub(super) struct Args {
     #[arg(long, value_name = "COUNT", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=4096))]
     instances: u16,
     /// How the honest inputs relate
-    #[arg(long, default_value = "equal", value_parser = one_of(Inputs::ALL, Inputs::name))]
+    #[arg(long, default_value = "equal", value_parser = one_of(Inputs::ALL, Inputs::name, Inputs::about))]
     inputs: Inputs,
     /// What T voters do [default: all are honest]
-    #[arg(long, value_name = "NAME", value_parser = one_of(Adversary::ALL, Adversary::name))]
+    #[arg(long, value_name = "NAME", value_parser = one_of(Adversary::ALL, Adversary::name, Adversary::about))]
     adversary: Option<Adversary>,
-    /// Who orders the messages [default: fifo; with an adversary or restarts, the others in turn]
-    #[arg(long, value_name = "NAME", value_parser = one_of(Scheduler::ALL, Scheduler::name))]
+    /// Who orders the messages. All but fifo also delay jobs between stages, and fire timers at any moment
+    /// [default: fifo; with an adversary or restarts, the others in turn]
+    #[arg(long, value_name = "NAME", value_parser = one_of(Scheduler::ALL, Scheduler::name, Scheduler::about))]
     scheduler: Option<Scheduler>,
     /// The binary agreement's coin
-    #[arg(long, default_value = "seeded", value_parser = one_of(CoinKind::ALL, CoinKind::name))]
+    #[arg(long, default_value = "seeded", value_parser = one_of(CoinKind::ALL, CoinKind::name, CoinKind::about))]
     coin: CoinKind,
     /// How a broadcast's leader sends its value [default: it picks by the size]
     #[arg(long, value_parser = either([("balanced", Dispersal::Balanced), ("whole", Dispersal::Whole)]))]
@@ -66,7 +67,7 @@ pub(super) struct Args {
     /// With our shortcuts, or as the paper prints it
     #[arg(long, default_value = "default", value_parser = either([("default", Tuning::Default), ("paper", Tuning::Paper)]))]
     tuning: Tuning,
-    /// Honest members crash, restart, rebuild their stages and lose their links
+    /// Honest members crash at any write or send, restart, rebuild their stages and lose their links
     #[arg(long)]
     restarts: bool,
     /// Budgets, windows and queues are as small as they can be
@@ -88,11 +89,16 @@ pub(super) struct Args {
     format: Format,
 }
 
-fn one_of<T>(all: &'static [T], name: fn(T) -> &'static str) -> impl TypedValueParser<Value = T>
+fn one_of<T>(
+    all: &'static [T],
+    name: fn(T) -> &'static str,
+    about: fn(T) -> &'static str,
+) -> impl TypedValueParser<Value = T>
 where
     T: FromStr<Err = UnknownName> + Copy + Send + Sync,
 {
-    PossibleValuesParser::new(all.iter().copied().map(name)).try_map(|name| name.parse::<T>())
+    let values = all.iter().map(|&choice| PossibleValue::new(name(choice)).help(about(choice)));
+    PossibleValuesParser::new(values).try_map(|name| name.parse::<T>())
 }
 
 fn either<T: Copy + Send + Sync + 'static>(choices: [(&'static str, T); 2]) -> impl TypedValueParser<Value = T> {

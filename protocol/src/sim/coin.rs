@@ -12,9 +12,9 @@ named! {
     CoinKind {
         /// Behaves like the threshold coin at almost no cost, and keeps no secret from a scheduler.
         Seeded = "seeded",
-        /// The real [`ThresholdCoin`].
+        /// The real threshold coin.
         Threshold = "threshold",
-        /// The real [`LocalCoin`].
+        /// The real local coin.
         Local = "local",
     }
 }

@@ -8,14 +8,14 @@ pub struct UnknownName {
     pub(super) known: Vec<&'static str>,
 }
 
-/// Declares an enum with `ALL`, `name`, `Display` and `FromStr`.
+/// Declares an enum with `ALL`, `name`, `about`, `Display` and `FromStr`.
 macro_rules! named {
-    ($(#[$doc:meta])* $choice:ident { $($(#[$about:meta])* $variant:ident = $name:literal,)* }) => {
+    ($(#[$doc:meta])* $choice:ident { $($(#[doc = $about:literal])+ $variant:ident = $name:literal,)* }) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         #[non_exhaustive]
         pub enum $choice {
-            $($(#[$about])* $variant,)*
+            $($(#[doc = $about])+ $variant,)*
         }
 
         impl $choice {
@@ -26,6 +26,13 @@ macro_rules! named {
             pub fn name(self) -> &'static str {
                 match self {
                     $(Self::$variant => $name,)*
+                }
+            }
+
+            /// What it is, in a sentence or two.
+            pub fn about(self) -> &'static str {
+                match self {
+                    $(Self::$variant => concat!($($about),+).trim_start(),)*
                 }
             }
         }
