@@ -11,7 +11,7 @@ use bytes::Bytes;
 use futures::future::{self, BoxFuture};
 
 use crate::{
-    Event, Lane, Link, Outgoing, Peer, Route, Transport,
+    Event, Lane, Link, Outgoing, Peer, Roster, Route, Transport,
     transport::{FRAMES_PER_POLL, LARGE_FRAME},
 };
 
@@ -70,6 +70,9 @@ impl Members {
     fn restart(&mut self, peer: Peer) {
         let old = self.0.remove(&peer).unwrap_or_default();
         for (other, member) in self.0.iter_mut() {
+            if member.has_removed(peer) {
+                continue;
+            }
             let running = member.running;
             let end = member.end(peer);
             end.inbox = Default::default();
@@ -80,6 +83,34 @@ impl Members {
             member.wake();
         }
     }
+
+    /// Ends the link of `me` to `peer`, and tells that one.
+    fn dismiss(&mut self, me: Peer, peer: Peer) {
+        let Some(removed) = self.0.get_mut(&peer) else { return };
+        let unread = mem::take(&mut removed.end(me).inbox);
+        removed.end(me).dismissed = true;
+        removed.wake();
+        let end = self.get(me).end(peer);
+        unread.iter().flatten().for_each(|frame| end.released[frame.lane as usize] += frame.size());
+        end.inbox = Default::default();
+    }
+
+    /// Forgets those that have stopped, and that no running member has a link to.
+    fn forget_the_removed(&mut self) {
+        let running = self.0.iter().filter(|(_, member)| member.running);
+        let rosters: Vec<_> = running.map(|(_, member)| member.roster.as_ref()).collect();
+        let is_listed = |peer| rosters.iter().any(|roster| roster.is_none_or(|roster| roster.key(peer).is_some()));
+        let has_removed = |peer| self.0.values().any(|member| member.has_removed(peer));
+        let stopped = self.0.iter().filter(|(_, member)| !member.running).map(|(&peer, _)| peer);
+        for peer in stopped.filter(|&peer| !is_listed(peer) && has_removed(peer)).collect::<Vec<_>>() {
+            self.0.remove(&peer);
+        }
+    }
+}
+
+/// Whether `me` has a link to `peer` under the roster that it was given.
+fn is_linked(roster: Option<&Roster>, me: Peer, peer: Peer) -> bool {
+    roster.is_none_or(|roster| roster.are_linked(me, peer))
 }
 
 #[derive(Debug, Default)]
@@ -89,9 +120,15 @@ struct Member {
     running: bool,
     ends: BTreeMap<Peer, End>,
     waker: Option<Waker>,
+    /// The latest that it was given. Without one, it has a link to everybody.
+    roster: Option<Roster>,
 }
 
 impl Member {
+    fn has_removed(&self, peer: Peer) -> bool {
+        self.roster.as_ref().is_some_and(|roster| roster.removed().iter().any(|(removed, _)| *removed == peer))
+    }
+
     fn end(&mut self, peer: Peer) -> &mut End {
         self.ends.entry(peer).or_default()
     }
@@ -109,6 +146,7 @@ struct End {
     inbox: [VecDeque<Outgoing>; 2],
     released: [usize; 2],
     fresh: bool,
+    dismissed: bool,
     bytes_sent: u64,
     bytes_received: u64,
 }
@@ -133,7 +171,15 @@ impl Transport for MemoryTransport {
     fn send(&mut self, frames: Vec<Outgoing>) {
         let Some(mut members) = self.members() else { return };
         for frame in frames {
-            members.get(self.me).end(frame.to).bytes_sent += frame.size() as u64;
+            let dismissed = members.0.get(&frame.to).is_some_and(|receiver| receiver.has_removed(self.me));
+            let sender = members.get(self.me);
+            if dismissed || !is_linked(sender.roster.as_ref(), self.me, frame.to) {
+                sender.end(frame.to).released[frame.lane as usize] += frame.size();
+                sender.end(frame.to).dismissed |= dismissed;
+                sender.wake();
+                continue;
+            }
+            sender.end(frame.to).bytes_sent += frame.size() as u64;
             let receiver = members.get(frame.to);
             receiver.end(self.me).inbox[frame.lane as usize].push_back(frame);
             receiver.wake();
@@ -150,6 +196,9 @@ impl Transport for MemoryTransport {
             if mem::take(&mut end.fresh) {
                 events.push(Event::Fresh { peer });
             }
+            events.extend(mem::take(&mut end.dismissed).then_some(Event::Dismissed { peer }));
+            // The frames of a member that this one has yet to learn of wait.
+            let share = if is_linked(member.roster.as_ref(), self.me, peer) { share } else { 0 };
             for lane in Lane::ALL {
                 let bytes = mem::take(&mut end.released[lane as usize]);
                 events.extend((bytes > 0).then_some(Event::Released { peer, lane, bytes }));
@@ -159,6 +208,11 @@ impl Transport for MemoryTransport {
                     taken.push((peer, frame));
                 }
             }
+        }
+        if let Some(roster) = &member.roster {
+            member
+                .ends
+                .retain(|&peer, end| roster.are_linked(self.me, peer) || end.inbox.iter().any(|it| !it.is_empty()));
         }
         if events.len() == before && taken.is_empty() {
             member.waker = Some(cx.waker().clone());
@@ -185,7 +239,18 @@ impl Transport for MemoryTransport {
             }
             link
         };
-        members.0.iter().filter(|(peer, _)| **peer != self.me).map(link).collect()
+        let roster = members.0[&self.me].roster.as_ref();
+        members.0.iter().filter(|(peer, _)| **peer != self.me && is_linked(roster, self.me, **peer)).map(link).collect()
+    }
+
+    fn set_roster(&mut self, roster: Roster) -> bool {
+        if let Some(mut members) = self.members() {
+            roster.removed().iter().for_each(|&(peer, _)| members.dismiss(self.me, peer));
+            members.get(self.me).roster = Some(roster);
+            members.get(self.me).wake();
+            members.forget_the_removed();
+        }
+        true
     }
 
     fn close(self: Box<Self>) -> BoxFuture<'static, ()> {
@@ -260,6 +325,30 @@ mod tests {
         assert_eq!(poll(&mut steady), [Event::Fresh { peer: Peer(1) }, released, frame(1, "back")]);
         assert_eq!(poll(&mut new), [Event::Released { peer: Peer(0), lane: Lane::Urgent, bytes: 4 }]);
         assert_eq!(steady.links()[0].route, Route::Direct);
+    }
+
+    #[test]
+    fn a_newcomers_frames_wait_for_the_roster_and_a_removed_member_is_dismissed_and_forgotten() {
+        let network = MemoryNetwork::new();
+        let [mut steady, mut leaver, mut newcomer] = [0, 1, 2].map(|peer| network.join(Peer(peer)));
+        let [a, b, c] = [0, 1, 2].map(|peer| (Peer(peer), crate::Identity::generate().public_key()));
+        let first = Roster::new([0; 32], vec![a.1, b.1], 2, 100);
+        assert!(steady.set_roster(first.changed([a, b], [], [])));
+        send(&mut newcomer, 0, Lane::Urgent, "early");
+        send(&mut steady, 1, Lane::Urgent, "unread");
+        assert_eq!(poll(&mut steady), []);
+
+        let second = first.changed([a, c], [], [b]);
+        steady.set_roster(second.clone());
+        send(&mut leaver, 0, Lane::Urgent, "late");
+        let released = |peer, bytes| Event::Released { peer: Peer(peer), lane: Lane::Urgent, bytes };
+        assert_eq!(poll(&mut steady), [released(1, 6), frame(2, "early")]);
+        assert_eq!(poll(&mut leaver), [Event::Dismissed { peer: Peer(0) }, released(0, 4)]);
+
+        drop(leaver);
+        newcomer.set_roster(second);
+        assert!(network.lock().0.keys().eq(&[Peer(0), Peer(2)]));
+        assert!(network.lock().0[&Peer(0)].ends.keys().eq(&[Peer(2)]));
     }
 
     #[test]

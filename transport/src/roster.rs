@@ -1,10 +1,10 @@
 //! Who is in the committee, and who talks to whom.
 
-use std::{fmt, sync::Arc};
+use std::{collections::BTreeMap, fmt, sync::Arc};
 
 use crate::PublicKey;
 
-/// A member, by its index in the [`Roster`].
+/// A member, by its number in the [`Roster`]. It keeps the number for life, and nobody else ever gets it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Peer(pub u16);
 
@@ -27,8 +27,11 @@ impl fmt::Display for Peer {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Roster {
     committee_id: [u8; 32],
+    /// Each member's number, rising, and whether it is a voter.
+    numbers: Arc<[(Peer, bool)]>,
     keys: Arc<[PublicKey]>,
-    voters: usize,
+    /// None until the members have changed.
+    removed: Option<Arc<[(Peer, PublicKey)]>>,
     max_frame: usize,
 }
 
@@ -43,7 +46,44 @@ impl Roster {
     pub fn new(committee_id: [u8; 32], keys: Vec<PublicKey>, voters: usize, max_frame: usize) -> Self {
         assert!(voters <= keys.len(), "a roster of {} keys cannot have {voters} voters", keys.len());
         assert!(keys.len() <= usize::from(u16::MAX), "a roster holds at most 65,535 keys");
-        Self { committee_id, keys: keys.into(), voters, max_frame }
+        let numbers = (0..=u16::MAX).take(keys.len()).map(|number| (Peer(number), usize::from(number) < voters));
+        Self { committee_id, numbers: numbers.collect(), keys: keys.into(), removed: None, max_frame }
+    }
+
+    /// The same committee with other members, for [`Transport::set_roster`](crate::Transport::set_roster).
+    ///
+    /// A key in `removed` gets no link, and is told so whenever it calls. A key that is listed under several numbers
+    /// counts as removed under all but the highest.
+    ///
+    /// ```
+    /// use acool_transport::{Identity, Peer, Roster};
+    ///
+    /// let [a, b, c] = [(); 3].map(|()| Identity::generate().public_key());
+    /// let first = Roster::new([1; 32], vec![a, b], 2, 1 << 20);
+    /// let second = first.changed([(Peer(1), b), (Peer(2), c)], [], [(Peer(0), a)]);
+    /// assert!(second.links(Peer(1)).eq([Peer(2)]));
+    /// assert_eq!((second.key(Peer(2)), second.peer(&a)), (Some(&c), None));
+    /// ```
+    #[must_use]
+    pub fn changed(
+        &self,
+        voters: impl IntoIterator<Item = (Peer, PublicKey)>,
+        observers: impl IntoIterator<Item = (Peer, PublicKey)>,
+        removed: impl IntoIterator<Item = (Peer, PublicKey)>,
+    ) -> Self {
+        let voters = voters.into_iter().map(|(peer, key)| (peer, (key, true)));
+        let mut members: BTreeMap<_, _> =
+            observers.into_iter().map(|(peer, key)| (peer, (key, false))).chain(voters).collect();
+        let mut removed: Vec<_> = removed.into_iter().filter(|(peer, _)| !members.contains_key(peer)).collect();
+        let highest: BTreeMap<_, _> = members.iter().map(|(&peer, &(key, _))| (key, peer)).collect();
+        removed
+            .extend(members.extract_if(.., |peer, (key, _)| highest[key] != *peer).map(|(peer, (key, _))| (peer, key)));
+        Self {
+            numbers: members.iter().map(|(&peer, &(_, is_voter))| (peer, is_voter)).collect(),
+            keys: members.values().map(|&(key, _)| key).collect(),
+            removed: Some(removed.into()),
+            ..*self
+        }
     }
 
     /// The id to which every link is bound.
@@ -51,7 +91,7 @@ impl Roster {
         &self.committee_id
     }
 
-    /// The members' keys, by index.
+    /// The members' keys, in the order of their numbers. Until the members change, a key's index is its number.
     pub fn keys(&self) -> &[PublicKey] {
         &self.keys
     }
@@ -61,14 +101,45 @@ impl Roster {
         self.max_frame
     }
 
+    /// The members and their keys, in order.
+    pub fn members(&self) -> impl Iterator<Item = (Peer, &PublicKey)> {
+        self.numbers.iter().map(|&(peer, _)| peer).zip(self.keys())
+    }
+
+    /// The former members that are told of their removal when they call.
+    pub fn removed(&self) -> &[(Peer, PublicKey)] {
+        self.removed.as_deref().unwrap_or_default()
+    }
+
     /// The member that holds `key`.
     pub fn peer(&self, key: &PublicKey) -> Option<Peer> {
-        (0..).zip(self.keys()).find(|(_, other)| *other == key).map(|(index, _)| Peer(index))
+        self.members().find(|(_, other)| *other == key).map(|(peer, _)| peer)
+    }
+
+    /// The key of a member.
+    pub fn key(&self, member: Peer) -> Option<&PublicKey> {
+        Some(&self.keys[self.place(member)?])
     }
 
     /// The members with which `member` exchanges frames, in order.
     pub fn links(&self, member: Peer) -> impl Iterator<Item = Peer> + use<> {
-        let reach = if usize::from(member.0) < self.voters { self.keys.len() } else { self.voters };
-        (0..=u16::MAX).take(reach).map(Peer).filter(move |peer| *peer != member)
+        let links = self.numbers.iter().map(|&(peer, _)| peer).filter(|&peer| self.are_linked(member, peer));
+        links.collect::<Vec<_>>().into_iter()
+    }
+
+    /// Whether two members exchange frames.
+    pub fn are_linked(&self, one: Peer, other: Peer) -> bool {
+        let places = self.place(one).zip(self.place(other));
+        places.is_some_and(|(one, other)| one != other && (self.numbers[one].1 || self.numbers[other].1))
+    }
+
+    /// Whether these are the members with which the committee began.
+    #[cfg(feature = "libp2p")]
+    pub(crate) fn is_first(&self) -> bool {
+        self.removed.is_none()
+    }
+
+    fn place(&self, member: Peer) -> Option<usize> {
+        self.numbers.binary_search_by_key(&member, |&(peer, _)| peer).ok()
     }
 }

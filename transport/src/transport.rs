@@ -5,7 +5,7 @@ use std::task::{Context, Poll};
 use bytes::Bytes;
 use futures::future::BoxFuture;
 
-use crate::{Error, Peer};
+use crate::{Error, Peer, Roster};
 
 /// A received frame of at least this size has an allocation of its own.
 pub(crate) const LARGE_FRAME: usize = 16 << 10;
@@ -30,6 +30,19 @@ pub trait Transport: Send + 'static {
 
     /// What an operator should know now that concerns no single link, such as a second process with this member's key.
     fn warnings(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// Goes on with the members of `roster`, which [`Roster::changed`] made, and returns whether it can.
+    ///
+    /// Links that stay are not disturbed. What was queued for the others is discarded. A member that is not in the
+    /// roster itself is left with no links.
+    fn set_roster(&mut self, _roster: Roster) -> bool {
+        false
+    }
+
+    /// Where members say that they can be dialled, this one among them, each one's best address first.
+    fn addresses(&self) -> Vec<(Peer, String)> {
         Vec::new()
     }
 
@@ -104,6 +117,11 @@ pub enum Event {
         peer: Peer,
         /// What it did.
         cause: String,
+    },
+    /// The peer has this member among the [`Roster::removed`]. It is repeated for as long as this one keeps calling.
+    Dismissed {
+        /// The member that says so.
+        peer: Peer,
     },
     /// The transport has stopped for good.
     Failed(Error),

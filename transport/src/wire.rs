@@ -5,8 +5,13 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::Peer;
+
 /// The version of this format, which the greeting states.
 pub(crate) const VERSION: u32 = 1;
+
+/// What a greeting states in place of a version, to say that its receiver was removed from the committee.
+pub(crate) const DISMISSAL: u32 = 0;
 
 /// The length of the marker and size that start a `bin 32`.
 pub(crate) const PREFIX: usize = 5;
@@ -37,6 +42,8 @@ pub(crate) enum Violation {
     NoMemory(usize),
     #[error("it sent a message out of place")]
     OutOfPlace,
+    #[error("it sent a malformed address record")]
+    UnknownMember(Peer),
     #[error("it sent more than it had credit for")]
     OverCredit,
     #[error("it acknowledged bytes that were never sent")]
@@ -57,6 +64,9 @@ pub(crate) enum Header {
     /// The payload is a signed address record.
     #[serde(rename = "r")]
     Record,
+    /// The same once the members have changed. The receiver may not know the record's member yet, or any longer.
+    #[serde(rename = "l")]
+    LaterRecord,
     /// The payload is a hello or a packet that gossip carries to this member.
     #[serde(rename = "t")]
     To(u16),

@@ -42,6 +42,7 @@ pub(crate) struct Endpoint {
     ticks_since_heard: u32,
     fault: Option<Violation>,
     fresh: bool,
+    dismissed: bool,
     released: [usize; 2],
     bytes_sent: u64,
     bytes_received: u64,
@@ -62,6 +63,7 @@ impl Endpoint {
             ticks_since_heard: 0,
             fault: None,
             fresh: false,
+            dismissed: false,
             released: [0; 2],
             bytes_sent: 0,
             bytes_received: 0,
@@ -175,8 +177,23 @@ impl Endpoint {
         self.fault.get_or_insert(violation);
     }
 
+    pub(crate) fn on_dismissed(&mut self) {
+        self.dismissed = true;
+    }
+
+    /// Ends the link, and releases what was queued.
+    pub(crate) fn end(&mut self, events: &mut Vec<Event>) {
+        self.start_over();
+        self.fresh = false;
+        self.take_events(0, events);
+    }
+
     pub(crate) fn has_events(&self) -> bool {
-        self.fault.is_some() || self.fresh || self.released != [0; 2] || self.inboxes.iter().any(Inbox::has_frames)
+        self.fault.is_some()
+            || self.fresh
+            || self.dismissed
+            || self.released != [0; 2]
+            || self.inboxes.iter().any(Inbox::has_frames)
     }
 
     /// Appends what happened, with at most `share` frames of each lane.
@@ -184,6 +201,7 @@ impl Endpoint {
         let peer = self.peer;
         events.extend(self.fault.take().map(|violation| Event::Fault { peer, cause: violation.to_string() }));
         events.extend(mem::take(&mut self.fresh).then_some(Event::Fresh { peer }));
+        events.extend(mem::take(&mut self.dismissed).then_some(Event::Dismissed { peer }));
         for lane in Lane::ALL {
             let bytes = mem::take(&mut self.released[lane as usize]);
             events.extend((bytes > 0).then_some(Event::Released { peer, lane, bytes }));

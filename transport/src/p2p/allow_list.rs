@@ -4,18 +4,23 @@ use std::{
     convert::Infallible,
     sync::Arc,
     task::{Context, Poll},
+    time::Duration,
 };
 
+use futures::{FutureExt, StreamExt, future::BoxFuture, stream::FuturesUnordered};
+use futures_timer::Delay;
 use libp2p::{
     Multiaddr, PeerId,
     core::{Endpoint as Side, transport::PortUse},
-    swarm::{ConnectionDenied, ConnectionId, FromSwarm, NetworkBehaviour, ToSwarm, dummy},
+    swarm::{CloseConnection, ConnectionDenied, ConnectionId, FromSwarm, NetworkBehaviour, ToSwarm, dummy},
 };
 
-use super::{
-    members::{self, Members},
-    throttle::Throttle,
-};
+use super::{links::Links, members, throttle::Throttle};
+
+/// How long a removed member's connection may last, in which it is told of its removal and nothing else.
+const DISMISSAL_TIME: Duration = Duration::from_secs(5);
+/// Beyond so many such connections in that time, a removed member is refused as a stranger is.
+const MAX_DISMISSALS: usize = 32;
 
 #[derive(Debug, thiserror::Error)]
 #[error("its key {0} is not in the committee")]
@@ -23,17 +28,18 @@ struct Stranger(String);
 
 #[derive(Debug)]
 pub(super) struct AllowList {
-    members: Arc<Members>,
+    links: Arc<Links>,
     throttle: Throttle,
+    dismissals: FuturesUnordered<BoxFuture<'static, (PeerId, ConnectionId)>>,
 }
 
 impl AllowList {
-    pub(super) fn new(members: Arc<Members>) -> Self {
-        Self { members, throttle: Throttle::default() }
+    pub(super) fn new(links: Arc<Links>) -> Self {
+        Self { links, throttle: Throttle::default(), dismissals: FuturesUnordered::new() }
     }
 
     fn admit(&self, id: &PeerId) -> Result<dummy::ConnectionHandler, Stranger> {
-        self.members.peer(id).map(|_| dummy::ConnectionHandler).ok_or_else(|| Stranger(members::describe(id)))
+        self.links.members().peer(id).map(|_| dummy::ConnectionHandler).ok_or_else(|| Stranger(members::describe(id)))
     }
 }
 
@@ -43,16 +49,23 @@ impl NetworkBehaviour for AllowList {
 
     fn handle_established_inbound_connection(
         &mut self,
-        _: ConnectionId,
+        connection: ConnectionId,
         id: PeerId,
         _: &Multiaddr,
         remote: &Multiaddr,
     ) -> Result<dummy::ConnectionHandler, ConnectionDenied> {
+        let members = self.links.members();
+        let is_removed = members.peer(&id).is_none() && members.former_number(&id).is_some();
+        if is_removed && self.dismissals.len() < MAX_DISMISSALS {
+            self.dismissals.push(Delay::new(DISMISSAL_TIME).map(move |()| (id, connection)).boxed());
+            return Ok(dummy::ConnectionHandler);
+        }
         self.admit(&id).map_err(|stranger| {
             if self.throttle.allows() {
                 tracing::warn!(
                     "refused a connection from {remote}: {stranger}; if it is meant to be a member, it has a different \
-                     committee file"
+                     committee file. If the members changed while this node was away, give it the file that \
+                     `acool member export` prints"
                 );
             }
             ConnectionDenied::new(stranger)
@@ -76,7 +89,8 @@ impl NetworkBehaviour for AllowList {
         match event {}
     }
 
-    fn poll(&mut self, _: &mut Context<'_>) -> Poll<ToSwarm<Infallible, Infallible>> {
-        Poll::Pending
+    fn poll(&mut self, cx: &mut Context<'_>) -> Poll<ToSwarm<Infallible, Infallible>> {
+        let Poll::Ready(Some((peer_id, id))) = self.dismissals.poll_next_unpin(cx) else { return Poll::Pending };
+        Poll::Ready(ToSwarm::CloseConnection { peer_id, connection: CloseConnection::One(id) })
     }
 }

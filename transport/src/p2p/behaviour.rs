@@ -26,7 +26,7 @@ use super::{
     gossip_connection::GossipHandler,
     handle::Handle,
     handler::Handler,
-    links::Links,
+    links::{Links, Task},
     members::Members,
     records::{MAX_ADDRESS_SIZE, MAX_ADDRESSES},
 };
@@ -85,11 +85,16 @@ impl Behaviour {
     }
 
     fn member(&self, id: PeerId) -> Option<Peer> {
-        self.links().members.peer(&id)
+        self.coordinator.members.peer(&id)
     }
 
     fn handler(&mut self, id: ConnectionId, remote: PeerId, side: Side) -> THandler<Self> {
-        let Some(peer) = self.member(remote) else { return Right(dummy::ConnectionHandler) };
+        self.coordinator.follow_roster();
+        let Some(peer) = self.member(remote) else {
+            let former = self.coordinator.members.former_number(&remote).filter(|_| side.is_listener());
+            let dismissing = |peer| Left(Handler::dismissing(self.links().clone(), peer, id));
+            return Right(former.map_or(Right(dummy::ConnectionHandler), dismissing));
+        };
         Left(Handler::new(self.links().clone(), peer, id, side).select(self.coordinator.add_connection(peer, id, side)))
     }
 
@@ -102,7 +107,8 @@ impl Behaviour {
 }
 
 impl NetworkBehaviour for Behaviour {
-    type ConnectionHandler = Either<ConnectionHandlerSelect<Handler, GossipHandler>, dummy::ConnectionHandler>;
+    type ConnectionHandler =
+        Either<ConnectionHandlerSelect<Handler, GossipHandler>, Either<Handler, dummy::ConnectionHandler>>;
     type ToSwarm = Infallible;
 
     fn handle_established_inbound_connection(
@@ -166,6 +172,8 @@ impl NetworkBehaviour for Behaviour {
     }
 
     fn poll(&mut self, cx: &mut Context<'_>) -> Poll<ToSwarm<Infallible, THandlerInEvent<Self>>> {
+        self.links().register(Task::Gossip, cx.waker());
+        self.coordinator.follow_roster();
         while self.ticker.poll_unpin(cx).is_ready() {
             self.ticker.reset(TICK);
             self.coordinator.tick();
@@ -177,9 +185,8 @@ impl NetworkBehaviour for Behaviour {
             }
         }
         if let Some(action) = self.coordinator.actions.pop_front() {
-            return Poll::Ready(action.map_in(|records| Left(Left(records))));
+            return Poll::Ready(action.map_in(|order| Left(Left(order))));
         }
-        self.links().gossip.register(cx.waker());
         if self.coordinator.publish() {
             cx.waker().wake_by_ref();
         }
@@ -195,6 +202,6 @@ impl Drop for Behaviour {
 
 impl fmt::Debug for Behaviour {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Behaviour").field("member", &self.links().members.me).finish_non_exhaustive()
+        f.debug_struct("Behaviour").field("member", &self.coordinator.members.me).finish_non_exhaustive()
     }
 }

@@ -7,6 +7,7 @@ use std::mem;
 
 use libp2p::{core::Endpoint as Side, swarm::ConnectionId};
 
+use super::members::{ByPeer, Members};
 use crate::Peer;
 
 /// The most connections kept to one member. Two are usual, when both ends dial at once.
@@ -27,33 +28,39 @@ struct Connection {
     state: State,
     /// Whether the peer has sent its address record.
     introduced: bool,
+    /// Whether it has been sent the records of a later roster.
+    briefed: bool,
 }
 
 /// Each member's connections, oldest first.
 #[derive(Debug)]
-pub(super) struct Connections(Vec<Vec<Connection>>);
+pub(super) struct Connections(ByPeer<Vec<Connection>>);
 
 impl Connections {
-    pub(super) fn new(members: usize) -> Self {
-        Self((0..members).map(|_| Vec::new()).collect())
+    pub(super) fn new(members: &Members) -> Self {
+        Self(ByPeer::new(members, Vec::new))
+    }
+
+    pub(super) fn set_members(&mut self, members: &Members) {
+        self.0.fit(members, Vec::new);
     }
 
     pub(super) fn is_connected(&self, peer: Peer) -> bool {
-        !self.0[peer.index()].is_empty()
+        !self.0[peer].is_empty()
     }
 
     pub(super) fn newest(&self, peer: Peer) -> Option<ConnectionId> {
-        self.0[peer.index()].last().map(|connection| connection.id)
+        self.0[peer].last().map(|connection| connection.id)
     }
 
     pub(super) fn contains(&self, peer: Peer, id: ConnectionId) -> bool {
-        self.0[peer.index()].iter().any(|connection| connection.id == id)
+        self.0[peer].iter().any(|connection| connection.id == id)
     }
 
     /// Adds a connection, and returns the oldest if it had to make room.
     pub(super) fn add(&mut self, peer: Peer, id: ConnectionId, side: Side) -> Option<ConnectionId> {
-        let connections = &mut self.0[peer.index()];
-        connections.push(Connection { id, side, state: State::New, introduced: false });
+        let connections = &mut self.0[peer];
+        connections.push(Connection { id, side, state: State::New, introduced: false, briefed: false });
         (connections.len() > MAX_CONNECTIONS).then(|| connections.remove(0).id)
     }
 
@@ -61,18 +68,24 @@ impl Connections {
     /// back to them.
     pub(super) fn remove(&mut self, peer: Peer, id: ConnectionId) -> Vec<ConnectionId> {
         let is_newest = self.newest(peer) == Some(id);
-        let connections = &mut self.0[peer.index()];
+        let connections = &mut self.0[peer];
         connections.extract_if(.., |connection| is_newest || connection.id == id).map(|gone| gone.id).collect()
     }
 
     fn find(&mut self, peer: Peer, id: ConnectionId) -> Option<&mut Connection> {
-        self.0[peer.index()].iter_mut().find(|connection| connection.id == id)
+        self.0[peer].iter_mut().find(|connection| connection.id == id)
     }
 
     /// Whether a record that just came is the first from a peer that dialled in.
     pub(super) fn take_introduction(&mut self, peer: Peer, id: ConnectionId) -> bool {
         self.find(peer, id)
             .is_some_and(|connection| connection.side.is_listener() && !mem::replace(&mut connection.introduced, true))
+    }
+
+    /// The newest connection, unless it was returned before.
+    pub(super) fn take_briefing(&mut self, peer: Peer) -> Option<ConnectionId> {
+        let connection = self.0[peer].last_mut()?;
+        (!mem::replace(&mut connection.briefed, true)).then_some(connection.id)
     }
 
     /// Moves a connection on, and returns how it was.

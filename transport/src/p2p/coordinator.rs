@@ -2,7 +2,6 @@
 
 use std::{collections::VecDeque, convert::Infallible, error::Error as _, sync::Arc};
 
-use bytes::Bytes;
 use libp2p::{
     Multiaddr, PeerId, TransportError,
     core::Endpoint as Side,
@@ -18,10 +17,10 @@ use super::{
     dialer::{Destination, Dialer, HEAD_START},
     gossip::{Content, Gossip, GossipHandlerEvent},
     gossip_connection::{self, GossipHandler},
-    handler::HandlerEvent,
+    handler::{HandlerEvent, Order},
     key_reuse::KeyReuse,
     links::Links,
-    members,
+    members::{self, ByPeer, Members},
     outages::{Outages, Urgency},
     presence::Presence,
     records::{self, AddressBook, News},
@@ -31,14 +30,16 @@ use crate::{Peer, Route, wire::Violation};
 
 pub(super) struct Coordinator {
     pub(super) links: Arc<Links>,
+    /// The roster that all the parts have followed.
+    pub(super) members: Arc<Members>,
     pub(super) gossip: Gossip,
     pub(super) connections: Connections,
-    /// What the swarm is to do. A handler is sent address records.
-    pub(super) actions: VecDeque<ToSwarm<Infallible, Vec<Bytes>>>,
+    /// What the swarm is to do.
+    pub(super) actions: VecDeque<ToSwarm<Infallible, Order>>,
     dialer: Dialer,
     book: AddressBook,
     presence: Presence,
-    watchdogs: Vec<Watchdog>,
+    watchdogs: ByPeer<Watchdog>,
     outages: Outages,
     key_reuse: KeyReuse,
     /// Where the swarm listens, unless the configuration says what to advertise.
@@ -48,31 +49,58 @@ pub(super) struct Coordinator {
 
 impl Coordinator {
     pub(super) fn new(links: Arc<Links>, keypair: Keypair, config: Config) -> Self {
-        let members = &links.members;
+        let members = links.members();
         let mut book = AddressBook::new(members.clone(), keypair.clone(), records::serial_now());
         book.set_addresses(&config.advertise);
         let mut coordinator = Self {
-            gossip: Gossip::new(links.clone(), keypair),
-            connections: Connections::new(members.count()),
-            outages: Outages::new(links.clone(), &config),
+            gossip: Gossip::new(links.clone(), members.clone(), keypair),
+            connections: Connections::new(&members),
+            outages: Outages::new(links.clone(), members.clone(), &config),
             key_reuse: KeyReuse::new(links.clone()),
             actions: VecDeque::new(),
             dialer: Dialer::new(members.clone(), config.bootstrap),
             book,
             presence: Presence::new(members.clone(), config.bootstrap_only),
-            watchdogs: vec![Watchdog::default(); members.count()],
+            watchdogs: ByPeer::new(&members, Watchdog::default),
             listening: config.advertise.is_empty().then(Vec::new),
             bootstrap_only: config.bootstrap_only,
             links,
+            members,
         };
         coordinator.dial();
         coordinator.outages.explain_the_rest(&coordinator.dialer);
         coordinator
     }
 
+    /// Follows the latest roster, and hangs up on those who are not in it.
+    pub(super) fn follow_roster(&mut self) {
+        let (old, members) = (self.members.clone(), self.links.members());
+        if Arc::ptr_eq(&old, &members) {
+            return;
+        }
+        for peer in old.all().filter(|&peer| members.key(peer) != old.key(peer)) {
+            if let Some(newest) = self.connections.newest(peer) {
+                self.give_up(peer, newest);
+            }
+        }
+        self.links.addresses().retain(|&peer, _| members.key(peer).is_some());
+        self.connections.set_members(&members);
+        self.watchdogs.fit(&members, Watchdog::default);
+        self.gossip.set_members(members.clone());
+        self.dialer.set_members(members.clone());
+        self.book.set_members(members.clone());
+        self.presence.set_members(members.clone());
+        self.outages.set_members(members.clone());
+        self.members = members.clone();
+        for &peer in members.linked().iter().filter(|&&peer| !old.is_linked(peer) && !self.bootstrap_only) {
+            self.dialer.learn(peer, self.links.addresses().get(&peer).cloned().unwrap_or_default(), 0);
+        }
+        self.outages.explain_the_rest(&self.dialer);
+    }
+
     pub(super) fn tick(&mut self) {
         if self.links.is_closed() {
-            for peer in self.links.members.all() {
+            for peer in self.members.clone().all() {
                 if self.connections.is_connected(peer) {
                     self.close(peer, CloseConnection::All);
                 }
@@ -83,7 +111,7 @@ impl Coordinator {
         self.dial();
         self.gossip.tick();
         self.presence.tick(|peer| self.dialer.is_dialling(peer));
-        for &peer in self.links.members.linked() {
+        for &peer in self.members.linked() {
             self.links.with(peer, |link| {
                 link.reached_by_gossip = self.presence.reaches(peer);
                 link.endpoint.tick();
@@ -91,6 +119,7 @@ impl Coordinator {
         }
         if self.book.take_changed() {
             self.presence.on_new_record();
+            self.links.addresses().insert(self.members.me, self.book.own_addresses().to_vec());
         }
         if self.presence.take_announcement() {
             self.gossip.publish_record(&self.book.own());
@@ -101,9 +130,9 @@ impl Coordinator {
     }
 
     fn watch_gossip(&mut self) {
-        for peer in self.links.members.clone().all() {
+        for peer in self.members.clone().all() {
             let Some(newest) = self.connections.newest(peer) else { continue };
-            match self.watchdogs[peer.index()].tick() {
+            match self.watchdogs[peer].tick() {
                 Some(Due::KeepAlive) => self.gossip.publish_keep_alive(peer),
                 Some(Due::GiveUp) => self.on_ended(peer, newest, watchdog::CAUSE),
                 None => {}
@@ -122,12 +151,12 @@ impl Coordinator {
     }
 
     fn close(&mut self, peer: Peer, connection: CloseConnection) {
-        self.actions.push_back(ToSwarm::CloseConnection { peer_id: self.links.members.id(peer), connection });
+        self.actions.push_back(ToSwarm::CloseConnection { peer_id: self.members.id(peer), connection });
     }
 
-    fn send_records(&mut self, peer: Peer, id: ConnectionId, records: Vec<Bytes>) {
-        let (peer_id, handler) = (self.links.members.id(peer), NotifyHandler::One(id));
-        self.actions.push_back(ToSwarm::NotifyHandler { peer_id, handler, event: records });
+    fn order(&mut self, peer: Peer, id: ConnectionId, order: Order) {
+        let (peer_id, handler) = (self.members.id(peer), NotifyHandler::One(id));
+        self.actions.push_back(ToSwarm::NotifyHandler { peer_id, handler, event: order });
     }
 
     pub(super) fn set_listening(&mut self, address: &Multiaddr, listening: bool) {
@@ -148,8 +177,8 @@ impl Coordinator {
             self.close(peer, CloseConnection::One(oldest));
         }
         self.set_neighbour(peer, false);
-        self.watchdogs[peer.index()] = Watchdog::default();
-        gossip_connection::attach(&mut self.gossip.gossipsub, self.links.members.id(peer), id)
+        self.watchdogs[peer] = Watchdog::default();
+        gossip_connection::attach(&mut self.gossip.gossipsub, self.members.id(peer), id)
     }
 
     pub(super) fn on_connected(&mut self, peer: Peer, id: ConnectionId) {
@@ -160,6 +189,13 @@ impl Coordinator {
 
     /// Ends a dial that reached somebody who is not a member, if the dial was this behaviour's.
     pub(super) fn on_stranger(&mut self, stranger: &PeerId, id: ConnectionId) {
+        if let Some(number) = self.members.former_number(stranger) {
+            return self.fail_dial(
+                id,
+                &format!("the node there was member {number}, which was removed"),
+                Urgency::Never,
+            );
+        }
         let cause = format!(
             "the node there has the key {}, which is not in the committee; check the address, and that the node has no \
              different committee file",
@@ -169,7 +205,7 @@ impl Coordinator {
     }
 
     pub(super) fn on_dial_failed(&mut self, id: ConnectionId, found: Option<PeerId>, error: &DialError) {
-        let members = &self.links.members;
+        let members = &self.members;
         let reached_own_key = match error {
             DialError::WrongPeerId { obtained, .. } => *obtained == members.id(members.me),
             other => matches!(other, DialError::LocalPeerId { .. }),
@@ -189,7 +225,7 @@ impl Coordinator {
 
     fn fail_dial(&mut self, id: ConnectionId, cause: &str, urgency: Urgency) {
         let Some(Destination { address, peer, bootstrap }) = self.dialer.finish(id, None) else { return };
-        let peer = peer.filter(|&peer| self.links.members.is_linked(peer));
+        let peer = peer.filter(|&peer| self.members.is_linked(peer));
         if let Some(peer) = peer {
             // A member chooses the names in its addresses.
             self.outages.note(peer, &format!("cannot connect to {}: {cause}", address.to_string().escape_debug()));
@@ -218,7 +254,7 @@ impl Coordinator {
         let gone = self.connections.remove(peer, id);
         gone.iter().for_each(|&id| self.close(peer, CloseConnection::One(id)));
         if !gone.is_empty() && !self.connections.is_connected(peer) {
-            gossip_connection::detach(&mut self.gossip.gossipsub, self.links.members.id(peer), id);
+            gossip_connection::detach(&mut self.gossip.gossipsub, self.members.id(peer), id);
             self.dialer.on_disconnected(peer);
             self.set_neighbour(peer, false);
         }
@@ -229,25 +265,45 @@ impl Coordinator {
             HandlerEvent::Greeted => {
                 self.dialer.on_greeted(peer);
                 self.outages.on_greeted(peer);
-                if let Some((_, Side::Dialer)) = self.connections.advance(peer, id, State::Greeted) {
-                    self.send_records(peer, id, vec![self.book.own()]);
+                if let Some((_, Side::Dialer)) = self.connections.advance(peer, id, State::Greeted)
+                    && self.members.roster.is_first()
+                {
+                    self.order(peer, id, Order::Records(vec![self.book.own()], false));
                 }
             }
-            HandlerEvent::Record(record) => {
-                if let Err(violation) = self.learn(&record, 0) {
-                    self.on_ended(peer, id, &violation.to_string());
-                    self.blame(peer, violation);
-                } else if self.connections.take_introduction(peer, id) {
-                    // Gossip repeats nothing for a newcomer, so the side that was dialled answers with all it knows.
-                    self.send_records(peer, id, self.book.all());
-                }
-            }
+            HandlerEvent::Record(record, is_later) => self.on_record(peer, id, &record, is_later),
             HandlerEvent::Refused(cause) => {
                 self.connections.advance(peer, id, State::Explained);
                 self.outages.on_refused(peer, &cause);
             }
             HandlerEvent::Ended(cause) => self.on_ended(peer, id, &cause),
         }
+    }
+
+    fn on_record(&mut self, peer: Peer, id: ConnectionId, record: &[u8], is_later: bool) {
+        match self.learn(record, 0) {
+            // Its key was added again, and this process still runs under the number that was removed.
+            Err(Violation::UnknownMember(number)) if number < peer && self.book.is_signed_by(peer, record) => {
+                self.outages.note(peer, &format!("it runs as member {number}, which was removed"));
+                if let Some((State::Greeted, _)) = self.connections.advance(peer, id, State::Explained) {
+                    self.order(peer, id, Order::Dismiss);
+                }
+            }
+            Err(violation) if !self.is_excused(&violation, is_later) => {
+                self.on_ended(peer, id, &violation.to_string());
+                self.blame(peer, violation);
+            }
+            // Gossip repeats nothing for a newcomer, so the side that was dialled answers with all it knows.
+            _ if self.members.roster.is_first() && self.connections.take_introduction(peer, id) => {
+                self.order(peer, id, Order::Records(self.book.all(), false));
+            }
+            _ => {}
+        }
+    }
+
+    /// Members learn of a change one after another, so from the first on they may know different numbers.
+    fn is_excused(&self, violation: &Violation, is_later: bool) -> bool {
+        matches!(violation, Violation::UnknownMember(_)) && (is_later || !self.members.roster.is_first())
     }
 
     pub(super) fn on_gossip_received(&mut self, via: Peer, id: ConnectionId, event: GossipHandlerEvent) {
@@ -257,7 +313,7 @@ impl Coordinator {
     }
 
     pub(super) fn on_gossip(&mut self, event: gossipsub::Event) {
-        let member = |id: &PeerId| self.links.members.peer(id);
+        let member = |id: &PeerId| self.members.peer(id);
         match event {
             gossipsub::Event::Message { propagation_source, message_id, message } => {
                 let origin = message.source.as_ref().and_then(member);
@@ -266,8 +322,14 @@ impl Coordinator {
                 self.gossip.settle(&message_id, &propagation_source, origin, message.data.len(), wanted);
             }
             gossipsub::Event::Subscribed { peer_id, topic, .. } => {
-                if let Some(peer) = member(&peer_id).filter(|&peer| self.gossip.is_topic_of(peer, &topic)) {
+                let Some(peer) = member(&peer_id) else { return };
+                if self.gossip.is_topic_of(peer, &topic) {
                     self.set_neighbour(peer, self.connections.is_connected(peer));
+                } else if self.gossip.is_later_topic(&topic)
+                    && !self.members.roster.is_first()
+                    && let Some(id) = self.connections.take_briefing(peer)
+                {
+                    self.order(peer, id, Order::Records(self.book.all(), true));
                 }
             }
             _ => {}
@@ -276,12 +338,15 @@ impl Coordinator {
 
     /// Returns whether other members want the message.
     fn on_message(&mut self, origin: Peer, via: Peer, message: &gossipsub::Message) -> bool {
-        self.watchdogs[via.index()].on_heard();
+        self.watchdogs[via].on_heard();
         self.presence.on_heard(origin);
         let wanted = self.gossip.open(message).and_then(|content| match content {
-            Content::Record(record) => self.learn(record, HEAD_START).map(|()| true),
+            Content::Record(record, is_later) => match self.learn(record, HEAD_START) {
+                Err(violation) if self.is_excused(&violation, is_later) => Ok(false),
+                learnt => learnt.map(|()| true),
+            },
             Content::ForAnother => Ok(true),
-            Content::KeepAlive => Ok(false),
+            Content::Nothing => Ok(false),
             Content::ForThisMember(message) => {
                 self.links.with(origin, |link| link.endpoint.receive(message, Route::Gossip));
                 Ok(false)
@@ -300,11 +365,14 @@ impl Coordinator {
 
     fn learn(&mut self, record: &[u8], delay: u64) -> Result<(), Violation> {
         match self.book.learn(record)? {
-            Some(News::Addresses(peer, addresses)) if self.links.members.is_linked(peer) && !self.bootstrap_only => {
-                self.dialer.learn(peer, addresses, delay);
+            Some(News::Addresses(peer, addresses)) => {
+                self.links.addresses().insert(peer, addresses.clone());
+                if self.members.is_linked(peer) && !self.bootstrap_only {
+                    self.dialer.learn(peer, addresses, delay);
+                }
             }
             Some(News::KeyReused) => self.key_reuse.on_foreign_record(),
-            _ => {}
+            None => {}
         }
         Ok(())
     }

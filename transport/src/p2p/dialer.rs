@@ -62,6 +62,18 @@ impl Dialer {
         self.targets.push(Target { destination, dial: None, due: self.now + delay, pause: PAUSE.start });
     }
 
+    /// Forgets the addresses that members stated to which there is no link any longer.
+    pub(super) fn set_members(&mut self, members: Arc<Members>) {
+        let is_gone = |destination: &Destination| destination.peer.is_some_and(|peer| members.key(peer).is_none());
+        self.targets.retain(|Target { destination, .. }| {
+            destination.bootstrap || destination.peer.is_some_and(|peer| members.is_linked(peer))
+        });
+        let destinations = self.targets.iter_mut().map(|target| &mut target.destination).chain(self.dials.values_mut());
+        destinations.filter(|destination| is_gone(destination)).for_each(|destination| destination.peer = None);
+        self.greeted.retain(|&peer, _| members.key(peer).is_some());
+        self.members = members;
+    }
+
     pub(super) fn tick(&mut self) {
         self.now += 1;
     }

@@ -1,7 +1,8 @@
 //! Publishing, checking and relaying messages on a gossipsub of the committee's own.
 //!
 //! Each member alone subscribes to a topic of its own, so a message for a neighbour crosses one connection. Address
-//! records, and messages for members that are further away, go to a topic that everybody relays.
+//! records, and messages for members that are further away, go to a topic that everybody relays. Once the members have
+//! changed, that is a second such topic: on the first, a number that its receiver does not know is a fault.
 
 use std::{mem, sync::Arc, time::Duration};
 
@@ -9,13 +10,16 @@ use libp2p::{
     PeerId,
     gossipsub::{
         self, IdentTopic, IdentityTransform, Message, MessageAcceptance, MessageAuthenticity, MessageId, RawMessage,
-        TopicHash, WhitelistSubscriptionFilter,
+        TopicHash, TopicSubscriptionFilter,
     },
     identity::Keypair,
     swarm::{ConnectionId, NetworkBehaviour, THandlerOutEvent},
 };
 
-use super::links::{Carrier, Links};
+use super::{
+    links::{Carrier, Links, Task},
+    members::{ByPeer, Members},
+};
 use crate::{
     Peer,
     wire::{GOSSIP_CHUNK, HEADER_ROOM, Header, VERSION, Violation},
@@ -37,7 +41,7 @@ const CONTROL_FROM_EACH_NEIGHBOUR: Budget = Budget::new(MAX_MESSAGE);
 /// check, which a large committee cannot afford from every neighbour.
 const MESH: usize = 16;
 
-pub(super) type Gossipsub = gossipsub::Behaviour<IdentityTransform, WhitelistSubscriptionFilter>;
+pub(super) type Gossipsub = gossipsub::Behaviour<IdentityTransform, Topics>;
 pub(super) type GossipHandlerEvent = THandlerOutEvent<gossipsub::Behaviour>;
 
 /// Bytes that may be spent in each tick, of which four ticks' worth can be saved.
@@ -72,87 +76,124 @@ impl Budget {
 /// What a member published.
 #[derive(Debug)]
 pub(super) enum Content<'a> {
-    Record(&'a [u8]),
+    /// An address record, and whether its sender's members have changed.
+    Record(&'a [u8], bool),
     ForThisMember(&'a [u8]),
     ForAnother,
-    KeepAlive,
+    /// A keep-alive, or a message for somebody whom this member does not know.
+    Nothing,
+}
+
+/// The committee's topics, which are all that a neighbour may subscribe to.
+#[derive(Clone)]
+pub(super) struct Topics {
+    links: Arc<Links>,
+    common: TopicHash,
+    later: TopicHash,
+}
+
+impl Topics {
+    fn of(&self, peer: Peer) -> TopicHash {
+        TopicHash::from_raw(format!("{}/{peer}", self.common))
+    }
+
+    fn is_relayed(&self, topic: &TopicHash) -> bool {
+        *topic == self.common || *topic == self.later
+    }
+}
+
+impl TopicSubscriptionFilter for Topics {
+    fn can_subscribe(&mut self, topic: &TopicHash) -> bool {
+        let peer = topic.as_str().rsplit('/').next().and_then(|number| number.parse().ok()).map(Peer);
+        let is_members = |peer| self.links.members().key(peer).is_some() && self.of(peer) == *topic;
+        self.is_relayed(topic) || peer.is_some_and(is_members)
+    }
 }
 
 pub(super) struct Gossip {
     pub(super) gossipsub: Gossipsub,
     links: Arc<Links>,
-    common: TopicHash,
-    topics: Vec<TopicHash>,
+    members: Arc<Members>,
+    topics: Topics,
+    own_topic: TopicHash,
     to_neighbours: Budget,
     to_relays: Budget,
-    origins: Vec<Budget>,
-    control: Vec<Budget>,
+    origins: ByPeer<Budget>,
+    control: ByPeer<Budget>,
     /// Which link publishes first in the next round.
     turn: usize,
 }
 
 impl Gossip {
-    pub(super) fn new(links: Arc<Links>, keypair: Keypair) -> Self {
-        let members = &links.members;
+    pub(super) fn new(links: Arc<Links>, members: Arc<Members>, keypair: Keypair) -> Self {
         // The topic is signed, so a message cannot be replayed to another committee with the same keys.
-        let common = IdentTopic::new(format!("acool/{}", hex::encode(members.roster.committee_id())));
-        let topic_of = |peer: Peer| IdentTopic::new(format!("{common}/{peer}"));
-        let topics: Vec<_> = members.all().map(|peer| topic_of(peer).hash()).collect();
-        let subscribed = [common.clone(), topic_of(members.me)];
-
-        let filter = WhitelistSubscriptionFilter(topics.iter().cloned().chain([common.hash()]).collect());
-        let (authenticity, config) = (MessageAuthenticity::Signed(keypair), config(members.count()));
-        let mut gossipsub = Gossipsub::new_with_subscription_filter(authenticity, config, filter)
-            .expect("signed messages suit strict validation");
-        for topic in &subscribed {
-            gossipsub.subscribe(topic).expect("the filter lists the topic");
+        let common = TopicHash::from_raw(format!("acool/{}", hex::encode(members.roster.committee_id())));
+        let topics = Topics { links: links.clone(), later: TopicHash::from_raw(format!("{common}/later")), common };
+        let own_topic = topics.of(members.me);
+        let mut gossipsub =
+            Gossipsub::new_with_subscription_filter(MessageAuthenticity::Signed(keypair), config(), topics.clone())
+                .expect("signed messages suit strict validation");
+        for topic in [&topics.common, &topics.later, &own_topic] {
+            gossipsub.subscribe(&IdentTopic::new(topic.as_str())).expect("the filter lists the topic");
         }
         Self {
             gossipsub,
-            common: common.hash(),
             topics,
+            own_topic,
             to_neighbours: TO_NEIGHBOURS,
             to_relays: TO_RELAYS,
-            origins: vec![FOR_EACH_ORIGIN; members.count()],
-            control: vec![CONTROL_FROM_EACH_NEIGHBOUR; members.count()],
+            origins: ByPeer::new(&members, || FOR_EACH_ORIGIN),
+            control: ByPeer::new(&members, || CONTROL_FROM_EACH_NEIGHBOUR),
             turn: 0,
             links,
+            members,
         }
+    }
+
+    pub(super) fn set_members(&mut self, members: Arc<Members>) {
+        self.origins.fit(&members, || FOR_EACH_ORIGIN);
+        self.control.fit(&members, || CONTROL_FROM_EACH_NEIGHBOUR);
+        (self.members, self.turn) = (members, 0);
     }
 
     pub(super) fn tick(&mut self) {
         let own = [&mut self.to_neighbours, &mut self.to_relays];
-        self.origins.iter_mut().chain(&mut self.control).chain(own).for_each(Budget::tick);
+        self.origins.0.values_mut().chain(self.control.0.values_mut()).chain(own).for_each(Budget::tick);
     }
 
     pub(super) fn is_topic_of(&self, peer: Peer, topic: &TopicHash) -> bool {
-        self.topics[peer.index()] == *topic
+        self.topics.of(peer) == *topic
+    }
+
+    /// Whether a subscription to `topic` shows a member that can follow a change of members.
+    pub(super) fn is_later_topic(&self, topic: &TopicHash) -> bool {
+        self.topics.later == *topic
+    }
+
+    fn relayed_topic(&self) -> TopicHash {
+        if self.members.roster.is_first() { self.topics.common.clone() } else { self.topics.later.clone() }
     }
 
     pub(super) fn publish_record(&mut self, record: &[u8]) {
         let mut message = Vec::new();
         Header::Record.write(&mut message);
         message.extend_from_slice(record);
-        self.publish(self.common.clone(), message);
+        self.publish(self.relayed_topic(), message);
     }
 
     pub(super) fn publish_keep_alive(&mut self, neighbour: Peer) {
         let mut message = Vec::new();
         Header::KeepAlive.write(&mut message);
-        self.publish(self.topics[neighbour.index()].clone(), message);
+        self.publish(self.topics.of(neighbour), message);
     }
 
     /// Publishes one message for each link that has one and can afford it. Returns whether there was any.
     pub(super) fn publish_round(&mut self, is_neighbour: impl Fn(Peer) -> bool) -> bool {
-        let (links, mut published) = (self.links.clone(), false);
-        let (served, waiting) = links.members.linked().split_at(self.turn);
+        let (links, members, mut published) = (self.links.clone(), self.members.clone(), false);
+        let (served, waiting) = members.linked().split_at(self.turn);
         for (index, &peer) in waiting.iter().chain(served).enumerate() {
-            let (budget, topic) = if is_neighbour(peer) {
-                (&mut self.to_neighbours, &self.topics[peer.index()])
-            } else {
-                (&mut self.to_relays, &self.common)
-            };
-            if !budget.has_room() || !links.gossip.take(peer) {
+            let budget = if is_neighbour(peer) { &mut self.to_neighbours } else { &mut self.to_relays };
+            if !budget.has_room() || !links.take_mark(Task::Gossip, peer) {
                 continue;
             }
             let mut message = Vec::new();
@@ -161,8 +202,8 @@ impl Gossip {
             links.with(peer, |link| link.transmit(Carrier::Gossip, &mut message));
             if message.len() > address {
                 budget.spend(message.len());
-                self.publish(topic.clone(), message);
-                self.turn = (served.len() + index + 1) % links.members.linked().len();
+                self.publish(if is_neighbour(peer) { self.topics.of(peer) } else { self.relayed_topic() }, message);
+                self.turn = (served.len() + index + 1) % members.linked().len();
                 published = true;
             }
         }
@@ -187,12 +228,12 @@ impl Gossip {
         let mut unrelayed = Vec::new();
         if let GossipHandlerEvent::Message { rpc, .. } = &mut event {
             // The list ends with an entry for extensions, whether or not any were sent.
-            if rpc.control_msgs.len() > 1 && !self.control[via.index()].try_spend(MAX_MESSAGE) {
+            if rpc.control_msgs.len() > 1 && !self.control[via].try_spend(MAX_MESSAGE) {
                 rpc.control_msgs.clear();
             }
             for message in mem::take(&mut rpc.messages) {
                 let Some(origin) = self.origin(&message) else { continue };
-                if message.topic == self.common && self.origins[origin.index()].has_room() {
+                if self.topics.is_relayed(&message.topic) && self.origins[origin].has_room() {
                     rpc.messages.push(message);
                 } else {
                     let RawMessage { source, data, sequence_number, topic, .. } = message;
@@ -200,7 +241,7 @@ impl Gossip {
                 }
             }
         }
-        self.gossipsub.on_connection_handler_event(self.links.members.id(via), id, event);
+        self.gossipsub.on_connection_handler_event(self.members.id(via), id, event);
         unrelayed
     }
 
@@ -209,8 +250,8 @@ impl Gossip {
     /// A message with a `key` has none. Members' ids hold their keys, and anybody could pad that unsigned field until
     /// the next receiver gives up on the relay's stream.
     fn origin(&self, message: &RawMessage) -> Option<Peer> {
-        let members = &self.links.members;
-        let subscribed = message.topic == self.common || self.is_topic_of(members.me, &message.topic);
+        let members = &self.members;
+        let subscribed = self.topics.is_relayed(&message.topic) || message.topic == self.own_topic;
         members.peer(&message.source?).filter(|&origin| origin != members.me && subscribed && message.key.is_none())
     }
 
@@ -218,25 +259,27 @@ impl Gossip {
         if message.data.len() > MAX_MESSAGE {
             return Err(Violation::TooLarge { what: "gossip message", size: message.data.len(), limit: MAX_MESSAGE });
         }
-        let members = &self.links.members;
-        match (Header::read(&message.data)?, message.topic == self.common) {
+        let members = &self.members;
+        let is_later = message.topic == self.topics.later;
+        match (Header::read(&message.data)?, self.topics.is_relayed(&message.topic)) {
             ((Header::To(to), inner), _) if Peer(to) == members.me => Ok(Content::ForThisMember(inner)),
-            ((Header::To(to), _), true) if usize::from(to) < members.count() => Ok(Content::ForAnother),
-            ((Header::Record, record), true) => Ok(Content::Record(record)),
-            ((Header::KeepAlive, []), false) => Ok(Content::KeepAlive),
+            ((Header::To(to), _), true) if members.key(Peer(to)).is_some() => Ok(Content::ForAnother),
+            ((Header::To(_), _), true) if is_later || !members.roster.is_first() => Ok(Content::Nothing),
+            ((Header::Record, record), true) => Ok(Content::Record(record, is_later)),
+            ((Header::KeepAlive, []), false) => Ok(Content::Nothing),
             _ => Err(Violation::OutOfPlace),
         }
     }
 
     /// Charges a message that gossipsub has taken to its origin, and relays it if that is wanted and paid for.
     pub(super) fn settle(&mut self, id: &MessageId, via: &PeerId, origin: Peer, size: usize, wanted: bool) {
-        let paid = self.origins[origin.index()].try_spend(size);
+        let paid = self.origins[origin].try_spend(size);
         let acceptance = if wanted && paid { MessageAcceptance::Accept } else { MessageAcceptance::Ignore };
         self.gossipsub.report_message_validation_result(id, via, acceptance);
     }
 }
 
-fn config(members: usize) -> gossipsub::Config {
+fn config() -> gossipsub::Config {
     gossipsub::ConfigBuilder::default()
         .protocol_id(format!("/acool/gossip/{VERSION}"), gossipsub::Version::V1_1)
         .validate_messages()
@@ -261,7 +304,7 @@ fn config(members: usize) -> gossipsub::Config {
         .mesh_outbound_min(0)
         .mesh_n_low(MESH)
         .mesh_n(MESH)
-        .mesh_n_high(members + MESH)
+        .mesh_n_high(usize::from(u16::MAX))
         // Members of the first release have a narrow mesh, and do ask for what they are told they missed.
         .gossip_factor(1.0)
         .build()
@@ -279,7 +322,7 @@ mod tests {
     #[test]
     fn only_another_members_message_on_a_subscribed_topic_and_without_a_key_has_an_origin() {
         let links = Arc::new(Links::new(Members::of_four(0, 0), Delivery::Auto).unwrap());
-        let gossip = Gossip::new(links.clone(), Identity::from_secret([0; 32]).keypair());
+        let gossip = Gossip::new(links.clone(), links.members(), Identity::from_secret([0; 32]).keypair());
         let origin = |source, topic: &TopicHash, key| {
             let (source, topic, data) = (Some(source), topic.clone(), Vec::new());
             gossip.origin(&RawMessage {
@@ -292,18 +335,18 @@ mod tests {
                 validated: false,
             })
         };
-        let (me, other) = (links.members.id(Peer(0)), links.members.id(Peer(1)));
-        assert_eq!(origin(other, &gossip.common, None), Some(Peer(1)));
-        assert_eq!(origin(other, &gossip.topics[0], None), Some(Peer(1)));
-        assert_eq!(origin(other, &gossip.topics[2], None), None);
-        assert_eq!(origin(other, &gossip.common, Some(vec![0; 100_000])), None);
-        assert_eq!(origin(me, &gossip.common, None), None);
-        assert_eq!(origin(Identity::generate().keypair().public().to_peer_id(), &gossip.common, None), None);
+        let (me, other) = (links.members().id(Peer(0)), links.members().id(Peer(1)));
+        assert_eq!(origin(other, &gossip.topics.common, None), Some(Peer(1)));
+        assert_eq!(origin(other, &gossip.topics.of(Peer(0)), None), Some(Peer(1)));
+        assert_eq!(origin(other, &gossip.topics.of(Peer(2)), None), None);
+        assert_eq!(origin(other, &gossip.topics.common, Some(vec![0; 100_000])), None);
+        assert_eq!(origin(me, &gossip.topics.common, None), None);
+        assert_eq!(origin(Identity::generate().keypair().public().to_peer_id(), &gossip.topics.common, None), None);
     }
 
     #[test]
     fn the_longest_list_of_ids_that_a_member_sends_is_one_that_it_reads() {
-        let (config, source, topic) = (config(4), Some(Members::of_four(0, 0).id(Peer(1))), TopicHash::from_raw(""));
+        let (config, source, topic) = (config(), Some(Members::of_four(0, 0).id(Peer(1))), TopicHash::from_raw(""));
         let id = config.message_id(&Message { source, data: Vec::new(), sequence_number: Some(u64::MAX), topic });
         // Each id has a tag and a length before it, and the list has a topic and headers of its own.
         let longest = config.max_control_messages_sent() * (2 + id.0.len()) + 256;

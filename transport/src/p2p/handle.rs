@@ -9,8 +9,11 @@ use std::{
 use futures::future::BoxFuture;
 use futures_timer::Delay;
 
-use super::links::Links;
-use crate::{Event, Link, Outgoing, Transport, transport::FRAMES_PER_POLL};
+use super::{
+    links::{Links, Task},
+    sockets,
+};
+use crate::{Event, Link, Outgoing, Peer, Roster, Transport, transport::FRAMES_PER_POLL};
 
 /// Closing looks this often, this far apart, whether everything has been delivered.
 const CLOSING_CHECKS: u32 = 200;
@@ -55,15 +58,16 @@ impl Transport for Handle {
 
     fn poll_events(&mut self, cx: &mut Context<'_>, events: &mut Vec<Event>) -> Poll<()> {
         self.waker.clone_from(cx.waker());
-        self.links.events.register(cx.waker());
+        self.links.register(Task::Caller, cx.waker());
         let before = events.len();
         events.append(&mut self.discarded);
 
-        let linked = self.links.members.linked();
+        let members = self.links.members();
+        let linked = members.linked();
         let share = (FRAMES_PER_POLL / (2 * linked.len()).max(1)).max(1);
         self.turn = (self.turn + 1) % linked.len().max(1);
         for &peer in linked[self.turn..].iter().chain(&linked[..self.turn]) {
-            if self.links.events.take(peer) {
+            if self.links.take_mark(Task::Caller, peer) {
                 self.links.with(peer, |link| link.endpoint.take_events(share, events));
             }
         }
@@ -79,6 +83,19 @@ impl Transport for Handle {
 
     fn warnings(&self) -> Vec<String> {
         self.links.warning().into_iter().collect()
+    }
+
+    fn set_roster(&mut self, roster: Roster) -> bool {
+        self.links.set_roster(roster, &mut self.discarded);
+        true
+    }
+
+    fn addresses(&self) -> Vec<(Peer, String)> {
+        let stated = self.links.addresses();
+        let all = stated.iter().flat_map(|(&peer, addresses)| addresses.iter().map(move |address| (peer, address)));
+        all.filter(|(_, address)| sockets::check_dialable(address).is_ok())
+            .map(|(peer, it)| (peer, it.to_string()))
+            .collect()
     }
 
     fn close(self: Box<Self>) -> BoxFuture<'static, ()> {

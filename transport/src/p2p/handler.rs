@@ -3,7 +3,7 @@
 use std::{
     mem,
     sync::Arc,
-    task::{Context, Poll, ready},
+    task::{Context, Poll, Waker, ready},
     time::Duration,
 };
 
@@ -21,11 +21,11 @@ use libp2p::{
 
 use super::{
     framing::{Reader, StreamError, Writer},
-    links::{Carrier, Links},
+    links::{Carrier, LinkState, Links},
 };
 use crate::{
     Peer, Route,
-    wire::{Header, STREAM_CHUNK, VERSION, Violation},
+    wire::{DISMISSAL, Header, STREAM_CHUNK, VERSION, Violation},
 };
 
 /// The name has no version, so that members of different versions get far enough to say so.
@@ -40,6 +40,9 @@ const REFUSED_INTERVALS: u32 = 2;
 /// The reads, and the writes, after which the other connections get a turn.
 const TURN: usize = 16;
 
+/// One for each number.
+const MAX_RECORDS: usize = 1 << 16;
+
 type Upgrade = ReadyUpgrade<StreamProtocol>;
 
 /// What a handler tells the behaviour.
@@ -49,10 +52,19 @@ pub enum HandlerEvent {
     Greeted,
     /// It does not, in the way given.
     Refused(String),
-    /// It passed on an address record, which is not checked yet.
-    Record(Bytes),
+    /// It passed on an address record, which is not checked yet, and its members have changed or not.
+    Record(Bytes, bool),
     /// The connection is of no more use, for the reason given.
     Ended(String),
+}
+
+/// What the behaviour has a handler send.
+#[derive(Debug)]
+pub enum Order {
+    /// Address records, and whether the members have changed.
+    Records(Vec<Bytes>, bool),
+    /// That the peer was removed. Nothing follows.
+    Dismiss,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,7 +75,7 @@ enum Phase {
     Ended,
 }
 
-/// Runs the stream, which the side that dialled opens. It is sent the address records to pass on.
+/// Runs the stream, which the side that dialled opens.
 #[derive(Debug)]
 pub struct Handler {
     links: Arc<Links>,
@@ -75,7 +87,9 @@ pub struct Handler {
     failure: Option<String>,
     reader: Reader,
     writer: Writer,
+    committee_id: [u8; 32],
     records_left: usize,
+    later_records_left: usize,
     interval: Delay,
     silent_intervals: u32,
     sent_in_interval: bool,
@@ -83,8 +97,8 @@ pub struct Handler {
 
 impl Handler {
     pub(super) fn new(links: Arc<Links>, peer: Peer, id: ConnectionId, side: Side) -> Self {
-        let mut writer = Writer::default();
-        writer.push(Header::Greeting(VERSION), links.members.roster.committee_id());
+        let (members, mut writer) = (links.members(), Writer::default());
+        writer.push(Header::Greeting(VERSION), members.roster.committee_id());
         Self {
             peer,
             id,
@@ -94,11 +108,40 @@ impl Handler {
             failure: None,
             reader: Reader::default(),
             writer,
-            records_left: links.members.count(),
+            committee_id: *members.roster.committee_id(),
+            // The peer may have another roster than this member, unless both have the first.
+            records_left: if members.roster.is_first() { members.count() } else { MAX_RECORDS },
+            later_records_left: MAX_RECORDS,
             interval: Delay::new(KEEP_ALIVE),
             silent_intervals: 0,
             sent_in_interval: false,
             links,
+        }
+    }
+
+    /// For a former member, which is told so and gets nothing else.
+    pub(super) fn dismissing(links: Arc<Links>, peer: Peer, id: ConnectionId) -> Self {
+        let mut handler = Self::new(links, peer, id, Side::Listener);
+        handler.writer = Writer::default();
+        handler.dismiss();
+        handler
+    }
+
+    fn dismiss(&mut self) {
+        self.writer.push(Header::Greeting(DISMISSAL), &self.committee_id);
+        self.refuse();
+    }
+
+    fn refuse(&mut self) {
+        (self.phase, self.silent_intervals) = (Phase::Refused, 0);
+        self.detach();
+    }
+
+    /// Offers this stream to the link, which may be newer than the stream.
+    fn attach(link: &mut LinkState, id: ConnectionId, waker: &Waker) {
+        match link.streams.iter_mut().find(|(other, _)| *other == id) {
+            Some((_, known)) => known.clone_from(waker),
+            None => link.streams.push((id, waker.clone())),
         }
     }
 
@@ -125,13 +168,18 @@ impl Handler {
             let message = ready!(self.reader.poll_message(stream, cx))?;
             self.silent_intervals = 0;
             match (self.phase, Header::read(message)?) {
+                (_, (Header::Greeting(DISMISSAL), committee)) if committee == self.committee_id => {
+                    self.refuse();
+                    self.links.with(self.peer, |link| link.endpoint.on_dismissed());
+                    return Poll::Ready(Ok(HandlerEvent::Refused("it says that this member was removed".into())));
+                }
                 (Phase::Greeting, (Header::Greeting(version), committee)) => {
-                    if let Some(cause) = difference(version, committee, self.links.members.roster.committee_id())? {
+                    if let Some(cause) = difference(version, committee, &self.committee_id)? {
                         self.phase = Phase::Refused;
                         return Poll::Ready(Ok(HandlerEvent::Refused(cause)));
                     }
                     self.phase = Phase::Open;
-                    self.links.with(self.peer, |link| link.streams.push((self.id, cx.waker().clone())));
+                    self.links.with(self.peer, |link| Self::attach(link, self.id, cx.waker()));
                     return Poll::Ready(Ok(HandlerEvent::Greeted));
                 }
                 (Phase::Open, (Header::Hello(_) | Header::Packet(_), _)) => {
@@ -141,7 +189,11 @@ impl Handler {
                 }
                 (Phase::Open, (Header::Record, record)) if self.records_left > 0 => {
                     self.records_left -= 1;
-                    return Poll::Ready(Ok(HandlerEvent::Record(Bytes::copy_from_slice(record))));
+                    return Poll::Ready(Ok(HandlerEvent::Record(Bytes::copy_from_slice(record), false)));
+                }
+                (Phase::Open, (Header::LaterRecord, record)) if self.later_records_left > 0 => {
+                    self.later_records_left -= 1;
+                    return Poll::Ready(Ok(HandlerEvent::Record(Bytes::copy_from_slice(record), true)));
                 }
                 (Phase::Open, (Header::KeepAlive, [])) => {}
                 _ => return Poll::Ready(Err(Violation::OutOfPlace.into())),
@@ -159,8 +211,8 @@ impl Handler {
                 return Poll::Ready(error);
             }
             self.links.with(self.peer, |link| {
-                if let Some((_, waker)) = link.streams.iter_mut().find(|(id, _)| *id == self.id) {
-                    waker.clone_from(cx.waker());
+                if self.phase == Phase::Open {
+                    Self::attach(link, self.id, cx.waker());
                 }
                 while self.writer.queued() < STREAM_CHUNK / 4
                     && self.writer.push_with(|out| link.transmit(Carrier::Stream(self.id), out))
@@ -223,7 +275,7 @@ impl Drop for Handler {
 }
 
 impl ConnectionHandler for Handler {
-    type FromBehaviour = Vec<Bytes>;
+    type FromBehaviour = Order;
     type ToBehaviour = HandlerEvent;
     type InboundProtocol = Upgrade;
     type OutboundProtocol = Upgrade;
@@ -235,7 +287,7 @@ impl ConnectionHandler for Handler {
     }
 
     fn connection_keep_alive(&self) -> bool {
-        true
+        self.phase != Phase::Ended
     }
 
     fn poll(&mut self, cx: &mut Context<'_>) -> Poll<ConnectionHandlerEvent<Upgrade, (), HandlerEvent>> {
@@ -248,8 +300,15 @@ impl ConnectionHandler for Handler {
         }
     }
 
-    fn on_behaviour_event(&mut self, records: Vec<Bytes>) {
-        records.iter().for_each(|record| self.writer.push(Header::Record, record));
+    fn on_behaviour_event(&mut self, order: Order) {
+        match order {
+            Order::Records(records, is_later) => {
+                let header = if is_later { Header::LaterRecord } else { Header::Record };
+                records.iter().for_each(|record| self.writer.push(header, record));
+            }
+            Order::Dismiss if self.phase == Phase::Open => self.dismiss(),
+            Order::Dismiss => {}
+        }
     }
 
     fn on_connection_event(&mut self, event: ConnectionEvent<'_, Upgrade, Upgrade>) {
@@ -265,7 +324,7 @@ impl ConnectionHandler for Handler {
             }
             _ => return,
         };
-        if self.phase == Phase::Greeting {
+        if matches!(self.phase, Phase::Greeting | Phase::Refused) {
             self.stream.get_or_insert(stream);
         }
     }

@@ -44,7 +44,7 @@ impl KeyReuse {
         let warning = format!(
             "another process uses the key of member {}: {sign}; the two take each other's links, and can contradict \
              each other, so stop one of them",
-            self.links.members.me
+            self.links.members().me
         );
         if std::mem::replace(&mut self.warning_left, WARNING_LASTS) == 0 {
             tracing::warn!("{warning}");

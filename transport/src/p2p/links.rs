@@ -1,48 +1,28 @@
 //! The endpoints, shared between the threads that feed and drain them.
 
 use std::{
+    collections::BTreeMap,
     mem,
     sync::{
-        Arc, Mutex, MutexGuard, PoisonError,
+        Arc, Mutex, MutexGuard, PoisonError, RwLock, RwLockReadGuard,
         atomic::{AtomicBool, Ordering},
     },
     task::Waker,
 };
 
 use futures::task::AtomicWaker;
-use libp2p::swarm::ConnectionId;
+use libp2p::{Multiaddr, swarm::ConnectionId};
 
 use super::{config::Delivery, members::Members};
-use crate::{Error, Link, Peer, Route, link::Endpoint};
+use crate::{Error, Event, Link, Peer, Roster, Route, link::Endpoint};
 
-/// The members whose links need one task's attention, and that task's waker.
-#[derive(Debug)]
-pub(super) struct ReadySet {
-    marked: Vec<AtomicBool>,
-    waker: AtomicWaker,
-}
-
-impl ReadySet {
-    fn new(members: usize) -> Self {
-        Self { marked: (0..members).map(|_| AtomicBool::new(false)).collect(), waker: AtomicWaker::new() }
-    }
-
-    fn mark(&self, peer: Peer) {
-        if !self.marked[peer.index()].swap(true, Ordering::SeqCst) {
-            self.waker.wake();
-        }
-    }
-
-    /// Call this before [`ReadySet::take`], so that no mark is missed.
-    pub(super) fn register(&self, waker: &Waker) {
-        self.waker.register(waker);
-    }
-
-    /// Whether `peer` was marked since the last call.
-    pub(super) fn take(&self, peer: Peer) -> bool {
-        let marked = &self.marked[peer.index()];
-        marked.load(Ordering::SeqCst) && marked.swap(false, Ordering::SeqCst)
-    }
+/// Who has to attend to a link.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Task {
+    /// The caller, for its events.
+    Caller,
+    /// The behaviour, for its messages to publish. It is also woken by a new roster.
+    Gossip,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -89,46 +69,107 @@ impl LinkState {
 }
 
 #[derive(Debug)]
+struct Slot {
+    state: Mutex<LinkState>,
+    /// Whether it needs each [`Task`].
+    marked: [AtomicBool; 2],
+}
+
+#[derive(Debug)]
+struct Table {
+    members: Arc<Members>,
+    /// One for each member with which this one exchanges frames.
+    slots: BTreeMap<Peer, Slot>,
+    seed: u64,
+}
+
+impl Table {
+    fn add_slots(&mut self) {
+        for &peer in self.members.linked() {
+            self.slots.entry(peer).or_insert_with(|| {
+                let state = LinkState {
+                    endpoint: Endpoint::new(peer, self.members.roster.max_frame(), self.seed),
+                    reached_by_gossip: false,
+                    problem: None,
+                    streams: Vec::new(),
+                    carrier: None,
+                    carrier_awake: false,
+                };
+                Slot { state: Mutex::new(state), marked: Default::default() }
+            });
+        }
+    }
+}
+
+#[derive(Debug)]
 pub(super) struct Links {
-    pub(super) members: Arc<Members>,
-    /// The links that have events for the caller.
-    pub(super) events: ReadySet,
-    /// The links that have messages to publish.
-    pub(super) gossip: ReadySet,
+    table: RwLock<Table>,
+    wakers: [AtomicWaker; 2],
     delivery: Delivery,
-    /// Empty for a member with which this one exchanges no frames.
-    states: Vec<Option<Mutex<LinkState>>>,
     closed: AtomicBool,
     failure: Mutex<Option<Error>>,
     warning: Mutex<Option<String>>,
+    addresses: Mutex<BTreeMap<Peer, Vec<Multiaddr>>>,
 }
 
 impl Links {
     pub(super) fn new(members: Arc<Members>, delivery: Delivery) -> Result<Self, Error> {
         let seed = getrandom::u64().map_err(|error| Error::Stopped(format!("no source of randomness: {error}")))?;
-        let link = |peer| LinkState {
-            endpoint: Endpoint::new(peer, members.roster.max_frame(), seed),
-            reached_by_gossip: false,
-            problem: None,
-            streams: Vec::new(),
-            carrier: None,
-            carrier_awake: false,
-        };
+        let mut table = Table { members, slots: BTreeMap::new(), seed };
+        table.add_slots();
         Ok(Self {
-            events: ReadySet::new(members.count()),
-            gossip: ReadySet::new(members.count()),
+            table: RwLock::new(table),
+            wakers: Default::default(),
             delivery,
-            states: members.all().map(|peer| members.is_linked(peer).then(|| Mutex::new(link(peer)))).collect(),
             closed: AtomicBool::new(false),
             failure: Mutex::new(None),
             warning: Mutex::new(None),
-            members,
+            addresses: Mutex::default(),
+        })
+    }
+
+    fn table(&self) -> RwLockReadGuard<'_, Table> {
+        self.table.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The latest roster. The behaviour may not have followed it yet.
+    pub(super) fn members(&self) -> Arc<Members> {
+        self.table().members.clone()
+    }
+
+    /// Appends the releases of what was queued on the links that end.
+    pub(super) fn set_roster(&self, roster: Roster, events: &mut Vec<Event>) {
+        let members = Arc::new(self.members().changed(roster));
+        let mut table = self.table.write().unwrap_or_else(PoisonError::into_inner);
+        for (_, slot) in table.slots.extract_if(.., |&peer, _| !members.is_linked(peer)) {
+            lock(&slot.state).endpoint.end(events);
+        }
+        // A link that is made again must not take up the session ids of the one before.
+        table.seed = table.seed.wrapping_add(1 << 40);
+        table.members = members;
+        table.add_slots();
+        drop(table);
+        self.wakers.iter().for_each(AtomicWaker::wake);
+    }
+
+    /// Call this before [`Links::take_mark`], so that no mark is missed.
+    pub(super) fn register(&self, reader: Task, waker: &Waker) {
+        self.wakers[reader as usize].register(waker);
+    }
+
+    /// Whether the link to `peer` has come to need `reader` since the last call.
+    pub(super) fn take_mark(&self, reader: Task, peer: Peer) -> bool {
+        self.table().slots.get(&peer).is_some_and(|slot| {
+            let marked = &slot.marked[reader as usize];
+            marked.load(Ordering::SeqCst) && marked.swap(false, Ordering::SeqCst)
         })
     }
 
     /// Works on the link to `peer`, if there is one, and then wakes whoever has something to do.
     pub(super) fn with<T>(&self, peer: Peer, work: impl FnOnce(&mut LinkState) -> T) -> Option<T> {
-        let mut link = lock(self.states.get(peer.index())?.as_ref()?);
+        let table = self.table();
+        let slot = table.slots.get(&peer)?;
+        let mut link = lock(&slot.state);
         let result = work(&mut link);
         link.choose_carrier(self.delivery);
         let (has_events, wants_to_send) = (link.endpoint.has_events(), link.endpoint.wants_to_send());
@@ -137,11 +178,10 @@ impl Links {
         let stream = link.streams.last().filter(|_| wake_stream).map(|(_, waker)| waker.clone());
         drop(link);
 
-        if has_events {
-            self.events.mark(peer);
-        }
-        if wants_to_send && by_gossip {
-            self.gossip.mark(peer);
+        for (reader, is_needed) in [(Task::Caller, has_events), (Task::Gossip, wants_to_send && by_gossip)] {
+            if is_needed && !slot.marked[reader as usize].swap(true, Ordering::SeqCst) {
+                self.wakers[reader as usize].wake();
+            }
         }
         if let Some(waker) = stream {
             waker.wake();
@@ -150,18 +190,23 @@ impl Links {
     }
 
     pub(super) fn tick(&self) {
-        for &peer in self.members.linked() {
+        for &peer in self.members().linked() {
             self.with(peer, |link| link.endpoint.tick());
         }
     }
 
     pub(super) fn statuses(&self) -> Vec<Link> {
-        let status = |link: &Mutex<LinkState>| {
-            let link = lock(link);
+        let status = |slot: &Slot| {
+            let link = lock(&slot.state);
             let status = link.endpoint.status();
             Link { problem: link.problem.clone().filter(|_| status.route == Route::Down), ..status }
         };
-        self.states.iter().flatten().map(status).collect()
+        self.table().slots.values().map(status).collect()
+    }
+
+    /// What each member has stated in its record.
+    pub(super) fn addresses(&self) -> MutexGuard<'_, BTreeMap<Peer, Vec<Multiaddr>>> {
+        lock(&self.addresses)
     }
 
     pub(super) fn warning(&self) -> Option<String> {
@@ -173,7 +218,7 @@ impl Links {
     }
 
     pub(super) fn is_settled(&self) -> bool {
-        self.states.iter().flatten().all(|link| lock(link).endpoint.is_settled())
+        self.table().slots.values().all(|slot| lock(&slot.state).endpoint.is_settled())
     }
 
     pub(super) fn close(&self) {
@@ -188,7 +233,7 @@ impl Links {
     pub(super) fn fail(&self, error: Error) {
         if !self.closed.swap(true, Ordering::SeqCst) {
             *lock(&self.failure) = Some(error);
-            self.events.waker.wake();
+            self.wakers[Task::Caller as usize].wake();
         }
     }
 

@@ -16,7 +16,7 @@ use libp2p::{
 use tokio::{runtime, sync::oneshot, time::timeout};
 
 use super::{allow_list::AllowList, behaviour::Behaviour, config::Config, handle::Handle, sockets};
-use crate::{Error, Event, Identity, Link, Outgoing, Roster, Transport};
+use crate::{Error, Event, Identity, Link, Outgoing, Peer, Roster, Transport};
 
 /// The handshakes that may be under way with callers, beyond one for each member.
 const SPARE_HANDSHAKES: u32 = 64;
@@ -115,6 +115,14 @@ impl Transport for Network {
         self.handle.warnings()
     }
 
+    fn set_roster(&mut self, roster: Roster) -> bool {
+        self.handle.set_roster(roster)
+    }
+
+    fn addresses(&self) -> Vec<(Peer, String)> {
+        self.handle.addresses()
+    }
+
     fn close(self: Box<Self>) -> BoxFuture<'static, ()> {
         let Self { handle, stop, stopped, .. } = *self;
         Box::pin(async move {
@@ -160,14 +168,16 @@ async fn run(
     }
 }
 
+fn limits(behaviour: &Behaviour) -> ConnectionLimits {
+    ConnectionLimits::default()
+        .with_max_pending_incoming(Some(behaviour.links().members().count() as u32 + SPARE_HANDSHAKES))
+        .with_max_established_per_peer(Some(CONNECTIONS_PER_MEMBER))
+}
+
 fn swarm(keypair: &Keypair, behaviour: Behaviour) -> Result<Swarm<MembersOnly>, Error> {
-    let members = behaviour.links().members.clone();
-    let limits = ConnectionLimits::default()
-        .with_max_pending_incoming(Some(members.count() as u32 + SPARE_HANDSHAKES))
-        .with_max_established_per_peer(Some(CONNECTIONS_PER_MEMBER));
     let members_only = MembersOnly {
-        allow_list: AllowList::new(members),
-        limits: connection_limits::Behaviour::new(limits),
+        allow_list: AllowList::new(behaviour.links().clone()),
+        limits: connection_limits::Behaviour::new(limits(&behaviour)),
         inner: behaviour,
     };
     let config = swarm::Config::with_tokio_executor().with_max_negotiating_inbound_streams(NEGOTIATING_STREAMS);
@@ -202,6 +212,8 @@ async fn serve(mut swarm: Swarm<MembersOnly>, mut stop: oneshot::Receiver<()>) {
         tokio::select! {
             _ = &mut stop => break,
             event = swarm.select_next_some() => {
+                // They grow and shrink with the roster.
+                *swarm.behaviour_mut().limits.limits_mut() = limits(&swarm.behaviour().inner);
                 if let SwarmEvent::ListenerClosed { reason: Err(error), .. } = event {
                     swarm.behaviour().inner.links().fail(Error::Stopped(format!("it can no longer listen: {error}")));
                 }

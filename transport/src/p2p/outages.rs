@@ -8,6 +8,7 @@ use super::{
     config::Config,
     dialer::Dialer,
     links::Links,
+    members::{ByPeer, Members},
     throttle::{CauseThrottle, Throttle},
 };
 use crate::{Peer, Route};
@@ -45,18 +46,20 @@ struct Bootstrap {
 #[derive(Debug)]
 pub(super) struct Outages {
     links: Arc<Links>,
-    by_member: Vec<Outage>,
+    members: Arc<Members>,
+    by_member: ByPeer<Outage>,
     bootstrap: Vec<Bootstrap>,
     bootstrap_only: bool,
     now: u64,
 }
 
 impl Outages {
-    pub(super) fn new(links: Arc<Links>, config: &Config) -> Self {
+    pub(super) fn new(links: Arc<Links>, members: Arc<Members>, config: &Config) -> Self {
         let failure = || Some("has not answered yet".into());
         let untried = |address| Bootstrap { address, failure: failure(), causes: CauseThrottle::default() };
         Self {
-            by_member: vec![Outage::default(); links.members.count()],
+            by_member: ByPeer::new(&members, Outage::default),
+            members,
             bootstrap: config.bootstrap.iter().cloned().map(untried).collect(),
             bootstrap_only: config.bootstrap_only,
             now: 0,
@@ -64,8 +67,13 @@ impl Outages {
         }
     }
 
+    pub(super) fn set_members(&mut self, members: Arc<Members>) {
+        self.by_member.fit(&members, || Outage { since: self.now, ..Outage::default() });
+        self.members = members;
+    }
+
     pub(super) fn on_greeted(&mut self, peer: Peer) {
-        let outage = &mut self.by_member[peer.index()];
+        let outage = &mut self.by_member[peer];
         (outage.refused, outage.hang_ups) = (false, 0);
         self.note(peer, "it is connected, and has not answered yet");
     }
@@ -73,14 +81,14 @@ impl Outages {
     /// Notes why a member cannot be reached, unless a lasting cause is known.
     pub(super) fn note(&mut self, peer: Peer, cause: &str) {
         tracing::debug!("member {peer}: {cause}");
-        if !self.by_member[peer.index()].refused {
+        if !self.by_member[peer].refused {
             self.explain(peer, cause);
         }
     }
 
     /// Notes why a member cannot be worked with, and logs it at once.
     pub(super) fn on_refused(&mut self, peer: Peer, cause: &str) {
-        let outage = &mut self.by_member[peer.index()];
+        let outage = &mut self.by_member[peer];
         if !mem::replace(&mut outage.refused, true) && outage.refusals.allows() {
             tracing::warn!("cannot work with member {peer}: {cause}");
             outage.causes.remember(cause);
@@ -93,13 +101,13 @@ impl Outages {
         let cause = format!(
             "{cause} before its greeting; it may have a different committee file, which does not list this node"
         );
-        let hang_ups = &mut self.by_member[peer.index()].hang_ups;
+        let hang_ups = &mut self.by_member[peer].hang_ups;
         *hang_ups = hang_ups.saturating_add(1);
         if *hang_ups >= SUSPICIOUS_HANG_UPS { self.on_refused(peer, &cause) } else { self.note(peer, &cause) }
     }
 
     fn explain(&mut self, peer: Peer, cause: &str) {
-        self.by_member[peer.index()].explained = true;
+        self.by_member[peer].explained = true;
         self.links.with(peer, |link| link.problem = Some(cause.into()));
     }
 
@@ -131,7 +139,7 @@ impl Outages {
     /// Gives a cause to each link on which no connection or dial has ended yet.
     pub(super) fn explain_the_rest(&self, dialer: &Dialer) {
         let bootstrap = self.describe_bootstrap();
-        for &peer in self.links.members.linked().iter().filter(|peer| !self.by_member[peer.index()].explained) {
+        for &peer in self.members.linked().iter().filter(|&&peer| !self.by_member[peer].explained) {
             let cause = match dialer.address_of(peer) {
                 Some(address) => format!("{} has not answered yet", address.to_string().escape_debug()),
                 None if self.bootstrap_only => format!("it has not dialled in, and no relay reaches it{bootstrap}"),
@@ -155,7 +163,7 @@ impl Outages {
     fn log(&mut self) {
         let mut lines = BTreeMap::<_, Vec<_>>::new();
         for link in self.links.statuses() {
-            let outage = &mut self.by_member[link.peer.index()];
+            let Some(outage) = self.by_member.0.get_mut(&link.peer) else { continue };
             if link.route != Route::Down {
                 outage.since = self.now;
                 if outage.causes.reset() {

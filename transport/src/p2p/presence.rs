@@ -5,7 +5,7 @@
 
 use std::{ops::Range, sync::Arc};
 
-use super::members::Members;
+use super::members::{ByPeer, Members};
 use crate::{Peer, link::GOSSIP_SILENCE};
 
 /// The first pause between two announcements of the address record, and the longest.
@@ -27,7 +27,7 @@ struct Reach {
 #[derive(Debug)]
 pub(super) struct Presence {
     members: Arc<Members>,
-    all: Vec<Reach>,
+    all: ByPeer<Reach>,
     bootstrap_only: bool,
     announcement_due: bool,
     announcement_waited: u32,
@@ -36,7 +36,7 @@ pub(super) struct Presence {
 
 impl Presence {
     pub(super) fn new(members: Arc<Members>, bootstrap_only: bool) -> Self {
-        let all = vec![Reach::default(); members.count()];
+        let all = ByPeer::new(&members, Reach::default);
         Self {
             members,
             all,
@@ -47,28 +47,33 @@ impl Presence {
         }
     }
 
+    pub(super) fn set_members(&mut self, members: Arc<Members>) {
+        self.all.fit(&members, Reach::default);
+        (self.members, self.announcement_pause) = (members, ANNOUNCEMENT_PAUSE.start);
+    }
+
     pub(super) fn is_neighbour(&self, peer: Peer) -> bool {
-        self.all[peer.index()].neighbour
+        self.all[peer].neighbour
     }
 
     pub(super) fn reaches(&self, peer: Peer) -> bool {
-        self.is_neighbour(peer) || self.all[peer.index()].relayed
+        self.is_neighbour(peer) || self.all[peer].relayed
     }
 
     pub(super) fn set_neighbour(&mut self, peer: Peer, neighbour: bool) {
-        self.all[peer.index()] = Reach { neighbour, ..Reach::default() };
+        self.all[peer] = Reach { neighbour, ..Reach::default() };
         if !neighbour {
             self.announcement_pause = ANNOUNCEMENT_PAUSE.start;
         }
     }
 
     pub(super) fn on_heard(&mut self, peer: Peer) {
-        self.all[peer.index()].heard = GOSSIP_SILENCE;
+        self.all[peer].heard = GOSSIP_SILENCE;
     }
 
     pub(super) fn tick(&mut self, is_dialling: impl Fn(Peer) -> bool) {
         for &peer in self.members.linked() {
-            let reach = &mut self.all[peer.index()];
+            let reach = &mut self.all[peer];
             reach.heard = reach.heard.saturating_sub(1);
             if reach.neighbour || reach.heard == 0 {
                 (reach.distant, reach.relayed) = (0, false);
@@ -91,7 +96,7 @@ impl Presence {
 
     /// Whether to announce the address record now.
     pub(super) fn take_announcement(&mut self) -> bool {
-        let due = self.announcement_due && self.all.iter().any(|reach| reach.neighbour);
+        let due = self.announcement_due && self.all.0.values().any(|reach| reach.neighbour);
         if due {
             (self.announcement_due, self.announcement_waited) = (false, 0);
             self.announcement_pause = (self.announcement_pause * 2).min(ANNOUNCEMENT_PAUSE.end);

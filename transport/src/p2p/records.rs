@@ -11,7 +11,7 @@ use std::{
 use bytes::Bytes;
 use libp2p::{Multiaddr, identity::Keypair};
 
-use super::members::Members;
+use super::members::{ByPeer, Members};
 use crate::{Peer, wire::Violation};
 
 pub(super) const MAX_ADDRESSES: usize = 8;
@@ -44,7 +44,7 @@ struct Record {
 pub(super) struct AddressBook {
     members: Arc<Members>,
     keypair: Keypair,
-    records: Vec<Option<Record>>,
+    records: ByPeer<Option<Record>>,
     addresses: Vec<Multiaddr>,
     changed: bool,
 }
@@ -52,10 +52,19 @@ pub(super) struct AddressBook {
 impl AddressBook {
     /// This member's records are numbered from `serial`, which should exceed those of its earlier runs.
     pub(super) fn new(members: Arc<Members>, keypair: Keypair, serial: u64) -> Self {
-        let records = members.all().map(|_| None).collect();
+        let records = ByPeer::new(&members, || None);
         let mut book = Self { members, keypair, records, addresses: Vec::new(), changed: false };
         book.sign(serial);
         book
+    }
+
+    pub(super) fn set_members(&mut self, members: Arc<Members>) {
+        self.records.fit(&members, || None);
+        self.members = members;
+    }
+
+    pub(super) fn own_addresses(&self) -> &[Multiaddr] {
+        &self.addresses
     }
 
     /// States this member's addresses, the best first. Those that do not fit in a record are left out.
@@ -73,7 +82,7 @@ impl AddressBook {
             self.addresses.iter().map(|address| serde_bytes::Bytes::new(address.as_ref())).collect();
         let mut signed = rmp_serde::to_vec(&(self.members.me.0, serial, addresses)).expect("a record encodes");
         signed.extend(self.keypair.sign(&self.statement(&signed)).expect("ed25519 signs anything"));
-        self.records[self.members.me.index()] = Some(Record { serial, signed: signed.into() });
+        self.records[self.members.me] = Some(Record { serial, signed: signed.into() });
         self.changed = true;
     }
 
@@ -82,7 +91,7 @@ impl AddressBook {
     }
 
     fn serial(&self, peer: Peer) -> Option<u64> {
-        self.records.get(peer.index())?.as_ref().map(|record| record.serial)
+        self.records.0.get(&peer)?.as_ref().map(|record| record.serial)
     }
 
     /// Whether this member's record has changed since the last call.
@@ -91,11 +100,16 @@ impl AddressBook {
     }
 
     pub(super) fn own(&self) -> Bytes {
-        self.records[self.members.me.index()].as_ref().map(|record| record.signed.clone()).unwrap_or_default()
+        self.records[self.members.me].as_ref().map(|record| record.signed.clone()).unwrap_or_default()
     }
 
     pub(super) fn all(&self) -> Vec<Bytes> {
-        self.records.iter().flatten().map(|record| record.signed.clone()).collect()
+        self.records.0.values().flatten().map(|record| record.signed.clone()).collect()
+    }
+
+    pub(super) fn is_signed_by(&self, peer: Peer, signed: &[u8]) -> bool {
+        let parts = signed.split_last_chunk::<SIGNATURE_SIZE>().zip(self.members.key(peer));
+        parts.is_some_and(|((body, signature), key)| key.verify(&self.statement(body), signature))
     }
 
     /// Checks a record, and returns what is new in it.
@@ -108,8 +122,11 @@ impl AddressBook {
         let (member, serial, addresses): (u16, u64, Vec<&serde_bytes::Bytes>) =
             rmp_serde::from_slice(body).map_err(|_| MALFORMED)?;
         let peer = Peer(member);
-        let key = self.members.key(peer).filter(|_| addresses.len() <= MAX_ADDRESSES).ok_or(MALFORMED)?;
-        if self.records[peer.index()].as_ref().is_some_and(|known| known.signed == signed) {
+        if addresses.len() > MAX_ADDRESSES {
+            return Err(MALFORMED);
+        }
+        let key = self.members.key(peer).ok_or(Violation::UnknownMember(peer))?;
+        if self.records[peer].as_ref().is_some_and(|known| known.signed == signed) {
             return Ok(None);
         }
         if !key.verify(&self.statement(body), signature) {
@@ -126,7 +143,7 @@ impl AddressBook {
         if Some(serial) <= self.serial(peer) {
             return Ok(None);
         }
-        self.records[peer.index()] = Some(Record { serial, signed: Bytes::copy_from_slice(signed) });
+        self.records[peer] = Some(Record { serial, signed: Bytes::copy_from_slice(signed) });
         // An address of a kind that this build does not know is no fault.
         Ok(Some(News::Addresses(
             peer,

@@ -152,6 +152,14 @@ impl Member {
         self.transport.links()
     }
 
+    pub(crate) fn set_roster(&mut self, roster: &Roster) {
+        assert!(self.transport.set_roster(roster.clone()));
+    }
+
+    pub(crate) fn addresses(&self) -> Vec<(Peer, String)> {
+        self.transport.addresses()
+    }
+
     pub(crate) fn warnings(&self) -> Vec<String> {
         self.transport.warnings()
     }

@@ -1,6 +1,7 @@
 //! The transport on real loopback sockets.
 
 mod bad_input;
+mod changes;
 mod connections;
 mod delivery;
 mod discovery;
