@@ -40,7 +40,7 @@ pub enum ErrorKind {
     NotAbandonable,
     /// The instance made a stage panic again and again, and was set aside until the node restarts.
     Failed,
-    /// The data directory cannot be used.
+    /// The data directory, or the application's own journal, cannot be used.
     Storage,
     /// The transport could not start, or has failed.
     Transport,
@@ -63,6 +63,11 @@ impl Error {
 
     pub(crate) fn busy(limit: &'static str) -> Self {
         acool_protocol::Error::Busy(limit).into()
+    }
+
+    /// The failure of a journal of your own.
+    pub fn storage(cause: impl Display) -> Self {
+        Self::new(ErrorKind::Storage, cause)
     }
 
     /// What kind of error it is.

@@ -52,6 +52,7 @@
 #![forbid(unsafe_code)]
 
 mod committee;
+mod committee_serde;
 mod error;
 mod journal;
 mod links;
@@ -63,7 +64,8 @@ mod status;
 #[cfg(test)]
 mod tests;
 
-pub use acool_protocol::journal::Dispersal;
+pub use acool_protocol as protocol;
+pub use acool_protocol::journal::{Dispersal, Journal};
 pub use acool_protocol::stage::Stage;
 pub use acool_protocol::{
     CoinError, CoinKey, CoinShare, Entry, Fault, FaultKind, InstanceId, InstanceStatus, Limits, MemberId, Name,
@@ -78,6 +80,7 @@ pub use committee::{Committee, CommitteeBuilder, CommitteeId};
 pub use error::{Error, ErrorKind};
 #[doc(hidden)]
 pub use journal::locate_data_dir;
+pub use journal::{Durable, SyncedJournal};
 pub use node::{Node, NodeBuilder};
 pub use requests::*;
 pub use status::{DecisionSummary, FaultCount, Status};

@@ -72,6 +72,10 @@ impl Links {
         self.transport.warnings()
     }
 
+    pub(crate) fn listening(&self) -> Vec<String> {
+        self.transport.listening()
+    }
+
     pub(crate) async fn close(self) {
         self.transport.close().await;
     }

@@ -2,13 +2,16 @@
 
 use acool_protocol::{Fault, InstanceId, InstanceStatus, MemberId};
 use acool_transport::Link;
+use serde::{Deserialize, Serialize};
 
 /// A member's view of itself and its committee: the answer to [`GetStatus`](crate::GetStatus).
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Status {
     /// This member's index.
     pub member: MemberId,
+    /// Where it listens for the others, as libp2p addresses, with the port that it got for port 0.
+    pub listen: Vec<String>,
     /// The link to each member with which this one exchanges frames, in order.
     pub links: Vec<Link>,
     /// How many instances have not retired.
@@ -43,7 +46,7 @@ pub struct Status {
 }
 
 /// How often one member was seen to misbehave.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct FaultCount {
     /// The member.
@@ -55,7 +58,7 @@ pub struct FaultCount {
 }
 
 /// A decision without its value, which [`GetOutcome`](crate::GetOutcome) gives.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct DecisionSummary {
     /// Its place among this member's decisions. Cursors rise, with gaps, and differ from one member to another.

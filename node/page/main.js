@@ -6,7 +6,8 @@ import { byId, showRates, showStatus } from "./view.js";
 
 const PERIOD_MS = 1000;
 const PATIENCE_MS = 10000;
-const TOKEN = "acool-token";
+/** One server may have the pages of several members, each with its own token. */
+const TOKEN = `acool-token ${new URL(".", location.href).pathname}`;
 
 const rates = new Rates();
 const field = /** @type {HTMLInputElement} */ (byId("token"));

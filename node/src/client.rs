@@ -15,6 +15,7 @@ use ureq::http::{Method, Request, Response, StatusCode};
 use crate::api::{Instance, Problem, Status, WARNING};
 use crate::config::{NodeFile, Token};
 use crate::exit::Failure;
+use crate::pinned;
 
 /// How long a member may be away, starting or restarting, before a command gives up on it.
 const ABSENCE: Duration = Duration::from_secs(3);
@@ -82,6 +83,7 @@ enum Setback {
 /// A member's API, as its `node.toml` describes it.
 pub(crate) struct Client {
     agent: Agent,
+    scheme: &'static str,
     address: SocketAddr,
     token: Token,
     timeout: Duration,
@@ -91,15 +93,23 @@ pub(crate) struct Client {
 impl Client {
     pub(crate) fn new(config: &Path, timeout: Duration) -> Result<Self, Failure> {
         let file = NodeFile::read(config)?;
-        let mut address = file.http().listen;
+        let mut address = file.http_address();
+        if address.port() == 0 {
+            let cause = "the member takes any free port for HTTP, and names it in its log; commands need a fixed one";
+            return Err(Failure::at(config, cause).advise("set it in `listen` under [http]"));
+        }
         match address.ip() {
             IpAddr::V4(Ipv4Addr::UNSPECIFIED) => address.set_ip(Ipv4Addr::LOCALHOST.into()),
             IpAddr::V6(Ipv6Addr::UNSPECIFIED) => address.set_ip(Ipv6Addr::LOCALHOST.into()),
             _ => {}
         }
         // The address is one of the member's own, and the token is for it alone: no proxy and no redirect gets it.
-        let agent = Agent::config_builder().proxy(None).max_redirects(0).http_status_as_error(false).build().into();
-        Ok(Self { agent, address, token: file.token()?, timeout, committee: file.committee()? })
+        let settings = Agent::config_builder().proxy(None).max_redirects(0).http_status_as_error(false).build();
+        let (agent, scheme) = match file.certificate()? {
+            Some(certificate) => (pinned::agent(settings, certificate)?, "https"),
+            None => (settings.into(), "http"),
+        };
+        Ok(Self { agent, scheme, address, token: file.token()?, timeout, committee: file.committee()? })
     }
 
     pub(crate) fn status(&self) -> Result<Status, Failure> {
@@ -145,7 +155,7 @@ impl Client {
     }
 
     fn attempt(&self, call: &Call<'_>, left: Duration) -> Result<Answer, Setback> {
-        let mut url = format!("http://{}{}", self.address, call.target);
+        let mut url = format!("{}://{}{}", self.scheme, self.address, call.target);
         if call.waits {
             url = with_parameter(&url, "wait", format_args!("{}ms", left.as_millis()));
         }
@@ -187,7 +197,10 @@ impl Client {
             ureq::Error::Io(error) if error.kind() == ErrorKind::ConnectionRefused => {
                 Setback::Away { cause: "nothing listens there; start it with `acool node`".into(), reached: false }
             }
-            ureq::Error::Io(error) => Setback::Away { cause: format!("the connection broke: {error}"), reached: true },
+            ureq::Error::Io(error) => match pinned::refusal(&error) {
+                Some(cause) => Setback::Final(Failure::new(format_args!("the member at {}: {cause}", self.address))),
+                None => Setback::Away { cause: format!("the connection broke: {error}"), reached: true },
+            },
             error => Setback::Final(Failure::new(format_args!("the member at {}: {error}", self.address))),
         }
     }

@@ -14,10 +14,10 @@ pub(crate) enum Exit {
     TimedOut = 4,
 }
 
-/// Why a command stopped early.
+/// Why a file could not be used or a member could not run. Its text names the cause and the way out.
 #[derive(Debug, thiserror::Error)]
 #[error("{message}")]
-pub(crate) struct Failure {
+pub struct Failure {
     exit: Exit,
     message: String,
 }

@@ -2,13 +2,15 @@
 
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 use crate::id::InstanceId;
 use crate::member::MemberId;
 
 /// Something that a member did and that an honest one never does.
 ///
 /// It is this member's own observation, not a proof that could convince a third.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Fault {
     /// Who did it.
@@ -20,6 +22,11 @@ pub struct Fault {
 }
 
 impl Fault {
+    /// A fault as a member would report it, for testing what reads one.
+    pub fn new(member: MemberId, instance: Option<InstanceId>, kind: FaultKind) -> Self {
+        Self { member, instance, kind }
+    }
+
     /// A fault that lies outside every instance.
     pub fn malformed_frame(member: MemberId, cause: impl fmt::Display) -> Self {
         Self { member, instance: None, kind: FaultKind::MalformedFrame(cause.to_string()) }
@@ -27,7 +34,8 @@ impl Fault {
 }
 
 /// The ways in which a member can be seen to misbehave.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, thiserror::Error, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum FaultKind {
     /// A frame that does not decode, and why.

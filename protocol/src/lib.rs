@@ -32,6 +32,9 @@ pub mod stage;
 pub mod wire;
 mod work;
 
+pub use bytes::Bytes;
+pub use zeroize::Zeroizing;
+
 pub use coin::{Coin, CoinError, CoinKey, CoinShare, LocalCoin, MAX_SHARE_LEN, ThresholdCoin, Toss};
 pub use engine::{
     Dispatch, Engine, EngineStatus, Entry, Event, Flush, InstanceStatus, Lane, Limits, Pruning, Subset, TICK, Waiting,

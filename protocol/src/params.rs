@@ -3,6 +3,8 @@
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use crate::coding::Code;
 use crate::error::Error;
 use crate::id::InstanceId;
@@ -21,7 +23,8 @@ const WHOLE_IN_ALL: usize = 128 << 10;
 pub(crate) const FRAME_SLACK: usize = 128 << 10;
 
 /// Which of the shortcuts that the paper does not have are taken.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Tuning {
     /// The largest safe code dimension, probes, early decisions, and no symbol twice on a link.

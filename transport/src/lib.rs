@@ -18,6 +18,9 @@ mod transport;
 #[cfg(feature = "libp2p")]
 mod wire;
 
+pub use bytes::Bytes;
+pub use zeroize::Zeroizing;
+
 pub use error::Error;
 pub use identity::{Identity, PublicKey};
 #[cfg(feature = "libp2p")]
@@ -25,5 +28,8 @@ pub use libp2p::{self, Multiaddr};
 pub use memory::{MemoryNetwork, MemoryTransport};
 #[cfg(feature = "libp2p")]
 pub use p2p::{Behaviour, Config, Delivery, Handle, Network};
+#[cfg(feature = "libp2p")]
+#[doc(hidden)]
+pub use p2p::{Handler, HandlerEvent, Order};
 pub use roster::{Peer, Roster};
 pub use transport::{Event, Lane, Link, Outgoing, Route, Transport};

@@ -4,6 +4,7 @@ use std::task::{Context, Poll};
 
 use bytes::Bytes;
 use futures::future::BoxFuture;
+use serde::{Deserialize, Serialize};
 
 use crate::{Error, Peer, Roster};
 
@@ -43,6 +44,11 @@ pub trait Transport: Send + 'static {
 
     /// Where members say that they can be dialled, this one among them, each one's best address first.
     fn addresses(&self) -> Vec<(Peer, String)> {
+        Vec::new()
+    }
+
+    /// Where it accepts connections, with the port that it got for port 0.
+    fn listening(&self) -> Vec<String> {
         Vec::new()
     }
 
@@ -128,7 +134,8 @@ pub enum Event {
 }
 
 /// How a member is reached.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Route {
     /// On a connection between the two.
     Direct,
@@ -139,7 +146,7 @@ pub enum Route {
 }
 
 /// The state of the link to one member.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Link {
     /// The member at the other end.

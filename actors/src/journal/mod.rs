@@ -15,13 +15,19 @@ pub use self::disk::locate_data_dir;
 use crate::error::{Error, ErrorKind};
 
 /// Ends when the records before it are durable, or never will be.
-pub(crate) type Durable = LocalBoxFuture<'static, Result<(), Error>>;
+pub type Durable = LocalBoxFuture<'static, Result<(), Error>>;
 
 /// A node's journal. Dropping it blocks until its directory is free for another node.
 pub(crate) type AnyJournal = Box<dyn SyncedJournal>;
 
-pub(crate) trait SyncedJournal: Journal {
+/// A [`Journal`] that says when its records are durable. Give yours to [`NodeBuilder::journal`](crate::NodeBuilder::journal).
+///
+/// The node calls it on its own thread, so do slow work elsewhere. It drops it before it answers
+/// [`Shutdown`](crate::Shutdown).
+pub trait SyncedJournal: Journal {
     /// Seals the records written so far. None means that there is nothing to wait for.
+    ///
+    /// The node goes on writing meanwhile. An error, such as [`Error::storage`], stops it.
     fn sync(&mut self) -> Option<Durable>;
 }
 

@@ -13,7 +13,7 @@ use tokio::sync::oneshot;
 use super::actor::{ArbiterGuard, Node};
 use crate::committee::Committee;
 use crate::error::Error;
-use crate::journal;
+use crate::journal::{self, AnyJournal, SyncedJournal};
 use crate::links::Links;
 use crate::member::{Callers, Member};
 use crate::stages::Stages;
@@ -38,6 +38,7 @@ impl Node {
             identity,
             coin_share: None,
             data_dir: None,
+            journal: None,
             limits: Limits::default(),
             transport: None,
         }
@@ -51,6 +52,7 @@ pub struct NodeBuilder {
     identity: Identity,
     coin_share: Option<CoinShare>,
     data_dir: Option<PathBuf>,
+    journal: Option<Box<dyn SyncedJournal + Send>>,
     limits: Limits,
     transport: Option<TransportChoice>,
 }
@@ -75,6 +77,13 @@ impl NodeBuilder {
     /// journal may contradict what it said before, and so counts among the t faulty ones.
     pub fn data_dir(self, dir: impl Into<PathBuf>) -> Self {
         Self { data_dir: Some(dir.into()), ..self }
+    }
+
+    /// Keeps the journal in a store of your own, and not in the data directory.
+    ///
+    /// It must be this member's alone: unlike a directory, it is neither locked nor checked for whose it is.
+    pub fn journal(self, journal: impl SyncedJournal + Send + 'static) -> Self {
+        Self { journal: Some(Box::new(journal)), ..self }
     }
 
     /// How much the application and each peer may make this member hold.
@@ -125,7 +134,10 @@ impl NodeBuilder {
         let (seat, roster) =
             (self.committee.seat(&self.identity.public_key(), self.coin_share)?, self.committee.roster());
         // The directory comes first, so that a second process on it is told that, and not that its port is in use.
-        let store = journal::open(self.data_dir.as_deref(), *roster.committee_id(), seat.me())?;
+        let store: AnyJournal = match self.journal {
+            Some(own) => own,
+            None => journal::open(self.data_dir.as_deref(), *roster.committee_id(), seat.me())?,
+        };
         let transport: Box<dyn Transport> = match self.transport {
             #[cfg(feature = "libp2p")]
             Some(TransportChoice::Network(config)) => {

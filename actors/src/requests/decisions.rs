@@ -129,6 +129,13 @@ pub struct Decided {
     pub outcome: Outcome,
 }
 
+impl Decided {
+    /// The message as a node would send it, for testing a subscriber.
+    pub fn new(cursor: u64, instance: InstanceId, outcome: Outcome) -> Self {
+        Self { cursor, instance, outcome }
+    }
+}
+
 impl Message for Decided {
     type Result = ();
 }

@@ -164,6 +164,13 @@ pub struct Appended {
     pub entry: Entry,
 }
 
+impl Appended {
+    /// The message as a node would send it, for testing a subscriber.
+    pub fn new(entry: Entry) -> Self {
+        Self { entry }
+    }
+}
+
 impl Message for Appended {
     type Result = ();
 }

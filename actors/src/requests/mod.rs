@@ -13,6 +13,8 @@ mod subset;
 pub use agreement::{AwaitVote, Propose, ProposeBit, ProposeReliably, StartMulticast};
 pub use broadcast::Broadcast;
 pub use decisions::{Decided, DecisionPage, Prune, ReadDecisions, SubscribeDecisions};
+#[doc(hidden)]
+pub use handler::Response;
 pub use log::{Append, AppendAll, Appended, ReadLog, SubscribeLog};
 pub use monitoring::{FaultSeen, GetStatus, StageEntered, SubscribeFaults, SubscribeStages};
 pub use outcomes::{Abandon, AwaitOutcome, GetOutcome};

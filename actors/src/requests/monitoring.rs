@@ -38,6 +38,7 @@ impl Request<Status> for GetStatus {
             let warnings = forgotten.chain(view.links.warnings()).chain(left_behind).collect();
             let status = Status {
                 member: view.engine.seat().me(),
+                listen: view.links.listening(),
                 links: view.links.status(),
                 live: live.live,
                 instances: live.instances,
@@ -90,6 +91,13 @@ pub struct FaultSeen {
     pub fault: Fault,
 }
 
+impl FaultSeen {
+    /// The message as a node would send it, for testing a subscriber.
+    pub fn new(fault: Fault) -> Self {
+        Self { fault }
+    }
+}
+
 impl Message for FaultSeen {
     type Result = ();
 }
@@ -133,6 +141,13 @@ pub struct StageEntered {
     pub instance: InstanceId,
     /// The stage.
     pub stage: Stage,
+}
+
+impl StageEntered {
+    /// The message as a node would send it, for testing a subscriber.
+    pub fn new(instance: InstanceId, stage: Stage) -> Self {
+        Self { instance, stage }
+    }
 }
 
 impl Message for StageEntered {

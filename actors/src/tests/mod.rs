@@ -2,6 +2,7 @@
 
 mod cluster;
 mod committee;
+mod embedding;
 mod inbox;
 mod lifecycle;
 mod limits;

@@ -13,6 +13,8 @@ use crate::text::{count, list, table};
 pub(crate) struct Status {
     pub(crate) version: String,
     pub(crate) member: MemberId,
+    #[serde(default)]
+    pub(crate) listen: Vec<String>,
     pub(crate) committee: CommitteeSummary,
     pub(crate) members: Vec<Member>,
     pub(crate) live: usize,
@@ -84,6 +86,7 @@ impl Status {
         Self {
             version: env!("CARGO_PKG_VERSION").into(),
             member: status.member,
+            listen: status.listen.clone(),
             committee: committee.into(),
             members,
             live: status.live,

@@ -60,8 +60,8 @@ pub(super) fn run(args: Args) -> Result<Exit, Failure> {
     let page = args.serve.map(|address| {
         let token = Token::generate()?;
         let listener =
-            Listener::bind(HttpSettings::new(address).leaving_files(needed_files, file_limit), token.clone())?;
-        Ok::<_, Failure>((format!("http://{}/#token={}", listener.address(), token.expose()), listener))
+            Listener::bind(HttpSettings::new(address).leaving_files(needed_files, file_limit), token.clone(), None)?;
+        Ok::<_, Failure>((format!("{}#token={}", listener.url(), token.expose()), listener))
     });
     let page = page.transpose()?;
     args.say(&format!(

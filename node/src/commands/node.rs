@@ -1,6 +1,6 @@
 //! `acool node`.
 
-use actix_acool::{AwaitStop, Committee, MemberId, Node, Shutdown};
+use actix_acool::{AwaitStop, Committee, GetStatus, MemberId, Shutdown};
 
 use super::args::ConfigArg;
 use crate::api::CommitteeSummary;
@@ -29,26 +29,19 @@ pub(super) fn run(args: Args) -> Result<Exit, Failure> {
 async fn serve(file: NodeFile) -> Result<Exit, Failure> {
     let (file_limit, open_at_start) = (process::raise_file_limit(), process::open_files());
     let termination = process::termination()?;
-    let (committee, identity) = (file.committee()?, file.identity()?);
-    let key = identity.public_key();
-    let member = committee.member(&key).ok_or_else(|| {
-        Failure::new(format_args!("this member's key {key} is not in the committee file; assemble one that lists it"))
-    })?;
-    let mut builder = Node::builder(committee.clone(), identity);
-    if committee.coin_key().is_some() && member.index() < committee.voters() {
-        builder = builder.coin_share(file.coin_share()?);
-    }
-    let (token, network) = (file.token()?, file.network()?);
-    let reserved = open_at_start + own_files(&committee, member, network.bootstrap.len());
+    let (builder, committee, token, tls) = (file.builder()?, file.committee()?, file.token()?, file.tls()?);
+    let bootstrap = file.network()?.bootstrap.len();
     // The member starts first, so that a second process on its directory is told that, and not that a port is in use.
-    let node = builder.data_dir(file.data_dir()?).limits(file.limits()).network(network).start().await?;
+    let node = builder.start().await?;
     let stopped = node.send(AwaitStop);
     let served = async {
-        let listener = Listener::bind(file.http().leaving_files(reserved, file_limit), token)?;
-        let address = listener.address();
+        let member = node.send(GetStatus).await??.member;
+        let reserved = open_at_start + own_files(&committee, member, bootstrap);
+        let listener = Listener::bind(file.http().leaving_files(reserved, file_limit), token, tls)?;
+        let url = listener.url();
         let server = listener.serve(node.clone(), committee.clone()).await?;
         tracing::info!("member {member} of {}", CommitteeSummary::from(&committee));
-        tracing::info!("the API and the status page are at http://{address}/");
+        tracing::info!("the API and the status page are at {url}");
         Ok::<_, Failure>(server)
     };
     let server = match served.await {

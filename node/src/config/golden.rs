@@ -23,7 +23,7 @@ fn a_committee_file_keeps_its_id_and_is_written_back_the_same() {
 
 #[test]
 fn the_secrets_are_those_of_member_0() {
-    let file = NodeFile::read(&golden("member/node.toml")).unwrap();
+    let file = NodeFile::read(golden("member/node.toml")).unwrap();
     let key = file.identity().unwrap().public_key();
     assert_eq!(file.committee().unwrap().member(&key), Some(MemberId(0)));
     assert_eq!(super::read_public_key(&golden("member/identity.pub")).unwrap(), key);
@@ -34,7 +34,7 @@ fn the_secrets_are_those_of_member_0() {
 
 #[test]
 fn every_setting_of_a_member_is_read() {
-    let file = NodeFile::read(&golden("member/node.toml")).unwrap();
+    let file = NodeFile::read(golden("member/node.toml")).unwrap();
     assert_eq!(file.data_dir().unwrap(), golden("member/state"));
     let network = file.network().unwrap();
     let addresses = [&network.listen, &network.advertise, &network.bootstrap].map(crate::text::list);

@@ -8,13 +8,16 @@ mod golden;
 mod node;
 mod secret;
 mod text_file;
+mod tls;
 mod toml_file;
 
 pub(crate) use address::Address;
 pub(crate) use committee::{CommitteeFile, Terms, read_public_key};
 pub(crate) use create::NewFiles;
-pub(crate) use node::{DeliveryName, HttpSettings, NodeFile, NodeTemplate, loopback_address};
+pub use node::NodeFile;
+pub(crate) use node::{DeliveryName, HttpSettings, NodeTemplate, loopback_address};
 pub(crate) use secret::Token;
+pub(crate) use tls::tls_provider;
 
 /// The names that `init`, `keygen` and `deal` give their files.
 pub(crate) mod names {

@@ -6,7 +6,9 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use actix_acool::transport::{self, Delivery, Multiaddr};
-use actix_acool::{CoinShare, Committee, Identity, Limits};
+use actix_acool::{CoinShare, Committee, Identity, Limits, Node, NodeBuilder};
+use rustls::ServerConfig;
+use rustls::pki_types::CertificateDer;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use toml::Spanned;
@@ -15,6 +17,7 @@ use super::address::Address;
 use super::committee::CommitteeFile;
 use super::names;
 use super::secret::{self, Token};
+use super::tls;
 use super::toml_file::{Kind, Parsed, Spelling, TomlFile, VERSION};
 use crate::exit::Failure;
 use crate::units::Size;
@@ -50,6 +53,8 @@ struct HttpTable {
     token_file: Option<PathBuf>,
     max_connections: Option<NonZeroUsize>,
     body_budget: Option<Size>,
+    tls_certificate: Option<Spanned<PathBuf>>,
+    tls_key: Option<Spanned<PathBuf>>,
 }
 
 #[derive(Default, Deserialize)]
@@ -128,21 +133,72 @@ impl HttpSettings {
     }
 }
 
-/// A member's settings. The files that they point to are read on demand, so a client needs no access to the identity.
-pub(crate) struct NodeFile {
+/// A member's `node.toml`, as `acool init` and `acool keygen` write it.
+///
+/// The files that it points to are read on demand, so a client needs no access to the identity.
+pub struct NodeFile {
     dir: PathBuf,
     file: TomlFile,
     layout: Layout,
 }
 
+impl fmt::Debug for NodeFile {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("NodeFile").field("dir", &self.dir).finish_non_exhaustive()
+    }
+}
+
 impl NodeFile {
-    pub(crate) fn read(path: &Path) -> Result<Self, Failure> {
+    /// Reads the file, or the `node.toml` in a directory.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self, Failure> {
+        let path = path.as_ref();
         let path = &if path.is_dir() { path.join(names::NODE) } else { path.into() };
         if matches!(path.try_exists(), Ok(false)) {
             return Err(Failure::at(path, "no such file; pass a member's node.toml with --config"));
         }
         let (file, layout) = TomlFile::read(path, Kind::Node)?;
         Ok(Self { dir: path.parent().unwrap_or(path).into(), file, layout })
+    }
+
+    /// A builder that has the member's committee, keys, network, limits and data directory.
+    pub fn builder(&self) -> Result<NodeBuilder, Failure> {
+        let (committee, identity) = (self.committee()?, self.identity()?);
+        let key = identity.public_key();
+        let member = committee.member(&key).ok_or_else(|| {
+            Failure::new(format_args!(
+                "this member's key {key} is not in the committee file; assemble one that lists it"
+            ))
+        })?;
+        let mut builder = Node::builder(committee.clone(), identity);
+        if committee.coin_key().is_some() && member.index() < committee.voters() {
+            builder = builder.coin_share(self.coin_share()?);
+        }
+        Ok(builder.network(self.network()?).data_dir(self.data_dir()?).limits(self.limits()))
+    }
+
+    /// Where the `acool` command looks for this member's HTTP API.
+    pub fn http_address(&self) -> SocketAddr {
+        self.http().listen
+    }
+
+    /// What a server needs for TLS, if `tls_certificate` and `tls_key` are set.
+    pub fn tls(&self) -> Result<Option<ServerConfig>, Failure> {
+        self.tls_files()?.map(|[certificate, key]| tls::server_config(&certificate, &key)).transpose()
+    }
+
+    /// The certificate that the member presents, if it serves TLS.
+    pub(crate) fn certificate(&self) -> Result<Option<CertificateDer<'static>>, Failure> {
+        self.tls_files()?.map(|[certificate, _]| Ok(tls::read_chain(&certificate)?.swap_remove(0))).transpose()
+    }
+
+    fn tls_files(&self) -> Result<Option<[PathBuf; 2]>, Failure> {
+        match (&self.layout.http.tls_certificate, &self.layout.http.tls_key) {
+            (Some(certificate), Some(key)) => Ok(Some([certificate, key].map(|path| self.dir.join(path.get_ref())))),
+            (Some(one), None) | (None, Some(one)) => {
+                Err(self.file.error(one, "TLS needs both tls_certificate and tls_key"))
+            }
+            (None, None) => Ok(None),
+        }
     }
 
     fn resolve(&self, path: &Option<PathBuf>, default: &str) -> PathBuf {

@@ -43,7 +43,7 @@ fn read_labelled(path: &Path, label: &str) -> Result<Option<Zeroizing<Vec<u8>>>,
     Ok(read(path)?.trim().strip_prefix(label).and_then(|digits| hex::decode(digits).ok()).map(Zeroizing::new))
 }
 
-fn read(path: &Path) -> Result<Zeroizing<String>, Failure> {
+pub(super) fn read(path: &Path) -> Result<Zeroizing<String>, Failure> {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     if is_missing(path)
         && name.as_bytes().rsplit(|byte| !byte.is_ascii_hexdigit()).next().is_some_and(|hex| hex.len() >= 32)

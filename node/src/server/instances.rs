@@ -19,8 +19,9 @@ use crate::api::WARNING;
 fn leader_and_name(state: &State, request: &HttpRequest) -> Result<(Option<MemberId>, Name), Refusal> {
     let leader = request.match_info().get("leader").map(|leader| member(state, leader)).transpose()?;
     // The router has decoded part of its copy of the path, so the name comes from the path as it was sent.
-    let segments_before = if leader.is_some() { 4 } else { 3 };
-    let name = request.uri().path().splitn(segments_before + 1, '/').nth(segments_before).unwrap_or_default();
+    // Both have the same slashes.
+    let (path, slashes) = (request.uri().path(), request.match_info().query("name").matches('/').count());
+    let name = path.rmatch_indices('/').nth(slashes).map_or("", |(slash, _)| &path[slash + 1..]);
     Ok((leader, Name::new(&decode(name)?).map_err(Refusal::bad_request)?))
 }
 

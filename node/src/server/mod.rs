@@ -17,17 +17,18 @@ mod state;
 mod status;
 mod stream;
 
-use std::net::{SocketAddr, TcpListener};
+use std::net::TcpListener;
 use std::time::Duration;
 
 use actix::Addr;
 use actix_acool::{Committee, GetStatus, Node};
-use actix_web::dev::ServerHandle;
+use actix_web::dev::{HttpServiceFactory, ServerHandle};
 use actix_web::middleware::from_fn;
 use actix_web::{App, HttpServer, web};
+use rustls::ServerConfig;
 
 use crate::api::Decision;
-use crate::config::{HttpSettings, Token};
+use crate::config::{HttpSettings, NodeFile, Token};
 use crate::exit::Failure;
 use entry::EntryWriter;
 use methods::readable;
@@ -43,15 +44,50 @@ const SHUTDOWN_SECONDS: u64 = 2;
 /// How many clients beyond `max_connections` can wait to be accepted, if the system allows as many. They take no file.
 const BACKLOG: i32 = 4096;
 
+/// A member's HTTP API and status page, for an actix-web server of your own.
+///
+/// Make one, and clone it into each worker: the clones share `body_budget` and the metrics. The limit on connections is
+/// the server's. Give it `h1_allow_half_closed(false)`, or a long poll goes on after its client has left.
+#[derive(Clone)]
+pub struct Api(web::Data<State>);
+
+impl std::fmt::Debug for Api {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Api").finish_non_exhaustive()
+    }
+}
+
+impl Api {
+    /// The API of the node that was started from this file, behind the file's token.
+    pub async fn new(file: &NodeFile, node: Addr<Node>) -> Result<Self, Failure> {
+        Self::of(node, file.committee()?, file.token()?, file.http()).await
+    }
+
+    async fn of(node: Addr<Node>, committee: Committee, token: Token, settings: HttpSettings) -> Result<Self, Failure> {
+        let member = node.send(GetStatus).await??.member;
+        Ok(Self(web::Data::new(State::new(node, committee, member, token, settings.body_budget))))
+    }
+
+    /// Every route under a prefix such as `/acool`. Its token and headers apply to no other route.
+    ///
+    /// It answers every path under the prefix. So with the prefix `/`, which is where the `acool` command looks, add it
+    /// after your own routes.
+    pub fn scope(&self, prefix: &str) -> impl HttpServiceFactory + use<> {
+        let scope = web::scope(prefix.trim_end_matches('/')).app_data(self.0.clone()).configure(routes);
+        scope.wrap(from_fn(methods::explain_wrong)).wrap(guard::headers()).wrap(from_fn(metrics::count))
+    }
+}
+
 /// The API's socket, bound but not yet served.
 pub(crate) struct Listener {
     socket: TcpListener,
     settings: HttpSettings,
     token: Token,
+    tls: Option<ServerConfig>,
 }
 
 impl Listener {
-    pub(crate) fn bind(mut settings: HttpSettings, token: Token) -> Result<Self, Failure> {
+    pub(crate) fn bind(mut settings: HttpSettings, token: Token, tls: Option<ServerConfig>) -> Result<Self, Failure> {
         let bound = TcpListener::bind(settings.listen).and_then(|socket| {
             socket2::SockRef::from(&socket).listen(BACKLOG)?;
             Ok((socket.local_addr()?, socket))
@@ -65,26 +101,22 @@ impl Listener {
             };
             Failure::new(format_args!("cannot serve HTTP on {}: {cause}", settings.listen))
         })?;
-        if !address.ip().is_loopback() {
+        if tls.is_none() && !address.ip().is_loopback() {
             tracing::warn!("the HTTP API on {address} has no TLS: whoever can read this network can read its token");
         }
         settings.listen = address;
-        Ok(Self { socket, settings, token })
+        Ok(Self { socket, settings, token, tls })
     }
 
-    pub(crate) fn address(&self) -> SocketAddr {
-        self.settings.listen
+    /// Where the status page is, with the port that was bound.
+    pub(crate) fn url(&self) -> String {
+        format!("{}://{}/", if self.tls.is_some() { "https" } else { "http" }, self.settings.listen)
     }
 
     /// Serves until the handle stops it.
     pub(crate) async fn serve(self, node: Addr<Node>, committee: Committee) -> Result<ServerHandle, Failure> {
-        let member = node.send(GetStatus).await??.member;
-        let state = web::Data::new(State::new(node, committee, member, self.token, self.settings.body_budget));
-        let server = HttpServer::new(move || {
-            let app = App::new().app_data(state.clone()).wrap(from_fn(methods::explain_wrong));
-            app.wrap(guard::headers()).wrap(from_fn(metrics::count)).configure(routes)
-        });
-        let server = server
+        let api = Api::of(node, committee, self.token, self.settings).await?;
+        let server = HttpServer::new(move || App::new().service(api.scope("/")))
             // Handlers only move bytes, and every worker would cost a thread and its buffers.
             .workers(1)
             .max_connections(self.settings.max_connections)
@@ -93,10 +125,12 @@ impl Listener {
             .h1_allow_half_closed(false)
             .client_disconnect_timeout(LINGER)
             .shutdown_timeout(SHUTDOWN_SECONDS)
-            .disable_signals()
-            .listen(self.socket)
-            .map_err(|error| Failure::new(format_args!("cannot serve HTTP: {error}")))?
-            .run();
+            .disable_signals();
+        let server = match self.tls {
+            Some(tls) => server.listen_rustls_0_23(self.socket, tls),
+            None => server.listen(self.socket),
+        };
+        let server = server.map_err(|error| Failure::new(format_args!("cannot serve HTTP: {error}")))?.run();
         let handle = server.handle();
         actix::spawn(server);
         Ok(handle)

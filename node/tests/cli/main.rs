@@ -3,6 +3,7 @@
 
 mod config;
 mod demo;
+mod embedding;
 mod harness;
 mod help;
 mod http;
@@ -15,3 +16,4 @@ mod names;
 mod setup;
 mod sim;
 mod storage;
+mod tls;

@@ -1,5 +1,7 @@
 //! What one member is willing to hold.
 
+use serde::{Deserialize, Serialize};
+
 use super::instances::instance::Instance;
 use crate::params::Params;
 use crate::wire::PAGE_LEN;
@@ -10,7 +12,8 @@ use crate::wire::PAGE_LEN;
 /// let mut limits = acool_protocol::Limits::default();
 /// limits.open_proposals = 100;
 /// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Limits {
     /// How many instances this member may have given an input to that have not retired: 4,096. One more is

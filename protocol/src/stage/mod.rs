@@ -31,22 +31,26 @@ mod wiring;
 
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 pub use abba::Abba;
 pub use brba::Brba;
 pub use hmdm::Hmdm;
 pub use host::{Machine, Traffic};
 pub(crate) use input::Inbound;
 pub use input::{AbbaInput, BrbaInput, HmdmInput, Ua1Input, Ua2Input};
-pub(crate) use jobs::Opening;
 pub use jobs::{Job, Jobs, Ticket};
 pub(crate) use signal::Notice;
 pub use signal::Report;
 pub use table::{Table, Tables};
 pub use ua1::Ua1;
 pub use ua2::Ua2;
+#[doc(hidden)]
+pub use {host::Host, jobs::Opening};
 
 /// A stage, by the name that the paper gives it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Stage {
     /// The first unique agreement, with what comes before it in a broadcast and the recovery of a value after it.
     Ua1,

@@ -1,6 +1,7 @@
 //! Where a member listens, whom it calls first, and how its frames travel.
 
 use libp2p::Multiaddr;
+use serde::{Deserialize, Serialize};
 
 /// The settings of a [`Network`](crate::Network) or a [`Behaviour`](crate::Behaviour).
 ///
@@ -10,7 +11,8 @@ use libp2p::Multiaddr;
 /// config.bootstrap = vec!["/dns/first.example/tcp/7400".parse()?];
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Config {
     /// Where a `Network` accepts connections. Port 0 picks a free port. With no address, the member only dials out.
@@ -29,7 +31,8 @@ pub struct Config {
 }
 
 /// How a member sends its frames. It receives them in either way.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Delivery {
     /// On a stream to each member with which it has a connection, and by gossip to the rest.

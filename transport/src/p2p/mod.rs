@@ -29,4 +29,5 @@ mod watchdog;
 pub use behaviour::Behaviour;
 pub use config::{Config, Delivery};
 pub use handle::Handle;
+pub use handler::{Handler, HandlerEvent, Order};
 pub use network::Network;

@@ -123,6 +123,10 @@ impl Transport for Network {
         self.handle.addresses()
     }
 
+    fn listening(&self) -> Vec<String> {
+        self.listen_addresses.iter().map(ToString::to_string).collect()
+    }
+
     fn close(self: Box<Self>) -> BoxFuture<'static, ()> {
         let Self { handle, stop, stopped, .. } = *self;
         Box::pin(async move {

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 use super::Instance;
 use crate::id::{InstanceId, Protocol};
 use crate::member::MemberId;
@@ -10,7 +12,7 @@ use crate::stage::Stage;
 use crate::wire::{Level, Pass, Phase, Slot, SymbolKind};
 
 /// What an engine holds.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct EngineStatus {
     /// How many instances are open and have not retired.
@@ -31,7 +33,7 @@ pub struct EngineStatus {
 }
 
 /// How far a live instance has come.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct InstanceStatus {
     /// Which one.
@@ -47,7 +49,8 @@ pub struct InstanceStatus {
 }
 
 /// What an instance needs next.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Waiting {
     /// This member's own input.

@@ -24,6 +24,13 @@ pub struct Entry {
     pub bytes: Bytes,
 }
 
+impl Entry {
+    /// An entry as the log would give it, for testing what reads one.
+    pub fn new(index: u64, member: MemberId, bytes: impl Into<Bytes>) -> Self {
+        Self { index, member, bytes: bytes.into() }
+    }
+}
+
 /// The entries at `indices`, until they take `max_bytes`. If there are any, it gives at least one.
 pub(crate) fn read(journal: &impl Journal, indices: Range<u64>, max_bytes: usize) -> Vec<Entry> {
     let (mut entries, mut size, mut next) = (Vec::new(), 0, indices.start);
