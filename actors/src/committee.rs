@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use acool_protocol::{Coin, CoinKey, CoinShare, LocalCoin, MemberId, Params, Seat, ThresholdCoin, Tuning};
-use acool_transport::{PublicKey, Roster};
+use acool_transport::{Identity, PublicKey, Roster};
 
 use crate::error::{Error, ErrorKind};
 use crate::links::member_id;
@@ -96,7 +96,7 @@ impl Committee {
         self.roster.clone()
     }
 
-    /// The key of the threshold coin. Without one, each member tosses a local coin.
+    /// The dealt key of the threshold coin. Without one, the voters [make their own](crate::Status::has_made_key).
     pub fn coin_key(&self) -> Option<&CoinKey> {
         self.coin_key.as_ref()
     }
@@ -119,11 +119,13 @@ impl Committee {
         Ok(CoinKey::deal(self.voters(), self.tolerated(), random_seed()?))
     }
 
-    /// The place of the member that holds `key`.
-    pub(crate) fn seat(&self, key: &PublicKey, share: Option<CoinShare>) -> Result<Seat, Error> {
+    /// The place of the member that holds `identity`.
+    pub(crate) fn seat(&self, identity: &Identity, share: Option<CoinShare>) -> Result<Seat, Error> {
+        let key = &identity.public_key();
         let stranger = || acool_transport::Error::NotAMember { key: key.to_string() };
         let me = self.member(key).ok_or_else(|| Error::new(ErrorKind::UnknownMember, stranger()))?;
-        Ok(Seat::new(self.params.clone(), me, self.id().0, self.coin(me, share)?))
+        Ok(Seat::new(self.params.clone(), me, self.id().0, self.coin(me, share)?)
+            .making_keys(*identity.secret(), random_seed()?))
     }
 
     fn coin(&self, me: MemberId, share: Option<CoinShare>) -> Result<Arc<dyn Coin>, Error> {
@@ -197,7 +199,7 @@ impl CommitteeBuilder {
     }
 
     /// Uses a threshold coin from [`Committee::deal_coin`], with which binary agreement takes a constant expected
-    /// number of rounds. The default local coin is as safe, but an adversary can make it slow in a large committee.
+    /// number of rounds. Without one, up to 100 voters make such a coin themselves, and toss local coins meanwhile.
     pub fn coin(self, key: CoinKey) -> Self {
         Self { coin_key: Some(key), ..self }
     }

@@ -33,6 +33,8 @@ pub struct Status {
     /// Whether an epoch of the log is one agreement. Until it is, those peers keep it from that. Once it is, their logs
     /// wait until they are upgraded.
     pub log_upgraded: bool,
+    /// Whether the voters have made a key of their own, and toss its threshold coin. With a dealt key they make none.
+    pub has_made_key: bool,
     /// The members that were seen to misbehave since the node started, in order.
     pub faults: Vec<FaultCount>,
     /// How often a stage was restarted after a panic.

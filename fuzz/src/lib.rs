@@ -16,4 +16,5 @@ pub const BINARY: Target = targets::binary;
 pub const MULTICAST: Target = targets::multicast;
 pub const COOL: Target = targets::cool;
 pub const SUBSET: Target = targets::subset;
+pub const KEY: Target = targets::key;
 pub const REPLICA: Target = targets::replica;

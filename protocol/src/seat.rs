@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::coin::Coin;
+use zeroize::Zeroizing;
+
+use crate::coin::making::Entropy;
+use crate::coin::{Coin, Interim};
 use crate::member::MemberId;
 use crate::params::Params;
 
@@ -13,6 +16,10 @@ pub struct Seat {
     pub(crate) me: MemberId,
     pub(crate) committee: [u8; 32],
     pub(crate) coin: Arc<dyn Coin>,
+    /// What it makes keys with.
+    pub(crate) entropy: Option<Arc<Entropy>>,
+    /// Whether it needs to make none, since `coin` is a common one.
+    pub(crate) is_dealt: bool,
     /// Whether it acts as the first release does. Only the simulator sets this.
     pub(crate) first_release: bool,
 }
@@ -24,7 +31,20 @@ impl Seat {
     /// If `me` is not a member.
     pub fn new(params: Params, me: MemberId, committee: [u8; 32], coin: Arc<dyn Coin>) -> Self {
         assert!(me.index() < params.members(), "member {me} is not one of the {} members", params.members());
-        Self { params, me, committee, coin, first_release: false }
+        Self { params, me, committee, coin, entropy: None, is_dealt: false, first_release: false }
+    }
+
+    /// Has this voter make a threshold key with the others, on the log, unless its coin takes shares already.
+    ///
+    /// `secret` must be the same at each start, and `fresh` drawn anew. Both must be random, and known to nobody else.
+    /// It takes 2 to 100 voters, and a journal that keeps memos. The coin needs the shares of n − t voters, so one that
+    /// does not take part counts as faulty.
+    #[must_use]
+    pub fn making_keys(self, secret: [u8; 32], fresh: [u8; 32]) -> Self {
+        let entropy = Entropy { lasting: Zeroizing::new(secret), fresh: Zeroizing::new(fresh) };
+        let is_dealt = self.coin.share(b"").is_some();
+        let coin = if is_dealt { self.coin } else { Arc::new(Interim { local: entropy.local_coin(), shared: None }) };
+        Self { coin, entropy: Some(Arc::new(entropy)), is_dealt, ..self }
     }
 
     /// The committee's parameters.

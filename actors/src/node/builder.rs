@@ -131,8 +131,7 @@ impl NodeBuilder {
 
     /// Runs on the node's own thread, since recovery blocks.
     async fn assemble(self, arbiter: ArbiterGuard) -> Result<Addr<Node>, Error> {
-        let (seat, roster) =
-            (self.committee.seat(&self.identity.public_key(), self.coin_share)?, self.committee.roster());
+        let (seat, roster) = (self.committee.seat(&self.identity, self.coin_share)?, self.committee.roster());
         // The directory comes first, so that a second process on it is told that, and not that its port is in use.
         let store: AnyJournal = match self.journal {
             Some(own) => own,

@@ -49,6 +49,7 @@ impl Request<Status> for GetStatus {
                 log_length: view.engine.log_length(),
                 first_release: live.first_release,
                 log_upgraded: live.log_upgraded,
+                has_made_key: live.has_made_key,
                 faults: view.history.faults.values().cloned().collect(),
                 restarts: view.history.restarts,
                 warnings,

@@ -83,11 +83,15 @@ impl Status {
         let others = status.links.iter().map(|link| Member::new(committee, status, MemberId(link.peer.0), Some(link)));
         let mut members: Vec<_> = others.chain([own]).collect();
         members.sort_by_key(|member| member.member);
+        let mut summary = CommitteeSummary::from(committee);
+        if status.has_made_key {
+            summary.coin = "threshold".into();
+        }
         Self {
             version: env!("CARGO_PKG_VERSION").into(),
             member: status.member,
             listen: status.listen.clone(),
-            committee: committee.into(),
+            committee: summary,
             members,
             live: status.live,
             instances: status.instances.iter().map(LiveInstance::from).collect(),

@@ -9,7 +9,7 @@ use crate::output::{self, Format};
 
 /// Write a committee file from the members' public keys
 ///
-/// The order of the keys does not matter. The committee has the local coin until `acool deal` gives it another.
+/// The order of the keys does not matter. The voters make the key of their threshold coin when they first meet.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Example:

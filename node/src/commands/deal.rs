@@ -11,7 +11,7 @@ use crate::exit::{Exit, Failure};
 use crate::output::Format;
 use crate::text::table;
 
-/// Give a committee a threshold coin: a new committee file, and a secret share for each voter
+/// Deal a committee's threshold coin: a new committee file, and a secret share for each voter
 ///
 /// Deal before the members first start: the coin's key is part of the committee's id. Whoever holds more shares than
 /// the committee tolerates faults can delay decisions, but cannot make members disagree.

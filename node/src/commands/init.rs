@@ -47,7 +47,7 @@ pub(super) struct Args {
 enum Coin {
     /// Dealt shares of a BLS key
     Threshold,
-    /// Each member's own random bits
+    /// Each member's own random bits, until the voters have made a key themselves
     Local,
 }
 

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::harness::{Net, Ports, Sandbox};
+use crate::harness::{Net, Ports, Sandbox, wait_until};
 
 #[test]
 fn init_lays_out_2n_ports_and_keeps_the_secrets_private() {
@@ -114,10 +114,15 @@ fn deploy(dealt: bool) {
     for proposal in [0, 1, 2, 3].map(propose) {
         assert_eq!(proposal.wait().ok().stdout, "value\n");
     }
+    for host in 0..4 {
+        let status = || sandbox.run(&format!("status --config host{host}/node.toml --json")).ok().json();
+        wait_until("the coin is a threshold coin", || status()["committee"]["coin"] == "threshold");
+        assert_eq!((&status()["log_length"], &status()["faults"]), (&json!(0), &json!([])));
+    }
 }
 
 #[test]
-fn hosts_that_made_their_own_keys_agree_with_the_local_coin() {
+fn hosts_that_made_their_own_keys_agree_and_make_a_threshold_coin() {
     deploy(false);
 }
 

@@ -48,7 +48,7 @@ impl CoinKey {
             SecretKey::key_gen(&*seed, purpose.as_bytes()).expect("32 bytes are enough for a seed")
         };
         let secrets: Vec<SecretKey> = (0..=tolerated).map(coefficient).collect();
-        let key = Self { voters: voters as u16, coefficients: secrets.iter().map(SecretKey::sk_to_pk).collect() };
+        let key = Self::of_polynomial(voters, &secrets);
         let share = |member| CoinShare {
             member,
             secret: scalar::share_of(&secrets, member).expect("a share is zero with probability 2^-254"),
@@ -90,6 +90,29 @@ impl CoinKey {
         Ok(Self { voters, coefficients: coefficients.map_err(|_| malformed("it holds an invalid curve point"))? })
     }
 
+    /// The key of the sum of these keys' polynomials, which are for the same voters and of one degree.
+    pub(super) fn sum(keys: &[Self]) -> Option<Self> {
+        let first = keys.first()?;
+        let sum = |degree| {
+            let terms: Option<Vec<PublicKey>> = keys.iter().map(|key| key.coefficients.get(degree).copied()).collect();
+            Some(terms?.add().to_public_key())
+        };
+        Some(Self {
+            voters: first.voters,
+            coefficients: (0..first.coefficients.len()).map(sum).collect::<Option<_>>()?,
+        })
+    }
+
+    /// The key of the polynomial with these coefficients, the constant first.
+    pub(super) fn of_polynomial(voters: usize, secrets: &[SecretKey]) -> Self {
+        Self { voters: voters as u16, coefficients: secrets.iter().map(SecretKey::sk_to_pk).collect() }
+    }
+
+    /// Whether this is the polynomial's value for `voter`.
+    pub(super) fn has_share(&self, voter: MemberId, secret: &SecretKey) -> bool {
+        voter.index() < self.voters() && self.of_voter(voter) == secret.sk_to_pk()
+    }
+
     /// The key that verifies a whole toss.
     pub(super) fn of_committee(&self) -> &PublicKey {
         &self.coefficients[0]
@@ -114,7 +137,7 @@ impl fmt::Debug for CoinKey {
 /// One voter's secret part of a [`ThresholdCoin`](crate::ThresholdCoin). It is wiped from memory when dropped.
 #[derive(Clone)]
 pub struct CoinShare {
-    member: MemberId,
+    pub(super) member: MemberId,
     pub(super) secret: SecretKey,
 }
 

@@ -1,8 +1,10 @@
 //! The coins that break ties in the binary agreement. Safety never rests on them; the number of rounds does.
 
 mod error;
+mod interim;
 mod keys;
 mod local;
+pub(crate) mod making;
 mod scalar;
 #[cfg(test)]
 mod tests;
@@ -10,6 +12,7 @@ mod threshold;
 mod toss;
 
 pub use error::CoinError;
+pub(crate) use interim::Interim;
 pub use keys::{CoinKey, CoinShare};
 pub use local::LocalCoin;
 pub use threshold::ThresholdCoin;

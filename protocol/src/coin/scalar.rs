@@ -13,7 +13,7 @@ crypto_bigint::const_monty_params!(
     "73eda753299d7d483339d80809a1d80553bda402fffe5bfeffffffff00000001"
 );
 
-type Scalar = ConstMontyForm<GroupOrder, { U256::LIMBS }>;
+pub(super) type Scalar = ConstMontyForm<GroupOrder, { U256::LIMBS }>;
 
 /// The width of the factors that this module returns. They come end to end, in 32 little-endian bytes each.
 pub(super) const FACTOR_BITS: usize = 255;
@@ -21,6 +21,24 @@ pub(super) const FACTOR_BITS: usize = 255;
 /// The secret is the polynomial's value at 0, so members start at 1.
 fn point(member: MemberId) -> Scalar {
     Scalar::new(&U256::from_u32(u32::from(member.0) + 1))
+}
+
+/// Reads 32 big-endian bytes, modulo the group's order.
+pub(super) fn from_bytes(bytes: &[u8; 32]) -> Zeroizing<Scalar> {
+    Zeroizing::new(Scalar::new(&U256::from_be_slice(bytes)))
+}
+
+pub(super) fn to_bytes(scalar: &Scalar) -> [u8; 32] {
+    scalar.retrieve().to_be_bytes().into()
+}
+
+pub(super) fn from_secret(secret: &SecretKey) -> Zeroizing<Scalar> {
+    from_bytes(&Zeroizing::new(secret.to_bytes()))
+}
+
+/// `None` if it is zero.
+pub(super) fn to_secret(scalar: &Scalar) -> Option<SecretKey> {
+    SecretKey::from_bytes(&*Zeroizing::new(to_bytes(scalar))).ok()
 }
 
 fn to_factors(scalars: impl Iterator<Item = Scalar>) -> Vec<u8> {
@@ -35,9 +53,9 @@ pub(super) fn share_of(coefficients: &[SecretKey], member: MemberId) -> Option<S
     let x = point(member);
     let mut sum = Zeroizing::new(Scalar::ZERO);
     for coefficient in coefficients.iter().rev() {
-        *sum = *sum * x + Scalar::new(&U256::from_be_slice(&*Zeroizing::new(coefficient.to_bytes())));
+        *sum = *sum * x + *from_secret(coefficient);
     }
-    SecretKey::from_bytes(Zeroizing::new(sum.retrieve().to_be_bytes()).as_slice()).ok()
+    to_secret(&sum)
 }
 
 /// The factors that turn `count` coefficients into a member's share.

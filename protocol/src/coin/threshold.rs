@@ -23,9 +23,10 @@ const DOMAIN: &[u8] = b"ACOOL-COIN-V01-with-BLS12381G1_XMD:SHA-256_SSWU_RO_";
 /// The most verified shares that are remembered, at about 64 bytes each.
 const REMEMBERED_SHARES: usize = 4096;
 
-/// A coin that gives all members the same bit, which t of them cannot foresee. It needs a dealer.
+/// A coin that gives all members the same bit, which t of them cannot foresee.
 ///
-/// With it, the binary agreement takes a constant number of rounds on average.
+/// With it, the binary agreement takes a constant number of rounds on average. Its key comes from a dealer, or
+/// [from the voters themselves](crate::Seat::making_keys).
 ///
 /// ```
 /// use acool_protocol::{Coin, CoinKey, ThresholdCoin, Toss};
@@ -59,7 +60,7 @@ impl ThresholdCoin {
     /// If the share was not dealt with this key.
     pub fn new(key: CoinKey, share: CoinShare) -> Result<Self, CoinError> {
         let member = share.member();
-        if member.index() >= key.voters() || key.of_voter(member) != share.secret.sk_to_pk() {
+        if !key.has_share(member, &share.secret) {
             return Err(CoinError::ForeignShare(member));
         }
         let voter_keys = (0..key.voters()).map(|_| OnceLock::new()).collect();

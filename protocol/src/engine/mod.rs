@@ -2,6 +2,7 @@
 //!
 //! ```text
 //! Engine       routes the calls of the application (`requests`) and of whoever drives it (here)
+//! keying       making a threshold key on the log
 //! ordering     the common subset and the log, which see the layer below only through `interface`
 //! instances    what the paper assumes, in bounded memory: links that lose nothing, and nodes that never restart
 //! ```
@@ -11,6 +12,7 @@
 mod event;
 mod instances;
 mod interface;
+mod keying;
 mod limits;
 mod ordering;
 mod requests;
@@ -25,11 +27,12 @@ pub use self::instances::instance::status::{EngineStatus, InstanceStatus, Waitin
 use self::instances::lifecycle::Lifecycle;
 pub use self::instances::windows::{Dispatch, Flush, Lane};
 use self::interface::Instances;
+use self::keying::Keying;
 pub use self::limits::Limits;
 use self::ordering::log::Log;
 pub use self::ordering::log::reading::Entry;
 #[cfg(feature = "sim")]
-pub(crate) use self::ordering::log::{EPOCHS_AHEAD, PAST_DELIVERED};
+pub(crate) use self::ordering::log::{EPOCHS_AHEAD, PAST_DELIVERED, note};
 use crate::id::InstanceId;
 use crate::journal::{Journal, Recovered};
 use crate::member::MemberId;
@@ -53,6 +56,7 @@ pub const TICK: Duration = Duration::from_millis(100);
 #[derive(Debug)]
 pub struct Engine<J> {
     log: Log,
+    keying: Keying,
     pub(crate) instances: Lifecycle<J>,
 }
 
@@ -61,6 +65,7 @@ impl<J: Journal> Engine<J> {
     pub fn new(seat: Seat, limits: Limits, mut journal: J) -> Self {
         let Recovered { live, decisions, cursors, log } = journal.recover();
         let mut log = Log::new(&seat, limits.append_queue, log, &journal);
+        let keying = Keying::new(&seat, &log, decisions > 0 || !live.is_empty(), &mut journal);
         let mut instances = Lifecycle::new(seat.clone(), limits, journal, decisions, &cursors);
         for (id, past) in live {
             if !log.drafts.restore(&id, &past, instances.journal_mut()) {
@@ -69,7 +74,7 @@ impl<J: Journal> Engine<J> {
         }
         log.drafts.save(instances.journal_mut());
         seat.neighbours().for_each(|peer| instances.link_afresh(peer));
-        Self { log, instances }
+        Self { log, keying, instances }
     }
 
     /// Who this member is.
@@ -119,17 +124,21 @@ impl<J: Journal> Engine<J> {
     pub fn tick(&mut self) {
         self.instances.tick();
         self.log.tick();
+        self.keying.tick();
     }
 
     /// Whether a tick has anything to do. An idle member needs none.
     pub fn needs_tick(&self) -> bool {
-        self.instances.needs_tick() || self.log.needs_tick()
+        self.instances.needs_tick() || self.log.needs_tick() || self.keying.needs_tick()
     }
 
     /// The work for the stages. Any other call but [`flush`](Self::flush) may have made some.
     pub fn take_jobs(&mut self) -> Jobs {
         pass_on_endings(&mut self.instances, &mut self.log);
         self.log.advance(&mut self.instances);
+        if let Some(coins) = self.keying.advance(&mut self.log, &mut self.instances) {
+            self.instances.change_coins(coins);
+        }
         self.instances.take_jobs()
     }
 
@@ -160,7 +169,8 @@ impl<J: Journal> Engine<J> {
 
     /// What the engine holds, with up to `most` of the live instances.
     pub fn status(&self, most: usize) -> EngineStatus {
-        self.instances.status(most, self.log.epochs.switch.is_made())
+        let has_made_key = self.keying.has_key(&self.log, self.seat());
+        EngineStatus { has_made_key, ..self.instances.status(most, self.log.epochs.switch.is_made()) }
     }
 
     /// For the simulator, whose logs wait for no member that is away, and may begin after their switch.

@@ -16,6 +16,8 @@ named! {
         Threshold = "threshold",
         /// The real local coin.
         Local = "local",
+        /// The real [`ThresholdCoin`], with a key that the voters make meanwhile.
+        Made = "made",
     }
 }
 
@@ -34,7 +36,11 @@ impl CoinKind {
                 _ => Arc::new(LocalCoin::new(secret(me.0.into()))),
             }
         };
-        params.member_ids().map(|me| Seat::new(params.clone(), me, committee, coin(me))).collect()
+        let seat = |me: MemberId| {
+            let (seat, own) = (Seat::new(params.clone(), me, committee, coin(me)), u64::from(me.0));
+            if self == Self::Made { seat.making_keys(secret(1 << 16 | own), secret(2 << 16 | own)) } else { seat }
+        };
+        params.member_ids().map(seat).collect()
     }
 }
 

@@ -133,6 +133,9 @@ impl Scenario {
         // The least budget holds a few dozen instances.
         let crowd = tight_limits && params.voters() <= 5 && dice.one_in(40);
         let many = if matches!(protocol, Protocol::Subset | Protocol::Log) { 12 } else { 50 };
+        // Making a key costs as much as a hundred other runs.
+        let made = protocol.has_engine() && params.voters() <= 7 && Dice::new(seed, "key").one_in(200);
+        let coin = if local { CoinKind::Local } else { CoinKind::Seeded };
         Self {
             size,
             tight_limits,
@@ -140,7 +143,7 @@ impl Scenario {
             inputs: dice.pick(Inputs::ALL),
             adversary: Some(dice.pick(Adversary::ALL)).filter(|_| !dice.one_in(12)),
             scheduler: dice.pick(Scheduler::ALL),
-            coin: if local { CoinKind::Local } else { CoinKind::Seeded },
+            coin: if made { CoinKind::Made } else { coin },
             dispersal: Some(dice.pick(&[Dispersal::Balanced, Dispersal::Whole]))
                 .filter(|_| protocol == Protocol::Broadcast),
             restarts: protocol.has_engine() && dice.one_in(3),

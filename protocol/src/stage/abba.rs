@@ -1,5 +1,7 @@
 //! The stage that agrees on whether a value is decided.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 
 use super::Stage;
@@ -21,6 +23,8 @@ pub struct Abba {
     instance: InstanceId,
     /// Gone once BRBA has ended the agreement.
     agreement: Option<BinaryAgreement>,
+    /// The coin that has taken the place of the seat's, with its number.
+    coin: Option<(u64, Arc<dyn Coin>)>,
 }
 
 impl Machine for Abba {
@@ -34,15 +38,22 @@ impl Machine for Abba {
                 agreement.restore(*round, message.clone());
             }
         }
-        Self { instance: opening.instance.clone(), agreement: Some(agreement) }
+        Self { instance: opening.instance.clone(), agreement: Some(agreement), coin: None }
     }
 
     fn handle(&mut self, host: &mut Host, AbbaInput(input): AbbaInput) {
         let Some(agreement) = &mut self.agreement else { return };
-        let coin = InstanceCoin { seat: host.seat, instance: &self.instance };
+        if let ToAbba::Coin(revision, coin) = &input
+            && self.coin.as_ref().is_none_or(|(present, _)| revision > present)
+        {
+            self.coin = Some((*revision, Arc::clone(coin)));
+        }
+        let coin = self.coin.as_ref().map_or(&*host.seat.coin, |(_, coin)| &**coin);
+        let coin = InstanceCoin { coin, seat: host.seat, instance: &self.instance };
         let step = match input {
             ToAbba::Vote(bit) => agreement.propose(bit, &coin),
             ToAbba::Message(from, round, message) => agreement.handle(from, round, message, &coin),
+            ToAbba::Coin(..) => agreement.change_coin(&coin),
             ToAbba::Halt => return self.agreement = None,
         };
         for output in step {
@@ -60,6 +71,7 @@ impl Machine for Abba {
 /// The member's coin, with names that no other committee or instance has.
 #[derive(Debug)]
 struct InstanceCoin<'a> {
+    coin: &'a dyn Coin,
     seat: &'a Seat,
     instance: &'a InstanceId,
 }
@@ -73,10 +85,10 @@ impl InstanceCoin<'_> {
 
 impl Coin for InstanceCoin<'_> {
     fn share(&self, round: &[u8]) -> Option<Bytes> {
-        self.seat.coin.share(&self.name(round))
+        self.coin.share(&self.name(round))
     }
 
     fn toss(&self, round: &[u8], shares: &[(MemberId, Bytes)]) -> Toss {
-        self.seat.coin.toss(&self.name(round), shares)
+        self.coin.toss(&self.name(round), shares)
     }
 }

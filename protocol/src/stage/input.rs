@@ -1,8 +1,11 @@
 //! The typed messages that each stage takes.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 
 use crate::coding::Codeword;
+use crate::coin::Coin;
 use crate::journal::Dispersal;
 use crate::machine::SymbolPair;
 use crate::member::MemberId;
@@ -70,6 +73,8 @@ pub struct AbbaInput(pub(super) ToAbba);
 pub(super) enum ToAbba {
     Vote(bool),
     Message(MemberId, u32, BinaryMessage),
+    /// The coin from now on, unless one with a higher number has come.
+    Coin(u64, Arc<dyn Coin>),
     /// BRBA has the bit, and will bring it to every honest voter.
     Halt,
 }

@@ -7,6 +7,7 @@ use super::input::{
 };
 use super::jobs::{Job, Jobs, Opening, Task, Ticket};
 use super::signal::{Notice, Report, Signal};
+use crate::coin::Coin;
 use crate::id::Protocol;
 use crate::journal::Proposal;
 use crate::member::MemberId;
@@ -70,6 +71,10 @@ impl Jobs {
 
     pub(crate) fn start_multicast(&mut self, ticket: Ticket) {
         self.tell_hmdm(ticket, ToHmdm::Start);
+    }
+
+    pub(crate) fn change_coin(&mut self, ticket: Ticket, revision: u64, coin: Arc<dyn Coin>) {
+        self.tell_abba(ticket, ToAbba::Coin(revision, coin));
     }
 
     pub(crate) fn end_grace(&mut self, ticket: Ticket) {

@@ -80,3 +80,8 @@ fn subset() {
 fn replica() {
     run(targets::replica, 600, 4000);
 }
+
+#[test]
+fn key() {
+    run(targets::key, 12, 200);
+}

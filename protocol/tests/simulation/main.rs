@@ -7,6 +7,7 @@ mod crashes;
 mod departures;
 mod epochs;
 mod forgetting;
+mod keys;
 mod log;
 mod paper;
 mod probes;

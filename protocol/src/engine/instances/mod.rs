@@ -6,6 +6,7 @@
 //! | `catch_up` | this member's place in the voters' lists of decisions, and the values to fetch |
 //! | `sending` | what is due to each peer, the `windows` that bound it, and the peers' `versions` |
 //! | `grace` | the timers of the probes, and who was no help lately |
+//! | `coins` | which coin each instance tosses |
 //! | `archive` | the journal, and the decisions in it |
 //! | `table` | each live `instance` |
 //!
@@ -14,6 +15,7 @@
 mod admission;
 pub(super) mod archive;
 mod catch_up;
+pub(super) mod coins;
 mod grace;
 pub(super) mod instance;
 pub(super) mod lifecycle;

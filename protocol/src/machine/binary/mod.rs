@@ -80,6 +80,16 @@ impl BinaryAgreement {
         step
     }
 
+    /// Goes on with another coin. Voters that had it sooner may wait for its shares in rounds that this one has left.
+    pub(crate) fn change_coin(&mut self, coin: &dyn Coin) -> Step<BinaryOutput> {
+        let mut step = Step::default();
+        for (&round, passed) in self.rounds.range_mut(..self.current.unwrap_or(0)) {
+            passed.release_share(&mut Context { params: &self.params, me: self.me, round, step: &mut step }, coin);
+        }
+        self.advance(coin, &mut step);
+        step
+    }
+
     /// Takes back a message that this voter sent before a restart.
     pub(crate) fn restore(&mut self, round: u32, message: BinaryMessage) {
         if matches!(message, BinaryMessage::Estimate(Phase::One, _)) {

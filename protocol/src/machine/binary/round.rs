@@ -96,7 +96,7 @@ impl Round {
         self.confirmations.view(context.params, valid).map(View::union)
     }
 
-    fn release_share(&mut self, context: &mut Context, coin: &dyn Coin) {
+    pub(super) fn release_share(&mut self, context: &mut Context, coin: &dyn Coin) {
         if !self.sharers.contains(context.me)
             && let Some(share) = coin.share(&context.round.to_be_bytes())
         {

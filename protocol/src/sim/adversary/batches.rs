@@ -4,10 +4,13 @@ use bytes::Bytes;
 use rustc_hash::FxHashSet;
 
 use super::conduct::{Act, Conduct};
-use crate::wire::{Message, Packet};
+use crate::coin::making::{Note, Step};
+use crate::engine::note;
+use crate::wire::{Body, Message, Packet};
 use crate::{InstanceId, MemberId, SubsetId};
 
-/// Broadcasts rubbish, the same to all, in place of its batches and of its contributions to epochs.
+/// Broadcasts rubbish, the same to all, in place of its batches and of its contributions to epochs. In the
+/// making of a key it cheats with more care.
 #[derive(Default)]
 pub(super) struct BadBatches {
     replaced: FxHashSet<InstanceId>,
@@ -17,10 +20,16 @@ impl Conduct for BadBatches {
     fn send(&mut self, to: MemberId, packet: Packet, act: &mut Act) {
         use InstanceId::{Batch, Contribution};
         match &packet {
-            Packet::Instance(id @ (Batch { member, .. } | Contribution { subset: SubsetId::Epoch(_), member }), _)
-                if *member == act.me =>
-            {
-                if self.replaced.insert(id.clone()) {
+            Packet::Instance(
+                id @ (Batch { member, .. } | Contribution { subset: SubsetId::Epoch(_), member }),
+                body,
+            ) if *member == act.me => {
+                if !self.replaced.insert(id.clone()) {
+                    return;
+                }
+                if let Some(note) = cheat(body, act) {
+                    act.say_to_all(id, &Message::Value(note));
+                } else {
                     let counts = 8 * act.params.voters();
                     let rubbish = match act.dice.below(5) {
                         0 => Bytes::new(),
@@ -36,4 +45,20 @@ impl Conduct for BadBatches {
             _ => act.send(to, &packet),
         }
     }
+}
+
+/// A note of the key's making, with wrong shares for some voters, or without its acknowledgements.
+fn cheat(body: &Body, act: &mut Act) -> Option<Bytes> {
+    let Body::Message(Message::Value(batch)) = body else { return None };
+    let (_, bytes) = note::parse(batch).filter(|&(kind, _)| kind == note::kind::KEY)?;
+    let mut note = Note::from_bytes(bytes)?;
+    if let Step::Share { sealed, acknowledged, opened } = &mut note.step {
+        let victim = MemberId((act.plot % act.params.voters() as u64) as u16);
+        let spoils_open = act.dice.flip();
+        for (&voter, share) in sealed.iter_mut().chain(opened.iter_mut().filter(|_| spoils_open)) {
+            share[31] ^= u8::from(voter == victim);
+        }
+        acknowledged.retain(|&dealer| act.faulty.contains(&dealer) || act.favours(dealer));
+    }
+    Some([&batch[..batch.len() - bytes.len()], &note.to_bytes()].concat().into())
 }

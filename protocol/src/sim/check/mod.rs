@@ -9,6 +9,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 pub(super) use definition::Instance;
 
+use super::coin::CoinKind;
 use super::member::Member;
 use super::request::History;
 use super::setup::{LEAST_BUDGET, Setup};
@@ -51,6 +52,7 @@ impl<'a> Audit<'a> {
         instances.iter().for_each(|instance| audit.instance(instance));
         audit.subsets(&instances);
         audit.log();
+        audit.key();
         audit.memory();
         audit.found.extend(bounds::violations(world));
         audit.found.extend(rules::violations(&world.setup, &history.trace));
@@ -97,6 +99,17 @@ impl<'a> Audit<'a> {
             outcomes: outcomes.into_iter().filter_map(|(me, outcome)| Some((me, outcome.ok()?))).collect(),
         };
         instance.check(self.at_rest && !deserted, &mut self.found);
+    }
+
+    /// Only a member of the first release, or one that poses as such, can hold up the key.
+    fn key(&mut self) {
+        let is_due = self.at_rest && self.setup.coin == CoinKind::Made && self.setup.params.voters() > 1;
+        for &(me, member) in self.honest.iter().filter(|_| is_due) {
+            let status = member.engine.status(0);
+            if status.log_upgraded && status.first_release.is_empty() && !status.has_made_key {
+                self.found.push(Property::Termination.broken(format!("member {me} never gets the coin's key")));
+            }
+        }
     }
 
     fn memory(&mut self) {

@@ -25,11 +25,15 @@ pub(super) struct Cluster {
 
 impl Cluster {
     pub(super) fn new(params: &Params, send_window: usize) -> Self {
+        Self::seated(params, send_window, |seat| seat)
+    }
+
+    pub(super) fn seated(params: &Params, send_window: usize, equip: impl Fn(Seat) -> Seat) -> Self {
         let mut limits = Limits::default();
         (limits.peer_budget, limits.send_window) = (BUDGET, send_window);
         let replicas = (0..FAULTY_OBSERVER).map(|me| {
             let seat = Seat::new(params.clone(), MemberId(me), [0; 32], Arc::new(LocalCoin::new([me as u8; 32])));
-            Replica::new(seat, limits, MemoryJournal::default())
+            Replica::new(equip(seat), limits, MemoryJournal::default())
         });
         Self { limits, replicas: replicas.collect(), in_flight: Vec::new(), overheard: Vec::new() }
     }

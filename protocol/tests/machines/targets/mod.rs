@@ -3,6 +3,7 @@
 mod cluster;
 mod decoder;
 mod frame;
+mod key;
 mod machines;
 mod packets;
 mod replica;
@@ -10,5 +11,6 @@ mod tape;
 
 pub(crate) use decoder::decoder;
 pub(crate) use frame::frame;
+pub(crate) use key::key;
 pub(crate) use machines::{binary, cool, multicast, ready, subset, unique};
 pub(crate) use replica::replica;

@@ -30,6 +30,8 @@ pub struct EngineStatus {
     /// Whether an epoch of the log is one agreement. Until it is, those peers keep it from that. Once it is, their logs
     /// wait until they are upgraded.
     pub log_upgraded: bool,
+    /// Whether the voters have [made a key](crate::Seat::making_keys), and toss its threshold coin.
+    pub has_made_key: bool,
 }
 
 /// How far a live instance has come.

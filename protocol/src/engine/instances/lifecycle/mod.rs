@@ -10,6 +10,7 @@ use std::collections::{BTreeMap, VecDeque};
 use super::admission::Admission;
 use super::archive::Archive;
 use super::catch_up::CatchUp;
+use super::coins::Coins;
 use super::grace::Grace;
 use super::instance::status::{EngineStatus, status_of};
 use super::instance::{Instance, Key};
@@ -37,6 +38,7 @@ pub(crate) struct Lifecycle<J> {
     catch_up: CatchUp,
     sending: Sending,
     grace: Grace,
+    coins: Option<Coins>,
     pub(crate) archive: Archive<J>,
     out: Output,
     /// What the layer above has yet to be told.
@@ -51,6 +53,7 @@ impl<J: Journal> Lifecycle<J> {
             catch_up: CatchUp::new(&seat, limits.peer_budget, cursors),
             sending: Sending::new(&seat, limits.send_window),
             grace: Grace::default(),
+            coins: None,
             archive: Archive::new(journal, decisions, cursors.get(&Cursor::Pruned).copied().unwrap_or(0)),
             out: Output::default(),
             ended: VecDeque::new(),
@@ -122,6 +125,11 @@ impl<J: Journal> Lifecycle<J> {
         self.table.find(id)?.ready()
     }
 
+    pub(crate) fn change_coins(&mut self, coins: Coins) {
+        self.coins = Some(coins);
+        self.table.select(Instance::is_open).into_iter().for_each(|key| self.hand_coin_to(key));
+    }
+
     pub(crate) fn take_jobs(&mut self) -> Jobs {
         std::mem::take(&mut self.out.jobs)
     }
@@ -158,7 +166,16 @@ impl<J: Journal> Lifecycle<J> {
         let instances = live.iter().take(most).map(|&key| status_of(&self.table[key], &self.seat)).collect();
         let held_bytes = self.seat.params.member_ids().map(|member| self.admission.held_for(member)).collect();
         let first_release = self.first_release();
-        EngineStatus { live: live.len(), instances, held_bytes, behind, stuck, first_release, log_upgraded }
+        EngineStatus {
+            live: live.len(),
+            instances,
+            held_bytes,
+            behind,
+            stuck,
+            first_release,
+            log_upgraded,
+            has_made_key: false,
+        }
     }
 
     /// For the simulator, whose committees are known to be new when they begin, and know each other's versions.
@@ -204,7 +221,12 @@ impl<J: Journal> Lifecycle<J> {
     fn open(&mut self, key: Key, past: Vec<Commitment>) {
         let level = self.grace.first_level(&self.seat, self.sending.versions());
         self.table[key].open(&self.seat, past, level, &mut self.out);
+        self.hand_coin_to(key);
         self.catch_up.on_opened(&mut self.table[key], &mut self.sending);
+    }
+
+    fn hand_coin_to(&mut self, key: Key) {
+        self.coins.iter().for_each(|coins| coins.hand_to(&self.table[key], &mut self.out.jobs));
     }
 
     fn open_and_admit(&mut self, key: Key) {

@@ -75,6 +75,7 @@ impl<J: Journal> Lifecycle<J> {
             instance.rebuild(culprit == Some(key), &mut self.out.jobs);
             if !instance.has_failed() {
                 self.sending.mark_dirty(instance);
+                self.hand_coin_to(key);
                 self.admit_all(key);
             } else if instance.verdict.is_none() {
                 self.out.events.push(Event::Ended { instance: instance.id.clone(), error: Error::Failed });

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::note::kind;
 use super::releases::Releases;
+use crate::coin::making::Transcript;
 use crate::journal::{Journal, LogProgress};
 use crate::member::MemberId;
 use crate::params::Params;
@@ -16,6 +17,7 @@ const MEMO: &[u8] = b"log/ledger";
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Ledger {
     pub(crate) releases: Releases,
+    pub(crate) key: Transcript,
 }
 
 /// A note where the log has ordered it.
@@ -42,6 +44,7 @@ impl Ledger {
     pub(super) fn apply(&mut self, note: Note) -> Option<()> {
         match note.kind {
             kind::RELEASE => self.releases.apply(note.author, note.body, note.log, note.params),
+            kind::KEY => self.key.apply(note.params, note.author, note.body).then_some(()),
             _ => None,
         }
     }

@@ -78,6 +78,10 @@ impl Log {
         self.progress.length
     }
 
+    pub(crate) fn epoch(&self) -> u64 {
+        self.progress.epoch
+    }
+
     pub(crate) fn index_of(&self, position: Position, journal: &impl Journal) -> Option<u64> {
         let ordered = self.progress.ordered.get(self.seat.me.index())?;
         match (position.batch < *ordered).then(|| placement::of(journal, position.batch))? {
@@ -99,7 +103,6 @@ impl Log {
     }
 
     /// Queues a note with a body of under 1 MiB, unless the same waits already. A restart may lose it.
-    #[allow(dead_code)]
     pub(crate) fn post(&mut self, kind: u8, body: &[u8]) {
         self.notes.post(kind, body);
     }
@@ -107,7 +110,7 @@ impl Log {
     /// Takes back what this member sent as batch `number`, since something else was decided there.
     pub(super) fn put_back(&mut self, number: u64, batch: Bytes, journal: &impl Journal) {
         match note::parse(&batch) {
-            Some(_) => self.notes.put_back(batch),
+            Some(_) => self.notes.on_lost(batch),
             None => self.drafts.put_back(number, &batch, journal),
         }
     }

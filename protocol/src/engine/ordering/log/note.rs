@@ -12,14 +12,17 @@ use bytes::Bytes;
 const MARK: [u8; 4] = [0xff; 4];
 /// After so many notes that came before the switch, this member's wait for it.
 const MOST_EARLY: u32 = 64;
+/// Two processes with one key can spoil each other's batches for ever. So only so many lost notes are sent again.
+const MOST_LOST: u32 = 16;
 
 /// The first byte after the mark.
 pub(crate) mod kind {
     pub(crate) const RELEASE: u8 = 0;
+    pub(crate) const KEY: u8 = 16;
 }
 
 /// A batch's kind and body, if it is a note.
-pub(super) fn parse(batch: &[u8]) -> Option<(u8, &[u8])> {
+pub(crate) fn parse(batch: &[u8]) -> Option<(u8, &[u8])> {
     batch.strip_prefix(&MARK)?.split_first().map(|(&kind, body)| (kind, body))
 }
 
@@ -28,6 +31,7 @@ pub(super) fn parse(batch: &[u8]) -> Option<(u8, &[u8])> {
 pub(crate) struct Notes {
     queue: VecDeque<Bytes>,
     early: u32,
+    lost: u32,
 }
 
 impl Notes {
@@ -36,9 +40,16 @@ impl Notes {
     }
 
     /// Takes back a note that has not counted.
-    pub(super) fn put_back(&mut self, note: Bytes) {
+    fn put_back(&mut self, note: Bytes) {
         if !self.queue.contains(&note) {
             self.queue.push_back(note);
+        }
+    }
+
+    pub(super) fn on_lost(&mut self, note: Bytes) {
+        if self.lost < MOST_LOST {
+            self.lost += 1;
+            self.put_back(note);
         }
     }
 
