@@ -40,6 +40,8 @@ pub enum ErrorKind {
     NotAbandonable,
     /// The instance made a stage panic again and again, and was set aside until the node restarts.
     Failed,
+    /// This voter's data directory is new or an old copy, so it stays out until the others readmit it.
+    Forgotten,
     /// The data directory, or the application's own journal, cannot be used.
     Storage,
     /// The transport could not start, or has failed.
@@ -93,6 +95,7 @@ impl From<acool_protocol::Error> for Error {
             Refusal::Pruned => ErrorKind::Pruned,
             Refusal::Abandoned => ErrorKind::Abandoned,
             Refusal::NotAbandonable => ErrorKind::NotAbandonable,
+            Refusal::Forgotten(_) => ErrorKind::Forgotten,
             Refusal::Failed => ErrorKind::Failed,
             Refusal::Trimmed { start } => {
                 return Self { log_start: Some(start), ..Self::new(ErrorKind::Trimmed, error) };

@@ -35,6 +35,8 @@ pub struct Status {
     pub log_upgraded: bool,
     /// Whether the voters have made a key of their own, and toss its threshold coin. With a dealt key they make none.
     pub has_made_key: bool,
+    /// Whether this voter has forgotten what it said, and only follows the others until they readmit it.
+    pub stays_out: bool,
     /// The members that were seen to misbehave since the node started, in order.
     pub faults: Vec<FaultCount>,
     /// How often a stage was restarted after a panic.

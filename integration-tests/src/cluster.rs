@@ -22,6 +22,7 @@ const TAIL: usize = 40;
 #[derive(Debug)]
 pub struct Cluster {
     running: BTreeMap<usize, Process>,
+    wiped: BTreeSet<usize>,
     hosts: Vec<Host>,
     programs: Vec<PathBuf>,
     clients: Vec<Client>,
@@ -56,9 +57,9 @@ impl Cluster {
     }
 
     fn new(acool: &Path, hosts: Vec<Host>, subnet: Subnet, options: &str) -> Self {
-        let (running, clients, outcomes, runs) = Default::default();
+        let (running, wiped, clients, outcomes, runs) = Default::default();
         let (programs, dir) = (vec![acool.into(); hosts.len()], TempDir::new().unwrap());
-        let mut cluster = Self { running, hosts, programs, clients, outcomes, runs, dir, subnet };
+        let mut cluster = Self { running, wiped, hosts, programs, clients, outcomes, runs, dir, subnet };
         cluster.tool(acool, &format!("init net --nodes {} {options}", cluster.hosts.len())).succeeds();
         let voters = cluster.read("committee.toml")["voters"].as_array().unwrap().len();
         for (member, host) in cluster.hosts.iter().enumerate() {
@@ -163,6 +164,12 @@ impl Cluster {
         Process::signal(name, members.into_iter().map(|member| &self.running[&member]));
     }
 
+    /// Deletes the data directory of a member that has voted, and is not running.
+    pub fn wipe(&mut self, member: usize) {
+        fs::remove_dir_all(self.path(&format!("node{member}/data"))).unwrap();
+        self.wiped.insert(member);
+    }
+
     /// Takes a member's process, to see how it ends.
     pub fn release(&mut self, member: usize) -> Process {
         self.running.remove(&member).expect("the member runs")
@@ -239,7 +246,12 @@ impl Cluster {
             for fault in client.status().faults {
                 assert_eq!(Some(fault.member), faulty, "member {member} says: {}", fault.last);
             }
-            assert!(!process.output().contains("does not remember"), "member {member} believes that it has forgotten");
+            let has_forgotten = || ["does not remember", "stays out"].iter().any(|it| process.output().contains(it));
+            if self.wiped.contains(&member) {
+                wait_until(&format!("member {member} knows that it has forgotten"), has_forgotten);
+            } else {
+                assert!(!has_forgotten(), "member {member} believes that it has forgotten");
+            }
             assert!(
                 client.status().restarts == 0 && !process.output().contains("panicked"),
                 "member {member} panicked"

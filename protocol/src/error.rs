@@ -58,6 +58,12 @@ pub enum Error {
     /// Others count on this member to finish the instance.
     #[error("a member's own broadcasts and the log always finish, so they cannot be abandoned")]
     NotAbandonable,
+    /// This voter's journal is new or an old copy, so it [stays out](crate::Forgetting::StayOut).
+    #[error(
+        "member {0} has forgotten what it said, as after a wipe or a restore, and stays out; ask another member, and run \
+         `acool member readmit {0}` at the other voters"
+    )]
+    Forgotten(MemberId),
     /// The instance made a stage panic again and again.
     #[error("the instance kept panicking and was set aside; restart the member to try it again")]
     Failed,

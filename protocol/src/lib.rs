@@ -37,7 +37,8 @@ pub use zeroize::Zeroizing;
 
 pub use coin::{Coin, CoinError, CoinKey, CoinShare, LocalCoin, MAX_SHARE_LEN, ThresholdCoin, Toss};
 pub use engine::{
-    Dispatch, Engine, EngineStatus, Entry, Event, Flush, InstanceStatus, Lane, Limits, Pruning, Subset, TICK, Waiting,
+    Dispatch, Engine, EngineStatus, Entry, Event, Flush, InstanceStatus, JournalCheck, Lane, Limits, Pruning, Subset,
+    TICK, Waiting,
 };
 pub use error::Error;
 pub use fault::{Fault, FaultKind};
@@ -46,4 +47,4 @@ pub use member::{MAX_VOTERS, MemberId};
 pub use outcome::{Outcome, Verdict};
 pub use params::{Params, ParamsBuilder, Tuning};
 pub use replica::Replica;
-pub use seat::Seat;
+pub use seat::{Forgetting, Seat};

@@ -9,6 +9,17 @@ use crate::coin::{Coin, Interim};
 use crate::member::MemberId;
 use crate::params::Params;
 
+/// What a voter does if its journal turns out to be new or an old copy.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Forgetting {
+    /// It sends no vote until it knows. If it has forgotten, it only follows the others until the next era, and refuses
+    /// inputs with [`Error::Forgotten`](crate::Error::Forgotten).
+    StayOut,
+    /// It votes from the start and goes on voting. It may contradict itself, so it is then one of the t faulty voters.
+    VoteAnyway,
+}
+
 /// Who this member is, and among whom. Cheap to clone.
 #[derive(Clone, Debug)]
 pub struct Seat {
@@ -20,6 +31,8 @@ pub struct Seat {
     pub(crate) entropy: Option<Arc<Entropy>>,
     /// Whether it needs to make none, since `coin` is a common one.
     pub(crate) is_dealt: bool,
+    /// If it checks its journal.
+    pub(crate) forgetting: Option<Forgetting>,
     /// Whether it acts as the first release does. Only the simulator sets this.
     pub(crate) first_release: bool,
 }
@@ -31,7 +44,7 @@ impl Seat {
     /// If `me` is not a member.
     pub fn new(params: Params, me: MemberId, committee: [u8; 32], coin: Arc<dyn Coin>) -> Self {
         assert!(me.index() < params.members(), "member {me} is not one of the {} members", params.members());
-        Self { params, me, committee, coin, entropy: None, is_dealt: false, first_release: false }
+        Self { params, me, committee, coin, entropy: None, is_dealt: false, forgetting: None, first_release: false }
     }
 
     /// Has this voter make a threshold key with the others, on the log, unless its coin takes shares already.
@@ -45,6 +58,13 @@ impl Seat {
         let is_dealt = self.coin.share(b"").is_some();
         let coin = if is_dealt { self.coin } else { Arc::new(Interim { local: entropy.local_coin(), shared: None }) };
         Self { coin, entropy: Some(Arc::new(entropy)), is_dealt, ..self }
+    }
+
+    /// Has this voter ask its peers at each start whether they remember more than its journal holds, which must keep
+    /// memos. If they do, [`Event::JournalOutdated`](crate::Event::JournalOutdated) says so.
+    #[must_use]
+    pub fn checking_journal(self, forgetting: Forgetting) -> Self {
+        Self { forgetting: Some(forgetting), ..self }
     }
 
     /// The committee's parameters.

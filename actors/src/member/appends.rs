@@ -7,6 +7,7 @@ use acool_protocol::journal::Position;
 
 use super::outbox::Outbox;
 use super::reply::Reply;
+use crate::error::Error;
 use crate::journal::AnyJournal;
 
 pub(crate) enum Appender {
@@ -68,6 +69,16 @@ impl Appends {
                         }
                     }
                 }
+            }
+        }
+    }
+
+    /// Answers all with `error`, since their entries have been dropped.
+    pub(super) fn refuse_all(&mut self, error: &Error, outbox: &mut Outbox) {
+        for appender in std::mem::take(&mut self.by_batch).into_values().flatten() {
+            match appender {
+                Appender::One(_, reply) => outbox.add_answer(reply, Err(error.clone()), 0),
+                Appender::Many(_, reply) => outbox.add_answer(reply, Err(error.clone()), 0),
             }
         }
     }

@@ -1,6 +1,7 @@
 //! What a node has seen: its decisions, its peers' faults and its own restarts.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::fmt::Display;
 
 use acool_protocol::journal::Journal;
 use acool_protocol::{Engine, Fault, InstanceId, MemberId, Outcome, Verdict};
@@ -22,7 +23,7 @@ pub(crate) struct History {
     pub(crate) recent: VecDeque<DecisionSummary>,
     pub(crate) faults: BTreeMap<MemberId, FaultCount>,
     pub(crate) restarts: u64,
-    /// The warning, once this member has heard of a broadcast of its own that it does not remember.
+    /// The warning, once this member has heard of something of its own that it does not remember, and votes all the same.
     pub(crate) forgotten: Option<String>,
 }
 
@@ -39,10 +40,10 @@ impl History {
         cursor < self.end
     }
 
-    pub(super) fn add_forgotten(&mut self, instance: &InstanceId) {
+    pub(super) fn add_forgotten(&mut self, what: impl Display) {
         self.forgotten.get_or_insert_with(|| {
             let warning = format!(
-                "this member does not remember the {instance}: its journal is new or an old copy, or another process \
+                "this member does not remember {what}: its journal is new or an old copy, or another process \
                  has its key. Count it as faulty. It has forgotten its append keys, so a retry may be appended twice, \
                  and its cursors have changed"
             );

@@ -254,7 +254,17 @@ impl Member {
             Event::Voted { name, .. } => self.wake(&Topic::Instance(InstanceId::ReliableAgreement(name))),
             Event::Subset { name, .. } => self.wake(&Topic::Subset(name)),
             Event::Ordered { .. } => self.wake(&Topic::Log),
-            Event::Forgotten { instance } => self.history.add_forgotten(&instance),
+            // A member that stays out contradicts nothing, and says more to the point.
+            Event::Forgotten { instance } if self.engine.check_journal().is_ok() => {
+                self.history.add_forgotten(format_args!("the {instance}"));
+            }
+            Event::JournalOutdated => match self.engine.check_journal() {
+                Ok(()) => self.history.add_forgotten("all that its peers have heard from it"),
+                Err(error) => {
+                    tracing::error!("{error}");
+                    self.appends.refuse_all(&error.into(), &mut self.outbox);
+                }
+            },
             Event::Fault(fault) => record_fault(fault, &mut self.history, &self.subscribers, &mut self.outbox),
             _ => {}
         }

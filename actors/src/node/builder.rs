@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use acool_protocol::{CoinShare, Engine, Limits, Params};
+use acool_protocol::{CoinShare, Engine, Forgetting, Limits, Params};
 use acool_transport::{Identity, MemoryNetwork, Peer, Transport};
 use actix::{Actor, Addr, AsyncContext};
 use actix_rt::{Arbiter, System};
@@ -132,6 +132,7 @@ impl NodeBuilder {
     /// Runs on the node's own thread, since recovery blocks.
     async fn assemble(self, arbiter: ArbiterGuard) -> Result<Addr<Node>, Error> {
         let (seat, roster) = (self.committee.seat(&self.identity, self.coin_share)?, self.committee.roster());
+        let seat = seat.checking_journal(Forgetting::VoteAnyway);
         // The directory comes first, so that a second process on it is told that, and not that its port is in use.
         let store: AnyJournal = match self.journal {
             Some(own) => own,

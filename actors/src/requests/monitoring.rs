@@ -1,7 +1,7 @@
 //! Watching a node: its status, the faults that it sees, and the progress of its instances.
 
 use acool_protocol::stage::Stage;
-use acool_protocol::{Fault, InstanceId};
+use acool_protocol::{Fault, InstanceId, JournalCheck};
 use actix::{Message, Recipient};
 
 use super::handler::{MAX_PROMPT_CALLERS, Request, requests};
@@ -34,7 +34,11 @@ impl Request<Status> for GetStatus {
             let left_behind = live.first_release.iter().filter(|_| live.log_upgraded).map(|member| {
                 format!("member {member} runs the first release, and its log waits until it is upgraded")
             });
-            let forgotten = view.history.forgotten.iter().cloned();
+            let stays_out = view.engine.check_journal().err().map(|error| error.to_string());
+            let disputed = (live.journal_check == JournalCheck::Disputed).then(|| {
+                "a voter remembers more than this member's journal holds; it waits for more voters to say".to_owned()
+            });
+            let forgotten = stays_out.clone().or(disputed).or(view.history.forgotten.clone()).into_iter();
             let warnings = forgotten.chain(view.links.warnings()).chain(left_behind).collect();
             let status = Status {
                 member: view.engine.seat().me(),
@@ -50,6 +54,7 @@ impl Request<Status> for GetStatus {
                 first_release: live.first_release,
                 log_upgraded: live.log_upgraded,
                 has_made_key: live.has_made_key,
+                stays_out: stays_out.is_some(),
                 faults: view.history.faults.values().cloned().collect(),
                 restarts: view.history.restarts,
                 warnings,

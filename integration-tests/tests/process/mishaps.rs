@@ -8,7 +8,7 @@ fn a_wiped_member_gets_new_indices_and_warns() {
     assert_eq!(cluster.client(3).settle("POST", "log?wait=5s&key=a", b"same").expect(200).body, br#"{"index":0}"#);
     cluster.client(3).settle("POST", "broadcasts/self/name?wait=5s", b"old").expect(200);
     cluster.stop(3);
-    std::fs::remove_dir_all(cluster.path("node3/data")).unwrap();
+    cluster.wipe(3);
     cluster.start([3]);
 
     assert_eq!(cluster.client(3).settle("POST", "log?wait=5s&key=b", b"same").expect(200).body, br#"{"index":1}"#);

@@ -81,7 +81,7 @@ fn a_damaged_value_stops_the_member_and_is_never_served() {
     assert!(reply.is_none_or(|reply| reply.status >= 500));
     cluster.release(0).fails_with("is corrupt");
 
-    fs::remove_dir_all(cluster.path("node0/data")).unwrap();
+    cluster.wipe(0);
     cluster.start([0]);
     cluster.verify();
     cluster.verify_memory(0);

@@ -27,6 +27,8 @@ pub(crate) struct Status {
     pub(crate) first_release: Vec<MemberId>,
     #[serde(default)]
     pub(crate) log_upgraded: bool,
+    #[serde(default)]
+    pub(crate) stays_out: bool,
     pub(crate) faults: Vec<FaultSummary>,
     pub(crate) restarts: u64,
     /// A member of the first release sends none of these three.
@@ -101,6 +103,7 @@ impl Status {
             log_length: status.log_length,
             first_release: status.first_release.clone(),
             log_upgraded: status.log_upgraded,
+            stays_out: status.stays_out,
             faults: status.faults.iter().map(FaultSummary::from).collect(),
             restarts: status.restarts,
             warnings: status.warnings.clone(),

@@ -73,6 +73,7 @@ impl From<actix_acool::Error> for Refusal {
             ErrorKind::Conflict => Self::new(StatusCode::CONFLICT, "conflict", error),
             ErrorKind::NotAbandonable => Self::new(StatusCode::CONFLICT, "not-abandonable", error),
             ErrorKind::NotAVoter => Self::new(StatusCode::FORBIDDEN, "not-a-voter", error),
+            ErrorKind::Forgotten => Self::new(StatusCode::FORBIDDEN, "forgotten", error),
             ErrorKind::Pruned => Self::new(StatusCode::GONE, "pruned", error),
             ErrorKind::Abandoned => Self::new(StatusCode::GONE, "abandoned", error),
             _ => Self::new(StatusCode::INTERNAL_SERVER_ERROR, "failed", error),

@@ -71,6 +71,9 @@ pub enum Event {
         /// The broadcast.
         instance: InstanceId,
     },
+    /// The [check of this voter's journal](crate::Seat::checking_journal) has failed. If it stays out, the entries that it
+    /// has accepted and not yet broadcast are dropped.
+    JournalOutdated,
 }
 
 impl Event {

@@ -25,6 +25,7 @@ pub use self::event::{Event, Subset};
 pub use self::instances::archive::Pruning;
 pub use self::instances::instance::status::{EngineStatus, InstanceStatus, Waiting};
 use self::instances::lifecycle::Lifecycle;
+pub use self::instances::marks::JournalCheck;
 pub use self::instances::windows::{Dispatch, Flush, Lane};
 use self::interface::Instances;
 use self::keying::Keying;
@@ -163,6 +164,9 @@ impl<J: Journal> Engine<J> {
 
     /// The frames and events since the last call.
     pub fn flush(&mut self) -> Flush {
+        if self.instances.check_journal().is_err() {
+            self.log.drafts.drop_all(self.instances.journal_mut());
+        }
         self.log.drafts.save(self.instances.journal_mut());
         self.instances.flush()
     }

@@ -135,6 +135,11 @@ impl<J: Journal> Engine<J> {
         self.log.drafts.append(entries, self.instances.journal_mut())
     }
 
+    /// Fails while this voter [stays out](crate::Forgetting::StayOut), as its inputs then do.
+    pub fn check_journal(&self) -> Result<(), Error> {
+        self.instances.check_journal()
+    }
+
     /// How many entries the log has at this member.
     pub fn log_length(&self) -> u64 {
         self.log.length()
@@ -165,7 +170,7 @@ impl<J: Journal> Engine<J> {
         contributions.map(|part| u64::from(self.instances.archive.prune(part))).sum()
     }
 
-    /// Refuses an observer's input, and one over the limit.
+    /// Refuses an observer's input, one over the limit, and that of a voter that stays out.
     fn check_input(&self, len: usize) -> Result<(), Error> {
         let limit = self.seat().params.max_value();
         if !self.seat().is_voter() {
@@ -173,7 +178,7 @@ impl<J: Journal> Engine<J> {
         } else if len > limit {
             Err(Error::TooLarge { len, limit })
         } else {
-            Ok(())
+            self.instances.check_journal()
         }
     }
 

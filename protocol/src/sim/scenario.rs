@@ -20,7 +20,7 @@ use super::schedule::{Links, Scheduler};
 use super::setup::{LEAST_BUDGET, Narrator, Setup};
 use super::violation::Property;
 use crate::journal::Dispersal;
-use crate::{Limits, MemberId, Params, Tuning};
+use crate::{Forgetting, Limits, MemberId, Params, Tuning};
 
 named! {
     /// What a scenario runs.
@@ -231,6 +231,9 @@ impl Scenario {
         }
         let is_new = self.protocol == Protocol::Log && setup.is_hostile() && dice.one_in(4);
         setup.log_upgraded = self.first_release == 0 && !is_new;
+        // A restart must never pass for forgetting.
+        let checks = self.restarts && Dice::new(seed, "journals").flip();
+        setup.forgetting = checks.then_some(Forgetting::StayOut);
         setup
     }
 

@@ -7,7 +7,7 @@ use std::rc::Rc;
 use super::adversary::Adversary;
 use super::coin::CoinKind;
 use super::schedule::{Links, Queue, Scheduler};
-use crate::{Limits, MemberId, Params};
+use crate::{Forgetting, Limits, MemberId, Params};
 
 /// The least that [`Limits::peer_budget`] counts as.
 pub(super) const LEAST_BUDGET: usize = 64 << 10;
@@ -28,6 +28,8 @@ pub(super) struct Setup {
     pub(super) first_release: BTreeSet<MemberId>,
     /// Whether the log begins after its switch to epochs that are agreements.
     pub(super) log_upgraded: bool,
+    /// If the voters check their journals.
+    pub(super) forgetting: Option<Forgetting>,
     pub(super) narrator: Option<Narrator>,
 }
 
@@ -44,6 +46,7 @@ impl Setup {
             faulty,
             first_release: BTreeSet::new(),
             log_upgraded: true,
+            forgetting: None,
             narrator: None,
         }
     }

@@ -17,7 +17,7 @@ use super::violation::Violation;
 use super::world::World;
 use crate::journal::{Dispersal, MemoryJournal};
 use crate::wire::Packet;
-use crate::{Engine, Error, Event, InstanceId, Limits, MemberId, Name, Outcome, Params, Seat};
+use crate::{Engine, Error, Event, Forgetting, InstanceId, Limits, MemberId, Name, Outcome, Params, Seat};
 
 /// A committee of real engines on a simulated network.
 ///
@@ -79,6 +79,11 @@ impl Simulation {
         Self::start(Setup { coin, ..self.world.setup })
     }
 
+    /// Has the voters check their journals. They then begin as strangers to each other.
+    pub fn checking_journals(self, forgetting: Forgetting) -> Self {
+        Self::start(Setup { forgetting: Some(forgetting), ..self.world.setup })
+    }
+
     /// Sets every member's limits.
     pub fn limits(self, limits: Limits) -> Self {
         Self::start(Setup { limits, ..self.world.setup })
@@ -106,11 +111,13 @@ impl Simulation {
 
     pub(super) fn start(setup: Setup) -> Self {
         let (limits, old, history) = (setup.limits, setup.first_release.clone(), History::default());
-        let log_upgraded = setup.log_upgraded;
+        let (log_upgraded, forgetting) = (setup.log_upgraded, setup.forgetting);
         let world = World::new(setup, |seat| {
-            let seat = Seat { first_release: old.contains(&seat.me), ..seat };
+            let seat = Seat { first_release: old.contains(&seat.me), forgetting, ..seat };
             let mut member = Member::new(seat, limits, MemoryJournal::default(), history.trace.clone());
-            member.engine.instances.skip_introductions(|peer| old.contains(&peer));
+            if forgetting.is_none() {
+                member.engine.instances.skip_introductions(|peer| old.contains(&peer));
+            }
             member.engine.hasten_switch(log_upgraded);
             member
         });

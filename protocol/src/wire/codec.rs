@@ -88,6 +88,8 @@ mod tag {
     pub(super) const KEPT: u8 = 25;
     pub(super) const WANT: u8 = 26;
     pub(super) const HINT: u8 = 30;
+    pub(super) const MARK: u8 = 55;
+    pub(super) const REMEMBERED: u8 = 56;
 }
 
 const PASSES: [Pass; 2] = [Pass::First, Pass::Second];
@@ -101,6 +103,8 @@ impl Packet {
             Self::Instance(instance, body) => body.encode(instance),
             Self::Head(head) => frame(&[], (tag::HEAD, *head, 0), None),
             Self::Follow(start) => frame(&[], (tag::FOLLOW, *start, 0), None),
+            Self::Mark { mark, wants_answer } => frame(&[], (tag::MARK, *mark, u64::from(*wants_answer)), None),
+            Self::Remembered(mark) => frame(&[], (tag::REMEMBERED, *mark, 0), None),
             Self::Resync => frame(&[], (tag::RESYNC, 0, 0), None),
             Self::Hello { revision, wants_answer } => {
                 let number = HELLO + 2 * u64::from(*revision) + u64::from(*wants_answer);
@@ -291,6 +295,8 @@ fn link_packet(fields: Fields, payload: &[u8]) -> Option<Packet> {
     match (fields, payload.len()) {
         ((tag::HEAD, head, 0), 0) => Some(Packet::Head(head)),
         ((tag::FOLLOW, start, 0), 0) => Some(Packet::Follow(start)),
+        ((tag::MARK, mark, asks), 0) => Some(Packet::Mark { mark, wants_answer: pick(&BITS, asks)? }),
+        ((tag::REMEMBERED, mark, 0), 0) => Some(Packet::Remembered(mark)),
         ((tag::RESYNC, 0, 0), 0) => Some(Packet::Resync),
         ((tag::HINT, epoch, 0), _) => match payload.as_chunks() {
             (counts, []) if counts.len() <= MAX_VOTERS => {

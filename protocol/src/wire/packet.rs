@@ -49,6 +49,15 @@ pub enum Packet {
         /// For each voter, how many of its batches the log should have after it.
         counts: Vec<u64>,
     },
+    /// How far the sending voter's journal has come.
+    Mark {
+        /// A number that only rises.
+        mark: u64,
+        /// Whether the sender asks for [`Remembered`](Self::Remembered).
+        wants_answer: bool,
+    },
+    /// The highest [`Mark`](Self::Mark) that the receiver has ever sent the sender.
+    Remembered(u64),
 }
 
 /// What a packet says about an instance.

@@ -11,8 +11,12 @@ use bytes::Bytes;
 use serde_bytes::Bytes as Bin;
 
 /// One frame a line: its bytes in hex, then what it holds.
-const GOLDEN: &str =
-    concat!(include_str!("wire-v1.txt"), include_str!("wire-v1-probes.txt"), include_str!("wire-v1-log.txt"));
+const GOLDEN: &str = concat!(
+    include_str!("wire-v1.txt"),
+    include_str!("wire-v1-probes.txt"),
+    include_str!("wire-v1-log.txt"),
+    include_str!("wire-v1-marks.txt")
+);
 
 fn about_a(body: Body) -> Packet {
     Packet::Instance(InstanceId::agreement("a").unwrap(), body)
@@ -77,6 +81,7 @@ pub(crate) fn samples() -> Vec<Packet> {
     all.extend(probes.map(Body::Probe).map(about_a));
     all.extend([Packet::Hello { revision: 1, wants_answer: true }, Packet::Hint { epoch: 5, counts: vec![1, 258] }]);
     all.push(Packet::Instance(InstanceId::Epoch(7), Body::Query));
+    all.extend([Packet::Mark { mark: 5, wants_answer: true }, Packet::Remembered(6)]);
     all
 }
 

@@ -9,6 +9,7 @@ mod epochs;
 mod forgetting;
 mod keys;
 mod log;
+mod marks;
 mod paper;
 mod probes;
 mod properties;

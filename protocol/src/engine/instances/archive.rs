@@ -25,11 +25,13 @@ pub(crate) struct Archive<J> {
     decisions: u64,
     /// The decisions before this one have been pruned.
     pruned: u64,
+    /// Whether a commitment has been written since this was last cleared.
+    pub(super) has_committed: bool,
 }
 
 impl<J: Journal> Archive<J> {
     pub(super) fn new(journal: J, decisions: u64, pruned: u64) -> Self {
-        Self { journal, decisions, pruned }
+        Self { journal, decisions, pruned, has_committed: false }
     }
 
     pub(crate) fn journal(&self) -> &J {
@@ -62,7 +64,7 @@ impl<J: Journal> Archive<J> {
     }
 
     pub(super) fn commit(&mut self, instance: &mut Instance, commitment: Commitment) {
-        instance.journaled = true;
+        (instance.journaled, self.has_committed) = (true, true);
         self.journal.write(Record::Commit(instance.id.clone(), commitment));
     }
 

@@ -4,6 +4,7 @@
 //! |---|---|
 //! | `admission` | the budgets and quotas: who pays for what an instance holds |
 //! | `catch_up` | this member's place in the voters' lists of decisions, and the values to fetch |
+//! | `marks` | how far each voter's journal had come, and whether this one's is as far |
 //! | `sending` | what is due to each peer, the `windows` that bound it, and the peers' `versions` |
 //! | `grace` | the timers of the probes, and who was no help lately |
 //! | `coins` | which coin each instance tosses |
@@ -19,6 +20,7 @@ pub(super) mod coins;
 mod grace;
 pub(super) mod instance;
 pub(super) mod lifecycle;
+pub(super) mod marks;
 mod sending;
 mod table;
 pub(super) mod versions;

@@ -52,6 +52,9 @@ struct Due {
     was_served: bool,
     /// A Hello, and whether it wants an answer.
     hello: Option<bool>,
+    /// This voter's mark and whether it wants an answer, and the peer's own.
+    mark: Option<(u64, bool)>,
+    remembered: Option<u64>,
     hint: bool,
     head: bool,
     resync: bool,
@@ -104,6 +107,29 @@ impl Sending {
     pub(super) fn send_hint(&mut self, epoch: u64, counts: Vec<u64>) {
         self.hint = Some(Packet::Hint { epoch, counts }.encode());
         self.seat.peers().for_each(|voter| self.due_to(voter).hint = true);
+    }
+
+    pub(super) fn send_mark(&mut self, voter: MemberId, mark: u64, wants_answer: bool) {
+        let due = &mut self.due_to(voter).mark;
+        *due = Some((mark, wants_answer || matches!(due, Some((_, true)))));
+    }
+
+    pub(super) fn send_remembered(&mut self, voter: MemberId, mark: u64) {
+        self.due_to(voter).remembered = Some(mark);
+    }
+
+    pub(super) fn hold_back(&mut self, holds_back: bool) {
+        self.windows.holds_back = holds_back;
+    }
+
+    /// Makes due all that was held back.
+    pub(super) fn speak_up(&mut self, table: &Table, archive: &Archive<impl Journal>) {
+        self.hold_back(false);
+        for voter in self.seat.peers() {
+            table.select(Instance::is_open).into_iter().for_each(|key| self.owe(key, voter));
+            self.due_to(voter).hint = true;
+            self.announce_head(voter, archive);
+        }
     }
 
     pub(super) fn version(&self, peer: MemberId) -> Version {
@@ -349,7 +375,11 @@ impl Sending {
             // An observer of the first release refuses a Hello, and shows itself only if it seems to have missed something.
             let reads_hello = is_current || self.seat.params.is_voter(peer);
             if reads_hello { Packet::Hello { revision: REVISION, wants_answer } } else { Packet::Head(head + 1) }
-        } else if std::mem::take(&mut due.hint) && is_current && self.hint.is_some() {
+        } else if let Some((mark, wants_answer)) = due.mark.take().filter(|_| is_current) {
+            Packet::Mark { mark, wants_answer }
+        } else if let Some(mark) = due.remembered.take() {
+            Packet::Remembered(mark)
+        } else if std::mem::take(&mut due.hint) && is_current && self.hint.is_some() && !self.windows.holds_back {
             return self.hint.clone();
         } else if std::mem::take(&mut due.resync) {
             Packet::Resync

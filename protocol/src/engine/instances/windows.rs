@@ -59,12 +59,14 @@ pub(crate) struct Windows {
     spare: usize,
     /// What each peer can be sent.
     pub(crate) versions: Versions,
+    /// Whether this voter's messages and hints wait. Its requests, and what it says of decided instances, do not.
+    pub(crate) holds_back: bool,
 }
 
 impl Windows {
     pub(crate) fn new(seat: &Seat, window: usize) -> Self {
         let (in_flight, versions) = (vec![[0; 2]; seat.reach()], Versions::new(seat));
-        Self { sizes: [window / 8, window], in_flight, frames: Vec::new(), spare: 0, versions }
+        Self { sizes: [window / 8, window], in_flight, frames: Vec::new(), spare: 0, versions, holds_back: false }
     }
 
     /// Whether a frame may go. It may be of any size, or one that is larger than the window never would.

@@ -40,6 +40,8 @@ fn any_packet(instance: InstanceId, dice: &mut Dice) -> Packet {
         0 => return dice.pick(&[Packet::Head(first), Packet::Follow(first), Packet::Resync, hello]),
         1 => return Packet::Page { start: first, head: second, decisions: vec![(instance, verdict)] },
         2 if dice.flip() => return Packet::Hint { epoch: first, counts: vec![second; dice.pick(&[0, 4, 4, 7])] },
+        3 if second == 0 => return Packet::Remembered(first),
+        3 if second == 1 => return Packet::Mark { mark: first, wants_answer: true },
         2 | 3 => dice.pick(&[Body::Ask, Body::Gone, Body::Query, Body::Recall]),
         4 => Body::Done { sequence: first, verdict },
         5 | 6 => Body::Reference(kind, dice.pick(&[Source::Sender(earlier), Source::Receiver(earlier)])),

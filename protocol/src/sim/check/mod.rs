@@ -16,7 +16,7 @@ use super::setup::{LEAST_BUDGET, Setup};
 use super::violation::{Property, Violation};
 use super::world::World;
 use crate::id::Protocol;
-use crate::{Error, Event, Fault, InstanceId, MemberId};
+use crate::{Error, Event, Fault, InstanceId, JournalCheck, MemberId};
 
 pub(super) struct Audit<'a> {
     setup: &'a Setup,
@@ -76,6 +76,9 @@ impl<'a> Audit<'a> {
                     }
                     _ => {}
                 }
+            }
+            if self.at_rest && member.engine.status(0).journal_check != JournalCheck::Passed {
+                self.found.push(Property::Termination.broken(format!("member {me} never trusts its journal")));
             }
             decided.append(&mut reported);
         }

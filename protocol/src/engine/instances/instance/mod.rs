@@ -163,6 +163,11 @@ impl Instance {
         })
     }
 
+    /// Whether the application has given it an input, and it has not decided.
+    pub(crate) fn has_caller(&self) -> bool {
+        self.verdict.is_none() && self.proposal().is_some() && !self.id.is_part()
+    }
+
     /// The symbol length that the leader's quota is charged with.
     pub(crate) fn granted(&self) -> Option<usize> {
         self.gate.granted

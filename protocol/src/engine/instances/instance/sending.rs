@@ -105,7 +105,10 @@ impl Instance {
     /// Sends a voter what is due, and says for each lane whether something found its window shut.
     pub(crate) fn send(&mut self, peer: MemberId, windows: &mut Windows) -> [bool; 2] {
         let inbox = self.inboxes[peer.index()].as_deref_mut();
-        let mut blocked = self.outbox.send(&mut Link { instance: &self.id, peer, inbox, windows });
+        let mut blocked = [false; 2];
+        if !windows.holds_back {
+            blocked = self.outbox.send(&mut Link { instance: &self.id, peer, inbox, windows });
+        }
         for (body, due) in REQUESTS.iter().zip(&mut self.requests).filter(|(_, due)| due.contains(peer)) {
             if windows.offer(peer, Lane::Urgent, || body.encode(&self.id)) {
                 due.remove(peer);

@@ -5,6 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::Instance;
+use crate::engine::instances::marks::JournalCheck;
 use crate::id::{InstanceId, Protocol};
 use crate::member::MemberId;
 use crate::seat::Seat;
@@ -32,6 +33,8 @@ pub struct EngineStatus {
     pub log_upgraded: bool,
     /// Whether the voters have [made a key](crate::Seat::making_keys), and toss its threshold coin.
     pub has_made_key: bool,
+    /// Whether the other voters remember more than this one's journal holds.
+    pub journal_check: JournalCheck,
 }
 
 /// How far a live instance has come.

@@ -4,7 +4,8 @@ use bytes::Bytes;
 
 use super::Lifecycle;
 use crate::engine::event::Event;
-use crate::engine::instances::instance::{Key, Request};
+use crate::engine::instances::instance::{Instance, Key, Request};
+use crate::engine::instances::marks::JournalCheck;
 use crate::engine::instances::windows::Lane;
 use crate::engine::interface::Hint;
 use crate::fault::{Fault, FaultKind};
@@ -31,8 +32,16 @@ impl<J: Journal> Lifecycle<J> {
                 }
                 then(self);
             }
-            Ok(Packet::Hello { wants_answer: true, .. }) => self.sending.answer_greeting(from),
-            Ok(Packet::Hello { .. }) => {}
+            Ok(Packet::Hello { wants_answer, .. }) => {
+                if wants_answer {
+                    self.sending.answer_greeting(from);
+                }
+                self.marks.on_hello(from, &mut self.sending);
+            }
+            Ok(Packet::Mark { mark, wants_answer }) if from_voter && self.seat.is_voter() => {
+                self.marks.on_mark(from, mark, wants_answer, &mut self.sending);
+            }
+            Ok(Packet::Remembered(mark)) if from_voter => self.on_remembered(from, Some(mark)),
             Ok(Packet::Resync) => {
                 if !self.seat.is_voter() {
                     self.sending.answer_greeting(from);
@@ -45,6 +54,10 @@ impl<J: Journal> Lifecycle<J> {
                 self.follow(from);
             }
             Ok(Packet::Page { start, head, decisions }) if from_voter => {
+                // A newer voter's Hello comes before its pages, in the same lane.
+                if !self.sending.is_current(from) {
+                    self.on_remembered(from, None);
+                }
                 let first = self.catch_up.on_page(from, start, head, decisions.is_empty());
                 let rows = (start..=u64::MAX).zip(decisions);
                 for (sequence, (id, verdict)) in rows.filter(|row| first.is_some_and(|first| row.0 >= first)) {
@@ -79,6 +92,22 @@ impl<J: Journal> Lifecycle<J> {
     pub(crate) fn link_afresh(&mut self, peer: MemberId) {
         self.sending.greet(peer);
         self.catch_up.link_afresh(peer, &mut self.table, &mut self.sending, &mut self.archive);
+    }
+
+    fn on_remembered(&mut self, from: MemberId, mark: Option<u64>) {
+        let (before, was_silent) = (self.marks.check(), self.marks.is_silent());
+        self.marks.on_answer(from, mark);
+        if was_silent && !self.marks.is_silent() {
+            self.sending.speak_up(&self.table, &self.archive);
+        }
+        if before != JournalCheck::Failed && self.marks.check() == JournalCheck::Failed {
+            self.sending.hold_back(self.marks.is_silent());
+            self.out.events.push(Event::JournalOutdated);
+            let Err(error) = self.check_journal() else { return };
+            for key in self.table.select(Instance::has_caller) {
+                self.out.events.push(Event::Ended { instance: self.table[key].id.clone(), error: error.clone() });
+            }
+        }
     }
 
     fn on_body(&mut self, from: MemberId, id: InstanceId, body: Body) {
@@ -193,7 +222,7 @@ impl<J: Journal> Lifecycle<J> {
 fn shows_current(packet: &Packet) -> bool {
     match packet {
         Packet::Instance(id, _) => !id.is_of_first_release(),
-        _ => matches!(packet, Packet::Hello { .. } | Packet::Hint { .. }),
+        _ => matches!(packet, Packet::Hello { .. } | Packet::Hint { .. } | Packet::Mark { .. } | Packet::Remembered(_)),
     }
 }
 

@@ -14,6 +14,7 @@ use super::coins::Coins;
 use super::grace::Grace;
 use super::instance::status::{EngineStatus, status_of};
 use super::instance::{Instance, Key};
+use super::marks::{JournalCheck, Marks};
 use super::sending::Sending;
 use super::table::Table;
 use super::versions::Version;
@@ -36,6 +37,7 @@ pub(crate) struct Lifecycle<J> {
     table: Table,
     admission: Admission,
     catch_up: CatchUp,
+    marks: Marks,
     sending: Sending,
     grace: Grace,
     coins: Option<Coins>,
@@ -47,11 +49,13 @@ pub(crate) struct Lifecycle<J> {
 
 impl<J: Journal> Lifecycle<J> {
     pub(crate) fn new(seat: Seat, limits: Limits, journal: J, decisions: u64, cursors: &BTreeMap<Cursor, u64>) -> Self {
+        let mut sending = Sending::new(&seat, limits.send_window);
         Self {
             table: Table::default(),
             admission: Admission::new(&seat, limits),
             catch_up: CatchUp::new(&seat, limits.peer_budget, cursors),
-            sending: Sending::new(&seat, limits.send_window),
+            marks: Marks::new(&seat, &journal, &mut sending),
+            sending,
             grace: Grace::default(),
             coins: None,
             archive: Archive::new(journal, decisions, cursors.get(&Cursor::Pruned).copied().unwrap_or(0)),
@@ -83,6 +87,7 @@ impl<J: Journal> Lifecycle<J> {
             }
         }
         self.open(key, past);
+        self.marks.on_commitment();
         if let Some(decision) = self.archive.decision(id) {
             self.table[key].say_done(decision.sequence, decision.verdict, &mut self.out.jobs);
         }
@@ -125,6 +130,11 @@ impl<J: Journal> Lifecycle<J> {
         self.table.find(id)?.ready()
     }
 
+    /// Refuses what a voter that has forgotten cannot do.
+    pub(crate) fn check_journal(&self) -> Result<(), Error> {
+        if self.marks.stays_out() { Err(Error::Forgotten(self.seat.me())) } else { Ok(()) }
+    }
+
     pub(crate) fn change_coins(&mut self, coins: Coins) {
         self.coins = Some(coins);
         self.table.select(Instance::is_open).into_iter().for_each(|key| self.hand_coin_to(key));
@@ -135,6 +145,14 @@ impl<J: Journal> Lifecycle<J> {
     }
 
     pub(crate) fn flush(&mut self) -> Flush {
+        if std::mem::take(&mut self.archive.has_committed) {
+            self.marks.on_commitment();
+        }
+        // An idle voter of the first release shows itself only by answering for its list.
+        if matches!(self.marks.check(), JournalCheck::Pending) {
+            self.catch_up.survey(&mut self.sending, &mut self.archive);
+        }
+        self.marks.flush(self.archive.journal_mut(), &mut self.sending);
         let (frames, are_spare) = self.sending.flush(&mut self.table, &self.archive);
         let can_wait = frames.is_empty() || (are_spare && self.grace.all_keep_up);
         Flush { frames, events: std::mem::take(&mut self.out.events), can_wait }
@@ -143,6 +161,7 @@ impl<J: Journal> Lifecycle<J> {
     pub(crate) fn tick(&mut self) {
         self.catch_up.tick(&mut self.table, &mut self.sending, &mut self.archive);
         self.sending.tick();
+        self.marks.tick();
         for ticket in self.grace.tick() {
             let Some(key) = self.table.key_of(ticket) else { continue };
             self.out.jobs.end_grace(ticket);
@@ -155,7 +174,7 @@ impl<J: Journal> Lifecycle<J> {
     }
 
     pub(crate) fn needs_tick(&self) -> bool {
-        self.catch_up.needs_tick() || self.sending.needs_tick() || self.grace.needs_tick()
+        self.catch_up.needs_tick() || self.sending.needs_tick() || self.grace.needs_tick() || self.marks.needs_tick()
     }
 
     pub(crate) fn status(&self, most: usize, log_upgraded: bool) -> EngineStatus {
@@ -175,6 +194,7 @@ impl<J: Journal> Lifecycle<J> {
             first_release,
             log_upgraded,
             has_made_key: false,
+            journal_check: self.marks.check(),
         }
     }
 
@@ -315,7 +335,7 @@ impl<J: Journal> Instances for Lifecycle<J> {
     }
 
     fn knows_what_is_used(&mut self) -> bool {
-        self.catch_up.survey(&mut self.sending, &mut self.archive)
+        self.catch_up.survey(&mut self.sending, &mut self.archive) && !self.marks.is_silent()
     }
 
     fn set_horizon(&mut self, batches: Vec<u64>, epoch: u64) {
@@ -333,6 +353,7 @@ impl<J: Journal> Instances for Lifecycle<J> {
     fn outcome(&self, id: &InstanceId) -> Result<Option<Outcome>, Error> {
         match self.table.find(id).filter(|instance| instance.verdict.is_none()) {
             Some(instance) if instance.has_failed() => Err(Error::Failed),
+            Some(instance) if instance.has_caller() => self.check_journal().map(|()| None),
             Some(_) => Ok(None),
             None => self.archive.outcome(id),
         }

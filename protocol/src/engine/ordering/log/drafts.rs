@@ -16,6 +16,9 @@ use crate::params::ENTRY_HEADER;
 /// next append or start.
 const MAX_LOSSES: usize = 8;
 
+/// The numbers of the dropped drafts, in eight bytes each.
+const DROPPED: &[u8] = b"log/dropped";
+
 #[derive(Debug)]
 pub(crate) struct Drafts {
     me: MemberId,
@@ -29,11 +32,16 @@ pub(crate) struct Drafts {
     queued: usize,
     limit: usize,
     losses: usize,
+    /// The drafts that were given up. Their numbers stay used, and their keys do not.
+    dropped: Vec<u64>,
 }
 
 impl Drafts {
-    pub(super) fn new(me: MemberId, sent: u64, least: u64, limit: usize) -> Self {
-        Self { me, sent, least, drafts: VecDeque::new(), queued: 0, limit, losses: 0 }
+    pub(super) fn new(me: MemberId, sent: u64, least: u64, limit: usize, journal: &impl Journal) -> Self {
+        let memo = journal.memo(DROPPED).unwrap_or_default();
+        let dropped: Vec<_> = memo.as_chunks().0.iter().copied().map(u64::from_be_bytes).collect();
+        let least = dropped.iter().fold(least, |least, number| least.max(number.saturating_add(1)));
+        Self { me, sent, least, drafts: VecDeque::new(), queued: 0, limit, losses: 0, dropped }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -80,7 +88,8 @@ impl Drafts {
     ) -> Result<Vec<Position>, Error> {
         self.losses = 0;
         let stands = |&Receipt { position, .. }: &Receipt| {
-            position.batch >= self.sent || placement::of(journal, position.batch) != Placement::Lost
+            !self.dropped.contains(&position.batch)
+                && (position.batch >= self.sent || placement::of(journal, position.batch) != Placement::Lost)
         };
         let (mut keys, mut size) = (BTreeMap::new(), 0);
         for (entry, key) in entries {
@@ -112,6 +121,22 @@ impl Drafts {
                 }),
             });
         Ok(positions.collect())
+    }
+
+    /// Gives up the entries of a voter that stays out. An old copy's drafts may be in the log already.
+    pub(crate) fn drop_all(&mut self, journal: &mut impl Journal) {
+        if self.drafts.is_empty() {
+            return;
+        }
+        for draft in std::mem::take(&mut self.drafts) {
+            if draft.saved > 0 {
+                journal.write(Record::Retire(saved_as(self.me, &draft)));
+            }
+            self.dropped.push(draft.number);
+            self.least = self.least.max(draft.number + 1);
+        }
+        self.queued = 0;
+        journal.write_memo(DROPPED, Some(self.dropped.iter().flat_map(|number| number.to_be_bytes()).collect()));
     }
 
     /// Writes the entries that no batch has taken since they were accepted.

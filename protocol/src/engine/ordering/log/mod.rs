@@ -68,7 +68,7 @@ impl Log {
         progress.agreed.resize(seat.params.voters(), 0);
         progress.ordered.resize(seat.params.voters(), 0);
         let next_batch = progress.ordered.get(seat.me.index()).map_or(0, |&ordered| ordered.max(progress.sealed));
-        let drafts = Drafts::new(seat.me, progress.sealed, next_batch, append_queue);
+        let drafts = Drafts::new(seat.me, progress.sealed, next_batch, append_queue, journal);
         let (delivered, epochs) = (progress.ordered.clone(), Epochs::new(seat, progress.epoch));
         let (notes, ledger) = (Notes::default(), Ledger::load(journal));
         Self { seat: seat.clone(), delivered, progress, drafts, notes, ledger, epochs, next_batch, awake: true }
