@@ -50,6 +50,8 @@ pub enum ErrorKind {
     Stopped,
     /// What was asked for lies before the log's start, which [`Error::log_start`] gives.
     Trimmed,
+    /// An index lies beyond the end of the log.
+    PastTheEnd,
     /// This member's journal, or a peer's software, lacks what the request needs.
     Unsupported,
 }
@@ -57,6 +59,11 @@ pub enum ErrorKind {
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Display) -> Self {
         Self { kind, message: message.to_string().into(), log_start: None }
+    }
+
+    /// Puts some words before the message.
+    pub(crate) fn after(self, words: &str) -> Self {
+        Self { message: format!("{words}: {}", self.message).into(), ..self }
     }
 
     pub(crate) fn setup(message: impl Display) -> Self {
@@ -100,6 +107,7 @@ impl From<acool_protocol::Error> for Error {
             Refusal::Trimmed { start } => {
                 return Self { log_start: Some(start), ..Self::new(ErrorKind::Trimmed, error) };
             }
+            Refusal::PastTheEnd { .. } => ErrorKind::PastTheEnd,
             Refusal::Unsupported(_) => ErrorKind::Unsupported,
             _ => ErrorKind::Setup,
         };

@@ -36,9 +36,9 @@
 //! | confirm a value that all are expected to hold | [`ProposeReliably`], [`AwaitVote`], [`StartMulticast`] |
 //! | give every member one member's value | [`Broadcast`] |
 //! | collect a value from most members | [`Contribute`], [`AwaitSubset`] |
-//! | put what each member submits into one order | [`Append`], [`AppendAll`], [`ReadLog`], [`SubscribeLog`] |
+//! | put what each member submits into one order | [`Append`], [`AppendAll`], [`ReadLog`], [`SubscribeLog`], [`GetLogHead`] |
 //! | learn outcomes, as a voter or an observer | [`GetOutcome`], [`AwaitOutcome`], [`ReadDecisions`], [`SubscribeDecisions`] |
-//! | free memory and disk | [`Abandon`], [`AbandonSubset`], [`Prune`] |
+//! | free memory and disk | [`Abandon`], [`AbandonSubset`], [`Prune`], [`TrimLog`] |
 //! | watch the node | [`GetStatus`], [`SubscribeFaults`], [`SubscribeStages`] |
 //! | stop it | [`Shutdown`], [`AwaitStop`] |
 //!

@@ -26,8 +26,12 @@ pub struct Status {
     pub decided: u64,
     /// Up to 20 of the latest decisions, newest first.
     pub recent: Vec<DecisionSummary>,
-    /// How many entries the log has.
+    /// How many entries the log has, those that are trimmed among them.
     pub log_length: u64,
+    /// The index of its first entry that is not trimmed.
+    pub log_start: u64,
+    /// This voter has released the entries before this index.
+    pub log_released: u64,
     /// The peers that run the first release.
     pub first_release: Vec<MemberId>,
     /// Whether an epoch of the log is one agreement. Until it is, those peers keep it from that. Once it is, their logs

@@ -73,6 +73,14 @@ pub enum Error {
         /// The index of the first entry that is kept.
         start: u64,
     },
+    /// An index lies beyond the log.
+    #[error("index {index} is past the end of the log, which has {length} entries at this member")]
+    PastTheEnd {
+        /// The index.
+        index: u64,
+        /// How many entries the log has.
+        length: u64,
+    },
     /// This member's journal, or a peer's software, lacks what the request needs.
     #[error("{0}")]
     Unsupported(&'static str),

@@ -47,9 +47,10 @@ impl Appends {
     /// Answers those whose entries are all in the log.
     pub(super) fn answer_ordered(&mut self, engine: &Engine<AnyJournal>, outbox: &mut Outbox) {
         let mut starts = BTreeMap::new();
+        // `None` while the entry waits.
         let mut index_of = |Position { batch, offset }| {
-            let start = *starts.entry(batch).or_insert_with(|| engine.index_of(Position { batch, offset: 0 }));
-            Some(start? + u64::from(offset))
+            let start = starts.entry(batch).or_insert_with(|| engine.try_index_of(Position { batch, offset: 0 }));
+            Some(start.clone().transpose()?.map(|start| start + u64::from(offset)).map_err(trimmed))
         };
         let is_ordered = |&batch: &u64, _: &mut _| index_of(Position { batch, offset: 0 }).is_some();
         for (_, appenders) in Vec::from_iter(self.by_batch.extract_if(.., is_ordered)) {
@@ -57,11 +58,11 @@ impl Appends {
                 match appender {
                     Appender::One(position, reply) => {
                         let Some(index) = index_of(position) else { continue };
-                        outbox.add_answer(reply, Ok(index), 0);
+                        outbox.add_answer(reply, index, 0);
                     }
                     Appender::Many(positions, reply) => {
                         match positions.iter().map(|&it| index_of(it).ok_or(it)).collect() {
-                            Ok(indices) => outbox.add_answer(reply, Ok(indices), 0),
+                            Ok(indices) => outbox.add_answer(reply, indices, 0),
                             // A member that has lost its journal may have to send an earlier batch again.
                             Err(missing) => {
                                 self.by_batch.entry(missing.batch).or_default().push(Appender::Many(positions, reply))
@@ -90,4 +91,8 @@ impl Appends {
             !appenders.is_empty()
         });
     }
+}
+
+fn trimmed(error: acool_protocol::Error) -> Error {
+    Error::from(error).after("the entry was appended, and its index is not known")
 }

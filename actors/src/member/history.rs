@@ -77,9 +77,9 @@ impl History {
 
 /// The decisions among a page of cursors, and the cursor after that page.
 pub(crate) fn read_decisions(engine: &Engine<AnyJournal>, from: u64) -> (Vec<DecisionSummary>, u64) {
-    let page = engine.journal().decisions(from, PAGE);
-    let next = from + page.len() as u64;
-    let summary = |(cursor, (instance, verdict))| {
+    let page = engine.journal().numbered_decisions(from, PAGE);
+    let next = page.get(PAGE - 1).map_or(from.max(engine.decision_count()), |last| last.0 + 1);
+    let summary = |(cursor, instance, verdict)| {
         let value_len = match verdict {
             Verdict::NoValue => None,
             Verdict::Bit(_) => Some(1),
@@ -87,5 +87,5 @@ pub(crate) fn read_decisions(engine: &Engine<AnyJournal>, from: u64) -> (Vec<Dec
         };
         DecisionSummary { cursor, instance, value_len }
     };
-    ((from..next).zip(page).filter(|(_, (instance, _))| !instance.is_part()).map(summary).collect(), next)
+    (page.into_iter().filter(|(_, instance, _)| !instance.is_part()).map(summary).collect(), next)
 }

@@ -254,6 +254,9 @@ impl Member {
             Event::Voted { name, .. } => self.wake(&Topic::Instance(InstanceId::ReliableAgreement(name))),
             Event::Subset { name, .. } => self.wake(&Topic::Subset(name)),
             Event::Ordered { .. } => self.wake(&Topic::Log),
+            Event::LogHead { .. } => self.wake(&Topic::LogHead),
+            Event::Released { .. } => self.wake(&Topic::LogStart),
+            Event::Trimmed { .. } => self.wake(&Topic::Log),
             // A member that stays out contradicts nothing, and says more to the point.
             Event::Forgotten { instance } if self.engine.check_journal().is_ok() => {
                 self.history.add_forgotten(format_args!("the {instance}"));

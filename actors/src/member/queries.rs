@@ -18,6 +18,9 @@ pub(crate) enum Topic {
     Subset(Name),
     Decisions,
     Log,
+    LogHead,
+    /// Also this voter's release.
+    LogStart,
 }
 
 /// What came of trying once to answer a query.

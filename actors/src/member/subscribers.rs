@@ -59,12 +59,14 @@ impl Subscribers {
         Self { subscriptions: Vec::new(), faults, stages }
     }
 
-    /// Has `node` read its journal for `recipient` from a position on, so that no lag loses a notice.
+    /// Has `node` read its journal for `recipient` from a position on, so that no lag loses a notice. A read that fails
+    /// ends the subscription, and goes to `on_error`.
     pub(crate) fn follow<M: Notice>(
         &mut self,
         recipient: Recipient<M>,
         node: Recipient<NextPage<M>>,
         mut from: u64,
+        on_error: impl FnOnce(u64, Error) + 'static,
     ) -> Result<(), Error>
     where
         NextPage<M>: Message<Result = Result<Page<M>, Error>>,
@@ -74,7 +76,13 @@ impl Subscribers {
             loop {
                 // The address goes before the wait: a subscription does not keep the node running.
                 let page = node.upgrade()?.send(NextPage { from, notice: PhantomData });
-                let (notices, next) = page.await.ok()?.ok()?;
+                let (notices, next) = match page.await.ok()? {
+                    Ok(page) => page,
+                    Err(error) => {
+                        on_error(from, error);
+                        return None;
+                    }
+                };
                 deliver(&recipient, &notices).await?;
                 from = next;
             }

@@ -1,6 +1,7 @@
 //! Starting a node.
 
 use std::fmt;
+use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
 use std::rc::Rc;
 
@@ -156,7 +157,8 @@ impl NodeBuilder {
             let stages = Stages::start(&seat, context.address().downgrade().recipient());
             let (links, callers) = (Links::new(transport, roster, seat.me()), Rc::new(Callers::default()));
             let limits = workable(self.limits, seat.params());
-            let engine = Engine::new(seat, limits, store);
+            let mut engine = Engine::new(seat, limits, store);
+            engine.set_nonce(RandomState::new().hash_one(()));
             Node::new(Member::new(engine, links, stages, Rc::clone(&callers)), callers, arbiter)
         }))
     }

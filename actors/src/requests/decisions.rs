@@ -143,7 +143,12 @@ impl Message for Decided {
 impl NodeRequest<()> for SubscribeDecisions {
     fn receive(self, node: &mut NodeState, context: &Context<Node>, reply: Reply<()>) {
         if let Some((member, reply)) = node.admit(MAX_PROMPT_CALLERS, reply) {
-            reply.send(member.subscribers().follow(self.recipient, context.address().recipient(), self.from));
+            reply.send(member.subscribers().follow(
+                self.recipient,
+                context.address().recipient(),
+                self.from,
+                |_, _| {},
+            ));
         }
     }
 }
@@ -176,7 +181,8 @@ impl Request<Page<Decided>> for NextPage<Decided> {
     }
 }
 
-/// Deletes the values of old decisions, and answers with how many it deleted. The log is never pruned.
+/// Deletes the values of old decisions, and answers with how many it deleted. For the log, see
+/// [`TrimLog`](crate::TrimLog).
 ///
 /// Asking for such an outcome gives [`Pruned`](crate::ErrorKind::Pruned), and its name stays used. A member that is
 /// behind can no longer get the value from this one.

@@ -5,6 +5,7 @@ use actix::{AsyncContext, Context, Message, Recipient};
 use bytes::Bytes;
 
 use super::handler::{MAX_PROMPT_CALLERS, NodeRequest, Request, requests};
+use crate::error::Error;
 use crate::member::{Appender, Attempt, Member, NextPage, PAGE_BYTES, Page, Reply, Topic, View};
 use crate::node::{Node, NodeState};
 
@@ -39,6 +40,9 @@ impl Append {
 
     /// Makes it safe to send the entry to this member again, also after a restart. Each member has its own keys, and
     /// another entry under a key is a [`Conflict`](crate::ErrorKind::Conflict).
+    ///
+    /// Once the entry is trimmed, a retry gives [`Trimmed`](crate::ErrorKind::Trimmed) and appends nothing. When 64
+    /// more of this member's batches have been trimmed, the key may be forgotten.
     #[must_use]
     pub fn key(self, key: impl AsRef<str>) -> Self {
         Self { key: Some(Name::new(key.as_ref())), ..self }
@@ -92,7 +96,8 @@ impl Request<Vec<u64>> for AppendAll {
     }
 }
 
-/// Reads a page of the log: about 1 MiB of entries, or one larger entry. Past the end the page is empty.
+/// Reads a page of the log: about 1 MiB of entries, or one larger entry. Past the end the page is empty, and before
+/// the log's start the answer is [`Trimmed`](crate::ErrorKind::Trimmed).
 ///
 /// ```
 /// # use actix_acool::*;
@@ -123,13 +128,15 @@ impl ReadLog {
 
 impl Request<Vec<Entry>> for ReadLog {
     fn serve(self, member: &mut Member, reply: Reply<Vec<Entry>>) {
-        member.query(reply, move |view| Ok(read(view, self.from, self.wait, |entries| entries)));
+        member.query(reply, move |view| read(view, self.from, self.wait, |entries| entries));
     }
 }
 
 /// Sends a recipient each entry of the log in order, first the past ones and then each new one.
 ///
-/// As with [`SubscribeDecisions`], a slow recipient holds nothing up and misses nothing.
+/// As with [`SubscribeDecisions`], a slow recipient holds nothing up and misses nothing. There is never a gap: an index
+/// before the log's start is refused as [`Trimmed`](crate::ErrorKind::Trimmed), and a subscription that the start
+/// overtakes [ends](Self::on_trimmed).
 ///
 /// ```
 /// # use actix_acool::*;
@@ -141,12 +148,13 @@ impl Request<Vec<Entry>> for ReadLog {
 pub struct SubscribeLog {
     recipient: Recipient<Appended>,
     from: u64,
+    on_trimmed: Option<Recipient<Trimmed>>,
 }
 
 impl SubscribeLog {
     /// Subscribes from the first entry.
     pub fn new(recipient: Recipient<Appended>) -> Self {
-        Self { recipient, from: 0 }
+        Self { recipient, from: 0, on_trimmed: None }
     }
 
     /// Leaves out the entries before an index.
@@ -154,6 +162,31 @@ impl SubscribeLog {
     pub fn starting_at(self, index: u64) -> Self {
         Self { from: index, ..self }
     }
+
+    /// Tells a recipient if the subscription ends because its next entry has been trimmed. By default that is only logged.
+    #[must_use]
+    pub fn on_trimmed(self, recipient: Recipient<Trimmed>) -> Self {
+        Self { on_trimmed: Some(recipient), ..self }
+    }
+}
+
+/// A subscription to the log has ended, because its next entry is gone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Trimmed {
+    /// The index at which the log starts.
+    pub start: u64,
+}
+
+impl Trimmed {
+    /// The message that a subscription would send, for testing a handler.
+    pub fn new(start: u64) -> Self {
+        Self { start }
+    }
+}
+
+impl Message for Trimmed {
+    type Result = ();
 }
 
 /// The next entry of the log.
@@ -177,9 +210,17 @@ impl Message for Appended {
 
 impl NodeRequest<()> for SubscribeLog {
     fn receive(self, node: &mut NodeState, context: &Context<Node>, reply: Reply<()>) {
-        if let Some((member, reply)) = node.admit(MAX_PROMPT_CALLERS, reply) {
-            reply.send(member.subscribers().follow(self.recipient, context.address().recipient(), self.from));
+        let Some((member, reply)) = node.admit(MAX_PROMPT_CALLERS, reply) else { return };
+        let start = member.engine().log_start();
+        if self.from < start {
+            return member.answer(reply, Err(acool_protocol::Error::Trimmed { start }.into()));
         }
+        let on_error = move |index, error: Error| match (error.log_start(), self.on_trimmed) {
+            (Some(start), Some(recipient)) => recipient.do_send(Trimmed { start }),
+            (Some(_), None) => tracing::warn!("a subscription to the log ends at index {index}: {error}"),
+            (None, _) => {}
+        };
+        reply.send(member.subscribers().follow(self.recipient, context.address().recipient(), self.from, on_error));
     }
 }
 
@@ -193,15 +234,15 @@ impl Request<Page<Appended>> for NextPage<Appended> {
             let next = from + entries.len() as u64;
             (entries.into_iter().map(|entry| Appended { entry }).collect(), next)
         };
-        member.query(reply, move |view| Ok(read(view, from, true, page)));
+        member.query(reply, move |view| read(view, from, true, page));
     }
 }
 
-fn read<T>(view: &View, from: u64, wait: bool, page: impl FnOnce(Vec<Entry>) -> T) -> Attempt<T> {
+fn read<T>(view: &View, from: u64, wait: bool, page: impl FnOnce(Vec<Entry>) -> T) -> Result<Attempt<T>, Error> {
     if wait && from >= view.engine.log_length() {
-        return Attempt::WaitFor(Topic::Log);
+        return Ok(Attempt::WaitFor(Topic::Log));
     }
-    let entries = view.engine.read_log(from, PAGE_BYTES);
+    let entries = view.engine.try_read_log(from, PAGE_BYTES)?;
     let bytes = entries.iter().map(|entry| size_of::<Entry>() + entry.bytes.len()).sum();
-    Attempt::Answer(page(entries), bytes)
+    Ok(Attempt::Answer(page(entries), bytes))
 }

@@ -9,14 +9,16 @@ mod monitoring;
 mod outcomes;
 mod stopping;
 mod subset;
+mod trimming;
 
 pub use agreement::{AwaitVote, Propose, ProposeBit, ProposeReliably, StartMulticast};
 pub use broadcast::Broadcast;
 pub use decisions::{Decided, DecisionPage, Prune, ReadDecisions, SubscribeDecisions};
 #[doc(hidden)]
 pub use handler::Response;
-pub use log::{Append, AppendAll, Appended, ReadLog, SubscribeLog};
+pub use log::{Append, AppendAll, Appended, ReadLog, SubscribeLog, Trimmed};
 pub use monitoring::{FaultSeen, GetStatus, StageEntered, SubscribeFaults, SubscribeStages};
 pub use outcomes::{Abandon, AwaitOutcome, GetOutcome};
 pub use stopping::{AwaitStop, Shutdown};
 pub use subset::{AbandonSubset, AwaitSubset, Contribute};
+pub use trimming::{GetLogHead, TrimLog};

@@ -39,6 +39,7 @@ impl Request<Status> for GetStatus {
                 "a voter remembers more than this member's journal holds; it waits for more voters to say".to_owned()
             });
             let forgotten = stays_out.clone().or(disputed).or(view.history.forgotten.clone()).into_iter();
+            let left_behind = left_behind.chain(view.engine.check_log().err().map(|error| error.to_string()));
             let warnings = forgotten.chain(view.links.warnings()).chain(left_behind).collect();
             let status = Status {
                 member: view.engine.seat().me(),
@@ -51,6 +52,8 @@ impl Request<Status> for GetStatus {
                 decided: view.history.decided,
                 recent: view.history.recent.clone().into(),
                 log_length: view.engine.log_length(),
+                log_start: view.engine.log_start(),
+                log_released: view.engine.log_released(),
                 first_release: live.first_release,
                 log_upgraded: live.log_upgraded,
                 has_made_key: live.has_made_key,

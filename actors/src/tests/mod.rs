@@ -14,3 +14,4 @@ mod restart;
 mod subscribers;
 mod supervision;
 mod tap;
+mod trimming;

@@ -53,6 +53,24 @@ pub enum Event {
         /// How many entries it has now.
         length: u64,
     },
+    /// The log has all that any member had acknowledged when this ticket, or an earlier one, was
+    /// [asked for](crate::Engine::ask_log_head).
+    LogHead {
+        /// The last ticket that is answered.
+        ticket: u64,
+        /// How many entries the log has.
+        length: u64,
+    },
+    /// The log has taken this voter's [release](crate::Engine::release_log).
+    Released {
+        /// The first entry that it has not released.
+        before: u64,
+    },
+    /// The log's start moved. At a member that was away, it may have moved past entries that the member never had.
+    Trimmed {
+        /// The index of the first entry that is kept.
+        start: u64,
+    },
     /// An instance ended with no outcome to give.
     Ended {
         /// Which one.

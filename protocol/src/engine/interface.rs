@@ -3,12 +3,14 @@
 use bytes::Bytes;
 
 use super::event::Event;
+use super::floor::Floor;
 use crate::error::Error;
 use crate::id::InstanceId;
 use crate::journal::{Journal, Proposal};
 use crate::member::MemberId;
 use crate::outcome::{Outcome, Verdict};
 use crate::seat::Seat;
+use crate::wire::Packet;
 
 /// A member's instances: start one, and read its outcome. Whoever holds them passes on what has [`Ended`].
 pub(crate) trait Instances {
@@ -28,6 +30,12 @@ pub(crate) trait Instances {
     /// Sends the voters a hint, in place of any earlier one that has not left.
     fn send_hint(&mut self, epoch: u64, counts: Vec<u64>);
 
+    /// Sends a packet to each peer that it is for, again whenever it may have been lost, until another takes its place.
+    fn announce(&mut self, topic: Announcement, packet: &Packet);
+
+    /// Answers a peer's announcement. If there is no room, the peer is asked to repeat itself.
+    fn answer(&mut self, peer: MemberId, packet: &Packet);
+
     /// Whether a peer is known to be newer than the first release. One that has been down since the start is not.
     fn is_current(&self, peer: MemberId) -> bool;
 
@@ -42,7 +50,22 @@ pub(crate) trait Instances {
     fn is_used(&self, id: &InstanceId) -> bool;
 
     /// Whether the voters have told this member, since it started, what is over at them. The first call asks them.
-    fn knows_what_is_used(&mut self) -> bool;
+    /// One that has trimmed more than the `passed` epochs cannot tell.
+    fn knows_what_is_used(&mut self, passed: u64) -> bool;
+
+    /// Whether this voter's journal may lack what it has said. Its word on that is then worth nothing.
+    fn is_silent(&self) -> bool;
+
+    /// The epoch after the last whose agreement has opened here since the start.
+    fn epochs_opened(&self) -> u64;
+
+    /// The batches, and the parts of epochs, that have decided here and that fewer than 2t + 1 voters are known to have.
+    fn unretired(&self) -> Vec<InstanceId>;
+
+    /// Ends the instances below a floor, and never opens one again.
+    fn set_floor(&mut self, floor: Floor);
+
+    fn decision_count(&self) -> u64;
 
     /// Takes up the log's broadcasts only before these numbers: one for each voter's batches, and one for the epochs.
     fn set_horizon(&mut self, batches: Vec<u64>, epoch: u64);
@@ -58,6 +81,14 @@ pub(crate) trait Instances {
 
     /// Tells the application, in order with the decisions.
     fn emit(&mut self, event: Event);
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Announcement {
+    /// For the voters: the question for the log's head.
+    Question,
+    /// For all members.
+    Checkpoint,
 }
 
 /// A voter's hint, with one count for each voter.

@@ -6,7 +6,7 @@ use super::instances::instance::Instance;
 use crate::params::Params;
 use crate::wire::PAGE_LEN;
 
-/// The bounds on a member's memory. Members need not agree on them, and no outcome depends on them.
+/// The bounds on a member's memory and disk. Members need not agree on them, and no outcome depends on them.
 ///
 /// ```
 /// let mut limits = acool_protocol::Limits::default();
@@ -32,6 +32,15 @@ pub struct Limits {
     /// The bytes of log entries that may wait for their batch to be broadcast: 32 MiB. Entries that are alone in the
     /// queue may be larger.
     pub append_queue: usize,
+    /// This voter [releases](crate::Engine::release_log) all of the log but so many of the newest entries, once there
+    /// are an eighth more. By default it releases nothing.
+    pub keep_entries: Option<u64>,
+    /// The same, in bytes of entries. With both, the lesser is kept.
+    pub keep_log_bytes: Option<u64>,
+    /// This member [prunes](crate::Engine::prune) all decided values but so many of the newest. By default it prunes none.
+    pub keep_values: Option<u64>,
+    /// It prunes the oldest value for as long as the others have so many bytes.
+    pub keep_value_bytes: Option<u64>,
 }
 
 impl Limits {
@@ -50,6 +59,10 @@ impl Default for Limits {
             peer_budget: 48 << 20,
             send_window: 16 << 20,
             append_queue: 32 << 20,
+            keep_entries: None,
+            keep_log_bytes: None,
+            keep_values: None,
+            keep_value_bytes: None,
         }
     }
 }

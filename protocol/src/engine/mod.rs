@@ -10,8 +10,10 @@
 //! Ticks only save bytes and time, and bound what a peer can make this member do. No outcome depends on when they come.
 
 mod event;
+mod floor;
 mod instances;
 mod interface;
+mod kept_values;
 mod keying;
 mod limits;
 mod ordering;
@@ -28,6 +30,7 @@ use self::instances::lifecycle::Lifecycle;
 pub use self::instances::marks::JournalCheck;
 pub use self::instances::windows::{Dispatch, Flush, Lane};
 use self::interface::Instances;
+use self::kept_values::KeptValues;
 use self::keying::Keying;
 pub use self::limits::Limits;
 use self::ordering::log::Log;
@@ -42,6 +45,9 @@ use crate::stage::{Jobs, Report, Ticket};
 
 /// How often [`Engine::tick`] expects to be called.
 pub const TICK: Duration = Duration::from_millis(100);
+
+/// The most steps of pruning in one tick.
+const PRUNING_STEPS: usize = 8;
 
 /// One member of a committee, less the five stages. [`Replica`](crate::Replica) has those too, and an example.
 ///
@@ -58,6 +64,7 @@ pub const TICK: Duration = Duration::from_millis(100);
 pub struct Engine<J> {
     log: Log,
     keying: Keying,
+    kept_values: KeptValues,
     pub(crate) instances: Lifecycle<J>,
 }
 
@@ -65,7 +72,7 @@ impl<J: Journal> Engine<J> {
     /// A member that goes on from whatever `journal` holds.
     pub fn new(seat: Seat, limits: Limits, mut journal: J) -> Self {
         let Recovered { live, decisions, cursors, log } = journal.recover();
-        let mut log = Log::new(&seat, limits.append_queue, log, &journal);
+        let mut log = Log::new(&seat, &limits, log, &journal);
         let keying = Keying::new(&seat, &log, decisions > 0 || !live.is_empty(), &mut journal);
         let mut instances = Lifecycle::new(seat.clone(), limits, journal, decisions, &cursors);
         for (id, past) in live {
@@ -74,8 +81,9 @@ impl<J: Journal> Engine<J> {
             }
         }
         log.drafts.save(instances.journal_mut());
+        log.trim.restore(&mut instances);
         seat.neighbours().for_each(|peer| instances.link_afresh(peer));
-        Self { log, keying, instances }
+        Self { log, keying, kept_values: KeptValues::new(&limits, instances.archive.pruned()), instances }
     }
 
     /// Who this member is.
@@ -101,9 +109,9 @@ impl<J: Journal> Engine<J> {
     /// Takes a frame. `from` is the sender that the link has authenticated; a frame from no neighbour is ignored.
     pub fn receive(&mut self, from: MemberId, frame: &Bytes) {
         if self.seat().is_neighbour(from)
-            && let Some(hint) = self.instances.receive(from, frame, |it| pass_on_endings(it, &mut self.log))
+            && let Some(packet) = self.instances.receive(from, frame, |it| pass_on_endings(it, &mut self.log))
         {
-            self.log.on_hint(from, hint);
+            self.log.receive(from, packet, &mut self.instances);
         }
     }
 
@@ -126,11 +134,21 @@ impl<J: Journal> Engine<J> {
         self.instances.tick();
         self.log.tick();
         self.keying.tick();
+        for _ in 0..PRUNING_STEPS {
+            if self.has_values_to_prune() {
+                let before = self.kept_values.step(self.decision_count(), self.instances.journal());
+                self.prune(before);
+            }
+        }
     }
 
     /// Whether a tick has anything to do. An idle member needs none.
     pub fn needs_tick(&self) -> bool {
-        self.instances.needs_tick() || self.log.needs_tick() || self.keying.needs_tick()
+        self.instances.needs_tick() || self.log.needs_tick() || self.keying.needs_tick() || self.has_values_to_prune()
+    }
+
+    fn has_values_to_prune(&self) -> bool {
+        self.kept_values.has_work(self.decision_count(), self.instances.archive.pruned())
     }
 
     /// The work for the stages. Any other call but [`flush`](Self::flush) may have made some.

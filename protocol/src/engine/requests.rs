@@ -129,7 +129,8 @@ impl<J: Journal> Engine<J> {
     /// [`index_of`](Self::index_of) says where.
     ///
     /// An entry whose key this member has seen is not appended again, and gets the position of the first. Under a key
-    /// that was used for other bytes, it is [`Error::Conflict`].
+    /// that was used for other bytes, it is [`Error::Conflict`]. A key is forgotten some time after its entry's batch
+    /// and 64 more of this member's have been trimmed.
     pub fn append(&mut self, entries: &[(Bytes, Option<Name>)]) -> Result<Vec<Position>, Error> {
         self.check_input(entries.iter().map(|(entry, _)| entry.len()).max().unwrap_or(0))?;
         self.log.drafts.append(entries, self.instances.journal_mut())
@@ -145,14 +146,96 @@ impl<J: Journal> Engine<J> {
         self.log.length()
     }
 
-    /// The entries from index `from` on, until they take `max_bytes`. If there are any, it gives at least one.
-    pub fn read_log(&self, from: u64, max_bytes: usize) -> Vec<Entry> {
-        reading::read(self.journal(), from..self.log.length(), max_bytes)
+    /// The entries from index `from` on, until they take `max_bytes`. If there are any, it gives at least one. Before
+    /// the log's start it is [`Error::Trimmed`].
+    pub fn try_read_log(&self, from: u64, max_bytes: usize) -> Result<Vec<Entry>, Error> {
+        match self.log_start() {
+            start if from < start => Err(Error::Trimmed { start }),
+            _ => Ok(reading::read(self.journal(), from..self.log.length(), max_bytes)),
+        }
     }
 
-    /// The index of an entry that this member accepted, once it is in the log.
+    /// As [`try_read_log`](Self::try_read_log), with no entries in place of an error.
+    pub fn read_log(&self, from: u64, max_bytes: usize) -> Vec<Entry> {
+        self.try_read_log(from, max_bytes).unwrap_or_default()
+    }
+
+    /// The index of an entry that this member accepted, once it is in the log. [`Error::Trimmed`] says that it went
+    /// into the log, before the start, and that this member does not know where.
+    pub fn try_index_of(&self, position: Position) -> Result<Option<u64>, Error> {
+        match self.index_of(position) {
+            None if self.log.is_trimmed(position.batch, &self.instances) => {
+                Err(Error::Trimmed { start: self.log_start() })
+            }
+            index => Ok(index),
+        }
+    }
+
+    /// As [`try_index_of`](Self::try_index_of), with `None` in place of an error.
     pub fn index_of(&self, position: Position) -> Option<u64> {
         self.log.index_of(position, self.journal())
+    }
+
+    /// Asks n − t voters how far the log has come, and returns a ticket. [`Event::LogHead`](crate::Event::LogHead)
+    /// follows once this member's log has all that any member had before this call. Callers share rounds of questions.
+    pub fn ask_log_head(&mut self) -> u64 {
+        self.log.head.ask()
+    }
+
+    /// The log's length, once [`ask_log_head`](Self::ask_log_head) has answered this ticket.
+    pub fn log_head(&self, ticket: u64) -> Option<u64> {
+        self.log.head.has_answered(ticket).then(|| self.log.length())
+    }
+
+    /// Says why [`ask_log_head`](Self::ask_log_head) would wait for ever, if that is known.
+    pub fn check_log_head(&self) -> Result<(), Error> {
+        let params = &self.seat().params;
+        let old = self.instances.first_release().into_iter().filter(|&peer| params.is_voter(peer));
+        if old.count() > params.tolerated() {
+            return Err(Error::Unsupported(
+                "more than t voters run the first release, which cannot tell the log's head; upgrade them",
+            ));
+        }
+        self.check_log()
+    }
+
+    /// Says why this member's log cannot go on, if so.
+    pub fn check_log(&self) -> Result<(), Error> {
+        self.log.check()
+    }
+
+    /// Tells this start's questions for the log's head from those of every other by a random number. Without it the
+    /// journal counts the starts, so a member that has lost its journal might take an old answer for a new one.
+    pub fn set_nonce(&mut self, nonce: u64) {
+        self.log.head.set_nonce(nonce);
+    }
+
+    /// The index of the log's first entry that can be read.
+    pub fn log_start(&self) -> u64 {
+        self.log.trim.start(&self.log.ledger)
+    }
+
+    /// Says that this voter needs the entries before an index no longer. They are deleted everywhere once n − t voters
+    /// have. It cannot be taken back, and [`Event::Released`](crate::Event::Released) follows unless it is no news.
+    pub fn release_log(&mut self, before: u64) -> Result<(), Error> {
+        self.check_input(0)?;
+        self.log.check_notes(&self.instances)?;
+        if before > self.log.length() {
+            return Err(Error::PastTheEnd { index: before, length: self.log.length() });
+        }
+        self.log.trim.release(before, self.instances.journal_mut());
+        Ok(())
+    }
+
+    /// The index before which the log has taken this voter's release.
+    pub fn log_released(&self) -> u64 {
+        self.log.ledger.releases.of(self.seat().me).index
+    }
+
+    /// Keeps the entries from an index on for a reader at this member: it neither releases nor deletes them. That lasts
+    /// until the next call or start. A member that the others' trim has left behind still loses them.
+    pub fn hold_log(&mut self, from: Option<u64>) {
+        self.log.trim.hold(from);
     }
 
     fn submit(&mut self, id: InstanceId, proposal: Proposal) -> Result<InstanceId, Error> {

@@ -3,6 +3,8 @@
 mod memory;
 mod record;
 
+use std::ops::Range;
+
 use bytes::Bytes;
 
 pub use memory::MemoryJournal;
@@ -80,4 +82,17 @@ pub trait Journal {
     fn receipt_keys(&self, _after: Option<&Name>, _limit: usize) -> Vec<Name> {
         Vec::new()
     }
+}
+
+/// The first `limit` decisions among those of these `numbers`, and the number from which to go on.
+pub(crate) fn list(
+    journal: &impl Journal,
+    numbers: Range<u64>,
+    limit: usize,
+) -> (Vec<(u64, InstanceId, Verdict)>, u64) {
+    let most = numbers.end.saturating_sub(numbers.start).min(limit as u64);
+    let mut rows = journal.numbered_decisions(numbers.start, most as usize);
+    rows.retain(|row| row.0 < numbers.end);
+    let end = rows.last().filter(|_| rows.len() == limit).map_or(numbers.end, |last| last.0 + 1);
+    (rows, end)
 }

@@ -16,6 +16,10 @@ impl fmt::Display for Brief<'_> {
             Ok(Packet::Page { start, head, decisions }) => {
                 return write!(f, "Page({start}, {} of {head})", decisions.len());
             }
+            Ok(Packet::SparsePage { numbers, head, decisions, .. }) => {
+                return write!(f, "SparsePage({numbers:?}, {} of {head})", decisions.len());
+            }
+            Ok(Packet::Checkpoint { epoch, state }) => return write!(f, "Checkpoint({epoch}, {} bytes)", state.len()),
             Ok(packet) => return write!(f, "{packet:?}"),
             Err(error) => return write!(f, "a malformed frame: {error}"),
         };

@@ -31,6 +31,8 @@ impl Director {
         let mut director = Self { net: Simulation::start(setup.clone()), setup, dice, made: Vec::new(), wave };
         cues.iter().for_each(|cue| director.net.leak(&cue.request.value()));
         let late = if director.setup.is_hostile() { director.dice.pick(&[0, 2, cues.len()]) } else { 0 };
+        let is_log = cues.iter().any(|cue| matches!(cue.request, Request::Append(..)));
+        let asks_heads = is_log && director.setup.is_hostile() && director.setup.first_release.is_empty();
         let mut refusals = Vec::new();
         for cue in &cues {
             if director.dice.one_in(late) {
@@ -42,6 +44,11 @@ impl Director {
             if let Err(error) = director.make(cue) {
                 refusals.push(Property::Validity.broken(format!("member {} refused its input: {error}", cue.member)));
             }
+        }
+        for _ in 0..if asks_heads { 4 } else { 0 } {
+            director.wait();
+            let member = director.dice.pick(&Vec::from_iter(director.setup.honest()));
+            director.net.ask_log_head(member.0);
         }
         for _ in 0..if restarts { 1 + director.dice.below(3) } else { 0 } {
             director.wait();

@@ -5,6 +5,7 @@ use bytes::Bytes;
 use super::first_release;
 use super::process::{Flushed, Process};
 use super::trace::{Trace, Word};
+use super::witness::Witness;
 use crate::journal::MemoryJournal;
 use crate::stage::{Jobs, Report, Tables, Traffic};
 use crate::wire::Packet;
@@ -14,6 +15,7 @@ pub(super) struct Member {
     pub(super) engine: Engine<MemoryJournal>,
     /// All that the application has been told, across restarts.
     pub(super) events: Vec<Event>,
+    pub(super) witness: Witness,
     tables: Tables,
     traffic: Traffic,
     trace: Trace,
@@ -22,7 +24,14 @@ pub(super) struct Member {
 impl Member {
     pub(super) fn new(seat: Seat, limits: Limits, journal: MemoryJournal, trace: Trace) -> Self {
         let (tables, traffic) = (Tables::new(&seat), Traffic::default());
-        Self { engine: Engine::new(seat, limits, journal), events: Vec::new(), tables, traffic, trace }
+        Self {
+            engine: Engine::new(seat, limits, journal),
+            events: Vec::new(),
+            witness: Witness::default(),
+            tables,
+            traffic,
+            trace,
+        }
     }
 
     /// Starts again with nothing but the journal.
@@ -33,7 +42,8 @@ impl Member {
         let mut seat = self.engine.seat().clone();
         seat.first_release &= !upgrade;
         let fresh = Self::new(seat, limits, std::mem::take(self.engine.journal_mut()), self.trace.clone());
-        *self = Self { events: std::mem::take(&mut self.events), ..fresh };
+        let witness = Witness { heads: Vec::new(), ..std::mem::take(&mut self.witness) };
+        *self = Self { events: std::mem::take(&mut self.events), witness, ..fresh };
     }
 
     /// Acts out a panic in a stage. Stages that keep their tables go on with the old tickets for a while.
@@ -56,6 +66,7 @@ impl Member {
             if let Event::Decided { instance, outcome, .. } = &event {
                 self.trace.borrow_mut().push((instance.clone(), self.engine.seat().me, Word::Decide(outcome.clone())));
             }
+            self.witness.note(&event, &self.engine);
             self.events.push(event);
         }
     }

@@ -38,6 +38,7 @@ mod setup;
 mod simulation;
 mod trace;
 mod violation;
+mod witness;
 mod world;
 
 pub use adversary::Adversary;

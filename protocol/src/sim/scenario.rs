@@ -35,7 +35,7 @@ named! {
         Binary = "binary",
         /// The common subset.
         Subset = "subset",
-        /// The log, with up to three entries from each voter.
+        /// The log, with up to three entries from each voter. Some hostile runs trim it, and ask for its head.
         Log = "log",
         /// The synchronous COOL.
         Cool = "cool",
@@ -230,6 +230,9 @@ impl Scenario {
             setup.first_release = dice.shuffled(setup.honest()).into_iter().take(self.first_release).collect();
         }
         let is_new = self.protocol == Protocol::Log && setup.is_hostile() && dice.one_in(4);
+        if self.protocol == Protocol::Log && setup.is_hostile() && self.params.voters() <= 7 {
+            setup.limits.keep_entries = Dice::new(seed, "trim").pick(&[None, None, Some(0), Some(2)]);
+        }
         setup.log_upgraded = self.first_release == 0 && !is_new;
         // A restart must never pass for forgetting.
         let checks = self.restarts && Dice::new(seed, "journals").flip();

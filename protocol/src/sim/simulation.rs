@@ -170,6 +170,16 @@ impl Simulation {
         self.request_all([member], &Request::Append(copy(entry), false))
     }
 
+    /// Asks for the log's head. [`violations`](Self::violations) holds the answer against what honest members have now.
+    pub fn ask_log_head(&mut self, member: u16) {
+        let seen = |it: MemberId| self.world.nodes[it.index()].process.witness.entries.keys().next_back().copied();
+        let least = self.world.setup.honest().filter_map(seen).max().map_or(0, |last| last + 1);
+        let node = self.node(member);
+        let process = &mut self.world.nodes[node].process;
+        process.witness.heads.push((process.engine.ask_log_head(), least));
+        self.call_node(node, |_| {});
+    }
+
     /// Makes any other call on a member's engine. [`violations`](Self::violations) does not know of inputs given so.
     pub fn call<T>(&mut self, member: u16, call: impl FnOnce(&mut Engine<MemoryJournal>) -> T) -> T {
         self.call_node(self.node(member), call)

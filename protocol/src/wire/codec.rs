@@ -88,6 +88,10 @@ mod tag {
     pub(super) const KEPT: u8 = 25;
     pub(super) const WANT: u8 = 26;
     pub(super) const HINT: u8 = 30;
+    pub(super) const ASK_JOINED: u8 = 31;
+    pub(super) const JOINED: u8 = 32;
+    pub(super) const CHECKPOINT: u8 = 33;
+    pub(super) const SPARSE_PAGE: u8 = 34;
     pub(super) const MARK: u8 = 55;
     pub(super) const REMEMBERED: u8 = 56;
 }
@@ -113,6 +117,19 @@ impl Packet {
             Self::Hint { epoch, counts } => {
                 let counts = counts.iter().flat_map(|count| count.to_be_bytes()).collect();
                 frame(&[], (tag::HINT, *epoch, 0), Some(&counts))
+            }
+            Self::AskJoined([a, b]) => frame(&[], (tag::ASK_JOINED, *a, *b), None),
+            Self::Joined { question: [a, b], epochs } => {
+                frame(&[], (tag::JOINED, *a, *b), Some(&Bytes::copy_from_slice(&epochs.to_be_bytes())))
+            }
+            Self::Checkpoint { epoch, state } => frame(&[], (tag::CHECKPOINT, *epoch, 0), Some(state)),
+            Self::SparsePage { numbers, head, floor, decisions } => {
+                let rows: Vec<_> = decisions
+                    .iter()
+                    .map(|(number, id, it)| (number, serde_bytes::ByteBuf::from(id.to_bytes()), it.to_number()))
+                    .collect();
+                let rest = rmp_serde::to_vec(&(numbers.end, floor, rows)).expect("a vector takes any write");
+                frame(&[], (tag::SPARSE_PAGE, numbers.start, *head), Some(&rest.into()))
             }
             Self::Page { start, head, decisions } => {
                 let rows: Vec<_> = decisions
@@ -304,6 +321,12 @@ fn link_packet(fields: Fields, payload: &[u8]) -> Option<Packet> {
             }
             _ => None,
         },
+        ((tag::ASK_JOINED, a, b), 0) => Some(Packet::AskJoined([a, b])),
+        ((tag::JOINED, a, b), _) => {
+            Some(Packet::Joined { question: [a, b], epochs: u64::from_be_bytes(payload.try_into().ok()?) })
+        }
+        ((tag::CHECKPOINT, epoch, 0), _) => Some(Packet::Checkpoint { epoch, state: Bytes::copy_from_slice(payload) }),
+        ((tag::SPARSE_PAGE, start, head), ..FRAME_SLACK) => sparse_page(start, head, payload),
         ((tag::PAGE, start, head), ..FRAME_SLACK) => {
             let rows: Vec<(&Bin, u64)> = rmp_serde::from_slice(payload).ok()?;
             let fits = rows.len() <= PAGE_LEN && start.checked_add(rows.len() as u64).is_some();
@@ -313,4 +336,13 @@ fn link_packet(fields: Fields, payload: &[u8]) -> Option<Packet> {
         }
         _ => None,
     }
+}
+
+fn sparse_page(start: u64, head: u64, payload: &[u8]) -> Option<Packet> {
+    let (end, floor, rows): (u64, u64, Vec<(u64, &Bin, u64)>) = rmp_serde::from_slice(payload).ok()?;
+    let numbers = start..end;
+    let is_ordered = rows.is_sorted_by(|a, b| a.0 < b.0) && rows.iter().all(|row| numbers.contains(&row.0));
+    let rows = (is_ordered && rows.len() <= PAGE_LEN).then_some(rows)?.into_iter();
+    let rows = rows.map(|(number, id, it)| Some((number, InstanceId::from_bytes(id)?, Verdict::from_number(it))));
+    Some(Packet::SparsePage { numbers, head, floor, decisions: rows.collect::<Option<_>>()? })
 }

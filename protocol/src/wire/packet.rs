@@ -1,5 +1,7 @@
 //! Everything that crosses a link: the stages' messages, and what keeps them whole across losses and restarts.
 
+use std::ops::Range;
+
 use bytes::Bytes;
 
 use super::message::{Message, Slot, SymbolKind};
@@ -58,6 +60,33 @@ pub enum Packet {
     },
     /// The highest [`Mark`](Self::Mark) that the receiver has ever sent the sender.
     Remembered(u64),
+    /// Asks a voter how many of the log's epochs it has joined. The sender never uses the two numbers again.
+    AskJoined([u64; 2]),
+    /// The answer to `AskJoined`.
+    Joined {
+        /// The numbers of the question.
+        question: [u64; 2],
+        /// The sender has said nothing in this epoch or a later one.
+        epochs: u64,
+    },
+    /// The sender gives up the log before an epoch. A member that has not got there goes on from what t + 1 voters say.
+    Checkpoint {
+        /// The first epoch that is kept.
+        epoch: u64,
+        /// How the log stood then.
+        state: Bytes,
+    },
+    /// The answer to `Follow` once the log has been trimmed, which leaves gaps in the list.
+    SparsePage {
+        /// The numbers that the page covers. Those that it does not list are gone.
+        numbers: Range<u64>,
+        /// How many decisions the sender has made in all.
+        head: u64,
+        /// The epoch of the sender's checkpoint.
+        floor: u64,
+        /// The decisions after their numbers, in the sender's order.
+        decisions: Vec<(u64, InstanceId, Verdict)>,
+    },
 }
 
 /// What a packet says about an instance.

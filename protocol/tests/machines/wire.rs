@@ -15,7 +15,8 @@ const GOLDEN: &str = concat!(
     include_str!("wire-v1.txt"),
     include_str!("wire-v1-probes.txt"),
     include_str!("wire-v1-log.txt"),
-    include_str!("wire-v1-marks.txt")
+    include_str!("wire-v1-marks.txt"),
+    include_str!("wire-v1-trim.txt")
 );
 
 fn about_a(body: Body) -> Packet {
@@ -82,6 +83,10 @@ pub(crate) fn samples() -> Vec<Packet> {
     all.extend([Packet::Hello { revision: 1, wants_answer: true }, Packet::Hint { epoch: 5, counts: vec![1, 258] }]);
     all.push(Packet::Instance(InstanceId::Epoch(7), Body::Query));
     all.extend([Packet::Mark { mark: 5, wants_answer: true }, Packet::Remembered(6)]);
+    all.extend([Packet::AskJoined([1, 2]), Packet::Joined { question: [1, 2], epochs: 258 }]);
+    all.push(Packet::Checkpoint { epoch: 5, state: "state".into() });
+    let decisions = vec![(4, InstanceId::agreement("a").unwrap(), Verdict::NoValue)];
+    all.push(Packet::SparsePage { numbers: 3..7, head: 9, floor: 5, decisions });
     all
 }
 
@@ -103,7 +108,9 @@ fn every_frame_has_its_golden_bytes() {
 #[test]
 fn every_tag_that_decodes_is_in_the_golden_file() {
     let decodes = |&tag: &u8| {
-        [(&b"\0a"[..], &b""[..]), (b"", b""), (b"", b"\x90")].iter().any(|(id, rest)| raw(tag, id, 0, 0, rest).is_ok())
+        [(&b"\0a"[..], &b""[..]), (b"", b""), (b"", b"\x90"), (b"", &[0; 8]), (b"", b"\x93\0\0\x90")]
+            .iter()
+            .any(|(id, rest)| raw(tag, id, 0, 0, rest).is_ok())
     };
     let golden: BTreeSet<u8> = GOLDEN.lines().map(|line| u8::from_str_radix(&line[4..6], 16).unwrap()).collect();
     assert_eq!(golden, (0..=255).filter(decodes).collect());

@@ -1,13 +1,14 @@
 //! What has been decided, as the journal has it.
 
 use super::instance::Instance;
+use crate::engine::floor::Floor;
 use crate::error::Error;
 use crate::id::InstanceId;
-use crate::journal::{Commitment, Cursor, Decision, Ending, Journal, Proposal, Proposed, Record};
+use crate::journal::{Commitment, Cursor, Decision, Ending, Journal, Proposal, Proposed, Record, list};
 use crate::outcome::{Outcome, Verdict, same};
 
 /// The most decisions that one call of [`Engine::prune`](crate::Engine::prune) looks at.
-const PRUNED_AT_ONCE: u64 = 1024;
+const PRUNED_AT_ONCE: usize = 1024;
 
 /// What one call of [`Engine::prune`](crate::Engine::prune) did.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,11 +28,13 @@ pub(crate) struct Archive<J> {
     pruned: u64,
     /// Whether a commitment has been written since this was last cleared.
     pub(super) has_committed: bool,
+    /// The decisions below it may be gone.
+    pub(super) floor: Floor,
 }
 
 impl<J: Journal> Archive<J> {
     pub(super) fn new(journal: J, decisions: u64, pruned: u64) -> Self {
-        Self { journal, decisions, pruned, has_committed: false }
+        Self { journal, decisions, pruned, has_committed: false, floor: Floor::default() }
     }
 
     pub(crate) fn journal(&self) -> &J {
@@ -51,12 +54,23 @@ impl<J: Journal> Archive<J> {
         self.decisions
     }
 
+    /// The decisions before this one have been pruned.
+    pub(crate) fn pruned(&self) -> u64 {
+        self.pruned
+    }
+
+    /// Whether an instance has ended, even if that has been erased.
+    pub(super) fn is_over(&self, id: &InstanceId) -> bool {
+        self.floor.covers(id) || self.journal.ending(id).is_some()
+    }
+
     pub(super) fn decision(&self, id: &InstanceId) -> Option<Decision> {
         if let Ending::Decided(decision) = self.journal.ending(id)? { Some(decision) } else { None }
     }
 
     pub(super) fn outcome(&self, id: &InstanceId) -> Result<Option<Outcome>, Error> {
         match self.journal.ending(id) {
+            None if self.floor.covers(id) => Err(Error::Pruned),
             None => Ok(None),
             Some(Ending::Abandoned) => Err(Error::Abandoned),
             Some(Ending::Decided(decision)) => self.stored_outcome(id, decision).map(Some),
@@ -97,13 +111,14 @@ impl<J: Journal> Archive<J> {
 
     /// Moves the start of the unpruned decisions toward `before`. Returns those that it passed, and whether it got there.
     pub(crate) fn pass(&mut self, before: u64) -> (Vec<(InstanceId, Verdict)>, bool) {
-        let count = before.min(self.decisions).saturating_sub(self.pruned);
-        let passed = self.journal.decisions(self.pruned, count.min(PRUNED_AT_ONCE) as usize);
-        if count > 0 {
-            self.pruned += count.min(PRUNED_AT_ONCE);
-            self.journal.write(Record::Cursor(Cursor::Pruned, self.pruned));
+        let before = before.min(self.decisions);
+        if before <= self.pruned {
+            return (Vec::new(), true);
         }
-        (passed, count <= PRUNED_AT_ONCE)
+        let (passed, end) = list(&self.journal, self.pruned..before, PRUNED_AT_ONCE);
+        self.pruned = end;
+        self.journal.write(Record::Cursor(Cursor::Pruned, end));
+        (passed.into_iter().map(|(_, id, verdict)| (id, verdict)).collect(), end == before)
     }
 
     /// Deletes the value of a decision that has been passed, and says whether it had one.

@@ -21,6 +21,7 @@ mod grace;
 pub(super) mod instance;
 pub(super) mod lifecycle;
 pub(super) mod marks;
+mod pages;
 mod sending;
 mod table;
 pub(super) mod versions;

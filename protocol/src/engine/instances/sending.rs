@@ -9,15 +9,17 @@ use bytes::Bytes;
 
 use super::archive::Archive;
 use super::instance::{Instance, Key, Request};
+use super::pages;
 use super::table::Table;
 use super::versions::{Version, Versions};
 use super::windows::{Dispatch, Lane, Windows};
+use crate::engine::interface::Announcement;
 use crate::id::InstanceId;
 use crate::journal::{Decision, Journal};
 use crate::member::MemberId;
 use crate::outcome::Verdict;
 use crate::seat::Seat;
-use crate::wire::{Body, Frame, Message, PAGE_LEN, Packet, REVISION, SymbolKind};
+use crate::wire::{Body, Frame, Message, Packet, REVISION, SymbolKind};
 
 /// The most unanswered requests for values. An honest member has fewer under way.
 const ASKS: usize = 2048;
@@ -39,6 +41,8 @@ pub(super) struct Sending {
     paused: BTreeMap<MemberId, u8>,
     /// This voter's last hint.
     hint: Option<Frame>,
+    /// The last of each [`Announcement`].
+    announcements: [Option<Frame>; 2],
 }
 
 /// What waits to be sent to one peer.
@@ -56,8 +60,11 @@ struct Due {
     mark: Option<(u64, bool)>,
     remembered: Option<u64>,
     hint: bool,
+    announcements: [bool; 2],
     head: bool,
     resync: bool,
+    /// Whether it has asked something while this voter held back.
+    is_put_off: bool,
     follow: Option<u64>,
     page: Option<u64>,
 }
@@ -65,8 +72,8 @@ struct Due {
 impl Sending {
     pub(super) fn new(seat: &Seat, window: usize) -> Self {
         let (windows, due) = (Windows::new(seat, window), (0..seat.reach()).map(|_| Due::default()).collect());
-        let (dirty, unserved, paused, hint) = Default::default();
-        Self { seat: seat.clone(), windows, due, dirty, unserved, paused, hint }
+        let (dirty, unserved, paused, hint, announcements) = Default::default();
+        Self { seat: seat.clone(), windows, due, dirty, unserved, paused, hint, announcements }
     }
 
     pub(super) fn versions(&self) -> &Versions {
@@ -122,14 +129,47 @@ impl Sending {
         self.windows.holds_back = holds_back;
     }
 
+    /// Has a peer repeat its question once this voter speaks up.
+    pub(super) fn put_off(&mut self, peer: MemberId) {
+        self.due[peer.index()].is_put_off = true;
+    }
+
     /// Makes due all that was held back.
     pub(super) fn speak_up(&mut self, table: &Table, archive: &Archive<impl Journal>) {
         self.hold_back(false);
+        for peer in self.seat.neighbours() {
+            if std::mem::take(&mut self.due[peer.index()].is_put_off) {
+                self.request_resync(peer);
+            }
+        }
         for voter in self.seat.peers() {
             table.select(Instance::is_open).into_iter().for_each(|key| self.owe(key, voter));
             self.due_to(voter).hint = true;
             self.announce_head(voter, archive);
         }
+    }
+
+    pub(super) fn announce(&mut self, topic: Announcement, packet: &Packet) {
+        self.announcements[topic as usize] = Some(packet.encode());
+        for peer in self.seat.neighbours() {
+            self.make_due(topic, peer);
+        }
+    }
+
+    pub(super) fn announce_again(&mut self, peer: MemberId) {
+        [Announcement::Question, Announcement::Checkpoint].into_iter().for_each(|topic| self.make_due(topic, peer));
+    }
+
+    fn make_due(&mut self, topic: Announcement, peer: MemberId) {
+        let is_for_peer = topic == Announcement::Checkpoint || self.seat.params.is_voter(peer);
+        if is_for_peer && self.announcements[topic as usize].is_some() {
+            self.due_to(peer).announcements[topic as usize] = true;
+        }
+    }
+
+    /// Sends a small packet if there is room, and says whether there was.
+    pub(super) fn offer(&mut self, peer: MemberId, packet: &Packet) -> bool {
+        self.windows.offer(peer, Lane::Urgent, || packet.encode())
     }
 
     pub(super) fn version(&self, peer: MemberId) -> Version {
@@ -173,6 +213,7 @@ impl Sending {
         }
         self.windows.versions.set(from, version);
         // Something may have waited for that.
+        self.unserved.insert(from);
         if self.seat.params.is_voter(from) {
             table.select(|it| it.is_open() || it.paged).into_iter().for_each(|key| self.owe(key, from));
             self.due_to(from).hint = true;
@@ -270,7 +311,7 @@ impl Sending {
     pub(super) fn finish(&mut self, instance: &mut Instance) {
         self.send_to_voters(instance);
         for voter in self.seat.peers() {
-            if instance.owes_done(voter) || !self.reads(voter, instance) {
+            if self.seat.is_voter() && (instance.owes_done(voter) || !self.reads(voter, instance)) {
                 self.due_to(voter).head = true;
             }
         }
@@ -325,6 +366,12 @@ impl Sending {
             && let Some(frame) = self.next_link_frame(peer, archive)
         {
             self.windows.send(peer, Lane::Urgent, frame);
+        }
+        let is_current = self.is_current(peer);
+        for (is_due, frame) in self.due[peer.index()].announcements.iter_mut().zip(&self.announcements) {
+            if let Some(frame) = frame.as_ref().filter(|_| *is_due && is_current) {
+                *is_due = !self.windows.offer(peer, Lane::for_payload(frame.size()), || frame.clone());
+            }
         }
         let mut served = true;
         while std::mem::take(&mut served) {
@@ -388,19 +435,8 @@ impl Sending {
         } else if let Some(start) = due.follow.take() {
             Packet::Follow(start)
         } else {
-            let start = due.page.take()?.min(head);
-            let rows = archive.journal().decisions(start, PAGE_LEN).into_iter();
-            let decisions = rows.map_while(|row| if is_current { Some(row) } else { for_first_release(row, archive) });
-            Packet::Page { start, head, decisions: decisions.collect() }
+            pages::page(due.page.take()?, is_current, archive)
         };
         Some(packet.encode())
     }
-}
-
-/// A row of a page, as the first release can read it. If this member decided the stand-in itself before it was upgraded,
-/// to list it a second time would be a conflict, so the page ends there.
-fn for_first_release(row: (InstanceId, Verdict), archive: &Archive<impl Journal>) -> Option<(InstanceId, Verdict)> {
-    let InstanceId::Epoch(epoch) = row.0 else { return Some(row) };
-    let stand_in = InstanceId::stand_in_for(epoch);
-    archive.decision(&stand_in).is_none().then_some((stand_in, Verdict::Bit(false)))
 }

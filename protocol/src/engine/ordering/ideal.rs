@@ -4,8 +4,10 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::engine::event::Event;
-use crate::engine::interface::{Ended, Instances};
+use crate::engine::floor::Floor;
+use crate::engine::interface::{Announcement, Ended, Instances};
 use crate::journal::{Decision, Ending, Journal, MemoryJournal, Proposal, Proposed, Record};
+use crate::wire::Packet;
 use crate::{Error, InstanceId, LocalCoin, MemberId, Outcome, Params, Seat, Verdict};
 
 /// One member's view.
@@ -20,13 +22,32 @@ pub(super) struct Ideal {
     /// The peers that are not known to be current.
     pub(super) away: Vec<MemberId>,
     pub(super) first_release: Vec<MemberId>,
+    /// What it has announced and answered.
+    pub(super) sent: Vec<Packet>,
+    pub(super) epochs_opened: u64,
+    pub(super) unretired: Vec<InstanceId>,
+    pub(super) floor: Floor,
 }
 
 impl Ideal {
     pub(super) fn new(params: &Params, me: MemberId) -> Self {
         let seat = Seat::new(params.clone(), me, [0; 32], Arc::new(LocalCoin::new([0; 32])));
         let (journal, inputs, outcomes, events, hints, away, first_release) = Default::default();
-        Self { seat, journal, inputs, outcomes, events, hints, away, first_release }
+        let (sent, epochs_opened, unretired, floor) = Default::default();
+        Self {
+            seat,
+            journal,
+            inputs,
+            outcomes,
+            events,
+            hints,
+            away,
+            first_release,
+            sent,
+            epochs_opened,
+            unretired,
+            floor,
+        }
     }
 
     pub(super) fn learn(&mut self, id: &InstanceId, outcome: &Outcome) -> Vec<Ended> {
@@ -73,6 +94,14 @@ impl Instances for Ideal {
         self.hints.push((epoch, counts));
     }
 
+    fn announce(&mut self, _: Announcement, packet: &Packet) {
+        self.sent.push(packet.clone());
+    }
+
+    fn answer(&mut self, _: MemberId, packet: &Packet) {
+        self.sent.push(packet.clone());
+    }
+
     fn is_current(&self, peer: MemberId) -> bool {
         !self.away.contains(&peer) && !self.first_release.contains(&peer)
     }
@@ -87,8 +116,28 @@ impl Instances for Ideal {
         self.inputs.contains_key(id) || self.outcomes.contains_key(id)
     }
 
-    fn knows_what_is_used(&mut self) -> bool {
+    fn knows_what_is_used(&mut self, _: u64) -> bool {
         true
+    }
+
+    fn is_silent(&self) -> bool {
+        false
+    }
+
+    fn epochs_opened(&self) -> u64 {
+        self.epochs_opened
+    }
+
+    fn unretired(&self) -> Vec<InstanceId> {
+        self.unretired.clone()
+    }
+
+    fn set_floor(&mut self, floor: Floor) {
+        self.floor = floor;
+    }
+
+    fn decision_count(&self) -> u64 {
+        self.outcomes.len() as u64
     }
 
     fn set_horizon(&mut self, _: Vec<u64>, _: u64) {}

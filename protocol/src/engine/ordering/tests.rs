@@ -12,7 +12,7 @@ use super::log::{Log, reading};
 use super::{on_ended, subset};
 use crate::engine::interface::{Hint, Instances};
 use crate::journal::{LogProgress, Proposal};
-use crate::{Event, InstanceId, MemberId, Name, Outcome, Params, SubsetId};
+use crate::{Event, InstanceId, Limits, MemberId, Name, Outcome, Params, SubsetId};
 
 const LIAR: MemberId = MemberId(3);
 
@@ -26,8 +26,8 @@ impl Committee {
     fn new(seed: u64) -> Self {
         let params = Params::builder(4).build().unwrap();
         let members = (0..3).map(|me| Ideal::new(&params, MemberId(me)));
-        let members =
-            members.map(|ideal| (Log::new(ideal.seat(), usize::MAX, LogProgress::default(), ideal.journal()), ideal));
+        let members = members
+            .map(|ideal| (Log::new(ideal.seat(), &Limits::default(), LogProgress::default(), ideal.journal()), ideal));
         Self { members: members.collect(), decided: BTreeMap::new(), rng: ChaCha8Rng::seed_from_u64(seed) }
     }
 

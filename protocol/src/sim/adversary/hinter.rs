@@ -1,12 +1,18 @@
 //! A member whose hints are no help.
 
+use std::collections::BTreeMap;
+
 use super::conduct::{Act, Conduct};
 use crate::MemberId;
 use crate::wire::Packet;
 
 /// Hints batches that nobody has, leaves some out, tells each camp something else, or says nothing. It also answers
 /// each hint with one for the next epoch, as if that were its turn.
-pub(super) struct BadHints;
+#[derive(Default)]
+pub(super) struct BadHints {
+    /// The first epoch in which it heard each hint. One that comes again in a later epoch is a call, and gets no answer.
+    heard: BTreeMap<Vec<u64>, u64>,
+}
 
 impl Conduct for BadHints {
     fn send(&mut self, to: MemberId, mut packet: Packet, act: &mut Act) {
@@ -25,7 +31,9 @@ impl Conduct for BadHints {
     }
 
     fn hear(&mut self, from: MemberId, packet: &Packet, act: &mut Act) {
-        if let Packet::Hint { epoch, counts } = packet {
+        if let Packet::Hint { epoch, counts } = packet
+            && self.heard.entry(counts.clone()).or_insert(*epoch) == epoch
+        {
             let counts = counts.iter().map(|count| count + u64::from(act.dice.one_in(3))).collect();
             act.send(from, &Packet::Hint { epoch: epoch + 1, counts });
         }

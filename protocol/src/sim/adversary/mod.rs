@@ -7,6 +7,7 @@ mod corrupt;
 mod crash;
 mod desert;
 mod duplicates;
+mod ends;
 mod flood;
 mod hinter;
 mod hoard;
@@ -93,6 +94,8 @@ named! {
         HelpSome = "help-some",
         /// As the hinter of a log's epoch, lies, leaves batches out, or says nothing.
         BadHints = "bad-hints",
+        /// Lies about the log's head, and about what has been trimmed.
+        FalseEnds = "false-ends",
     }
 }
 
@@ -142,7 +145,8 @@ impl Adversary {
             Self::PoseAsOld => Box::new(pose::Pose::default()),
             Self::FalseMatches => Box::new(probes::FalseMatches::default()),
             Self::HelpSome => Box::new(probes::HelpSome),
-            Self::BadHints => Box::new(hinter::BadHints),
+            Self::BadHints => Box::new(hinter::BadHints::default()),
+            Self::FalseEnds => Box::new(ends::FalseEnds),
             Self::Mixed => self.cast(dice).conduct(params, dice),
         }
     }

@@ -6,7 +6,7 @@ use crate::journal::Journal;
 use crate::sim::member::Member;
 use crate::sim::violation::{Property, Violation};
 use crate::sim::world::World;
-use crate::{InstanceId, MemberId, SubsetId};
+use crate::{Error, InstanceId, MemberId, SubsetId};
 
 /// The kinds of symbol that one voter can send in a broadcast. An honest one sends half of them, unless it ends. Its two
 /// probes together are no longer than two symbols.
@@ -16,7 +16,10 @@ pub(super) fn violations(world: &World<Member>) -> Vec<Violation> {
     let (setup, mut found) = (&world.setup, Vec::new());
     let params = &setup.params;
     let honest = || setup.honest().map(|me| (me, &world.nodes[me.index()]));
-    let decided = |id: InstanceId| honest().any(|(_, node)| node.process.engine.journal().ending(&id).is_some());
+    let decided = |id: InstanceId| {
+        let mut engines = honest().map(|(_, node)| &node.process.engine);
+        engines.any(|it| it.journal().ending(&id).is_some() || it.outcome(&id) == Err(Error::Pruned))
+    };
     let first_undecided = |id: &dyn Fn(u64) -> InstanceId| (0..).find(|&number| !decided(id(number))).unwrap_or(0);
     let vote = |epoch| InstanceId::Inclusion { subset: SubsetId::Epoch(epoch), member: MemberId(0) };
     let epoch = first_undecided(&|epoch| if decided(vote(epoch)) { vote(epoch) } else { InstanceId::Epoch(epoch) });

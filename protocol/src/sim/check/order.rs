@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 
 use super::Audit;
-use crate::journal::MemoryJournal;
+use crate::sim::member::Member;
 use crate::sim::violation::Property;
-use crate::{Engine, Entry, InstanceId, MemberId, Name, SubsetId};
+use crate::{Entry, Error, InstanceId, MemberId, Name, SubsetId};
 
 impl Audit<'_> {
     pub(super) fn subsets(&mut self, instances: &BTreeSet<&InstanceId>) {
@@ -45,12 +45,15 @@ impl Audit<'_> {
     }
 
     pub(super) fn log(&mut self) {
-        let logs: Vec<_> = self.honest.iter().map(|(_, member)| whole_log(&member.engine)).collect();
+        let logs: Vec<_> = self.honest.iter().map(|(_, member)| self.whole_log(member)).collect();
         let Some(longest) = logs.iter().max_by_key(|log| log.len()) else { return };
         for (&(me, member), log) in self.honest.iter().zip(&logs) {
             let mut broken =
                 |property: Property, detail| self.found.push(property.broken(format!("member {me} {detail}")));
-            if !longest.starts_with(log) || log.iter().zip(0..).any(|(entry, index)| entry.index != index) {
+            if log.len() as u64 != member.engine.log_length()
+                || !longest.starts_with(log)
+                || log.iter().zip(0..).any(|(entry, index)| entry.index != index)
+            {
                 broken(Property::Consistency, "has a log that is no prefix of the longest");
             } else if self.at_rest && log.len() < longest.len() {
                 broken(Property::Totality, "never gets the whole log");
@@ -59,30 +62,44 @@ impl Audit<'_> {
             let ordered = entries_of(me, log);
             let misplaced = |(index, entry): (usize, &&Entry)| {
                 accepted.get(index).is_none_or(|((_, position), bytes)| {
-                    entry.bytes != bytes || member.engine.index_of(*position) != Some(entry.index)
+                    let is_placed = match member.engine.try_index_of(*position) {
+                        Err(Error::Trimmed { start }) => entry.index < start,
+                        index => index == Ok(Some(entry.index)),
+                    };
+                    entry.bytes != bytes || !is_placed
                 })
             };
             if ordered.iter().enumerate().any(misplaced) {
                 broken(Property::Validity, "has entries in the log that it did not accept, or not there");
             } else if self.at_rest && ordered.len() < accepted.len() {
                 broken(Property::Termination, "accepted an entry that never gets into the log");
+            } else if accepted[ordered.len()..].iter().any(|((_, it), _)| member.engine.try_index_of(*it) != Ok(None)) {
+                broken(Property::Validity, "takes an entry to be in the log that is not");
             }
+            if member.witness.was_head_stale {
+                broken(Property::Consistency, "gave a head that is less than a member had shown before");
+            } else if self.at_rest && !member.witness.heads.is_empty() {
+                broken(Property::Termination, "never finds the log's head");
+            }
+        }
+    }
+
+    /// Reads in small pages, so that reading from the middle of a batch is checked too. What is trimmed comes from
+    /// whoever saw it.
+    fn whole_log(&self, member: &Member) -> Vec<Entry> {
+        let witnesses = || [member].into_iter().chain(self.honest.iter().map(|(_, other)| *other));
+        let seen = |index| witnesses().find_map(|it| it.witness.entries.get(&index).cloned());
+        let mut log: Vec<_> = (0..member.engine.log_start()).filter_map(seen).collect();
+        loop {
+            let page = member.engine.read_log(log.len() as u64, 256);
+            if page.is_empty() {
+                return log;
+            }
+            log.extend(page);
         }
     }
 }
 
 fn entries_of(member: MemberId, log: &[Entry]) -> Vec<&Entry> {
     log.iter().filter(|entry| entry.member == member).collect()
-}
-
-/// Reads in small pages, so that reading from the middle of a batch is checked too.
-fn whole_log(engine: &Engine<MemoryJournal>) -> Vec<Entry> {
-    let mut log = Vec::new();
-    loop {
-        let page = engine.read_log(log.len() as u64, 256);
-        if page.is_empty() {
-            return log;
-        }
-        log.extend(page);
-    }
 }

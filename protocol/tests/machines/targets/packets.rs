@@ -19,12 +19,28 @@ impl Tape<'_> {
             1 if self.bit() => {
                 Packet::Hint { epoch: self.number(), counts: (0..3 + self.below(2)).map(|_| self.number()).collect() }
             }
+            1 if self.bit() => self.log_packet(values),
             1 => Packet::Follow(self.number()),
             2 => {
                 let decisions = (0..self.below(3)).map(|_| (self.instance(), self.verdict(values))).collect();
                 Packet::Page { start: self.number(), head: self.number(), decisions }
             }
             _ => Packet::Instance(self.instance(), self.body(values, places)),
+        }
+    }
+
+    fn log_packet(&mut self, values: &[Codeword]) -> Packet {
+        let question = [self.number(), self.number()];
+        match self.below(4) {
+            0 => Packet::AskJoined(question),
+            1 => Packet::Joined { question, epochs: self.number() },
+            2 => Packet::Checkpoint { epoch: self.number(), state: self.bytes(24) },
+            _ => {
+                let numbers = question[0]..question[1];
+                let decisions = numbers.clone().step_by(2).take(self.below(3));
+                let decisions = decisions.map(|number| (number, self.instance(), self.verdict(values))).collect();
+                Packet::SparsePage { numbers, head: self.number(), floor: self.number(), decisions }
+            }
         }
     }
 

@@ -1,6 +1,7 @@
 //! This member's place in one voter's list of decisions.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use crate::wire::PAGE_LEN;
 
@@ -28,6 +29,8 @@ pub(super) struct Follower {
     /// The first of the decisions that were seen and given up for now, and how many those are.
     skipped: Option<(u64, usize)>,
     survey: Survey,
+    /// The epoch before which the voter has said that its list lacks the log.
+    floor: u64,
 }
 
 /// Finding out all that the voter had decided at some time since this member started.
@@ -56,9 +59,19 @@ impl Follower {
         if !has_ended {
             self.unfinished.insert(sequence);
         }
-        self.seen += u64::from(is_next);
+        self.seen = self.seen.saturating_add(is_next.into());
         while self.ahead.remove(&self.seen) {
-            self.seen += 1;
+            self.seen = self.seen.saturating_add(1);
+        }
+    }
+
+    /// Reads on past decisions that the voter has erased, with the log before the epoch `floor`.
+    pub(super) fn pass(&mut self, erased: Range<u64>, floor: u64) {
+        self.floor = self.floor.max(floor);
+        if erased.contains(&self.seen) {
+            self.ahead = self.ahead.split_off(&erased.end);
+            self.seen = erased.end - 1;
+            self.see(self.seen, true);
         }
     }
 
@@ -92,8 +105,8 @@ impl Follower {
         self.survey = Survey::Wanted;
     }
 
-    pub(super) fn is_surveyed(&self) -> bool {
-        matches!(self.survey, Survey::UpTo(head) if self.seen >= head)
+    pub(super) fn is_surveyed(&self, passed: u64) -> bool {
+        matches!(self.survey, Survey::UpTo(head) if self.seen >= head) && self.floor <= passed
     }
 
     fn has_gap(&self) -> bool {
@@ -139,7 +152,7 @@ impl Follower {
     /// The cursor, if it has moved enough to be written.
     pub(super) fn due_cursor(&mut self) -> Option<u64> {
         let cursor = self.cursor();
-        (cursor >= self.saved + UNSAVED).then(|| {
+        (cursor.saturating_sub(self.saved) >= UNSAVED).then(|| {
             self.saved = cursor;
             cursor
         })
@@ -148,8 +161,8 @@ impl Follower {
     /// Goes back to the first decision that has not ended here, since its DONE may have been forgotten.
     pub(super) fn rewind(&mut self) {
         let survey = if self.survey == Survey::Unwanted { self.survey } else { Survey::Wanted };
-        *self =
-            Self { seen: self.cursor(), head: self.head, saved: self.saved, paging: true, survey, ..Self::default() };
+        let Self { head, saved, floor, .. } = *self;
+        *self = Self { seen: self.cursor(), head, saved, paging: true, survey, floor, ..Self::default() };
     }
 
     /// Goes back to the voter's first decision.

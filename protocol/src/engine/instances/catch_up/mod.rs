@@ -7,6 +7,7 @@ mod follower;
 mod retry;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
 use self::backlog::Backlog;
 use self::follower::{Follower, TRACKED};
@@ -165,6 +166,10 @@ impl CatchUp {
         self.peers[from.index()].follower.take_page(start, head, is_empty)
     }
 
+    pub(super) fn on_erased(&mut self, from: MemberId, erased: Range<u64>, floor: u64) {
+        self.peers[from.index()].follower.pass(erased, floor);
+    }
+
     /// Notes a decision in a voter's list. `instance` is what it is of, if that is live. `paged` says that a page named it.
     pub(super) fn on_done(&mut self, from: MemberId, sequence: u64, instance: Option<&mut Instance>, paged: bool) {
         let has_ended = instance.as_ref().is_none_or(|instance| instance.verdict.is_some());
@@ -203,14 +208,14 @@ impl CatchUp {
 
     /// Says whether the lists of n − t voters, this one among them, have been read to their ends since the start. The
     /// first call asks for them.
-    pub(super) fn survey(&mut self, sending: &mut Sending, archive: &mut Archive<impl Journal>) -> bool {
+    pub(super) fn survey(&mut self, passed: u64, sending: &mut Sending, archive: &mut Archive<impl Journal>) -> bool {
         if self.surveyed.is_none() {
             for voter in self.seat.peers() {
                 self.peers[voter.index()].follower.survey();
                 self.follow(voter, sending, archive);
             }
         }
-        let others = || self.peers.iter().filter(|peer| peer.follower.is_surveyed()).count();
+        let others = || self.peers.iter().filter(|peer| peer.follower.is_surveyed(passed)).count();
         *self.surveyed.insert(self.surveyed == Some(true) || 1 + others() >= self.seat.params.quorum())
     }
 
@@ -341,6 +346,7 @@ impl CatchUp {
     /// Makes due to `peer` again what this member has said and asked in live instances.
     fn repeat_all(&self, peer: MemberId, table: &mut Table, sending: &mut Sending, archive: &Archive<impl Journal>) {
         sending.announce_head(peer, archive);
+        sending.announce_again(peer);
         if self.seat.params.is_voter(peer) {
             for key in table.select(Instance::is_open) {
                 sending.repeat(&mut table[key], peer);

@@ -1,5 +1,7 @@
 //! What comes from the links.
 
+use std::ops::Range;
+
 use bytes::Bytes;
 
 use super::Lifecycle;
@@ -7,19 +9,19 @@ use crate::engine::event::Event;
 use crate::engine::instances::instance::{Instance, Key, Request};
 use crate::engine::instances::marks::JournalCheck;
 use crate::engine::instances::windows::Lane;
-use crate::engine::interface::Hint;
 use crate::fault::{Fault, FaultKind};
 use crate::id::{InstanceId, Protocol};
 use crate::journal::Journal;
 use crate::member::MemberId;
 use crate::outcome::Verdict;
+use crate::params::{FRAME_SLACK, MAX_BATCH};
 use crate::seat::Seat;
 use crate::wire::{Body, Message, Packet, Probe, Source, SymbolKind};
 
 impl<J: Journal> Lifecycle<J> {
-    /// Takes a neighbour's frame, and calls `then` after each thing in it that may have ended an instance. A hint is
-    /// for the layer above.
-    pub(crate) fn receive(&mut self, from: MemberId, frame: &Bytes, mut then: impl FnMut(&mut Self)) -> Option<Hint> {
+    /// Takes a neighbour's frame, and calls `then` after each thing in it that may have ended an instance. Returns a
+    /// packet that is for the log.
+    pub(crate) fn receive(&mut self, from: MemberId, frame: &Bytes, mut then: impl FnMut(&mut Self)) -> Option<Packet> {
         let from_voter = self.seat.params.is_voter(from);
         let packet = Packet::decode(frame);
         self.sending.on_frame(from, packet.as_ref().is_ok_and(shows_current), &self.table, &self.archive);
@@ -58,25 +60,14 @@ impl<J: Journal> Lifecycle<J> {
                 if !self.sending.is_current(from) {
                     self.on_remembered(from, None);
                 }
-                let first = self.catch_up.on_page(from, start, head, decisions.is_empty());
-                let rows = (start..=u64::MAX).zip(decisions);
-                for (sequence, (id, verdict)) in rows.filter(|row| first.is_some_and(|first| row.0 >= first)) {
-                    match check(&self.seat, from, &id, &Body::Done { sequence, verdict }) {
-                        Ok(()) => self.on_done(from, &id, sequence, verdict, true),
-                        Err(kind) => {
-                            self.out.blame(from, id, kind);
-                            return None;
-                        }
-                    }
-                    then(self);
-                }
-                self.follow(from);
+                let numbers = start..start + decisions.len() as u64;
+                let rows = numbers.clone().zip(decisions).map(|(sequence, (id, verdict))| (sequence, id, verdict));
+                self.on_page(from, numbers, (head, 0), rows, then);
             }
-            Ok(Packet::Hint { epoch, counts })
-                if from_voter && self.seat.is_voter() && counts.len() == self.seat.params.voters() =>
-            {
-                return Some(Hint { epoch, counts });
+            Ok(Packet::SparsePage { numbers, head, floor, decisions }) if from_voter => {
+                self.on_page(from, numbers, (head, floor), decisions, then);
             }
+            Ok(packet) if is_for_log(&self.seat, from, &packet) => return Some(packet),
             Ok(_) => {
                 let fault = Fault { member: from, instance: None, kind: FaultKind::UnexpectedMessage };
                 self.out.events.push(Event::Fault(fault));
@@ -108,6 +99,31 @@ impl<J: Journal> Lifecycle<J> {
                 self.out.events.push(Event::Ended { instance: self.table[key].id.clone(), error: error.clone() });
             }
         }
+    }
+
+    /// `floor` is the epoch before which the page lacks the log.
+    fn on_page(
+        &mut self,
+        from: MemberId,
+        numbers: Range<u64>,
+        (head, floor): (u64, u64),
+        rows: impl IntoIterator<Item = (u64, InstanceId, Verdict)>,
+        mut then: impl FnMut(&mut Self),
+    ) {
+        if let Some(first) = self.catch_up.on_page(from, numbers.start, head, numbers.is_empty()) {
+            let mut next = first;
+            for (sequence, id, verdict) in rows.into_iter().filter(|row| row.0 >= first) {
+                if let Err(kind) = check(&self.seat, from, &id, &Body::Done { sequence, verdict }) {
+                    return self.out.blame(from, id, kind);
+                }
+                self.catch_up.on_erased(from, next..sequence, floor);
+                self.on_done(from, &id, sequence, verdict, true);
+                next = sequence + 1;
+                then(self);
+            }
+            self.catch_up.on_erased(from, next..numbers.end, floor);
+        }
+        self.follow(from);
     }
 
     fn on_body(&mut self, from: MemberId, id: InstanceId, body: Body) {
@@ -222,7 +238,20 @@ impl<J: Journal> Lifecycle<J> {
 fn shows_current(packet: &Packet) -> bool {
     match packet {
         Packet::Instance(id, _) => !id.is_of_first_release(),
-        _ => matches!(packet, Packet::Hello { .. } | Packet::Hint { .. } | Packet::Mark { .. } | Packet::Remembered(_)),
+        Packet::Head(_) | Packet::Follow(_) | Packet::Page { .. } | Packet::Resync => false,
+        _ => true,
+    }
+}
+
+/// Whether the packet is the log's, and one that an honest member in the role of `from` could send.
+fn is_for_log(seat: &Seat, from: MemberId, packet: &Packet) -> bool {
+    let from_voter = seat.params.is_voter(from);
+    match packet {
+        Packet::Hint { counts, .. } => from_voter && seat.is_voter() && counts.len() == seat.params.voters(),
+        Packet::AskJoined(_) => seat.is_voter(),
+        Packet::Joined { .. } => from_voter,
+        Packet::Checkpoint { state, .. } => from_voter && state.len() <= MAX_BATCH + FRAME_SLACK,
+        _ => false,
     }
 }
 

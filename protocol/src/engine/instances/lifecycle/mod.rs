@@ -20,7 +20,8 @@ use super::table::Table;
 use super::versions::Version;
 use super::windows::Flush;
 use crate::engine::event::{Event, Output};
-use crate::engine::interface::{Ended, Instances};
+use crate::engine::floor::Floor;
+use crate::engine::interface::{Announcement, Ended, Instances};
 use crate::engine::limits::Limits;
 use crate::error::Error;
 use crate::id::InstanceId;
@@ -29,7 +30,7 @@ use crate::member::MemberId;
 use crate::outcome::{Outcome, Verdict, same};
 use crate::seat::Seat;
 use crate::stage::{Jobs, Stage};
-use crate::wire::{Level, Message, SymbolKind};
+use crate::wire::{Level, Message, Packet, SymbolKind};
 
 #[derive(Debug)]
 pub(crate) struct Lifecycle<J> {
@@ -43,6 +44,7 @@ pub(crate) struct Lifecycle<J> {
     coins: Option<Coins>,
     pub(crate) archive: Archive<J>,
     out: Output,
+    epochs_opened: u64,
     /// What the layer above has yet to be told.
     pub(crate) ended: VecDeque<Ended>,
 }
@@ -60,6 +62,7 @@ impl<J: Journal> Lifecycle<J> {
             coins: None,
             archive: Archive::new(journal, decisions, cursors.get(&Cursor::Pruned).copied().unwrap_or(0)),
             out: Output::default(),
+            epochs_opened: 0,
             ended: VecDeque::new(),
             seat,
         }
@@ -150,7 +153,7 @@ impl<J: Journal> Lifecycle<J> {
         }
         // An idle voter of the first release shows itself only by answering for its list.
         if matches!(self.marks.check(), JournalCheck::Pending) {
-            self.catch_up.survey(&mut self.sending, &mut self.archive);
+            self.catch_up.survey(0, &mut self.sending, &mut self.archive);
         }
         self.marks.flush(self.archive.journal_mut(), &mut self.sending);
         let (frames, are_spare) = self.sending.flush(&mut self.table, &self.archive);
@@ -235,10 +238,13 @@ impl<J: Journal> Lifecycle<J> {
     /// The instance of this id, which is added to the table unless it is over.
     fn mention(&mut self, id: &InstanceId) -> Option<Key> {
         let voters = self.seat.params.voters();
-        self.table.key(id).or_else(|| self.journal().ending(id).is_none().then(|| self.table.ensure(id, voters)))
+        self.table.key(id).or_else(|| (!self.archive.is_over(id)).then(|| self.table.ensure(id, voters)))
     }
 
     fn open(&mut self, key: Key, past: Vec<Commitment>) {
+        if let InstanceId::Epoch(epoch) = self.table[key].id {
+            self.epochs_opened = self.epochs_opened.max(epoch.saturating_add(1));
+        }
         let level = self.grace.first_level(&self.seat, self.sending.versions());
         self.table[key].open(&self.seat, past, level, &mut self.out);
         self.hand_coin_to(key);
@@ -315,6 +321,18 @@ impl<J: Journal> Instances for Lifecycle<J> {
         self.sending.send_hint(epoch, counts);
     }
 
+    fn announce(&mut self, topic: Announcement, packet: &Packet) {
+        self.sending.announce(topic, packet);
+    }
+
+    fn answer(&mut self, peer: MemberId, packet: &Packet) {
+        if self.marks.is_silent() {
+            self.sending.put_off(peer);
+        } else if !self.sending.offer(peer, packet) {
+            self.catch_up.note_loss(peer);
+        }
+    }
+
     fn is_current(&self, peer: MemberId) -> bool {
         self.sending.is_current(peer)
     }
@@ -329,13 +347,39 @@ impl<J: Journal> Instances for Lifecycle<J> {
 
     fn is_used(&self, id: &InstanceId) -> bool {
         let is_over = |it: &Instance| it.verdict.or(it.verdicts.reaching(self.seat.params.one_honest())).is_some();
-        self.table
-            .find(id)
-            .map_or_else(|| self.journal().ending(id).is_some(), |it| it.proposal().is_some() || is_over(it))
+        self.table.find(id).map_or_else(|| self.archive.is_over(id), |it| it.proposal().is_some() || is_over(it))
     }
 
-    fn knows_what_is_used(&mut self) -> bool {
-        self.catch_up.survey(&mut self.sending, &mut self.archive) && !self.marks.is_silent()
+    fn knows_what_is_used(&mut self, passed: u64) -> bool {
+        self.catch_up.survey(passed, &mut self.sending, &mut self.archive) && !self.marks.is_silent()
+    }
+
+    fn is_silent(&self) -> bool {
+        self.marks.is_silent()
+    }
+
+    fn epochs_opened(&self) -> u64 {
+        self.epochs_opened
+    }
+
+    fn unretired(&self) -> Vec<InstanceId> {
+        use InstanceId::{Batch, Contribution, Epoch, Inclusion};
+        let orders = |id: &InstanceId| matches!(id, Batch { .. } | Epoch(_) | Contribution { .. } | Inclusion { .. });
+        let keys = self.table.select(|it| it.verdict.is_some() && it.id.belongs_to_log() && orders(&it.id));
+        keys.into_iter().map(|key| self.table[key].id.clone()).collect()
+    }
+
+    fn set_floor(&mut self, floor: Floor) {
+        self.archive.floor = floor;
+        for key in self.table.select(|it| self.archive.floor.covers(&it.id)) {
+            self.catch_up.on_ended(&self.table[key], &mut self.sending, &mut self.archive);
+            self.retire(key);
+        }
+        self.start_fetches();
+    }
+
+    fn decision_count(&self) -> u64 {
+        self.archive.decisions()
     }
 
     fn set_horizon(&mut self, batches: Vec<u64>, epoch: u64) {

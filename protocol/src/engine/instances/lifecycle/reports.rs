@@ -86,7 +86,7 @@ impl<J: Journal> Lifecycle<J> {
 
     pub(super) fn end_as_abandoned(&mut self, id: &InstanceId) {
         let key = self.table.key(id);
-        if self.archive.journal().ending(id).is_none() {
+        if !self.archive.is_over(id) {
             self.archive.journal_mut().write(Record::End(id.clone(), Ending::Abandoned));
             self.out.events.push(Event::Ended { instance: id.clone(), error: Error::Abandoned });
             if let Some(key) = key {
@@ -205,7 +205,7 @@ impl<J: Journal> Lifecycle<J> {
         }
     }
 
-    fn retire(&mut self, key: Key) {
+    pub(super) fn retire(&mut self, key: Key) {
         let instance = &mut self.table[key];
         self.sending.finish(instance);
         if instance.journaled {

@@ -57,6 +57,21 @@ impl Drafts {
         self.sent
     }
 
+    /// Whether a draft has left this member for good: it waits neither here nor in a batch that is not among the `ordered`,
+    /// and has no place in the log that is kept. `is_sent` holds for the batches from there that may be under way.
+    pub(super) fn is_gone(
+        &self,
+        draft: u64,
+        ordered: u64,
+        is_sent: impl Fn(u64) -> bool,
+        journal: &impl Journal,
+    ) -> bool {
+        draft < self.sent
+            && journal.placement(draft).and_then(|index| journal.segment_at(index)).is_none()
+            && self.drafts.iter().all(|waiting| waiting.number != draft)
+            && (ordered..).take_while(|&batch| is_sent(batch)).all(|batch| placement::draft_in(journal, batch) != draft)
+    }
+
     /// Gives the first draft to be broadcast as batch `number`.
     pub(super) fn take_first(&mut self, number: u64, journal: &mut impl Journal) -> Bytes {
         let draft = self.drafts.pop_front().unwrap_or_default();

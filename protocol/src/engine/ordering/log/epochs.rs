@@ -47,7 +47,8 @@ impl Epochs {
         }
         // What one honest voter has been delivered, all will be. So if one joins an epoch, all do, and otherwise none.
         let is_voter = instances.seat().is_voter();
-        let joins = is_voter && counts::exceed(delivered, &log.agreed);
+        let has_batches = counts::exceed(delivered, &log.agreed);
+        let joins = is_voter && (self.follows_call(log, delivered, has_batches, instances) || has_batches);
         if self.switch.is_made() {
             let id = InstanceId::Epoch(log.epoch);
             let Some(outcome) = instances.outcome(&id).ok()? else {
@@ -78,6 +79,33 @@ impl Epochs {
         members.map(Ending::Subset)
     }
 
+    /// Whether this voter has joined an epoch before the switch because one has called for it.
+    pub(super) fn is_called_for(&self, epoch: u64) -> bool {
+        !self.switch.is_made() && self.hints.has_any(epoch)
+    }
+
+    /// Passes on a call for the log's epoch, and says whether there is one. A contribution without batches shows one
+    /// from before a restart.
+    fn follows_call(
+        &mut self,
+        log: &LogProgress,
+        delivered: &[u64],
+        has_batches: bool,
+        instances: &mut impl Instances,
+    ) -> bool {
+        let own = contribution(&SubsetId::Epoch(log.epoch), instances.seat().me);
+        let is_called = !self.switch.is_made()
+            && !instances.seat().first_release
+            && (self.switch.calls_for(log.epoch)
+                || self.hints.has_any(log.epoch)
+                || (!has_batches && instances.is_used(&own)));
+        if is_called {
+            self.switch.on_call();
+            self.hints.send(log, delivered, instances);
+        }
+        is_called
+    }
+
     fn contribute(&mut self, epoch: u64, delivered: &[u64], instances: &mut impl Instances) {
         let (subset, me) = (&SubsetId::Epoch(epoch), instances.seat().me);
         let own = contribution(subset, me);
@@ -93,7 +121,13 @@ impl Epochs {
 pub(super) fn end(log: &mut LogProgress, ending: Ending, instances: &mut impl Instances) -> bool {
     let counts = match ending {
         Ending::Counts(counts) => Some(counts),
-        Ending::Subset(members) => backed(log.epoch, members, instances),
+        Ending::Subset(members) => backed(log.epoch, members, instances).map(|(counts, malformed)| {
+            for member in malformed {
+                let id = contribution(&SubsetId::Epoch(log.epoch), member);
+                instances.emit(Event::fault(member, id, FaultKind::MalformedBatch));
+            }
+            counts
+        }),
         Ending::Skipped => Some(log.agreed.clone()),
     };
     let Some(counts) = counts else { return false };
@@ -102,14 +136,18 @@ pub(super) fn end(log: &mut LogProgress, ending: Ending, instances: &mut impl In
     true
 }
 
-/// For each voter, the count that t + 1 of the contributions reach.
-fn backed(epoch: u64, members: Vec<MemberId>, instances: &mut impl Instances) -> Option<Vec<u64>> {
-    let (epoch, params) = (&SubsetId::Epoch(epoch), instances.seat().params.clone());
-    let mut rows = Vec::new();
-    for (member, row) in subset::contributions(epoch, members, instances).ok()? {
+/// For each voter, the count that t + 1 of the contributions reach. Also returns the voters whose own are malformed.
+pub(super) fn backed(
+    epoch: u64,
+    members: Vec<MemberId>,
+    instances: &impl Instances,
+) -> Option<(Vec<u64>, Vec<MemberId>)> {
+    let params = &instances.seat().params;
+    let (mut rows, mut malformed) = (Vec::new(), Vec::new());
+    for (member, row) in subset::contributions(&SubsetId::Epoch(epoch), members, instances).ok()? {
         match counts::decode(&row, params.voters()) {
             Some(row) => rows.push(row),
-            None => instances.emit(Event::fault(member, contribution(epoch, member), FaultKind::MalformedBatch)),
+            None => malformed.push(member),
         }
     }
     let backed = |voter: usize| {
@@ -117,5 +155,5 @@ fn backed(epoch: u64, members: Vec<MemberId>, instances: &mut impl Instances) ->
         counts.sort_unstable_by(|a, b| b.cmp(a));
         counts.get(params.tolerated()).copied().unwrap_or(0)
     };
-    Some((0..params.voters()).map(backed).collect())
+    Some(((0..params.voters()).map(backed).collect(), malformed))
 }

@@ -62,6 +62,11 @@ impl Hints {
         }
     }
 
+    /// Whether any voter, this one among them, has sent a hint for an epoch and none for a later one.
+    pub(super) fn has_any(&self, epoch: u64) -> bool {
+        self.latest.iter().flatten().any(|(hinted, _)| *hinted == epoch)
+    }
+
     /// What a voter that has something to order should propose. It says so once.
     pub(super) fn proposal(
         &mut self,
@@ -129,7 +134,7 @@ impl Hints {
     }
 
     /// Sends this voter's hint, unless it has done so, and returns it.
-    fn send(&mut self, log: &LogProgress, delivered: &[u64], instances: &mut impl Instances) -> Vec<u64> {
+    pub(super) fn send(&mut self, log: &LogProgress, delivered: &[u64], instances: &mut impl Instances) -> Vec<u64> {
         let own = &mut self.latest[instances.seat().me.index()];
         own.take_if(|(epoch, _)| *epoch != log.epoch);
         let (_, counts) = own.get_or_insert_with(|| {

@@ -11,6 +11,7 @@ mod batch;
 mod counts;
 mod drafts;
 mod epochs;
+mod head;
 mod hints;
 pub(crate) mod ledger;
 pub(crate) mod note;
@@ -20,22 +21,27 @@ mod releases;
 mod switch;
 #[cfg(test)]
 mod tests;
+mod trim;
 
 use bytes::Bytes;
 
 use self::drafts::Drafts;
-use self::epochs::Epochs;
+use self::epochs::{Ending, Epochs};
+use self::head::Head;
 use self::ledger::{Ledger, Note};
 use self::note::Notes;
 use self::placement::Placement;
+use self::trim::{Checkpoint, Trim};
 use crate::engine::event::Event;
 use crate::engine::interface::{Hint, Instances};
+use crate::engine::limits::Limits;
 use crate::error::Error;
 use crate::fault::FaultKind;
 use crate::id::InstanceId;
 use crate::journal::{Journal, LogProgress, Position, Proposal, Record, Segment};
 use crate::member::MemberId;
 use crate::seat::Seat;
+use crate::wire::Packet;
 
 /// The most full batches of one member that are under way at once. One that has room waits until none is, so batches
 /// grow with the load and no timer is needed.
@@ -57,6 +63,8 @@ pub(crate) struct Log {
     notes: Notes,
     pub(crate) ledger: Ledger,
     pub(crate) epochs: Epochs,
+    pub(crate) head: Head,
+    pub(crate) trim: Trim,
     /// No batch of this member's before this one is free.
     next_batch: u64,
     /// Whether one of the log's instances has decided or retired, or a wait has ended, since it last moved.
@@ -64,14 +72,30 @@ pub(crate) struct Log {
 }
 
 impl Log {
-    pub(crate) fn new(seat: &Seat, append_queue: usize, mut progress: LogProgress, journal: &impl Journal) -> Self {
+    pub(crate) fn new(seat: &Seat, limits: &Limits, mut progress: LogProgress, journal: &impl Journal) -> Self {
         progress.agreed.resize(seat.params.voters(), 0);
         progress.ordered.resize(seat.params.voters(), 0);
         let next_batch = progress.ordered.get(seat.me.index()).map_or(0, |&ordered| ordered.max(progress.sealed));
-        let drafts = Drafts::new(seat.me, progress.sealed, next_batch, append_queue, journal);
-        let (delivered, epochs) = (progress.ordered.clone(), Epochs::new(seat, progress.epoch));
+        let drafts = Drafts::new(seat.me, progress.sealed, next_batch, limits.append_queue, journal);
+        let (delivered, mut epochs) = (progress.ordered.clone(), Epochs::new(seat, progress.epoch));
         let (notes, ledger) = (Notes::default(), Ledger::load(journal));
-        Self { seat: seat.clone(), delivered, progress, drafts, notes, ledger, epochs, next_batch, awake: true }
+        let (head, trim) = (Head::new(journal), Trim::new(seat, limits, &ledger, journal));
+        if trim.is_switched() {
+            epochs.switch.on_checkpoint();
+        }
+        Self {
+            seat: seat.clone(),
+            delivered,
+            progress,
+            drafts,
+            notes,
+            ledger,
+            epochs,
+            head,
+            trim,
+            next_batch,
+            awake: true,
+        }
     }
 
     pub(crate) fn length(&self) -> u64 {
@@ -90,8 +114,19 @@ impl Log {
         }
     }
 
+    /// Whether one of this member's drafts went into the log below its floor, and nothing tells where.
+    pub(crate) fn is_trimmed(&self, draft: u64, instances: &impl Instances) -> bool {
+        // A draft's number is never above its batch's.
+        self.trim.floor().batches.get(self.seat.me.index()).is_some_and(|&floor| draft < floor)
+            && is_gone(draft, &self.drafts, &self.progress, self.next_batch, instances)
+    }
+
+    /// Says why the log cannot go on, if so.
+    pub(crate) fn check(&self) -> Result<(), Error> {
+        self.trim.check_not_stranded(self.passed())
+    }
+
     /// Says why this member's notes would not count, if so.
-    #[allow(dead_code)]
     pub(crate) fn check_notes(&self, instances: &impl Instances) -> Result<(), Error> {
         if !instances.journal().keeps_memos() {
             Err(Error::Unsupported("that takes a journal that keeps memos, and this member's does not"))
@@ -119,34 +154,92 @@ impl Log {
         self.awake = true;
     }
 
-    pub(crate) fn on_hint(&mut self, from: MemberId, hint: Hint) {
-        self.epochs.hints.receive(from, hint);
-        self.awake |= self.needs_tick();
+    /// Takes a packet that fits its sender's role.
+    pub(crate) fn receive(&mut self, from: MemberId, packet: Packet, instances: &mut impl Instances) {
+        match packet {
+            Packet::Hint { epoch, counts } => self.on_hint(from, Hint { epoch, counts }),
+            Packet::AskJoined(question) => {
+                self.order(instances);
+                let epochs = self.head.joined(self.called_for(), instances);
+                instances.answer(from, &Packet::Joined { question, epochs });
+            }
+            Packet::Joined { question, epochs } => self.head.on_answer(from, question, epochs),
+            Packet::Checkpoint { epoch, state } if epoch > self.passed() => {
+                if let Some(checkpoint) = self.trim.on_offer(from, (epoch, &state), instances) {
+                    self.jump_to(checkpoint, instances);
+                }
+            }
+            _ => {}
+        }
     }
 
-    /// Whether it waits for a hint.
+    pub(super) fn on_hint(&mut self, from: MemberId, hint: Hint) {
+        self.epochs.hints.receive(from, hint);
+        self.awake |= self.epochs.hints.needs_tick() || self.epochs.is_called_for(self.progress.epoch);
+    }
+
+    /// Whether it waits for a hint, or has trimming to do.
     pub(crate) fn needs_tick(&self) -> bool {
-        self.epochs.hints.needs_tick()
+        self.epochs.hints.needs_tick() || self.trim.needs_tick(&self.progress, &self.ledger)
     }
 
     pub(crate) fn tick(&mut self) {
+        self.trim.tick();
         self.awake |= self.epochs.hints.tick();
     }
 
     /// Goes as far as the decisions at hand allow.
     pub(crate) fn advance(&mut self, instances: &mut impl Instances) {
-        if std::mem::take(&mut self.awake) {
-            self.order(instances);
+        self.order(instances);
+        self.head.advance(self.passed(), self.called_for(), self.progress.length, instances);
+        let epochs = if self.epochs.switch.is_made() { self.passed() } else { 0 };
+        let is_trimmed =
+            |draft, instances: &_| is_gone(draft, &self.drafts, &self.progress, self.next_batch, instances);
+        if let Some(release) = self.trim.advance((&self.progress, &self.ledger), epochs, is_trimmed, instances) {
+            self.post(note::kind::RELEASE, &release.encode());
         }
+        let is_waiting = self.notes.first_len().is_some() && !self.epochs.switch.is_made();
+        let wants_switch = is_waiting && !self.is_near_first_release(instances);
+        self.awake |= self.epochs.switch.want(wants_switch, self.progress.epoch);
+        self.order(instances);
         self.broadcast_drafts(instances);
+    }
+
+    /// How many epochs have all their batches in the log.
+    fn passed(&self) -> u64 {
+        self.progress.epoch.saturating_sub(u64::from(self.progress.ordered != self.progress.agreed))
+    }
+
+    /// How many epochs there will be, by the batches and the calls that have come.
+    fn called_for(&self) -> u64 {
+        let LogProgress { epoch, agreed, .. } = &self.progress;
+        epoch + u64::from(counts::exceed(&self.delivered, agreed) || self.epochs.is_called_for(*epoch))
+    }
+
+    /// Goes on from a checkpoint that is ahead of the log.
+    fn jump_to(&mut self, checkpoint: Checkpoint, instances: &mut impl Instances) {
+        let Checkpoint { epoch, batches, length, is_switched, ledger } = checkpoint;
+        self.delivered.iter_mut().zip(&batches).for_each(|(delivered, &ordered)| *delivered = ordered.max(*delivered));
+        self.progress = LogProgress { epoch, agreed: batches.clone(), ordered: batches, length, ..self.progress };
+        self.ledger = Ledger::decode(&ledger).unwrap_or_default();
+        self.ledger.save(instances.journal_mut());
+        instances.journal_mut().write(Record::Log(self.progress.clone()));
+        instances.emit(Event::Ordered { length });
+        if is_switched {
+            self.epochs.switch.on_checkpoint();
+        }
+        self.awake = true;
     }
 
     /// The first batch after a start waits for the voters' word on which numbers are taken. A member that had forgotten
     /// might otherwise send the same bytes under the same number, and take the old entries for the new.
     fn broadcast_drafts(&mut self, instances: &mut impl Instances) {
         loop {
-            let note = self.notes.first_len().filter(|_| self.may_send_notes(instances));
-            let Some(len) = note.or(self.drafts.first_len()).filter(|_| instances.knows_what_is_used()) else { return };
+            let note = self.notes.first_len().filter(|_| self.epochs.switch.is_made());
+            let Some(len) = note.or(self.drafts.first_len()).filter(|_| instances.knows_what_is_used(self.passed()))
+            else {
+                return;
+            };
             let (member, number) = (self.seat.me, self.next_batch.max(self.delivered[self.seat.me.index()]));
             let in_flight = number - self.delivered[member.index()];
             let is_due = in_flight == 0 || ((note.is_some() || self.drafts.len() > 1) && in_flight < IN_FLIGHT);
@@ -171,16 +264,15 @@ impl Log {
         }
     }
 
-    fn may_send_notes(&self, instances: &impl Instances) -> bool {
-        self.epochs.switch.is_made() || (self.notes.may_be_early() && !self.is_near_first_release(instances))
-    }
-
-    /// Whether a member that takes a note for a fault would order it.
+    /// Whether the switch would leave a member behind that is known to be of the first release.
     fn is_near_first_release(&self, instances: &impl Instances) -> bool {
         !self.epochs.switch.is_made() && !instances.first_release().is_empty()
     }
 
     fn order(&mut self, instances: &mut impl Instances) {
+        if !std::mem::take(&mut self.awake) {
+            return;
+        }
         let before = self.progress.clone();
         for (member, number) in self.seat.params.voter_ids().zip(&mut self.delivered) {
             while instances.verdict(&InstanceId::Batch { member, number: *number }).is_some() {
@@ -192,9 +284,13 @@ impl Log {
             self.epochs.switch.skips(self.progress.epoch, instances);
             let is_caught_up = self.add_agreed_batches(instances);
             let ending = self.epochs.take_part(&self.progress, &self.delivered, instances);
-            if !ending.is_some_and(|ending| is_caught_up && epochs::end(&mut self.progress, ending, instances)) {
+            let Some(ending) = ending.filter(|_| is_caught_up) else { break };
+            let is_marked = self.epochs.switch.is_made() && !matches!(ending, Ending::Skipped);
+            let beginning = is_marked.then(|| self.progress.clone());
+            if !epochs::end(&mut self.progress, ending, instances) {
                 break;
             }
+            beginning.iter().for_each(|log| self.trim.mark(log, &self.ledger, instances));
         }
         let ends = self.delivered.iter().zip(&self.progress.agreed);
         let ends = ends.map(|(delivered, agreed)| (delivered + PAST_DELIVERED).min(agreed + PAST_AGREED));
@@ -225,8 +321,9 @@ impl Log {
         let (id, index, journal) =
             (InstanceId::Batch { member, number }, self.progress.length, instances.journal_mut());
         let batch = journal.value(&id).unwrap_or_default();
+        self.trim.on_batch(batch.len());
         let Some(count) = batch::count(&batch, self.seat.params.max_value()) else {
-            if !self.seat.first_release && self.add_note(member, batch, instances).is_some() {
+            if self.add_note(member, &batch, instances).is_some() {
                 return;
             }
             return instances.emit(Event::fault(member, id, FaultKind::MalformedBatch));
@@ -240,17 +337,19 @@ impl Log {
     }
 
     /// Gives `None` if the batch is no note that an honest voter writes.
-    fn add_note(&mut self, author: MemberId, batch: Bytes, instances: &mut impl Instances) -> Option<()> {
-        let (kind, body) = note::parse(&batch)?;
-        if !self.epochs.switch.is_made() {
-            self.epochs.switch.on_note();
-            if author == self.seat.me {
-                self.notes.on_early(batch);
-            }
-        } else if instances.journal().keeps_memos() {
+    fn add_note(&mut self, author: MemberId, batch: &[u8], instances: &mut impl Instances) -> Option<()> {
+        let (kind, body) = note::parse(batch).filter(|_| self.epochs.switch.is_made())?;
+        if instances.journal().keeps_memos() {
             self.ledger.apply(Note { author, kind, body, log: &self.progress, params: &self.seat.params })?;
             self.ledger.save(instances.journal_mut());
         }
         Some(())
     }
+}
+
+/// Whether nothing is left of one of this member's drafts. None of its batches from `next_batch` on was sent since the start.
+fn is_gone(draft: u64, drafts: &Drafts, log: &LogProgress, next_batch: u64, instances: &impl Instances) -> bool {
+    let member = instances.seat().me;
+    let is_sent = |number| number < next_batch || instances.is_used(&InstanceId::Batch { member, number });
+    log.ordered.get(member.index()).is_some_and(|&ordered| drafts.is_gone(draft, ordered, is_sent, instances.journal()))
 }

@@ -2,16 +2,13 @@
 //!
 //! A note is a batch of its own: four bytes of 0xff, which begin no batch of entries, a byte for its kind, and a body.
 //!
-//! The first release skips such a batch, so a note counts only after the `switch`, where that release has stopped. One
-//! that is ordered earlier calls for the switch, and is sent again.
+//! The first release takes such a batch for a fault, so a note waits for the `switch`, where that release stops.
 
 use std::collections::VecDeque;
 
 use bytes::Bytes;
 
 const MARK: [u8; 4] = [0xff; 4];
-/// After so many notes that came before the switch, this member's wait for it.
-const MOST_EARLY: u32 = 64;
 /// Two processes with one key can spoil each other's batches for ever. So only so many lost notes are sent again.
 const MOST_LOST: u32 = 16;
 
@@ -30,7 +27,6 @@ pub(crate) fn parse(batch: &[u8]) -> Option<(u8, &[u8])> {
 #[derive(Debug, Default)]
 pub(crate) struct Notes {
     queue: VecDeque<Bytes>,
-    early: u32,
     lost: u32,
 }
 
@@ -39,7 +35,6 @@ impl Notes {
         self.put_back([&MARK[..], &[kind], body].concat().into());
     }
 
-    /// Takes back a note that has not counted.
     fn put_back(&mut self, note: Bytes) {
         if !self.queue.contains(&note) {
             self.queue.push_back(note);
@@ -51,16 +46,6 @@ impl Notes {
             self.lost += 1;
             self.put_back(note);
         }
-    }
-
-    pub(super) fn on_early(&mut self, note: Bytes) {
-        self.early += 1;
-        self.put_back(note);
-    }
-
-    /// Whether notes may be sent before the switch.
-    pub(super) fn may_be_early(&self) -> bool {
-        self.early < MOST_EARLY
     }
 
     pub(super) fn first_len(&self) -> Option<usize> {

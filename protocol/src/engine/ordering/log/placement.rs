@@ -4,7 +4,7 @@
 //! past finds numbers taken, and uses later ones. It then notes which draft each batch carries.
 
 use crate::id::InstanceId;
-use crate::journal::{Ending, Journal, Proposed, Record, Segment};
+use crate::journal::{Ending, Erasure, Journal, Proposed, Record, Segment};
 use crate::member::MemberId;
 
 /// Added to a number in a journal's records, this makes one that no batch has.
@@ -24,6 +24,18 @@ pub(super) fn draft_in(journal: &impl Journal, batch: u64) -> u64 {
 pub(super) fn place(journal: &mut impl Journal, Segment { index, member, batch }: Segment) {
     if is_as_proposed(journal, member, batch) {
         journal.write(Record::Placed { batch: draft_in(journal, batch), index });
+    }
+}
+
+/// Erases what is noted of one of this member's batches, which lies before the entry at `floor`.
+pub(super) fn erase(journal: &mut impl Journal, batch: u64, floor: u64) {
+    let draft = draft_in(journal, batch);
+    // If the batch carried no draft, the one of its number may stand later in the log.
+    if journal.placement(draft).is_some_and(|index| index < floor) {
+        journal.erase(Erasure::Placement(draft));
+    }
+    if draft != batch {
+        journal.erase(Erasure::Placement(ASIDE + batch));
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use super::counts;
@@ -16,6 +17,13 @@ pub(crate) struct Release {
     pub(crate) index: u64,
     /// The voter has all that the epochs before this one took, so it never has to ask for that.
     pub(crate) epoch: u64,
+}
+
+impl Release {
+    /// The body of its note.
+    pub(super) fn encode(self) -> Bytes {
+        counts::encode(&[self.index, self.epoch])
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -40,6 +48,10 @@ impl Releases {
         };
         self.start = Release { index: reached(|it| it.index), epoch: reached(|it| it.epoch) };
         Some(())
+    }
+
+    pub(crate) fn start(&self) -> Release {
+        self.start
     }
 
     pub(crate) fn of(&self, voter: MemberId) -> Release {

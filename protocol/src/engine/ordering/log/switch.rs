@@ -3,6 +3,8 @@
 //! A voter *offers* it by contributing counts that are all zero. The first release never does, and reads them as a voter
 //! that has nothing. A subset with n − t offers makes the switch, and the epoch after it is skipped. A member of the first
 //! release waits there, since no quorum ever contributes. So the last two epochs always tell how a log stands.
+//!
+//! A voter whose note waits for the switch *calls* for epochs that take nothing, with a hint. Each voter passes that on.
 
 use bytes::Bytes;
 
@@ -15,6 +17,8 @@ use crate::id::{InstanceId, SubsetId};
 const OFFER_EVERY: u64 = 8;
 /// A member that is away may be of the first release, and holds up the switch for so many epochs.
 const ABSENCE: u64 = 1024;
+/// Other voters may know of the first release, so a voter calls for only so many epochs.
+const CALLS: u64 = 8 * OFFER_EVERY;
 
 #[derive(Debug)]
 pub(crate) struct Switch {
@@ -24,11 +28,13 @@ pub(crate) struct Switch {
     /// The epoch in which this member started, or last knew of a peer of the first release.
     quiet_since: u64,
     absence: u64,
+    /// The epoch since which this voter has a note that waits.
+    wanted_since: Option<u64>,
 }
 
 impl Switch {
     pub(super) fn new(epoch: u64) -> Self {
-        Self { is_made: false, looked_at: None, quiet_since: epoch, absence: ABSENCE }
+        Self { is_made: false, looked_at: None, quiet_since: epoch, absence: ABSENCE, wanted_since: None }
     }
 
     /// For the simulator, whose runs are short: it waits for nobody who is away, and may begin after the switch.
@@ -37,8 +43,24 @@ impl Switch {
         (self.is_made, self.absence) = (is_made, 0);
     }
 
-    /// A note waits for the switch, so no member that is away holds it up.
-    pub(super) fn on_note(&mut self) {
+    /// The log has a checkpoint that is past the switch.
+    pub(super) fn on_checkpoint(&mut self) {
+        (self.is_made, self.looked_at) = (true, None);
+    }
+
+    /// Notes whether this voter wants the switch in the log's epoch, and says whether it has just begun to.
+    pub(super) fn want(&mut self, is_wanted: bool, epoch: u64) -> bool {
+        let is_new = is_wanted && self.wanted_since.is_none();
+        self.wanted_since = is_wanted.then(|| self.wanted_since.unwrap_or(epoch));
+        is_new
+    }
+
+    pub(super) fn calls_for(&self, epoch: u64) -> bool {
+        self.wanted_since.is_some_and(|since| epoch < since + CALLS)
+    }
+
+    /// A voter's note waits for the switch, so no member that is away holds it up.
+    pub(super) fn on_call(&mut self) {
         self.absence = 0;
     }
 

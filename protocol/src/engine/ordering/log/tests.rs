@@ -6,8 +6,9 @@ use super::{Log, counts};
 use crate::engine::interface::{Hint, Instances};
 use crate::engine::ordering::ideal::Ideal;
 use crate::engine::ordering::{on_ended, subset};
-use crate::journal::LogProgress;
-use crate::{Event, InstanceId, MemberId, Outcome, Params, SubsetId};
+use crate::journal::{Journal, LogProgress};
+use crate::wire::Packet;
+use crate::{Event, InstanceId, Limits, MemberId, Outcome, Params, SubsetId};
 
 struct Voter {
     log: Log,
@@ -17,7 +18,7 @@ struct Voter {
 impl Voter {
     fn new() -> Self {
         let ideal = Ideal::new(&Params::builder(4).build().unwrap(), MemberId(3));
-        Self { log: Log::new(ideal.seat(), usize::MAX, LogProgress::default(), ideal.journal()), ideal }
+        Self { log: Log::new(ideal.seat(), &Limits::default(), LogProgress::default(), ideal.journal()), ideal }
     }
 
     fn switched() -> Self {
@@ -183,7 +184,7 @@ fn the_switch_takes_n_minus_t_offers_and_is_remembered() {
         let agreed = vec![u64::from(epoch == 3), 0, 0, 0];
         voter.log = Log::new(
             voter.ideal.seat(),
-            usize::MAX,
+            &Limits::default(),
             LogProgress { epoch, agreed, ..LogProgress::default() },
             voter.ideal.journal(),
         );
@@ -209,15 +210,16 @@ fn a_note_takes_no_index_and_the_ledger_outlasts_a_restart() {
     voter.learn(batch(1, 0), release(1));
     voter.learn(batch(2, 0), release(2));
     voter.decide(1, [1, 1, 1, 0]);
-    let log = Log::new(voter.ideal.seat(), usize::MAX, voter.log.progress.clone(), voter.ideal.journal());
+    let log = Log::new(voter.ideal.seat(), &Limits::default(), voter.log.progress.clone(), voter.ideal.journal());
     assert_eq!((log.length(), [1, 2].map(|it| log.ledger.releases.of(MemberId(it)).epoch)), (1, [1, 0]));
     let blamed = voter.ideal.events.iter().filter_map(|it| if let Event::Fault(it) = it { Some(it) } else { None });
     assert_eq!(blamed.map(|fault| fault.member).collect::<Vec<_>>(), [MemberId(2)]);
 }
 
 #[test]
-fn a_note_waits_near_the_first_release_and_is_sent_again_if_it_comes_before_the_switch() {
+fn a_note_calls_for_the_switch_unless_the_first_release_is_near_and_is_sent_after_it() {
     let mut voter = Voter::new();
+    voter.decide_subset(0, &[[0; 4], [0; 4], [1, 0, 0, 0]]);
     voter.ideal.first_release = vec![MemberId(2)];
     voter.log.post(super::note::kind::RELEASE, &counts::encode(&[0, 0]));
     voter.log.advance(&mut voter.ideal);
@@ -225,10 +227,140 @@ fn a_note_waits_near_the_first_release_and_is_sent_again_if_it_comes_before_the_
 
     voter.ideal.away = std::mem::take(&mut voter.ideal.first_release);
     voter.log.advance(&mut voter.ideal);
-    voter.learn(batch(3, 0), release(0));
-    voter.decide_subset(0, &[[0, 0, 0, 1]; 3]);
-    assert_eq!(Outcome::Value(voter.ideal.inputs[&batch(3, 1)].value()), release(0));
-    assert_eq!(voter.log.ledger, super::Ledger::default());
+    for epoch in 1..=8 {
+        assert_eq!((voter.ideal.hints.len() as u64, voter.ideal.inputs.contains_key(&batch(3, 0))), (epoch, false));
+        voter.decide_subset(epoch, &[[0; 4]; 3]);
+    }
+    assert_eq!(Outcome::Value(voter.ideal.inputs[&batch(3, 0)].value()), release(0));
+}
+
+#[test]
+fn a_call_is_passed_on_and_followed_even_after_a_restart() {
+    let mut voter = Voter::new();
+    voter.hear(0, 0, [0; 4]);
+    assert_eq!((voter.ideal.hints.len(), voter.joined()), (1, 1));
+    voter.log = Log::new(voter.ideal.seat(), &Limits::default(), LogProgress::default(), voter.ideal.journal());
+    assert_eq!((voter.joined(), voter.ideal.hints.len()), (1, 2));
+}
+
+impl Voter {
+    fn restart(&mut self) {
+        self.ideal.epochs_opened = 0;
+        self.log = Log::new(self.ideal.seat(), &Limits::default(), self.log.progress.clone(), self.ideal.journal());
+        self.log.epochs.switch.hasten(true);
+    }
+
+    fn joined(&mut self) -> u64 {
+        self.log.receive(MemberId(0), Packet::AskJoined([0, 0]), &mut self.ideal);
+        let Some(Packet::Joined { epochs, .. }) = self.ideal.sent.pop() else { panic!("it gave no answer") };
+        epochs
+    }
+
+    /// Has an epoch take the same release from each of the first three voters.
+    fn order_releases(&mut self, index: u64, epoch: u64) {
+        let mut counts: [u64; 4] = self.log.progress.agreed.clone().try_into().unwrap();
+        for (voter, count) in (0..3).zip(&mut counts) {
+            let note = [&b"\xff\xff\xff\xff\0"[..], &counts::encode(&[index, epoch])].concat();
+            self.learn(batch(voter, *count), Outcome::Value(note.into()));
+            *count += 1;
+        }
+        self.decide(self.log.progress.epoch, counts);
+        self.wait();
+    }
+
+    fn with_epochs(epochs: u64) -> Self {
+        let mut voter = Self::switched();
+        for epoch in 0..epochs {
+            voter.deliver(0, epoch);
+            voter.decide(epoch, [epoch + 1, 0, 0, 0]);
+        }
+        voter
+    }
+}
+
+#[test]
+fn a_voter_has_joined_each_epoch_that_it_has_a_batch_for_or_has_spoken_in_even_after_a_restart() {
+    let mut voter = Voter::with_epochs(2);
+    assert_eq!(voter.joined(), 2);
+    voter.deliver(1, 0);
+    voter.restart();
+    assert_eq!(voter.joined(), 3);
+    voter.ideal.epochs_opened = 7;
+    voter.log.advance(&mut voter.ideal);
+    voter.restart();
+    assert_eq!(voter.joined(), 7);
+}
+
+#[test]
+fn the_head_waits_for_the_batches_of_the_last_epoch() {
+    let mut voter = Voter::switched();
+    voter.decide(0, [1, 0, 0, 0]);
+    let ticket = voter.log.head.ask();
+    voter.log.advance(&mut voter.ideal);
+    for from in (0..3).map(MemberId) {
+        voter.log.receive(from, Packet::Joined { question: [1, 1], epochs: 1 }, &mut voter.ideal);
+    }
+    voter.log.advance(&mut voter.ideal);
+    assert!(!voter.log.head.has_answered(ticket));
     voter.deliver(0, 0);
-    assert_eq!(voter.first_offer(1..9), Some(8));
+    assert_eq!(voter.ideal.events.last(), Some(&Event::LogHead { ticket, length: 1 }));
+}
+
+#[test]
+fn the_floor_is_neither_past_the_start_nor_past_what_the_releasers_had() {
+    for (index, epoch, floor) in [(3, 5, 3), (5, 2, 2), (5, 5, 5)] {
+        let mut voter = Voter::with_epochs(5);
+        voter.restart();
+        voter.order_releases(index, epoch);
+        assert_eq!((voter.log.trim.start(&voter.log.ledger), voter.ideal.floor.epoch), (index, floor));
+    }
+}
+
+#[test]
+fn an_unretired_epoch_holds_the_floor_at_the_trim_before_it() {
+    let mut voter = Voter::with_epochs(5);
+    voter.ideal.unretired = vec![InstanceId::Epoch(5)];
+    voter.order_releases(2, 5);
+    voter.order_releases(4, 5);
+    assert_eq!(voter.ideal.floor.epoch, 0);
+    // One that lies below the floor is of no use to anybody.
+    voter.ideal.unretired = vec![InstanceId::Epoch(6), InstanceId::Epoch(1)];
+    voter.wait();
+    assert_eq!(voter.ideal.floor.epoch, 2);
+    voter.ideal.unretired.clear();
+    voter.wait();
+    assert_eq!((voter.ideal.floor.epoch, voter.log.needs_tick()), (4, false));
+}
+
+#[test]
+fn a_hold_keeps_entries_here_and_keeps_no_checkpoint_from_the_others() {
+    let mut voter = Voter::with_epochs(5);
+    let state =
+        |voter: &Voter| (voter.log.trim.start(&voter.log.ledger), voter.ideal.journal().segment_at(1).is_some());
+    voter.log.trim.hold(Some(1));
+    voter.order_releases(4, 5);
+    assert_eq!(state(&voter), (1, true));
+    assert!(matches!(voter.ideal.sent[..], [Packet::Checkpoint { epoch: 4, .. }]));
+    voter.log.trim.hold(None);
+    voter.wait();
+    voter.restart();
+    voter.log.trim.hold(Some(1));
+    assert_eq!(state(&voter), (4, false));
+}
+
+#[test]
+fn a_long_log_is_erased_in_steps_with_a_restart_after_each() {
+    let mut voter = Voter::with_epochs(2500);
+    voter.ideal.unretired = vec![InstanceId::Epoch(2500)];
+    voter.order_releases(2500, 2500);
+    voter.ideal.unretired.clear();
+    voter.log.tick();
+    let mut left = Vec::new();
+    for _ in 0..3 {
+        voter.log.advance(&mut voter.ideal);
+        left.push(voter.ideal.journal().decisions(0, usize::MAX).len());
+        voter.restart();
+        voter.log.trim.restore(&mut voter.ideal);
+    }
+    assert_eq!(left, [5004 - 4096, 4, 4]);
 }
