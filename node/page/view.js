@@ -23,6 +23,7 @@ const RECENT = 8;
 /**
  * @typedef {{member: number, committee: {id: string, voters: number, observers: number, tolerate: number, coin: string},
  *   members: Member[], live: number, instances: Live[], decided: number, recent: Decision[], log_length: number,
+ *   log_start: number,
  *   faults: Faults[], warnings: string[], behind: number, stuck: number}} Status
  */
 
@@ -141,7 +142,7 @@ export function showStatus(status) {
   byId("reached").className = reached === voters ? "good" : reached >= voters - tolerate ? "warn" : "bad";
   put("live", number(status.live));
   put("decided", number(status.decided));
-  put("log-length", number(status.log_length));
+  put("log-length", number(status.log_length) + (status.log_start ? `, kept from ${number(status.log_start)}` : ""));
   put("faulty", number(status.faults.length));
   byId("faulty").className = status.faults.length > 0 ? "bad" : "";
   put("more", status.live > status.instances.length ? `${status.instances.length} of ${number(status.live)}` : "");

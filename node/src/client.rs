@@ -174,7 +174,7 @@ impl Client {
         if status == StatusCode::REQUEST_TIMEOUT {
             return Err(Setback::Busy("it did not read the request in time".into()));
         }
-        let Ok(Problem { error, message }) = answer.json() else {
+        let Ok(Problem { error, message, .. }) = answer.json() else {
             let message = format!("the server at {} answered {status}; is it an acool member?", self.address);
             return Err(Setback::Final(Failure::new(message)));
         };

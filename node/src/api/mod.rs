@@ -20,6 +20,9 @@ pub(crate) const WARNING: &str = "acool-warning";
 pub(crate) struct Problem {
     pub(crate) error: String,
     pub(crate) message: String,
+    /// Where the log starts, if what was asked for has been trimmed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) start: Option<u64>,
 }
 
 /// What a client reads of an entry of the log. The server writes entries in pieces.
@@ -57,6 +60,18 @@ pub(crate) struct Index {
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Indices {
     pub(crate) indices: Vec<u64>,
+}
+
+/// The answer to asking for the log's head.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Head {
+    pub(crate) length: u64,
+}
+
+/// The answer to trimming the log.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Start {
+    pub(crate) start: u64,
 }
 
 /// The answer to pruning.

@@ -24,6 +24,10 @@ pub(crate) struct Status {
     pub(crate) recent: Vec<Decision>,
     pub(crate) log_length: u64,
     #[serde(default)]
+    pub(crate) log_start: u64,
+    #[serde(default)]
+    pub(crate) log_released: u64,
+    #[serde(default)]
     pub(crate) first_release: Vec<MemberId>,
     #[serde(default)]
     pub(crate) log_upgraded: bool,
@@ -101,6 +105,8 @@ impl Status {
             decided: status.decided,
             recent: status.recent.iter().map(Decision::from).collect(),
             log_length: status.log_length,
+            log_start: status.log_start,
+            log_released: status.log_released,
             first_release: status.first_release.clone(),
             log_upgraded: status.log_upgraded,
             stays_out: status.stays_out,

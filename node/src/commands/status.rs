@@ -42,9 +42,13 @@ fn summary(status: &Status) -> String {
         (0, 0) => String::new(),
         (behind, stuck) => format!("\ndecisions behind the others: {behind}; stuck: {stuck}"),
     };
+    let trimmed = match (status.log_start, status.log_released) {
+        (0, 0) => String::new(),
+        (start, released) => format!("; log starts at {start}; released before {released}"),
+    };
     format!(
         "member {member} of {committee}\n{live}; {decided} decided since the start; next cursor {next_cursor}; \
-         log length {log_length}{behind}"
+         log length {log_length}{trimmed}{behind}"
     )
 }
 

@@ -65,6 +65,10 @@ struct LimitsTable {
     peer_budget: Option<Size>,
     send_window: Option<Size>,
     append_queue: Option<Size>,
+    keep_entries: Option<NonZeroUsize>,
+    keep_log_bytes: Option<Spanned<Size>>,
+    keep_values: Option<NonZeroUsize>,
+    keep_value_bytes: Option<Spanned<Size>>,
 }
 
 impl Spelling for SocketAddr {
@@ -157,6 +161,11 @@ impl NodeFile {
             return Err(Failure::at(path, "no such file; pass a member's node.toml with --config"));
         }
         let (file, layout) = TomlFile::read(path, Kind::Node)?;
+        let Layout { limits: LimitsTable { keep_log_bytes, keep_value_bytes, .. }, .. } = &layout;
+        if let Some(zero) = [keep_log_bytes, keep_value_bytes].into_iter().flatten().find(|size| size.get_ref().0 == 0)
+        {
+            return Err(file.error(zero, "0 would keep nothing; leave the setting out to keep everything"));
+        }
         Ok(Self { dir: path.parent().unwrap_or(path).into(), file, layout })
     }
 
@@ -257,6 +266,10 @@ impl NodeFile {
         limits.peer_budget = table.peer_budget.map_or(limits.peer_budget, |size| size.0);
         limits.send_window = table.send_window.map_or(limits.send_window, |size| size.0);
         limits.append_queue = table.append_queue.map_or(limits.append_queue, |size| size.0);
+        [limits.keep_entries, limits.keep_values] =
+            [table.keep_entries, table.keep_values].map(|count| count.map(|count| count.get() as u64));
+        [limits.keep_log_bytes, limits.keep_value_bytes] = [&table.keep_log_bytes, &table.keep_value_bytes]
+            .map(|size| size.as_ref().map(|size| size.get_ref().0 as u64));
         limits
     }
 }
@@ -295,7 +308,11 @@ impl fmt::Display for NodeTemplate {
         writeln!(f, "# proposal_bytes = \"{}\"", Size(limits.proposal_bytes))?;
         writeln!(f, "# peer_budget = \"{}\"", Size(limits.peer_budget))?;
         writeln!(f, "# send_window = \"{}\"", Size(limits.send_window))?;
-        writeln!(f, "# append_queue = \"{}\"", Size(limits.append_queue))
+        writeln!(f, "# append_queue = \"{}\"", Size(limits.append_queue))?;
+        writeln!(
+            f,
+            "# Nothing is deleted unless you set keep_entries, keep_log_bytes, keep_values or keep_value_bytes."
+        )
     }
 }
 

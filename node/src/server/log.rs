@@ -1,6 +1,6 @@
 //! `/v1/log`.
 
-use actix_acool::{Append, AppendAll, Name, ReadLog};
+use actix_acool::{Append, AppendAll, GetLogHead, Name, ReadLog, TrimLog};
 use actix_web::http::header::{HeaderName, HeaderValue};
 use actix_web::web::{Data, Path, Payload};
 use actix_web::{HttpRequest, HttpResponse};
@@ -12,7 +12,7 @@ use super::entry::detach;
 use super::refusal::Refusal;
 use super::request::{Wait, query};
 use super::state::State;
-use crate::api::{Index, Indices, MAX_LINES};
+use crate::api::{Head, Index, Indices, MAX_LINES, Start};
 use crate::input::{BATCH_BYTES, without_line_end};
 
 #[derive(Deserialize)]
@@ -94,4 +94,35 @@ pub(super) async fn entry(
     let mut response = body::send(&state, entry.bytes)?;
     response.headers_mut().insert(HeaderName::from_static("acool-member"), HeaderValue::from(entry.member.0));
     Ok(response)
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct HeadQuery {
+    #[serde(default = "Wait::for_submission")]
+    wait: Wait,
+}
+
+pub(super) async fn head(state: Data<State>, request: HttpRequest) -> Result<HttpResponse, Refusal> {
+    let HeadQuery { wait } = query(&request)?;
+    let Some(length) = wait.reply(&state, state.node.send(GetLogHead)).await? else {
+        return Ok(wait.pending(&state).await);
+    };
+    Ok(HttpResponse::Ok().json(Head { length }))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct TrimQuery {
+    before: u64,
+    #[serde(default = "Wait::for_submission")]
+    wait: Wait,
+}
+
+pub(super) async fn trim(state: Data<State>, request: HttpRequest) -> Result<HttpResponse, Refusal> {
+    let TrimQuery { before, wait } = query(&request)?;
+    let Some(start) = wait.reply(&state, state.node.send(TrimLog::before(before))).await? else {
+        return Ok(wait.pending(&state).await);
+    };
+    Ok(HttpResponse::Ok().json(Start { start }))
 }

@@ -53,6 +53,7 @@ fn register_node(registry: &mut Registry, status: &Status) {
     registry.register("stuck_values", "Decided values that too few voters serve", ConstGauge::new(status.stuck as i64));
     registry.register("warnings", "Warnings in the status", ConstGauge::new(status.warnings.len() as i64));
     registry.register("log_entries", "Entries in the log", ConstGauge::new(status.log_length as i64));
+    registry.register("log_start", "The first entry that is not trimmed", ConstGauge::new(status.log_start as i64));
 }
 
 fn register_members(registry: &mut Registry, status: &Status) {

@@ -149,7 +149,8 @@ fn routes(app: &mut web::ServiceConfig) {
         .service(instance("/v1/agreements/{name}*"))
         .service(instance("/v1/broadcasts/{leader}/{name}*"))
         .service(readable("/v1/decisions", stream::read::<Decision>).delete(decisions::prune))
-        .service(readable("/v1/log", stream::read::<EntryWriter>).post(log::append))
+        .service(readable("/v1/log", stream::read::<EntryWriter>).post(log::append).delete(log::trim))
+        .service(readable("/v1/log/head", log::head))
         .service(web::resource("/v1/log/lines").post(log::append_lines))
         .service(readable("/v1/log/{index}", log::entry))
         .default_service(web::to(async || Err::<&str, _>(Refusal::no_route())));

@@ -14,11 +14,12 @@ pub(super) struct Refusal {
     status: StatusCode,
     code: &'static str,
     message: String,
+    log_start: Option<u64>,
 }
 
 impl Refusal {
     pub(super) fn new(status: StatusCode, code: &'static str, message: impl Display) -> Self {
-        Self { status, code, message: message.to_string() }
+        Self { status, code, message: message.to_string(), log_start: None }
     }
 
     pub(super) fn bad_request(message: impl Display) -> Self {
@@ -59,7 +60,7 @@ impl ResponseError for Refusal {
             StatusCode::SERVICE_UNAVAILABLE => response.insert_header((header::RETRY_AFTER, "1")),
             _ => &mut response,
         };
-        response.json(Problem { error: self.code.into(), message: self.message.clone() })
+        response.json(Problem { error: self.code.into(), message: self.message.clone(), start: self.log_start })
     }
 }
 
@@ -69,12 +70,16 @@ impl From<actix_acool::Error> for Refusal {
             ErrorKind::Busy => Self::busy(error),
             ErrorKind::Stopped => Self::stopped(error),
             ErrorKind::TooLarge => Self::too_large(error),
-            ErrorKind::InvalidName | ErrorKind::UnknownMember => Self::bad_request(error),
+            ErrorKind::InvalidName | ErrorKind::UnknownMember | ErrorKind::PastTheEnd => Self::bad_request(error),
             ErrorKind::Conflict => Self::new(StatusCode::CONFLICT, "conflict", error),
             ErrorKind::NotAbandonable => Self::new(StatusCode::CONFLICT, "not-abandonable", error),
             ErrorKind::NotAVoter => Self::new(StatusCode::FORBIDDEN, "not-a-voter", error),
             ErrorKind::Forgotten => Self::new(StatusCode::FORBIDDEN, "forgotten", error),
             ErrorKind::Pruned => Self::new(StatusCode::GONE, "pruned", error),
+            ErrorKind::Trimmed => {
+                Self { log_start: error.log_start(), ..Self::new(StatusCode::GONE, "trimmed", error) }
+            }
+            ErrorKind::Unsupported => Self::new(StatusCode::CONFLICT, "unsupported", error),
             ErrorKind::Abandoned => Self::new(StatusCode::GONE, "abandoned", error),
             _ => Self::new(StatusCode::INTERNAL_SERVER_ERROR, "failed", error),
         }

@@ -16,6 +16,8 @@ const COMMANDS: [&str; 17] = [
     "log",
     "log append",
     "log read",
+    "log head",
+    "log trim",
     "abandon",
     "prune",
     "sim",

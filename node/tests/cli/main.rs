@@ -17,3 +17,4 @@ mod setup;
 mod sim;
 mod storage;
 mod tls;
+mod trim;

@@ -1,11 +1,13 @@
 //! `acool log`.
 
 mod append;
+mod head;
 mod read;
+mod trim;
 
 use crate::exit::{Exit, Failure};
 
-/// Append to the committee's ordered log, or read it
+/// Append to the committee's ordered log, read it, or trim it
 #[derive(clap::Args)]
 #[command(after_help = "\
 Example:
@@ -20,11 +22,15 @@ pub(super) struct Args {
 enum Command {
     Append(append::Args),
     Read(read::Args),
+    Head(head::Args),
+    Trim(trim::Args),
 }
 
 pub(super) fn run(args: Args) -> Result<Exit, Failure> {
     match args.command {
         Command::Append(args) => append::run(args),
         Command::Read(args) => read::run(args),
+        Command::Head(args) => head::run(args),
+        Command::Trim(args) => trim::run(args),
     }
 }

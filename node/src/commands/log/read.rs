@@ -17,7 +17,7 @@ use crate::text::printable;
 Example:
   acool log read --from 100 --follow --config net/node1/node.toml")]
 pub(super) struct Args {
-    /// The index of the first entry
+    /// The index of the first entry; one that has been trimmed is an error
     #[arg(long, value_name = "INDEX", default_value_t = 0)]
     from: u64,
     /// Keep printing entries as they are appended; if the member stops, wait up to the timeout for it
