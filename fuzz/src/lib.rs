@@ -18,3 +18,4 @@ pub const COOL: Target = targets::cool;
 pub const SUBSET: Target = targets::subset;
 pub const KEY: Target = targets::key;
 pub const REPLICA: Target = targets::replica;
+pub const ERAS: Target = targets::eras;

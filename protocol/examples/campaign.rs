@@ -1,9 +1,9 @@
 //! The long run: many schedules over all protocols and committees of 1 to 31 voters.
 //!
-//! `cargo run -p acool-protocol --example campaign -- [RUNS] [FIRST_SEED]`
+//! `cargo run -p acool-protocol --example campaign -- [RUNS] [FIRST_SEED] [CHANGES]`
 //!
 //! Each seed picks its own scenario. A violation is printed with the command that replays it, and the exit code is 1.
-//! A single run is told frame by frame.
+//! A single run is told frame by frame. With CHANGES, every run of an engine with up to 7 voters has so many changes of members.
 
 use std::collections::BTreeMap;
 use std::process::ExitCode;
@@ -41,7 +41,7 @@ fn weight(voters: usize) -> u32 {
     }
 }
 
-fn scenario(seed: u64) -> Scenario {
+fn scenario(seed: u64, changes: usize) -> Scenario {
     let rng = &mut ChaCha8Rng::seed_from_u64(seed);
     let protocol = SHARES.choose_weighted(rng, |share| share.1).expect("positive weights").0;
     let voters = *Vec::from_iter(1..=31).choose_weighted(rng, |&voters| weight(voters)).expect("positive weights");
@@ -55,17 +55,21 @@ fn scenario(seed: u64) -> Scenario {
     if protocol.has_engine() && voters <= 7 && rng.random_ratio(1, 200) {
         scenario.coin = CoinKind::Threshold;
     }
+    if changes > 0 && protocol.has_engine() && voters <= 7 {
+        (scenario.changes, scenario.first_release) = (changes, 0);
+    }
     scenario
 }
 
 fn main() -> ExitCode {
     let numbers: Result<Vec<u64>, _> = std::env::args().skip(1).map(|arg| arg.parse()).collect();
-    let (runs, first) = match numbers.as_deref() {
-        Ok([]) => (1_000_000, 0),
-        Ok(&[runs]) => (runs, 0),
-        Ok(&[runs, first]) => (runs, first),
+    let (runs, first, changes) = match numbers.as_deref() {
+        Ok([]) => (1_000_000, 0, 0),
+        Ok(&[runs]) => (runs, 0, 0),
+        Ok(&[runs, first]) => (runs, first, 0),
+        Ok(&[runs, first, changes]) => (runs, first, changes.min(100) as usize),
         _ => {
-            eprintln!("usage: campaign [RUNS] [FIRST_SEED]");
+            eprintln!("usage: campaign [RUNS] [FIRST_SEED] [CHANGES]");
             return ExitCode::from(2);
         }
     };
@@ -73,7 +77,7 @@ fn main() -> ExitCode {
     let (mut failed, mut frames) = (0, 0);
     for run in 1..=runs {
         let seed = first.wrapping_add(run - 1);
-        let scenario = scenario(seed);
+        let scenario = scenario(seed, changes);
         let report = if runs == 1 { scenario.narrate(seed, |line| println!("{line}")) } else { scenario.run(seed) };
         *by_protocol.entry(scenario.protocol.name()).or_default() += 1;
         *by_voters.entry(scenario.params.voters()).or_default() += 1;

@@ -1,6 +1,7 @@
 //! What a caller can get wrong. A peer's misbehaviour is a [`Fault`](crate::Fault) instead.
 
 use crate::member::{MAX_VOTERS, MemberId};
+use crate::membership::Refusal;
 
 /// A request that was refused, or an instance that will give no outcome.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -67,6 +68,15 @@ pub enum Error {
     /// The instance made a stage panic again and again.
     #[error("the instance kept panicking and was set aside; restart the member to try it again")]
     Failed,
+    /// A change of members cannot be approved.
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+    /// The instance was under way when an era ended. This is no outcome: another member may have one.
+    #[error("a change of members cut the instance short, and it never runs again; use a new name")]
+    Interrupted,
+    /// This member is leaving the committee, or has left.
+    #[error("this member has been removed from the committee; ask another")]
+    Removed,
     /// What was asked for lies before the log's start.
     #[error("that part of the log has been trimmed; it now starts at index {start}")]
     Trimmed {

@@ -59,6 +59,16 @@ pub enum SubsetId {
     Named(Name),
     /// An epoch of the log.
     Epoch(u64),
+    /// The votes of a named one, in an era after the first.
+    #[non_exhaustive]
+    InEra {
+        /// Its name.
+        name: Name,
+        /// The era.
+        era: u32,
+        /// How many voters that has.
+        voters: u16,
+    },
 }
 
 /// One run of one protocol. The same name may be used once for each kind, and for a broadcast once by each leader.
@@ -102,10 +112,27 @@ pub enum InstanceId {
     },
     /// The agreement on which batches this epoch of the log takes.
     Epoch(u64),
+    /// The fact that the end of an era cut this named instance short. Members tell each other as they do of a decision.
+    Interruption(Box<Self>),
 }
 
 /// The subsets of the epochs from here on never run.
 const STAND_INS: u64 = 1 << 63;
+
+/// Each era numbers its epochs, and each voter's batches, from the era's own number followed by so many zero bits.
+const ERA_SHIFT: u32 = 44;
+/// There are so many eras before those numbers reach the ones that are set aside.
+pub(crate) const ERAS: u64 = 1 << (62 - ERA_SHIFT);
+
+/// The first epoch of an era, and the number of each voter's first batch in it.
+pub(crate) fn era_start(era: u64) -> u64 {
+    era << ERA_SHIFT
+}
+
+/// The era of an epoch or a batch of this number.
+pub(crate) fn era_of(number: u64) -> u64 {
+    number >> ERA_SHIFT
+}
 
 /// Which stages an instance goes through.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -149,10 +176,10 @@ impl InstanceId {
             Self::Agreement(name) | Self::ReliableAgreement(name) | Self::Binary(name) => Some(name),
             Self::Broadcast { name, .. } => Some(name),
             Self::Contribution { subset, .. } | Self::Inclusion { subset, .. } => match subset {
-                SubsetId::Named(name) => Some(name),
+                SubsetId::Named(name) | SubsetId::InEra { name, .. } => Some(name),
                 SubsetId::Epoch(_) => None,
             },
-            Self::Batch { .. } | Self::Epoch(_) => None,
+            Self::Batch { .. } | Self::Epoch(_) | Self::Interruption(_) => None,
         }
     }
 
@@ -160,6 +187,7 @@ impl InstanceId {
     pub fn member(&self) -> Option<MemberId> {
         match *self {
             Self::Agreement(_) | Self::ReliableAgreement(_) | Self::Binary(_) | Self::Epoch(_) => None,
+            Self::Interruption(_) => None,
             Self::Broadcast { leader, .. } => Some(leader),
             Self::Contribution { member, .. } | Self::Inclusion { member, .. } | Self::Batch { member, .. } => {
                 Some(member)
@@ -169,7 +197,7 @@ impl InstanceId {
 
     /// Whether the instance is a part of a subset or of the log, and so has no meaning by itself.
     pub fn is_part(&self) -> bool {
-        matches!(self, Self::Contribution { .. } | Self::Inclusion { .. } | Self::Batch { .. } | Self::Epoch(_))
+        matches!(self, Self::Contribution { .. } | Self::Inclusion { .. }) || self.name().is_none()
     }
 
     /// What stands for an epoch's agreement in a page for the first release: a vote that nobody casts, and which that
@@ -190,18 +218,29 @@ impl InstanceId {
 
     /// Whether the first release can decode it.
     pub(crate) fn is_of_first_release(&self) -> bool {
-        !matches!(self, Self::Epoch(_))
+        !matches!(self, Self::Epoch(_) | Self::Interruption(_) | Self::Inclusion { subset: SubsetId::InEra { .. }, .. })
+    }
+
+    /// The era of a batch, or of a part of an epoch.
+    pub(crate) fn log_era(&self) -> Option<u64> {
+        match *self {
+            Self::Batch { number, .. }
+            | Self::Epoch(number)
+            | Self::Contribution { subset: SubsetId::Epoch(number), .. }
+            | Self::Inclusion { subset: SubsetId::Epoch(number), .. } => Some(era_of(number & !STAND_INS)),
+            _ => None,
+        }
     }
 
     pub(crate) fn belongs_to_log(&self) -> bool {
-        self.name().is_none()
+        self.name().is_none() && !matches!(self, Self::Interruption(_))
     }
 
     pub(crate) fn protocol(&self) -> Protocol {
         match *self {
             Self::Agreement(_) | Self::Epoch(_) => Protocol::Agreement,
             Self::ReliableAgreement(_) => Protocol::ReliableAgreement,
-            Self::Binary(_) | Self::Inclusion { .. } => Protocol::Binary,
+            Self::Binary(_) | Self::Inclusion { .. } | Self::Interruption(_) => Protocol::Binary,
             Self::Broadcast { leader, .. }
             | Self::Contribution { member: leader, .. }
             | Self::Batch { member: leader, .. } => Protocol::Broadcast { leader },
@@ -214,6 +253,7 @@ impl fmt::Display for SubsetId {
         match self {
             Self::Named(name) => write!(f, "subset {name:?}"),
             Self::Epoch(epoch) => write!(f, "log epoch {epoch}"),
+            Self::InEra { name, era, .. } => write!(f, "subset {name:?} of era {era}"),
         }
     }
 }
@@ -229,6 +269,7 @@ impl fmt::Display for InstanceId {
             Self::Inclusion { subset, member } => write!(f, "vote on member {member} in {subset}"),
             Self::Batch { member, number } => write!(f, "log batch {number} of member {member}"),
             Self::Epoch(epoch) => write!(f, "agreement on log epoch {epoch}"),
+            Self::Interruption(id) => write!(f, "interruption of {id}"),
         }
     }
 }

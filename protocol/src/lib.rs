@@ -22,6 +22,7 @@ mod id;
 pub mod journal;
 pub mod machine;
 mod member;
+mod membership;
 mod outcome;
 mod params;
 mod replica;
@@ -36,6 +37,7 @@ pub use bytes::Bytes;
 pub use zeroize::Zeroizing;
 
 pub use coin::{Coin, CoinError, CoinKey, CoinShare, LocalCoin, MAX_SHARE_LEN, ThresholdCoin, Toss};
+pub use engine::{Changes, Removal};
 pub use engine::{
     Dispatch, Engine, EngineStatus, Entry, Event, Flush, InstanceStatus, JournalCheck, Lane, Limits, Pruning, Subset,
     TICK, Waiting,
@@ -44,6 +46,7 @@ pub use error::Error;
 pub use fault::{Fault, FaultKind};
 pub use id::{InstanceId, Name, SubsetId};
 pub use member::{MAX_VOTERS, MemberId};
+pub use membership::{Change, Member, Membership, Refusal, Role};
 pub use outcome::{Outcome, Verdict};
 pub use params::{Params, ParamsBuilder, Tuning};
 pub use replica::Replica;

@@ -132,6 +132,14 @@ impl Params {
         (0..self.members() as u16).map(MemberId)
     }
 
+    /// The same settings for the members of a later era.
+    pub(crate) fn resized(&self, voters: usize, observers: usize, tolerated: usize) -> Self {
+        let Settings { max_value, open_broadcasts, tuning, .. } = *self.0;
+        let builder =
+            ParamsBuilder { voters, observers, tolerated, dimension: None, max_value, open_broadcasts, tuning };
+        builder.build().expect("a membership has 3t + 1 to 256 voters, and numbers for all")
+    }
+
     /// n − t: as many voters as one can wait for.
     pub(crate) fn quorum(&self) -> usize {
         self.voters() - self.tolerated()
@@ -184,7 +192,8 @@ impl Params {
     /// The longest value that `instance` can have.
     pub(crate) fn value_limit(&self, instance: &InstanceId) -> usize {
         match instance {
-            InstanceId::Epoch(_) => self.voters() * size_of::<u64>(),
+            // An earlier era may have had more voters.
+            InstanceId::Epoch(_) => MAX_VOTERS * size_of::<u64>(),
             _ if instance.belongs_to_log() => self.max_batch(),
             _ => self.max_value(),
         }

@@ -5,9 +5,15 @@ use std::sync::Arc;
 use zeroize::Zeroizing;
 
 use crate::coin::making::Entropy;
-use crate::coin::{Coin, Interim};
+use crate::coin::{Coin, Interim, LocalCoin};
+use crate::error::Error;
+use crate::id::{InstanceId, Protocol, SubsetId};
 use crate::member::MemberId;
-use crate::params::Params;
+use crate::membership::{Membership, Refusal};
+use crate::params::{Params, within};
+
+/// The place of one who is no member in an era, and the leader of a broadcast that can no longer run.
+const NOBODY: MemberId = MemberId(u16::MAX);
 
 /// What a voter does if its journal turns out to be new or an old copy.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -24,7 +30,11 @@ pub enum Forgetting {
 #[derive(Clone, Debug)]
 pub struct Seat {
     pub(crate) params: Params,
+    /// This member's place in the era.
     pub(crate) me: MemberId,
+    pub(crate) number: MemberId,
+    pub(crate) members: Membership,
+    pub(crate) founding: Arc<Founding>,
     pub(crate) committee: [u8; 32],
     pub(crate) coin: Arc<dyn Coin>,
     /// What it makes keys with.
@@ -37,6 +47,14 @@ pub struct Seat {
     pub(crate) first_release: bool,
 }
 
+/// The committee in era 0, from where its log is read.
+#[derive(Debug)]
+pub(crate) struct Founding {
+    pub(crate) params: Params,
+    pub(crate) members: Membership,
+    pub(crate) coin: Arc<dyn Coin>,
+}
+
 impl Seat {
     /// The seat of member `me`. `committee` tells this committee's coins from those of every other.
     ///
@@ -44,7 +62,8 @@ impl Seat {
     /// If `me` is not a member.
     pub fn new(params: Params, me: MemberId, committee: [u8; 32], coin: Arc<dyn Coin>) -> Self {
         assert!(me.index() < params.members(), "member {me} is not one of the {} members", params.members());
-        Self { params, me, committee, coin, entropy: None, is_dealt: false, forgetting: None, first_release: false }
+        let members = Membership::of(&params, Vec::new());
+        Self::founded(Founding { params, members, coin }, me, committee)
     }
 
     /// Has this voter make a threshold key with the others, on the log, unless its coin takes shares already.
@@ -55,9 +74,7 @@ impl Seat {
     #[must_use]
     pub fn making_keys(self, secret: [u8; 32], fresh: [u8; 32]) -> Self {
         let entropy = Entropy { lasting: Zeroizing::new(secret), fresh: Zeroizing::new(fresh) };
-        let is_dealt = self.coin.share(b"").is_some();
-        let coin = if is_dealt { self.coin } else { Arc::new(Interim { local: entropy.local_coin(), shared: None }) };
-        Self { coin, entropy: Some(Arc::new(entropy)), is_dealt, ..self }
+        Self { entropy: Some(Arc::new(entropy)), ..self }.with_its_coin()
     }
 
     /// Has this voter ask its peers at each start whether they remember more than its journal holds, which must keep
@@ -67,14 +84,131 @@ impl Seat {
         Self { forgetting: Some(forgetting), ..self }
     }
 
-    /// The committee's parameters.
+    /// The seat of member number `me` in a committee whose members may have changed.
+    ///
+    /// `params`, `founding`, `committee` and `coin` are those of era 0. `present` is `founding` again, or what
+    /// [`Engine::membership`](crate::Engine::membership) gave at a member that can be trusted. An engine whose journal
+    /// knows of a later era goes on with that. A dealt coin serves era 0 alone.
+    pub fn among(
+        params: Params,
+        founding: Membership,
+        present: Membership,
+        me: MemberId,
+        committee: [u8; 32],
+        coin: Arc<dyn Coin>,
+    ) -> Result<Self, Error> {
+        let exactly = |setting, value, wanted| within(setting, value, wanted..=wanted);
+        exactly("the founding members' era", founding.era() as usize, 0)?;
+        exactly("the number of founding voters", founding.voters().len(), params.voters())?;
+        exactly("the number of founding members", founding.members().len(), params.members())?;
+        exactly("the number after the founding members", founding.next_number().index(), params.members())?;
+        exactly("the faults that the founding voters tolerate", founding.tolerated(), params.tolerated())?;
+        let seat = Self::founded(Founding { params, members: founding, coin }, me, committee).in_era(present);
+        if seat.me == NOBODY { Err(Refusal::UnknownMember(me).into()) } else { Ok(seat) }
+    }
+
+    /// The committee's parameters in this era. They count the members; [`membership`](Self::membership) names them.
     pub fn params(&self) -> &Params {
         &self.params
     }
 
-    /// This member's index.
+    /// This member's number.
+    #[expect(clippy::misnamed_getters, reason = "places are not public")]
     pub fn me(&self) -> MemberId {
-        self.me
+        self.number
+    }
+
+    /// The members in this era.
+    pub fn membership(&self) -> &Membership {
+        &self.members
+    }
+
+    pub(crate) fn founded(founding: Founding, number: MemberId, committee: [u8; 32]) -> Self {
+        let (params, members, coin) = (founding.params.clone(), founding.members.clone(), founding.coin.clone());
+        let me = members.place_of(number).unwrap_or(NOBODY);
+        Self {
+            params,
+            me,
+            number,
+            members,
+            founding: Arc::new(founding),
+            committee,
+            coin,
+            entropy: None,
+            is_dealt: false,
+            forgetting: None,
+            first_release: false,
+        }
+    }
+
+    /// This member's seat in another era. In one of which it is no member, it is like an observer.
+    pub(crate) fn in_era(&self, members: Membership) -> Self {
+        let founding = &*self.founding;
+        let (params, members) = if members.era() == 0 {
+            (founding.params.clone(), founding.members.clone())
+        } else {
+            let observers = members.members().len() - members.voters().len();
+            let params = founding.params.resized(members.voters().len(), observers, members.tolerated());
+            (params, members)
+        };
+        Self { params, me: members.place_of(self.number).unwrap_or(NOBODY), members, ..self.clone() }.with_its_coin()
+    }
+
+    /// The seat with the coin that its era begins on. One that takes shares was dealt for era 0 alone.
+    fn with_its_coin(self) -> Self {
+        let (given, is_first) = (&self.founding.coin, self.era() == 0);
+        // No toss has this name, so the share is never sent.
+        let secret = (self.entropy.is_some() || !is_first).then(|| given.share(b"later eras")).flatten();
+        let is_dealt = is_first && secret.is_some();
+        let coin: Arc<dyn Coin> = match (&self.entropy, secret) {
+            _ if is_dealt => given.clone(),
+            (Some(entropy), _) => Arc::new(Interim { local: entropy.local_coin(), shared: None }),
+            (None, Some(secret)) => Arc::new(LocalCoin::new(blake3::hash(&secret).into())),
+            (None, None) => given.clone(),
+        };
+        Self { coin, is_dealt, ..self }
+    }
+
+    pub(crate) fn era(&self) -> u64 {
+        self.members.era()
+    }
+
+    pub(crate) fn number_of(&self, place: MemberId) -> MemberId {
+        self.members.number_of(place)
+    }
+
+    pub(crate) fn place_of(&self, number: MemberId) -> Option<MemberId> {
+        self.members.place_of(number)
+    }
+
+    /// Whether a member of this number is a voter, or may have been one in an earlier era.
+    pub(crate) fn may_have_voted(&self, number: MemberId) -> bool {
+        let has_left = || number < self.members.next_number() && self.place_of(number).is_none();
+        self.members.is_voter(number) || has_left()
+    }
+
+    /// Whether an instance cannot run in this era, so that its outcome can only be learned from those who have it.
+    pub(crate) fn only_learns(&self, id: &InstanceId) -> bool {
+        let era = match id {
+            InstanceId::Interruption(_) => return true,
+            InstanceId::Inclusion { subset: SubsetId::Named(_), .. } => 0,
+            InstanceId::Inclusion { subset: SubsetId::InEra { era, .. }, .. } => u64::from(*era),
+            _ => id.log_era().map_or(self.era(), |era| era.min(self.era())),
+        };
+        era != self.era() || id.member().is_some_and(|member| !self.members.is_voter(member))
+    }
+
+    /// The place of the voter that an instance is about, if it can run.
+    pub(crate) fn subject(&self, id: &InstanceId) -> Option<MemberId> {
+        self.place_of(id.member().filter(|_| !self.only_learns(id))?)
+    }
+
+    /// An instance's protocol, with its leader's place.
+    pub(crate) fn protocol(&self, id: &InstanceId) -> Protocol {
+        match id.protocol() {
+            Protocol::Broadcast { .. } => Protocol::Broadcast { leader: self.subject(id).unwrap_or(NOBODY) },
+            protocol => protocol,
+        }
     }
 
     pub(crate) fn is_voter(&self) -> bool {
@@ -93,11 +227,12 @@ impl Seat {
         self.params.member_ids().take(self.reach()).filter(move |&member| member != me)
     }
 
-    pub(crate) fn is_neighbour(&self, member: MemberId) -> bool {
-        member != self.me && member.index() < self.reach()
+    /// The place of the member of this number, if it is a neighbour.
+    pub(crate) fn neighbour(&self, number: MemberId) -> Option<MemberId> {
+        self.place_of(number).filter(|&place| place != self.me && place.index() < self.reach())
     }
 
-    /// Every neighbour's index is below this.
+    /// Every neighbour's place is below this.
     pub(crate) fn reach(&self) -> usize {
         if self.is_voter() { self.params.members() } else { self.params.voters() }
     }

@@ -76,6 +76,9 @@ pub(super) struct Args {
     /// How many honest members begin as the first release. With --restarts, some are upgraded
     #[arg(long, value_name = "N", default_value_t = 0)]
     first_release: usize,
+    /// How many changes of members the voters approve meanwhile
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = clap::value_parser!(u8).range(..=100))]
+    changes: u8,
     /// The first run's seed; each further run takes the next
     #[arg(long, value_name = "S", default_value_t = 0)]
     seed: u64,
@@ -142,7 +145,7 @@ impl Args {
         (scenario.size, scenario.instances, scenario.inputs) = (self.size.0, self.instances.into(), self.inputs);
         (scenario.adversary, scenario.coin, scenario.dispersal) = (self.adversary, self.coin, self.dispersal);
         (scenario.restarts, scenario.tight_limits) = (self.restarts, self.tight_limits);
-        scenario.first_release = self.first_release;
+        (scenario.first_release, scenario.changes) = (self.first_release, self.changes.into());
         check(&scenario).map(|()| scenario).map_err(Failure::usage)
     }
 
@@ -159,6 +162,7 @@ fn check(scenario: &Scenario) -> Result<(), String> {
     let needs_engine = scenario.restarts
         || scenario.tight_limits
         || scenario.first_release > 0
+        || scenario.changes > 0
         || *instances > 1
         || params.members() > params.voters();
     if needs_engine && !protocol.has_engine() {

@@ -8,6 +8,7 @@ use crate::error::Error;
 use crate::fault::{Fault, FaultKind};
 use crate::id::{InstanceId, Name};
 use crate::member::MemberId;
+use crate::membership::{Change, Membership};
 use crate::outcome::Outcome;
 use crate::stage::{Jobs, Stage};
 
@@ -92,6 +93,27 @@ pub enum Event {
     /// The [check of this voter's journal](crate::Seat::checking_journal) has failed. If it stays out, the entries that it
     /// has accepted and not yet broadcast are dropped.
     JournalOutdated,
+    /// What [`Engine::changes`](crate::Engine::changes) gives has changed.
+    Changes,
+    /// This member has entered an era. Some frames of the same flush are for its members.
+    EraBegan {
+        /// The era's members.
+        membership: Membership,
+        /// What led to it, unless this member has yet to read that far in the log.
+        change: Option<Change>,
+    },
+    /// This member is none in the era that has begun. An entry of its own that has no index by now may never get one.
+    Removed(Removal),
+}
+
+/// How far a member's removal has come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Removal {
+    /// An era has begun without it.
+    Told,
+    /// A quorum of that era's voters is in it, and needs nothing more from this member.
+    SafeToStop,
 }
 
 impl Event {
@@ -101,14 +123,20 @@ impl Event {
 }
 
 /// What has gathered for the stages and for the application.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(crate) struct Output {
+    pub(super) members: Membership,
     pub(super) jobs: Jobs,
     pub(super) events: Vec<Event>,
 }
 
 impl Output {
+    pub(super) fn new(members: Membership) -> Self {
+        Self { members, jobs: Jobs::default(), events: Vec::new() }
+    }
+
+    /// Reports the member in this place.
     pub(super) fn blame(&mut self, member: MemberId, instance: InstanceId, kind: FaultKind) {
-        self.events.push(Event::fault(member, instance, kind));
+        self.events.push(Event::fault(self.members.number_of(member), instance, kind));
     }
 }

@@ -27,6 +27,22 @@ pub(crate) trait Instances {
     /// Stops taking part in an instance.
     fn abandon(&mut self, id: &InstanceId);
 
+    /// Whether the era is ending, so that this member begins no named instance.
+    fn is_draining(&self) -> bool;
+
+    /// Lets an input that is held while an era ends go ahead, since other voters count on it.
+    fn release(&mut self, id: &InstanceId);
+
+    /// What this member has proposed to an instance that it has not decided.
+    fn undecided_input(&self, id: &InstanceId) -> Option<Bytes>;
+
+    /// Notes that the log has reached an era, so that it needs no more of the earlier ones' instances, and that these
+    /// named ones were cut short.
+    fn enter_log_era(&mut self, era: u64, interrupted: Vec<InstanceId>);
+
+    /// Whether this member has all that the earlier eras decided.
+    fn knows_earlier_eras(&self) -> bool;
+
     /// Sends the voters a hint, in place of any earlier one that has not left.
     fn send_hint(&mut self, epoch: u64, counts: Vec<u64>);
 

@@ -39,12 +39,12 @@ pub(super) struct Newness {
 
 impl Keying {
     /// `has_past` says that the journal is not new.
-    pub(super) fn new(seat: &Seat, log: &Log, has_past: bool, journal: &mut impl Journal) -> Self {
+    pub(super) fn new(seat: &Seat, has_past: bool, journal: &mut impl Journal) -> Self {
         let is_able = seat.is_voter() && (2..=MOST_VOTERS).contains(&seat.params.voters()) && journal.keeps_memos();
         let Some(entropy) = seat.entropy.as_ref().filter(|_| is_able && !seat.is_dealt && !seat.first_release) else {
             return Self::Off;
         };
-        let maker = Maker::new(&seat.params, seat.me, entropy, &seat.committee, log.ledger.key.era());
+        let maker = Maker::new(&seat.params, seat.me, entropy, &seat.committee, seat.era());
         Self::Waiting(maker, Newness::new(seat, has_past, journal))
     }
 
@@ -60,6 +60,9 @@ impl Keying {
 
     /// Goes as far as the log allows, and returns the coins if they have changed.
     pub(super) fn advance(&mut self, log: &mut Log, instances: &mut impl Instances) -> Option<Coins> {
+        if !log.is_in_step(instances) {
+            return None;
+        }
         if let Self::Waiting(_, newness) = self
             && (log.epochs.switch.is_made() || newness.is_known(instances))
             && let Self::Waiting(maker, _) = std::mem::replace(self, Self::Off)

@@ -2,6 +2,7 @@
 //!
 //! ```text
 //! Engine       routes the calls of the application (`requests`) and of whoever drives it (here)
+//! eras         which members run, and the way from one era to the next
 //! keying       making a threshold key on the log
 //! ordering     the common subset and the log, which see the layer below only through `interface`
 //! instances    what the paper assumes, in bounded memory: links that lose nothing, and nodes that never restart
@@ -9,6 +10,7 @@
 //!
 //! Ticks only save bytes and time, and bound what a peer can make this member do. No outcome depends on when they come.
 
+mod eras;
 mod event;
 mod floor;
 mod instances;
@@ -23,7 +25,9 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
-pub use self::event::{Event, Subset};
+pub use self::eras::Changes;
+use self::eras::Eras;
+pub use self::event::{Event, Removal, Subset};
 pub use self::instances::archive::Pruning;
 pub use self::instances::instance::status::{EngineStatus, InstanceStatus, Waiting};
 use self::instances::lifecycle::Lifecycle;
@@ -36,12 +40,16 @@ pub use self::limits::Limits;
 use self::ordering::log::Log;
 pub use self::ordering::log::reading::Entry;
 #[cfg(feature = "sim")]
+pub(crate) use self::ordering::log::succession::forged_note;
+#[cfg(feature = "sim")]
 pub(crate) use self::ordering::log::{EPOCHS_AHEAD, PAST_DELIVERED, note};
 use crate::id::InstanceId;
 use crate::journal::{Journal, Recovered};
 use crate::member::MemberId;
+use crate::membership::Membership;
 use crate::seat::Seat;
 use crate::stage::{Jobs, Report, Ticket};
+use crate::wire;
 
 /// How often [`Engine::tick`] expects to be called.
 pub const TICK: Duration = Duration::from_millis(100);
@@ -62,6 +70,7 @@ const PRUNING_STEPS: usize = 8;
 /// Steps may overlap, and frames may arrive in any order.
 #[derive(Debug)]
 pub struct Engine<J> {
+    eras: Eras,
     log: Log,
     keying: Keying,
     kept_values: KeptValues,
@@ -72,9 +81,12 @@ impl<J: Journal> Engine<J> {
     /// A member that goes on from whatever `journal` holds.
     pub fn new(seat: Seat, limits: Limits, mut journal: J) -> Self {
         let Recovered { live, decisions, cursors, log } = journal.recover();
+        let given = seat.members.clone();
+        let (mut eras, seat) = Eras::new(&seat, &journal);
         let mut log = Log::new(&seat, &limits, log, &journal);
-        let keying = Keying::new(&seat, &log, decisions > 0 || !live.is_empty(), &mut journal);
+        let keying = Keying::new(&seat, decisions > 0 || !live.is_empty(), &mut journal);
         let mut instances = Lifecycle::new(seat.clone(), limits, journal, decisions, &cursors);
+        eras.start(&mut log, &mut instances);
         for (id, past) in live {
             if !log.drafts.restore(&id, &past, instances.journal_mut()) {
                 instances.restore(&id, past);
@@ -83,10 +95,15 @@ impl<J: Journal> Engine<J> {
         log.drafts.save(instances.journal_mut());
         log.trim.restore(&mut instances);
         seat.neighbours().for_each(|peer| instances.link_afresh(peer));
-        Self { log, keying, kept_values: KeptValues::new(&limits, instances.archive.pruned()), instances }
+        let kept_values = KeptValues::new(&limits, instances.archive.pruned());
+        let mut engine = Self { eras, log, keying, kept_values, instances };
+        if given.era() > seat.era() {
+            engine.enter(given);
+        }
+        engine
     }
 
-    /// Who this member is.
+    /// Who this member is in the present era.
     pub fn seat(&self) -> &Seat {
         self.instances.seat()
     }
@@ -108,23 +125,26 @@ impl<J: Journal> Engine<J> {
 
     /// Takes a frame. `from` is the sender that the link has authenticated; a frame from no neighbour is ignored.
     pub fn receive(&mut self, from: MemberId, frame: &Bytes) {
-        if self.seat().is_neighbour(from)
-            && let Some(packet) = self.instances.receive(from, frame, |it| pass_on_endings(it, &mut self.log))
-        {
-            self.log.receive(from, packet, &mut self.instances);
+        let is_of_this_era = wire::era_of(frame) == self.seat().era() && !wire::is_standing(frame);
+        let Some(peer) = self.seat().neighbour(from).filter(|_| is_of_this_era) else {
+            return self.eras.receive(from, frame, &mut self.instances);
+        };
+        if let Some(packet) = self.instances.receive(peer, frame, |it| pass_on_endings(it, &mut self.log)) {
+            self.log.receive(peer, packet, &mut self.instances);
         }
     }
 
     /// Notes that the transport no longer holds frames of this [`size`](crate::wire::Frame::size) in all.
     pub fn released(&mut self, peer: MemberId, lane: Lane, bytes: usize) {
-        if self.seat().is_neighbour(peer) {
+        if let Some(peer) = self.seat().neighbour(peer) {
             self.instances.released(peer, lane, bytes);
         }
     }
 
     /// Notes that frames to or from `peer` may have been lost, as when it has restarted.
     pub fn link_afresh(&mut self, peer: MemberId) {
-        if self.seat().is_neighbour(peer) {
+        self.eras.link_afresh(peer, self.instances.seat());
+        if let Some(peer) = self.seat().neighbour(peer) {
             self.instances.link_afresh(peer);
         }
     }
@@ -134,6 +154,7 @@ impl<J: Journal> Engine<J> {
         self.instances.tick();
         self.log.tick();
         self.keying.tick();
+        self.eras.tick(&mut self.instances);
         for _ in 0..PRUNING_STEPS {
             if self.has_values_to_prune() {
                 let before = self.kept_values.step(self.decision_count(), self.instances.journal());
@@ -144,7 +165,18 @@ impl<J: Journal> Engine<J> {
 
     /// Whether a tick has anything to do. An idle member needs none.
     pub fn needs_tick(&self) -> bool {
-        self.instances.needs_tick() || self.log.needs_tick() || self.keying.needs_tick() || self.has_values_to_prune()
+        self.instances.needs_tick()
+            || self.log.needs_tick()
+            || self.eras.needs_tick(&self.instances)
+            || self.keying.needs_tick()
+            || self.has_values_to_prune()
+    }
+
+    /// Leaves this era for that of `members`.
+    fn enter(&mut self, members: Membership) {
+        self.eras.enter(members, &mut self.log, &mut self.instances);
+        let seat = self.seat().clone();
+        self.keying = Keying::new(&seat, true, self.instances.journal_mut());
     }
 
     fn has_values_to_prune(&self) -> bool {
@@ -153,6 +185,13 @@ impl<J: Journal> Engine<J> {
 
     /// The work for the stages. Any other call but [`flush`](Self::flush) may have made some.
     pub fn take_jobs(&mut self) -> Jobs {
+        loop {
+            pass_on_endings(&mut self.instances, &mut self.log);
+            self.log.advance(&mut self.instances);
+            let Some(members) = self.eras.advance(&mut self.log, &mut self.instances) else { break };
+            self.enter(members);
+        }
+        // The eras may have posted a note, or ended instances.
         pass_on_endings(&mut self.instances, &mut self.log);
         self.log.advance(&mut self.instances);
         if let Some(coins) = self.keying.advance(&mut self.log, &mut self.instances) {
@@ -186,7 +225,9 @@ impl<J: Journal> Engine<J> {
             self.log.drafts.drop_all(self.instances.journal_mut());
         }
         self.log.drafts.save(self.instances.journal_mut());
-        self.instances.flush()
+        let mut flush = self.instances.flush();
+        self.eras.flush(&self.instances, &mut flush);
+        flush
     }
 
     /// What the engine holds, with up to `most` of the live instances.

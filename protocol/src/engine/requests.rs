@@ -5,14 +5,17 @@ use std::collections::BTreeSet;
 use bytes::Bytes;
 
 use super::Engine;
+use super::eras::{Changes, Eras};
 use super::event::Subset;
 use super::instances::archive::Pruning;
 use super::interface::Instances;
 use super::ordering::log::reading::{self, Entry};
-use super::ordering::subset;
+use super::ordering::subset::{self, Parts};
 use crate::error::Error;
-use crate::id::{InstanceId, Name, Protocol, SubsetId};
+use crate::id::{InstanceId, Name, Protocol};
 use crate::journal::{Dispersal, Journal, Position, Proposal};
+use crate::member::MemberId;
+use crate::membership::{Change, Membership};
 use crate::outcome::{Outcome, Verdict};
 
 /// Each input returns the instance's id. Its [`outcome`](Self::outcome) may be known already, and then no event
@@ -39,7 +42,7 @@ impl<J: Journal> Engine<J> {
     /// then on this call is [`Error::Conflict`].
     pub fn broadcast(&mut self, name: Name, value: Bytes, dispersal: Option<Dispersal>) -> Result<InstanceId, Error> {
         let lead = Proposal::lead(&self.seat().params, value, dispersal);
-        self.submit(InstanceId::Broadcast { leader: self.seat().me, name }, lead)
+        self.submit(InstanceId::Broadcast { leader: self.seat().number, name }, lead)
     }
 
     /// Starts the multicast of a reliable agreement without waiting for READY, if `bit` is set.
@@ -69,7 +72,7 @@ impl<J: Journal> Engine<J> {
     /// To the others, this member then looks as if it had crashed in that instance. A decision that it has stays.
     pub fn abandon(&mut self, id: &InstanceId) -> Result<(), Error> {
         self.check_member(id)?;
-        if id.belongs_to_log() || id.protocol() == (Protocol::Broadcast { leader: self.seat().me }) {
+        if id.name().is_none() || id.protocol() == (Protocol::Broadcast { leader: self.seat().number }) {
             return Err(Error::NotAbandonable);
         }
         self.instances.abandon(id);
@@ -90,38 +93,40 @@ impl<J: Journal> Engine<J> {
         let (mut values, mut subsets) = (0, BTreeSet::new());
         for (id, verdict) in passed.into_iter().filter(|(id, _)| !id.belongs_to_log()) {
             match id {
-                InstanceId::Contribution { subset, .. } | InstanceId::Inclusion { subset, .. } => {
-                    _ = subsets.insert(subset)
-                }
+                InstanceId::Contribution { .. } | InstanceId::Inclusion { .. } => subsets.extend(id.name().cloned()),
                 _ => values += u64::from(matches!(verdict, Verdict::Value(_)) && self.instances.archive.prune(id)),
             }
         }
-        Pruning { values: values + subsets.iter().map(|id| self.prune_subset(id)).sum::<u64>(), finished }
+        Pruning { values: values + subsets.iter().map(|name| self.prune_subset(name)).sum::<u64>(), finished }
     }
 
     /// Contributes a value to a common subset, which every honest voter must do for the subset to be sure to end.
     ///
     /// The [`subset`](Self::subset) may be known already, and then no event follows.
     pub fn contribute(&mut self, name: Name, value: Bytes) -> Result<(), Error> {
-        if self.subset(&name) == Err(Error::Abandoned) {
-            return Err(Error::Abandoned);
+        let parts = Parts::named(&name, &self.instances);
+        if let Err(error @ (Error::Abandoned | Error::Interrupted)) = parts.outcome(&self.instances) {
+            return Err(error);
         }
-        let id = SubsetId::Named(name);
-        self.submit(subset::contribution(&id, self.seat().me), Proposal::lead(&self.seat().params, value, None))?;
-        subset::vote(&id, &mut self.instances);
+        let lead = Proposal::lead(&self.seat().params, value, None);
+        self.submit(subset::contribution(&parts.id, self.seat().number), lead)?;
+        subset::take_part(&parts, &mut self.instances);
         Ok(())
     }
 
     /// The outcome of a common subset, if it has one yet, or why it will give none.
     pub fn subset(&self, name: &Name) -> Result<Option<Subset>, Error> {
-        subset::outcome(&SubsetId::Named(name.clone()), &self.instances)
+        Parts::named(name, &self.instances).outcome(&self.instances)
     }
 
     /// Stops voting in a common subset. The broadcasts of the contributions finish by themselves.
     pub fn abandon_subset(&mut self, name: &Name) -> Result<(), Error> {
-        let id = SubsetId::Named(name.clone());
-        self.seat().params.voter_ids().try_for_each(|voter| self.abandon(&subset::inclusion(&id, voter)))?;
-        self.prune_subset(&id);
+        let parts = Parts::named(name, &self.instances);
+        for &voter in &parts.voters {
+            self.abandon(&subset::inclusion(&parts.id, voter))?;
+            Parts::note_vote(&parts.id, voter, self.instances.journal_mut());
+        }
+        self.prune_subset(name);
         Ok(())
     }
 
@@ -133,6 +138,7 @@ impl<J: Journal> Engine<J> {
     /// and 64 more of this member's have been trimmed.
     pub fn append(&mut self, entries: &[(Bytes, Option<Name>)]) -> Result<Vec<Position>, Error> {
         self.check_input(entries.iter().map(|(entry, _)| entry.len()).max().unwrap_or(0))?;
+        self.eras.check_input(true)?;
         self.log.drafts.append(entries, self.instances.journal_mut())
     }
 
@@ -189,9 +195,10 @@ impl<J: Journal> Engine<J> {
 
     /// Says why [`ask_log_head`](Self::ask_log_head) would wait for ever, if that is known.
     pub fn check_log_head(&self) -> Result<(), Error> {
-        let params = &self.seat().params;
-        let old = self.instances.first_release().into_iter().filter(|&peer| params.is_voter(peer));
-        if old.count() > params.tolerated() {
+        self.eras.check_input(false)?;
+        let members = self.membership();
+        let old = self.instances.first_release().into_iter().filter(|&peer| members.is_voter(peer));
+        if old.count() > members.tolerated() {
             return Err(Error::Unsupported(
                 "more than t voters run the first release, which cannot tell the log's head; upgrade them",
             ));
@@ -229,13 +236,52 @@ impl<J: Journal> Engine<J> {
 
     /// The index before which the log has taken this voter's release.
     pub fn log_released(&self) -> u64 {
-        self.log.ledger.releases.of(self.seat().me).index
+        self.log.ledger.releases.of(self.log.seat.me).index
     }
 
     /// Keeps the entries from an index on for a reader at this member: it neither releases nor deletes them. That lasts
     /// until the next call or start. A member that the others' trim has left behind still loses them.
     pub fn hold_log(&mut self, from: Option<u64>) {
         self.log.trim.hold(from);
+    }
+
+    /// The members in the present era.
+    pub fn membership(&self) -> &Membership {
+        &self.seat().members
+    }
+
+    /// The members of era 0. A newcomer starts from these and the present ones: see [`Seat::among`](crate::Seat::among).
+    pub fn founding(&self) -> &Membership {
+        &self.seat().founding.members
+    }
+
+    /// Gives this voter's approval of a change. It stands, also across restarts and other changes, until it is adopted,
+    /// impossible or withdrawn, or this member misses the end of an era.
+    pub fn approve(&mut self, change: Change) -> Result<(), Error> {
+        self.check_input(0)?;
+        self.eras.approve(change, &mut self.instances)
+    }
+
+    /// Takes an approval back. It counts until the log has ordered that, so the change may still be adopted.
+    pub fn withdraw(&mut self, change: &Change) -> Result<(), Error> {
+        self.check_input(0)?;
+        self.eras.withdraw(change, &mut self.instances);
+        Ok(())
+    }
+
+    /// The members after a change, or why it would be refused.
+    pub fn preview(&self, change: &Change) -> Result<Membership, Error> {
+        Eras::preview(change, &self.instances)
+    }
+
+    /// The changes of members that are under way.
+    pub fn changes(&self) -> Changes {
+        self.eras.changes()
+    }
+
+    /// Notes that a peer has refused a link because it knows this member as removed. t + 1 voters are believed.
+    pub fn dismissed_by(&mut self, peer: MemberId) {
+        self.eras.on_dismissed(peer, &mut self.instances);
     }
 
     fn submit(&mut self, id: InstanceId, proposal: Proposal) -> Result<InstanceId, Error> {
@@ -245,19 +291,21 @@ impl<J: Journal> Engine<J> {
 
     /// Deletes the contributions that pruning has passed, unless the subset still needs them. It then has a part that
     /// pruning has yet to pass. Returns how many it deleted.
-    fn prune_subset(&mut self, id: &SubsetId) -> u64 {
-        if subset::is_running(id, &self.instances) {
+    fn prune_subset(&mut self, name: &Name) -> u64 {
+        let parts = Parts::named(name, &self.instances);
+        if parts.is_running(&self.instances) {
             return 0;
         }
-        let contributions = self.seat().params.voter_ids().map(|voter| subset::contribution(id, voter));
+        let contributions = parts.voters.iter().map(|&voter| subset::contribution(&parts.id, voter));
         contributions.map(|part| u64::from(self.instances.archive.prune(part))).sum()
     }
 
     /// Refuses an observer's input, one over the limit, and that of a voter that stays out.
     fn check_input(&self, len: usize) -> Result<(), Error> {
         let limit = self.seat().params.max_value();
+        self.eras.check_input(false)?;
         if !self.seat().is_voter() {
-            Err(Error::NotAVoter(self.seat().me))
+            Err(Error::NotAVoter(self.seat().number))
         } else if len > limit {
             Err(Error::TooLarge { len, limit })
         } else {
@@ -267,7 +315,7 @@ impl<J: Journal> Engine<J> {
 
     /// Refuses an id whose leader or contributor is no voter.
     fn check_member(&self, id: &InstanceId) -> Result<(), Error> {
-        let stranger = id.member().filter(|&member| !self.seat().params.is_voter(member));
+        let stranger = id.member().filter(|&member| !self.seat().may_have_voted(member));
         stranger.map_or(Ok(()), |member| Err(Error::NotAVoter(member)))
     }
 }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use bytes::Bytes;
 
-use crate::wire::{Body, Packet};
+use crate::wire::{Body, Packet, Standing};
 
 /// Shows a payload by its length and its first bytes.
 pub(super) struct Brief<'a>(pub(super) &'a Bytes);
@@ -20,6 +20,13 @@ impl fmt::Display for Brief<'_> {
                 return write!(f, "SparsePage({numbers:?}, {} of {head})", decisions.len());
             }
             Ok(Packet::Checkpoint { epoch, state }) => return write!(f, "Checkpoint({epoch}, {} bytes)", state.len()),
+            Ok(Packet::Standing(Standing { era, wants_vote, closed_at, holds_all, next, .. })) => {
+                let calls = !next.is_empty();
+                return write!(
+                    f,
+                    "Standing({era}, wants vote {wants_vote}, closed at {closed_at:?}, holds {holds_all}, calls {calls})"
+                );
+            }
             Ok(packet) => return write!(f, "{packet:?}"),
             Err(error) => return write!(f, "a malformed frame: {error}"),
         };

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use super::named::named;
-use crate::{Coin, CoinKey, LocalCoin, MemberId, Params, Seat, ThresholdCoin, Toss};
+use crate::seat::Founding;
+use crate::{Coin, CoinKey, LocalCoin, MemberId, Membership, Params, Seat, ThresholdCoin, Toss};
 
 named! {
     /// Which coin the binary agreement tosses.
@@ -22,8 +23,8 @@ named! {
 }
 
 impl CoinKind {
-    /// Every member's seat in the committee of this seed.
-    pub(super) fn seats(self, params: &Params, seed: u64) -> Vec<Seat> {
+    /// Every member's seat in the committee of this seed, and then the seats of so many machines that are none yet.
+    pub(super) fn seats(self, params: &Params, spares: usize, seed: u64) -> Vec<Seat> {
         let secret = |owner: u64| *blake3::hash(&[seed.to_be_bytes(), owner.to_be_bytes()].concat()).as_bytes();
         let committee = secret(u64::MAX);
         let dealt = (self == Self::Threshold).then(|| CoinKey::deal(params.voters(), params.tolerated(), committee));
@@ -36,11 +37,13 @@ impl CoinKind {
                 _ => Arc::new(LocalCoin::new(secret(me.0.into()))),
             }
         };
+        let members = Membership::of(params, params.member_ids().map(|it| format!("founder {it}").into()).collect());
         let seat = |me: MemberId| {
-            let (seat, own) = (Seat::new(params.clone(), me, committee, coin(me)), u64::from(me.0));
+            let founding = Founding { params: params.clone(), members: members.clone(), coin: coin(me) };
+            let (seat, own) = (Seat::founded(founding, me, committee), u64::from(me.0));
             if self == Self::Made { seat.making_keys(secret(1 << 16 | own), secret(2 << 16 | own)) } else { seat }
         };
-        params.member_ids().map(seat).collect()
+        (0..params.members() + spares).map(|me| seat(MemberId(me as u16))).collect()
     }
 }
 

@@ -1,5 +1,6 @@
 //! Plays a scenario's requests into a simulation, with delays and mishaps between them.
 
+use super::changes::Operators;
 use super::dice::Dice;
 use super::report::Report;
 use super::request::Request;
@@ -21,14 +22,17 @@ pub(super) struct Director {
     setup: Setup,
     dice: Dice,
     made: Vec<Cue>,
+    operators: Operators,
     /// About how many steps one message from all to all takes.
     wave: usize,
 }
 
 impl Director {
     pub(super) fn play(setup: Setup, cues: Vec<Cue>, restarts: bool) -> Report {
+        let (operators, mut changes) = (Operators::new(&setup), setup.spares);
         let (dice, wave) = (Dice::new(setup.seed, "director"), setup.params.voters() * setup.params.members());
-        let mut director = Self { net: Simulation::start(setup.clone()), setup, dice, made: Vec::new(), wave };
+        let mut director =
+            Self { net: Simulation::start(setup.clone()), setup, dice, made: Vec::new(), operators, wave };
         cues.iter().for_each(|cue| director.net.leak(&cue.request.value()));
         let late = if director.setup.is_hostile() { director.dice.pick(&[0, 2, cues.len()]) } else { 0 };
         let is_log = cues.iter().any(|cue| matches!(cue.request, Request::Append(..)));
@@ -41,13 +45,18 @@ impl Director {
             if restarts && director.dice.one_in(cues.len()) {
                 director.mishap();
             }
+            if changes > 0 && director.dice.one_in(cues.len().div_ceil(changes)) {
+                director.change();
+                changes -= 1;
+            }
             if let Err(error) = director.make(cue) {
                 refusals.push(Property::Validity.broken(format!("member {} refused its input: {error}", cue.member)));
             }
         }
+        (0..changes).for_each(|_| director.change());
         for _ in 0..if asks_heads { 4 } else { 0 } {
             director.wait();
-            let member = director.dice.pick(&Vec::from_iter(director.setup.honest()));
+            let member = director.dice.pick(&director.operators.running(&director.net));
             director.net.ask_log_head(member.0);
         }
         for _ in 0..if restarts { 1 + director.dice.below(3) } else { 0 } {
@@ -56,13 +65,14 @@ impl Director {
         }
         director.net.run();
         director.settle();
+        director.employ_newcomers(&cues);
         Report { cost: director.net.cost(), violations: [refusals, director.net.violations()].concat() }
     }
 
     /// An honest member may be busy or down for a while, but must take its input in the end.
     fn make(&mut self, cue: &Cue) -> Result<(), Error> {
         let mut result = self.ask(cue.clone());
-        if !self.setup.is_honest(cue.member) {
+        if !self.operators.running(&self.net).contains(&cue.member) {
             return Ok(());
         }
         if !self.net.is_up(cue.member.0) && result.is_err() {
@@ -73,7 +83,34 @@ impl Director {
             self.settle();
             result = self.ask(cue.clone());
         }
-        result.map(|()| self.made.push(cue.clone()))
+        let has_left = !self.operators.running(&self.net).contains(&cue.member);
+        match result {
+            Err(error) if has_left || matches!(error, Error::Removed | Error::Interrupted) => Ok(()),
+            _ => result.map(|()| self.made.push(cue.clone())),
+        }
+    }
+
+    /// Begins a change of members once the last is over, and lets it get some of the way.
+    fn change(&mut self) {
+        if self.operators.is_busy(&self.net) {
+            self.settle();
+        }
+        if !self.operators.is_busy(&self.net) {
+            self.operators.begin(&mut self.net);
+            (0..self.dice.below(6)).for_each(|_| self.wait());
+        }
+    }
+
+    /// Has each voter that has joined make the first request under each name, which may have waited for it.
+    fn employ_newcomers(&mut self, cues: &[Cue]) {
+        let (present, _) = self.operators.present(&self.net);
+        let founders = self.setup.params.members();
+        for member in present.voters().filter(|voter| voter.index() >= founders) {
+            let firsts =
+                cues.iter().enumerate().filter(|(index, cue)| cues[..*index].iter().all(|it| it.name != cue.name));
+            firsts.for_each(|(_, cue)| _ = self.make(&Cue { member, ..cue.clone() }));
+            self.settle();
+        }
     }
 
     fn ask(&mut self, Cue { member, name, request }: Cue) -> Result<(), Error> {
@@ -83,16 +120,18 @@ impl Director {
     fn wait(&mut self) {
         let most = self.wave * self.dice.pick(&[1, 4, 16, 64]);
         self.net.run_for(self.dice.below(most));
+        self.operators.tend(&mut self.net);
     }
 
     fn mishap(&mut self) {
-        let honest: Vec<_> = self.setup.honest().collect();
+        let honest = self.operators.running(&self.net);
         let member = self.dice.pick(&honest);
         match self.dice.below(8) {
             0 => honest.into_iter().for_each(|member| self.revive(member)),
             1 | 2 => self.net.rebuild(member.0),
             3 => {
-                let peers: Vec<_> = self.net.engine(member.0).seat().neighbours().collect();
+                let seat = self.net.engine(member.0).seat();
+                let peers: Vec<_> = seat.neighbours().map(|peer| seat.number_of(peer)).collect();
                 peers.into_iter().filter(|_| self.dice.flip()).for_each(|peer| self.net.reconnect(member.0, peer.0));
             }
             // It stays away until it is needed, or the others are done.
@@ -107,9 +146,15 @@ impl Director {
 
     /// Brings back the members that are down, and those that the log has left behind, and runs to the end.
     fn settle(&mut self) {
-        let down: Vec<_> = self.setup.honest().filter(|member| !self.net.is_up(member.0)).collect();
-        down.into_iter().for_each(|member| self.revive(member));
-        self.net.run();
+        loop {
+            let mut down = self.operators.running(&self.net);
+            down.retain(|member| !self.net.is_up(member.0));
+            down.into_iter().for_each(|member| self.revive(member));
+            self.net.run();
+            if !self.operators.tend(&mut self.net) && !self.operators.wake_sleepers(&mut self.net) {
+                break;
+            }
+        }
         if self.setup.honest().any(|member| self.net.engine(member.0).status(0).log_upgraded) {
             let is_old = |member: &MemberId| self.net.engine(member.0).seat().first_release;
             let old: Vec<_> = self.setup.honest().filter(is_old).collect();

@@ -17,7 +17,8 @@ pub(super) struct End {
 /// The first word of each process in each place where it has only one.
 #[derive(Debug, Default)]
 pub(super) struct Ledger {
-    instances: FxHashMap<InstanceId, usize>,
+    instances: FxHashMap<InstanceId, Vec<(u64, usize)>>,
+    count: usize,
     messages: FxHashMap<Place, Message>,
     probes: FxHashMap<Place, Body>,
     verdicts: FxHashMap<(usize, usize), (u64, Verdict)>,
@@ -42,16 +43,18 @@ fn place(instance: usize, from: End, to: End, slot: Slot) -> Place {
 }
 
 impl Ledger {
-    /// The instance's number, in the order of first mention.
-    pub(super) fn number(&mut self, instance: &InstanceId) -> usize {
-        self.instances.get(instance).copied().unwrap_or_else(|| {
-            self.instances.insert(instance.clone(), self.instances.len());
-            self.instances.len() - 1
+    /// The instance's number, in the order of first mention. In each era it has another.
+    pub(super) fn number(&mut self, era: u64, instance: &InstanceId) -> usize {
+        let known = self.instances.get(instance).and_then(|numbers| numbers.iter().find(|it| it.0 == era));
+        known.map(|it| it.1).unwrap_or_else(|| {
+            self.instances.entry(instance.clone()).or_default().push((era, self.count));
+            self.count += 1;
+            self.count - 1
         })
     }
 
     pub(super) fn instances(&self) -> usize {
-        self.instances.len()
+        self.count
     }
 
     /// The message that a reference stands for, if the symbol is known.

@@ -9,7 +9,7 @@ use super::witness::Witness;
 use crate::journal::MemoryJournal;
 use crate::stage::{Jobs, Report, Tables, Traffic};
 use crate::wire::Packet;
-use crate::{Engine, Event, Fault, Lane, Limits, MemberId, Seat};
+use crate::{Engine, Event, Fault, InstanceId, Lane, Limits, MemberId, Membership, Seat};
 
 pub(super) struct Member {
     pub(super) engine: Engine<MemoryJournal>,
@@ -19,6 +19,8 @@ pub(super) struct Member {
     tables: Tables,
     traffic: Traffic,
     trace: Trace,
+    /// The trace is of era 0 alone.
+    is_traced: bool,
 }
 
 impl Member {
@@ -31,19 +33,20 @@ impl Member {
             tables,
             traffic,
             trace,
+            is_traced: true,
         }
     }
 
-    /// Starts again with nothing but the journal.
-    pub(super) fn restart(&mut self, limits: Limits, upgrade: bool) {
+    /// Starts again with nothing but the journal, and the members in its committee `file` if that is new.
+    pub(super) fn restart(&mut self, limits: Limits, upgrade: bool, file: Option<Membership>) {
         // A journal only ever holds the records of whole flushes.
         let events = self.engine.flush().events;
         self.tell(events);
-        let mut seat = self.engine.seat().clone();
+        let mut seat = self.engine.seat().in_era(file.unwrap_or_else(|| self.engine.founding().clone()));
         seat.first_release &= !upgrade;
         let fresh = Self::new(seat, limits, std::mem::take(self.engine.journal_mut()), self.trace.clone());
         let witness = Witness { heads: Vec::new(), ..std::mem::take(&mut self.witness) };
-        *self = Self { events: std::mem::take(&mut self.events), witness, ..fresh };
+        *self = Self { events: std::mem::take(&mut self.events), witness, is_traced: self.is_traced, ..fresh };
     }
 
     /// Acts out a panic in a stage. Stages that keep their tables go on with the old tickets for a while.
@@ -55,7 +58,9 @@ impl Member {
     }
 
     fn report(&mut self, report: Report) {
-        if let (Some(instance), Some(word)) = (self.engine.instance_of(report.ticket), Word::of(&report.notice)) {
+        if let (Some(instance), Some(word), 0) =
+            (self.engine.instance_of(report.ticket), Word::of(&report.notice), self.engine.seat().era())
+        {
             self.trace.borrow_mut().push((instance.clone(), self.engine.seat().me, word));
         }
         self.engine.report(report);
@@ -63,8 +68,17 @@ impl Member {
 
     fn tell(&mut self, events: Vec<Event>) {
         for event in events {
-            if let Event::Decided { instance, outcome, .. } = &event {
-                self.trace.borrow_mut().push((instance.clone(), self.engine.seat().me, Word::Decide(outcome.clone())));
+            match &event {
+                Event::EraBegan { .. } => self.is_traced = false,
+                Event::Decided { instance: InstanceId::Interruption(_), .. } => {}
+                Event::Decided { instance, outcome, .. } if self.is_traced => {
+                    self.trace.borrow_mut().push((
+                        instance.clone(),
+                        self.engine.seat().number,
+                        Word::Decide(outcome.clone()),
+                    ));
+                }
+                _ => {}
             }
             self.witness.note(&event, &self.engine);
             self.events.push(event);
@@ -95,10 +109,15 @@ impl Process for Member {
             }
         }
         let flush = self.engine.flush();
-        let is_output = |event: &Event| matches!(event, Event::Decided { .. } | Event::Ordered { .. });
+        let is_output =
+            |event: &Event| matches!(event, Event::Decided { .. } | Event::Ordered { .. } | Event::EraBegan { .. });
         let output = flush.events.iter().any(is_output);
         self.tell(flush.events);
         Flushed { frames: flush.frames, output }
+    }
+
+    fn seat(&self) -> Option<&Seat> {
+        Some(self.engine.seat())
     }
 
     fn run_delayed(&mut self, mut jobs: Jobs) {

@@ -18,6 +18,7 @@ mod adversary;
 mod bare;
 mod brief;
 mod burden;
+mod changes;
 mod check;
 mod coin;
 mod dice;

@@ -3,7 +3,7 @@
 use bytes::Bytes;
 
 use crate::stage::Jobs;
-use crate::{Dispatch, Lane, MemberId};
+use crate::{Dispatch, Lane, MemberId, Seat};
 
 /// A whole engine, or a state machine on its own.
 pub(super) trait Process {
@@ -11,6 +11,11 @@ pub(super) trait Process {
 
     /// Does all that it has to do, but for the jobs that `delay` keeps.
     fn flush(&mut self, delay: Option<&mut dyn FnMut(Jobs) -> Option<Jobs>>) -> Flushed;
+
+    /// Its seat in the present era, if it has eras.
+    fn seat(&self) -> Option<&Seat> {
+        None
+    }
 
     fn run_delayed(&mut self, _jobs: Jobs) {}
 

@@ -36,7 +36,7 @@ impl Request {
             Self::Broadcast(value, dispersal) => engine.broadcast(name, value, dispersal)?,
             Self::Contribute(value) => {
                 engine.contribute(name.clone(), value)?;
-                InstanceId::Contribution { subset: SubsetId::Named(name), member: engine.seat().me }
+                InstanceId::Contribution { subset: SubsetId::Named(name), member: engine.seat().number }
             }
             Self::Append(entry, keyed) => {
                 return Ok(Accepted::Entry(engine.append(&[(entry, keyed.then_some(name))])?[0]));

@@ -99,6 +99,8 @@ pub struct Scenario {
     pub synchronous: bool,
     /// How many honest members begin as the first release. A restart may upgrade one.
     pub first_release: usize,
+    /// How many changes of members the voters approve meanwhile, one after another.
+    pub changes: usize,
 }
 
 impl Scenario {
@@ -119,6 +121,7 @@ impl Scenario {
             tight_limits: false,
             synchronous: true,
             first_release: 0,
+            changes: 0,
         }
     }
 
@@ -136,7 +139,7 @@ impl Scenario {
         // Making a key costs as much as a hundred other runs.
         let made = protocol.has_engine() && params.voters() <= 7 && Dice::new(seed, "key").one_in(200);
         let coin = if local { CoinKind::Local } else { CoinKind::Seeded };
-        Self {
+        let varied = Self {
             size,
             tight_limits,
             instances: if crowd { many } else { 1 + usize::from(protocol.has_engine() && dice.one_in(16)) },
@@ -149,7 +152,11 @@ impl Scenario {
             restarts: protocol.has_engine() && dice.one_in(3),
             first_release: if protocol.has_engine() && dice.one_in(5) { 1 + dice.below(params.members()) } else { 0 },
             ..Self::new(protocol, params)
-        }
+        };
+        // A change takes a few dozen instances.
+        let changes =
+            protocol.has_engine() && varied.first_release == 0 && varied.params.voters() <= 7 && dice.one_in(40);
+        Self { changes: if changes { 1 + dice.below(3) } else { 0 }, ..varied }
     }
 
     /// Runs it, and checks every [`Property`]. A member that panics has failed to terminate.
@@ -188,6 +195,7 @@ impl Scenario {
             self.restarts.then(|| "restarts".into()),
             self.tight_limits.then(|| "tight-limits".into()),
             (self.first_release > 0).then(|| format!("first-release {}", self.first_release)),
+            (self.changes > 0).then(|| format!("changes {}", self.changes)),
             Some(format!("seed {seed}")),
         ];
         options.iter().flatten().for_each(|option| write!(command, " --{option}").expect("a string takes any write"));
@@ -220,6 +228,7 @@ impl Scenario {
     fn setup(&self, seed: u64, dice: &mut Dice) -> Setup {
         let mut setup = Setup::new(self.params.clone());
         (setup.seed, setup.scheduler, setup.links, setup.coin) = (seed, self.scheduler, self.links, self.coin);
+        setup.spares = if self.protocol.has_engine() { self.changes } else { 0 };
         let voters = dice.shuffled(self.params.voter_ids()).into_iter().take(self.params.tolerated());
         setup.faulty = voters.filter_map(|voter| Some((voter, self.adversary?))).collect();
         if self.tight_limits {

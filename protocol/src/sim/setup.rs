@@ -30,6 +30,8 @@ pub(super) struct Setup {
     pub(super) log_upgraded: bool,
     /// If the voters check their journals.
     pub(super) forgetting: Option<Forgetting>,
+    /// How many machines wait to join, under the numbers after the founding members'.
+    pub(super) spares: usize,
     pub(super) narrator: Option<Narrator>,
 }
 
@@ -47,6 +49,7 @@ impl Setup {
             first_release: BTreeSet::new(),
             log_upgraded: true,
             forgetting: None,
+            spares: 0,
             narrator: None,
         }
     }
@@ -59,6 +62,12 @@ impl Setup {
         !self.faulty.contains_key(&member)
     }
 
+    /// The founding members and the spares.
+    pub(super) fn machines(&self) -> usize {
+        self.params.members() + self.spares
+    }
+
+    /// The honest founding members.
     pub(super) fn honest(&self) -> impl Iterator<Item = MemberId> {
         self.params.member_ids().filter(|&member| self.is_honest(member))
     }
@@ -74,7 +83,7 @@ impl Setup {
 
     pub(super) fn queue(&self) -> Box<dyn Queue> {
         match self.links {
-            Some(links) => links.queue(self.params.members()),
+            Some(links) => links.queue(self.machines()),
             None => self.scheduler.queue(&self.params, self.honest_voters(), self.seed),
         }
     }

@@ -17,11 +17,13 @@ use super::violation::Violation;
 use super::world::World;
 use crate::journal::{Dispersal, MemoryJournal};
 use crate::wire::Packet;
-use crate::{Engine, Error, Event, Forgetting, InstanceId, Limits, MemberId, Name, Outcome, Params, Seat};
+use crate::{
+    Change, Engine, Error, Event, Forgetting, InstanceId, Limits, MemberId, Membership, Name, Outcome, Params, Seat,
+};
 
 /// A committee of real engines on a simulated network.
 ///
-/// Members are given by index, and an index that is no member's panics. The methods that take `self` come first, since
+/// Members are given by number, and a number that is no member's panics. The methods that take `self` come first, since
 /// they start the committee afresh. A request returns the first refusal, if there is one; a member that is down refuses
 /// as [`Error::Busy`].
 ///
@@ -109,11 +111,16 @@ impl Simulation {
         Self::start(Setup { first_release, log_upgraded: false, ..self.world.setup })
     }
 
+    /// Has so many honest machines wait to [`join`](Self::join), under the numbers after the members'.
+    pub fn spares(self, spares: usize) -> Self {
+        Self::start(Setup { spares, ..self.world.setup })
+    }
+
     pub(super) fn start(setup: Setup) -> Self {
         let (limits, old, history) = (setup.limits, setup.first_release.clone(), History::default());
         let (log_upgraded, forgetting) = (setup.log_upgraded, setup.forgetting);
         let world = World::new(setup, |seat| {
-            let seat = Seat { first_release: old.contains(&seat.me), forgetting, ..seat };
+            let seat = Seat { first_release: old.contains(&seat.number), forgetting, ..seat };
             let mut member = Member::new(seat, limits, MemoryJournal::default(), history.trace.clone());
             if forgetting.is_none() {
                 member.engine.instances.skip_introductions(|peer| old.contains(&peer));
@@ -173,11 +180,24 @@ impl Simulation {
     /// Asks for the log's head. [`violations`](Self::violations) holds the answer against what honest members have now.
     pub fn ask_log_head(&mut self, member: u16) {
         let seen = |it: MemberId| self.world.nodes[it.index()].process.witness.entries.keys().next_back().copied();
-        let least = self.world.setup.honest().filter_map(seen).max().map_or(0, |last| last + 1);
+        let least = (0..self.world.setup.machines() as u16)
+            .map(MemberId)
+            .filter(|&it| self.world.setup.is_honest(it))
+            .filter_map(seen)
+            .max()
+            .map_or(0, |last| last + 1);
         let node = self.node(member);
         let process = &mut self.world.nodes[node].process;
         process.witness.heads.push((process.engine.ask_log_head(), least));
         self.call_node(node, |_| {});
+    }
+
+    /// Approves a change of members. A voter that is down is passed over.
+    pub fn approve(&mut self, voters: impl IntoIterator<Item = u16>, change: &Change) -> Option<Error> {
+        let voters: Vec<_> = voters.into_iter().filter(|&voter| self.is_up(voter)).collect();
+        self.world.setup.narrate(format_args!("{voters:?} approve {change:?}"));
+        let refusals = voters.into_iter().map(|voter| self.call(voter, |engine| engine.approve(change.clone())).err());
+        refusals.fold(None, Option::or)
     }
 
     /// Makes any other call on a member's engine. [`violations`](Self::violations) does not know of inputs given so.
@@ -224,7 +244,7 @@ impl Simulation {
     }
 
     fn node(&self, member: u16) -> usize {
-        assert!(usize::from(member) < self.world.setup.params.members(), "there is no member {member}");
+        assert!(usize::from(member) < self.world.setup.machines(), "there is no member {member}");
         member.into()
     }
 }
@@ -277,24 +297,37 @@ impl Simulation {
 
     /// Starts a member again from its journal, and crashes it first if need be. Its links start afresh.
     pub fn restart(&mut self, member: u16) {
-        self.start_again(member, false);
+        self.start_again(member, false, None);
     }
 
     /// Restarts a member of the [`first_release`](Self::first_release) as one of this release.
     pub fn upgrade(&mut self, member: u16) {
-        self.start_again(member, true);
+        self.start_again(member, true, None);
     }
 
-    fn start_again(&mut self, member: u16, upgrade: bool) {
+    /// Starts a spare, or starts a member again, from the committee file that `exporter` gives now.
+    ///
+    /// # Panics
+    /// If that file lacks the member.
+    pub fn join(&mut self, member: u16, exporter: u16) {
+        let file = self.engine(exporter).membership().clone();
+        assert!(file.member(MemberId(member)).is_some(), "member {exporter} knows of no member {member}");
+        self.start_again(member, false, Some(file));
+    }
+
+    fn start_again(&mut self, member: u16, upgrade: bool, file: Option<Membership>) {
         let (index, born) = (self.node(member), self.world.network.stamp());
         self.world.setup.narrate(format_args!("{member} restarts{}", if upgrade { ", upgraded" } else { "" }));
         let node = &mut self.world.nodes[index];
-        node.process.restart(self.world.setup.limits, upgrade);
+        node.process.restart(self.world.setup.limits, upgrade, file);
         node.process.engine.hasten_switch(self.world.setup.log_upgraded);
         node.burden.restart();
         (node.up, node.fuse, node.born) = (true, None, born);
         self.world.stir(index);
-        self.engine(member).seat().neighbours().for_each(|peer| self.reconnect(member, peer.0));
+        let knows = |one, other| self.engine(one).seat().neighbour(MemberId(other)).is_some();
+        let peers = (0..self.world.setup.machines() as u16).filter(|&peer| knows(member, peer) || knows(peer, member));
+        let peers: Vec<_> = peers.collect();
+        peers.into_iter().for_each(|peer| self.reconnect(member, peer));
     }
 
     /// Breaks a link and starts it afresh. Each frame that is under way on it may be lost.

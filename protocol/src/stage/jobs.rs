@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::input::{AbbaInput, BrbaInput, HmdmInput, Ua1Input, Ua2Input};
 use crate::id::InstanceId;
 use crate::journal::Commitment;
+use crate::seat::Seat;
 use crate::wire::{Level, Message};
 
 /// Stands for a live instance among the stages of one member.
@@ -20,6 +21,8 @@ pub struct Opening {
     pub(crate) past: Vec<Commitment>,
     /// The level at which this voter begins to probe, unless it sends real symbols.
     pub(crate) level: Option<Level>,
+    /// The member's seat, in an era after the first. Every instance of the era before has been closed.
+    pub(crate) seat: Option<Arc<Seat>>,
 }
 
 impl Opening {

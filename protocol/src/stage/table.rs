@@ -23,10 +23,15 @@ impl<M: Machine> Table<M> {
 
     /// Runs a job, and adds what it yields to `traffic`. A job for an instance that is not open yields nothing.
     pub fn run(&mut self, Job { ticket, task }: Job<M::Input>, traffic: &mut Traffic) {
+        if let Task::Open(opening) = &task
+            && let Some(seat) = opening.seat.as_deref().filter(|seat| seat.era() > self.seat.era())
+        {
+            self.seat = seat.clone();
+        }
         let seat = &self.seat;
         match task {
             Task::Open(opening) => {
-                let protocol = opening.instance.protocol();
+                let protocol = seat.protocol(&opening.instance);
                 let machine = M::open(&mut Host { seat, ticket, protocol, traffic }, &opening);
                 self.machines.insert(ticket, (protocol, Box::new(machine)));
             }

@@ -3,6 +3,7 @@
 use bytes::Bytes;
 use serde_bytes::Bytes as Bin;
 
+use super::era::{self, Standing};
 use super::instance;
 use super::message::{Ballot, BinaryMessage, Level, Message, Pass, Phase, SymbolKind};
 use super::packet::{Body, PAGE_LEN, Packet, Source};
@@ -53,13 +54,19 @@ impl Frame {
         self.head.len() + self.tail.len()
     }
 
+    /// The frame as it is sent in an era.
+    #[must_use]
+    pub fn in_era(self, era: u64) -> Self {
+        if era == 0 { self } else { Self { head: era::join(era, &self.head), ..self } }
+    }
+
     /// The frame in one piece, as it arrives.
     pub fn into_bytes(self) -> Bytes {
         if self.tail.is_empty() { self.head } else { [&self.head[..], &self.tail[..]].concat().into() }
     }
 }
 
-mod tag {
+pub(super) mod tag {
     pub(super) const VALUE: u8 = 0;
     pub(super) const SYMBOL: u8 = 1;
     pub(super) const INDICATOR: u8 = 2;
@@ -92,6 +99,7 @@ mod tag {
     pub(super) const JOINED: u8 = 32;
     pub(super) const CHECKPOINT: u8 = 33;
     pub(super) const SPARSE_PAGE: u8 = 34;
+    pub(in crate::wire) const STANDING: u8 = 45;
     pub(super) const MARK: u8 = 55;
     pub(super) const REMEMBERED: u8 = 56;
 }
@@ -110,6 +118,7 @@ impl Packet {
             Self::Mark { mark, wants_answer } => frame(&[], (tag::MARK, *mark, u64::from(*wants_answer)), None),
             Self::Remembered(mark) => frame(&[], (tag::REMEMBERED, *mark, 0), None),
             Self::Resync => frame(&[], (tag::RESYNC, 0, 0), None),
+            Self::Standing(standing) => frame(&[], (tag::STANDING, standing.era, 0), Some(&standing.payload())),
             Self::Hello { revision, wants_answer } => {
                 let number = HELLO + 2 * u64::from(*revision) + u64::from(*wants_answer);
                 Body::Query.encode(&InstanceId::Batch { member: MemberId(0), number })
@@ -142,15 +151,16 @@ impl Packet {
         }
     }
 
-    /// Reads a frame. It allocates little more than the frame's own length, whatever the frame claims.
+    /// Reads a frame of any era. It allocates little more than the frame's own length, whatever the frame claims.
     pub fn decode(frame: &Bytes) -> Result<Self, WireError> {
-        if let [0x91..=0x9f, version @ 0..=0x7f, ..] = frame[..]
+        let (_, array) = era::split(frame);
+        if let [0x91..=0x9f, version @ 0..=0x7f, ..] = *array
             && version != VERSION
         {
             return Err(WireError::Version(version));
         }
         let (version, tag, instance, a, b, payload): (u8, u8, &Bin, u64, u64, &Bin) =
-            rmp_serde::from_slice(frame).map_err(|_| WireError::Syntax)?;
+            rmp_serde::from_slice(array).map_err(|_| WireError::Syntax)?;
         if version != VERSION || payload.as_ptr_range().end != frame.as_ptr_range().end {
             return Err(WireError::Syntax);
         }
@@ -315,6 +325,7 @@ fn link_packet(fields: Fields, payload: &[u8]) -> Option<Packet> {
         ((tag::MARK, mark, asks), 0) => Some(Packet::Mark { mark, wants_answer: pick(&BITS, asks)? }),
         ((tag::REMEMBERED, mark, 0), 0) => Some(Packet::Remembered(mark)),
         ((tag::RESYNC, 0, 0), 0) => Some(Packet::Resync),
+        ((tag::STANDING, era, 0), _) => Standing::read(era, payload).map(Packet::Standing),
         ((tag::HINT, epoch, 0), _) => match payload.as_chunks() {
             (counts, []) if counts.len() <= MAX_VOTERS => {
                 Some(Packet::Hint { epoch, counts: counts.iter().copied().map(u64::from_be_bytes).collect() })

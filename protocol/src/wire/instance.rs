@@ -4,7 +4,12 @@ use crate::id::{InstanceId, Name, SubsetId};
 use crate::member::MemberId;
 
 /// The most bytes in an encoded id.
-pub(super) const MAX_LEN: usize = 3 + Name::MAX_LEN;
+pub(super) const MAX_LEN: usize = 10 + Name::MAX_LEN;
+
+/// Comes before the id of the instance that was interrupted.
+const INTERRUPTION: u8 = 20;
+/// A vote in a later era has the era and its number of voters before the name.
+const IN_ERA: u8 = 21;
 
 impl InstanceId {
     /// The id's canonical bytes, as frames, coin names and journals hold them.
@@ -22,6 +27,9 @@ impl InstanceId {
             1 => return name(rest).map(Self::ReliableAgreement),
             2 => return name(rest).map(Self::Binary),
             9 => return number(rest).map(Self::Epoch),
+            INTERRUPTION if rest.first() != Some(&INTERRUPTION) => {
+                return Self::from_bytes(rest).filter(|id| id.name().is_some()).map(Box::new).map(Self::Interruption);
+            }
             _ => {}
         }
         let (&member, rest) = rest.split_first_chunk()?;
@@ -33,6 +41,11 @@ impl InstanceId {
             6 => Self::Contribution { subset: SubsetId::Epoch(number(rest)?), member },
             7 => Self::Inclusion { subset: SubsetId::Epoch(number(rest)?), member },
             8 => Self::Batch { member, number: number(rest)? },
+            IN_ERA => {
+                let (&[a, b, c, d, e, f], rest) = rest.split_first_chunk()?;
+                let (era, voters) = (u32::from_be_bytes([a, b, c, d]), u16::from_be_bytes([e, f]));
+                Self::Inclusion { subset: SubsetId::InEra { name: name(rest)?, era, voters }, member }
+            }
             _ => return None,
         })
     }
@@ -43,12 +56,19 @@ impl InstanceId {
             Self::ReliableAgreement(_) => (1, 0),
             Self::Binary(_) => (2, 0),
             Self::Broadcast { .. } => (3, 0),
-            Self::Contribution { subset: SubsetId::Named(_), .. } => (4, 0),
+            Self::Contribution { subset: SubsetId::Named(_) | SubsetId::InEra { .. }, .. } => (4, 0),
             Self::Inclusion { subset: SubsetId::Named(_), .. } => (5, 0),
             Self::Contribution { subset: SubsetId::Epoch(epoch), .. } => (6, epoch),
             Self::Inclusion { subset: SubsetId::Epoch(epoch), .. } => (7, epoch),
             Self::Batch { number, .. } => (8, number),
             Self::Epoch(epoch) => (9, epoch),
+            Self::Inclusion { subset: SubsetId::InEra { .. }, .. } => (IN_ERA, 0),
+            Self::Interruption(ref id) => {
+                let len = id.write(buffer).len().min(MAX_LEN - 1);
+                buffer.copy_within(..len, 1);
+                buffer[0] = INTERRUPTION;
+                return &buffer[..=len];
+            }
         };
         let mut len = 0;
         let mut put = |bytes: &[u8]| {
@@ -58,6 +78,10 @@ impl InstanceId {
         put(&[tag]);
         if let Some(member) = self.member() {
             put(&member.0.to_be_bytes());
+        }
+        if let Self::Inclusion { subset: SubsetId::InEra { era, voters, .. }, .. } = self {
+            put(&era.to_be_bytes());
+            put(&voters.to_be_bytes());
         }
         match self.name() {
             Some(name) => put(name.as_str().as_bytes()),

@@ -4,7 +4,8 @@
 //! and so what the integers `a` and `b` mean. `instance` is [`InstanceId::to_bytes`](crate::InstanceId::to_bytes), or
 //! empty. The payload comes last, so that a large symbol can follow its header without being copied.
 //!
-//! No frame names its sender or its committee: the authenticated link that it arrives on says both.
+//! No frame names its sender or its committee: the authenticated link that it arrives on says both. After
+//! era 0, a frame about instances begins with the byte 0xc1, which MessagePack never uses, and its era in four bytes.
 //!
 //! ```
 //! use acool_protocol::InstanceId;
@@ -16,12 +17,15 @@
 //! ```
 
 mod codec;
+mod era;
 mod instance;
 mod message;
 mod packet;
 mod probe;
 
 pub use codec::{Frame, VERSION, WireError};
+pub(crate) use era::is_standing;
+pub use era::{Standing, era_of};
 pub(crate) use message::Slot;
 pub use message::{Ballot, BinaryMessage, Level, Message, Pass, Phase, SymbolKind};
 pub use packet::{Body, PAGE_LEN, Packet, REVISION, Source};

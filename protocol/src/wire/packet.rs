@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use bytes::Bytes;
 
+use super::era::Standing;
 use super::message::{Message, Slot, SymbolKind};
 use super::probe::Probe;
 use crate::id::InstanceId;
@@ -87,6 +88,8 @@ pub enum Packet {
         /// The decisions after their numbers, in the sender's order.
         decisions: Vec<(u64, InstanceId, Verdict)>,
     },
+    /// How far the sender has come among the eras.
+    Standing(Standing),
 }
 
 /// What a packet says about an instance.

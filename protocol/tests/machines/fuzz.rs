@@ -2,6 +2,7 @@
 
 use std::panic::catch_unwind;
 
+use acool_protocol::{Membership, Params};
 use rand::{Rng, RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -20,24 +21,40 @@ fn run(target: fn(&[u8]), runs: usize, longest: usize) {
     }
 }
 
+fn damaged(sample: &[u8], rng: &mut ChaCha8Rng) -> Vec<u8> {
+    let mut data = sample.to_vec();
+    for _ in 0..rng.random_range(1..=3) {
+        let place = rng.random_range(0..data.len());
+        match rng.random_range(0..4) {
+            0 => data.insert(place, rng.random()),
+            1 => drop(data.remove(place)),
+            2 => data[place] = rng.random(),
+            _ => data[place] = rng.random_range(0..24),
+        }
+    }
+    data
+}
+
 /// Random bytes are hardly ever a frame, so this damages real ones.
 #[test]
 fn frame() {
     let mut rng = ChaCha8Rng::seed_from_u64(1);
     for packet in wire::samples() {
         for _ in 0..2000 {
-            let mut data = packet.encode().into_bytes().to_vec();
-            for _ in 0..rng.random_range(1..=3) {
-                let place = rng.random_range(0..data.len());
-                match rng.random_range(0..4) {
-                    0 => data.insert(place, rng.random()),
-                    1 => drop(data.remove(place)),
-                    2 => data[place] = rng.random(),
-                    _ => data[place] = rng.random_range(0..24),
-                }
-            }
-            check(targets::frame, &data);
+            let frame = packet.encode().in_era(rng.random_range(0..2));
+            check(targets::frame, &damaged(&frame.into_bytes(), &mut rng));
         }
+    }
+}
+
+#[test]
+fn eras() {
+    let mut rng = ChaCha8Rng::seed_from_u64(1);
+    let members = Membership::founding(&Params::builder(2).build().unwrap(), vec!["a".into(), "b".into()]).unwrap();
+    let (approvals, seal) = (b"\x91\x94\x02\x01\xc4\0\xc4\0", b"\x92\x92\xc4\x02\0a\xc3\x92\xc4\x02\x02b\xc2");
+    for sample in [&members.to_bytes()[..], approvals, seal] {
+        check(targets::eras, sample);
+        (0..12).for_each(|_| check(targets::eras, &damaged(sample, &mut rng)));
     }
 }
 

@@ -6,6 +6,7 @@ mod costs;
 mod crashes;
 mod departures;
 mod epochs;
+mod eras;
 mod forgetting;
 mod head;
 mod keys;

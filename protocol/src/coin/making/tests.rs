@@ -29,7 +29,7 @@ impl Board {
     fn start(&mut self, voter: u16) -> Maker {
         self.starts += 1;
         let entropy = Entropy { lasting: [voter as u8; 32].into(), fresh: [self.starts; 32].into() };
-        Maker::new(&self.params, MemberId(voter), &entropy, &[7; 32], self.transcript.era())
+        Maker::new(&self.params, MemberId(voter), &entropy, &[7; 32], self.transcript.era)
     }
 
     fn next(&mut self, voter: u16) -> Option<Note> {

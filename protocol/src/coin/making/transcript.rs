@@ -52,8 +52,8 @@ pub(super) struct Sum {
 }
 
 impl Transcript {
-    pub(crate) fn era(&self) -> u64 {
-        self.era
+    pub(crate) fn new(era: u64) -> Self {
+        Self { era, ..Self::default() }
     }
 
     pub(crate) fn is_made(&self) -> bool {

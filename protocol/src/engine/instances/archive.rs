@@ -72,9 +72,15 @@ impl<J: Journal> Archive<J> {
         match self.journal.ending(id) {
             None if self.floor.covers(id) => Err(Error::Pruned),
             None => Ok(None),
-            Some(Ending::Abandoned) => Err(Error::Abandoned),
+            Some(Ending::Abandoned) => Err(self.why_abandoned(id)),
             Some(Ending::Decided(decision)) => self.stored_outcome(id, decision).map(Some),
         }
+    }
+
+    /// What callers are told of an instance that ended here without a decision.
+    pub(super) fn why_abandoned(&self, id: &InstanceId) -> Error {
+        let interruption = self.journal.ending(&InstanceId::Interruption(Box::new(id.clone())));
+        if interruption.is_some() { Error::Interrupted } else { Error::Abandoned }
     }
 
     pub(super) fn commit(&mut self, instance: &mut Instance, commitment: Commitment) {

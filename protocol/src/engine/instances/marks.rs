@@ -60,6 +60,11 @@ impl Marks {
         marks
     }
 
+    /// Has all marks begin anew, as they do in each era.
+    pub(super) fn forget(journal: &mut impl Journal) {
+        journal.write_memo(MEMO, None);
+    }
+
     pub(super) fn check(&self) -> JournalCheck {
         self.check
     }

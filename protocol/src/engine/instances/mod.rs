@@ -8,6 +8,7 @@
 //! | `sending` | what is due to each peer, the `windows` that bound it, and the peers' `versions` |
 //! | `grace` | the timers of the probes, and who was no help lately |
 //! | `coins` | which coin each instance tosses |
+//! | `muting` | the instances in which this voter keeps silent around a change of members |
 //! | `archive` | the journal, and the decisions in it |
 //! | `table` | each live `instance` |
 //!
@@ -21,6 +22,7 @@ mod grace;
 pub(super) mod instance;
 pub(super) mod lifecycle;
 pub(super) mod marks;
+pub(super) mod muting;
 mod pages;
 mod sending;
 mod table;

@@ -182,7 +182,7 @@ impl Sending {
 
     /// Forgets a peer's version, and asks for it. An observer that was current takes Resync as the question.
     pub(super) fn greet(&mut self, peer: MemberId) {
-        if self.seat.first_release {
+        if self.seat.first_release || self.seat.era() > 0 {
             return;
         }
         let before = self.windows.versions.set(peer, Version::Unknown);
@@ -206,7 +206,7 @@ impl Sending {
         table: &Table,
         archive: &Archive<impl Journal>,
     ) {
-        let version = if is_current { Version::Current } else { Version::FirstRelease };
+        let version = if is_current || self.seat.era() > 0 { Version::Current } else { Version::FirstRelease };
         let known = self.windows.versions.of(from);
         if known == version || known == Version::Current || self.seat.first_release {
             return;

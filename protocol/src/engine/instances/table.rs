@@ -2,22 +2,37 @@
 
 use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut};
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
 use super::instance::{Instance, Key};
 use crate::id::InstanceId;
+use crate::seat::Seat;
 use crate::stage::Ticket;
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(super) struct Table {
     /// Peers choose the ids, so these are not hashed.
     keys: BTreeMap<InstanceId, Key>,
     instances: FxHashMap<Key, Box<Instance>>,
     created: u64,
+    seat: Arc<Seat>,
 }
 
 impl Table {
+    pub(super) fn new(seat: &Seat) -> Self {
+        Self { keys: BTreeMap::new(), instances: FxHashMap::default(), created: 0, seat: Arc::new(seat.clone()) }
+    }
+
+    /// Empties the table for a new era, and returns the instances, oldest first. No key is used again.
+    pub(super) fn reseat(&mut self, seat: &Seat) -> Vec<Instance> {
+        let old = std::mem::replace(self, Self { created: self.created, ..Self::new(seat) });
+        let mut instances: Vec<_> = old.instances.into_values().map(|instance| *instance).collect();
+        instances.sort_unstable_by_key(|instance| instance.key);
+        instances
+    }
+
     pub(super) fn key(&self, id: &InstanceId) -> Option<Key> {
         self.keys.get(id).copied()
     }
@@ -40,11 +55,11 @@ impl Table {
     }
 
     /// The key of an instance, which is added if it is not here.
-    pub(super) fn ensure(&mut self, id: &InstanceId, voters: usize) -> Key {
+    pub(super) fn ensure(&mut self, id: &InstanceId) -> Key {
         *self.keys.entry(id.clone()).or_insert_with(|| {
             let key = Key(self.created);
             self.created += 1;
-            self.instances.insert(key, Box::new(Instance::new(id.clone(), key, voters)));
+            self.instances.insert(key, Box::new(Instance::new(id.clone(), key, &self.seat)));
             key
         })
     }

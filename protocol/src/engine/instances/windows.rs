@@ -1,8 +1,9 @@
 //! Frames on their way out, and the windows that bound them.
 
-use super::versions::Versions;
+use super::versions::{Version, Versions};
 use crate::engine::event::Event;
 use crate::member::MemberId;
+use crate::membership::Membership;
 use crate::params::LARGE;
 use crate::seat::Seat;
 use crate::wire::Frame;
@@ -51,6 +52,7 @@ pub struct Flush {
 
 #[derive(Debug)]
 pub(crate) struct Windows {
+    members: Membership,
     sizes: [usize; 2],
     /// By member and lane.
     in_flight: Vec<[usize; 2]>,
@@ -66,17 +68,29 @@ pub(crate) struct Windows {
 impl Windows {
     pub(crate) fn new(seat: &Seat, window: usize) -> Self {
         let (in_flight, versions) = (vec![[0; 2]; seat.reach()], Versions::new(seat));
-        Self { sizes: [window / 8, window], in_flight, frames: Vec::new(), spare: 0, versions, holds_back: false }
+        Self {
+            members: seat.members.clone(),
+            sizes: [window / 8, window],
+            in_flight,
+            frames: Vec::new(),
+            spare: 0,
+            versions,
+            holds_back: false,
+        }
     }
 
     /// Whether a frame may go. It may be of any size, or one that is larger than the window never would.
+    ///
+    /// After era 0, none goes to a peer that is not known to be in this era.
     pub(crate) fn has_room(&self, peer: MemberId, lane: Lane) -> bool {
         self.in_flight[peer.index()][lane as usize] <= self.sizes[lane as usize]
+            && (self.members.era() == 0 || self.versions.of(peer) == Version::Current)
     }
 
     pub(crate) fn send(&mut self, to: MemberId, lane: Lane, frame: Frame) {
+        let frame = frame.in_era(self.members.era());
         self.in_flight[to.index()][lane as usize] += frame.size();
-        self.frames.push(Dispatch { to, lane, frame });
+        self.frames.push(Dispatch { to: self.members.number_of(to), lane, frame });
     }
 
     /// Sends the frame if there is room, and says whether there was.

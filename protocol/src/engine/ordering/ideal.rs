@@ -90,6 +90,22 @@ impl Instances for Ideal {
 
     fn abandon(&mut self, _: &InstanceId) {}
 
+    fn is_draining(&self) -> bool {
+        false
+    }
+
+    fn release(&mut self, _: &InstanceId) {}
+
+    fn undecided_input(&self, id: &InstanceId) -> Option<bytes::Bytes> {
+        self.inputs.get(id).filter(|_| !self.outcomes.contains_key(id)).map(Proposal::value)
+    }
+
+    fn enter_log_era(&mut self, _: u64, _: Vec<InstanceId>) {}
+
+    fn knows_earlier_eras(&self) -> bool {
+        true
+    }
+
     fn send_hint(&mut self, epoch: u64, counts: Vec<u64>) {
         self.hints.push((epoch, counts));
     }

@@ -90,11 +90,12 @@ fn all_get_one_subset_of_at_least_n_minus_t_contributions() {
             let ideal = &mut committee.members[usize::from(me)].1;
             let value = Proposal::lead(&ideal.seat().params, vec![me].into(), None);
             ideal.start(&subset::contribution(&id, MemberId(me.into())), value);
-            subset::vote(&id, ideal);
+            subset::Parts::named(&name, ideal).vote(ideal);
             (0..seed % 8).for_each(|_| _ = committee.step());
         }
         while committee.step() {}
-        let subset = subset::outcome(&id, &committee.members[0].1).unwrap().unwrap();
+        let first = &committee.members[0].1;
+        let subset = subset::Parts::named(&name, first).outcome(first).unwrap().unwrap();
         assert!(subset.len() >= 3 && subset.iter().all(|(member, value)| value[..] == [member.0 as u8]), "{seed}");
         let event = Event::Subset { name: name.clone(), subset };
         assert!(committee.members.iter().all(|(_, ideal)| ideal.events == [event.clone()]), "seed {seed}");

@@ -23,7 +23,7 @@ impl Conduct for BadBatches {
             Packet::Instance(
                 id @ (Batch { member, .. } | Contribution { subset: SubsetId::Epoch(_), member }),
                 body,
-            ) if *member == act.me => {
+            ) if *member == act.number => {
                 if !self.replaced.insert(id.clone()) {
                     return;
                 }

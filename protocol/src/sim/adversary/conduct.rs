@@ -27,7 +27,10 @@ pub(in crate::sim) trait Conduct {
 /// What an adversary knows and can do.
 pub(in crate::sim) struct Act<'a> {
     pub(in crate::sim) params: &'a Params,
+    pub(in crate::sim) era: u64,
+    /// Its place in the era. Members are given by their places everywhere but in ids.
     pub(in crate::sim) me: MemberId,
+    pub(in crate::sim) number: MemberId,
     /// It and its accomplices.
     pub(in crate::sim) faulty: &'a [MemberId],
     /// Whether the process is the second of two twins.
@@ -44,7 +47,8 @@ pub(in crate::sim) struct Act<'a> {
 
 impl Act<'_> {
     pub(super) fn send(&mut self, to: MemberId, packet: &Packet) {
-        self.frames.push((to, packet.encode().into_bytes()));
+        let era = if matches!(packet, Packet::Standing(_) | Packet::Hello { .. }) { 0 } else { self.era };
+        self.frames.push((to, packet.encode().in_era(era).into_bytes()));
     }
 
     pub(super) fn say(&mut self, to: MemberId, instance: &InstanceId, message: Message) {

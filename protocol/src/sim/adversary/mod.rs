@@ -8,6 +8,7 @@ mod crash;
 mod desert;
 mod duplicates;
 mod ends;
+mod eras;
 mod flood;
 mod hinter;
 mod hoard;
@@ -96,6 +97,8 @@ named! {
         BadHints = "bad-hints",
         /// Lies about the log's head, and about what has been trimmed.
         FalseEnds = "false-ends",
+        /// In a change of members, lies about how far it has come, and logs false seals and impossible changes.
+        FalseEras = "false-eras",
     }
 }
 
@@ -147,6 +150,7 @@ impl Adversary {
             Self::HelpSome => Box::new(probes::HelpSome),
             Self::BadHints => Box::new(hinter::BadHints::default()),
             Self::FalseEnds => Box::new(ends::FalseEnds),
+            Self::FalseEras => Box::new(eras::FalseEras::default()),
             Self::Mixed => self.cast(dice).conduct(params, dice),
         }
     }

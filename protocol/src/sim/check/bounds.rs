@@ -20,7 +20,9 @@ pub(super) fn violations(world: &World<Member>) -> Vec<Violation> {
         let mut engines = honest().map(|(_, node)| &node.process.engine);
         engines.any(|it| it.journal().ending(&id).is_some() || it.outcome(&id) == Err(Error::Pruned))
     };
-    let first_undecided = |id: &dyn Fn(u64) -> InstanceId| (0..).find(|&number| !decided(id(number))).unwrap_or(0);
+    // A floor in a later era covers every number of the first.
+    let first_undecided =
+        |id: &dyn Fn(u64) -> InstanceId| (0..1 << 14).find(|&number| !decided(id(number))).unwrap_or(1 << 14);
     let vote = |epoch| InstanceId::Inclusion { subset: SubsetId::Epoch(epoch), member: MemberId(0) };
     let epoch = first_undecided(&|epoch| if decided(vote(epoch)) { vote(epoch) } else { InstanceId::Epoch(epoch) });
     for (me, node) in honest().filter(|_| !setup.faulty.is_empty()) {
@@ -42,7 +44,9 @@ pub(super) fn violations(world: &World<Member>) -> Vec<Violation> {
                 InstanceId::Contribution { subset: SubsetId::Epoch(number), .. } => number >= epoch + EPOCHS_AHEAD,
                 _ => false,
             };
-            if let Some((id, _)) = decisions.iter().find(|(id, _)| is_led(id) && is_far_ahead(id)) {
+            if let Some((id, _)) =
+                decisions.iter().find(|(id, _)| is_led(id) && id.log_era() == Some(0) && is_far_ahead(id))
+            {
                 broken(format!("keeps {id}, which is far ahead of the log,"));
             }
         }

@@ -2,6 +2,7 @@
 
 mod bounds;
 mod definition;
+mod eras;
 mod order;
 mod rules;
 
@@ -14,14 +15,17 @@ use super::member::Member;
 use super::request::History;
 use super::setup::{LEAST_BUDGET, Setup};
 use super::violation::{Property, Violation};
-use super::world::World;
+use super::world::{Node, World};
 use crate::id::Protocol;
-use crate::{Error, Event, Fault, InstanceId, JournalCheck, MemberId};
+use crate::{Error, Event, Fault, InstanceId, JournalCheck, MemberId, Membership};
 
 pub(super) struct Audit<'a> {
     setup: &'a Setup,
     history: &'a History,
+    /// Those that are members or have been.
     honest: Vec<(MemberId, &'a Member)>,
+    /// The members in the latest era. Nothing is promised to the others but that what they get is true.
+    present: &'a Membership,
     /// Whether everything that will ever arrive has arrived.
     at_rest: bool,
     found: Vec<Violation>,
@@ -35,7 +39,14 @@ pub(super) fn accusation(setup: &Setup, reporter: MemberId, fault: &Fault) -> Op
 
 impl<'a> Audit<'a> {
     pub(super) fn violations(world: &'a World<Member>, history: &'a History) -> Vec<Violation> {
-        let nodes = || world.setup.honest().map(|member| &world.nodes[member.index()]);
+        let has_begun = |node: &&Node<Member>| {
+            world.setup.is_honest(node.id) && node.process.engine.membership().member(node.id).is_some()
+        };
+        let nodes = || world.nodes[..world.setup.machines()].iter().filter(has_begun);
+        let eras = nodes().map(|node| node.process.engine.membership());
+        let present = eras.max_by_key(|it| it.era()).unwrap_or(world.nodes[0].process.engine.membership());
+        let are_up =
+            present.members().iter().all(|it| world.nodes[it.number.index()].up || !world.setup.is_honest(it.number));
         let engines = || nodes().map(|node| &node.process.engine);
         let is_left_behind =
             engines().any(|it| it.seat().first_release) && engines().any(|it| it.status(0).log_upgraded);
@@ -43,7 +54,8 @@ impl<'a> Audit<'a> {
             setup: &world.setup,
             history,
             honest: nodes().map(|node| (node.id, &node.process)).collect(),
-            at_rest: !world.network.is_holding() && nodes().all(|node| node.up) && !is_left_behind,
+            at_rest: !world.network.is_holding() && are_up && !is_left_behind,
+            present,
             found: world.violations.clone(),
         };
         let mut instances = audit.events();
@@ -53,10 +65,19 @@ impl<'a> Audit<'a> {
         audit.subsets(&instances);
         audit.log();
         audit.key();
+        audit.eras(world);
         audit.memory();
         audit.found.extend(bounds::violations(world));
         audit.found.extend(rules::violations(&world.setup, &history.trace));
         audit.found
+    }
+
+    fn stays(&self, member: MemberId) -> bool {
+        self.present.member(member).is_some()
+    }
+
+    fn honest_voters(&self) -> impl Iterator<Item = MemberId> {
+        self.present.voters().filter(|&voter| self.setup.is_honest(voter))
     }
 
     /// Returns the instances that some honest member has decided.
@@ -88,26 +109,33 @@ impl<'a> Audit<'a> {
     fn instance(&mut self, id: &InstanceId) {
         let outcomes: Vec<_> = self.honest.iter().map(|(me, member)| (*me, member.engine.outcome(id))).collect();
         // Whoever gave the instance up, or its value, has left the others on their own.
-        let deserted = outcomes.iter().any(|(_, outcome)| matches!(outcome, Err(Error::Abandoned | Error::Pruned)));
+        let deserted = outcomes
+            .iter()
+            .any(|(_, outcome)| matches!(outcome, Err(Error::Abandoned | Error::Pruned | Error::Interrupted)));
+        // What an era's log did not take is left as it is.
+        let is_left = id.log_era().is_some_and(|era| era < self.present.era());
         let (none, protocol) = (BTreeMap::new(), id.protocol());
         let inputs = self.history.proposals.get(id).unwrap_or(&none);
-        let expected =
-            if matches!(protocol, Protocol::Broadcast { .. }) { 1 } else { self.setup.honest_voters().count() };
+        let complete = match protocol {
+            Protocol::Broadcast { leader } => !inputs.is_empty() && self.stays(leader),
+            _ => self.honest_voters().all(|voter| inputs.contains_key(&voter)),
+        };
+        let outcomes = outcomes.into_iter().filter_map(|(me, outcome)| Some((me, outcome.ok()?)));
         let instance = Instance {
             name: id,
             inputs,
-            complete: inputs.len() == expected,
+            complete,
             always_ends: protocol != Protocol::ReliableAgreement,
             honest_origin: !inputs.is_empty(),
-            outcomes: outcomes.into_iter().filter_map(|(me, outcome)| Some((me, outcome.ok()?))).collect(),
+            outcomes: outcomes.filter(|(me, outcome)| outcome.is_some() || self.stays(*me)).collect(),
         };
-        instance.check(self.at_rest && !deserted, &mut self.found);
+        instance.check(self.at_rest && !deserted && !is_left, &mut self.found);
     }
 
     /// Only a member of the first release, or one that poses as such, can hold up the key.
     fn key(&mut self) {
-        let is_due = self.at_rest && self.setup.coin == CoinKind::Made && self.setup.params.voters() > 1;
-        for &(me, member) in self.honest.iter().filter(|_| is_due) {
+        let is_due = self.at_rest && self.setup.coin == CoinKind::Made && self.present.voters().len() > 1;
+        for &(me, member) in self.honest.iter().filter(|(me, _)| is_due && self.present.member(*me).is_some()) {
             let status = member.engine.status(0);
             if status.log_upgraded && status.first_release.is_empty() && !status.has_made_key {
                 self.found.push(Property::Termination.broken(format!("member {me} never gets the coin's key")));
@@ -124,10 +152,11 @@ impl<'a> Audit<'a> {
             }
             // What does not fit a budget is asked for again, ever more seldom, for as long as it does not fit.
             let overflows = status.held_bytes.iter().any(|&held| held > budget / 2);
-            if self.at_rest && member.engine.needs_tick() && !overflows {
+            let at_rest = self.at_rest && self.stays(me);
+            if at_rest && member.engine.needs_tick() && !overflows {
                 self.found.push(Property::Quiescence.broken(format!("member {me} always has a timer set")));
             }
-            if let Some(live) = status.instances.iter().find(|live| self.at_rest && live.decided) {
+            if let Some(live) = status.instances.iter().find(|live| at_rest && live.decided) {
                 self.found.push(Property::Quiescence.broken(format!("member {me} never retires {}", live.id)));
             }
         }

@@ -14,19 +14,22 @@ impl Audit<'_> {
     }
 
     fn subset(&mut self, name: &Name) {
-        let subsets = self.honest.iter().map(|(me, member)| Some((*me, member.engine.subset(name).ok()?)));
-        let Some(subsets) = subsets.collect::<Option<Vec<_>>>() else { return };
+        let subsets = self.honest.iter().filter_map(|(me, member)| Some((*me, member.engine.subset(name).ok()?)));
+        let subsets: Vec<_> = subsets.collect();
+        let (present, at_rest) = (self.present, self.at_rest && subsets.len() == self.honest.len());
         let given = |member| {
             let id = InstanceId::Contribution { subset: SubsetId::Named(name.clone()), member };
             self.history.proposals.get(&id).and_then(|inputs| inputs.get(&member))
         };
+        let first = subsets.iter().find_map(|(_, subset)| subset.as_ref());
+        let due = first.is_some() || self.honest_voters().all(|voter| given(voter).is_some());
         let mut broken =
             |property: Property, detail| self.found.push(property.broken(format!("{detail} subset {name:?}")));
-        let first = subsets.iter().find_map(|(_, subset)| subset.as_ref());
-        let due = first.is_some() || self.setup.honest_voters().all(|voter| given(voter).is_some());
         for (me, subset) in &subsets {
             match subset {
-                None if due && self.at_rest => broken(Property::Termination, format!("member {me} never gets")),
+                None if due && at_rest && present.member(*me).is_some() => {
+                    broken(Property::Termination, format!("member {me} never gets"))
+                }
                 Some(subset) if Some(subset) != first => {
                     broken(Property::Consistency, format!("member {me} differs in"))
                 }
@@ -34,7 +37,8 @@ impl Audit<'_> {
             }
         }
         let Some(subset) = first else { return };
-        if subset.len() < self.setup.params.quorum() {
+        // A change moves the quorum by at most one.
+        if subset.len() + (present.era() as usize) < self.setup.params.quorum() {
             broken(Property::Validity, format!("only {} contributions are in", subset.len()));
         }
         for (&member, value) in subset {
@@ -48,6 +52,7 @@ impl Audit<'_> {
         let logs: Vec<_> = self.honest.iter().map(|(_, member)| self.whole_log(member)).collect();
         let Some(longest) = logs.iter().max_by_key(|log| log.len()) else { return };
         for (&(me, member), log) in self.honest.iter().zip(&logs) {
+            let at_rest = self.at_rest && self.stays(me);
             let mut broken =
                 |property: Property, detail| self.found.push(property.broken(format!("member {me} {detail}")));
             if log.len() as u64 != member.engine.log_length()
@@ -55,7 +60,7 @@ impl Audit<'_> {
                 || log.iter().zip(0..).any(|(entry, index)| entry.index != index)
             {
                 broken(Property::Consistency, "has a log that is no prefix of the longest");
-            } else if self.at_rest && log.len() < longest.len() {
+            } else if at_rest && log.len() < longest.len() {
                 broken(Property::Totality, "never gets the whole log");
             }
             let accepted: Vec<_> = self.history.entries.iter().filter(|((owner, _), _)| *owner == me).collect();
@@ -71,14 +76,14 @@ impl Audit<'_> {
             };
             if ordered.iter().enumerate().any(misplaced) {
                 broken(Property::Validity, "has entries in the log that it did not accept, or not there");
-            } else if self.at_rest && ordered.len() < accepted.len() {
+            } else if at_rest && ordered.len() < accepted.len() {
                 broken(Property::Termination, "accepted an entry that never gets into the log");
             } else if accepted[ordered.len()..].iter().any(|((_, it), _)| member.engine.try_index_of(*it) != Ok(None)) {
                 broken(Property::Validity, "takes an entry to be in the log that is not");
             }
             if member.witness.was_head_stale {
                 broken(Property::Consistency, "gave a head that is less than a member had shown before");
-            } else if self.at_rest && !member.witness.heads.is_empty() {
+            } else if at_rest && !member.witness.heads.is_empty() {
                 broken(Property::Termination, "never finds the log's head");
             }
         }

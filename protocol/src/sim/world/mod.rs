@@ -32,12 +32,13 @@ pub(super) struct Node<P> {
     /// The member's second process, if it is twins.
     pub(super) twin: Option<usize>,
     pub(super) burden: Burden,
-    conduct: Option<Box<dyn Conduct>>,
+    /// What a faulty member does, and its state, which lasts for one era.
+    conduct: Option<(Adversary, u64, Box<dyn Conduct>)>,
 }
 
 pub(super) struct World<P> {
     pub(super) setup: Setup,
-    /// The members by index, and then the second twins.
+    /// The members and the spares by number, and then the second twins.
     pub(super) nodes: Vec<Node<P>>,
     pub(super) network: Network,
     /// The values that members have been given, which the adversary knows.
@@ -60,14 +61,23 @@ impl<P: Process> World<P> {
     pub(super) fn new(setup: Setup, start: impl Fn(Seat) -> P) -> Self {
         let mut dice = Dice::new(setup.seed, "world");
         let (mut nodes, mut twins) = (Vec::new(), Vec::new());
-        for seat in setup.coin.seats(&setup.params, setup.seed) {
-            let role = setup.faulty.get(&seat.me).map(|adversary| adversary.cast(&mut dice));
+        for seat in setup.coin.seats(&setup.params, setup.spares, setup.seed) {
+            let role = setup.faulty.get(&seat.number).map(|adversary| adversary.cast(&mut dice));
             let mut node = |twin| {
-                let conduct = role.map(|role| role.conduct(&setup.params, &mut dice));
+                let conduct = role.map(|role| (role, 0, role.conduct(&setup.params, &mut dice)));
                 let (process, burden) = (start(seat.clone()), Burden::default());
-                Node { id: seat.me, process, up: true, born: 0, fuse: None, twin, burden, conduct }
+                Node {
+                    id: seat.number,
+                    process,
+                    up: seat.me == seat.number,
+                    born: 0,
+                    fuse: None,
+                    twin,
+                    burden,
+                    conduct,
+                }
             };
-            let twin = (role == Some(Adversary::Twins)).then(|| setup.params.members() + twins.len());
+            let twin = (role == Some(Adversary::Twins)).then(|| setup.machines() + twins.len());
             nodes.push(node(twin));
             twins.extend(twin.map(|_| node(None)));
         }
@@ -108,7 +118,7 @@ impl<P: Process> World<P> {
 
     /// Runs until nothing is left to do. A run that is far longer than its instances can explain is a violation.
     pub(super) fn run(&mut self) {
-        let links = self.setup.params.voters() * self.setup.params.members();
+        let links = (self.setup.params.voters() + self.setup.spares) * self.setup.machines();
         let (mut steps, instances) = (0, self.ledger.instances());
         while self.step() {
             steps += 1;
@@ -170,7 +180,7 @@ impl<P: Process> World<P> {
                 let reset = self.resets.get(&(from, to)).is_some_and(|&reset| serial < reset);
                 let lost = (reset && self.dice.flip()) || !self.nodes[to.index()].up;
                 self.setup.narrate(format_args!("{from} > {to}{} {}", if lost { " lost" } else { "" }, Brief(&bytes)));
-                let is_read = self.nodes[to.index()].conduct.as_ref().is_none_or(|conduct| conduct.reads(lane));
+                let is_read = self.nodes[to.index()].conduct.as_ref().is_none_or(|(.., conduct)| conduct.reads(lane));
                 if !is_read && self.end(node).honest && self.is_running(node, serial) {
                     self.nodes[node].burden.of(to).unread[lane as usize] += bytes.len();
                 } else {

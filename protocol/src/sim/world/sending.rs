@@ -8,7 +8,7 @@ use crate::sim::adversary::{Act, Conduct};
 use crate::sim::process::{Flushed, Process};
 use crate::sim::schedule::{Cargo, Envelope, Gist};
 use crate::sim::violation::Property;
-use crate::wire::{Body, Frame, Packet};
+use crate::wire::{Body, Frame, Packet, era_of};
 use crate::{Dispatch, Lane, MemberId, work};
 
 impl<P> Node<P> {
@@ -48,7 +48,11 @@ impl<P: Process> World<P> {
     /// Sends a frame in a faulty member's name.
     pub(in crate::sim) fn forge(&mut self, node: usize, to: MemberId, bytes: Bytes) {
         let gist = Packet::decode(&bytes).map_or(Gist::default(), |packet| {
-            let number = if let Packet::Instance(instance, _) = &packet { self.ledger.number(instance) } else { 0 };
+            let number = if let Packet::Instance(instance, _) = &packet {
+                self.ledger.number(era_of(&bytes), instance)
+            } else {
+                0
+            };
             Gist::of(&packet, number, false)
         });
         self.post(node, to, Lane::Bulk, bytes, gist);
@@ -81,8 +85,16 @@ impl<P: Process> World<P> {
     /// Shows a faulty member's adversary what an honest one sent it.
     pub(super) fn overhear(&mut self, sender: usize, receiver: usize, frame: &Bytes) {
         let Ok(packet) = Packet::decode(frame) else { return };
-        let (from, packet) = (self.nodes[sender].id, self.expanded(sender, receiver, packet));
-        self.act(receiver, |conduct, act| conduct.hear(from, &packet, act));
+        let (from, packet) = (self.nodes[sender].id, self.expanded(era_of(frame), sender, receiver, packet));
+        let is_of_its_era = self.nodes[receiver].process.seat().is_none_or(|seat| seat.era() == era_of(frame));
+        if let Some(from) = self.place_at(receiver, from).filter(|_| is_of_its_era) {
+            self.act(receiver, |conduct, act| conduct.hear(from, &packet, act));
+        }
+    }
+
+    /// A member's place in the era of `node`. Adversaries know members by their places.
+    fn place_at(&self, node: usize, member: MemberId) -> Option<MemberId> {
+        self.nodes[node].process.seat().map_or(Some(member), |seat| seat.place_of(member))
     }
 
     fn flush_process(&mut self, node: usize) -> Flushed {
@@ -102,7 +114,7 @@ impl<P: Process> World<P> {
         let (sender, receiver, mut number) = (self.end(node), self.end(to.index()), 0);
         let packet = Packet::decode(&bytes).expect("a process encodes only what decodes");
         if let Packet::Instance(instance, body) = &packet {
-            number = self.ledger.number(instance);
+            number = self.ledger.number(era_of(&bytes), instance);
             if !self.ledger.note(number, sender, receiver, body) && sender.honest {
                 let detail = format!("member {node} changed its word to {body:?} in {instance}");
                 self.violations.push(Property::NoContradiction.broken(detail.chars().take(300).collect::<String>()));
@@ -113,14 +125,16 @@ impl<P: Process> World<P> {
             self.post(node, to, lane, bytes, Gist::of(&packet, number, true));
         } else {
             self.nodes[node].process.released(to, lane, bytes.len());
-            let packet = self.expanded(node, to.index(), packet);
-            self.act(node, |conduct, act| conduct.send(to, packet, act));
+            let packet = self.expanded(era_of(&bytes), node, to.index(), packet);
+            if let Some(to) = self.place_at(node, to) {
+                self.act(node, |conduct, act| conduct.send(to, packet, act));
+            }
         }
     }
 
-    fn expanded(&mut self, sender: usize, receiver: usize, mut packet: Packet) -> Packet {
+    fn expanded(&mut self, era: u64, sender: usize, receiver: usize, mut packet: Packet) -> Packet {
         if let Packet::Instance(instance, body @ Body::Reference(..)) = &mut packet {
-            let number = self.ledger.number(instance);
+            let number = self.ledger.number(era, instance);
             if let Some(message) = self.ledger.expand(number, self.end(sender), self.end(receiver), body) {
                 *body = Body::Message(message);
             }
@@ -129,11 +143,19 @@ impl<P: Process> World<P> {
     }
 
     fn act(&mut self, node: usize, deed: impl FnOnce(&mut dyn Conduct, &mut Act)) {
-        let Node { id, conduct: Some(conduct), .. } = &mut self.nodes[node] else { return };
+        let Node { id, process, conduct: Some((role, since, conduct)), .. } = &mut self.nodes[node] else { return };
+        let (id, later) = (*id, process.seat().filter(|seat| seat.era() > 0).cloned());
+        let (params, era) = later.as_ref().map_or((&self.setup.params, 0), |seat| (&seat.params, seat.era()));
+        if std::mem::replace(since, era) != era {
+            *conduct = role.conduct(params, &mut self.dice);
+        }
+        let places = later.as_ref().map(|seat| Vec::from_iter(self.faulty.iter().filter_map(|&it| seat.place_of(it))));
         let mut act = Act {
-            params: &self.setup.params,
-            me: *id,
-            faulty: &self.faulty,
+            params,
+            era,
+            me: later.as_ref().map_or(id, |seat| seat.me),
+            number: id,
+            faulty: places.as_ref().unwrap_or(&self.faulty),
             second: node != id.index(),
             known: &self.known,
             plot: self.plot,
@@ -142,9 +164,10 @@ impl<P: Process> World<P> {
             restarts: Vec::new(),
         };
         deed(conduct.as_mut(), &mut act);
-        let Act { me, frames, restarts, .. } = act;
-        restarts.into_iter().for_each(|peer| self.pose_as_restarted(me, peer.index()));
-        frames.into_iter().for_each(|(to, bytes)| self.forge(node, to, bytes));
+        let Act { frames, restarts, .. } = act;
+        let number = |place| later.as_ref().map_or(place, |seat| seat.number_of(place));
+        restarts.into_iter().for_each(|peer| self.pose_as_restarted(id, number(peer).index()));
+        frames.into_iter().for_each(|(to, bytes)| self.forge(node, number(to), bytes));
     }
 
     fn pose_as_restarted(&mut self, faulty: MemberId, node: usize) {

@@ -2,6 +2,7 @@
 
 mod cluster;
 mod decoder;
+mod eras;
 mod frame;
 mod key;
 mod machines;
@@ -10,6 +11,7 @@ mod replica;
 mod tape;
 
 pub(crate) use decoder::decoder;
+pub(crate) use eras::eras;
 pub(crate) use frame::frame;
 pub(crate) use key::key;
 pub(crate) use machines::{binary, cool, multicast, ready, subset, unique};

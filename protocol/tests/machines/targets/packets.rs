@@ -1,7 +1,7 @@
 //! What a faulty member sends to a replica.
 
 use acool_protocol::coding::{Code, Codeword};
-use acool_protocol::wire::{Body, Level, Message, Packet, Pass, Probe, Source, SymbolKind};
+use acool_protocol::wire::{Body, Level, Message, Packet, Pass, Probe, Source, Standing, SymbolKind};
 use acool_protocol::{InstanceId, MemberId, Name, SubsetId, Verdict};
 
 use super::tape::Tape;
@@ -20,6 +20,12 @@ impl Tape<'_> {
                 Packet::Hint { epoch: self.number(), counts: (0..3 + self.below(2)).map(|_| self.number()).collect() }
             }
             1 if self.bit() => self.log_packet(values),
+            1 if self.bit() => {
+                let mut standing = Standing::default();
+                (standing.era, standing.entered_at, standing.holds_all) = (self.number(), self.number(), self.bit());
+                (standing.closed_at, standing.next) = (self.bit().then(|| self.number()), self.bytes(8));
+                Packet::Standing(standing)
+            }
             1 => Packet::Follow(self.number()),
             2 => {
                 let decisions = (0..self.below(3)).map(|_| (self.instance(), self.verdict(values))).collect();
@@ -87,7 +93,8 @@ impl Tape<'_> {
         let name = if self.below(4) == 3 { Name::new(&self.byte().to_string()).unwrap() } else { name() };
         let member = MemberId(self.pick(&[3, 3, 3, 3, 0, 1, 4, u16::MAX]));
         let subset = if self.bit() { SubsetId::Named(name.clone()) } else { SubsetId::Epoch(self.number()) };
-        match self.below(10) {
+        match self.below(11) {
+            10 => InstanceId::Interruption(Box::new(InstanceId::Agreement(name))),
             0 | 1 => InstanceId::Agreement(name),
             2 => InstanceId::ReliableAgreement(name),
             3 => InstanceId::Binary(name),

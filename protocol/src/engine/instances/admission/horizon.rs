@@ -4,9 +4,10 @@
 
 use std::collections::BTreeMap;
 
-use crate::engine::instances::instance::Key;
+use crate::engine::instances::instance::{Instance, Key};
 use crate::id::{InstanceId, SubsetId};
 use crate::member::MemberId;
+use crate::membership::Membership;
 
 #[derive(Debug, Default)]
 pub(super) struct Horizon {
@@ -19,14 +20,15 @@ pub(super) struct Horizon {
 
 impl Horizon {
     /// Says whether a broadcast is too early. If so, [`advance`](Self::advance) gives it back in time.
-    pub(super) fn holds_back(&mut self, id: &InstanceId, key: Key) -> bool {
+    pub(super) fn holds_back(&mut self, Instance { id, key, subject, .. }: &Instance) -> bool {
+        let end = subject.and_then(|leader| self.batches.get(leader.index()));
         let is_early = match *id {
-            InstanceId::Batch { member, number } => self.batches.get(member.index()).is_none_or(|&end| number >= end),
+            InstanceId::Batch { number, .. } => end.is_none_or(|&end| number >= end),
             InstanceId::Contribution { subset: SubsetId::Epoch(epoch), .. } => epoch >= self.epoch,
             _ => false,
         };
         if is_early {
-            self.early.insert(id.clone(), key);
+            self.early.insert(id.clone(), *key);
         }
         is_early
     }
@@ -36,11 +38,11 @@ impl Horizon {
     }
 
     /// Returns the broadcasts that are no longer too early.
-    pub(super) fn advance(&mut self, batches: Vec<u64>, epoch: u64) -> Vec<Key> {
+    pub(super) fn advance(&mut self, members: &Membership, batches: Vec<u64>, epoch: u64) -> Vec<Key> {
         (self.batches, self.epoch) = (batches, epoch);
         let contribution = |epoch| InstanceId::Contribution { subset: SubsetId::Epoch(epoch), member: MemberId(0) };
-        let batch = |member, number| InstanceId::Batch { member: MemberId(member), number };
-        let ranges = (0..).zip(&self.batches).map(|(member, &end)| batch(member, 0)..batch(member, end));
+        let batch = |member, number| InstanceId::Batch { member, number };
+        let ranges = members.voters().zip(&self.batches).map(|(member, &end)| batch(member, 0)..batch(member, end));
         let mut due = Vec::new();
         for range in ranges.chain([contribution(0)..contribution(epoch)]) {
             due.extend(self.early.extract_if(range, |_, _| true).map(|(_, key)| key));

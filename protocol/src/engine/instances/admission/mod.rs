@@ -134,7 +134,7 @@ impl Admission {
 
     /// Charges a broadcast to its leader's quota, whether or not there is room.
     pub(super) fn grant(&mut self, instance: &mut Instance, symbol_len: usize) {
-        if let Some(quota) = quota(&mut self.quotas, &instance.id).filter(|_| instance.granted().is_none()) {
+        if let Some(quota) = quota(&mut self.quotas, instance).filter(|_| instance.granted().is_none()) {
             instance.grant(symbol_len);
             quota.take(symbol_len);
             quota.waiting.remove(&instance.key);
@@ -143,13 +143,13 @@ impl Admission {
 
     /// Charges a broadcast whose leader has sent its value, or puts it in line. Says whether it was charged now.
     pub(super) fn try_grant(&mut self, instance: &mut Instance) -> bool {
-        let Some((quota, symbol_len)) = quota(&mut self.quotas, &instance.id).zip(instance.ungranted()) else {
+        let Some((quota, symbol_len)) = quota(&mut self.quotas, instance).zip(instance.ungranted()) else {
             return false;
         };
         // A contribution to an epoch is one count for each voter.
         let is_count = matches!(instance.id, InstanceId::Contribution { subset: SubsetId::Epoch(_), .. });
         let is_junk = is_count && symbol_len > SHORT + self.seat.params.voters() * size_of::<u64>();
-        if is_junk || self.horizon.holds_back(&instance.id, instance.key) {
+        if is_junk || self.horizon.holds_back(instance) {
             return false;
         }
         let has_room = quota.has_room(&self.seat.params, &instance.id, symbol_len);
@@ -161,10 +161,10 @@ impl Admission {
         has_room
     }
 
-    /// Charges the next broadcast in line for the quota of `id`, if there is room for it.
-    pub(super) fn grant_next(&mut self, table: &mut Table, id: &InstanceId) -> Option<Key> {
+    /// Charges the next broadcast in line for the quota of `freed`, if there is room for it.
+    pub(super) fn grant_next(&mut self, table: &mut Table, freed: &Instance) -> Option<Key> {
         loop {
-            let next = quota(&mut self.quotas, id)?.waiting.pop_first()?;
+            let next = quota(&mut self.quotas, freed)?.waiting.pop_first()?;
             if self.try_grant(&mut table[next]) {
                 return Some(next);
             }
@@ -176,7 +176,7 @@ impl Admission {
 
     /// Moves the log's horizon, and returns the broadcasts that may now be charged.
     pub(super) fn set_horizon(&mut self, batches: Vec<u64>, epoch: u64) -> Vec<Key> {
-        self.horizon.advance(batches, epoch)
+        self.horizon.advance(&self.seat.members, batches, epoch)
     }
 
     /// Gives back all that an instance was charged to.
@@ -184,7 +184,7 @@ impl Admission {
         self.proposals -= usize::from(instance.load.is_some());
         self.proposal_bytes -= instance.load.unwrap_or(0);
         self.seat.peers().for_each(|voter| self.budgets[voter.index()].refund(instance.key, instance.charged(voter)));
-        if let Some(quota) = quota(&mut self.quotas, &instance.id) {
+        if let Some(quota) = quota(&mut self.quotas, instance) {
             self.horizon.forget(&instance.id);
             quota.waiting.remove(&instance.key);
             instance.granted().into_iter().for_each(|symbol_len| quota.give_back(symbol_len));
@@ -192,6 +192,6 @@ impl Admission {
     }
 }
 
-fn quota<'a>(quotas: &'a mut [[Quota; 2]], id: &InstanceId) -> Option<&'a mut Quota> {
-    Some(&mut quotas[id.member()?.index()][usize::from(id.belongs_to_log())])
+fn quota<'a>(quotas: &'a mut [[Quota; 2]], instance: &Instance) -> Option<&'a mut Quota> {
+    Some(&mut quotas[instance.subject?.index()][usize::from(instance.id.belongs_to_log())])
 }

@@ -171,7 +171,16 @@ impl Follower {
         self.rewind();
     }
 
-    fn cursor(&self) -> u64 {
+    /// Goes on from `start`, unless it is past that. This member has no use for the decisions before it.
+    pub(super) fn skip_to(&mut self, start: u64) {
+        if self.cursor() < start {
+            *self = Self { seen: start, head: self.head, saved: self.saved, survey: self.survey, ..Self::default() };
+            self.rewind();
+        }
+    }
+
+    /// Every decision before this one has ended here.
+    pub(super) fn cursor(&self) -> u64 {
         let firsts = [self.unfinished.first().copied(), self.skipped.map(|(first, _)| first)];
         firsts.into_iter().flatten().fold(self.seen, u64::min)
     }

@@ -59,7 +59,8 @@ struct Peer {
 
 impl CatchUp {
     pub(super) fn new(seat: &Seat, peer_budget: usize, cursors: &BTreeMap<Cursor, u64>) -> Self {
-        let follower = |member| Follower::from_cursor(cursors.get(&Cursor::Followed(member)).copied().unwrap_or(0));
+        let cursor = |member| cursors.get(&Cursor::Followed(seat.number_of(member))).copied();
+        let follower = |member| Follower::from_cursor(cursor(member).unwrap_or(0));
         let peers = seat.params.member_ids().take(seat.reach());
         let peers = peers.map(|member| Peer { follower: follower(member), ..Peer::default() }).collect();
         let mentions = peer_budget / Instance::mention_cost(seat.params.voters());
@@ -187,7 +188,7 @@ impl CatchUp {
     pub(super) fn follow(&mut self, voter: MemberId, sending: &mut Sending, archive: &mut Archive<impl Journal>) {
         let follower = &mut self.peers[voter.index()].follower;
         if let Some(cursor) = follower.due_cursor() {
-            archive.journal_mut().write(Record::Cursor(Cursor::Followed(voter), cursor));
+            archive.journal_mut().write(Record::Cursor(Cursor::Followed(self.seat.number_of(voter)), cursor));
         }
         if let Some(start) = follower.due_page(self.most_unfinished) {
             sending.request_page(voter, start);
@@ -217,6 +218,28 @@ impl CatchUp {
         }
         let others = || self.peers.iter().filter(|peer| peer.follower.is_surveyed(passed)).count();
         *self.surveyed.insert(self.surveyed == Some(true) || 1 + others() >= self.seat.params.quorum())
+    }
+
+    /// All of the voter's decisions before this one have ended here.
+    pub(super) fn cursor(&self, voter: MemberId) -> u64 {
+        self.peers[voter.index()].follower.cursor()
+    }
+
+    /// Has the voter's first `count` decisions read now, or passed over if they are not `needed`.
+    pub(super) fn read_to(
+        &mut self,
+        voter: MemberId,
+        (count, needed): (u64, bool),
+        sending: &mut Sending,
+        archive: &mut Archive<impl Journal>,
+    ) {
+        let follower = &mut self.peers[voter.index()].follower;
+        if needed {
+            follower.catch_up_to(count)
+        } else {
+            follower.skip_to(count)
+        }
+        self.follow(voter, sending, archive);
     }
 
     /// The first call has each voter's list read from its beginning.

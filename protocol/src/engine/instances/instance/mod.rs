@@ -8,6 +8,8 @@ mod sending;
 pub(crate) mod status;
 mod verdicts;
 
+use std::sync::Arc;
+
 pub(crate) use self::gate::SHORT;
 use self::gate::{Gate, SLACK};
 use self::inbox::Inbox;
@@ -16,11 +18,11 @@ use self::verdicts::Verdicts;
 use crate::engine::event::{Event, Output};
 use crate::id::{InstanceId, Protocol};
 use crate::journal::{Commitment, Proposal};
-use crate::member::VoterSet;
+use crate::member::{MemberId, VoterSet};
 use crate::outcome::Verdict;
 use crate::seat::Seat;
 use crate::stage::{Jobs, Opening, Stage, Ticket};
-use crate::wire::{BinaryMessage, Level, Message, Pass, SymbolKind};
+use crate::wire::{BinaryMessage, Level, Message, Pass, Phase, SymbolKind};
 
 /// Stands for an instance for as long as the engine holds it. An older instance has a smaller key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -70,6 +72,14 @@ pub(crate) struct Cost {
 pub(crate) struct Instance {
     pub(crate) id: InstanceId,
     pub(crate) key: Key,
+    /// The place of the voter that it is about, unless it cannot run in this era.
+    pub(crate) subject: Option<MemberId>,
+    /// For the stages, in an era after the first.
+    seat: Option<Arc<Seat>>,
+    /// Whether the stages get nothing but the symbols of a decided value, so that this voter only learns the outcome.
+    pub(crate) muted: bool,
+    /// Whether it has an input that the stages have never been given.
+    pub(crate) held: bool,
     generation: u16,
     panics: u8,
     gate: Gate,
@@ -107,8 +117,13 @@ pub(crate) struct Instance {
 }
 
 impl Instance {
-    pub(crate) fn new(id: InstanceId, key: Key, voters: usize) -> Self {
+    pub(crate) fn new(id: InstanceId, key: Key, seat: &Arc<Seat>) -> Self {
+        let voters = seat.params.voters();
         Self {
+            subject: seat.subject(&id),
+            seat: (seat.era() > 0).then(|| seat.clone()),
+            muted: false,
+            held: false,
             stage: if id.protocol() == Protocol::Binary { Stage::Abba } else { Stage::Ua1 },
             id,
             key,
@@ -166,6 +181,21 @@ impl Instance {
     /// Whether the application has given it an input, and it has not decided.
     pub(crate) fn has_caller(&self) -> bool {
         self.verdict.is_none() && self.proposal().is_some() && !self.id.is_part()
+    }
+
+    /// Whether the other voters may have had anything from this one that counts toward a decision.
+    pub(crate) fn has_taken_part(&self) -> bool {
+        let counts = |message: &Message| !matches!(message, Message::Symbol(kind, _) if kind.is_catch_up());
+        (!self.held && !self.inputs.is_empty()) || self.outbox.messages().any(counts)
+    }
+
+    /// Whether this voter has taken a step that it takes only once t + 1 honest voters have taken part. A decision needs
+    /// such a step from more than t honest voters, or else an input from all n.
+    pub(crate) fn is_advanced(&self) -> bool {
+        self.outbox.messages().any(|message| {
+            matches!(message, Message::Ready(_) | Message::Binary(_, BinaryMessage::Aux(..)))
+                || matches!(message, Message::Indicator(_, Phase::Two, true))
+        })
     }
 
     /// The symbol length that the leader's quota is charged with.
@@ -236,6 +266,7 @@ impl Instance {
     /// Gives the stages an input of the application's.
     pub(crate) fn feed(&self, input: &Commitment, jobs: &mut Jobs) {
         match input {
+            _ if self.muted => {}
             Commitment::Proposal(proposal) => jobs.propose(self.ticket(), proposal.clone()),
             Commitment::Multicast => jobs.start_multicast(self.ticket()),
             _ => {}
@@ -262,8 +293,9 @@ impl Instance {
     }
 
     fn start_stages(&self, jobs: &mut Jobs) {
-        let past = self.inputs.iter().cloned().chain(self.outbox.messages().cloned().map(Commitment::Said)).collect();
-        jobs.open(self.ticket(), Opening { instance: self.id.clone(), past, level: self.level });
+        let past = self.inputs.iter().cloned().chain(self.outbox.messages().cloned().map(Commitment::Said));
+        let (past, seat) = (past.filter(|_| !self.muted).collect(), self.seat.clone());
+        jobs.open(self.ticket(), Opening { instance: self.id.clone(), past, level: self.level, seat });
         self.inputs.iter().for_each(|input| self.feed(input, jobs));
         self.feed_decided_bit(jobs);
     }
@@ -271,7 +303,7 @@ impl Instance {
     /// A voter can learn the bit from one honest DONE before it has an input, and is then never given one. Slower
     /// voters may still need it in the binary agreement, so it takes part with that bit.
     fn feed_decided_bit(&self, jobs: &mut Jobs) {
-        if let (Some(Verdict::Bit(bit)), None) = (self.verdict, self.proposal()) {
+        if let (Some(Verdict::Bit(bit)), None, false) = (self.verdict, self.proposal(), self.muted) {
             jobs.propose(self.ticket(), Proposal::Bit(bit));
         }
     }

@@ -7,7 +7,7 @@ use crate::id::Protocol;
 use crate::member::MemberId;
 use crate::outcome::Verdict;
 use crate::params::Params;
-use crate::stage::{Jobs, Stage};
+use crate::stage::{Inbound, Jobs, Stage};
 use crate::wire::{Body, Message, Source, SymbolKind};
 
 /// What the engine's table and a name take for one instance, at most.
@@ -71,7 +71,7 @@ impl Instance {
 
     /// The symbol length that the leader's quota has yet to be charged with.
     pub(crate) fn ungranted(&self) -> Option<usize> {
-        let leader = self.id.member().filter(|_| self.gate.granted.is_none())?;
+        let leader = self.subject.filter(|_| self.gate.granted.is_none())?;
         self.inboxes[leader.index()].as_ref()?.lead
     }
 
@@ -80,7 +80,11 @@ impl Instance {
         let ticket = self.ticket();
         let Some(inbox) = &mut self.inboxes[from.index()] else { return false };
         let said = |kind| self.outbox.symbol(kind, from);
-        let has_news = inbox.admit(&self.gate, params, said, |inbound| jobs.deliver(ticket, from, inbound));
+        let has_news = inbox.admit(&self.gate, params, said, |inbound| {
+            if !self.muted || matches!(&inbound, Inbound::Message(Message::Symbol(kind, _)) if kind.is_catch_up()) {
+                jobs.deliver(ticket, from, inbound);
+            }
+        });
         let is_asking = has_news && inbox.wants_symbols() && self.outbox.exchange_symbols_with(from);
         let recall = inbox.take_recall(&self.gate);
         if recall {

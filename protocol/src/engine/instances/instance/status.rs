@@ -20,7 +20,7 @@ pub struct EngineStatus {
     pub live: usize,
     /// The oldest of those, after those that are stuck.
     pub instances: Vec<InstanceStatus>,
-    /// By member, the bytes held within [`Limits::peer_budget`](crate::Limits::peer_budget).
+    /// By number, the bytes held within [`Limits::peer_budget`](crate::Limits::peer_budget).
     pub held_bytes: Vec<usize>,
     /// How many decisions t + 1 voters have made that this member has yet to make.
     pub behind: u64,
@@ -78,6 +78,8 @@ pub enum Waiting {
     Restart,
     /// More voters that still have the decided value. Those that were asked have pruned it, or do not answer.
     Stuck,
+    /// The end of a change of members, or of this member's catching up after one.
+    Era,
 }
 
 impl fmt::Display for Waiting {
@@ -92,6 +94,7 @@ impl fmt::Display for Waiting {
             Self::Value => "a value is decided, and too few of its symbols have arrived",
             Self::Done => "decided, and kept until enough voters have decided too",
             Self::Restart => "it kept panicking, and is set aside until a restart",
+            Self::Era => "it waits for a change of members to end, and for this member to catch up",
             Self::Stuck => "a value is decided, and too few voters serve it; bring one back, or abandon it",
         })
     }
@@ -105,11 +108,12 @@ pub(crate) fn status_of(instance: &Instance, seat: &Seat) -> InstanceStatus {
         Some(inbox) => !slots.iter().any(|&slot| inbox.has(slot)),
         None => true,
     };
-    let waiting_for = match reason {
+    let waiting_for: Vec<_> = match reason {
         Waiting::Input => vec![seat.me],
-        Waiting::Restart => Vec::new(),
+        Waiting::Restart | Waiting::Era => Vec::new(),
         _ => seat.peers().filter(is_silent).collect(),
     };
+    let waiting_for = waiting_for.into_iter().map(|voter| seat.number_of(voter)).collect();
     let (id, decided) = (instance.id.clone(), instance.verdict.is_some());
     InstanceStatus { id, stage: instance.stage, decided, reason, waiting_for }
 }
@@ -132,6 +136,7 @@ fn awaited(instance: &Instance, seat: &Seat) -> (Waiting, Vec<Slot>) {
         _ if instance.has_failed() => (Waiting::Restart, Vec::new()),
         _ if instance.is_stuck() => (Waiting::Stuck, symbols(&[SymbolKind::Share])),
         _ if instance.fetch.is_some() || !seat.is_voter() => (Waiting::Value, symbols(&[SymbolKind::Share])),
+        _ if instance.muted => (Waiting::Era, Vec::new()),
         Stage::Hmdm => (Waiting::Value, symbols(&[SymbolKind::Correct, SymbolKind::Yours(protocol.last_pass())])),
         Stage::Brba => (Waiting::Ready, vec![Slot::Ready]),
         Stage::Abba => {

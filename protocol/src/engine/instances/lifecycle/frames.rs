@@ -26,7 +26,7 @@ impl<J: Journal> Lifecycle<J> {
         let packet = Packet::decode(frame);
         self.sending.on_frame(from, packet.as_ref().is_ok_and(shows_current), &self.table, &self.archive);
         match packet {
-            Err(error) => self.out.events.push(Event::Fault(Fault::malformed_frame(from, error))),
+            Err(error) => self.out.events.push(Event::Fault(Fault::malformed_frame(self.seat.number_of(from), error))),
             Ok(Packet::Instance(id, body)) => {
                 match check(&self.seat, from, &id, &body) {
                     Ok(()) => self.on_body(from, id, body),
@@ -69,7 +69,8 @@ impl<J: Journal> Lifecycle<J> {
             }
             Ok(packet) if is_for_log(&self.seat, from, &packet) => return Some(packet),
             Ok(_) => {
-                let fault = Fault { member: from, instance: None, kind: FaultKind::UnexpectedMessage };
+                let fault =
+                    Fault { member: self.seat.number_of(from), instance: None, kind: FaultKind::UnexpectedMessage };
                 self.out.events.push(Event::Fault(fault));
             }
         }
@@ -82,6 +83,10 @@ impl<J: Journal> Lifecycle<J> {
 
     pub(crate) fn link_afresh(&mut self, peer: MemberId) {
         self.sending.greet(peer);
+        // After era 0, no Hello comes this far.
+        if self.seat.era() > 0 {
+            self.marks.on_hello(peer, &mut self.sending);
+        }
         self.catch_up.link_afresh(peer, &mut self.table, &mut self.sending, &mut self.archive);
     }
 
@@ -126,6 +131,26 @@ impl<J: Journal> Lifecycle<J> {
         self.follow(from);
     }
 
+    /// Notes that a neighbour is in this era, which is not the first, so that frames can go to it.
+    pub(crate) fn meet(&mut self, peer: MemberId) {
+        self.sending.on_frame(peer, true, &self.table, &self.archive);
+    }
+
+    /// Has a voter's first `count` decisions read now, or passed over if they are not `needed`.
+    pub(crate) fn read_list(&mut self, voter: MemberId, count: u64, needed: bool) {
+        self.catch_up.read_to(voter, (count, needed), &mut self.sending, &mut self.archive);
+    }
+
+    /// All of a voter's decisions before this one have ended here.
+    pub(crate) fn cursor(&self, voter: MemberId) -> u64 {
+        self.catch_up.cursor(voter)
+    }
+
+    /// How many decisions this member lacks, by the word of t + 1 voters.
+    pub(crate) fn behind(&self) -> u64 {
+        self.catch_up.behind().0
+    }
+
     fn on_body(&mut self, from: MemberId, id: InstanceId, body: Body) {
         match body {
             Body::Done { sequence, verdict } => self.on_done(from, &id, sequence, verdict, false),
@@ -157,10 +182,14 @@ impl<J: Journal> Lifecycle<J> {
     /// Follows up on something that a voter has sent. `wider` says that it has widened the gate for all.
     fn take_in(&mut self, key: Key, from: MemberId, wider: bool) {
         let (instance, one_honest) = (&mut self.table[key], self.seat.params.one_honest());
-        let granted = instance.id.member() == Some(from) && self.admission.try_grant(instance);
+        let granted = instance.subject == Some(from) && self.admission.try_grant(instance);
         let backed = !instance.is_open() && instance.mentions() >= one_honest;
-        // An honest voter speaks of a broadcast only after its leader has.
-        if backed && instance.id.protocol() == (Protocol::Broadcast { leader: self.seat.me }) {
+        // An honest voter speaks of a broadcast only after its leader has. What it led in an earlier era binds it no more.
+        let is_of_this_era = self.is_caught_up || instance.id.belongs_to_log();
+        if backed
+            && is_of_this_era
+            && self.seat.protocol(&instance.id) == (Protocol::Broadcast { leader: self.seat.me })
+        {
             self.out.events.push(Event::Forgotten { instance: instance.id.clone() });
         }
         if granted || (backed && self.catch_up.make_room_for(key)) {
@@ -169,6 +198,9 @@ impl<J: Journal> Lifecycle<J> {
             self.admit_all(key);
         } else {
             self.admission.admit(instance, from, &mut self.sending, &mut self.out);
+        }
+        if self.table[key].held {
+            self.apply_speech(key);
         }
         if self.table[key].is_withholding() && !self.table[key].awaits_grace {
             self.sending.mark_dirty(&mut self.table[key]);
@@ -257,7 +289,7 @@ fn is_for_log(seat: &Seat, from: MemberId, packet: &Packet) -> bool {
 
 /// Whether an honest member in the role of `from` could send this to one in the role of `seat`.
 fn check(seat: &Seat, from: MemberId, id: &InstanceId, body: &Body) -> Result<(), FaultKind> {
-    let (params, protocol) = (&seat.params, id.protocol());
+    let (params, protocol) = (&seat.params, seat.protocol(id));
     let (from_voter, to_voter) = (params.is_voter(from), seat.is_voter());
     let is_expected = match body {
         Body::Message(message) => {
@@ -279,7 +311,7 @@ fn check(seat: &Seat, from: MemberId, id: &InstanceId, body: &Body) -> Result<()
         Body::Gone => from_voter && protocol != Protocol::Binary && !id.belongs_to_log(),
         Body::Ask | Body::Query | Body::Recall => to_voter,
     };
-    if !is_expected || id.member().is_some_and(|member| !params.is_voter(member)) {
+    if !is_expected || id.member().is_some_and(|member| !seat.may_have_voted(member)) {
         return Err(FaultKind::UnexpectedMessage);
     }
     let fits = match body {

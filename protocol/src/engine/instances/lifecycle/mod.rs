@@ -7,6 +7,8 @@ mod reports;
 
 use std::collections::{BTreeMap, VecDeque};
 
+use bytes::Bytes;
+
 use super::admission::Admission;
 use super::archive::Archive;
 use super::catch_up::CatchUp;
@@ -15,6 +17,7 @@ use super::grace::Grace;
 use super::instance::status::{EngineStatus, status_of};
 use super::instance::{Instance, Key};
 use super::marks::{JournalCheck, Marks};
+use super::muting::{self, Muting, Speech};
 use super::sending::Sending;
 use super::table::Table;
 use super::versions::Version;
@@ -35,6 +38,12 @@ use crate::wire::{Level, Message, Packet, SymbolKind};
 #[derive(Debug)]
 pub(crate) struct Lifecycle<J> {
     seat: Seat,
+    limits: Limits,
+    /// The era that the log has reached. An instance of the log from an earlier one is over, decided or not.
+    log_era: u64,
+    /// Whether this member has all that the earlier eras decided.
+    pub(crate) is_caught_up: bool,
+    pub(crate) muting: Muting,
     table: Table,
     admission: Admission,
     catch_up: CatchUp,
@@ -53,7 +62,11 @@ impl<J: Journal> Lifecycle<J> {
     pub(crate) fn new(seat: Seat, limits: Limits, journal: J, decisions: u64, cursors: &BTreeMap<Cursor, u64>) -> Self {
         let mut sending = Sending::new(&seat, limits.send_window);
         Self {
-            table: Table::default(),
+            limits,
+            log_era: 0,
+            is_caught_up: true,
+            muting: Muting::default(),
+            table: Table::new(&seat),
             admission: Admission::new(&seat, limits),
             catch_up: CatchUp::new(&seat, limits.peer_budget, cursors),
             marks: Marks::new(&seat, &journal, &mut sending),
@@ -61,11 +74,62 @@ impl<J: Journal> Lifecycle<J> {
             grace: Grace::default(),
             coins: None,
             archive: Archive::new(journal, decisions, cursors.get(&Cursor::Pruned).copied().unwrap_or(0)),
-            out: Output::default(),
+            out: Output::new(seat.members.clone()),
             epochs_opened: 0,
             ended: VecDeque::new(),
             seat,
         }
+    }
+
+    /// Ends the era here, and begins the seat's, muted. `cursors` says where to go on in its voters' lists.
+    ///
+    /// Returns the instances that are dropped with an input of this member's.
+    pub(crate) fn reseat(&mut self, seat: Seat, cursors: &BTreeMap<Cursor, u64>) -> Vec<InstanceId> {
+        let old = self.table.reseat(&seat);
+        self.admission = Admission::new(&seat, self.limits);
+        self.catch_up = CatchUp::new(&seat, self.limits.peer_budget, cursors);
+        self.sending = Sending::new(&seat, self.limits.send_window);
+        Marks::forget(self.archive.journal_mut());
+        (self.marks, self.coins) = (Marks::new(&seat, self.archive.journal(), &mut self.sending), None);
+        (self.grace, self.muting.speech, self.out.members) = (Grace::default(), Speech::Muted, seat.members.clone());
+        self.seat = seat;
+        cursors.iter().for_each(|(&cursor, &at)| self.journal_mut().write(Record::Cursor(cursor, at)));
+        old.iter().for_each(|instance| instance.close_stages(&mut self.out.jobs));
+        let mut dropped = Vec::new();
+        for instance in old.into_iter().filter(|instance| instance.journaled) {
+            let (past, id) = (muting::carried_over(&instance), &instance.id);
+            self.journal_mut().write(Record::Retire(id.clone()));
+            past.iter().for_each(|it| self.journal_mut().write(Record::Commit(id.clone(), it.clone())));
+            if past.is_empty() {
+                dropped.extend(instance.proposal().map(|_| id.clone()));
+            } else {
+                self.restore(id, past);
+            }
+        }
+        self.seat.neighbours().for_each(|peer| self.link_afresh(peer));
+        dropped
+    }
+
+    /// Sets what this voter may say from now on. A held input that is no longer `wanted` ends as interrupted.
+    pub(crate) fn set_speech(&mut self, speech: Speech, wanted: impl Fn(&Self, &InstanceId) -> bool) {
+        if std::mem::replace(&mut self.muting.speech, speech) == speech {
+            return;
+        }
+        for key in self.table.select(|it| it.held && speech != Speech::Muted && !wanted(self, &it.id)) {
+            self.out.events.push(Event::Ended { instance: self.table[key].id.clone(), error: Error::Interrupted });
+            self.retire(key);
+        }
+        self.table.select(Instance::is_open).into_iter().for_each(|key| self.apply_speech(key));
+    }
+
+    /// What a seal lists: the named instances that this voter has taken part in, and whether it is advanced in each.
+    pub(crate) fn unfinished(&self) -> Vec<(InstanceId, bool)> {
+        muting::unfinished(&self.table)
+    }
+
+    /// The ticks that the largest of their values may take to arrive, if there are any.
+    pub(crate) fn slowest_unfinished(&self) -> Option<u64> {
+        muting::slowest(&self.table)
     }
 
     /// Opens an instance again after a restart.
@@ -74,7 +138,7 @@ impl<J: Journal> Lifecycle<J> {
         if self.stood_for(id).is_some() {
             return self.journal_mut().write(Record::Retire(id.clone()));
         }
-        let key = self.table.ensure(id, self.seat.params.voters());
+        let key = self.table.ensure(id);
         let (instance, code) = (&mut self.table[key], self.seat.params.code());
         for commitment in &past {
             match commitment {
@@ -89,6 +153,7 @@ impl<J: Journal> Lifecycle<J> {
                 input => self.admission.account(instance, input),
             }
         }
+        instance.held = muting::is_held(&past);
         self.open(key, past);
         self.marks.on_commitment();
         if let Some(decision) = self.archive.decision(id) {
@@ -104,7 +169,7 @@ impl<J: Journal> Lifecycle<J> {
             return if same(&earlier.value(), &proposal.value()) { Ok(()) } else { Err(Error::Conflict) };
         }
         match self.journal().ending(id) {
-            Some(Ending::Abandoned) => return Err(Error::Abandoned),
+            Some(Ending::Abandoned) => return Err(self.archive.why_abandoned(id)),
             // It is still given to a live instance, since voters that have not decided may need it.
             Some(Ending::Decided(decision)) => self.archive.check_late(id, decision, &proposal)?,
             None if is_lead && !self.may_lead(id, proposal.len()) => {
@@ -118,7 +183,7 @@ impl<J: Journal> Lifecycle<J> {
 
     pub(crate) fn start_multicast(&mut self, id: &InstanceId, bit: bool) -> Result<(), Error> {
         match self.journal().ending(id) {
-            Some(Ending::Abandoned) => return Err(Error::Abandoned),
+            Some(Ending::Abandoned) => return Err(self.archive.why_abandoned(id)),
             None if bit && self.table.find(id).is_none_or(|it| it.load.is_none()) => self.admission.check_room(0)?,
             _ => {}
         }
@@ -186,7 +251,8 @@ impl<J: Journal> Lifecycle<J> {
         let (behind, given_up) = self.catch_up.behind();
         let stuck = given_up + live.partition_point(|&key| self.table[key].is_stuck());
         let instances = live.iter().take(most).map(|&key| status_of(&self.table[key], &self.seat)).collect();
-        let held_bytes = self.seat.params.member_ids().map(|member| self.admission.held_for(member)).collect();
+        let places = (0..self.seat.members.next_number().0).map(|number| self.seat.place_of(MemberId(number)));
+        let held_bytes = places.map(|place| place.map_or(0, |place| self.admission.held_for(place))).collect();
         let first_release = self.first_release();
         EngineStatus {
             live: live.len(),
@@ -218,10 +284,15 @@ impl<J: Journal> Lifecycle<J> {
     /// Gives an instance an input, unless it is over or has one of that kind.
     fn give(&mut self, id: &InstanceId, input: Commitment) {
         let Some(key) = self.mention(id) else { return };
+        let holds = !self.table[key].held && self.muting.holds(&self.table[key]);
+        self.table[key].held |= holds;
         if !self.table[key].is_open() {
             self.open(key, Vec::new());
         }
         let instance = &mut self.table[key];
+        if holds {
+            muting::set_held(instance, true, &mut self.archive);
+        }
         if instance.add_input(&input) {
             instance.feed(&input, &mut self.out.jobs);
             self.admission.account(instance, &input);
@@ -237,8 +308,8 @@ impl<J: Journal> Lifecycle<J> {
 
     /// The instance of this id, which is added to the table unless it is over.
     fn mention(&mut self, id: &InstanceId) -> Option<Key> {
-        let voters = self.seat.params.voters();
-        self.table.key(id).or_else(|| (!self.archive.is_over(id)).then(|| self.table.ensure(id, voters)))
+        let is_over = |it: &Self| id.log_era().is_some_and(|era| era < it.log_era) || it.archive.is_over(id);
+        self.table.key(id).or_else(|| (!is_over(self)).then(|| self.table.ensure(id)))
     }
 
     fn open(&mut self, key: Key, past: Vec<Commitment>) {
@@ -246,13 +317,30 @@ impl<J: Journal> Lifecycle<J> {
             self.epochs_opened = self.epochs_opened.max(epoch.saturating_add(1));
         }
         let level = self.grace.first_level(&self.seat, self.sending.versions());
+        self.table[key].muted = self.muting.mutes(&self.seat, &self.table[key]);
         self.table[key].open(&self.seat, past, level, &mut self.out);
+        self.apply_speech(key);
         self.hand_coin_to(key);
         self.catch_up.on_opened(&mut self.table[key], &mut self.sending);
     }
 
     fn hand_coin_to(&mut self, key: Key) {
         self.coins.iter().for_each(|coins| coins.hand_to(&self.table[key], &mut self.out.jobs));
+    }
+
+    /// Mutes an open instance, or lets it speak. Either way its stages begin anew, so that no step is half taken.
+    fn apply_speech(&mut self, key: Key) {
+        let Some(instance) = self.table.get_mut(key) else { return };
+        let muted = self.muting.mutes(&self.seat, instance);
+        if instance.held && !muted {
+            muting::set_held(instance, false, &mut self.archive);
+        }
+        if std::mem::replace(&mut instance.muted, muted) != muted && !instance.has_failed() {
+            instance.rebuild(false, &mut self.out.jobs);
+            self.sending.mark_dirty(instance);
+            self.hand_coin_to(key);
+            self.admit_all(key);
+        }
     }
 
     fn open_and_admit(&mut self, key: Key) {
@@ -286,11 +374,12 @@ impl<J: Journal> Lifecycle<J> {
     fn remove(&mut self, key: Key) {
         let Some(mut instance) = self.table.remove(key) else { return };
         instance.close_stages(&mut self.out.jobs);
+        self.muting.note_step(&instance.id);
         self.catch_up.forget(&mut instance);
         self.sending.forget(key);
         self.admission.release(&instance);
         if instance.granted().is_some() {
-            while let Some(next) = self.admission.grant_next(&mut self.table, &instance.id) {
+            while let Some(next) = self.admission.grant_next(&mut self.table, &instance) {
                 self.open_and_admit(next);
             }
             self.ended.push_back(Ended::Retired(instance.id));
@@ -317,6 +406,30 @@ impl<J: Journal> Instances for Lifecycle<J> {
         self.end_as_abandoned(id);
     }
 
+    fn is_draining(&self) -> bool {
+        self.muting.speech == Speech::Draining
+    }
+
+    fn release(&mut self, id: &InstanceId) {
+        if let Some(key) = self.table.key(id).filter(|&key| self.table[key].held && self.is_draining()) {
+            muting::set_held(&mut self.table[key], false, &mut self.archive);
+            self.apply_speech(key);
+        }
+    }
+
+    fn undecided_input(&self, id: &InstanceId) -> Option<Bytes> {
+        self.table.find(id).filter(|instance| instance.verdict.is_none())?.proposal().map(Proposal::value)
+    }
+
+    fn enter_log_era(&mut self, era: u64, interrupted: Vec<InstanceId>) {
+        self.log_era = era;
+        self.end_era(interrupted);
+    }
+
+    fn knows_earlier_eras(&self) -> bool {
+        self.is_caught_up
+    }
+
     fn send_hint(&mut self, epoch: u64, counts: Vec<u64>) {
         self.sending.send_hint(epoch, counts);
     }
@@ -338,7 +451,11 @@ impl<J: Journal> Instances for Lifecycle<J> {
     }
 
     fn first_release(&self) -> Vec<MemberId> {
-        self.seat.neighbours().filter(|&peer| self.sending.version(peer) == Version::FirstRelease).collect()
+        self.seat
+            .neighbours()
+            .filter(|&peer| self.sending.version(peer) == Version::FirstRelease)
+            .map(|peer| self.seat.number_of(peer))
+            .collect()
     }
 
     fn read_decisions_again(&mut self) {

@@ -17,6 +17,7 @@ impl<J: Journal> Lifecycle<J> {
     pub(crate) fn report(&mut self, Report { ticket, notice }: Report) {
         let Some(key) = self.table.key_of(ticket) else { return };
         let instance = &mut self.table[key];
+        self.muting.note_step(&instance.id);
         match notice {
             Notice::Say(message) => self.say(key, message),
             Notice::Probe(probe) => {
@@ -84,11 +85,27 @@ impl<J: Journal> Lifecycle<J> {
         }
     }
 
+    /// Drops the log's undecided instances of the eras that it has left, and ends the names that the last one cut short.
+    pub(super) fn end_era(&mut self, interrupted: Vec<InstanceId>) {
+        for key in self.table.select(|it| it.verdict.is_none() && it.id.log_era().is_some_and(|era| era < self.log_era))
+        {
+            self.catch_up.on_ended(&self.table[key], &mut self.sending, &mut self.archive);
+            self.retire(key);
+        }
+        for id in interrupted {
+            if let Some(key) = self.mention(&InstanceId::Interruption(Box::new(id))) {
+                self.open_and_admit(key);
+                self.decide_on(key, Outcome::from_bit(true));
+            }
+        }
+        self.start_fetches();
+    }
+
     pub(super) fn end_as_abandoned(&mut self, id: &InstanceId) {
         let key = self.table.key(id);
         if !self.archive.is_over(id) {
             self.archive.journal_mut().write(Record::End(id.clone(), Ending::Abandoned));
-            self.out.events.push(Event::Ended { instance: id.clone(), error: Error::Abandoned });
+            self.out.events.push(Event::Ended { instance: id.clone(), error: self.archive.why_abandoned(id) });
             if let Some(key) = key {
                 self.catch_up.on_ended(&self.table[key], &mut self.sending, &mut self.archive);
             }
@@ -110,7 +127,7 @@ impl<J: Journal> Lifecycle<J> {
         // A symbol of the decided value cannot be contradicted, and the others here follow from a committed input.
         let is_derived = match message {
             Message::Value(_) | Message::Symbol(SymbolKind::Own(_) | SymbolKind::Share, _) => true,
-            Message::Symbol(SymbolKind::Initial, _) => instance.id.member() == Some(self.seat.me),
+            Message::Symbol(SymbolKind::Initial, _) => instance.subject == Some(self.seat.me),
             _ => false,
         };
         // Voters may have referred to this symbol, or sent what the gate lets in only now.
@@ -132,7 +149,7 @@ impl<J: Journal> Lifecycle<J> {
 
     fn say_symbols(&mut self, key: Key, pass: Pass, codeword: &Codeword) {
         let (instance, value) = (&mut self.table[key], codeword.value().clone());
-        let input = match (pass, instance.id.member()) {
+        let input = match (pass, instance.subject) {
             (Pass::Second, _) => Some(Commitment::Candidate(value)),
             (Pass::First, Some(leader)) if leader != self.seat.me => Some(Commitment::Received(value)),
             (Pass::First, _) => None,
@@ -191,6 +208,11 @@ impl<J: Journal> Lifecycle<J> {
         }
         if let Some(instance) = self.table.get_mut(key).filter(|instance| !instance.journaled) {
             self.archive.commit(instance, Commitment::Decided);
+        }
+        if let InstanceId::Interruption(cut) = &id
+            && self.archive.journal().ending(cut).is_none()
+        {
+            self.end_as_abandoned(cut);
         }
         self.start_fetches();
         self.ended.push_back(Ended::Decided(id));

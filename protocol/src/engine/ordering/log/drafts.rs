@@ -95,6 +95,11 @@ impl Drafts {
         self.insert(placement::draft_in(journal, number), [batch], false);
     }
 
+    /// The same for a batch that its era did not order.
+    pub(super) fn carry_over(&mut self, number: u64, batch: &[u8], journal: &impl Journal) {
+        self.insert(placement::draft_in(journal, number), [batch], false);
+    }
+
     /// Accepts all of the entries, or none. One whose key has been seen keeps its position.
     pub(crate) fn append(
         &mut self,

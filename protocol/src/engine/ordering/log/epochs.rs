@@ -7,7 +7,7 @@ use super::hints::Hints;
 use super::switch::Switch;
 use crate::engine::event::Event;
 use crate::engine::interface::Instances;
-use crate::engine::ordering::subset::{self, contribution, inclusion};
+use crate::engine::ordering::subset::{Parts, contribution, inclusion};
 use crate::fault::FaultKind;
 use crate::id::{InstanceId, SubsetId};
 use crate::journal::{LogProgress, Proposal};
@@ -17,6 +17,8 @@ use crate::seat::Seat;
 
 #[derive(Debug)]
 pub(crate) struct Epochs {
+    /// In the era that the log has reached.
+    seat: Seat,
     pub(crate) switch: Switch,
     pub(super) hints: Hints,
 }
@@ -32,7 +34,7 @@ pub(super) enum Ending {
 
 impl Epochs {
     pub(super) fn new(seat: &Seat, epoch: u64) -> Self {
-        Self { switch: Switch::new(epoch), hints: Hints::new(seat) }
+        Self { seat: seat.clone(), switch: Switch::new(epoch), hints: Hints::new(seat) }
     }
 
     /// Does this member's part in the log's epoch, and returns how that ended, if it has.
@@ -42,11 +44,11 @@ impl Epochs {
         delivered: &[u64],
         instances: &mut impl Instances,
     ) -> Option<Ending> {
-        if self.switch.skips(log.epoch, instances) {
+        if self.switch.skips(log.epoch, &self.seat, instances) {
             return Some(Ending::Skipped);
         }
         // What one honest voter has been delivered, all will be. So if one joins an epoch, all do, and otherwise none.
-        let is_voter = instances.seat().is_voter();
+        let is_voter = self.seat.is_voter() && self.seat.era() == instances.seat().era();
         let has_batches = counts::exceed(delivered, &log.agreed);
         let joins = is_voter && (self.follows_call(log, delivered, has_batches, instances) || has_batches);
         if self.switch.is_made() {
@@ -70,11 +72,12 @@ impl Epochs {
                 return counts::decode(&value, delivered.len()).map(Ending::Counts);
             }
         }
+        let parts = Parts::of_epoch(log.epoch, &self.seat);
         let members = if joins {
             self.contribute(log.epoch, delivered, instances);
-            subset::vote(&SubsetId::Epoch(log.epoch), instances)
+            parts.vote(instances)
         } else {
-            subset::members(&SubsetId::Epoch(log.epoch), instances)
+            parts.members(instances)
         };
         members.map(Ending::Subset)
     }
@@ -93,7 +96,7 @@ impl Epochs {
         has_batches: bool,
         instances: &mut impl Instances,
     ) -> bool {
-        let own = contribution(&SubsetId::Epoch(log.epoch), instances.seat().me);
+        let own = contribution(&SubsetId::Epoch(log.epoch), self.seat.number);
         let is_called = !self.switch.is_made()
             && !instances.seat().first_release
             && (self.switch.calls_for(log.epoch)
@@ -107,7 +110,7 @@ impl Epochs {
     }
 
     fn contribute(&mut self, epoch: u64, delivered: &[u64], instances: &mut impl Instances) {
-        let (subset, me) = (&SubsetId::Epoch(epoch), instances.seat().me);
+        let (subset, me) = (&SubsetId::Epoch(epoch), self.seat.number);
         let own = contribution(subset, me);
         let is_wanted = !instances.is_used(&own) && instances.verdict(&inclusion(subset, me)).is_none();
         if is_wanted && instances.may_lead(&own, size_of_val(delivered)) {
@@ -118,10 +121,10 @@ impl Epochs {
 }
 
 /// Takes the epoch's batches, and goes on to the next. Says whether what was decided could be read.
-pub(super) fn end(log: &mut LogProgress, ending: Ending, instances: &mut impl Instances) -> bool {
+pub(super) fn end(log: &mut LogProgress, ending: Ending, seat: &Seat, instances: &mut impl Instances) -> bool {
     let counts = match ending {
         Ending::Counts(counts) => Some(counts),
-        Ending::Subset(members) => backed(log.epoch, members, instances).map(|(counts, malformed)| {
+        Ending::Subset(members) => backed(log.epoch, members, seat, instances).map(|(counts, malformed)| {
             for member in malformed {
                 let id = contribution(&SubsetId::Epoch(log.epoch), member);
                 instances.emit(Event::fault(member, id, FaultKind::MalformedBatch));
@@ -140,11 +143,12 @@ pub(super) fn end(log: &mut LogProgress, ending: Ending, instances: &mut impl In
 pub(super) fn backed(
     epoch: u64,
     members: Vec<MemberId>,
+    seat: &Seat,
     instances: &impl Instances,
 ) -> Option<(Vec<u64>, Vec<MemberId>)> {
-    let params = &instances.seat().params;
+    let params = &seat.params;
     let (mut rows, mut malformed) = (Vec::new(), Vec::new());
-    for (member, row) in subset::contributions(&SubsetId::Epoch(epoch), members, instances).ok()? {
+    for (member, row) in Parts::of_epoch(epoch, seat).contributions(members, instances).ok()? {
         match counts::decode(&row, params.voters()) {
             Some(row) => rows.push(row),
             None => malformed.push(member),

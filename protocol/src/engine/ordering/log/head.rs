@@ -9,6 +9,7 @@ use std::collections::BTreeMap;
 use super::placement::ASIDE;
 use crate::engine::event::Event;
 use crate::engine::interface::{Announcement, Instances};
+use crate::id::era_start;
 use crate::journal::{Journal, Record};
 use crate::member::MemberId;
 use crate::wire::Packet;
@@ -25,9 +26,12 @@ pub(crate) struct Head {
     wanted: u64,
     begun: u64,
     ended: u64,
+    is_running: bool,
     answers: BTreeMap<MemberId, u64>,
     /// The epochs that this voter has joined while its log was still in an earlier one. Those may retire unseen.
     joined_ahead: u64,
+    /// Whether this member has called the next era. That may have entries by now, so this one's voters cannot tell the head.
+    pub(crate) is_suspended: bool,
 }
 
 impl Head {
@@ -45,13 +49,18 @@ impl Head {
         self.wanted
     }
 
+    /// Gives up the round under way, so that the next asks the voters of this member's new era.
+    pub(super) fn on_reseat(&mut self) {
+        (self.is_suspended, self.is_running) = (false, false);
+    }
+
     pub(crate) fn has_answered(&self, ticket: u64) -> bool {
         ticket <= self.ended
     }
 
     /// How many epochs this voter has joined, if its log has called for `own` of them.
     pub(super) fn joined(&self, own: u64, instances: &impl Instances) -> u64 {
-        own.max(self.joined_ahead).max(instances.epochs_opened())
+        own.max(era_start(instances.seat().era())).max(self.joined_ahead).max(instances.epochs_opened())
     }
 
     pub(super) fn on_answer(&mut self, from: MemberId, [nonce, round]: [u64; 2], epochs: u64) {
@@ -66,8 +75,8 @@ impl Head {
             self.joined_ahead = instances.epochs_opened();
             instances.journal_mut().write(Record::Placed { batch: JOINED_AHEAD, index: self.joined_ahead });
         }
-        while self.ended < self.wanted {
-            if self.begun == self.ended {
+        while self.ended < self.wanted && !self.is_suspended {
+            if !std::mem::replace(&mut self.is_running, true) {
                 self.begin(instances);
             }
             if instances.seat().is_voter() && !instances.is_silent() {
@@ -77,7 +86,7 @@ impl Head {
             if self.answers.values().filter(|&&epochs| epochs <= passed).count() < instances.seat().params.quorum() {
                 return;
             }
-            self.ended = self.begun;
+            (self.ended, self.is_running) = (self.begun, false);
             instances.emit(Event::LogHead { ticket: self.ended, length });
         }
     }

@@ -7,10 +7,13 @@ use serde::{Deserialize, Serialize};
 
 use super::note::kind;
 use super::releases::Releases;
+use super::succession::Succession;
 use crate::coin::making::Transcript;
 use crate::journal::{Journal, LogProgress};
 use crate::member::MemberId;
+use crate::membership::Membership;
 use crate::params::Params;
+use crate::seat::Seat;
 
 const MEMO: &[u8] = b"log/ledger";
 
@@ -18,17 +21,21 @@ const MEMO: &[u8] = b"log/ledger";
 pub(crate) struct Ledger {
     pub(crate) releases: Releases,
     pub(crate) key: Transcript,
+    pub(crate) succession: Succession,
 }
 
 /// A note where the log has ordered it.
 #[derive(Clone, Copy)]
 pub(crate) struct Note<'a> {
+    /// Its place in the era.
     pub(crate) author: MemberId,
     pub(crate) kind: u8,
     pub(crate) body: &'a [u8],
     /// The log before the note. Its `epoch` is the one after the note's, and its `sealed` differs between members.
     pub(crate) log: &'a LogProgress,
     pub(crate) params: &'a Params,
+    /// In the era that the log has reached.
+    pub(crate) seat: &'a Seat,
 }
 
 impl Ledger {
@@ -45,8 +52,17 @@ impl Ledger {
         match note.kind {
             kind::RELEASE => self.releases.apply(note.author, note.body, note.log, note.params),
             kind::KEY => self.key.apply(note.params, note.author, note.body).then_some(()),
+            kind::APPROVALS => self.succession.on_approvals(note.author, note.body, note.seat),
+            kind::SEAL => self.succession.on_seal(note.author, note.body, note.seat),
             _ => None,
         }
+    }
+
+    /// Leaves the era of `old` for that of `new`. `ordered` is how far the log took each voter's batches.
+    pub(super) fn turn(&mut self, old: &Membership, new: &Membership, ordered: &[u64]) {
+        self.releases.turn(old, new);
+        self.key = Transcript::new(new.era());
+        self.succession.turn(old, new, ordered);
     }
 
     pub(super) fn encode(&self) -> Bytes {

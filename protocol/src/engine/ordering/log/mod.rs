@@ -6,6 +6,9 @@
 //!
 //! So a batch crosses the network once, while earlier epochs run. And a slow voter loses nothing by being late for
 //! every epoch: its batch is counted once the honest voters have it.
+//!
+//! The log reads one era after another (`succession`), so it can be in an earlier one than this member, or in the next.
+//! It takes part only while the two are the same.
 
 mod batch;
 mod counts;
@@ -18,6 +21,8 @@ pub(crate) mod note;
 mod placement;
 pub(crate) mod reading;
 mod releases;
+pub(crate) mod seals;
+pub(crate) mod succession;
 mod switch;
 #[cfg(test)]
 mod tests;
@@ -37,9 +42,10 @@ use crate::engine::interface::{Hint, Instances};
 use crate::engine::limits::Limits;
 use crate::error::Error;
 use crate::fault::FaultKind;
-use crate::id::InstanceId;
+use crate::id::{InstanceId, era_start};
 use crate::journal::{Journal, LogProgress, Position, Proposal, Record, Segment};
 use crate::member::MemberId;
+use crate::membership::Membership;
 use crate::seat::Seat;
 use crate::wire::Packet;
 
@@ -55,7 +61,10 @@ pub(crate) const EPOCHS_AHEAD: u64 = 4;
 /// What the log keeps in memory. It does not grow with the log.
 #[derive(Debug)]
 pub(crate) struct Log {
-    seat: Seat,
+    /// In the era that the log has reached.
+    pub(crate) seat: Seat,
+    /// Counts the changes to the ledger.
+    pub(crate) revision: u64,
     progress: LogProgress,
     /// For each voter, how many of its batches have been decided here, with none missing.
     delivered: Vec<u64>,
@@ -73,18 +82,21 @@ pub(crate) struct Log {
 
 impl Log {
     pub(crate) fn new(seat: &Seat, limits: &Limits, mut progress: LogProgress, journal: &impl Journal) -> Self {
+        let ledger = Ledger::load(journal);
+        let seat = &seat.in_era(ledger.succession.members().unwrap_or_else(|| seat.founding.members.clone()));
         progress.agreed.resize(seat.params.voters(), 0);
         progress.ordered.resize(seat.params.voters(), 0);
         let next_batch = progress.ordered.get(seat.me.index()).map_or(0, |&ordered| ordered.max(progress.sealed));
-        let drafts = Drafts::new(seat.me, progress.sealed, next_batch, limits.append_queue, journal);
+        let drafts = Drafts::new(seat.number, progress.sealed, next_batch, limits.append_queue, journal);
         let (delivered, mut epochs) = (progress.ordered.clone(), Epochs::new(seat, progress.epoch));
-        let (notes, ledger) = (Notes::default(), Ledger::load(journal));
+        let notes = Notes::default();
         let (head, trim) = (Head::new(journal), Trim::new(seat, limits, &ledger, journal));
         if trim.is_switched() {
             epochs.switch.on_checkpoint();
         }
         Self {
             seat: seat.clone(),
+            revision: 0,
             delivered,
             progress,
             drafts,
@@ -107,8 +119,8 @@ impl Log {
     }
 
     pub(crate) fn index_of(&self, position: Position, journal: &impl Journal) -> Option<u64> {
-        let ordered = self.progress.ordered.get(self.seat.me.index())?;
-        match (position.batch < *ordered).then(|| placement::of(journal, position.batch))? {
+        let ordered = self.progress.ordered.get(self.seat.me.index());
+        match ordered.is_none_or(|&ordered| position.batch < ordered).then(|| placement::of(journal, position.batch))? {
             Placement::At(first) => Some(first + u64::from(position.offset)),
             Placement::NotYet | Placement::Lost => None,
         }
@@ -117,8 +129,8 @@ impl Log {
     /// Whether one of this member's drafts went into the log below its floor, and nothing tells where.
     pub(crate) fn is_trimmed(&self, draft: u64, instances: &impl Instances) -> bool {
         // A draft's number is never above its batch's.
-        self.trim.floor().batches.get(self.seat.me.index()).is_some_and(|&floor| draft < floor)
-            && is_gone(draft, &self.drafts, &self.progress, self.next_batch, instances)
+        draft < self.trim.floor().of(self.seat.number)
+            && is_gone(draft, &self.drafts, self.progress.ordered.get(self.seat.me.index()), self.next_batch, instances)
     }
 
     /// Says why the log cannot go on, if so.
@@ -154,11 +166,18 @@ impl Log {
         self.awake = true;
     }
 
+    /// Notes that this member has entered an era.
+    pub(crate) fn on_reseat(&mut self, instances: &mut impl Instances) {
+        self.head.on_reseat();
+        self.trim.on_reseat(instances);
+        self.awake = true;
+    }
+
     /// Takes a packet that fits its sender's role.
     pub(crate) fn receive(&mut self, from: MemberId, packet: Packet, instances: &mut impl Instances) {
         match packet {
-            Packet::Hint { epoch, counts } => self.on_hint(from, Hint { epoch, counts }),
-            Packet::AskJoined(question) => {
+            Packet::Hint { epoch, counts } if self.is_in_step(instances) => self.on_hint(from, Hint { epoch, counts }),
+            Packet::AskJoined(question) if !self.head.is_suspended => {
                 self.order(instances);
                 let epochs = self.head.joined(self.called_for(), instances);
                 instances.answer(from, &Packet::Joined { question, epochs });
@@ -193,16 +212,26 @@ impl Log {
         self.order(instances);
         self.head.advance(self.passed(), self.called_for(), self.progress.length, instances);
         let epochs = if self.epochs.switch.is_made() { self.passed() } else { 0 };
-        let is_trimmed =
-            |draft, instances: &_| is_gone(draft, &self.drafts, &self.progress, self.next_batch, instances);
-        if let Some(release) = self.trim.advance((&self.progress, &self.ledger), epochs, is_trimmed, instances) {
+        let is_trimmed = |draft, instances: &_| {
+            is_gone(draft, &self.drafts, self.progress.ordered.get(self.seat.me.index()), self.next_batch, instances)
+        };
+        if let Some(release) =
+            self.trim.advance((&self.progress, &self.ledger, &self.seat), epochs, is_trimmed, instances)
+        {
             self.post(note::kind::RELEASE, &release.encode());
         }
         let is_waiting = self.notes.first_len().is_some() && !self.epochs.switch.is_made();
         let wants_switch = is_waiting && !self.is_near_first_release(instances);
         self.awake |= self.epochs.switch.want(wants_switch, self.progress.epoch);
         self.order(instances);
-        self.broadcast_drafts(instances);
+        if self.is_in_step(instances) && self.seat.is_voter() {
+            self.broadcast_drafts(instances);
+        }
+    }
+
+    /// Whether the log is in this member's era.
+    pub(crate) fn is_in_step(&self, instances: &impl Instances) -> bool {
+        self.seat.era() == instances.seat().era()
     }
 
     /// How many epochs have all their batches in the log.
@@ -218,10 +247,19 @@ impl Log {
 
     /// Goes on from a checkpoint that is ahead of the log.
     fn jump_to(&mut self, checkpoint: Checkpoint, instances: &mut impl Instances) {
-        let Checkpoint { epoch, batches, length, is_switched, ledger } = checkpoint;
+        let ledger = Ledger::decode(&checkpoint.ledger).unwrap_or_default();
+        let later = ledger.succession.members().filter(|members| members.era() > self.seat.era());
+        if let Some(members) = later {
+            if let Some(&ordered) = self.progress.ordered.get(self.seat.me.index()) {
+                self.take_back_unordered(ordered.max(ledger.succession.ordered(self.seat.number)), instances);
+            }
+            self.begin_era(members, Vec::new(), instances);
+        }
+        self.trim.jump_to(&checkpoint, instances);
+        let Checkpoint { epoch, batches, length, is_switched, .. } = checkpoint;
         self.delivered.iter_mut().zip(&batches).for_each(|(delivered, &ordered)| *delivered = ordered.max(*delivered));
         self.progress = LogProgress { epoch, agreed: batches.clone(), ordered: batches, length, ..self.progress };
-        self.ledger = Ledger::decode(&ledger).unwrap_or_default();
+        (self.ledger, self.revision) = (ledger, self.revision + 1);
         self.ledger.save(instances.journal_mut());
         instances.journal_mut().write(Record::Log(self.progress.clone()));
         instances.emit(Event::Ordered { length });
@@ -240,8 +278,8 @@ impl Log {
             else {
                 return;
             };
-            let (member, number) = (self.seat.me, self.next_batch.max(self.delivered[self.seat.me.index()]));
-            let in_flight = number - self.delivered[member.index()];
+            let (member, number) = (self.seat.number, self.next_batch.max(self.delivered[self.seat.me.index()]));
+            let in_flight = number - self.delivered[self.seat.me.index()];
             let is_due = in_flight == 0 || ((note.is_some() || self.drafts.len() > 1) && in_flight < IN_FLIGHT);
             let id = InstanceId::Batch { member, number };
             if !is_due || !instances.may_lead(&id, len) {
@@ -274,32 +312,79 @@ impl Log {
             return;
         }
         let before = self.progress.clone();
-        for (member, number) in self.seat.params.voter_ids().zip(&mut self.delivered) {
-            while instances.verdict(&InstanceId::Batch { member, number: *number }).is_some() {
-                *number += 1;
-            }
-        }
+        self.count_delivered(instances);
         loop {
             // Whether a note counts depends on the switch, which a restart has yet to find.
-            self.epochs.switch.skips(self.progress.epoch, instances);
+            self.epochs.switch.skips(self.progress.epoch, &self.seat, instances);
             let is_caught_up = self.add_agreed_batches(instances);
+            if is_caught_up && self.ledger.succession.is_closed() && self.turn(instances).is_some() {
+                continue;
+            }
             let ending = self.epochs.take_part(&self.progress, &self.delivered, instances);
             let Some(ending) = ending.filter(|_| is_caught_up) else { break };
             let is_marked = self.epochs.switch.is_made() && !matches!(ending, Ending::Skipped);
             let beginning = is_marked.then(|| self.progress.clone());
-            if !epochs::end(&mut self.progress, ending, instances) {
+            if !epochs::end(&mut self.progress, ending, &self.seat, instances) {
                 break;
             }
-            beginning.iter().for_each(|log| self.trim.mark(log, &self.ledger, instances));
+            beginning.iter().for_each(|log| self.trim.mark(log, &self.ledger, &self.seat, instances));
         }
         let ends = self.delivered.iter().zip(&self.progress.agreed);
         let ends = ends.map(|(delivered, agreed)| (delivered + PAST_DELIVERED).min(agreed + PAST_AGREED));
-        instances.set_horizon(ends.collect(), self.progress.epoch + EPOCHS_AHEAD);
+        if self.is_in_step(instances) {
+            instances.set_horizon(ends.collect(), self.progress.epoch + EPOCHS_AHEAD);
+        }
         if self.progress != before {
             instances.journal_mut().write(Record::Log(self.progress.clone()));
         }
         if self.progress.length > before.length {
             instances.emit(Event::Ordered { length: self.progress.length });
+        }
+    }
+
+    fn count_delivered(&mut self, instances: &impl Instances) {
+        for (member, number) in self.seat.members.voters().zip(&mut self.delivered) {
+            while instances.verdict(&InstanceId::Batch { member, number: *number }).is_some() {
+                *number += 1;
+            }
+        }
+    }
+
+    /// Goes on into the next era, after the epoch that closed this one.
+    fn turn(&mut self, instances: &mut impl Instances) -> Option<()> {
+        let succession = &self.ledger.succession;
+        let (members, interrupted) = (succession.next_members(&self.seat)?, succession.settle(&self.seat)?);
+        if let Some(&ordered) = self.progress.ordered.get(self.seat.me.index()) {
+            self.take_back_unordered(ordered, instances);
+        }
+        self.ledger.turn(&self.seat.members, &members, &self.progress.ordered);
+        self.ledger.save(instances.journal_mut());
+        self.begin_era(members, interrupted, instances);
+        Some(())
+    }
+
+    fn begin_era(&mut self, members: Membership, interrupted: Vec<InstanceId>, instances: &mut impl Instances) {
+        let (start, voters) = (era_start(members.era()), members.voters().len());
+        (self.progress.epoch, self.progress.agreed) = (start, vec![start; voters]);
+        (self.progress.ordered, self.delivered) = (vec![start; voters], vec![start; voters]);
+        self.seat = self.seat.in_era(members);
+        (self.epochs, self.next_batch, self.revision) = (Epochs::new(&self.seat, start), start, self.revision + 1);
+        self.drafts.make_way(start);
+        instances.enter_log_era(self.seat.era(), interrupted);
+        self.count_delivered(instances);
+    }
+
+    /// Takes back what this member sent as its batches from `first` on. Their era has ended without them.
+    fn take_back_unordered(&mut self, first: u64, instances: &impl Instances) {
+        let (member, journal) = (self.seat.number, instances.journal());
+        let id = |number| InstanceId::Batch { member, number };
+        for number in (first..).take_while(|&it| it < first + 2 * PAST_AGREED || instances.is_used(&id(it))) {
+            let decided = || placement::is_as_proposed(journal, member, number).then(|| journal.value(&id(number)))?;
+            match instances.undecided_input(&id(number)).or_else(decided) {
+                Some(batch) if note::parse(&batch).is_some() => self.notes.put_back(batch),
+                Some(batch) => self.drafts.carry_over(number, &batch, journal),
+                None => {}
+            }
         }
     }
 
@@ -317,20 +402,21 @@ impl Log {
         true
     }
 
-    fn add_batch(&mut self, member: MemberId, number: u64, instances: &mut impl Instances) {
+    fn add_batch(&mut self, place: MemberId, number: u64, instances: &mut impl Instances) {
+        let member = self.seat.number_of(place);
         let (id, index, journal) =
             (InstanceId::Batch { member, number }, self.progress.length, instances.journal_mut());
         let batch = journal.value(&id).unwrap_or_default();
         self.trim.on_batch(batch.len());
         let Some(count) = batch::count(&batch, self.seat.params.max_value()) else {
-            if self.add_note(member, &batch, instances).is_some() {
+            if self.add_note(place, &batch, instances).is_some() {
                 return;
             }
             return instances.emit(Event::fault(member, id, FaultKind::MalformedBatch));
         };
         let segment = Segment { index, member, batch: number };
         journal.write(Record::Segment(segment));
-        if member == self.seat.me {
+        if member == self.seat.number {
             placement::place(journal, segment);
         }
         self.progress.length += count;
@@ -340,7 +426,9 @@ impl Log {
     fn add_note(&mut self, author: MemberId, batch: &[u8], instances: &mut impl Instances) -> Option<()> {
         let (kind, body) = note::parse(batch).filter(|_| self.epochs.switch.is_made())?;
         if instances.journal().keeps_memos() {
-            self.ledger.apply(Note { author, kind, body, log: &self.progress, params: &self.seat.params })?;
+            let (log, params, seat) = (&self.progress, &self.seat.params, &self.seat);
+            self.ledger.apply(Note { author, kind, body, log, params, seat })?;
+            self.revision += 1;
             self.ledger.save(instances.journal_mut());
         }
         Some(())
@@ -348,8 +436,8 @@ impl Log {
 }
 
 /// Whether nothing is left of one of this member's drafts. None of its batches from `next_batch` on was sent since the start.
-fn is_gone(draft: u64, drafts: &Drafts, log: &LogProgress, next_batch: u64, instances: &impl Instances) -> bool {
-    let member = instances.seat().me;
+fn is_gone(draft: u64, drafts: &Drafts, ordered: Option<&u64>, next_batch: u64, instances: &impl Instances) -> bool {
+    let member = instances.seat().number;
     let is_sent = |number| number < next_batch || instances.is_used(&InstanceId::Batch { member, number });
-    log.ordered.get(member.index()).is_some_and(|&ordered| drafts.is_gone(draft, ordered, is_sent, instances.journal()))
+    ordered.is_some_and(|&ordered| drafts.is_gone(draft, ordered, is_sent, instances.journal()))
 }

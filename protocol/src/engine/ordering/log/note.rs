@@ -15,7 +15,13 @@ const MOST_LOST: u32 = 16;
 /// The first byte after the mark.
 pub(crate) mod kind {
     pub(crate) const RELEASE: u8 = 0;
+    pub(crate) const APPROVALS: u8 = 1;
+    pub(crate) const SEAL: u8 = 2;
     pub(crate) const KEY: u8 = 16;
+}
+
+pub(super) fn encode(kind: u8, body: &[u8]) -> Bytes {
+    [&MARK[..], &[kind], body].concat().into()
 }
 
 /// A batch's kind and body, if it is a note.
@@ -32,10 +38,10 @@ pub(crate) struct Notes {
 
 impl Notes {
     pub(super) fn post(&mut self, kind: u8, body: &[u8]) {
-        self.put_back([&MARK[..], &[kind], body].concat().into());
+        self.put_back(encode(kind, body));
     }
 
-    fn put_back(&mut self, note: Bytes) {
+    pub(super) fn put_back(&mut self, note: Bytes) {
         if !self.queue.contains(&note) {
             self.queue.push_back(note);
         }

@@ -56,7 +56,7 @@ pub(super) fn of(journal: &impl Journal, draft: u64) -> Placement {
     }
 }
 
-fn is_as_proposed(journal: &impl Journal, member: MemberId, number: u64) -> bool {
+pub(super) fn is_as_proposed(journal: &impl Journal, member: MemberId, number: u64) -> bool {
     let ending = journal.ending(&InstanceId::Batch { member, number });
     matches!(ending, Some(Ending::Decided(decision)) if decision.proposed == Proposed::TheOutcome)
 }

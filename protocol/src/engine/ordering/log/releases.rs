@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::counts;
 use crate::journal::LogProgress;
 use crate::member::MemberId;
+use crate::membership::Membership;
 use crate::params::Params;
 
 /// What a voter needs no longer.
@@ -52,6 +53,12 @@ impl Releases {
 
     pub(crate) fn start(&self) -> Release {
         self.start
+    }
+
+    /// Moves each voter that stays to its place in the new era.
+    pub(super) fn turn(&mut self, old: &Membership, new: &Membership) {
+        let moved = |(place, release)| Some((new.place_of(old.number_of(place))?, release));
+        self.by_voter = std::mem::take(&mut self.by_voter).into_iter().filter_map(moved).collect();
     }
 
     pub(crate) fn of(&self, voter: MemberId) -> Release {

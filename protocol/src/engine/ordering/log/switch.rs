@@ -10,8 +10,9 @@ use bytes::Bytes;
 
 use super::counts;
 use crate::engine::interface::Instances;
-use crate::engine::ordering::subset;
-use crate::id::{InstanceId, SubsetId};
+use crate::engine::ordering::subset::{self, Parts};
+use crate::id::{InstanceId, SubsetId, era_start};
+use crate::seat::Seat;
 
 /// An offer orders nothing, so only one epoch in so many has any.
 const OFFER_EVERY: u64 = 8;
@@ -34,13 +35,19 @@ pub(crate) struct Switch {
 
 impl Switch {
     pub(super) fn new(epoch: u64) -> Self {
-        Self { is_made: false, looked_at: None, quiet_since: epoch, absence: ABSENCE, wanted_since: None }
+        Self {
+            is_made: epoch >= era_start(1),
+            looked_at: None,
+            quiet_since: epoch,
+            absence: ABSENCE,
+            wanted_since: None,
+        }
     }
 
     /// For the simulator, whose runs are short: it waits for nobody who is away, and may begin after the switch.
     #[cfg(any(test, feature = "sim"))]
     pub(crate) fn hasten(&mut self, is_made: bool) {
-        (self.is_made, self.absence) = (is_made, 0);
+        (self.is_made, self.absence) = (is_made || self.quiet_since >= era_start(1), 0);
     }
 
     /// The log has a checkpoint that is past the switch.
@@ -69,15 +76,15 @@ impl Switch {
     }
 
     /// Finds out whether the switch was made before the log's epoch, and says whether that is the one to skip.
-    pub(super) fn skips(&mut self, epoch: u64, instances: &mut impl Instances) -> bool {
+    pub(super) fn skips(&mut self, epoch: u64, seat: &Seat, instances: &mut impl Instances) -> bool {
         if !self.is_made && self.looked_at != Some((epoch, false)) && !instances.seat().first_release {
             let [last, before_last] = [1, 2].map(|back| epoch.checked_sub(back));
             let is_past = last.is_some_and(|last| instances.verdict(&InstanceId::Epoch(last)).is_some())
-                || before_last.is_some_and(|epoch| is_called_for(epoch, instances));
-            let skips = !is_past && last.is_some_and(|epoch| is_called_for(epoch, instances));
+                || before_last.is_some_and(|epoch| is_called_for(epoch, seat, instances));
+            let skips = !is_past && last.is_some_and(|epoch| is_called_for(epoch, seat, instances));
             (self.is_made, self.looked_at) = (is_past || skips, Some((epoch, skips)));
             // Members of the first release may have begun these votes, which never end.
-            for voter in instances.seat().params.voter_ids().filter(|_| skips) {
+            for voter in seat.params.voter_ids().filter(|_| skips) {
                 instances.abandon(&subset::inclusion(&SubsetId::Epoch(epoch), voter));
             }
         }
@@ -95,19 +102,19 @@ impl Switch {
             return None;
         }
         let are_all_current = seat.neighbours().all(|peer| instances.is_current(peer));
-        (are_all_current || epoch >= self.quiet_since + self.absence).then(|| zeros(instances))
+        (are_all_current || epoch >= self.quiet_since + self.absence).then(|| zeros(seat))
     }
 }
 
 /// Whether the subset of an epoch that has ended has n − t offers.
-fn is_called_for(epoch: u64, instances: &impl Instances) -> bool {
-    let id = &SubsetId::Epoch(epoch);
-    let members = epoch.is_multiple_of(OFFER_EVERY).then(|| subset::members(id, instances)).flatten();
-    let subset = members.and_then(|members| subset::contributions(id, members, instances).ok()).unwrap_or_default();
-    let offer = zeros(instances);
-    subset.values().filter(|&counts| *counts == offer).count() >= instances.seat().params.quorum()
+fn is_called_for(epoch: u64, seat: &Seat, instances: &impl Instances) -> bool {
+    let parts = Parts::of_epoch(epoch, seat);
+    let members = epoch.is_multiple_of(OFFER_EVERY).then(|| parts.members(instances)).flatten();
+    let subset = members.and_then(|members| parts.contributions(members, instances).ok()).unwrap_or_default();
+    let offer = zeros(seat);
+    subset.values().filter(|&counts| *counts == offer).count() >= seat.params.quorum()
 }
 
-fn zeros(instances: &impl Instances) -> Bytes {
-    counts::encode(&vec![0; instances.seat().params.voters()])
+fn zeros(seat: &Seat) -> Bytes {
+    counts::encode(&vec![0; seat.params.voters()])
 }

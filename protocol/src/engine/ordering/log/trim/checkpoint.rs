@@ -22,11 +22,14 @@ pub(crate) struct Checkpoint {
     pub(crate) length: u64,
     pub(crate) is_switched: bool,
     pub(crate) ledger: Bytes,
+    /// The voters' numbers, in an era after the first.
+    #[serde(default)]
+    pub(crate) voters: Vec<MemberId>,
 }
 
 impl Checkpoint {
     pub(super) fn floor(&self) -> Floor {
-        Floor { epoch: self.epoch, batches: self.batches.clone(), length: self.length }
+        Floor { epoch: self.epoch, batches: self.batches.clone(), voters: self.voters.clone(), length: self.length }
     }
 
     pub(super) fn packet(&self) -> Packet {

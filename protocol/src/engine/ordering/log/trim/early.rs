@@ -6,8 +6,7 @@ use super::checkpoint::Checkpoint;
 use crate::engine::interface::Instances;
 use crate::engine::ordering::log::ledger::Ledger;
 use crate::engine::ordering::log::{counts, epochs};
-use crate::engine::ordering::subset;
-use crate::id::SubsetId;
+use crate::engine::ordering::subset::Parts;
 use crate::journal::{Journal, Segment};
 
 /// The most contributions that one search reads.
@@ -32,7 +31,8 @@ impl Early {
     }
 
     fn try_search(&mut self, index: u64, from: &Checkpoint, instances: &impl Instances) -> Option<Search> {
-        let (journal, voters) = (instances.journal(), instances.seat().params.voters());
+        let seat = &instances.seat().in_era(instances.seat().founding.members.clone());
+        let (journal, voters) = (instances.journal(), seat.params.voters());
         let is_among =
             |it: &Segment, batches: &[u64]| batches.get(it.member.index()).is_some_and(|&end| it.batch < end);
         let mut first = journal.segment_at(index)?;
@@ -41,8 +41,8 @@ impl Early {
         let (epoch, batches) = self.0.entry(index).or_insert(earlier.unwrap_or((from.epoch, from.batches.clone())));
         batches.resize(voters, 0);
         for _ in 0..AT_ONCE / voters {
-            let members = subset::members(&SubsetId::Epoch(*epoch), instances)?;
-            let after = counts::step(batches, epochs::backed(*epoch, members, instances)?.0);
+            let members = Parts::of_epoch(*epoch, seat).members(instances)?;
+            let after = counts::step(batches, epochs::backed(*epoch, members, seat, instances)?.0);
             if !is_among(&first, &after) {
                 (*epoch, *batches) = (*epoch + 1, after);
                 continue;
@@ -52,7 +52,14 @@ impl Early {
                 first = previous;
             }
             let (epoch, batches, ledger) = (*epoch, batches.clone(), Ledger::default().encode());
-            return Some(Search::Found(Checkpoint { epoch, batches, length: first.index, is_switched: false, ledger }));
+            return Some(Search::Found(Checkpoint {
+                epoch,
+                batches,
+                length: first.index,
+                is_switched: false,
+                ledger,
+                voters: Vec::new(),
+            }));
         }
         Some(Search::Unfinished)
     }

@@ -11,11 +11,13 @@ use crate::engine::floor::Floor;
 use crate::engine::ordering::log::ledger::Ledger;
 use crate::engine::ordering::log::releases::Release;
 use crate::journal::{Journal, LogProgress};
+use crate::member::MemberId;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Mark {
     pub(super) epoch: u64,
     batches: Vec<u64>,
+    voters: Vec<MemberId>,
     pub(super) length: u64,
     /// What the ledger says that n − t voters have released.
     pub(super) start: Release,
@@ -29,7 +31,7 @@ pub(super) struct Mark {
 
 impl Mark {
     pub(super) fn floor(&self) -> Floor {
-        Floor { epoch: self.epoch, batches: self.batches.clone(), length: self.length }
+        Floor { epoch: self.epoch, batches: self.batches.clone(), voters: self.voters.clone(), length: self.length }
     }
 }
 
@@ -52,13 +54,21 @@ impl Marks {
         Self { numbers, bytes: last.map_or(0, |mark| mark.bytes), written: None }
     }
 
-    pub(super) fn add(&mut self, log: &LogProgress, ledger: &Ledger, decisions: u64, journal: &mut impl Journal) {
+    pub(super) fn add(
+        &mut self,
+        log: &LogProgress,
+        ledger: &Ledger,
+        voters: Vec<MemberId>,
+        decisions: u64,
+        journal: &mut impl Journal,
+    ) {
         let number = self.numbers.end;
         self.written.take_if(|(_, written)| written != ledger);
         let (at, _) = self.written.get_or_insert_with(|| (number, ledger.clone()));
         let mark = Mark {
             epoch: log.epoch,
             batches: log.ordered.clone(),
+            voters,
             length: log.length,
             start: ledger.releases.start(),
             bytes: self.bytes,
@@ -83,12 +93,12 @@ impl Marks {
 
     /// The checkpoint at a mark. `previous` is that of the first.
     pub(super) fn checkpoint(&self, number: u64, previous: &Checkpoint, journal: &impl Journal) -> Option<Checkpoint> {
-        let Mark { epoch, batches, length, ledger_back, .. } = get(journal, number)?;
+        let Mark { epoch, batches, voters, length, ledger_back, .. } = get(journal, number)?;
         let ledger = match number.checked_sub(ledger_back)? {
             at if at < self.numbers.start => previous.ledger.clone(),
             at => get(journal, at)?.ledger?,
         };
-        Some(Checkpoint { epoch, batches, length, is_switched: true, ledger })
+        Some(Checkpoint { epoch, batches, length, is_switched: true, ledger, voters })
     }
 
     /// Gives up all marks.

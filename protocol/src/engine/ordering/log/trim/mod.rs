@@ -69,7 +69,7 @@ impl Trim {
             settled: Release::default(),
             marks: Marks::load(mark, journal),
             early: Early::default(),
-            wish: Wish::load(limits, seat.is_voter() && !seat.first_release && journal.keeps_memos(), journal),
+            wish: Wish::load(limits, !seat.first_release && journal.keeps_memos(), journal),
             offers: Offers::default(),
             hold: u64::MAX,
             told: (sweep.first_entry().max(ledger.releases.start().index), ledger.releases.of(seat.me).index),
@@ -88,6 +88,12 @@ impl Trim {
                 instances.announce(Announcement::Checkpoint, &self.checkpoint.packet());
             }
         }
+    }
+
+    /// Begins anew with the voters of this member's new era.
+    pub(super) fn on_reseat(&mut self, instances: &mut impl Instances) {
+        self.offers = Offers::default();
+        self.restore(instances);
     }
 
     /// Whether the floor is past the switch, which may leave nothing else to show that that was made.
@@ -123,9 +129,9 @@ impl Trim {
     }
 
     /// Notes how the log stood at the beginning of an epoch after the switch.
-    pub(super) fn mark(&mut self, log: &LogProgress, ledger: &Ledger, instances: &mut impl Instances) {
+    pub(super) fn mark(&mut self, log: &LogProgress, ledger: &Ledger, seat: &Seat, instances: &mut impl Instances) {
         if instances.journal().keeps_memos() {
-            self.marks.add(log, ledger, instances.decision_count(), instances.journal_mut());
+            self.marks.add(log, ledger, later_voters(seat), instances.decision_count(), instances.journal_mut());
         }
         self.offers.forget_up_to(log.epoch);
     }
@@ -142,12 +148,16 @@ impl Trim {
             self.missed = self.missed.max(epoch);
             return None;
         }
-        self.offers.forget_up_to(epoch);
+        Some(checkpoint)
+    }
+
+    /// Makes the checkpoint that the log goes on from the floor.
+    pub(super) fn jump_to(&mut self, checkpoint: &Checkpoint, instances: &mut impl Instances) {
+        self.offers.forget_up_to(checkpoint.epoch);
         self.marks.clear();
         self.wish.on_jump();
         self.sweep.give_up_entries(checkpoint.length, instances.journal_mut());
         self.adopt(checkpoint.clone(), instances.decision_count(), instances);
-        Some(checkpoint)
     }
 
     pub(super) fn needs_tick(&self, log: &LogProgress, ledger: &Ledger) -> bool {
@@ -163,14 +173,14 @@ impl Trim {
     /// `is_trimmed` tells whether one of this member's drafts has gone with the batches below the floor.
     pub(super) fn advance<I: Instances>(
         &mut self,
-        (log, ledger): (&LogProgress, &Ledger),
+        (log, ledger, seat): (&LogProgress, &Ledger, &Seat),
         epochs: u64,
         is_trimmed: impl Fn(u64, &I) -> bool,
         instances: &mut I,
     ) -> Option<Release> {
         let has_ticked = std::mem::take(&mut self.has_ticked);
         if has_ticked && self.settled != ledger.releases.start() {
-            self.settle(log, ledger.releases.start(), instances);
+            self.settle(log, seat, ledger.releases.start(), instances);
         }
         if has_ticked && self.wish.needs_check(log.length) {
             self.wish.check(log.length, &self.marks, instances.journal());
@@ -180,7 +190,7 @@ impl Trim {
                 self.sweep.step(&self.goal, log.sealed, &is_trimmed, instances);
             }
         }
-        let (start, taken) = (self.start(ledger), ledger.releases.of(instances.seat().me));
+        let (start, taken) = (self.start(ledger), ledger.releases.of(seat.me));
         let told = std::mem::replace(&mut self.told, (start, taken.index));
         if taken.index > told.1 {
             instances.emit(Event::Released { before: taken.index });
@@ -188,7 +198,7 @@ impl Trim {
         if start > told.0 {
             instances.emit(Event::Trimmed { start });
         }
-        self.wish.due(taken, Release { index: self.hold, epoch: epochs })
+        seat.is_voter().then(|| self.wish.due(taken, Release { index: self.hold, epoch: epochs }))?
     }
 
     fn may_sweep(&self) -> bool {
@@ -196,9 +206,10 @@ impl Trim {
     }
 
     /// Raises the floor for the latest start that the others are sure to reach.
-    fn settle(&mut self, log: &LogProgress, mut start: Release, instances: &mut impl Instances) {
+    fn settle(&mut self, log: &LogProgress, seat: &Seat, mut start: Release, instances: &mut impl Instances) {
         let (unretired, journal) = (instances.unretired(), instances.journal());
-        let mut reached = Floor { epoch: log.epoch, batches: log.ordered.clone(), length: log.length };
+        let mut reached =
+            Floor { epoch: log.epoch, batches: log.ordered.clone(), voters: later_voters(seat), length: log.length };
         loop {
             let found = self.marks.last(journal, |mark| mark.length <= start.index && mark.epoch <= start.epoch);
             let found = match (found, self.marks.first(journal)) {
@@ -241,4 +252,9 @@ impl Trim {
         self.early = Early::default();
         self.restore(instances);
     }
+}
+
+/// The voters' numbers, in an era after the first.
+fn later_voters(seat: &Seat) -> Vec<MemberId> {
+    seat.members.voters().filter(|_| seat.era() > 0).collect()
 }

@@ -6,7 +6,7 @@ use super::{marks, memo};
 use crate::engine::floor::Floor;
 use crate::engine::interface::Instances;
 use crate::engine::ordering::log::placement;
-use crate::id::{InstanceId, Name};
+use crate::id::{InstanceId, Name, era_of, era_start};
 use crate::journal::{Erasure, Journal, list};
 
 const MEMO: &[u8] = b"trim/sweep";
@@ -83,7 +83,7 @@ impl Sweep {
     ) {
         let before = self.swept.clone();
         self.swept.entry = self.swept.entry.max(goal.floor.length);
-        let own = goal.floor.batches.get(instances.seat().me.index()).copied().unwrap_or(0);
+        let own = goal.floor.of(instances.seat().number);
         if self.pass.is_none() && std::mem::take(&mut self.is_due) {
             self.pass = Some(self.swept.decision);
         }
@@ -94,6 +94,7 @@ impl Sweep {
             // A pass reads every key, so it waits until it can be expected to erase a fifth of them.
             if is_done
                 && self.key_pass.is_none()
+                && own >= era_start(era_of(own)) + KEY_GRACE
                 && own >= self.swept.keys + KEY_GRACE.max(sent.saturating_sub(own) / 4)
             {
                 self.key_pass = Some((None, own));
@@ -119,7 +120,7 @@ impl Sweep {
 
     /// Returns the number of the next decision to look at.
     fn erase_decisions(&mut self, goal: &Goal, next: u64, instances: &mut impl Instances) -> u64 {
-        let (me, journal) = (instances.seat().me, instances.journal_mut());
+        let (me, journal) = (instances.seat().number, instances.journal_mut());
         let (rows, end) = list(journal, next..goal.decision.max(next), AT_ONCE);
         let first_kept = rows.iter().find(|(_, id, _)| id.belongs_to_log() && !goal.floor.covers(id));
         if self.swept.decision == next {

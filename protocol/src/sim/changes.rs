@@ -1,0 +1,108 @@
+//! The operators of a committee whose members change: they approve, start newcomers, and switch leavers off.
+
+use super::dice::Dice;
+use super::setup::Setup;
+use super::simulation::Simulation;
+use crate::{Change, MemberId, Membership, Role};
+
+pub(super) struct Operators {
+    setup: Setup,
+    dice: Dice,
+    /// The change under way, and the era in which it was picked.
+    wanted: Option<(Change, u64)>,
+    keys: usize,
+}
+
+impl Operators {
+    pub(super) fn new(setup: &Setup) -> Self {
+        Self { dice: Dice::new(setup.seed, "operators"), setup: setup.clone(), wanted: None, keys: 0 }
+    }
+
+    /// The members in the latest era that an honest one has entered, and that one.
+    pub(super) fn present(&self, net: &Simulation) -> (Membership, u16) {
+        let honest = (0..self.setup.machines() as u16).filter(|&it| self.setup.is_honest(MemberId(it)));
+        let latest = honest.max_by_key(|&it| net.engine(it).membership().era()).unwrap_or(0);
+        (net.engine(latest).membership().clone(), latest)
+    }
+
+    /// The honest members of the latest era that have been started.
+    pub(super) fn running(&self, net: &Simulation) -> Vec<MemberId> {
+        let mut members: Vec<_> = self.present(net).0.members().iter().map(|member| member.number).collect();
+        members.retain(|&it| self.setup.is_honest(it) && net.engine(it.0).membership().member(it).is_some());
+        members
+    }
+
+    /// Whether a change is under way.
+    pub(super) fn is_busy(&self, net: &Simulation) -> bool {
+        let (present, _) = self.present(net);
+        let has_newcomer = present.members().iter().any(|it| matches!(it.role, Role::Newcomer { .. }));
+        has_newcomer || self.wanted.as_ref().is_some_and(|(_, era)| *era == present.era())
+    }
+
+    /// Picks a change after which no more than t voters are faulty, and has it approved.
+    pub(super) fn begin(&mut self, net: &mut Simulation) {
+        let (present, _) = self.present(net);
+        let voter = self.dice.pick(&Vec::from_iter(present.voters()));
+        let member = self.dice.pick(&Vec::from_iter(present.members().iter().map(|it| it.number)));
+        let (key, contact) = (format!("spare {}", self.keys).into(), "here".into());
+        self.keys += 1;
+        let is_sound =
+            |next: Membership| next.voters().filter(|&it| !self.setup.is_honest(it)).count() <= next.tolerated();
+        let change = match self.dice.below(8) {
+            0 | 1 if present.after(&Change::Remove(member), &self.setup.params).is_ok_and(is_sound) => {
+                Change::Remove(member)
+            }
+            2 => Change::Readmit(voter),
+            3 => Change::AddObserver { key, contact },
+            4 | 5 => Change::Add { key, contact },
+            _ => Change::Replace { number: voter, key, contact },
+        };
+        self.wanted = Some((change, present.era()));
+        self.tend(net);
+    }
+
+    /// Does what is due, and says whether there was anything.
+    pub(super) fn tend(&mut self, net: &mut Simulation) -> bool {
+        let ((present, exporter), mut acted) = (self.present(net), false);
+        for number in (0..self.setup.machines() as u16).map(MemberId) {
+            let (engine, is_up) = (net.engine(number.0), net.is_up(number.0));
+            let (known, changes) = (engine.membership(), engine.changes());
+            let wanted = self
+                .wanted
+                .clone()
+                .filter(|(it, era)| *era == present.era() && *era == known.era() && !changes.own.contains(it));
+            if known.member(number).is_none() && present.member(number).is_some() {
+                net.join(number.0, exporter);
+                acted = true;
+            } else if is_up && changes.removal.is_some() && self.dice.flip() {
+                net.crash(number.0);
+            } else if let Some((change, _)) = wanted.filter(|_| is_up && known.is_voter(number)) {
+                // It is refused while a faulty member poses as the first release.
+                acted |= net.approve([number.0], &change).is_none();
+            }
+        }
+        acted
+    }
+
+    /// Gives a fresh committee file to each member that has slept until too few of the voters that it knows are left.
+    pub(super) fn wake_sleepers(&self, net: &mut Simulation) -> bool {
+        let ((present, exporter), running) = (self.present(net), self.running(net));
+        let is_lost = |&&member: &&MemberId| {
+            let known = net.engine(member.0).membership();
+            let guides = known.voters().filter(|it| running.contains(it) && *net.engine(it.0).membership() == present);
+            known.era() < present.era() && guides.count() <= known.tolerated()
+        };
+        let lost: Vec<_> = running.iter().filter(is_lost).copied().collect();
+        let has_slept = |it: &&MemberId| {
+            net.engine(it.0).membership().era() + 1 < present.era() || self.has_lost_a_guide(net, **it)
+        };
+        let lost: Vec<_> = lost.iter().filter(has_slept).copied().collect();
+        lost.iter().for_each(|member| net.join(member.0, exporter));
+        !lost.is_empty()
+    }
+
+    /// Whether an honest voter that a member knows has been switched off.
+    fn has_lost_a_guide(&self, net: &Simulation, member: MemberId) -> bool {
+        net.engine(member.0).membership().voters().any(|it| self.setup.is_honest(it) && !net.is_up(it.0))
+    }
+}

@@ -1,0 +1,502 @@
+//! Changes of members.
+
+use acool_protocol::journal::MemoryJournal;
+use acool_protocol::sim::{Adversary, CoinKind, Fate, Protocol, Scenario, Scheduler, Simulation};
+use acool_protocol::wire::{Body, Message, Packet};
+use acool_protocol::{
+    Change, Error, Event, FaultKind, Forgetting, InstanceId, MemberId, Name, Params, Refusal, Removal, Role,
+};
+use bytes::Bytes;
+
+use crate::support::{assert_holds, hold_if, record, value};
+
+fn add(key: &str) -> Change {
+    Change::Add { key: key.to_owned().into(), contact: Bytes::new() }
+}
+
+fn replace(number: u16, key: &str) -> Change {
+    Change::Replace { number: MemberId(number), key: key.to_owned().into(), contact: Bytes::new() }
+}
+
+fn remove(number: u16) -> Change {
+    Change::Remove(MemberId(number))
+}
+
+fn readmit(number: u16) -> Change {
+    Change::Readmit(MemberId(number))
+}
+
+fn voters(net: &Simulation, at: u16) -> Vec<u16> {
+    net.engine(at).membership().voters().map(|voter| voter.0).collect()
+}
+
+fn era(net: &Simulation, at: u16) -> u64 {
+    net.engine(at).membership().era()
+}
+
+fn log(net: &Simulation, at: u16) -> Vec<Bytes> {
+    net.engine(at).read_log(0, usize::MAX).into_iter().map(|entry| entry.bytes).collect()
+}
+
+/// Has the voters that `at` knows approve a change, starts its newcomer, and runs to the end.
+fn make(net: &mut Simulation, at: u16, change: &Change) {
+    let next = net.engine(at).membership().next_number();
+    assert_eq!(net.approve(voters(net, at), change), None);
+    net.run();
+    if net.engine(at).membership().member(next).is_some() {
+        net.join(next.0, at);
+        net.run();
+    }
+}
+
+fn is_named(packet: &Packet) -> bool {
+    matches!(packet, Packet::Instance(id, _) if id.name().is_some())
+}
+
+#[test]
+fn a_change_is_adopted_at_the_quorums_approval_which_can_be_repeated_and_withdrawn() {
+    let (mut net, change) = (Simulation::of(4), remove(3));
+    net.approve([0, 1, 1], &change);
+    net.run();
+    net.restart(1);
+    net.approve([1], &change);
+    net.run();
+    assert_eq!(net.engine(3).changes().approvals, [(change.clone(), vec![MemberId(0), MemberId(1)])]);
+
+    net.call(0, |engine| engine.withdraw(&change)).unwrap();
+    net.run();
+    net.approve([2], &change);
+    net.run();
+    assert_eq!(net.engine(0).changes().approvals, [(change.clone(), vec![MemberId(1), MemberId(2)])]);
+    assert_eq!(era(&net, 0), 0);
+
+    net.approve([0], &change);
+    net.run();
+    assert_eq!((voters(&net, 0), net.engine(0).changes().own), (vec![0, 1, 2], vec![]));
+    assert_eq!(net.engine(3).changes().removal, Some(Removal::SafeToStop));
+    assert_eq!(net.append(3, "late"), Some(Error::Removed));
+    assert_eq!(net.violations(), []);
+}
+
+#[test]
+fn a_committee_grows_to_seven_and_replaces_every_founder_under_load() {
+    let mut net = Simulation::of(4).spares(4).seed(1).scheduler(Scheduler::Random);
+    net.propose(0..4, "founded");
+    let founded = InstanceId::agreement("sim").unwrap();
+    let changes = [add("e"), add("f"), add("g"), remove(0), remove(1), remove(2), replace(3, "h")];
+    for (step, change) in changes.iter().enumerate() {
+        let at = if step == 0 { 3 } else { 4 };
+        let next = net.engine(at).membership().next_number();
+        net.approve(voters(&net, at), change);
+        for entry in 0..8 {
+            assert_eq!(net.append(at, format!("{step}.{entry}")), None);
+            net.run_for(150);
+        }
+        net.run();
+        if net.engine(at).membership().member(next).is_some() {
+            net.join(next.0, at);
+            net.run();
+        }
+    }
+    assert_eq!((voters(&net, 7), log(&net, 7).len()), (vec![4, 5, 6, 7], 56));
+    assert_eq!(net.call(7, |engine| engine.propose(Name::new("sim").unwrap(), "anew".into())), Ok(founded.clone()));
+    assert_eq!(net.engine(7).outcome(&founded), Ok(value("founded")));
+    assert_eq!(net.violations(), []);
+}
+
+#[test]
+fn a_dead_voter_is_replaced_with_a_quorum_all_the_way() {
+    let mut net = Simulation::of(4).spares(1);
+    net.crash(1);
+    net.approve([0, 2, 3], &replace(1, "new"));
+    net.run();
+    let newcomer = net.engine(0).membership().member(MemberId(4)).unwrap().role;
+    assert_eq!((newcomer, voters(&net, 0)), (Role::Newcomer { replaces: Some(MemberId(1)) }, vec![0, 1, 2, 3]));
+    net.append(0, "before the newcomer starts");
+    net.run();
+    assert_eq!(log(&net, 2).len(), 1);
+
+    net.join(4, 0);
+    net.run();
+    net.crash(2);
+    net.append(4, "with its vote");
+    net.run();
+    assert_eq!((voters(&net, 4), log(&net, 0).len()), (vec![0, 2, 3, 4], 2));
+    assert_eq!(net.violations(), []);
+}
+
+#[test]
+fn a_voter_that_has_forgotten_is_readmitted_as_a_full_one() {
+    let mut net = Simulation::of(4).checking_journals(Forgetting::StayOut);
+    (0..4).for_each(|member| net.restart(member));
+    for round in 0..2 {
+        net.run();
+        net.append(3, "before");
+        net.run();
+        net.crash(3);
+        net.call(3, |engine| *engine.journal_mut() = MemoryJournal::default());
+        net.restart(3);
+        net.run();
+        assert_eq!(net.append(3, "refused"), Some(Error::Forgotten(MemberId(3))));
+
+        let before = [0, 3].map(|member| net.events(member).len());
+        net.approve(0..3, &readmit(3));
+        net.run();
+        net.crash(1);
+        assert_eq!(net.append(3, "after"), None);
+        net.run();
+        assert_eq!((era(&net, 3), log(&net, 0).len()), (round + 1, 2 * round as usize + 2));
+        let mut since = net.events(0)[before[0]..].iter().chain(&net.events(3)[before[1]..]);
+        assert!(!since.any(|it| matches!(it, Event::Fault(_) | Event::Forgotten { .. } | Event::JournalOutdated)));
+        net.restart(1);
+    }
+}
+
+#[test]
+fn each_era_makes_a_key_of_its_own() {
+    let mut net = Simulation::of(4).spares(1).coin(CoinKind::Made);
+    make(&mut net, 1, &replace(0, "e"));
+    net.crash(3);
+    net.propose_bit([1, 2], true);
+    net.propose_bit([4], false);
+    net.run();
+    assert!(net.engine(4).status(0).has_made_key && net.outcome(4).is_some());
+    assert_eq!(net.violations(), []);
+}
+
+#[test]
+fn two_changes_at_once_are_made_one_after_the_other() {
+    for seed in 0..4 {
+        let mut net = Simulation::of(7).seed(seed).scheduler(Scheduler::Random);
+        net.approve(0..3, &remove(5));
+        net.approve(0..7, &remove(6));
+        net.approve(3..7, &remove(5));
+        net.run();
+        assert_eq!((voters(&net, 0), era(&net, 0)), (vec![0, 1, 2, 3, 4], 2), "seed {seed}");
+        assert_eq!(net.violations(), [], "seed {seed}");
+    }
+}
+
+#[test]
+fn a_malformed_change_in_the_log_is_ignored_also_after_restarts() {
+    let mut net = Simulation::of(4).faulty([3], Adversary::Silent);
+    let notes: [&[u8]; 3] = [b"\x01\0\0\0\0\0\0\0\0junk", b"\x01\0\0\0\0\0\0\0\0\x91\x94\x02\x63\xc4\0\xc4\0", b"\x02"];
+    for (number, note) in (0..).zip(notes) {
+        let batch = Body::Message(Message::Value([b"\xff\xff\xff\xff", note].concat().into()));
+        net.forge(3, 0..3, &Packet::Instance(InstanceId::Batch { member: MemberId(3), number }, batch));
+    }
+    net.run();
+    (0..3).for_each(|member| net.restart(member));
+    net.run();
+    for member in 0..3 {
+        let is_blame = |it: &&Event| matches!(it, Event::Fault(fault) if fault.kind == FaultKind::MalformedBatch);
+        assert_eq!(
+            (net.events(member).iter().filter(is_blame).count(), net.engine(member).changes().approvals),
+            (3, vec![])
+        );
+    }
+    make(&mut net, 0, &remove(3));
+    assert_eq!((voters(&net, 1), net.violations()), (vec![0, 1, 2], vec![]));
+}
+
+#[test]
+fn a_key_is_removed_and_added_again_and_its_old_directory_comes_back() {
+    let mut net = Simulation::of(5).spares(1);
+    net.append(4, "never sent");
+    net.crash(4);
+    make(&mut net, 0, &remove(4));
+    make(&mut net, 0, &add("founder 4"));
+    assert_eq!(voters(&net, 0), [0, 1, 2, 3, 5]);
+    net.restart(4);
+    net.run();
+    assert_eq!((net.engine(4).changes().removal, era(&net, 4)), (Some(Removal::SafeToStop), 0));
+    assert_eq!(net.violations(), []);
+}
+
+#[test]
+fn a_first_release_member_holds_up_a_change_and_a_quiet_log_then_makes_its_switch() {
+    let mut net = Simulation::of(4).first_release([2]);
+    assert_eq!(net.approve([0], &readmit(1)), Some(Refusal::FirstRelease(vec![MemberId(2)]).into()));
+    net.upgrade(2);
+    net.run();
+    make(&mut net, 0, &readmit(1));
+    assert_eq!((era(&net, 2), net.engine(2).status(0).log_upgraded, net.violations()), (1, true, vec![]));
+}
+
+#[test]
+fn a_first_release_member_that_was_away_is_sent_nothing_that_it_cannot_read() {
+    let mut net = Simulation::of(4).first_release([2]);
+    net.crash(2);
+    [0, 1, 3].into_iter().for_each(|member| net.restart(member));
+    make(&mut net, 0, &readmit(1));
+    net.restart(2);
+    net.append(0, "entry");
+    net.run();
+    assert_eq!((era(&net, 0), era(&net, 2)), (1, 0));
+    net.upgrade(2);
+    net.run();
+    assert_eq!((log(&net, 2).len(), net.violations()), (1, vec![]));
+}
+
+#[test]
+fn a_sleeper_learns_the_present_era_from_the_voters_that_it_knows_or_from_a_file() {
+    let mut net = Simulation::new(Params::builder(4).observers(1).build().unwrap()).spares(4);
+    net.append(3, "accepted before the sleep");
+    [3, 4].into_iter().for_each(|member| net.crash(member));
+    make(&mut net, 0, &replace(2, "f"));
+    net.restart(3);
+    net.run();
+    assert_eq!((era(&net, 3), log(&net, 5).len()), (2, 1));
+
+    for (leaver, key) in [(0, "g"), (1, "h"), (3, "i")] {
+        make(&mut net, 5, &replace(leaver, key));
+    }
+    (0..4).for_each(|member| net.crash(member));
+    net.restart(4);
+    net.run();
+    assert_eq!(era(&net, 4), 0);
+    net.join(4, 8);
+    net.run();
+    assert_eq!((era(&net, 4), log(&net, 4).len(), net.violations()), (8, 1, vec![]));
+}
+
+#[test]
+fn a_sleeper_and_a_newcomer_go_on_from_a_checkpoint_of_a_later_era() {
+    for is_ordered in [false, true] {
+        let mut net = Simulation::of(4).spares(1);
+        net.intercept(move |from, to, _| if to == 3 || (from == 3 && !is_ordered) { Fate::Drop } else { Fate::Pass });
+        net.append(3, "accepted before the sleep");
+        net.run();
+        net.crash(3);
+        net.release();
+        net.approve(0..3, &replace(0, "e"));
+        net.run();
+        for round in 0..4 {
+            net.append(1, [round]);
+            net.run();
+            (0..3).for_each(|voter| net.call(voter, |engine| engine.release_log(engine.log_length())).unwrap());
+            net.run();
+        }
+        net.join(4, 1);
+        net.run();
+        net.restart(3);
+        net.run();
+        net.ask_log_head(4);
+        net.run();
+        assert_eq!((era(&net, 3), net.engine(4).log_length(), net.engine(3).log_start() >= 4), (2, 5, true));
+        assert_eq!(net.violations(), []);
+    }
+}
+
+#[test]
+fn the_old_voters_tell_no_head_once_the_next_era_may_have_entries() {
+    let mut net = Simulation::of(4).spares(1).faulty([3], Adversary::FalseEnds);
+    net.approve(0..4, &replace(0, "e"));
+    net.run();
+    // Member 1 never hears that the others have called the next era, and the leaver never enters it.
+    let calls =
+        |packet: &Packet| matches!(packet, Packet::Standing(it) if it.era == 2 || (it.era == 1 && !it.next.is_empty()));
+    net.intercept(move |_, to, packet| hold_if(to == 1 && calls(packet)));
+    net.join(4, 0);
+    net.run();
+    net.append(4, "entry");
+    net.run();
+    assert_eq!((era(&net, 1), log(&net, 2).len()), (1, 1));
+    let answers = record(&mut net, move |_, to, packet| hold_if(to == 1 && calls(packet)));
+    net.ask_log_head(1);
+    net.run();
+    assert!(!answers.borrow().iter().any(|(from, _, packet)| *from == 0 && matches!(packet, Packet::Joined { .. })));
+    net.release();
+    net.run();
+    assert_eq!(net.violations(), []);
+}
+
+#[test]
+fn a_leaver_may_stop_before_its_removal_or_as_soon_as_it_sees_it() {
+    // Without a fault to spare, the others need the leaver until it is told.
+    for (size, seed) in [1, 2, 3, 4].into_iter().flat_map(|size| (0..6).map(move |seed| (size, seed))) {
+        let mut net = Simulation::of(size).spares(1).seed(seed).scheduler(Scheduler::Random);
+        net.approve(0..size as u16, &replace(0, "new"));
+        net.run();
+        net.join(size as u16, 0);
+        let stops_early = size == 4 && seed % 2 == 0;
+        let is_time = |net: &Simulation| {
+            let changes = net.engine(0).changes();
+            changes.removal.is_some() || (stops_early && changes.adopted.is_some())
+        };
+        while !is_time(&net) {
+            assert_eq!(net.run_for(1), 1, "{size} voters, seed {seed}");
+        }
+        net.crash(0);
+        (1..=size as u16).for_each(|peer| net.reconnect(0, peer));
+        net.run();
+        net.append(size as u16, "entry");
+        net.run();
+        assert_eq!((log(&net, 1).len(), net.violations()), (1, vec![]), "{size} voters, seed {seed}");
+    }
+}
+
+#[test]
+fn a_leaver_may_not_stop_until_a_quorum_of_the_new_voters_holds_everything() {
+    let mut net = Simulation::of(4);
+    net.intercept(|_, to, _| hold_if(to == 2));
+    net.approve([0, 1, 3], &remove(3));
+    net.run();
+    assert_eq!(
+        (era(&net, 0), net.engine(3).changes().adopted, net.engine(3).changes().removal),
+        (0, Some(remove(3)), None)
+    );
+    net.release();
+    net.run();
+    assert_eq!((net.engine(3).changes().removal, net.violations()), (Some(Removal::SafeToStop), vec![]));
+}
+
+#[test]
+fn a_member_may_restart_at_any_step_of_a_change() {
+    for steps in (0..).step_by(11) {
+        let mut net = Simulation::of(4).faulty([3], Adversary::Silent);
+        net.propose([1], "waiting");
+        net.crash_after(1, steps);
+        net.approve(0..3, &readmit(0));
+        net.append(1, "entry");
+        net.run();
+        let has_crashed = !net.is_up(1);
+        net.restart(1);
+        if era(&net, 0) == 0 {
+            net.approve([1], &readmit(0));
+        }
+        net.run();
+        net.propose([0, 2], "waiting");
+        net.run();
+        assert_eq!((era(&net, 1), net.outcome(1), net.violations()), (1, value("waiting"), vec![]), "after {steps}");
+        if !has_crashed {
+            return;
+        }
+    }
+}
+
+#[test]
+fn an_entry_that_the_old_era_did_not_order_is_ordered_once_and_keeps_its_key() {
+    // Its batch is decided nowhere, or only at its sender.
+    for hears_echoes in [false, true] {
+        let mut net = Simulation::of(4);
+        let entry = [(Bytes::from("entry"), Some(Name::new("key").unwrap()))];
+        net.intercept(move |_, to, packet| match packet {
+            Packet::Instance(InstanceId::Batch { member: MemberId(3), number: 0 }, body) => {
+                let is_value = matches!(body, Body::Message(Message::Value(_)));
+                hold_if(!(hears_echoes && (to == 3 || is_value)))
+            }
+            _ => Fate::Pass,
+        });
+        let position = net.call(3, |engine| engine.append(&entry)).unwrap();
+        net.approve(0..3, &readmit(0));
+        net.run();
+        net.release();
+        net.restart(3);
+        net.run();
+        assert_eq!(net.call(3, |engine| engine.append(&entry)), Ok(position.clone()));
+        net.run();
+        assert_eq!(
+            (era(&net, 3), log(&net, 0), net.engine(3).index_of(position[0])),
+            (1, vec!["entry".into()], Some(0))
+        );
+    }
+}
+
+#[test]
+fn a_name_that_one_voter_may_have_decided_never_runs_again() {
+    let (mut net, id) = (Simulation::of(4).spares(3), InstanceId::agreement("sim").unwrap());
+    net.intercept(|_, to, packet| if is_named(packet) && to != 3 { Fate::Drop } else { Fate::Pass });
+    net.propose(0..4, "old");
+    make(&mut net, 3, &readmit(0));
+    net.release();
+    assert_eq!((net.outcome(3), net.engine(0).outcome(&id)), (value("old"), Err(Error::Interrupted)));
+    assert!(net.events(0).contains(&Event::Ended { instance: id.clone(), error: Error::Interrupted }));
+
+    for (leaver, key) in [(0, "e"), (1, "f"), (2, "g")] {
+        make(&mut net, 3, &replace(leaver, key));
+    }
+    assert_eq!(net.propose([6], "new"), Some(Error::Interrupted));
+    assert_eq!(net.violations(), []);
+}
+
+#[test]
+fn proposals_that_wait_are_carried_over_and_so_are_those_made_during_a_change() {
+    let mut net = Simulation::of(4);
+    net.named("half").propose([0], "value");
+    net.named("subset").contribute(0, "zero");
+    net.approve(0..4, &remove(3));
+    while net.engine(1).changes().adopted.is_none() {
+        net.run_for(1);
+    }
+    net.named("during").broadcast(1, "value", None);
+    net.run();
+    assert_eq!((era(&net, 2), net.outcome(2)), (1, value("value")));
+    net.named("half").propose([1, 2], "value");
+    net.run();
+    assert_eq!(net.outcome(0), value("value"));
+    (1..3).for_each(|member| _ = net.named("subset").contribute(member, "later"));
+    net.run();
+    let subset = net.engine(2).subset(&Name::new("subset").unwrap()).unwrap().unwrap();
+    assert_eq!((subset.len(), &subset[&MemberId(0)][..], net.violations()), (3, &b"zero"[..], vec![]));
+}
+
+#[test]
+fn a_subset_keeps_its_outcome_among_other_voters() {
+    let mut net = Simulation::of(4).spares(2);
+    for (name, change) in [("first", replace(0, "e")), ("second", replace(1, "f"))] {
+        voters(&net, 3).into_iter().for_each(|voter| _ = net.named(name).contribute(voter, [voter as u8]));
+        net.run();
+        let subset = net.engine(3).subset(&Name::new(name).unwrap());
+        make(&mut net, 3, &change);
+        let newcomer = voters(&net, 3)[3];
+        net.contribute(newcomer, "late");
+        net.run();
+        assert!(matches!(subset, Ok(Some(_))) && net.engine(newcomer).subset(&Name::new(name).unwrap()) == subset);
+    }
+    assert_eq!(net.violations(), []);
+}
+
+#[test]
+fn frames_of_an_old_era_are_harmless_in_a_new_one() {
+    let mut net = Simulation::of(4);
+    net.intercept(|from, _, packet| hold_if(from == 0 && is_named(packet)));
+    net.propose([0], "old");
+    net.approve(0..4, &remove(0));
+    net.run();
+    net.release();
+    net.call(1, |engine| engine.propose(Name::new("sim").unwrap(), "new".into())).unwrap();
+    net.run();
+    // Member 1 now has the place that member 0 had.
+    let waiting = net.engine(1).status(1).instances.remove(0).waiting_for;
+    assert_eq!((waiting, net.engine(2).status(0).live), (vec![MemberId(2), MemberId(3)], 1));
+    assert_eq!(net.violations(), []);
+}
+
+#[test]
+fn a_change_costs_the_same_however_many_came_before() {
+    let mut net = Simulation::of(4);
+    let frames = record(&mut net, |_, _, _| Fate::Pass);
+    let mut costs = Vec::new();
+    for change in 1..=100 {
+        make(&mut net, 0, &readmit(0));
+        let status = net.engine(0).status(0);
+        assert_eq!((era(&net, 3), status.live, status.held_bytes), (change, 0, vec![0; 4]));
+        costs.push(frames.take().len());
+    }
+    assert!(costs[90..].iter().max() <= costs[..20].iter().max(), "{costs:?}");
+}
+
+#[test]
+fn changes_keep_every_property_under_every_adversary() {
+    let protocols = [Protocol::Agreement, Protocol::Log, Protocol::Subset, Protocol::Broadcast, Protocol::Binary];
+    for (index, &adversary) in Adversary::ALL.iter().enumerate() {
+        for seed in (2 * index as u64..).take(2) {
+            let mut scenario =
+                Scenario::varied(protocols[seed as usize % 5], Params::builder(4).build().unwrap(), seed);
+            (scenario.adversary, scenario.changes, scenario.first_release) = (Some(adversary), 2, 0);
+            (scenario.size, scenario.instances) = (scenario.size.min(300), 2);
+            assert_holds(&scenario, seed..seed + 1);
+        }
+    }
+}
