@@ -1,6 +1,6 @@
 //! A [`Committee`] in an application's own settings.
 
-use acool_protocol::{CoinKey, Tuning};
+use acool_protocol::{CoinKey, Role, Tuning};
 use acool_transport::PublicKey;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 
@@ -8,7 +8,7 @@ use crate::committee::Committee;
 use crate::error::Error;
 
 /// What a [`CommitteeBuilder`](crate::CommitteeBuilder) takes.
-#[derive(Serialize, Deserialize)]
+#[derive(PartialEq, Serialize, Deserialize)]
 #[serde(rename = "Committee", deny_unknown_fields)]
 struct Layout {
     voters: Vec<PublicKey>,
@@ -20,24 +20,32 @@ struct Layout {
     #[serde(default)]
     tuning: Tuning,
     coin_key: Option<String>,
+    /// [`Committee::to_bytes`] in hex, once the members have changed. The other fields must then fit it.
+    state: Option<String>,
 }
 
 impl Layout {
     fn of(committee: &Committee) -> Self {
-        let (roster, params) = (committee.roster(), committee.params());
-        let mut keys = roster.keys().iter().copied();
+        let params = committee.params();
+        let keys = |votes| committee.list().filter(|it| (it.2 == Role::Voter) == votes).map(|it| *it.1).collect();
         Self {
-            voters: keys.by_ref().take(committee.voters()).collect(),
-            observers: keys.collect(),
+            voters: keys(true),
+            observers: keys(false),
             tolerate: Some(params.tolerated()),
             max_value: Some(params.max_value()),
             open_broadcasts: Some(params.open_broadcasts()),
             tuning: params.tuning(),
             coin_key: committee.coin_key().map(|key| hex::encode(key.to_bytes())),
+            state: (committee.era() > 0).then(|| hex::encode(committee.to_bytes())),
         }
     }
 
     fn build(&self) -> Result<Committee, Error> {
+        if let Some(digits) = &self.state {
+            let committee = Committee::from_bytes(&hex::decode(digits).unwrap_or_default())?;
+            let misfit = || Error::setup("the settings of a committee whose members have changed cannot be edited");
+            return (Self::of(&committee) == *self).then_some(committee).ok_or_else(misfit);
+        }
         let mut builder =
             Committee::builder().voters(self.voters.clone()).observers(self.observers.clone()).tuning(self.tuning);
         if let Some(tolerated) = self.tolerate {

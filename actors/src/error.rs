@@ -42,6 +42,14 @@ pub enum ErrorKind {
     Failed,
     /// This voter's data directory is new or an old copy, so it stays out until the others readmit it.
     Forgotten,
+    /// The change of members cannot be made, or has been made and cannot be withdrawn.
+    Impossible,
+    /// The change would leave too few voters that are up. [`Approve::force`](crate::Approve::force) approves it anyway.
+    NoQuorum,
+    /// A change of members cut the instance short here. This is no outcome: another member may have one.
+    Interrupted,
+    /// This member was removed from the committee. A request that was under way may have taken effect.
+    Removed,
     /// The data directory, or the application's own journal, cannot be used.
     Storage,
     /// The transport could not start, or has failed.
@@ -103,6 +111,9 @@ impl From<acool_protocol::Error> for Error {
             Refusal::Abandoned => ErrorKind::Abandoned,
             Refusal::NotAbandonable => ErrorKind::NotAbandonable,
             Refusal::Forgotten(_) => ErrorKind::Forgotten,
+            Refusal::Refused(_) => ErrorKind::Impossible,
+            Refusal::Interrupted => ErrorKind::Interrupted,
+            Refusal::Removed => ErrorKind::Removed,
             Refusal::Failed => ErrorKind::Failed,
             Refusal::Trimmed { start } => {
                 return Self { log_start: Some(start), ..Self::new(ErrorKind::Trimmed, error) };

@@ -1,6 +1,6 @@
 //! Byzantine agreement, reliable broadcast and an ordered log, as supervised [actix] actors.
 //!
-//! A fixed [`Committee`] of n members stays in agreement while up to t of them lie, where n ≥ 3t + 1. There is no leader
+//! A [`Committee`] of n members stays in agreement while up to t of them lie, where n ≥ 3t + 1. There is no leader
 //! and no time-out, and safety rests on no hash or signature beyond authenticated links. Each member is a [`Node`]: an
 //! address to which you send the messages below.
 //!
@@ -39,6 +39,7 @@
 //! | put what each member submits into one order | [`Append`], [`AppendAll`], [`ReadLog`], [`SubscribeLog`], [`GetLogHead`] |
 //! | learn outcomes, as a voter or an observer | [`GetOutcome`], [`AwaitOutcome`], [`ReadDecisions`], [`SubscribeDecisions`] |
 //! | free memory and disk | [`Abandon`], [`AbandonSubset`], [`Prune`], [`TrimLog`] |
+//! | change the members | [`Approve`], [`Withdraw`], [`GetMembers`] |
 //! | watch the node | [`GetStatus`], [`SubscribeFaults`], [`SubscribeStages`] |
 //! | stop it | [`Shutdown`], [`AwaitStop`] |
 //!
@@ -51,6 +52,7 @@
 
 #![forbid(unsafe_code)]
 
+mod change;
 mod committee;
 mod committee_serde;
 mod error;
@@ -69,13 +71,14 @@ pub use acool_protocol::journal::{Dispersal, Journal};
 pub use acool_protocol::stage::Stage;
 pub use acool_protocol::{
     CoinError, CoinKey, CoinShare, Entry, Fault, FaultKind, InstanceId, InstanceStatus, Limits, MemberId, Name,
-    Outcome, Params, Subset, SubsetId, Tuning, Waiting,
+    Outcome, Params, Removal, Role, Subset, SubsetId, Tuning, Waiting,
 };
 pub use acool_transport as transport;
 pub use acool_transport::{Identity, Link, PublicKey};
 pub use actix;
 pub use bytes::Bytes;
 
+pub use change::{Approvals, Change};
 pub use committee::{Committee, CommitteeBuilder, CommitteeId};
 pub use error::{Error, ErrorKind};
 #[doc(hidden)]

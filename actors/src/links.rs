@@ -1,6 +1,6 @@
 //! The transport as the engine sees it. Only here does a [`Peer`] become a [`MemberId`], or one `Lane` the other.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::task::Context;
 
 use acool_protocol::{Dispatch, Engine, Fault, Lane, MemberId};
@@ -34,7 +34,7 @@ impl Links {
         let mut events = Vec::new();
         let any = self.transport.poll_events(cx, &mut events).is_ready();
         // An application's own transport may have more peers than the committee has members.
-        let is_known = |peer: Peer| usize::from(peer.0) < self.roster.keys().len() && peer != self.me;
+        let is_known = |peer: Peer| self.roster.key(peer).is_some() && peer != self.me;
         for event in events {
             match event {
                 Event::Frame { from, bytes } if is_known(from) => engine.receive(member_id(from), &bytes),
@@ -46,6 +46,7 @@ impl Links {
                 Event::Fault { peer, cause } if is_known(peer) => {
                     on_fault(Fault::malformed_frame(member_id(peer), cause));
                 }
+                Event::Dismissed { peer } if is_known(peer) => engine.dismissed_by(member_id(peer)),
                 Event::Failed(failure) => return Err(failure.into()),
                 _ => {}
             }
@@ -61,11 +62,36 @@ impl Links {
         self.transport.send(frames.into_iter().map(outgoing).collect());
     }
 
-    /// Each link, in order. A transport need not list the members that it has never heard of.
-    pub(crate) fn status(&self) -> Vec<Link> {
+    /// Each link in a roster, in order. A transport need not list the members that it has never heard of.
+    pub(crate) fn status(&self, roster: Roster) -> Vec<Link> {
         let mut known: HashMap<_, _> = self.transport.links().into_iter().map(|link| (link.peer, link)).collect();
         let link = |peer| known.remove(&peer).unwrap_or_else(|| Link::new(peer, Route::Down));
-        self.roster.links(self.me).map(link).collect()
+        roster.links(self.me).map(link).collect()
+    }
+
+    /// Returns whether the transport has followed.
+    pub(crate) fn set_roster(&mut self, roster: Roster) -> bool {
+        self.roster = roster;
+        self.can_change()
+    }
+
+    /// Whether the transport takes a roster. The one that it has changes nothing.
+    pub(crate) fn can_change(&mut self) -> bool {
+        self.transport.set_roster(self.roster.clone())
+    }
+
+    /// Where members can be dialled. Loopback addresses count only for one that has no other.
+    pub(crate) fn addresses(&self) -> BTreeMap<MemberId, Vec<String>> {
+        let is_local =
+            |address: &String| ["/ip4/127.", "/ip6/::1/", "/ip6/fe80:"].iter().any(|it| address.starts_with(it));
+        let mut all = BTreeMap::<_, Vec<_>>::new();
+        for (peer, address) in self.transport.addresses() {
+            let known = all.entry(member_id(peer)).or_default();
+            if !is_local(&address) || known.iter().all(is_local) {
+                known.push(address);
+            }
+        }
+        all
     }
 
     pub(crate) fn warnings(&self) -> Vec<String> {

@@ -1,15 +1,24 @@
 //! What a node says about itself.
 
-use acool_protocol::{Fault, InstanceId, InstanceStatus, MemberId};
+use acool_protocol::{Fault, InstanceId, InstanceStatus, MemberId, Removal};
 use acool_transport::Link;
 use serde::{Deserialize, Serialize};
+
+use crate::change::Approvals;
+use crate::committee::Committee;
 
 /// A member's view of itself and its committee: the answer to [`GetStatus`](crate::GetStatus).
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Status {
-    /// This member's index.
+    /// This member's number.
     pub member: MemberId,
+    /// The committee in the era that this member is in.
+    pub committee: Committee,
+    /// The changes of members that are under way.
+    pub changes: Vec<Approvals>,
+    /// Whether this member was removed, and is safe to stop.
+    pub removal: Option<Removal>,
     /// Where it listens for the others, as libp2p addresses, with the port that it got for port 0.
     pub listen: Vec<String>,
     /// The link to each member with which this one exchanges frames, in order.
@@ -18,7 +27,7 @@ pub struct Status {
     pub live: usize,
     /// Up to 100 of those, each with what it waits for.
     pub instances: Vec<InstanceStatus>,
-    /// For each member, the bytes of its budget that it fills with messages which this one cannot use yet.
+    /// By number, the bytes of its budget that it fills with messages which this one cannot use yet.
     pub held_bytes: Vec<usize>,
     /// The cursor at which the decisions still to come begin.
     pub decisions: u64,

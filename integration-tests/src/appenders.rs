@@ -1,8 +1,10 @@
 //! Clients that append to the log at every member.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
+use std::thread;
+use std::time::Duration;
 
 use serde::Deserialize;
 
@@ -32,9 +34,13 @@ fn target(text: &str) -> String {
 /// Clients that each append one entry after another, and send each again under its key until it is acknowledged.
 #[derive(Debug)]
 pub struct Appenders {
-    crew: Crew,
+    crews: BTreeMap<usize, Crew>,
+    /// How many clients each member has, and how long each rests between two entries.
+    pace: (usize, Duration),
     finishing: Arc<AtomicBool>,
     acknowledged: Arc<Mutex<BTreeSet<Entry>>>,
+    /// Each client's latest entry, by member and lane.
+    latest: Arc<Mutex<BTreeMap<(usize, usize), String>>>,
     /// The longest log that any member has shown.
     longest: Vec<Entry>,
 }
@@ -42,21 +48,47 @@ pub struct Appenders {
 impl Appenders {
     /// Starts clients at each running member.
     pub fn start(cluster: &Cluster) -> Self {
-        let (crew, finishing, acknowledged, longest) = Default::default();
-        let mut all = Self { crew, finishing, acknowledged, longest };
-        for (member, lane) in cluster.running().into_iter().flat_map(|m| (0..CLIENTS_PER_MEMBER).map(move |l| (m, l))) {
-            let client = cluster.client(member).clone();
-            let (finishing, acknowledged) = (all.finishing.clone(), all.acknowledged.clone());
-            all.crew.spawn(move |shift| {
+        Self::at(cluster, (CLIENTS_PER_MEMBER, Duration::ZERO))
+    }
+
+    /// The same, with a load that leaves the processors to the rest of the test.
+    pub fn gently(cluster: &Cluster) -> Self {
+        Self::at(cluster, (1, Duration::from_millis(100)))
+    }
+
+    fn at(cluster: &Cluster, pace: (usize, Duration)) -> Self {
+        let (crews, finishing, acknowledged, latest, longest) = Default::default();
+        let mut all = Self { crews, pace, finishing, acknowledged, latest, longest };
+        all.add(cluster, cluster.running());
+        all
+    }
+
+    /// Starts clients at more members.
+    pub fn add(&mut self, cluster: &Cluster, members: impl IntoIterator<Item = usize>) {
+        let (lanes, rest) = self.pace;
+        for (member, lane) in members.into_iter().flat_map(|member| (0..lanes).map(move |lane| (member, lane))) {
+            let (client, latest) = (cluster.client(member).clone(), self.latest.clone());
+            let (finishing, acknowledged) = (self.finishing.clone(), self.acknowledged.clone());
+            self.crews.entry(member).or_default().spawn(move |shift| {
                 for number in (0..).take_while(|_| !finishing.load(Ordering::Relaxed)) {
                     let text = format!("{member}-{lane}-{number}");
+                    latest.lock().unwrap().insert((member, lane), text.clone());
                     let Some(reply) = shift.insist(&client, "POST", &target(&text), text.as_bytes()) else { return };
+                    if reply.body.starts_with(br#"{"error":"removed""#) {
+                        return;
+                    }
                     let Acknowledgement { index } = reply.json();
                     acknowledged.lock().unwrap().insert(Entry { index, member, text });
+                    thread::sleep(rest);
                 }
             });
         }
-        all
+    }
+
+    /// Ends the clients of a member that has gone for good. The last entry of each may be in the log or not.
+    #[track_caller]
+    pub fn give_up(&mut self, member: usize) {
+        self.crews.remove(&member).into_iter().for_each(Crew::dismiss);
     }
 
     /// Appends one more entry, which is the key and then spaces up to this length, and waits for its index.
@@ -75,7 +107,7 @@ impl Appenders {
     /// compares the logs.
     #[track_caller]
     pub fn progress(&mut self, cluster: &Cluster, members: impl IntoIterator<Item = usize>) {
-        let goal = |member| (member, self.acknowledged_by(member).len() + CLIENTS_PER_MEMBER + 1);
+        let goal = |member| (member, self.acknowledged_by(member).len() + self.pace.0 + 1);
         for (member, goal) in members.into_iter().map(goal).collect::<Vec<_>>() {
             let reached = || self.acknowledged_by(member).len() >= goal;
             wait_until(&format!("member {member} has acknowledged {goal} entries"), reached);
@@ -105,7 +137,7 @@ impl Appenders {
     #[track_caller]
     pub fn stop(&mut self) {
         self.finishing.store(true, Ordering::Relaxed);
-        self.crew.join();
+        self.crews.values_mut().for_each(Crew::join);
     }
 
     /// Stops, and sends every entry once more under its key. Every log must then be exactly the acknowledged entries,
@@ -113,17 +145,25 @@ impl Appenders {
     #[track_caller]
     pub fn finish(mut self, cluster: &Cluster) {
         self.stop();
-        let expected: Vec<_> = self.acknowledged.lock().unwrap().iter().cloned().collect();
-        for entry in &expected {
+        let mut expected = self.acknowledged.lock().unwrap().clone();
+        let running = cluster.running();
+        for entry in expected.iter().filter(|entry| running.contains(&entry.member)) {
             let again = cluster.client(entry.member).settle("POST", &target(&entry.text), entry.text.as_bytes());
             assert_eq!(again.json::<Acknowledgement>().index, entry.index, "a retry of {entry:?}");
         }
-        for member in cluster.running() {
-            let is_whole = || cluster.client(member).status().log_length >= expected.len();
-            wait_until(&format!("member {member} has all {} entries", expected.len()), is_whole);
+        let length = expected.last().map_or(0, |entry| entry.index + 1);
+        for member in running {
+            let is_whole = || cluster.client(member).status().log_length >= length;
+            wait_until(&format!("member {member} has all {length} entries"), is_whole);
         }
         cluster.verify();
         self.compare(cluster);
-        assert!(self.longest == expected, "the log has {} entries for {} appends", self.longest.len(), expected.len());
+        for (&(member, _), text) in self.latest.lock().unwrap().iter() {
+            if !self.crews.contains_key(&member) && expected.iter().all(|entry| entry.text != *text) {
+                expected.extend(self.longest.iter().find(|entry| entry.text == *text).cloned());
+            }
+        }
+        let (entries, appends) = (self.longest.len(), expected.len());
+        assert!(self.longest.iter().eq(&expected), "the log has {entries} entries for {appends} appends");
     }
 }

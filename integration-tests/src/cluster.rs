@@ -23,9 +23,9 @@ const TAIL: usize = 40;
 pub struct Cluster {
     running: BTreeMap<usize, Process>,
     wiped: BTreeSet<usize>,
-    hosts: Vec<Host>,
-    programs: Vec<PathBuf>,
-    clients: Vec<Client>,
+    pub(crate) hosts: Vec<Host>,
+    pub(crate) programs: Vec<PathBuf>,
+    pub(crate) clients: Vec<Client>,
     pub(crate) outcomes: Arc<Outcomes>,
     runs: Cell<usize>,
     dir: TempDir,

@@ -40,6 +40,13 @@ impl Crew {
         self.threads.push(thread::spawn(move || work(&shift)));
     }
 
+    /// Has every thread give up its request, and waits for them.
+    #[track_caller]
+    pub(crate) fn dismiss(mut self) {
+        self.shift.dismissed.store(true, Ordering::Relaxed);
+        self.join();
+    }
+
     /// Waits for every thread, for as long as answers keep coming.
     #[track_caller]
     pub(crate) fn join(&mut self) {

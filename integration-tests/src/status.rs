@@ -7,7 +7,14 @@ use serde::Deserialize;
 pub struct Status {
     /// The release that it runs.
     pub version: String,
-    /// Every member, by index.
+    /// Its present committee.
+    pub committee: Committee,
+    /// The changes of members that are under way.
+    #[serde(default)]
+    pub changes: Vec<Change>,
+    /// `told` or `safe-to-stop`, once it was removed.
+    pub removal: Option<String>,
+    /// Every member, in order.
     pub members: Vec<Member>,
     /// How many instances are open.
     pub live: usize,
@@ -34,9 +41,30 @@ pub struct Status {
     pub stuck: usize,
 }
 
+/// A committee in one era.
+#[derive(Debug, Deserialize)]
+pub struct Committee {
+    /// How many changes it has seen.
+    #[serde(default)]
+    pub era: u64,
+    /// `threshold` or `local`.
+    pub coin: String,
+}
+
+/// A change of members.
+#[derive(Debug, Deserialize)]
+pub struct Change {
+    /// The voters that have approved it.
+    pub approved: Vec<usize>,
+}
+
 /// The link to a member.
 #[derive(Debug, Deserialize)]
 pub struct Member {
+    /// Its number.
+    pub member: usize,
+    /// `voter`, `observer` or `newcomer`.
+    pub role: String,
     /// `self`, `direct`, `gossip` or `down`.
     pub route: String,
     /// Why it is down.

@@ -21,9 +21,10 @@ const RECENT = 8;
  *   bytes_sent: number, bytes_received: number}} Member
  */
 /**
- * @typedef {{member: number, committee: {id: string, voters: number, observers: number, tolerate: number, coin: string},
+ * @typedef {{member: number, committee: {id: string, era: number, voters: number, observers: number, tolerate: number, coin: string},
  *   members: Member[], live: number, instances: Live[], decided: number, recent: Decision[], log_length: number,
  *   log_start: number,
+ *   changes: {change: string, approved: number[], missing: number[], needed: number}[],
  *   faults: Faults[], warnings: string[], behind: number, stuck: number}} Status
  */
 
@@ -127,16 +128,20 @@ function put(id, text) {
 
 /** @param {Status} status */
 export function showStatus(status) {
-  const { id, voters, observers, tolerate, coin } = status.committee;
+  const { id, era, voters, observers, tolerate, coin } = status.committee;
   const reached = status.members.filter(({ role, route }) => role === "voter" && route !== "down").length;
   document.title = `acool member ${status.member}`;
   put("member", `member ${status.member}`);
   const watching = observers > 0 ? ` · observers: ${observers}` : "";
-  put("committee", `committee ${id.slice(0, 16)} · n = ${voters} · t = ${tolerate}${watching} · ${coin} coin`);
+  put("committee", `committee ${id.slice(0, 16)} · era ${era} · n = ${voters} · t = ${tolerate}${watching} · ${coin} coin`);
   const stuck = status.stuck > 0 ? [`Values that too few voters serve: ${number(status.stuck)}`] : [];
   const warnings = [...status.warnings.map(printable), ...stuck];
   put("warnings", warnings.join("\n"));
   byId("warnings").hidden = warnings.length === 0;
+  const changes = status.changes.map(({ change, approved, missing, needed }) =>
+    `Change under way: ${change}. Approved by ${approved.join(", ")}, and it takes ${needed}. Missing: ${missing.join(", ") || "none"}.`);
+  put("changes", changes.join("\n"));
+  byId("changes").hidden = changes.length === 0;
   put("behind", number(status.behind));
   put("reached", `${reached} of ${voters}`);
   byId("reached").className = reached === voters ? "good" : reached >= voters - tolerate ? "warn" : "bad";

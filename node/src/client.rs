@@ -87,7 +87,7 @@ pub(crate) struct Client {
     address: SocketAddr,
     token: Token,
     timeout: Duration,
-    pub(crate) committee: Committee,
+    file: NodeFile,
 }
 
 impl Client {
@@ -109,7 +109,17 @@ impl Client {
             Some(certificate) => (pinned::agent(settings, certificate)?, "https"),
             None => (settings.into(), "http"),
         };
-        Ok(Self { agent, scheme, address, token: file.token()?, timeout, committee: file.committee()? })
+        Ok(Self { agent, scheme, address, token: file.token()?, timeout, file })
+    }
+
+    /// As its file has it. That is read on demand, since `acool member export` may be about to write it.
+    pub(crate) fn committee(&self) -> Result<Committee, Failure> {
+        self.file.committee()
+    }
+
+    /// The status, if the member gives it when asked once.
+    pub(crate) fn peek_status(&self) -> Option<Status> {
+        self.attempt(&Call::new(Method::GET, STATUS), Duration::ZERO).ok()?.json().ok()
     }
 
     pub(crate) fn status(&self) -> Result<Status, Failure> {
@@ -118,8 +128,7 @@ impl Client {
 
     /// Adds to a time-out that too few voters are linked, if the member says so when asked once.
     pub(crate) fn explain(&self, timeout: Failure) -> Failure {
-        let answer = self.attempt(&Call::new(Method::GET, STATUS), Duration::ZERO).ok();
-        match answer.and_then(|answer| answer.json::<Status>().ok()?.missing_quorum()) {
+        match self.peek_status().and_then(|status| status.missing_quorum()) {
             Some(shortfall) => timeout.advise(shortfall),
             None => timeout,
         }

@@ -74,7 +74,7 @@ impl Appends {
         }
     }
 
-    /// Answers all with `error`, since their entries have been dropped.
+    /// Answers all with `error`, since their entries will get no index here.
     pub(super) fn refuse_all(&mut self, error: &Error, outbox: &mut Outbox) {
         for appender in std::mem::take(&mut self.by_batch).into_values().flatten() {
             match appender {

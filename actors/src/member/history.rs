@@ -6,6 +6,7 @@ use std::fmt::Display;
 use acool_protocol::journal::Journal;
 use acool_protocol::{Engine, Fault, InstanceId, MemberId, Outcome, Verdict};
 
+use crate::committee::Committee;
 use crate::journal::AnyJournal;
 use crate::status::{DecisionSummary, FaultCount};
 
@@ -50,6 +51,12 @@ impl History {
             tracing::warn!("{warning}");
             warning
         });
+    }
+
+    /// Nothing that this member said binds it in a new era, and those who have left are of no more concern.
+    pub(super) fn on_new_era(&mut self, committee: &Committee) {
+        self.forgotten = None;
+        self.faults.retain(|&member, _| committee.key(member).is_some());
     }
 
     pub(super) fn add_restart(&mut self) {

@@ -3,6 +3,7 @@
 //! It works in turns: take in frames, let the stages run, flush, and let out what is durable.
 
 mod appends;
+mod era;
 mod history;
 mod outbox;
 mod queries;
@@ -20,6 +21,7 @@ use tokio::time::Sleep;
 
 pub(crate) use self::appends::Appender;
 use self::appends::Appends;
+pub(crate) use self::era::Era;
 use self::history::History;
 pub(crate) use self::history::read_decisions;
 use self::outbox::Outbox;
@@ -28,6 +30,7 @@ pub(crate) use self::queries::{Attempt, Topic, View};
 pub(crate) use self::reply::{Callers, Reply};
 use self::subscribers::Subscribers;
 pub(crate) use self::subscribers::{NextPage, PAGE_BYTES, Page};
+use crate::change::Change;
 use crate::error::{Error, ErrorKind};
 use crate::journal::AnyJournal;
 use crate::links::Links;
@@ -50,6 +53,7 @@ pub(crate) struct Member {
     stages: Rc<Stages>,
     subscribers: Subscribers,
     links: Links,
+    era: Era,
     callers: Rc<Callers>,
     queries: Queries,
     appends: Appends,
@@ -70,6 +74,10 @@ pub(crate) struct Member {
 impl Member {
     pub(crate) fn engine(&mut self) -> &mut Engine<AnyJournal> {
         &mut self.engine
+    }
+
+    pub(crate) fn era(&mut self) -> (&Era, &mut Engine<AnyJournal>, &mut Links) {
+        (&self.era, &mut self.engine, &mut self.links)
     }
 
     pub(crate) fn subscribers(&mut self) -> &mut Subscribers {
@@ -108,13 +116,20 @@ impl Member {
 
 /// How the node runs it.
 impl Member {
-    pub(crate) fn new(engine: Engine<AnyJournal>, links: Links, stages: Rc<Stages>, callers: Rc<Callers>) -> Self {
+    pub(crate) fn new(
+        engine: Engine<AnyJournal>,
+        links: Links,
+        era: Era,
+        stages: Rc<Stages>,
+        callers: Rc<Callers>,
+    ) -> Self {
         Self {
             history: History::new(&engine),
             engine,
             stages,
             subscribers: Subscribers::new(),
             links,
+            era,
             callers,
             queries: Queries::default(),
             appends: Appends::default(),
@@ -154,6 +169,7 @@ impl Member {
         if self.rounds == 0 {
             let on_fault = |fault| record_fault(fault, &mut self.history, &self.subscribers, &mut self.outbox);
             self.needs_flush |= self.links.receive(cx, &mut self.engine, on_fault)?;
+            self.needs_flush |= self.era.poll(cx, &mut self.engine, &mut self.links);
             self.poll_tick(cx);
         }
         let is_overdue = self.linger.as_mut().is_some_and(|linger| linger.as_mut().poll(cx).is_ready());
@@ -229,9 +245,14 @@ impl Member {
     fn flush(&mut self, may_linger: bool) {
         let flush = self.engine.flush();
         let decided: Vec<_> = flush.events.into_iter().filter_map(|event| self.on_engine_event(event)).collect();
-        let view = View::new(&mut self.engine, &self.history, &self.links);
+        let view = View::new(&mut self.engine, &self.history, &self.links, &self.era);
         self.queries.run(decided, view, &mut self.outbox);
         self.appends.answer_ordered(&self.engine, &mut self.outbox);
+        if self.era.removal.is_some() {
+            let cause =
+                "this member has been removed, and cannot tell whether the entry was appended; read the log at another";
+            self.appends.refuse_all(&Error::new(ErrorKind::Removed, cause), &mut self.outbox);
+        }
         let lingers = may_linger && flush.can_wait;
         self.outbox.seal(flush.frames, lingers, || self.engine.journal_mut().sync());
         self.linger = lingers.then(|| self.linger.take().unwrap_or_else(|| Box::pin(tokio::time::sleep(LINGER))));
@@ -268,6 +289,16 @@ impl Member {
                     self.appends.refuse_all(&error.into(), &mut self.outbox);
                 }
             },
+            Event::Changes => self.wake(&Topic::Members),
+            Event::EraBegan { change, .. } => {
+                self.era.on_began(change.as_ref().and_then(Change::from_protocol), &mut self.engine, &mut self.links);
+                self.history.on_new_era(&self.era.committee);
+                self.wake(&Topic::Members);
+            }
+            Event::Removed(removal) => {
+                self.era.on_removed(removal, self.engine.seat().me());
+                self.queries.wake_all();
+            }
             Event::Fault(fault) => record_fault(fault, &mut self.history, &self.subscribers, &mut self.outbox),
             _ => {}
         }

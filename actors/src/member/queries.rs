@@ -4,6 +4,7 @@ use std::collections::{HashMap, VecDeque};
 
 use acool_protocol::{Engine, InstanceId, Name, Outcome};
 
+use super::era::Era;
 use super::history::History;
 use super::outbox::Outbox;
 use super::reply::Reply;
@@ -17,6 +18,8 @@ pub(crate) enum Topic {
     Instance(InstanceId),
     Subset(Name),
     Decisions,
+    /// The changes of members, or the era.
+    Members,
     Log,
     LogHead,
     /// Also this voter's release.
@@ -38,13 +41,19 @@ pub(crate) struct View<'a> {
     pub(crate) engine: &'a mut Engine<AnyJournal>,
     pub(crate) history: &'a History,
     pub(crate) links: &'a Links,
+    pub(crate) era: &'a Era,
     /// The outcome that woke the query, which saves reading it back from the journal.
     decided: Option<Outcome>,
 }
 
 impl<'a> View<'a> {
-    pub(super) fn new(engine: &'a mut Engine<AnyJournal>, history: &'a History, links: &'a Links) -> Self {
-        Self { engine, history, links, decided: None }
+    pub(super) fn new(
+        engine: &'a mut Engine<AnyJournal>,
+        history: &'a History,
+        links: &'a Links,
+        era: &'a Era,
+    ) -> Self {
+        Self { engine, history, links, era, decided: None }
     }
 
     /// The outcome of the instance that the query waits for.
@@ -70,6 +79,10 @@ impl<T: 'static, F: FnMut(&mut View) -> Result<Attempt<T>, Error> + 'static> Any
     fn run(mut self: Box<Self>, view: &mut View, queries: &mut Queries, outbox: &mut Outbox) {
         match (self.attempt)(view) {
             Ok(Attempt::Answer(answer, bytes)) => outbox.add_answer(self.reply, Ok(answer), bytes),
+            // A member that was removed learns nothing more.
+            Ok(Attempt::WaitFor(topic)) if view.era.removal.is_some() && topic != Topic::Members => {
+                outbox.add_answer(self.reply, Err(acool_protocol::Error::Removed.into()), 0);
+            }
             Ok(Attempt::WaitFor(topic)) if self.is_awaited() => queries.parked.entry(topic).or_default().push(self),
             Ok(Attempt::WaitFor(_)) => {}
             Ok(Attempt::Unfinished) => queries.due.push_back(self),
@@ -103,6 +116,10 @@ impl Queries {
 
     pub(super) fn wake(&mut self, topic: &Topic) {
         self.due.extend(self.parked.remove(topic).into_iter().flatten());
+    }
+
+    pub(super) fn wake_all(&mut self) {
+        self.due.extend(self.parked.drain().flat_map(|(_, queries)| queries));
     }
 
     /// Answers those that wait for what was just `decided`. Then tries each that is due, while the outbox has room.

@@ -16,7 +16,7 @@ use crate::committee::Committee;
 use crate::error::Error;
 use crate::journal::{self, AnyJournal, SyncedJournal};
 use crate::links::Links;
-use crate::member::{Callers, Member};
+use crate::member::{Callers, Era, Member};
 use crate::stages::Stages;
 
 impl Node {
@@ -132,34 +132,44 @@ impl NodeBuilder {
 
     /// Runs on the node's own thread, since recovery blocks.
     async fn assemble(self, arbiter: ArbiterGuard) -> Result<Addr<Node>, Error> {
-        let (seat, roster) = (self.committee.seat(&self.identity, self.coin_share)?, self.committee.roster());
+        let seat = self.committee.seat(&self.identity, self.coin_share)?;
         let seat = seat.checking_journal(Forgetting::VoteAnyway);
         // The directory comes first, so that a second process on it is told that, and not that its port is in use.
         let store: AnyJournal = match self.journal {
             Some(own) => own,
-            None => journal::open(self.data_dir.as_deref(), *roster.committee_id(), seat.me())?,
+            None => journal::open(self.data_dir.as_deref(), *self.committee.roster().committee_id(), seat.me())?,
         };
+        let mut engine = Engine::new(seat.clone(), workable(self.limits, seat.params()), store);
+        engine.set_nonce(RandomState::new().hash_one(()));
+        let mut era = Era::new(&self.committee, &engine);
+        let roster = era.committee.roster();
         let transport: Box<dyn Transport> = match self.transport {
             #[cfg(feature = "libp2p")]
-            Some(TransportChoice::Network(config)) => {
+            Some(TransportChoice::Network(mut config)) => {
+                let known = era.addresses(None).into_iter().filter(|(member, _)| *member != seat.me());
+                for address in known.flat_map(|(_, addresses)| addresses).filter_map(|address| address.parse().ok()) {
+                    if !config.bootstrap_only && !config.bootstrap.contains(&address) {
+                        config.bootstrap.push(address);
+                    }
+                }
                 Box::new(acool_transport::Network::start(self.identity, roster.clone(), config).await?)
             }
             Some(TransportChoice::Custom(transport)) => transport,
-            None if self.committee.members() == 1 => Box::new(MemoryNetwork::new().join(Peer(0))),
+            None if era.committee.members() == 1 => Box::new(MemoryNetwork::new().join(Peer(seat.me().0))),
             None => {
                 let cause = "the node has no way to reach the other members; set a network or a transport";
                 return Err(Error::setup(cause));
             }
         };
+        let (mut links, callers) = (Links::new(transport, roster, seat.me()), Rc::new(Callers::default()));
+        if era.committee.era() > 0 {
+            era.link(seat.me(), &mut links);
+        }
         Ok(Node::create(|context| {
             // No limit: a full mailbox would make callers queue, where the node's own limits tell them that it is busy.
             context.set_mailbox_capacity(0);
             let stages = Stages::start(&seat, context.address().downgrade().recipient());
-            let (links, callers) = (Links::new(transport, roster, seat.me()), Rc::new(Callers::default()));
-            let limits = workable(self.limits, seat.params());
-            let mut engine = Engine::new(seat, limits, store);
-            engine.set_nonce(RandomState::new().hash_one(()));
-            Node::new(Member::new(engine, links, stages, Rc::clone(&callers)), callers, arbiter)
+            Node::new(Member::new(engine, links, era, stages, Rc::clone(&callers)), callers, arbiter)
         }))
     }
 }

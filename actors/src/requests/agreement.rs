@@ -134,7 +134,7 @@ impl AwaitVote {
 impl Request<bool> for AwaitVote {
     fn serve(self, member: &mut Member, reply: Reply<bool>) {
         let seat = member.engine().seat();
-        if !seat.params().is_voter(seat.me()) {
+        if !seat.membership().voters().any(|voter| voter == seat.me()) {
             return reply.send(Err(acool_protocol::Error::NotAVoter(seat.me()).into()));
         }
         member.query(reply, move |view| {

@@ -5,6 +5,7 @@ mod broadcast;
 mod decisions;
 mod handler;
 mod log;
+mod members;
 mod monitoring;
 mod outcomes;
 mod stopping;
@@ -17,6 +18,7 @@ pub use decisions::{Decided, DecisionPage, Prune, ReadDecisions, SubscribeDecisi
 #[doc(hidden)]
 pub use handler::Response;
 pub use log::{Append, AppendAll, Appended, ReadLog, SubscribeLog, Trimmed};
+pub use members::{Approve, GetMembers, Members, Withdraw};
 pub use monitoring::{FaultSeen, GetStatus, StageEntered, SubscribeFaults, SubscribeStages};
 pub use outcomes::{Abandon, AwaitOutcome, GetOutcome};
 pub use stopping::{AwaitStop, Shutdown};

@@ -40,11 +40,16 @@ impl Request<Status> for GetStatus {
             });
             let forgotten = stays_out.clone().or(disputed).or(view.history.forgotten.clone()).into_iter();
             let left_behind = left_behind.chain(view.engine.check_log().err().map(|error| error.to_string()));
-            let warnings = forgotten.chain(view.links.warnings()).chain(left_behind).collect();
+            let warnings =
+                view.era.warnings().chain(forgotten).chain(view.links.warnings()).chain(left_behind).collect();
+            let committee = &view.era.committee;
             let status = Status {
                 member: view.engine.seat().me(),
                 listen: view.links.listening(),
-                links: view.links.status(),
+                committee: committee.clone(),
+                changes: view.era.changes(view.engine),
+                removal: view.era.removal,
+                links: view.links.status(committee.roster()),
                 live: live.live,
                 instances: live.instances,
                 held_bytes: live.held_bytes,

@@ -138,7 +138,7 @@ fn checked(member: &mut Member, instance: InstanceId) -> Result<InstanceId, Erro
         let cause = format_args!("the {instance} has no meaning by itself; ask for its subset or the log");
         return Err(Error::new(ErrorKind::InvalidName, cause));
     }
-    match instance.member().filter(|&leader| !member.engine().seat().params().is_voter(leader)) {
+    match instance.member().filter(|&leader| !member.era().0.committee.may_have_voted(leader)) {
         Some(leader) => Err(Error::new(ErrorKind::UnknownMember, acool_protocol::Error::NotAVoter(leader))),
         None => Ok(instance),
     }

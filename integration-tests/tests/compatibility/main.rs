@@ -8,5 +8,6 @@ mod commands;
 mod config;
 mod data;
 mod load;
+mod members;
 mod program;
 mod upgrade;

@@ -9,6 +9,7 @@ mod crash;
 mod faulty;
 mod limit;
 mod log;
+mod members;
 mod mishaps;
 mod mock;
 mod setup;

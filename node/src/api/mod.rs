@@ -1,13 +1,15 @@
 //! The JSON of the HTTP API, shared by the server and the client.
 
+mod change;
 mod instance;
 mod status;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
+pub(crate) use change::{Adopted, Listed, MemberList};
 pub(crate) use instance::{Decision, Instance, OutcomeName};
 use serde::{Deserialize, Serialize};
-pub(crate) use status::{CommitteeSummary, FaultSummary, Status};
+pub(crate) use status::{CommitteeSummary, FaultSummary, Member, Status, role_name};
 
 /// The most lines in one request to `/v1/log/lines`.
 pub(crate) const MAX_LINES: usize = 8192;

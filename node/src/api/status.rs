@@ -3,9 +3,10 @@
 use std::fmt;
 
 use actix_acool::transport::Route;
-use actix_acool::{Committee, FaultCount, InstanceStatus, Link, MemberId};
+use actix_acool::{Committee, FaultCount, InstanceStatus, Link, MemberId, Removal, Role};
 use serde::{Deserialize, Serialize};
 
+use super::change::ChangeSummary;
 use super::instance::{Decision, Instance};
 use crate::text::{count, list, table};
 
@@ -17,6 +18,9 @@ pub(crate) struct Status {
     pub(crate) listen: Vec<String>,
     pub(crate) committee: CommitteeSummary,
     pub(crate) members: Vec<Member>,
+    #[serde(default)]
+    pub(crate) changes: Vec<ChangeSummary>,
+    pub(crate) removal: Option<String>,
     pub(crate) live: usize,
     pub(crate) instances: Vec<LiveInstance>,
     pub(crate) next_cursor: u64,
@@ -47,6 +51,8 @@ pub(crate) struct Status {
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct CommitteeSummary {
     pub(crate) id: String,
+    #[serde(default)]
+    pub(crate) era: u64,
     pub(crate) voters: usize,
     pub(crate) observers: usize,
     pub(crate) tolerate: usize,
@@ -84,7 +90,8 @@ pub(crate) struct FaultSummary {
 }
 
 impl Status {
-    pub(crate) fn new(committee: &Committee, status: &actix_acool::Status) -> Self {
+    pub(crate) fn new(status: &actix_acool::Status) -> Self {
+        let committee = &status.committee;
         let own = Member::new(committee, status, status.member, None);
         let others = status.links.iter().map(|link| Member::new(committee, status, MemberId(link.peer.0), Some(link)));
         let mut members: Vec<_> = others.chain([own]).collect();
@@ -99,6 +106,8 @@ impl Status {
             listen: status.listen.clone(),
             committee: summary,
             members,
+            changes: status.changes.iter().map(|change| ChangeSummary::new(change, committee)).collect(),
+            removal: status.removal.map(|it| if it == Removal::SafeToStop { "safe-to-stop" } else { "told" }.into()),
             live: status.live,
             instances: status.instances.iter().map(LiveInstance::from).collect(),
             next_cursor: status.decisions,
@@ -121,7 +130,7 @@ impl Status {
     /// Says so if fewer voters are linked than a decision takes. A voter counts as linked to itself.
     pub(crate) fn missing_quorum(&self) -> Option<String> {
         let CommitteeSummary { voters, tolerate, .. } = self.committee;
-        let down = self.members.iter().filter(|member| member.member.index() < voters && member.route == "down");
+        let down = self.members.iter().filter(|member| member.role == "voter" && member.route == "down");
         let down: Vec<_> = down.map(|voter| voter.member).collect();
         let (linked, needed) = (voters.saturating_sub(down.len()), voters.saturating_sub(tolerate));
         (linked < needed).then(|| {
@@ -144,13 +153,21 @@ impl Member {
         Self {
             member,
             key: committee.key(member).map(ToString::to_string).unwrap_or_default(),
-            role: if member.index() < committee.voters() { "voter" } else { "observer" }.into(),
+            role: committee.role(member).map_or("removed", role_name).into(),
             route: route.into(),
             problem: link.and_then(|link| link.problem.clone()),
             bytes_sent: link.map_or(0, |link| link.bytes_sent),
             bytes_received: link.map_or(0, |link| link.bytes_received),
             held_bytes: status.held_bytes.get(member.index()).copied().unwrap_or(0),
         }
+    }
+}
+
+pub(crate) fn role_name(role: Role) -> &'static str {
+    match role {
+        Role::Voter => "voter",
+        Role::Newcomer { .. } => "newcomer",
+        _ => "observer",
     }
 }
 
@@ -170,6 +187,7 @@ impl From<&Committee> for CommitteeSummary {
     fn from(committee: &Committee) -> Self {
         Self {
             id: committee.id().to_string(),
+            era: committee.era(),
             voters: committee.voters(),
             observers: committee.members() - committee.voters(),
             tolerate: committee.tolerated(),
@@ -182,7 +200,8 @@ impl From<&Committee> for CommitteeSummary {
 impl fmt::Display for CommitteeSummary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (voters, observers) = (count(self.voters, "voter"), count(self.observers, "observer"));
-        write!(f, "committee {:.16}: {voters}, {observers}, tolerates {}, {} coin", self.id, self.tolerate, self.coin)
+        write!(f, "committee {:.16}: {voters}, {observers}, tolerates {}, {} coin", self.id, self.tolerate, self.coin)?;
+        write!(f, ", era {}", self.era)
     }
 }
 

@@ -33,7 +33,7 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> Result<Exit, Failure> {
     let client = args.connection.client()?;
-    let value = Input::open_value(&args.file)?.whole(client.committee.max_value())?;
+    let value = Input::open_value(&args.file)?.whole(client.committee()?.max_value())?;
     let instance = Instance::new(&args.name, Some(client.status()?.member));
     let query = args.dispersal.map(|dispersal| format!("?dispersal={dispersal}")).unwrap_or_default();
     args.destination.deliver(&client, &instance, &query, Some(&value))

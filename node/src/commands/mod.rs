@@ -11,6 +11,7 @@ mod get;
 mod init;
 mod keygen;
 mod log;
+mod member;
 mod node;
 mod outcome;
 mod propose;
@@ -54,6 +55,7 @@ commands! {
     Get => get,
     Status => status,
     Log => log,
+    Member => member,
     Abandon => abandon,
     Prune => prune,
     Sim => sim,

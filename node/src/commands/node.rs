@@ -1,6 +1,6 @@
 //! `acool node`.
 
-use actix_acool::{AwaitStop, Committee, GetStatus, MemberId, Shutdown};
+use actix_acool::{AwaitStop, Committee, GetStatus, MemberId, Role, Shutdown};
 
 use super::args::ConfigArg;
 use crate::api::CommitteeSummary;
@@ -29,13 +29,13 @@ pub(super) fn run(args: Args) -> Result<Exit, Failure> {
 async fn serve(file: NodeFile) -> Result<Exit, Failure> {
     let (file_limit, open_at_start) = (process::raise_file_limit(), process::open_files());
     let termination = process::termination()?;
-    let (builder, committee, token, tls) = (file.builder()?, file.committee()?, file.token()?, file.tls()?);
+    let (builder, token, tls) = (file.builder()?, file.token()?, file.tls()?);
     let bootstrap = file.network()?.bootstrap.len();
     // The member starts first, so that a second process on its directory is told that, and not that a port is in use.
     let node = builder.start().await?;
     let stopped = node.send(AwaitStop);
     let served = async {
-        let member = node.send(GetStatus).await??.member;
+        let actix_acool::Status { member, committee, .. } = node.send(GetStatus).await??;
         let reserved = open_at_start + own_files(&committee, member, bootstrap);
         let listener = Listener::bind(file.http().leaving_files(reserved, file_limit), token, tls)?;
         let url = listener.url();
@@ -75,6 +75,6 @@ fn own_files(committee: &Committee, member: MemberId, bootstrap: usize) -> u64 {
     /// Three connections and a dial.
     const LINK: usize = 4;
 
-    let peers = if member.index() < committee.voters() { committee.members() } else { committee.voters() };
+    let peers = if committee.role(member) != Some(Role::Observer) { committee.members() } else { committee.voters() };
     (JOURNAL + RUNTIME + HANDSHAKES + committee.members() + LINK * peers + bootstrap) as u64
 }

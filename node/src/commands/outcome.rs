@@ -59,7 +59,7 @@ impl Destination {
             self.format.print_beside(out, &report, format_args!("{instance}: agreed on no value"))?;
             return Ok(Exit::NoValue);
         }
-        let value = answer.bytes(client.committee.max_value())?;
+        let value = answer.bytes(client.committee()?.max_value())?;
         if let Some(out) = out {
             output::value(out, &value).map_err(|failure| failure.advise("`acool get` gives it again"))?;
         }

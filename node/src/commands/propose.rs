@@ -29,6 +29,6 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> Result<Exit, Failure> {
     let client = args.connection.client()?;
-    let value = Input::open_value(&args.file)?.whole(client.committee.max_value())?;
+    let value = Input::open_value(&args.file)?.whole(client.committee()?.max_value())?;
     args.destination.deliver(&client, &Instance::new(&args.name, None), "", Some(&value))
 }

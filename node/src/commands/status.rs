@@ -25,6 +25,7 @@ pub(super) fn run(args: Args) -> Result<Exit, Failure> {
     let mut sections = vec![summary(&status)];
     sections.extend(status.warnings.iter().map(|warning| format!("warning: {warning}")));
     sections.push(members(&status));
+    sections.extend(status.changes.iter().map(|change| format!("change under way: {change}")));
     if !status.first_release.is_empty() && !status.log_upgraded {
         sections.push(format!("the log is slower until these members are upgraded: {}", list(&status.first_release)));
     }

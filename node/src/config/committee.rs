@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::fmt;
 use std::path::Path;
 
-use actix_acool::{CoinKey, Committee, PublicKey, Tuning};
+use actix_acool::{CoinKey, Committee, PublicKey, Role, Tuning};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use toml::Spanned;
@@ -91,7 +91,28 @@ impl CommitteeFile {
     }
 
     pub(crate) fn read(path: &Path) -> Result<Self, Failure> {
-        let (file, layout) = TomlFile::read::<Layout>(path, Kind::Committee)?;
+        let file = TomlFile::open(path, Kind::Committee)?;
+        if file.is_exported() {
+            return Err(file.failure("this committee's members have changed, so it makes its own coin"));
+        }
+        Self::parse(&file)
+    }
+
+    /// The file of a committee in era 0.
+    pub(super) fn of(committee: Committee) -> Self {
+        let keys = |role| committee.list().filter(|member| member.2 == role).map(|(_, &key, _)| key).collect();
+        let params = committee.params();
+        let terms = Terms {
+            tolerate: Some(params.tolerated()),
+            max_value: Some(Size(params.max_value())),
+            open_broadcasts: Some(params.open_broadcasts()),
+            tuning: params.tuning(),
+        };
+        Self { voters: keys(Role::Voter), observers: keys(Role::Observer), terms, committee }
+    }
+
+    pub(super) fn parse(file: &TomlFile) -> Result<Self, Failure> {
+        let layout: Layout = file.contents()?;
         let mut seen = BTreeSet::new();
         if let Some(key) = layout.voters.iter().chain(&layout.observers).find(|key| !seen.insert(key.get_ref().0)) {
             return Err(file.error(key, format_args!("duplicate member {}; list each key once", key.get_ref().0)));
@@ -104,7 +125,7 @@ impl CommitteeFile {
         let terms = Terms { tolerate, max_value, open_broadcasts, tuning };
         let keys = |keys: Vec<Spanned<Parsed<PublicKey>>>| keys.into_iter().map(|key| key.into_inner().0).collect();
         Self::new(keys(layout.voters), keys(layout.observers), terms, coin_key.transpose()?)
-            .map_err(|error| Failure::at(path, error))
+            .map_err(|error| file.failure(error))
     }
 
     /// The same members and terms with a new threshold coin, and each voter's share of it.

@@ -3,6 +3,7 @@
 mod address;
 mod committee;
 mod create;
+mod export;
 #[cfg(test)]
 mod golden;
 mod node;
@@ -14,6 +15,7 @@ mod toml_file;
 pub(crate) use address::Address;
 pub(crate) use committee::{CommitteeFile, Terms, read_public_key};
 pub(crate) use create::NewFiles;
+pub(crate) use export::exported;
 pub use node::NodeFile;
 pub(crate) use node::{DeliveryName, HttpSettings, NodeTemplate, loopback_address};
 pub(crate) use secret::Token;

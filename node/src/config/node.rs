@@ -14,7 +14,7 @@ use serde::de::IgnoredAny;
 use toml::Spanned;
 
 use super::address::Address;
-use super::committee::CommitteeFile;
+use super::export::read_committee;
 use super::names;
 use super::secret::{self, Token};
 use super::tls;
@@ -174,9 +174,13 @@ impl NodeFile {
         let (committee, identity) = (self.committee()?, self.identity()?);
         let key = identity.public_key();
         let member = committee.member(&key).ok_or_else(|| {
-            Failure::new(format_args!(
-                "this member's key {key} is not in the committee file; assemble one that lists it"
-            ))
+            Failure::new(match committee.roster().removed().iter().find(|(_, removed)| *removed == key) {
+                Some((number, _)) => format!("this is member {number}, which was removed; it is safe to switch it off"),
+                None => format!(
+                    "this member's key {key} is not in the committee file; assemble one that lists it, or to join a \
+                     running committee, use what `acool member export` prints after `acool member add`"
+                ),
+            })
         })?;
         let mut builder = Node::builder(committee.clone(), identity);
         if committee.coin_key().is_some() && member.index() < committee.voters() {
@@ -215,7 +219,11 @@ impl NodeFile {
     }
 
     pub(crate) fn committee(&self) -> Result<Committee, Failure> {
-        Ok(CommitteeFile::read(&self.resolve(&self.layout.committee, names::COMMITTEE))?.committee().clone())
+        Ok(self.committee_file()?.0)
+    }
+
+    fn committee_file(&self) -> Result<(Committee, Vec<Multiaddr>), Failure> {
+        read_committee(&self.resolve(&self.layout.committee, names::COMMITTEE))
     }
 
     pub(crate) fn identity(&self) -> Result<Identity, Failure> {
@@ -245,6 +253,10 @@ impl NodeFile {
         config.listen = addresses(&table.listen)?;
         config.advertise = addresses(&table.advertise)?;
         config.bootstrap = addresses(&table.bootstrap)?;
+        if !table.bootstrap_only {
+            let exported = self.committee_file()?.1.into_iter().filter(|address| !config.bootstrap.contains(address));
+            config.bootstrap.extend(exported.collect::<Vec<_>>());
+        }
         config.bootstrap_only = table.bootstrap_only;
         config.delivery = table.delivery.into();
         Ok(config)

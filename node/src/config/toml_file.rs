@@ -17,6 +17,9 @@ use crate::text::{list, nearest};
 /// The version of the files that this release reads and writes.
 pub(super) const VERSION: i64 = 1;
 
+/// The version of a committee file once the members have changed.
+pub(super) const EXPORTED_VERSION: i64 = 2;
+
 /// The two files, which are easily given in place of each other.
 #[derive(Clone, Copy)]
 pub(super) enum Kind {
@@ -29,13 +32,14 @@ pub(super) enum Kind {
 struct Header {
     version: Option<Spanned<i64>>,
     voters: Option<IgnoredAny>,
+    era: Option<IgnoredAny>,
     identity: Option<IgnoredAny>,
     network: Option<IgnoredAny>,
 }
 
 impl Header {
     fn mix_up(&self, wanted: Kind) -> Option<&'static str> {
-        match (wanted, self.voters.is_some(), self.identity.is_some() || self.network.is_some()) {
+        match (wanted, self.voters.is_some() || self.era.is_some(), self.identity.is_some() || self.network.is_some()) {
             (Kind::Node, true, false) => Some("this is a committee file; pass a member's node.toml with --config"),
             (Kind::Committee, false, true) => Some("this is a member's node.toml, where committee.toml is needed"),
             _ => None,
@@ -47,26 +51,45 @@ impl Header {
 pub(super) struct TomlFile {
     path: PathBuf,
     text: Zeroizing<String>,
+    version: Option<i64>,
 }
 
 impl TomlFile {
     pub(super) fn read<T: DeserializeOwned>(path: &Path, kind: Kind) -> Result<(Self, T), Failure> {
-        let file = Self { path: path.into(), text: text_file::read(path)? };
+        let file = Self::open(path, kind)?;
+        file.contents().map(|contents| (file, contents))
+    }
+
+    /// Checks the kind and the version, which comes first: a later version's new keys are not the user's mistake.
+    pub(super) fn open(path: &Path, kind: Kind) -> Result<Self, Failure> {
+        let file = Self { path: path.into(), text: text_file::read(path)?, version: None };
         let header = file.parse::<Header>()?;
         if let Some(mix_up) = header.mix_up(kind) {
             return Err(Failure::at(path, mix_up));
         }
-        // The version comes first: a later version's new keys are not the user's mistake.
-        let version = header.version;
-        if let Some(version) = version.as_ref().filter(|version| *version.get_ref() != VERSION) {
-            let message = format!("this file has version {version}, and this acool reads version {VERSION}");
+        let readable = if matches!(kind, Kind::Committee) && header.era.is_some() { EXPORTED_VERSION } else { VERSION };
+        if let Some(version) = header.version.as_ref().filter(|version| *version.get_ref() != readable) {
+            let message = format!("this file has version {version}, and this acool reads version {readable}");
             return Err(file.error(version, message));
         }
-        let contents = file.parse()?;
-        match version {
-            Some(_) => Ok((file, contents)),
-            None => Err(Failure::at(path, format_args!("the version is missing; start with `version = {VERSION}`"))),
+        Ok(Self { version: header.version.map(Spanned::into_inner), ..file })
+    }
+
+    pub(super) fn is_exported(&self) -> bool {
+        self.version == Some(EXPORTED_VERSION)
+    }
+
+    pub(super) fn contents<T: DeserializeOwned>(&self) -> Result<T, Failure> {
+        let contents = self.parse()?;
+        match self.version {
+            Some(_) => Ok(contents),
+            None => Err(self.failure(format_args!("the version is missing; start with `version = {VERSION}`"))),
         }
+    }
+
+    /// An error about the whole file.
+    pub(super) fn failure(&self, message: impl Display) -> Failure {
+        Failure::at(&self.path, message)
     }
 
     /// An error about one value.

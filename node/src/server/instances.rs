@@ -16,8 +16,11 @@ use super::state::State;
 use crate::api::WARNING;
 
 /// The leader, if any, and the name in a request's path.
-fn leader_and_name(state: &State, request: &HttpRequest) -> Result<(Option<MemberId>, Name), Refusal> {
-    let leader = request.match_info().get("leader").map(|leader| member(state, leader)).transpose()?;
+async fn leader_and_name(state: &State, request: &HttpRequest) -> Result<(Option<MemberId>, Name), Refusal> {
+    let leader = match request.match_info().get("leader") {
+        Some(leader) => Some(member(state, leader).await?),
+        None => None,
+    };
     // The router has decoded part of its copy of the path, so the name comes from the path as it was sent.
     // Both have the same slashes.
     let (path, slashes) = (request.uri().path(), request.match_info().query("name").matches('/').count());
@@ -25,18 +28,25 @@ fn leader_and_name(state: &State, request: &HttpRequest) -> Result<(Option<Membe
     Ok((leader, Name::new(&decode(name)?).map_err(Refusal::bad_request)?))
 }
 
-fn instance_id(state: &State, request: &HttpRequest) -> Result<InstanceId, Refusal> {
-    Ok(match leader_and_name(state, request)? {
+async fn instance_id(state: &State, request: &HttpRequest) -> Result<InstanceId, Refusal> {
+    Ok(match leader_and_name(state, request).await? {
         (Some(leader), name) => InstanceId::Broadcast { leader, name },
         (None, name) => InstanceId::Agreement(name),
     })
 }
 
-fn member(state: &State, text: &str) -> Result<MemberId, Refusal> {
-    let index = if text == "self" { Some(state.member) } else { text.parse().ok().map(MemberId) };
-    index.filter(|member| member.index() < state.committee.voters() || *member == state.member).ok_or_else(|| {
-        let last = state.committee.voters() - 1;
-        Refusal::bad_request(format_args!("the leader is {text:?}; it must be \"self\" or a voter from 0 to {last}"))
+async fn member(state: &State, text: &str) -> Result<MemberId, Refusal> {
+    let number = if text == "self" { Some(state.member) } else { text.parse().ok().map(MemberId) };
+    if let Some(member) = number.filter(|&member| state.committee.may_have_voted(member) || member == state.member) {
+        return Ok(member);
+    }
+    let committee = state.node.send(GetStatus).await??.committee;
+    number.filter(|&member| committee.may_have_voted(member)).ok_or_else(|| {
+        let voters = match committee.era() {
+            0 => format!("from 0 to {}", committee.voters() - 1),
+            _ => "of this era or an earlier one".into(),
+        };
+        Refusal::bad_request(format_args!("the leader is {text:?}; it must be \"self\" or a voter {voters}"))
     })
 }
 
@@ -60,7 +70,7 @@ pub(super) async fn submit(
     request: HttpRequest,
     payload: Payload,
 ) -> Result<HttpResponse, Refusal> {
-    let (leader, name) = leader_and_name(&state, &request)?;
+    let (leader, name) = leader_and_name(&state, &request).await?;
     let SubmitQuery { wait, dispersal } = query(&request)?;
     if leader.is_some_and(|leader| leader != state.member) {
         return Err(Refusal::bad_request("a member leads only its own broadcasts; use /v1/broadcasts/self/NAME"));
@@ -84,7 +94,7 @@ pub(super) async fn submit(
 }
 
 pub(super) async fn get(state: Data<State>, request: HttpRequest) -> Result<HttpResponse, Refusal> {
-    let id = instance_id(&state, &request)?;
+    let id = instance_id(&state, &request).await?;
     let wait = Wait::of_lookup(&request)?;
     // A known outcome is given however short the wait, and however long the disk takes.
     let mut outcome = state.node.send(GetOutcome::new(id.clone())).await??;
@@ -95,7 +105,7 @@ pub(super) async fn get(state: Data<State>, request: HttpRequest) -> Result<Http
 }
 
 pub(super) async fn abandon(state: Data<State>, request: HttpRequest) -> Result<HttpResponse, Refusal> {
-    let id = instance_id(&state, &request)?;
+    let id = instance_id(&state, &request).await?;
     let before = state.node.send(GetStatus).await??;
     state.node.send(Abandon::new(id.clone())).await??;
     match state.node.send(GetOutcome::new(id.clone())).await? {

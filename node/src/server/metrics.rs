@@ -45,6 +45,19 @@ fn register_node(registry: &mut Registry, status: &Status) {
         ("member", status.member.to_string()),
     ];
     registry.register("node", "This member", Info::new(labels));
+    registry.register("era", "Changes of members so far", ConstGauge::new(status.committee.era as i64));
+    registry.register("voters", "Voters in this era", ConstGauge::new(status.committee.voters as i64));
+    registry.register(
+        "changes_under_way",
+        "Changes of members that have an approval",
+        ConstGauge::new(status.changes.len() as i64),
+    );
+    let removal = status.removal.as_ref().map_or(0, |removal| if removal == "told" { 1 } else { 2 });
+    registry.register(
+        "removed",
+        "1 once this member is removed, and 2 once it may stop",
+        ConstGauge::new(removal as i64),
+    );
     registry.register("decisions", "Decisions since the start", ConstCounter::new(status.decided));
     registry.register("actor_restarts", "Restarts of a stage after a panic", ConstCounter::new(status.restarts));
     registry.register("live_instances", "Instances that have not retired", ConstGauge::new(status.live as i64));

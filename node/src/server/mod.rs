@@ -8,6 +8,7 @@ mod exposition;
 mod guard;
 mod instances;
 mod log;
+mod members;
 mod methods;
 mod metrics;
 mod page;
@@ -146,6 +147,9 @@ fn routes(app: &mut web::ServiceConfig) {
         .wrap(from_fn(guard::require_token))
         .service(readable("/metrics", metrics::get))
         .service(readable("/v1/status", status::get))
+        .service(readable("/v1/members", members::list))
+        .service(readable("/v1/members/export", members::export))
+        .service(web::resource("/v1/members/{change}").post(members::approve).delete(members::withdraw))
         .service(instance("/v1/agreements/{name}*"))
         .service(instance("/v1/broadcasts/{leader}/{name}*"))
         .service(readable("/v1/decisions", stream::read::<Decision>).delete(decisions::prune))

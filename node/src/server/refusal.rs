@@ -43,7 +43,7 @@ impl Refusal {
     }
 
     pub(super) fn no_route() -> Self {
-        let routes = "/v1/agreements/NAME, /v1/broadcasts/LEADER/NAME, /v1/decisions, /v1/log, /v1/status and /metrics";
+        let routes = "/v1/agreements/NAME, /v1/broadcasts/LEADER/NAME, /v1/decisions, /v1/log, /v1/members, /v1/status and /metrics";
         Self::new(StatusCode::NOT_FOUND, "not-found", format_args!("no such route; there are {routes}"))
     }
 }
@@ -75,6 +75,10 @@ impl From<actix_acool::Error> for Refusal {
             ErrorKind::NotAbandonable => Self::new(StatusCode::CONFLICT, "not-abandonable", error),
             ErrorKind::NotAVoter => Self::new(StatusCode::FORBIDDEN, "not-a-voter", error),
             ErrorKind::Forgotten => Self::new(StatusCode::FORBIDDEN, "forgotten", error),
+            ErrorKind::Impossible => Self::new(StatusCode::CONFLICT, "impossible", error),
+            ErrorKind::NoQuorum => Self::new(StatusCode::CONFLICT, "no-quorum", error),
+            ErrorKind::Interrupted => Self::new(StatusCode::GONE, "interrupted", error),
+            ErrorKind::Removed => Self::new(StatusCode::GONE, "removed", error),
             ErrorKind::Pruned => Self::new(StatusCode::GONE, "pruned", error),
             ErrorKind::Trimmed => {
                 Self { log_start: error.log_start(), ..Self::new(StatusCode::GONE, "trimmed", error) }

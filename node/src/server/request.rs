@@ -83,7 +83,7 @@ impl Wait {
     pub(super) async fn explain(self, state: &State, response: &mut HttpResponseBuilder) {
         if !self.0.is_zero()
             && let Ok(Ok(Ok(status))) = tokio::time::timeout(INQUIRY, state.node.send(GetStatus)).await
-            && let Some(shortfall) = Status::new(&state.committee, &status).missing_quorum()
+            && let Some(shortfall) = Status::new(&status).missing_quorum()
         {
             response.insert_header((WARNING, shortfall));
         }

@@ -8,7 +8,7 @@ use super::state::State;
 use crate::api::Status;
 
 pub(super) async fn get(state: Data<State>) -> Result<Json<Status>, Refusal> {
-    Ok(Json(Status::new(&state.committee, &state.node.send(GetStatus).await??)))
+    Ok(Json(Status::new(&state.node.send(GetStatus).await??)))
 }
 
 /// Anyone may ask, so a failure gives no cause.

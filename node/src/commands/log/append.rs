@@ -44,7 +44,7 @@ fn key(text: &str) -> Result<String, String> {
 pub(super) fn run(args: Args) -> Result<Exit, Failure> {
     let client = args.connection.client()?;
     let input = Input::open_value(&args.file)?;
-    let limit = client.committee.max_value();
+    let limit = client.committee()?.max_value();
     if args.lines {
         // One batch is in flight at a time, which is what keeps the lines in order.
         let mut lines = input.lines(limit)?;

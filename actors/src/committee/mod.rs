@@ -1,18 +1,25 @@
 //! Who the members are, and what they must all have the same.
 
+mod encoding;
+
 use std::fmt;
 use std::sync::Arc;
 
-use acool_protocol::{Coin, CoinKey, CoinShare, LocalCoin, MemberId, Params, Seat, ThresholdCoin, Tuning};
-use acool_transport::{Identity, PublicKey, Roster};
+use acool_protocol::{
+    Coin, CoinKey, CoinShare, LocalCoin, MemberId, Membership, Params, Role, Seat, ThresholdCoin, Tuning,
+};
+use acool_transport::{Identity, Peer, PublicKey, Roster};
+use bytes::Bytes;
 
+use crate::change::public_key;
 use crate::error::{Error, ErrorKind};
 use crate::links::member_id;
 
-/// A fixed set of members, and the settings that they share. Cheap to clone.
+/// The members in one era, and the settings that they share. Cheap to clone.
 ///
-/// Voters are numbered in the order of their keys, and then observers, so the order in which you list them does not
-/// matter. Members talk to each other only if their committees have the same [`id`](Self::id).
+/// The first voters are numbered in the order of their keys, and then observers, so the order in which you list them
+/// does not matter. Members talk to each other only if their committees have the same [`id`](Self::id), which no
+/// [`Change`](crate::Change) alters.
 ///
 /// ```
 /// use actix_acool::{Committee, Identity};
@@ -25,11 +32,20 @@ use crate::links::member_id;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Committee {
     params: Params,
+    members: Membership,
     roster: Roster,
+    first: Arc<First>,
+}
+
+/// The committee in era 0, from which its id comes.
+#[derive(Debug, PartialEq, Eq)]
+struct First {
+    params: Params,
+    members: Membership,
     coin_key: Option<CoinKey>,
 }
 
-/// A digest of a committee's members and settings, shown as 64 hexadecimal digits.
+/// A digest of a committee's first members and settings, shown as 64 hexadecimal digits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct CommitteeId([u8; 32]);
 
@@ -53,6 +69,11 @@ impl Committee {
     /// What links, coins and data directories are bound to.
     pub fn id(&self) -> CommitteeId {
         CommitteeId(*self.roster.committee_id())
+    }
+
+    /// How many changes of members came before it.
+    pub fn era(&self) -> u64 {
+        self.members.era()
     }
 
     /// n: how many members take part in decisions.
@@ -80,17 +101,32 @@ impl Committee {
         &self.params
     }
 
-    /// The index of the member that holds `key`.
+    /// The number of the member that holds `key`.
     pub fn member(&self, key: &PublicKey) -> Option<MemberId> {
         self.roster.peer(key).map(member_id)
     }
 
     /// The key of a member.
     pub fn key(&self, member: MemberId) -> Option<&PublicKey> {
-        self.roster.keys().get(member.index())
+        self.roster.key(Peer(member.0))
     }
 
-    /// What a transport must know of the committee. A [`Peer`](acool_transport::Peer) has the same index as its
+    /// What a member does.
+    pub fn role(&self, member: MemberId) -> Option<Role> {
+        self.members.member(member).map(|member| member.role)
+    }
+
+    /// Each member's number, key and role, in order.
+    pub fn list(&self) -> impl Iterator<Item = (MemberId, &PublicKey, Role)> {
+        self.roster.members().filter_map(|(peer, key)| Some((member_id(peer), key, self.role(member_id(peer))?)))
+    }
+
+    /// Whether a member of this number is a voter or has left, and so may have led a broadcast.
+    pub fn may_have_voted(&self, member: MemberId) -> bool {
+        self.role(member).map_or(member < self.members.next_number(), |role| role == Role::Voter)
+    }
+
+    /// What a transport must know of the committee. A [`Peer`] has the same number as its
     /// [`MemberId`].
     pub fn roster(&self) -> Roster {
         self.roster.clone()
@@ -98,7 +134,7 @@ impl Committee {
 
     /// The dealt key of the threshold coin. Without one, the voters [make their own](crate::Status::has_made_key).
     pub fn coin_key(&self) -> Option<&CoinKey> {
-        self.coin_key.as_ref()
+        self.first.coin_key.as_ref().filter(|_| self.era() == 0)
     }
 
     /// Deals a threshold coin for a committee of this size: its key, and each voter's secret share by index.
@@ -119,23 +155,44 @@ impl Committee {
         Ok(CoinKey::deal(self.voters(), self.tolerated(), random_seed()?))
     }
 
+    /// The same committee in another era.
+    pub(crate) fn in_era(&self, members: Membership, params: Params) -> Self {
+        let next = Self { params, members, ..self.clone() };
+        if next.era() == 0 { next } else { Self { roster: next.roster_with([]), ..next } }
+    }
+
+    /// The roster of a later era, in which these former members still have links.
+    pub(crate) fn roster_with(&self, leavers: impl IntoIterator<Item = (Peer, PublicKey)>) -> Roster {
+        let keyed = |number: MemberId, key: &Bytes| Some((Peer(number.0), public_key(key)?));
+        let (voters, others) = self.members.members().split_at(self.members.voters().len());
+        let [voters, others] = [voters, others].map(|group| group.iter().filter_map(|it| keyed(it.number, &it.key)));
+        let removed = self.members.removed().iter().filter_map(|(number, key)| keyed(*number, key));
+        self.roster.changed(voters.chain(leavers), others, removed)
+    }
+
     /// The place of the member that holds `identity`.
     pub(crate) fn seat(&self, identity: &Identity, share: Option<CoinShare>) -> Result<Seat, Error> {
         let key = &identity.public_key();
         let stranger = || acool_transport::Error::NotAMember { key: key.to_string() };
+        if let Some((number, _)) = self.roster.removed().iter().find(|(_, removed)| removed == key) {
+            let cause = format_args!("this key is that of member {number}, which was removed; it can be switched off");
+            return Err(Error::new(ErrorKind::Removed, cause));
+        }
         let me = self.member(key).ok_or_else(|| Error::new(ErrorKind::UnknownMember, stranger()))?;
-        Ok(Seat::new(self.params.clone(), me, self.id().0, self.coin(me, share)?)
-            .making_keys(*identity.secret(), random_seed()?))
+        let First { params, members, .. } = &*self.first;
+        let seat =
+            Seat::among(params.clone(), members.clone(), self.members.clone(), me, self.id().0, self.coin(me, share)?)?;
+        Ok(seat.making_keys(*identity.secret(), random_seed()?))
     }
 
     fn coin(&self, me: MemberId, share: Option<CoinShare>) -> Result<Arc<dyn Coin>, Error> {
-        match (&self.coin_key, share) {
+        match (&self.first.coin_key, share) {
             (Some(key), Some(share)) if share.member() == me => Ok(Arc::new(ThresholdCoin::new(key.clone(), share)?)),
             (Some(_), Some(share)) => Err(Error::setup(format_args!(
                 "this is member {me}, but the coin share was dealt to member {}; give each voter its own",
                 share.member()
             ))),
-            (Some(_), None) if self.params.is_voter(me) => {
+            (Some(_), None) if self.era() == 0 && self.params.is_voter(me) => {
                 Err(Error::setup(format_args!("the committee has a coin key, so voter {me} needs its coin share")))
             }
             (None, Some(_)) => {
@@ -225,7 +282,9 @@ impl CommitteeBuilder {
             )));
         }
         let id = derive_id(&params, &keys, self.coin_key.as_ref());
-        Ok(Committee { roster: Roster::new(id, keys, voters, params.max_frame()), params, coin_key: self.coin_key })
+        let members = Membership::founding(&params, keys.iter().map(|key| key.as_bytes().to_vec().into()).collect())?;
+        let first = Arc::new(First { params: params.clone(), members: members.clone(), coin_key: self.coin_key });
+        Ok(Committee { roster: Roster::new(id, keys, voters, params.max_frame()), params, members, first })
     }
 
     fn params(&self) -> Result<Params, Error> {

@@ -1,0 +1,61 @@
+//! A committee as bytes, which carry it from a member to a newcomer.
+
+use acool_protocol::{CoinKey, Membership, Tuning};
+use serde_bytes::ByteBuf;
+
+use super::Committee;
+use crate::change::public_key;
+use crate::error::Error;
+
+const VERSION: u8 = 1;
+
+/// Against mistakes in copying, not against forgery.
+const CHECKSUM: usize = 8;
+
+/// The version; `max_value`, `open_broadcasts` and whether the tuning is the paper's; the dealt coin's key; and the
+/// members of era 0 and of the present one.
+type Row = (u8, usize, usize, bool, Option<ByteBuf>, ByteBuf, ByteBuf);
+
+impl Committee {
+    /// All of it, for a newcomer or a member that was long away. They are public, but must come from a member that the
+    /// receiver trusts.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let (params, bytes) = (&self.params, |members: &Membership| ByteBuf::from(members.to_bytes()));
+        let (is_paper, coin_key) = (params.tuning() == Tuning::Paper, self.first.coin_key.as_ref());
+        let coin_key = coin_key.map(|key| ByteBuf::from(key.to_bytes()));
+        let (first, present) = (bytes(&self.first.members), bytes(&self.members));
+        let row: Row = (VERSION, params.max_value(), params.open_broadcasts(), is_paper, coin_key, first, present);
+        let mut bytes = rmp_serde::to_vec(&row).expect("a vector takes any write");
+        bytes.extend_from_slice(&blake3::hash(&bytes).as_bytes()[..CHECKSUM]);
+        bytes
+    }
+
+    /// Reads what [`to_bytes`](Self::to_bytes) wrote.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self, Error> {
+        let damaged =
+            || Error::setup("this committee was changed or cut short, or is of a later release; export it again");
+        let (body, checksum) = bytes.split_last_chunk::<CHECKSUM>().ok_or_else(damaged)?;
+        let row =
+            rmp_serde::from_slice::<Row>(body).ok().filter(|_| blake3::hash(body).as_bytes().starts_with(checksum));
+        let Some((VERSION, max_value, open_broadcasts, is_paper, coin_key, first, present)) = row else {
+            return Err(damaged());
+        };
+        let (first, present) =
+            Membership::from_bytes(&first).zip(Membership::from_bytes(&present)).ok_or_else(damaged)?;
+        let tuning = if is_paper { Tuning::Paper } else { Tuning::Default };
+        let builder = |members: &Membership| {
+            let keys: Option<Vec<_>> = members.members().iter().map(|member| public_key(&member.key)).collect();
+            let mut voters = keys.ok_or_else(damaged)?;
+            let builder = Self::builder().observers(voters.split_off(members.voters().len())).voters(voters);
+            let builder = builder.tolerate(members.tolerated()).max_value(max_value);
+            Ok::<_, Error>(builder.open_broadcasts(open_broadcasts).tuning(tuning))
+        };
+        let (mut founders, params) = (builder(&first)?, builder(&present)?.params()?);
+        if let Some(key) = coin_key {
+            founders = founders.coin(CoinKey::from_bytes(&key)?);
+        }
+        let founders = founders.build()?;
+        let is_sound = founders.members == first && (present.era() > 0 || present == first);
+        is_sound.then(|| founders.in_era(present, params)).ok_or_else(damaged)
+    }
+}

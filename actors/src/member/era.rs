@@ -1,0 +1,165 @@
+//! Following the engine from one era to the next: who is linked, and where each can be dialled after a restart.
+
+use std::cell::Cell;
+use std::collections::BTreeMap;
+use std::pin::Pin;
+use std::task::Context;
+use std::time::{Duration, Instant};
+
+use acool_protocol::journal::Journal;
+use acool_protocol::{Engine, MemberId, Removal};
+use acool_transport::{Peer, PublicKey};
+use tokio::time::Sleep;
+
+use crate::change::{Approvals, Change};
+use crate::committee::Committee;
+use crate::journal::AnyJournal;
+use crate::links::Links;
+
+/// How long a link outlasts its member, so that the last frames of the era arrive.
+const LINGER: Duration = Duration::from_secs(3);
+
+/// The time between two looks at the lingering links and the members' addresses.
+const REVIEW: Duration = Duration::from_secs(1);
+
+/// For so long after a readmission, a first request for it counts as late and not as a wish for another.
+const LATE_APPROVAL: Duration = Duration::from_secs(60);
+
+const ADDRESSES: &[u8] = b"node/addresses";
+
+pub(crate) type Addresses = BTreeMap<MemberId, Vec<String>>;
+
+pub(crate) struct Era {
+    pub(crate) committee: Committee,
+    /// Of this member.
+    pub(crate) removal: Option<Removal>,
+    /// Where members were last known to be. They are kept once the members have changed, since every address in this
+    /// member's settings may be that of one who has left.
+    addresses: Addresses,
+    /// Former members that still have a link, and since when. This one is among them once it may stop.
+    leavers: Vec<(Instant, MemberId, PublicKey)>,
+    /// Whom the era began by readmitting, and when, until a caller here has been told.
+    readmitted: Cell<Option<(MemberId, Instant)>>,
+    is_followed_by_transport: bool,
+    next_review: Option<Pin<Box<Sleep>>>,
+}
+
+impl Era {
+    /// The engine's era, which may be later than that of `committee`.
+    pub(crate) fn new(committee: &Committee, engine: &Engine<AnyJournal>) -> Self {
+        let saved = engine.journal().memo(ADDRESSES).and_then(|memo| rmp_serde::from_slice(&memo).ok());
+        let mut era = Self {
+            committee: committee.in_era(engine.membership().clone(), engine.seat().params().clone()),
+            removal: None,
+            addresses: saved.unwrap_or_default(),
+            leavers: Vec::new(),
+            readmitted: Cell::new(None),
+            is_followed_by_transport: true,
+            next_review: None,
+        };
+        engine.changes().removal.into_iter().for_each(|removal| era.on_removed(removal, engine.seat().me()));
+        era
+    }
+
+    /// Where each member can be dialled, as far as is known.
+    pub(crate) fn addresses(&self, links: Option<&Links>) -> Addresses {
+        let mut addresses = self.addresses.clone();
+        addresses.extend(links.map(Links::addresses).unwrap_or_default());
+        addresses.retain(|&member, _| self.committee.key(member).is_some());
+        addresses
+    }
+
+    pub(super) fn on_began(&mut self, change: Option<Change>, engine: &mut Engine<AnyJournal>, links: &mut Links) {
+        let (next, now) =
+            (self.committee.in_era(engine.membership().clone(), engine.seat().params().clone()), Instant::now());
+        let left = self.committee.list().filter(|&(member, ..)| next.key(member).is_none());
+        self.leavers.extend(left.map(|(member, &key, _)| (now, member, key)));
+        self.committee = next;
+        self.readmitted.set(if let Some(Change::Readmit(member)) = change { Some((member, now)) } else { None });
+        let cause = change.map(|change| format!(" by \"{change}\"")).unwrap_or_default();
+        let (era, voters) = (self.committee.era(), self.committee.voters());
+        tracing::info!("era {era} has begun{cause}: the number of voters is {voters}");
+        self.link(engine.seat().me(), links);
+        self.save_addresses(engine, links);
+    }
+
+    pub(super) fn on_removed(&mut self, removal: Removal, me: MemberId) {
+        self.removal = Some(removal);
+        tracing::warn!("{}", notice(removal));
+        if removal == Removal::SafeToStop {
+            self.leavers.extend(self.committee.key(me).map(|&key| (Instant::now(), me, key)));
+        }
+    }
+
+    /// Gives the transport the members, and the leavers that linger.
+    pub(crate) fn link(&mut self, me: MemberId, links: &mut Links) {
+        let leavers = self.leavers.iter().map(|&(_, member, key)| (Peer(member.0), key));
+        let has_left = self.removal == Some(Removal::SafeToStop) && self.leavers.iter().all(|leaver| leaver.1 != me);
+        let roster =
+            if has_left { self.committee.roster().changed([], [], []) } else { self.committee.roster_with(leavers) };
+        self.is_followed_by_transport = links.set_roster(roster);
+    }
+
+    /// Ends the links that have lingered, and returns whether the journal was written.
+    pub(super) fn poll(&mut self, cx: &mut Context<'_>, engine: &mut Engine<AnyJournal>, links: &mut Links) -> bool {
+        let mut has_written = false;
+        while (self.committee.era() > 0 || !self.leavers.is_empty())
+            && self.next_review.get_or_insert_with(|| Box::pin(tokio::time::sleep(REVIEW))).as_mut().poll(cx).is_ready()
+        {
+            self.next_review = None;
+            if self.leavers.extract_if(.., |(since, ..)| since.elapsed() >= LINGER).count() > 0 {
+                self.link(engine.seat().me(), links);
+            }
+            has_written |= self.save_addresses(engine, links);
+        }
+        has_written
+    }
+
+    fn save_addresses(&mut self, engine: &mut Engine<AnyJournal>, links: &Links) -> bool {
+        let addresses = self.addresses(Some(links));
+        let differ = addresses != self.addresses && engine.journal().keeps_memos();
+        if differ {
+            engine.journal_mut().write_memo(ADDRESSES, rmp_serde::to_vec(&addresses).ok().map(Into::into));
+            self.addresses = addresses;
+        }
+        differ
+    }
+
+    /// Whether `member` was readmitted just now, and no caller has been told. This one is about to be.
+    pub(crate) fn take_readmission(&self, member: MemberId) -> bool {
+        let is_news = self.readmitted.get().is_some_and(|(who, when)| who == member && when.elapsed() < LATE_APPROVAL);
+        if is_news {
+            self.readmitted.set(None);
+        }
+        is_news
+    }
+
+    /// The changes that some voter has approved, this one's own counted before they are in the log.
+    pub(crate) fn changes(&self, engine: &Engine<AnyJournal>) -> Vec<Approvals> {
+        let (changes, me) = (engine.changes(), engine.seat().me());
+        let mut all = changes.approvals;
+        for own in &changes.own {
+            match all.iter_mut().find(|(change, _)| change == own) {
+                Some((_, approvers)) => approvers.push(me),
+                None => all.push((own.clone(), vec![me])),
+            }
+        }
+        let progress = |(change, approvers): &(_, Vec<_>)| {
+            let (approved, missing) = engine.membership().voters().partition(|voter| approvers.contains(voter));
+            Some(Approvals { change: Change::from_protocol(change)?, approved, missing })
+        };
+        all.iter().filter(|_| self.removal.is_none()).filter_map(progress).collect()
+    }
+
+    pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
+        let stuck = "the members have changed, and this member's transport cannot follow: it must implement set_roster";
+        self.removal.map(notice).into_iter().chain((!self.is_followed_by_transport).then_some(stuck)).map(Into::into)
+    }
+}
+
+fn notice(removal: Removal) -> &'static str {
+    match removal {
+        Removal::Told => "this member was removed from the committee; keep it running until the others have taken over",
+        Removal::SafeToStop => "this member was removed from the committee, and it is safe to switch it off",
+    }
+}

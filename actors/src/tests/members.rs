@@ -1,0 +1,51 @@
+//! Changes of members, by message.
+
+use super::cluster::{Cluster, ask, common, refusal, run, until};
+use crate::*;
+
+#[test]
+fn a_newcomer_starts_from_the_bytes_of_an_approvals_answer_and_takes_a_voters_place() {
+    run(async {
+        let (cluster, identity) = (Cluster::new(4, 0).started().await, Identity::generate());
+        assert_eq!(ask(&cluster[0], Append::new("before")).await, 0);
+        let change = Change::Replace(MemberId(0), identity.public_key());
+        assert_eq!(ask(&cluster[1], Approve::new(change).without_waiting()).await, None);
+        let under_way = &ask(&cluster[1], GetStatus).await.changes[0];
+        assert_eq!(
+            (under_way.change, &under_way.approved[..], under_way.missing.len()),
+            (change, &[MemberId(1)][..], 3)
+        );
+
+        let committee = common(cluster.each(0..4, |_| Approve::new(change)).await).unwrap();
+        let bytes = committee.to_bytes();
+        assert_eq!(Committee::from_bytes(&bytes).as_ref(), Ok(&committee));
+        assert_eq!(rmp_serde::from_slice::<Committee>(&rmp_serde::to_vec(&committee).unwrap()).unwrap(), committee);
+        assert_eq!((committee.id(), committee.era()), (cluster.committee.id(), 1));
+        assert_eq!(committee.member(&identity.public_key()), Some(MemberId(4)));
+        for spot in (0..bytes.len()).step_by(7) {
+            let mut changed = bytes.clone();
+            changed[spot] ^= 1;
+            assert!(Committee::from_bytes(&changed).is_err() && Committee::from_bytes(&bytes[..spot]).is_err());
+        }
+
+        let waiting = cluster[0].send(AwaitOutcome::new(InstanceId::agreement("never").unwrap()));
+        let newcomer = Node::builder(committee, identity).transport(cluster.join(4)).start().await.unwrap();
+        until(async || ask(&cluster[0], GetStatus).await.removal == Some(Removal::SafeToStop)).await;
+        assert_eq!(refusal(waiting).await.kind(), ErrorKind::Removed);
+        until(async || ask(&newcomer, GetMembers).await.committee.role(MemberId(4)) == Some(Role::Voter)).await;
+        assert_eq!(ask(&newcomer, Append::new("after")).await, 1);
+        assert_eq!(ask(&newcomer, Broadcast::new("mine", "value")).await, Outcome::Value("value".into()));
+    });
+}
+
+#[test]
+fn a_lone_founder_hands_over_to_a_newcomer() {
+    run(async {
+        let (cluster, identity) = (Cluster::new(1, 0).started().await, Identity::generate());
+        ask(&cluster[0], Append::new("before")).await;
+        let committee = ask(&cluster[0], Approve::new(Change::Replace(MemberId(0), identity.public_key()))).await;
+        let newcomer = Node::builder(committee.unwrap(), identity).transport(cluster.join(1)).start().await.unwrap();
+        until(async || ask(&cluster[0], GetStatus).await.removal == Some(Removal::SafeToStop)).await;
+        assert_eq!(ask(&newcomer, Append::new("after")).await, 1);
+    });
+}

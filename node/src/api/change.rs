@@ -1,0 +1,75 @@
+//! A change of the members, and how far it has come.
+
+use std::fmt;
+
+use actix_acool::{Approvals, Change, Committee, MemberId};
+use serde::{Deserialize, Serialize};
+
+use crate::text::list;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct ChangeSummary {
+    /// As the command that approves it is written.
+    pub(crate) change: String,
+    pub(crate) approved: Vec<MemberId>,
+    pub(crate) missing: Vec<MemberId>,
+    /// How many approvals it takes in all.
+    pub(crate) needed: usize,
+}
+
+impl ChangeSummary {
+    pub(crate) fn new(Approvals { change, approved, missing, .. }: &Approvals, committee: &Committee) -> Self {
+        let needed = committee.voters() - committee.tolerated();
+        Self { change: change.to_string(), approved: approved.clone(), missing: missing.clone(), needed }
+    }
+}
+
+impl fmt::Display for ChangeSummary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: approved by {}", self.change, list(&self.approved))?;
+        match self.needed.saturating_sub(self.approved.len()) {
+            0 => write!(f, "; it is being adopted"),
+            more => write!(f, "; it needs {more} more; missing: {}", list(&self.missing)),
+        }
+    }
+}
+
+/// The answer to an approval, once the change is adopted.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Adopted {
+    pub(crate) change: String,
+    pub(crate) era: u64,
+    /// The number of the member that was added, removed or readmitted.
+    pub(crate) member: Option<MemberId>,
+}
+
+impl Adopted {
+    pub(crate) fn new(change: Change, committee: &Committee) -> Self {
+        let member = match change {
+            Change::Add(key) | Change::AddObserver(key) | Change::Replace(_, key) => committee.member(&key),
+            Change::Remove(member) | Change::Readmit(member) => Some(member),
+            _ => None,
+        };
+        Self { change: change.to_string(), era: committee.era(), member }
+    }
+}
+
+/// The members, and the changes under way.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct MemberList {
+    pub(crate) era: u64,
+    pub(crate) members: Vec<Listed>,
+    pub(crate) changes: Vec<ChangeSummary>,
+    pub(crate) first_release: Vec<MemberId>,
+    pub(crate) removal: Option<String>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Listed {
+    pub(crate) member: MemberId,
+    pub(crate) key: String,
+    pub(crate) role: String,
+    pub(crate) replaces: Option<MemberId>,
+    /// None between two observers, which have no link.
+    pub(crate) route: Option<String>,
+}

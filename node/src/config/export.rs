@@ -1,0 +1,68 @@
+//! `committee.toml` once the members have changed, as `acool member export` prints it.
+
+use std::fmt::Write;
+use std::path::Path;
+
+use actix_acool::transport::Multiaddr;
+use actix_acool::{Committee, Members};
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use toml::Spanned;
+
+use super::address::Address;
+use super::committee::CommitteeFile;
+use super::toml_file::{EXPORTED_VERSION, Kind, Parsed, TomlFile};
+use crate::exit::Failure;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Layout {
+    #[serde(rename = "version")]
+    _version: IgnoredAny,
+    era: Spanned<u64>,
+    addresses: Vec<Parsed<Address>>,
+    state: Spanned<String>,
+}
+
+/// The file from which a newcomer starts. Until the first change, it is the one with which the committee began.
+pub(crate) fn exported(Members { committee, addresses, .. }: &Members) -> String {
+    if committee.era() == 0 {
+        return CommitteeFile::of(committee.clone()).to_string();
+    }
+    let mut text = format!(
+        "# Public. Written by `acool member export`, for committee {}.\nversion = {EXPORTED_VERSION}\nera = {}\n\n\
+         # Where members can be dialled. This list alone may be edited.\naddresses = [\n",
+        committee.id(),
+        committee.era()
+    );
+    for (member, key, role) in committee.list() {
+        let _ = writeln!(text, "    # member {member}, {}: {key}", crate::api::role_name(role));
+        // A member chooses its own addresses, and must not be able to spoil the file.
+        let is_sound = |text: &&String| text.parse::<Address>().is_ok_and(|address| address.0.to_string() == **text);
+        for address in addresses.get(&member).into_iter().flatten().filter(is_sound) {
+            if address.chars().all(|c| c.is_ascii_alphanumeric() || "/.:-_".contains(c)) {
+                let _ = writeln!(text, "    \"{address}\",");
+            }
+        }
+    }
+    text += "]\n\n# The members and settings, at first and now.\nstate = \"\"\"\n";
+    for line in committee.to_bytes().chunks(48) {
+        let _ = writeln!(text, "{}", hex::encode(line));
+    }
+    text + "\"\"\"\n"
+}
+
+/// Reads a committee file of either version, with the addresses that it gives.
+pub(super) fn read_committee(path: &Path) -> Result<(Committee, Vec<Multiaddr>), Failure> {
+    let file = TomlFile::open(path, Kind::Committee)?;
+    if !file.is_exported() {
+        return Ok((CommitteeFile::parse(&file)?.committee().clone(), Vec::new()));
+    }
+    let Layout { era, addresses, state, .. } = file.contents()?;
+    let bytes = hex::decode(state.get_ref().split_whitespace().collect::<String>()).unwrap_or_default();
+    let committee = Committee::from_bytes(&bytes).map_err(|error| file.error(&state, error))?;
+    if *era.get_ref() != committee.era() {
+        return Err(file.error(&era, format_args!("the state in this file is that of era {}", committee.era())));
+    }
+    Ok((committee, addresses.into_iter().map(|Parsed(address)| address.0).collect()))
+}
