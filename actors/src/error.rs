@@ -28,7 +28,7 @@ pub enum ErrorKind {
     InvalidName,
     /// A value or entry is over [`Committee::max_value`](crate::Committee::max_value).
     TooLarge,
-    /// This member has used the name or key for something else.
+    /// This member has used the name or key for something else, or its state machine needs what was to be trimmed.
     Conflict,
     /// The application has more under way than the limits allow. Nothing was accepted; try again later.
     Busy,
@@ -38,7 +38,8 @@ pub enum ErrorKind {
     Abandoned,
     /// Other members count on this one to finish the instance.
     NotAbandonable,
-    /// The instance made a stage panic again and again, and was set aside until the node restarts.
+    /// The instance made a stage panic again and again, and was set aside until the node restarts. Or the application's
+    /// state machine panicked or failed.
     Failed,
     /// This voter's data directory is new or an old copy, so it stays out until the others readmit it.
     Forgotten,
@@ -60,6 +61,10 @@ pub enum ErrorKind {
     Trimmed,
     /// An index lies beyond the end of the log.
     PastTheEnd,
+    /// The members no longer know whether the command has taken effect, or what its answer was.
+    Expired,
+    /// The state machine has stopped, since its state differs from the voters', or theirs from each other's.
+    Diverged,
     /// This member's journal, or a peer's software, lacks what the request needs.
     Unsupported,
 }
@@ -105,7 +110,7 @@ impl From<acool_protocol::Error> for Error {
             Refusal::InvalidName(_) => ErrorKind::InvalidName,
             Refusal::TooLarge { .. } => ErrorKind::TooLarge,
             Refusal::NotAVoter(_) => ErrorKind::NotAVoter,
-            Refusal::Conflict => ErrorKind::Conflict,
+            Refusal::Conflict | Refusal::Needed { .. } => ErrorKind::Conflict,
             Refusal::Busy(_) => ErrorKind::Busy,
             Refusal::Pruned => ErrorKind::Pruned,
             Refusal::Abandoned => ErrorKind::Abandoned,
@@ -119,6 +124,7 @@ impl From<acool_protocol::Error> for Error {
                 return Self { log_start: Some(start), ..Self::new(ErrorKind::Trimmed, error) };
             }
             Refusal::PastTheEnd { .. } => ErrorKind::PastTheEnd,
+            Refusal::Diverged { .. } | Refusal::NotDeterministic { .. } => ErrorKind::Diverged,
             Refusal::Unsupported(_) => ErrorKind::Unsupported,
             _ => ErrorKind::Setup,
         };

@@ -37,6 +37,7 @@
 //! | give every member one member's value | [`Broadcast`] |
 //! | collect a value from most members | [`Contribute`], [`AwaitSubset`] |
 //! | put what each member submits into one order | [`Append`], [`AppendAll`], [`ReadLog`], [`SubscribeLog`], [`GetLogHead`] |
+//! | replicate a [`StateMachine`] | [`Command`] and [`Query`], to a [`Replicated`] |
 //! | learn outcomes, as a voter or an observer | [`GetOutcome`], [`AwaitOutcome`], [`ReadDecisions`], [`SubscribeDecisions`] |
 //! | free memory and disk | [`Abandon`], [`AbandonSubset`], [`Prune`], [`TrimLog`] |
 //! | change the members | [`Approve`], [`Withdraw`], [`GetMembers`] |
@@ -52,6 +53,11 @@
 
 #![forbid(unsafe_code)]
 
+/// The manual's example is compiled with the tests.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/state-machines.md")]
+struct StateMachinesPage;
+
 mod change;
 mod committee;
 mod committee_serde;
@@ -60,6 +66,7 @@ mod journal;
 mod links;
 mod member;
 mod node;
+mod replicated;
 mod requests;
 mod stages;
 mod status;
@@ -68,6 +75,7 @@ mod tests;
 
 pub use acool_protocol as protocol;
 pub use acool_protocol::journal::{Dispersal, Journal};
+pub use acool_protocol::replication::{CommandId, InvalidCommandId};
 pub use acool_protocol::stage::Stage;
 pub use acool_protocol::{
     CoinError, CoinKey, CoinShare, Entry, Fault, FaultKind, InstanceId, InstanceStatus, Limits, MemberId, Name,
@@ -85,5 +93,6 @@ pub use error::{Error, ErrorKind};
 pub use journal::locate_data_dir;
 pub use journal::{Durable, SyncedJournal};
 pub use node::{Node, NodeBuilder};
+pub use replicated::*;
 pub use requests::*;
 pub use status::{DecisionSummary, FaultCount, Status};

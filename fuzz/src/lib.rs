@@ -17,5 +17,6 @@ pub const MULTICAST: Target = targets::multicast;
 pub const COOL: Target = targets::cool;
 pub const SUBSET: Target = targets::subset;
 pub const KEY: Target = targets::key;
+pub const COMMANDS: Target = targets::commands;
 pub const REPLICA: Target = targets::replica;
 pub const ERAS: Target = targets::eras;

@@ -15,13 +15,14 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 /// How many runs in a hundred each protocol gets. A subset is 2n instances, and a log several subsets.
-const SHARES: [(Protocol, u32); 9] = [
-    (Protocol::Agreement, 26),
+const SHARES: [(Protocol, u32); 10] = [
+    (Protocol::Agreement, 25),
     (Protocol::ReliableAgreement, 13),
     (Protocol::Broadcast, 20),
     (Protocol::Binary, 13),
     (Protocol::Subset, 2),
     (Protocol::Log, 1),
+    (Protocol::StateMachine, 1),
     (Protocol::Cool, 7),
     (Protocol::Unique, 13),
     (Protocol::Multicast, 5),

@@ -91,6 +91,30 @@ pub enum Error {
         /// How many entries the log has.
         length: u64,
     },
+    /// A state machine needs entries that were to be released.
+    #[error("a state machine needs the log from index {from} on; it is released after each snapshot, so ask for one")]
+    Needed {
+        /// The first entry for which no snapshot stands.
+        from: u64,
+    },
+    /// This member's snapshot is not the one that the voters agreed on.
+    #[error(
+        "after {point} entries this member's state differs from the voters'; make its state machine deterministic and \
+         the same as theirs, and start it again"
+    )]
+    Diverged {
+        /// How many entries the snapshot covers.
+        point: u64,
+    },
+    /// The voters' snapshots differ so much that they agreed on none.
+    #[error(
+        "after {point} entries the voters' states differ, so the state machine is not deterministic; look for a HashMap, \
+         a clock or randomness in it"
+    )]
+    NotDeterministic {
+        /// How many entries the snapshot covers.
+        point: u64,
+    },
     /// This member's journal, or a peer's software, lacks what the request needs.
     #[error("{0}")]
     Unsupported(&'static str),

@@ -114,6 +114,13 @@ pub enum InstanceId {
     Epoch(u64),
     /// The fact that the end of an era cut this named instance short. Members tell each other as they do of a decision.
     Interruption(Box<Self>),
+    /// The agreement on one piece of a state machine's snapshot.
+    Snapshot {
+        /// How many of the log's entries the snapshot covers.
+        point: u64,
+        /// How many pieces come before this one.
+        piece: u32,
+    },
 }
 
 /// The subsets of the epochs from here on never run.
@@ -179,15 +186,15 @@ impl InstanceId {
                 SubsetId::Named(name) | SubsetId::InEra { name, .. } => Some(name),
                 SubsetId::Epoch(_) => None,
             },
-            Self::Batch { .. } | Self::Epoch(_) | Self::Interruption(_) => None,
+            Self::Batch { .. } | Self::Epoch(_) | Self::Snapshot { .. } | Self::Interruption(_) => None,
         }
     }
 
     /// The member that the instance is about: the leader of a broadcast, or a subset's contributor.
     pub fn member(&self) -> Option<MemberId> {
         match *self {
-            Self::Agreement(_) | Self::ReliableAgreement(_) | Self::Binary(_) | Self::Epoch(_) => None,
-            Self::Interruption(_) => None,
+            Self::Agreement(_) | Self::ReliableAgreement(_) | Self::Binary(_) => None,
+            Self::Epoch(_) | Self::Snapshot { .. } | Self::Interruption(_) => None,
             Self::Broadcast { leader, .. } => Some(leader),
             Self::Contribution { member, .. } | Self::Inclusion { member, .. } | Self::Batch { member, .. } => {
                 Some(member)
@@ -218,7 +225,8 @@ impl InstanceId {
 
     /// Whether the first release can decode it.
     pub(crate) fn is_of_first_release(&self) -> bool {
-        !matches!(self, Self::Epoch(_) | Self::Interruption(_) | Self::Inclusion { subset: SubsetId::InEra { .. }, .. })
+        let is_later_vote = matches!(self, Self::Inclusion { subset: SubsetId::InEra { .. }, .. });
+        !is_later_vote && !matches!(self, Self::Epoch(_) | Self::Snapshot { .. } | Self::Interruption(_))
     }
 
     /// The era of a batch, or of a part of an epoch.
@@ -238,7 +246,7 @@ impl InstanceId {
 
     pub(crate) fn protocol(&self) -> Protocol {
         match *self {
-            Self::Agreement(_) | Self::Epoch(_) => Protocol::Agreement,
+            Self::Agreement(_) | Self::Epoch(_) | Self::Snapshot { .. } => Protocol::Agreement,
             Self::ReliableAgreement(_) => Protocol::ReliableAgreement,
             Self::Binary(_) | Self::Inclusion { .. } | Self::Interruption(_) => Protocol::Binary,
             Self::Broadcast { leader, .. }
@@ -270,6 +278,7 @@ impl fmt::Display for InstanceId {
             Self::Batch { member, number } => write!(f, "log batch {number} of member {member}"),
             Self::Epoch(epoch) => write!(f, "agreement on log epoch {epoch}"),
             Self::Interruption(id) => write!(f, "interruption of {id}"),
+            Self::Snapshot { point, piece } => write!(f, "piece {piece} of the snapshot at index {point}"),
         }
     }
 }

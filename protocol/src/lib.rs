@@ -7,6 +7,7 @@
 //! | To | Start at |
 //! |---|---|
 //! | run a member on a runtime of your own | [`Replica`] |
+//! | run a state machine on the log | [`replication`] |
 //! | test against liars and bad schedules | `sim`, with the feature of that name |
 //! | use one building block of the paper | [`machine`] |
 //! | host the five stages apart from each other | [`Engine`] and [`stage`] |
@@ -26,6 +27,7 @@ mod membership;
 mod outcome;
 mod params;
 mod replica;
+pub mod replication;
 mod seat;
 #[cfg(feature = "sim")]
 pub mod sim;

@@ -194,6 +194,7 @@ impl Params {
         match instance {
             // An earlier era may have had more voters.
             InstanceId::Epoch(_) => MAX_VOTERS * size_of::<u64>(),
+            InstanceId::Snapshot { .. } => MAX_BATCH,
             _ if instance.belongs_to_log() => self.max_batch(),
             _ => self.max_value(),
         }

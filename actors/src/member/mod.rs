@@ -13,6 +13,7 @@ mod subscribers;
 use std::future::poll_fn;
 use std::pin::Pin;
 use std::rc::Rc;
+use std::sync::{Arc, Weak};
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
@@ -59,6 +60,8 @@ pub(crate) struct Member {
     appends: Appends,
     outbox: Outbox,
     history: History,
+    /// Held by the state machine that runs on it.
+    machine: Weak<()>,
     /// Whether anything has happened since the last flush.
     needs_flush: bool,
     /// How often the stages were given jobs since then.
@@ -82,6 +85,13 @@ impl Member {
 
     pub(crate) fn subscribers(&mut self) -> &mut Subscribers {
         &mut self.subscribers
+    }
+
+    /// Gives what a state machine holds while it runs, unless one does.
+    pub(crate) fn claim_for_machine(&mut self) -> Option<Arc<()>> {
+        let claim = (self.machine.strong_count() == 0).then(|| Arc::new(()))?;
+        self.machine = Arc::downgrade(&claim);
+        Some(claim)
     }
 
     /// Answers once all that the journal has been given so far is durable.
@@ -134,6 +144,7 @@ impl Member {
             queries: Queries::default(),
             appends: Appends::default(),
             outbox: Outbox::default(),
+            machine: Weak::new(),
             needs_flush: true,
             rounds: 0,
             next_tick: None,
@@ -277,7 +288,7 @@ impl Member {
             Event::Ordered { .. } => self.wake(&Topic::Log),
             Event::LogHead { .. } => self.wake(&Topic::LogHead),
             Event::Released { .. } => self.wake(&Topic::LogStart),
-            Event::Trimmed { .. } => self.wake(&Topic::Log),
+            Event::Trimmed { .. } | Event::Snapshots => self.wake(&Topic::Log),
             // A member that stays out contradicts nothing, and says more to the point.
             Event::Forgotten { instance } if self.engine.check_journal().is_ok() => {
                 self.history.add_forgotten(format_args!("the {instance}"));
@@ -287,6 +298,7 @@ impl Member {
                 Err(error) => {
                     tracing::error!("{error}");
                     self.appends.refuse_all(&error.into(), &mut self.outbox);
+                    self.wake(&Topic::Log);
                 }
             },
             Event::Changes => self.wake(&Topic::Members),

@@ -74,8 +74,8 @@ impl NodeState {
     }
 }
 
-/// Ends a node's arbiter when it is dropped.
-pub(super) struct ArbiterGuard(pub(super) ArbiterHandle);
+/// Ends an arbiter when it is dropped.
+pub(crate) struct ArbiterGuard(pub(crate) ArbiterHandle);
 
 impl Drop for ArbiterGuard {
     fn drop(&mut self) {

@@ -4,5 +4,5 @@ mod actor;
 mod builder;
 
 pub use actor::Node;
-pub(crate) use actor::NodeState;
+pub(crate) use actor::{ArbiterGuard, NodeState};
 pub use builder::NodeBuilder;

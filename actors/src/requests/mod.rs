@@ -5,6 +5,7 @@ mod broadcast;
 mod decisions;
 mod handler;
 mod log;
+pub(crate) mod machine;
 mod members;
 mod monitoring;
 mod outcomes;

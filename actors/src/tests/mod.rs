@@ -7,6 +7,7 @@ mod inbox;
 mod lifecycle;
 mod limits;
 mod log;
+mod machines;
 mod members;
 #[cfg(feature = "libp2p")]
 mod network;

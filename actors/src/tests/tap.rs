@@ -6,16 +6,21 @@ use acool_protocol::wire::Packet;
 use futures::future::BoxFuture;
 use tokio::sync::oneshot;
 
-use crate::transport::{Event, Link, MemoryTransport, Outgoing, Transport};
+use crate::transport::{Event, Link, MemoryTransport, Outgoing, Peer, Transport};
 
 pub(super) struct Tap {
     inner: MemoryTransport,
-    watch: Box<dyn FnMut(Packet) -> bool + Send>,
+    watch: Box<dyn FnMut(Peer, Packet) -> bool + Send>,
     extra: Option<oneshot::Receiver<Event>>,
 }
 
 impl Tap {
-    pub(super) fn new(inner: MemoryTransport, watch: impl FnMut(Packet) -> bool + Send + 'static) -> Self {
+    pub(super) fn new(inner: MemoryTransport, mut watch: impl FnMut(Packet) -> bool + Send + 'static) -> Self {
+        Self::to(inner, move |_, packet| watch(packet))
+    }
+
+    /// Shows the receiver too.
+    pub(super) fn to(inner: MemoryTransport, watch: impl FnMut(Peer, Packet) -> bool + Send + 'static) -> Self {
         Self { inner, watch: Box::new(watch), extra: None }
     }
 
@@ -27,7 +32,9 @@ impl Tap {
 
 impl Transport for Tap {
     fn send(&mut self, mut frames: Vec<Outgoing>) {
-        frames.retain(|frame| (self.watch)(Packet::decode(&[&frame.head[..], &frame.tail].concat().into()).unwrap()));
+        frames.retain(|frame| {
+            (self.watch)(frame.to, Packet::decode(&[&frame.head[..], &frame.tail].concat().into()).unwrap())
+        });
         self.inner.send(frames);
     }
 

@@ -176,7 +176,11 @@ fn check(scenario: &Scenario) -> Result<(), String> {
     if *size > params.max_value() {
         return Err(format!("--size is {}, which is over the limit of {}", Size(*size), Size(params.max_value())));
     }
-    let parts = if matches!(protocol, Protocol::Subset | Protocol::Log) { 2 * params.voters() } else { 1 };
+    let parts = if matches!(protocol, Protocol::Subset | Protocol::Log | Protocol::StateMachine) {
+        2 * params.voters()
+    } else {
+        1
+    };
     let symbols = if params.tuning() == Tuning::Paper || scenario.inputs != Inputs::Equal { 4 } else { 2 };
     // Each link holds a few symbols, and a few KiB of small frames and of state, for each instance.
     let per_link = (symbols * params.code().symbol_len(*size) + 4096) as u64;

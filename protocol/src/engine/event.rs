@@ -72,6 +72,8 @@ pub enum Event {
         /// The index of the first entry that is kept.
         start: u64,
     },
+    /// A snapshot has begun, or one of its pieces has ended.
+    Snapshots,
     /// An instance ended with no outcome to give.
     Ended {
         /// Which one.

@@ -28,6 +28,7 @@ impl Floor {
             InstanceId::Contribution { subset: SubsetId::Epoch(epoch), .. }
             | InstanceId::Inclusion { subset: SubsetId::Epoch(epoch), .. }
             | InstanceId::Epoch(epoch) => epoch < self.epoch,
+            InstanceId::Snapshot { point, .. } => point < self.length,
             _ => false,
         }
     }

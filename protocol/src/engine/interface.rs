@@ -40,6 +40,9 @@ pub(crate) trait Instances {
     /// named ones were cut short.
     fn enter_log_era(&mut self, era: u64, interrupted: Vec<InstanceId>);
 
+    /// Ends the pieces of the snapshots at these points, which were cut short, and opens none of them again.
+    fn end_snapshots(&mut self, points: Vec<u64>);
+
     /// Whether this member has all that the earlier eras decided.
     fn knows_earlier_eras(&self) -> bool;
 
@@ -64,6 +67,9 @@ pub(crate) trait Instances {
 
     /// Whether an instance has this member's input, or is over here or at an honest voter.
     fn is_used(&self, id: &InstanceId) -> bool;
+
+    /// Whether this member takes part in an instance, or still holds what voters have sent in it.
+    fn is_live(&self, id: &InstanceId) -> bool;
 
     /// Whether the voters have told this member, since it started, what is over at them. The first call asks them.
     /// One that has trimmed more than the `passed` epochs cannot tell.
@@ -119,6 +125,6 @@ pub(crate) enum Ended {
     Decided(InstanceId),
     /// This member led a broadcast with these bytes, and something else was decided.
     Lost(InstanceId, Bytes),
-    /// A broadcast has left its leader's quota.
+    /// A broadcast has left its leader's quota, or a snapshot's piece has left memory.
     Retired(InstanceId),
 }

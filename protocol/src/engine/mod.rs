@@ -4,7 +4,7 @@
 //! Engine       routes the calls of the application (`requests`) and of whoever drives it (here)
 //! eras         which members run, and the way from one era to the next
 //! keying       making a threshold key on the log
-//! ordering     the common subset and the log, which see the layer below only through `interface`
+//! ordering     the common subset, the log and snapshots, which see the layer below only through `interface`
 //! instances    what the paper assumes, in bounded memory: links that lose nothing, and nodes that never restart
 //! ```
 //!
@@ -19,6 +19,7 @@ mod kept_values;
 mod keying;
 mod limits;
 mod ordering;
+mod replication;
 mod requests;
 
 use std::time::Duration;
@@ -43,6 +44,9 @@ pub use self::ordering::log::reading::Entry;
 pub(crate) use self::ordering::log::succession::forged_note;
 #[cfg(feature = "sim")]
 pub(crate) use self::ordering::log::{EPOCHS_AHEAD, PAST_DELIVERED, note};
+use self::ordering::snapshots::Snapshots;
+pub use self::ordering::snapshots::{Feed, Piece, Step};
+pub use self::replication::Replication;
 use crate::id::InstanceId;
 use crate::journal::{Journal, Recovered};
 use crate::member::MemberId;
@@ -72,6 +76,7 @@ const PRUNING_STEPS: usize = 8;
 pub struct Engine<J> {
     eras: Eras,
     log: Log,
+    snapshots: Snapshots,
     keying: Keying,
     kept_values: KeptValues,
     pub(crate) instances: Lifecycle<J>,
@@ -93,10 +98,11 @@ impl<J: Journal> Engine<J> {
             }
         }
         log.drafts.save(instances.journal_mut());
+        let snapshots = Snapshots::load(&mut log, &mut instances);
         log.trim.restore(&mut instances);
         seat.neighbours().for_each(|peer| instances.link_afresh(peer));
         let kept_values = KeptValues::new(&limits, instances.archive.pruned());
-        let mut engine = Self { eras, log, keying, kept_values, instances };
+        let mut engine = Self { eras, log, snapshots, keying, kept_values, instances };
         if given.era() > seat.era() {
             engine.enter(given);
         }
@@ -129,7 +135,8 @@ impl<J: Journal> Engine<J> {
         let Some(peer) = self.seat().neighbour(from).filter(|_| is_of_this_era) else {
             return self.eras.receive(from, frame, &mut self.instances);
         };
-        if let Some(packet) = self.instances.receive(peer, frame, |it| pass_on_endings(it, &mut self.log)) {
+        let then = |it: &mut _| pass_on_endings(it, &mut self.log, &mut self.snapshots);
+        if let Some(packet) = self.instances.receive(peer, frame, then) {
             self.log.receive(peer, packet, &mut self.instances);
         }
     }
@@ -186,13 +193,18 @@ impl<J: Journal> Engine<J> {
     /// The work for the stages. Any other call but [`flush`](Self::flush) may have made some.
     pub fn take_jobs(&mut self) -> Jobs {
         loop {
-            pass_on_endings(&mut self.instances, &mut self.log);
+            pass_on_endings(&mut self.instances, &mut self.log, &mut self.snapshots);
             self.log.advance(&mut self.instances);
-            let Some(members) = self.eras.advance(&mut self.log, &mut self.instances) else { break };
-            self.enter(members);
+            // Before the eras, which count on the end of a snapshot that the log has cut short.
+            let has_spoken = self.snapshots.advance(&mut self.log, &mut self.instances);
+            match self.eras.advance(&mut self.log, &mut self.instances) {
+                Some(members) => self.enter(members),
+                None if has_spoken => {}
+                None => break,
+            }
         }
         // The eras may have posted a note, or ended instances.
-        pass_on_endings(&mut self.instances, &mut self.log);
+        pass_on_endings(&mut self.instances, &mut self.log, &mut self.snapshots);
         self.log.advance(&mut self.instances);
         if let Some(coins) = self.keying.advance(&mut self.log, &mut self.instances) {
             self.instances.change_coins(coins);
@@ -203,7 +215,7 @@ impl<J: Journal> Engine<J> {
     /// Takes a stage's report. One for an instance that has retired or been rebuilt since comes to nothing.
     pub fn report(&mut self, report: Report) {
         self.instances.report(report);
-        pass_on_endings(&mut self.instances, &mut self.log);
+        pass_on_endings(&mut self.instances, &mut self.log, &mut self.snapshots);
     }
 
     /// The instance that the stages know by `ticket`.
@@ -236,6 +248,12 @@ impl<J: Journal> Engine<J> {
         EngineStatus { has_made_key, ..self.instances.status(most, self.log.epochs.switch.is_made()) }
     }
 
+    /// For the simulator: the point of the last complete snapshot, and the last point that was not cut short.
+    #[cfg(feature = "sim")]
+    pub(crate) fn snapshot_points(&self) -> (Option<u64>, u64) {
+        (self.snapshots.last().map(|(point, _)| point), self.log.ledger.points.last_uncut())
+    }
+
     /// For the simulator, whose logs wait for no member that is away, and may begin after their switch.
     #[cfg(feature = "sim")]
     pub(crate) fn hasten_switch(&mut self, is_made: bool) {
@@ -243,8 +261,9 @@ impl<J: Journal> Engine<J> {
     }
 }
 
-fn pass_on_endings(instances: &mut Lifecycle<impl Journal>, log: &mut Log) {
+fn pass_on_endings(instances: &mut Lifecycle<impl Journal>, log: &mut Log, snapshots: &mut Snapshots) {
     while let Some(ended) = instances.ended.pop_front() {
+        snapshots.on_ended(&ended, instances);
         ordering::on_ended(ended, log, instances);
     }
 }

@@ -11,6 +11,7 @@ use super::instances::archive::Pruning;
 use super::interface::Instances;
 use super::ordering::log::reading::{self, Entry};
 use super::ordering::subset::{self, Parts};
+use super::replication::Replication;
 use crate::error::Error;
 use crate::id::{InstanceId, Name, Protocol};
 use crate::journal::{Dispersal, Journal, Position, Proposal};
@@ -230,6 +231,9 @@ impl<J: Journal> Engine<J> {
         if before > self.log.length() {
             return Err(Error::PastTheEnd { index: before, length: self.log.length() });
         }
+        if let Some(from) = self.snapshots.needs_log_from(&self.log).filter(|&from| before > from) {
+            return Err(Error::Needed { from });
+        }
         self.log.trim.release(before, self.instances.journal_mut());
         Ok(())
     }
@@ -239,10 +243,9 @@ impl<J: Journal> Engine<J> {
         self.log.ledger.releases.of(self.log.seat.me).index
     }
 
-    /// Keeps the entries from an index on for a reader at this member: it neither releases nor deletes them. That lasts
-    /// until the next call or start. A member that the others' trim has left behind still loses them.
-    pub fn hold_log(&mut self, from: Option<u64>) {
-        self.log.trim.hold(from);
+    /// The calls of a host that runs a state machine on the log.
+    pub fn replication(&mut self) -> Replication<'_, J> {
+        Replication { snapshots: &mut self.snapshots, log: &mut self.log, instances: &mut self.instances }
     }
 
     /// The members in the present era.

@@ -3,6 +3,7 @@
 use bytes::Bytes;
 
 use super::first_release;
+use super::machine::{Hosting, Machine};
 use super::process::{Flushed, Process};
 use super::trace::{Trace, Word};
 use super::witness::Witness;
@@ -16,6 +17,8 @@ pub(super) struct Member {
     /// All that the application has been told, across restarts.
     pub(super) events: Vec<Event>,
     pub(super) witness: Witness,
+    pub(super) machine: Option<Machine>,
+    hosting: Option<Hosting>,
     tables: Tables,
     traffic: Traffic,
     trace: Trace,
@@ -30,11 +33,20 @@ impl Member {
             engine: Engine::new(seat, limits, journal),
             events: Vec::new(),
             witness: Witness::default(),
+            machine: None,
+            hosting: None,
             tables,
             traffic,
             trace,
             is_traced: true,
         }
+    }
+
+    /// Starts a state machine if the members run one. The first release has none.
+    pub(super) fn host(&mut self, hosting: Option<Hosting>) {
+        self.hosting = hosting;
+        let hosting = hosting.filter(|_| !self.engine.seat().first_release);
+        self.machine = hosting.map(|hosting| Machine::start(hosting, &mut self.engine));
     }
 
     /// Starts again with nothing but the journal, and the members in its committee `file` if that is new.
@@ -44,9 +56,11 @@ impl Member {
         self.tell(events);
         let mut seat = self.engine.seat().in_era(file.unwrap_or_else(|| self.engine.founding().clone()));
         seat.first_release &= !upgrade;
+        let hosting = self.hosting;
         let fresh = Self::new(seat, limits, std::mem::take(self.engine.journal_mut()), self.trace.clone());
         let witness = Witness { heads: Vec::new(), ..std::mem::take(&mut self.witness) };
         *self = Self { events: std::mem::take(&mut self.events), witness, is_traced: self.is_traced, ..fresh };
+        self.host(hosting);
     }
 
     /// Acts out a panic in a stage. Stages that keep their tables go on with the old tickets for a while.
@@ -96,11 +110,15 @@ impl Process for Member {
     }
 
     fn flush(&mut self, mut delay: Option<&mut dyn FnMut(Jobs) -> Option<Jobs>>) -> Flushed {
+        let mut may_work = true;
         loop {
             std::mem::take(&mut self.traffic.reports).into_iter().for_each(|report| self.report(report));
             let batches = [self.engine.take_jobs(), std::mem::take(&mut self.traffic.jobs)];
             if batches.iter().all(Jobs::is_empty) {
-                break;
+                let Some(machine) = self.machine.as_mut().filter(|_| may_work) else { break };
+                // A lone voter orders, takes a snapshot and trims in one flush.
+                self.witness.read(&self.engine);
+                may_work = machine.work(&mut self.engine);
             }
             for mut jobs in batches {
                 let singles = if delay.is_some() { jobs.take_delayable() } else { Vec::new() };
@@ -133,6 +151,7 @@ impl Process for Member {
     }
 
     fn tick(&mut self) -> bool {
-        self.engine.needs_tick().then(|| self.engine.tick()).is_some()
+        let is_busy = self.machine.as_ref().is_some_and(|machine| machine.is_busy);
+        self.engine.needs_tick().then(|| self.engine.tick()).is_some() || is_busy
     }
 }

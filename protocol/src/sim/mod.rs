@@ -26,6 +26,7 @@ mod director;
 mod first_release;
 mod inputs;
 mod ledger;
+mod machine;
 mod member;
 mod meter;
 mod named;
@@ -47,6 +48,7 @@ pub use coin::CoinKind;
 #[cfg(test)]
 pub(crate) use inputs::collide_in;
 pub use inputs::{Inputs, collide};
+pub use machine::Machine;
 pub use meter::Cost;
 pub use named::UnknownName;
 pub use network::Fate;

@@ -12,6 +12,7 @@ use super::coin::CoinKind;
 use super::dice::Dice;
 use super::director::{Cue, Director};
 use super::inputs::Inputs;
+use super::machine::Hosting;
 use super::meter::Cost;
 use super::named::named;
 use super::report::Report;
@@ -20,6 +21,7 @@ use super::schedule::{Links, Scheduler};
 use super::setup::{LEAST_BUDGET, Narrator, Setup};
 use super::violation::Property;
 use crate::journal::Dispersal;
+use crate::replication::PIECE_LEN;
 use crate::{Forgetting, Limits, MemberId, Params, Tuning};
 
 named! {
@@ -37,6 +39,8 @@ named! {
         Subset = "subset",
         /// The log, with up to three entries from each voter. Some hostile runs trim it, and ask for its head.
         Log = "log",
+        /// The same with a state machine, whose snapshots trim the log.
+        StateMachine = "state-machine",
         /// The synchronous COOL.
         Cool = "cool",
         /// Unique agreement on its own.
@@ -50,6 +54,10 @@ impl Protocol {
     /// Whether it runs on the engine. The others are state machines, with one instance and no observers, restarts or limits.
     pub fn has_engine(self) -> bool {
         !matches!(self, Self::Cool | Self::Unique | Self::Multicast)
+    }
+
+    fn has_log(self) -> bool {
+        matches!(self, Self::Log | Self::StateMachine)
     }
 }
 
@@ -135,7 +143,7 @@ impl Scenario {
         let tight_limits = protocol.has_engine() && dice.one_in(4);
         // The least budget holds a few dozen instances.
         let crowd = tight_limits && params.voters() <= 5 && dice.one_in(40);
-        let many = if matches!(protocol, Protocol::Subset | Protocol::Log) { 12 } else { 50 };
+        let many = if protocol == Protocol::Subset || protocol.has_log() { 12 } else { 50 };
         // Making a key costs as much as a hundred other runs.
         let made = protocol.has_engine() && params.voters() <= 7 && Dice::new(seed, "key").one_in(200);
         let coin = if local { CoinKind::Local } else { CoinKind::Seeded };
@@ -238,8 +246,12 @@ impl Scenario {
         if self.first_release > 0 {
             setup.first_release = dice.shuffled(setup.honest()).into_iter().take(self.first_release).collect();
         }
-        let is_new = self.protocol == Protocol::Log && setup.is_hostile() && dice.one_in(4);
-        if self.protocol == Protocol::Log && setup.is_hostile() && self.params.voters() <= 7 {
+        if self.protocol == Protocol::StateMachine {
+            let piece_len = (self.size + 8) * dice.pick(&[1, 3, 100]);
+            setup.hosting = Some(Hosting { snapshot_every: 1, piece_len: piece_len.min(PIECE_LEN), lag: dice.flip() });
+        }
+        let is_new = self.protocol.has_log() && setup.is_hostile() && dice.one_in(4);
+        if self.protocol.has_log() && setup.is_hostile() && self.params.voters() <= 7 {
             setup.limits.keep_entries = Dice::new(seed, "trim").pick(&[None, None, Some(0), Some(2)]);
         }
         setup.log_upgraded = self.first_release == 0 && !is_new;
@@ -273,7 +285,7 @@ impl Scenario {
                 Protocol::Binary if self.inputs == Inputs::Distinct => cue("i", Request::ProposeBit(dice.flip())),
                 Protocol::Binary => cue("i", Request::ProposeBit(first_bit == (value == first))),
                 Protocol::Subset => cue("i", Request::Contribute(value)),
-                Protocol::Log => {
+                Protocol::Log | Protocol::StateMachine => {
                     // Equal entries are still separate entries, but only different ones show their order.
                     for key in 0..=dice.below(3) {
                         let entry = if key == 0 { value.clone() } else { dice.bytes(value.len()) };
@@ -283,6 +295,6 @@ impl Scenario {
                 _ => cue("i", Request::Propose(value)),
             }
         }
-        if self.protocol == Protocol::Log { dice.shuffled(cues.into_iter()) } else { cues }
+        if self.protocol.has_log() { dice.shuffled(cues.into_iter()) } else { cues }
     }
 }

@@ -6,6 +6,7 @@ use std::rc::Rc;
 
 use super::adversary::Adversary;
 use super::coin::CoinKind;
+use super::machine::Hosting;
 use super::schedule::{Links, Queue, Scheduler};
 use crate::{Forgetting, Limits, MemberId, Params};
 
@@ -32,6 +33,8 @@ pub(super) struct Setup {
     pub(super) forgetting: Option<Forgetting>,
     /// How many machines wait to join, under the numbers after the founding members'.
     pub(super) spares: usize,
+    /// Set if the members run state machines.
+    pub(super) hosting: Option<Hosting>,
     pub(super) narrator: Option<Narrator>,
 }
 
@@ -50,6 +53,7 @@ impl Setup {
             log_upgraded: true,
             forgetting: None,
             spares: 0,
+            hosting: None,
             narrator: None,
         }
     }

@@ -7,6 +7,7 @@ use bytes::Bytes;
 use super::adversary::Adversary;
 use super::check::Audit;
 use super::coin::CoinKind;
+use super::machine::{Hosting, Machine};
 use super::member::Member;
 use super::meter::Cost;
 use super::network::Fate;
@@ -116,9 +117,14 @@ impl Simulation {
         Self::start(Setup { spares, ..self.world.setup })
     }
 
+    /// Runs a [`Machine`] at each member. It asks for a snapshot after so many bytes of log, and cuts that into such pieces.
+    pub fn state_machines(self, snapshot_every: u64, piece_len: usize) -> Self {
+        Self::start(Setup { hosting: Some(Hosting { snapshot_every, piece_len, lag: false }), ..self.world.setup })
+    }
+
     pub(super) fn start(setup: Setup) -> Self {
         let (limits, old, history) = (setup.limits, setup.first_release.clone(), History::default());
-        let (log_upgraded, forgetting) = (setup.log_upgraded, setup.forgetting);
+        let (log_upgraded, forgetting, hosting) = (setup.log_upgraded, setup.forgetting, setup.hosting);
         let world = World::new(setup, |seat| {
             let seat = Seat { first_release: old.contains(&seat.number), forgetting, ..seat };
             let mut member = Member::new(seat, limits, MemoryJournal::default(), history.trace.clone());
@@ -126,6 +132,7 @@ impl Simulation {
                 member.engine.instances.skip_introductions(|peer| old.contains(&peer));
             }
             member.engine.hasten_switch(log_upgraded);
+            member.host(hosting);
             member
         });
         Self { world, history, name: Name::new("sim").expect("a valid name"), latest: None }
@@ -203,6 +210,16 @@ impl Simulation {
     /// Makes any other call on a member's engine. [`violations`](Self::violations) does not know of inputs given so.
     pub fn call<T>(&mut self, member: u16, call: impl FnOnce(&mut Engine<MemoryJournal>) -> T) -> T {
         self.call_node(self.node(member), call)
+    }
+
+    /// Changes a member's state machine.
+    ///
+    /// # Panics
+    /// If it runs none.
+    pub fn with_machine(&mut self, member: u16, change: impl FnOnce(&mut Machine)) {
+        let node = self.node(member);
+        change(self.world.nodes[node].process.machine.as_mut().expect("the member runs a state machine"));
+        self.call_node(node, |_| ());
     }
 
     pub(super) fn request(&mut self, member: MemberId, request: Request) -> Result<(), Error> {
@@ -363,6 +380,14 @@ impl Simulation {
     /// A member's engine, for its other outcomes, its subsets, its log and its status.
     pub fn engine(&self, member: u16) -> &Engine<MemoryJournal> {
         &self.world.nodes[self.node(member)].process.engine
+    }
+
+    /// A member's state machine.
+    ///
+    /// # Panics
+    /// If it runs none.
+    pub fn machine(&self, member: u16) -> &Machine {
+        self.world.nodes[self.node(member)].process.machine.as_ref().expect("the member runs a state machine")
     }
 
     /// All that a member has told its application, across restarts.

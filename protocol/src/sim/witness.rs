@@ -15,12 +15,14 @@ pub(super) struct Witness {
 }
 
 impl Witness {
+    pub(super) fn read(&mut self, engine: &Engine<MemoryJournal>) {
+        let next = self.entries.keys().next_back().map_or(0, |last| last + 1).max(engine.log_start());
+        self.entries.extend(engine.read_log(next, usize::MAX).into_iter().map(|entry| (entry.index, entry)));
+    }
+
     pub(super) fn note(&mut self, event: &Event, engine: &Engine<MemoryJournal>) {
         match *event {
-            Event::Ordered { .. } => {
-                let next = self.entries.keys().next_back().map_or(0, |last| last + 1).max(engine.log_start());
-                self.entries.extend(engine.read_log(next, usize::MAX).into_iter().map(|entry| (entry.index, entry)));
-            }
+            Event::Ordered { .. } => self.read(engine),
             Event::LogHead { ticket, length } => {
                 for (_, least) in self.heads.extract_if(.., |head| head.0 <= ticket) {
                     self.was_head_stale |= length < least;

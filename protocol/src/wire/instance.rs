@@ -1,4 +1,4 @@
-//! The one byte form of an instance's id: a tag, then the member if it has one, then its name or number.
+//! The one byte form of an instance's id: a tag, then the member or piece if it has one, then its name or number.
 
 use crate::id::{InstanceId, Name, SubsetId};
 use crate::member::MemberId;
@@ -27,6 +27,10 @@ impl InstanceId {
             1 => return name(rest).map(Self::ReliableAgreement),
             2 => return name(rest).map(Self::Binary),
             9 => return number(rest).map(Self::Epoch),
+            10 => {
+                let (&piece, rest) = rest.split_first_chunk()?;
+                return Some(Self::Snapshot { point: number(rest)?, piece: u32::from_be_bytes(piece) });
+            }
             INTERRUPTION if rest.first() != Some(&INTERRUPTION) => {
                 return Self::from_bytes(rest).filter(|id| id.name().is_some()).map(Box::new).map(Self::Interruption);
             }
@@ -62,6 +66,7 @@ impl InstanceId {
             Self::Inclusion { subset: SubsetId::Epoch(epoch), .. } => (7, epoch),
             Self::Batch { number, .. } => (8, number),
             Self::Epoch(epoch) => (9, epoch),
+            Self::Snapshot { point, .. } => (10, point),
             Self::Inclusion { subset: SubsetId::InEra { .. }, .. } => (IN_ERA, 0),
             Self::Interruption(ref id) => {
                 let len = id.write(buffer).len().min(MAX_LEN - 1);
@@ -78,6 +83,9 @@ impl InstanceId {
         put(&[tag]);
         if let Some(member) = self.member() {
             put(&member.0.to_be_bytes());
+        }
+        if let Self::Snapshot { piece, .. } = self {
+            put(&piece.to_be_bytes());
         }
         if let Self::Inclusion { subset: SubsetId::InEra { era, voters, .. }, .. } = self {
             put(&era.to_be_bytes());

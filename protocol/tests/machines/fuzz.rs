@@ -94,6 +94,11 @@ fn subset() {
 }
 
 #[test]
+fn commands() {
+    run(targets::commands, 2000, 400);
+}
+
+#[test]
 fn replica() {
     run(targets::replica, 600, 4000);
 }

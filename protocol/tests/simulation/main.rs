@@ -16,6 +16,7 @@ mod paper;
 mod probes;
 mod properties;
 mod simulator;
+mod snapshots;
 mod stuck;
 mod support;
 mod trim;

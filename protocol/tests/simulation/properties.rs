@@ -61,6 +61,14 @@ fn the_log_is_common_and_holds_each_entry_once() {
 }
 
 #[test]
+fn state_machines_pass_through_the_same_states_and_complete_their_snapshots() {
+    for (voters, seed) in (0..30).map(|seed| ([4, 4, 1, 4, 2, 4, 5, 4, 4, 7][seed as usize % 10], seed)) {
+        let params = params(voters, TUNINGS[usize::from(seed % 7 == 0)]);
+        assert_holds(&Scenario::varied(Protocol::StateMachine, params, seed), seed..seed + 1);
+    }
+}
+
+#[test]
 fn every_protocol_withstands_every_adversary_under_every_scheduler() {
     let pairs = Adversary::ALL.iter().flat_map(|&adversary| Scheduler::ALL.iter().map(move |&it| (adversary, it)));
     for ((adversary, scheduler), seed) in pairs.zip(0..) {

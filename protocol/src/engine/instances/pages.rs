@@ -21,9 +21,9 @@ pub(super) fn page(start: u64, is_current: bool, archive: &Archive<impl Journal>
 }
 
 /// A row of a page, as the first release can read it. If this member decided the stand-in itself before it was upgraded,
-/// to list it a second time would be a conflict, so the page ends there.
+/// to list it a second time would be a conflict, so the page ends there, as it does at a snapshot's piece.
 fn for_first_release(row: (InstanceId, Verdict), archive: &Archive<impl Journal>) -> Option<(InstanceId, Verdict)> {
-    let InstanceId::Epoch(epoch) = row.0 else { return Some(row).filter(|row| row.0.is_of_first_release()) };
+    let InstanceId::Epoch(epoch) = row.0 else { return row.0.is_of_first_release().then_some(row) };
     let stand_in = InstanceId::stand_in_for(epoch);
     archive.decision(&stand_in).is_none().then_some((stand_in, Verdict::Bit(false)))
 }

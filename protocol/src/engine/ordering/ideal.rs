@@ -102,6 +102,8 @@ impl Instances for Ideal {
 
     fn enter_log_era(&mut self, _: u64, _: Vec<InstanceId>) {}
 
+    fn end_snapshots(&mut self, _: Vec<u64>) {}
+
     fn knows_earlier_eras(&self) -> bool {
         true
     }
@@ -127,6 +129,10 @@ impl Instances for Ideal {
     }
 
     fn read_decisions_again(&mut self) {}
+
+    fn is_live(&self, id: &InstanceId) -> bool {
+        self.inputs.contains_key(id) && !self.outcomes.contains_key(id)
+    }
 
     fn is_used(&self, id: &InstanceId) -> bool {
         self.inputs.contains_key(id) || self.outcomes.contains_key(id)

@@ -1,8 +1,9 @@
-//! What is built of instances: the common subset and the log.
+//! What is built of instances: the common subset, the log and its snapshots.
 
 #[cfg(test)]
 mod ideal;
 pub(super) mod log;
+pub(super) mod snapshots;
 pub(super) mod subset;
 #[cfg(test)]
 mod tests;

@@ -5,6 +5,7 @@ mod definition;
 mod eras;
 mod order;
 mod rules;
+mod states;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -66,6 +67,7 @@ impl<'a> Audit<'a> {
         audit.log();
         audit.key();
         audit.eras(world);
+        audit.states();
         audit.memory();
         audit.found.extend(bounds::violations(world));
         audit.found.extend(rules::violations(&world.setup, &history.trace));

@@ -1,6 +1,7 @@
 //! The bodies of the fuzz targets. Each takes any bytes, and panics if they lead to a broken property.
 
 mod cluster;
+mod commands;
 mod decoder;
 mod eras;
 mod frame;
@@ -10,6 +11,7 @@ mod packets;
 mod replica;
 mod tape;
 
+pub(crate) use commands::commands;
 pub(crate) use decoder::decoder;
 pub(crate) use eras::eras;
 pub(crate) use frame::frame;

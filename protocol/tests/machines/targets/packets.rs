@@ -101,6 +101,7 @@ impl Tape<'_> {
             4 | 5 => InstanceId::Broadcast { leader: member, name },
             6 => InstanceId::Contribution { subset, member },
             7 => InstanceId::Inclusion { subset, member },
+            8 if self.bit() => InstanceId::Snapshot { point: self.number(), piece: self.number() as u32 },
             8 => InstanceId::Epoch(self.number()),
             _ => InstanceId::Batch { member, number: self.number() },
         }

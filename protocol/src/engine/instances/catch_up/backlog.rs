@@ -2,29 +2,36 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::engine::instances::instance::{Fetch, Key};
+use crate::engine::instances::instance::{Fetch, Instance, Key};
+use crate::id::InstanceId;
 
 /// How many values, and how many bytes of them, are asked for at once. Values over `SMALL` have as much room again, so
 /// that none of them holds up the log.
 const AT_ONCE: usize = 256;
 const BYTES_AT_ONCE: usize = 32 << 20;
 const SMALL: usize = 1 << 20;
+/// A snapshot's pieces have room of their own, and little of it: there may be thousands.
+const PIECE_BYTES_AT_ONCE: usize = 8 << 20;
+const PLANNED_PIECE_BYTES: usize = 32 << 20;
 /// With so many values to fetch, or so many bytes in them, the voters' word alone opens no more instances.
 const PLANNED: usize = 8192;
 const PLANNED_BYTES: usize = 256 << 20;
 /// The most bytes in the values that are stuck and kept in memory, unless there is only one.
 const STUCK_BYTES: usize = 256 << 20;
 
+/// The queues of pieces, after those of small values and large.
+const PIECES: usize = 2;
+
 #[derive(Debug, Default)]
 pub(super) struct Backlog {
-    /// The small values and the large, by the tick at which they are due.
-    planned: [Queue; 2],
+    /// By the tick at which they are due.
+    planned: [Queue; 3],
     /// The same, by the tick at which they count as stuck.
-    asking: [Queue; 2],
+    asking: [Queue; 3],
     /// The last is the first to be given up: the newest of those that a voter has pruned.
     stuck: Queue,
-    /// The instances that would be open but for the backlog. The voters' budgets hold them.
-    deferred: BTreeSet<Key>,
+    /// The instances that would be open but for the backlog. The voters' budgets hold them. Pieces are in the second.
+    deferred: [BTreeSet<Key>; 2],
 }
 
 /// Values' lengths, in the order of a number.
@@ -42,45 +49,47 @@ impl Queue {
 
 impl Backlog {
     pub(super) fn needs_tick(&self) -> bool {
-        !self.deferred.is_empty() || self.planned.iter().chain(&self.asking).any(|queue| !queue.lengths.is_empty())
+        self.deferred.iter().any(|keys| !keys.is_empty())
+            || self.planned.iter().chain(&self.asking).any(|queue| !queue.lengths.is_empty())
     }
 
     /// Says whether an instance may open on the voters' word. If not, it is opened later.
-    pub(super) fn make_room_for(&mut self, key: Key) -> bool {
-        let room = !self.is_full();
+    pub(super) fn make_room_for(&mut self, instance: &Instance) -> bool {
+        let room = !self.is_full(is_piece(instance));
         if !room {
-            self.deferred.insert(key);
+            self.deferred[usize::from(is_piece(instance))].insert(instance.key);
         }
         room
     }
 
     pub(super) fn forget_deferred(&mut self, key: Key) {
-        self.deferred.remove(&key);
+        self.deferred.iter_mut().for_each(|keys| _ = keys.remove(&key));
     }
 
     /// The oldest instance that was kept from opening, if there is room for it now.
     pub(super) fn take_deferred(&mut self) -> Option<Key> {
-        if self.is_full() { None } else { self.deferred.pop_first() }
+        [false, true].into_iter().find_map(|of_pieces| {
+            if self.is_full(of_pieces) { None } else { self.deferred[usize::from(of_pieces)].pop_first() }
+        })
     }
 
-    pub(super) fn add(&mut self, key: Key, fetch: Fetch, len: usize) {
-        let (queue, place) = self.queue(fetch, len);
-        queue.lengths.insert((place, key), len);
-        queue.bytes += len;
+    pub(super) fn add(&mut self, instance: &Instance, fetch: Fetch) {
+        let (queue, place) = self.queue(instance, fetch);
+        queue.lengths.insert((place, instance.key), instance.fetch_len);
+        queue.bytes += instance.fetch_len;
     }
 
-    pub(super) fn remove(&mut self, key: Key, fetch: Fetch, len: usize) {
-        let (queue, place) = self.queue(fetch, len);
-        queue.bytes -= queue.lengths.remove(&(place, key)).unwrap_or(0);
+    pub(super) fn remove(&mut self, instance: &Instance, fetch: Fetch) {
+        let (queue, place) = self.queue(instance, fetch);
+        queue.bytes -= queue.lengths.remove(&(place, instance.key)).unwrap_or(0);
     }
 
     /// The next value to ask for, if one is due and there is room.
     pub(super) fn next_due(&self, now: u64) -> Option<Key> {
-        let has_room = |asking: &Queue| asking.lengths.len() < AT_ONCE && asking.bytes < BYTES_AT_ONCE;
-        self.planned
-            .iter()
-            .zip(&self.asking)
-            .find_map(|(planned, asking)| planned.first_by(now).filter(|_| has_room(asking)))
+        let queues = self.planned.iter().zip(&self.asking).zip([BYTES_AT_ONCE, BYTES_AT_ONCE, PIECE_BYTES_AT_ONCE]);
+        queues
+            .filter(|((_, asking), most)| asking.lengths.len() < AT_ONCE && asking.bytes < *most)
+            .find_map(|((planned, _), _)| planned.first_by(now))
     }
 
     pub(super) fn next_overdue(&self, now: u64) -> Option<Key> {
@@ -96,16 +105,24 @@ impl Backlog {
         Some(key)
     }
 
-    fn queue(&mut self, fetch: Fetch, len: usize) -> (&mut Queue, u64) {
+    fn queue(&mut self, instance: &Instance, fetch: Fetch) -> (&mut Queue, u64) {
+        let class = if is_piece(instance) { PIECES } else { usize::from(instance.fetch_len > SMALL) };
         match fetch {
-            Fetch::Due(tick) => (&mut self.planned[usize::from(len > SMALL)], tick),
-            Fetch::Asking(tick) => (&mut self.asking[usize::from(len > SMALL)], tick),
+            Fetch::Due(tick) => (&mut self.planned[class], tick),
+            Fetch::Asking(tick) => (&mut self.asking[class], tick),
             Fetch::Stuck { pruned } => (&mut self.stuck, pruned.into()),
         }
     }
 
-    fn is_full(&self) -> bool {
-        let [small, large] = &self.planned;
+    fn is_full(&self, of_pieces: bool) -> bool {
+        let [small, large, pieces] = &self.planned;
+        if of_pieces {
+            return pieces.lengths.len() >= PLANNED || pieces.bytes >= PLANNED_PIECE_BYTES;
+        }
         small.lengths.len() + large.lengths.len() >= PLANNED || small.bytes + large.bytes >= PLANNED_BYTES
     }
+}
+
+pub(super) fn is_piece(instance: &Instance) -> bool {
+    matches!(instance.id, InstanceId::Snapshot { .. })
 }

@@ -25,6 +25,8 @@ use crate::wire::PAGE_LEN;
 
 /// A member may still finish by itself within the grace. Once asked, the voters have that long and this many ticks more.
 const PATIENCE: u64 = 8;
+/// A value that is overdue makes room for the next, so on a slow link a short wait would have a whole snapshot asked for.
+const PIECE_PATIENCE: u64 = 200;
 
 #[derive(Debug)]
 pub(super) struct CatchUp {
@@ -269,8 +271,8 @@ impl CatchUp {
     }
 
     /// Says whether an instance may open on the voters' word. If not, [`take_deferred`](Self::take_deferred) gives it later.
-    pub(super) fn make_room_for(&mut self, key: Key) -> bool {
-        self.backlog.make_room_for(key)
+    pub(super) fn make_room_for(&mut self, instance: &Instance) -> bool {
+        self.backlog.make_room_for(instance)
     }
 
     pub(super) fn take_deferred(&mut self) -> Option<Key> {
@@ -306,7 +308,8 @@ impl CatchUp {
     pub(super) fn start_fetch(&mut self, table: &mut Table, sending: &mut Sending) -> Option<Key> {
         let instance = &mut table[self.backlog.next_due(self.now)?];
         let len = instance.fetch_len;
-        self.set_fetch(instance, Some(Fetch::Asking(self.now + PATIENCE + grace::ticks(len))));
+        let patience = if backlog::is_piece(instance) { PIECE_PATIENCE } else { PATIENCE };
+        self.set_fetch(instance, Some(Fetch::Asking(self.now + patience + grace::ticks(len))));
         instance.trust(self.seat.params.code().symbol_len(len));
         for voter in instance.verdicts.backers(Verdict::Value(len)).iter() {
             sending.request(instance, voter, Request::Ask);
@@ -361,9 +364,9 @@ impl CatchUp {
     }
 
     fn set_fetch(&mut self, instance: &mut Instance, fetch: Option<Fetch>) {
-        let (before, len) = (std::mem::replace(&mut instance.fetch, fetch), instance.fetch_len);
-        before.into_iter().for_each(|before| self.backlog.remove(instance.key, before, len));
-        fetch.into_iter().for_each(|fetch| self.backlog.add(instance.key, fetch, len));
+        let before = std::mem::replace(&mut instance.fetch, fetch);
+        before.into_iter().for_each(|before| self.backlog.remove(instance, before));
+        fetch.into_iter().for_each(|fetch| self.backlog.add(instance, fetch));
     }
 
     /// Makes due to `peer` again what this member has said and asked in live instances.

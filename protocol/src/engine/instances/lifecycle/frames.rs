@@ -192,7 +192,7 @@ impl<J: Journal> Lifecycle<J> {
         {
             self.out.events.push(Event::Forgotten { instance: instance.id.clone() });
         }
-        if granted || (backed && self.catch_up.make_room_for(key)) {
+        if granted || (backed && self.catch_up.make_room_for(instance)) {
             self.open_and_admit(key);
         } else if wider {
             self.admit_all(key);

@@ -41,6 +41,8 @@ pub(crate) struct Lifecycle<J> {
     limits: Limits,
     /// The era that the log has reached. An instance of the log from an earlier one is over, decided or not.
     log_era: u64,
+    /// The points of the snapshots that an era's end cut short. Their pieces are over too.
+    cut_snapshots: Vec<u64>,
     /// Whether this member has all that the earlier eras decided.
     pub(crate) is_caught_up: bool,
     pub(crate) muting: Muting,
@@ -64,6 +66,7 @@ impl<J: Journal> Lifecycle<J> {
         Self {
             limits,
             log_era: 0,
+            cut_snapshots: Vec::new(),
             is_caught_up: true,
             muting: Muting::default(),
             table: Table::new(&seat),
@@ -308,8 +311,15 @@ impl<J: Journal> Lifecycle<J> {
 
     /// The instance of this id, which is added to the table unless it is over.
     fn mention(&mut self, id: &InstanceId) -> Option<Key> {
-        let is_over = |it: &Self| id.log_era().is_some_and(|era| era < it.log_era) || it.archive.is_over(id);
+        let is_over = |it: &Self| it.went_with_its_era(id) || it.archive.is_over(id);
         self.table.key(id).or_else(|| (!is_over(self)).then(|| self.table.ensure(id)))
+    }
+
+    fn went_with_its_era(&self, id: &InstanceId) -> bool {
+        match id {
+            InstanceId::Snapshot { point, .. } => self.cut_snapshots.contains(point),
+            _ => id.log_era().is_some_and(|era| era < self.log_era),
+        }
     }
 
     fn open(&mut self, key: Key, past: Vec<Commitment>) {
@@ -382,6 +392,9 @@ impl<J: Journal> Lifecycle<J> {
             while let Some(next) = self.admission.grant_next(&mut self.table, &instance) {
                 self.open_and_admit(next);
             }
+        }
+        let is_piece = matches!(instance.id, InstanceId::Snapshot { .. });
+        if instance.granted().is_some() || (is_piece && instance.verdict.is_some()) {
             self.ended.push_back(Ended::Retired(instance.id));
         }
     }
@@ -426,6 +439,11 @@ impl<J: Journal> Instances for Lifecycle<J> {
         self.end_era(interrupted);
     }
 
+    fn end_snapshots(&mut self, points: Vec<u64>) {
+        self.cut_snapshots = points;
+        self.end_era(Vec::new());
+    }
+
     fn knows_earlier_eras(&self) -> bool {
         self.is_caught_up
     }
@@ -460,6 +478,10 @@ impl<J: Journal> Instances for Lifecycle<J> {
 
     fn read_decisions_again(&mut self) {
         self.catch_up.read_again(&mut self.sending, &mut self.archive);
+    }
+
+    fn is_live(&self, id: &InstanceId) -> bool {
+        self.table.key(id).is_some()
     }
 
     fn is_used(&self, id: &InstanceId) -> bool {

@@ -87,8 +87,7 @@ impl<J: Journal> Lifecycle<J> {
 
     /// Drops the log's undecided instances of the eras that it has left, and ends the names that the last one cut short.
     pub(super) fn end_era(&mut self, interrupted: Vec<InstanceId>) {
-        for key in self.table.select(|it| it.verdict.is_none() && it.id.log_era().is_some_and(|era| era < self.log_era))
-        {
+        for key in self.table.select(|it| it.verdict.is_none() && self.went_with_its_era(&it.id)) {
             self.catch_up.on_ended(&self.table[key], &mut self.sending, &mut self.archive);
             self.retire(key);
         }

@@ -5,15 +5,13 @@
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use super::note::kind;
+use super::note::{Note, kind};
+use super::points::Points;
 use super::releases::Releases;
 use super::succession::Succession;
 use crate::coin::making::Transcript;
-use crate::journal::{Journal, LogProgress};
-use crate::member::MemberId;
+use crate::journal::Journal;
 use crate::membership::Membership;
-use crate::params::Params;
-use crate::seat::Seat;
 
 const MEMO: &[u8] = b"log/ledger";
 
@@ -22,20 +20,7 @@ pub(crate) struct Ledger {
     pub(crate) releases: Releases,
     pub(crate) key: Transcript,
     pub(crate) succession: Succession,
-}
-
-/// A note where the log has ordered it.
-#[derive(Clone, Copy)]
-pub(crate) struct Note<'a> {
-    /// Its place in the era.
-    pub(crate) author: MemberId,
-    pub(crate) kind: u8,
-    pub(crate) body: &'a [u8],
-    /// The log before the note. Its `epoch` is the one after the note's, and its `sealed` differs between members.
-    pub(crate) log: &'a LogProgress,
-    pub(crate) params: &'a Params,
-    /// In the era that the log has reached.
-    pub(crate) seat: &'a Seat,
+    pub(crate) points: Points,
 }
 
 impl Ledger {
@@ -50,17 +35,19 @@ impl Ledger {
     /// Takes the next note. One that no honest voter writes changes nothing, and gives `None`.
     pub(super) fn apply(&mut self, note: Note) -> Option<()> {
         match note.kind {
-            kind::RELEASE => self.releases.apply(note.author, note.body, note.log, note.params),
+            kind::RELEASE => self.releases.apply(note, &self.points),
             kind::KEY => self.key.apply(note.params, note.author, note.body).then_some(()),
             kind::APPROVALS => self.succession.on_approvals(note.author, note.body, note.seat),
             kind::SEAL => self.succession.on_seal(note.author, note.body, note.seat),
+            kind::SNAPSHOT => self.points.apply(note.author, note.body, note.log.length, note.params),
             _ => None,
         }
     }
 
     /// Leaves the era of `old` for that of `new`. `ordered` is how far the log took each voter's batches.
     pub(super) fn turn(&mut self, old: &Membership, new: &Membership, ordered: &[u64]) {
-        self.releases.turn(old, new);
+        self.points.turn(self.releases.start().index);
+        self.releases.turn(old, new, &self.points);
         self.key = Transcript::new(new.era());
         self.succession.turn(old, new, ordered);
     }

@@ -19,6 +19,7 @@ mod hints;
 pub(crate) mod ledger;
 pub(crate) mod note;
 mod placement;
+mod points;
 pub(crate) mod reading;
 mod releases;
 pub(crate) mod seals;
@@ -33,8 +34,8 @@ use bytes::Bytes;
 use self::drafts::Drafts;
 use self::epochs::{Ending, Epochs};
 use self::head::Head;
-use self::ledger::{Ledger, Note};
-use self::note::Notes;
+use self::ledger::Ledger;
+use self::note::{Note, Notes};
 use self::placement::Placement;
 use self::trim::{Checkpoint, Trim};
 use crate::engine::event::Event;
@@ -116,6 +117,11 @@ impl Log {
 
     pub(crate) fn epoch(&self) -> u64 {
         self.progress.epoch
+    }
+
+    /// The first entry that can be read.
+    pub(crate) fn start(&self) -> u64 {
+        self.trim.start(&self.ledger)
     }
 
     pub(crate) fn index_of(&self, position: Position, journal: &impl Journal) -> Option<u64> {

@@ -8,6 +8,11 @@ use std::collections::VecDeque;
 
 use bytes::Bytes;
 
+use crate::journal::LogProgress;
+use crate::member::MemberId;
+use crate::params::Params;
+use crate::seat::Seat;
+
 const MARK: [u8; 4] = [0xff; 4];
 /// Two processes with one key can spoil each other's batches for ever. So only so many lost notes are sent again.
 const MOST_LOST: u32 = 16;
@@ -18,6 +23,21 @@ pub(crate) mod kind {
     pub(crate) const APPROVALS: u8 = 1;
     pub(crate) const SEAL: u8 = 2;
     pub(crate) const KEY: u8 = 16;
+    pub(crate) const SNAPSHOT: u8 = 32;
+}
+
+/// A note where the log has ordered it.
+#[derive(Clone, Copy)]
+pub(crate) struct Note<'a> {
+    /// Its place in the era.
+    pub(crate) author: MemberId,
+    pub(crate) kind: u8,
+    pub(crate) body: &'a [u8],
+    /// The log before the note. Its `epoch` is the one after the note's, and its `sealed` differs between members.
+    pub(crate) log: &'a LogProgress,
+    pub(crate) params: &'a Params,
+    /// In the era that the log has reached.
+    pub(crate) seat: &'a Seat,
 }
 
 pub(super) fn encode(kind: u8, body: &[u8]) -> Bytes {

@@ -6,10 +6,10 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use super::counts;
-use crate::journal::LogProgress;
+use super::note::Note;
+use super::points::Points;
 use crate::member::MemberId;
 use crate::membership::Membership;
-use crate::params::Params;
 
 /// What a voter needs no longer.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -35,10 +35,12 @@ pub(crate) struct Releases {
 }
 
 impl Releases {
-    pub(super) fn apply(&mut self, author: MemberId, body: &[u8], log: &LogProgress, params: &Params) -> Option<()> {
+    pub(super) fn apply(&mut self, Note { author, body, log, params, .. }: Note, points: &Points) -> Option<()> {
         let [index, epoch] = counts::decode(body, 2)?.try_into().ok()?;
         if index > log.length || epoch >= log.epoch {
             return None;
+        } else if points.rests_on_cut(index) {
+            return Some(());
         }
         let own = self.by_voter.entry(author).or_default();
         *own = Release { index: own.index.max(index), epoch: own.epoch.max(epoch) };
@@ -56,7 +58,11 @@ impl Releases {
     }
 
     /// Moves each voter that stays to its place in the new era.
-    pub(super) fn turn(&mut self, old: &Membership, new: &Membership) {
+    pub(super) fn turn(&mut self, old: &Membership, new: &Membership, points: &Points) {
+        self.by_voter
+            .values_mut()
+            .filter(|it| points.rests_on_cut(it.index))
+            .for_each(|it| it.index = self.start.index);
         let moved = |(place, release)| Some((new.place_of(old.number_of(place))?, release));
         self.by_voter = std::mem::take(&mut self.by_voter).into_iter().filter_map(moved).collect();
     }

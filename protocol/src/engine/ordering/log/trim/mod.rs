@@ -115,7 +115,10 @@ impl Trim {
     }
 
     pub(crate) fn hold(&mut self, from: Option<u64>) {
-        self.hold = from.unwrap_or(u64::MAX);
+        let from = from.unwrap_or(u64::MAX);
+        if std::mem::replace(&mut self.hold, from) > from {
+            self.wish.forget_posted();
+        }
     }
 
     pub(super) fn check_not_stranded(&self, passed: u64) -> Result<(), Error> {
@@ -155,7 +158,7 @@ impl Trim {
     pub(super) fn jump_to(&mut self, checkpoint: &Checkpoint, instances: &mut impl Instances) {
         self.offers.forget_up_to(checkpoint.epoch);
         self.marks.clear();
-        self.wish.on_jump();
+        self.wish.forget_posted();
         self.sweep.give_up_entries(checkpoint.length, instances.journal_mut());
         self.adopt(checkpoint.clone(), instances.decision_count(), instances);
     }

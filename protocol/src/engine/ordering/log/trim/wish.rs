@@ -61,8 +61,8 @@ impl Wish {
         is_due.then(|| *self.posted.insert(Release { index, ..most }))
     }
 
-    /// A checkpoint may have passed over the note.
-    pub(super) fn on_jump(&mut self) {
+    /// A checkpoint may have passed over the note, or its snapshot has been cut short.
+    pub(super) fn forget_posted(&mut self) {
         self.posted = None;
     }
 }

@@ -1,0 +1,18 @@
+//! An application's state machine, run on the log.
+//!
+//! The rules are in `acool_protocol::replication`. The application's code runs here, never on the node's thread.
+
+mod actor;
+mod calls;
+mod machine;
+mod messages;
+mod queries;
+mod runner;
+mod state;
+mod streams;
+
+#[doc(hidden)]
+pub use self::actor::Forwarded;
+pub use self::actor::{Replicated, ReplicatedBuilder};
+pub use self::machine::StateMachine;
+pub use self::messages::{Command, GetMachineStatus, MachineStatus, NewCommandId, Query, TakeSnapshot};

@@ -1,0 +1,154 @@
+//! What a running state machine asks of its node. Applications send none of these.
+
+use std::sync::Arc;
+
+use acool_protocol::MemberId;
+use acool_protocol::replication::{Feed, Piece, Step};
+use bytes::Bytes;
+
+use super::handler::{MAX_PROMPT_CALLERS, Request, requests};
+use crate::error::Error;
+use crate::member::{Attempt, Member, PAGE_BYTES, Reply, Topic};
+
+requests!(Attach => Attached, Submit => Vec<(u64, Error)>, NextStep => (Step, Feed), GetProgress => Progress);
+requests!(ProposePiece => Piece, ReadPiece => Option<Bytes>, AwaitSnapshot => u64, AwaitExclusion => ());
+
+/// The state machine has only a few of these requests under way, and could not go on without them.
+const UNLIMITED: usize = usize::MAX;
+
+/// Makes the sender the node's one state machine.
+pub(crate) struct Attach;
+
+pub(crate) struct Attached {
+    pub(crate) me: MemberId,
+    pub(crate) log_length: u64,
+    /// No other can be attached while this is held.
+    pub(crate) claim: Arc<()>,
+}
+
+impl Request<Attached> for Attach {
+    fn serve(self, member: &mut Member, reply: Reply<Attached>) {
+        let claim = member.claim_for_machine();
+        let claim =
+            claim.ok_or_else(|| Error::setup("the node runs a state machine already, and its log has room for one"));
+        let engine = member.engine();
+        let attached = claim.and_then(|claim| {
+            engine.replication().attach()?;
+            Ok(Attached { me: engine.seat().me(), log_length: engine.log_length(), claim })
+        });
+        member.answer(reply, attached);
+    }
+}
+
+/// Appends numbered entries, and says which were refused.
+pub(crate) struct Submit(pub(crate) Vec<(u64, Bytes)>);
+
+impl Request<Vec<(u64, Error)>> for Submit {
+    const LIMIT: usize = UNLIMITED;
+
+    fn serve(self, member: &mut Member, reply: Reply<Vec<(u64, Error)>>) {
+        let refusal = |(number, entry)| Some((number, member.engine().append(&[(entry, None)]).err()?.into()));
+        reply.send(Ok(self.0.into_iter().filter_map(refusal).collect()));
+    }
+}
+
+/// Fails when this voter finds that it has forgotten its past, and so may never send the entries that it has taken.
+pub(crate) struct AwaitExclusion;
+
+impl Request<()> for AwaitExclusion {
+    const LIMIT: usize = UNLIMITED;
+
+    fn serve(self, member: &mut Member, reply: Reply<()>) {
+        member.query(reply, |view| Ok(view.engine.check_journal().map(|()| Attempt::WaitFor(Topic::Log))?));
+    }
+}
+
+/// Waits for the next step, and gives it with the feed after it.
+pub(crate) struct NextStep(pub(crate) Feed);
+
+impl Request<(Step, Feed)> for NextStep {
+    const LIMIT: usize = UNLIMITED;
+
+    fn serve(mut self, member: &mut Member, reply: Reply<(Step, Feed)>) {
+        member.query(reply, move |view| {
+            let step = view.engine.replication().next_step(&mut self.0, PAGE_BYTES).map_err(without_snapshot)?;
+            let bytes = if matches!(step, Some(Step::Apply(_))) { PAGE_BYTES } else { 0 };
+            Ok(step.map_or(Attempt::WaitFor(Topic::Log), |step| Attempt::Answer((step, self.0), bytes)))
+        });
+    }
+}
+
+fn without_snapshot(error: acool_protocol::Error) -> Error {
+    Error::from(error).after("the state machine has no snapshot to start from")
+}
+
+/// Asks what needs no waiting.
+pub(crate) struct GetProgress;
+
+pub(crate) struct Progress {
+    pub(crate) log_length: u64,
+    /// The last complete snapshot's point and length.
+    pub(crate) snapshot: Option<(u64, u64)>,
+}
+
+impl Request<Progress> for GetProgress {
+    const LIMIT: usize = MAX_PROMPT_CALLERS;
+
+    /// A length that a crash takes back is reached again, so an id made from it need not wait for the disk.
+    fn serve(self, member: &mut Member, reply: Reply<Progress>) {
+        let engine = member.engine();
+        reply.send(Ok(Progress { log_length: engine.log_length(), snapshot: engine.replication().last_snapshot() }));
+    }
+}
+
+/// Proposes a piece of a snapshot, and waits for what comes of it.
+pub(crate) struct ProposePiece {
+    pub(crate) point: u64,
+    pub(crate) piece: u32,
+    pub(crate) bytes: Bytes,
+}
+
+impl Request<Piece> for ProposePiece {
+    const LIMIT: usize = UNLIMITED;
+
+    fn serve(self, member: &mut Member, reply: Reply<Piece>) {
+        let Self { point, piece, bytes } = self;
+        member.engine().replication().propose_piece(point, piece, bytes.clone());
+        member.query(reply, move |view| match view.engine.replication().check_piece(point, piece, &bytes)? {
+            Piece::Pending => Ok(Attempt::WaitFor(Topic::Log)),
+            settled => Ok(Attempt::Answer(settled, 0)),
+        });
+    }
+}
+
+/// Reads a piece of a complete snapshot, unless that has been deleted.
+pub(crate) struct ReadPiece {
+    pub(crate) point: u64,
+    pub(crate) piece: u32,
+}
+
+impl Request<Option<Bytes>> for ReadPiece {
+    const LIMIT: usize = UNLIMITED;
+
+    fn serve(self, member: &mut Member, reply: Reply<Option<Bytes>>) {
+        member.query(reply, move |view| {
+            let piece = view.engine.replication().read_piece(self.point, self.piece);
+            let bytes = piece.as_ref().map_or(0, Bytes::len);
+            Ok(Attempt::Answer(piece, bytes))
+        });
+    }
+}
+
+/// Asks for a snapshot that covers the log, and waits for its point.
+pub(crate) struct AwaitSnapshot;
+
+impl Request<u64> for AwaitSnapshot {
+    fn serve(self, member: &mut Member, reply: Reply<u64>) {
+        let length = member.engine().log_length();
+        member.engine().replication().ask_for_snapshot(length);
+        member.query(reply, move |view| {
+            let point = view.engine.replication().last_snapshot().map_or(0, |(point, _)| point);
+            Ok(if point >= length { Attempt::Answer(point, 0) } else { Attempt::WaitFor(Topic::Log) })
+        });
+    }
+}

@@ -1,0 +1,6 @@
+//! State machines.
+
+mod commands;
+mod failures;
+mod snapshots;
+mod store;

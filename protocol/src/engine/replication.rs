@@ -1,0 +1,61 @@
+//! The calls of a host that runs a state machine.
+
+use bytes::Bytes;
+
+use super::instances::lifecycle::Lifecycle;
+use super::interface::Instances;
+use super::ordering::log::Log;
+use super::ordering::snapshots::{self, Feed, Piece, Snapshots, Step};
+use crate::error::Error;
+use crate::id::InstanceId;
+use crate::journal::Journal;
+
+/// An engine's side of a state machine. [`Engine::replication`](crate::Engine::replication) gives it.
+#[derive(Debug)]
+pub struct Replication<'a, J> {
+    pub(super) snapshots: &'a mut Snapshots,
+    pub(super) log: &'a mut Log,
+    pub(super) instances: &'a mut Lifecycle<J>,
+}
+
+impl<J: Journal> Replication<'_, J> {
+    /// Says that this member runs a state machine. From now on, for good, it releases the log only up to a snapshot.
+    pub fn attach(&mut self) -> Result<(), Error> {
+        self.snapshots.attach(self.log, self.instances.journal_mut())
+    }
+
+    /// What the state machine does next, with entries of about `max_bytes`. If there is nothing, ask again after the next
+    /// [`Event::Ordered`](crate::Event::Ordered), [`Trimmed`](crate::Event::Trimmed) or
+    /// [`Snapshots`](crate::Event::Snapshots).
+    ///
+    /// It is [`Error::Trimmed`] if entries are gone for which no snapshot stands.
+    pub fn next_step(&mut self, feed: &mut Feed, max_bytes: usize) -> Result<Option<Step>, Error> {
+        self.snapshots.next_step(feed, max_bytes, self.log, self.instances)
+    }
+
+    /// Has this voter ask for snapshots until it holds one of at least `point` entries, or restarts.
+    pub fn ask_for_snapshot(&mut self, point: u64) {
+        self.snapshots.want(point.min(self.log.length()));
+    }
+
+    /// The point and the length of the last snapshot that is complete at this member.
+    pub fn last_snapshot(&self) -> Option<(u64, u64)> {
+        self.snapshots.last()
+    }
+
+    /// Proposes a piece of the state at a [`Step::Snapshot`]. At an observer it does nothing.
+    pub fn propose_piece(&mut self, point: u64, piece: u32, bytes: Bytes) {
+        snapshots::propose(point, piece, bytes, self.log, self.instances);
+    }
+
+    /// How a piece stands that was proposed as `bytes`. After [`Error::Diverged`] or [`Error::NotDeterministic`] the
+    /// state machine must answer nothing more.
+    pub fn check_piece(&self, point: u64, piece: u32, bytes: &Bytes) -> Result<Piece, Error> {
+        snapshots::check(point, piece, bytes, self.log, self.instances)
+    }
+
+    /// A piece of the snapshot of a [`Step::Restore`], unless that has been deleted. The last is empty.
+    pub fn read_piece(&self, point: u64, piece: u32) -> Option<Bytes> {
+        self.instances.outcome(&InstanceId::Snapshot { point, piece }).ok()??.into_value()
+    }
+}

@@ -1,0 +1,20 @@
+//! What a host needs to run an application's state machine on the log.
+//!
+//! The host appends each command as a [`Call`]. It does what [`Replication::next_step`] says, and
+//! passes each entry through its [`Answers`], which are a part of the state.
+//!
+//! A snapshot is a stream of bytes. The host cuts it into pieces of [`PIECE_LEN`] bytes, a shorter one, and an empty one
+//! that ends it. It gives each to [`Replication::propose_piece`], with at most [`PIECES_AT_ONCE`] pending.
+
+mod answers;
+mod call;
+
+pub use self::answers::{Answers, Reply};
+pub use self::call::{Call, CommandId, InvalidCommandId};
+pub use crate::engine::{Feed, Piece, Replication, Step};
+
+/// The most bytes in a piece of a snapshot.
+pub const PIECE_LEN: usize = crate::params::MAX_BATCH;
+
+/// How many pieces a member has under way.
+pub const PIECES_AT_ONCE: usize = 8;

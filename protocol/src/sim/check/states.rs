@@ -1,0 +1,51 @@
+//! The properties of state machines and their snapshots.
+
+use super::Audit;
+use crate::InstanceId;
+use crate::journal::Journal;
+use crate::sim::violation::Property;
+
+impl Audit<'_> {
+    pub(super) fn states(&mut self) {
+        let machines = self.honest.iter().filter_map(|&(me, member)| Some((me, member, member.machine.as_ref()?)));
+        let machines: Vec<_> = machines.collect();
+        let Some(longest) = machines.iter().map(|(_, _, it)| &it.entries).max_by_key(|it| it.len()) else { return };
+        let is_sound = machines.iter().all(|(_, _, it)| !it.is_diverging && !it.is_paused);
+        let is_current = machines.len() == self.honest.len();
+        let last = machines.iter().map(|(_, member, _)| member.engine.snapshot_points().0).max().flatten();
+        for &(me, member, machine) in &machines {
+            let (engine, entries) = (&member.engine, &machine.entries);
+            let mut broken =
+                |property: Property, what: &str| self.found.push(property.broken(format!("member {me} {what}")));
+            let own = entries.iter().filter(|(voter, _)| *voter == me).map(|(_, entry)| entry);
+            let accepted = self.history.entries.iter().filter(|((voter, _), _)| *voter == me).map(|(_, entry)| entry);
+            let (own, accepted) = (Vec::from_iter(own), Vec::from_iter(accepted));
+            if !longest.starts_with(entries) {
+                broken(Property::Consistency, "has a state that no other has passed through");
+            } else if !accepted.starts_with(&own) {
+                broken(Property::Validity, "has applied entries of its own that it did not accept, or not once");
+            }
+            if let Some(error) = machine.error().filter(|_| is_sound) {
+                broken(Property::Validity, &format!("has a state machine that fails: {error}"));
+            }
+            if !self.at_rest || !is_sound {
+                continue;
+            }
+            if machine.applied() != engine.log_length() || own.len() < accepted.len() {
+                broken(Property::Termination, "never applies the whole log");
+            }
+            let (held, point) = engine.snapshot_points();
+            if held != last || (is_current && last.unwrap_or(0) != point) {
+                broken(Property::Totality, "never completes the last snapshot");
+            }
+            let is_piece = |id: &InstanceId| matches!(id, InstanceId::Snapshot { .. });
+            if let Some(live) = engine.status(usize::MAX).instances.iter().find(|live| is_piece(&live.id)) {
+                broken(Property::Quiescence, &format!("never ends {}", live.id));
+            }
+            let is_old = |id: &InstanceId| matches!(*id, InstanceId::Snapshot { point: it, .. } if it < point);
+            if let Some((id, _)) = engine.journal().decisions(0, usize::MAX).iter().find(|(id, _)| is_old(id)) {
+                broken(Property::Budget, &format!("keeps {id}"));
+            }
+        }
+    }
+}
