@@ -17,9 +17,11 @@ struct Terminal {
 
 impl Terminal {
     fn open(program: &str, args: &[&str], dir: &Path) -> Self {
-        let mut command = Command::new(program);
-        let mut child =
-            command.args(args).current_dir(dir).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        Self::run(Command::new(program).args(args), dir)
+    }
+
+    fn run(command: &mut Command, dir: &Path) -> Self {
+        let mut child = command.current_dir(dir).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
         let (output, (sender, lines)) = (BufReader::new(child.stdout.take().unwrap()), mpsc::sync_channel(64));
         thread::spawn(move || output.lines().map_while(Result::ok).try_for_each(|line| sender.send(line)));
         Self { child, lines }
@@ -99,11 +101,64 @@ fn a_file_reaches_terminals_that_knew_one_address() {
     }
 }
 
+/// The key-value service with its members, which are in a process group of their own as in a terminal.
+#[cfg(unix)]
+struct Service {
+    terminal: Terminal,
+    urls: Vec<String>,
+}
+
+#[cfg(unix)]
+impl Service {
+    fn start(dir: &Path, options: &[&str]) -> Self {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_key-value"));
+        std::os::unix::process::CommandExt::process_group(&mut command, 0);
+        let terminal = Terminal::run(command.args(["start", "store"]).args(options), dir);
+        let mut service = Self { terminal, urls: Vec::new() };
+        service.urls = (0..4).map(|_| service.terminal.word("http://")).collect();
+        service.urls.sort();
+        service
+    }
+
+    fn ask(&self, member: usize, method: &str, target: &str, body: &str) -> (u16, String) {
+        let config = ureq::Agent::config_builder().proxy(None).http_status_as_error(false);
+        let request = ureq::http::Request::builder().method(method).uri(format!("{}{target}", self.urls[member]));
+        let agent = config.timeout_global(Some(PATIENCE)).build().new_agent();
+        let mut response = agent.run(request.body(body).unwrap()).unwrap();
+        (response.status().as_u16(), response.body_mut().read_to_string().unwrap())
+    }
+}
+
+#[cfg(unix)]
+impl Drop for Service {
+    fn drop(&mut self) {
+        let _ = Command::new("sh").args(["-c", &format!("kill -s KILL -- -{}", self.terminal.child.id())]).status();
+        // The output ends when the last of them has.
+        while self.terminal.lines.recv_timeout(PATIENCE).is_ok() {}
+    }
+}
+
+#[cfg(unix)]
 #[test]
-fn the_store_survives_a_restart() {
+fn one_command_starts_the_store_and_it_survives_a_kill() {
+    // Below the ports that the system hands out, and apart from those of other tests. The ninth is held as a claim.
+    let bind = |port: u16| std::net::TcpListener::bind(("127.0.0.1", port)).ok();
+    let free = |base: u16| Some((base, bind(base + 8)?)).filter(|_| (base..base + 8).all(|port| bind(port).is_some()));
+    let (base, _claim) = (19_000..20_000).step_by(10).find_map(free).unwrap();
     let dir = tempfile::tempdir().unwrap();
-    let run = |args: &[&str]| Terminal::open(env!("CARGO_BIN_EXE_key-value"), args, dir.path()).four_lines();
-    let everywhere = |store: &str| [0, 1, 2, 3].map(|member| format!("member {member}: {store}"));
-    assert_eq!(run(&["store", "colour=blue", "size=9"]), everywhere(r#"{"colour": "blue", "size": "9"}"#));
-    assert_eq!(run(&["store", "colour=red", "nonsense"]), everywhere(r#"{"colour": "red", "size": "9"}"#));
+
+    let service = Service::start(dir.path(), &["--base-port", &base.to_string()]);
+    assert_eq!(service.ask(0, "PUT", "/colour", "blue"), (204, "".into()));
+    assert_eq!(service.ask(1, "PUT", "/colour", "red"), (200, "blue".into()));
+    assert_eq!(service.ask(2, "POST", "", "size=9\nshape=round\n").0, 204);
+    assert_eq!(service.ask(2, "POST", "", "size=10\nnonsense\n").0, 400);
+    assert_eq!(service.ask(3, "PUT", "/size?id=nonsense", "11").0, 400);
+    assert_eq!(service.ask(3, "DELETE", "/shape", ""), (200, "round".into()));
+    drop(service);
+
+    let service = Service::start(dir.path(), &[]);
+    for member in 0..4 {
+        let values = ["/colour", "/size", "/shape"].map(|key| service.ask(member, "GET", key, ""));
+        assert_eq!(values, [(200, "red".into()), (200, "9".into()), (204, "".into())]);
+    }
 }

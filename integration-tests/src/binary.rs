@@ -1,4 +1,4 @@
-//! Finding an `acool` binary that is built from the present sources.
+//! Finding binaries that are built from the present sources.
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -9,17 +9,27 @@ use std::{env, fs};
 const CRATES: [&str; 4] = ["protocol", "transport", "actors", "node"];
 
 /// The present `acool`.
-///
+pub static BINARY: LazyLock<PathBuf> = LazyLock::new(|| chosen().unwrap_or_else(|| present("acool", "cli", &[])));
+
+/// The key-value example, of the same build.
+pub(crate) static KEY_VALUE: LazyLock<PathBuf> = LazyLock::new(|| match chosen() {
+    Some(acool) => acool.with_file_name("key-value"),
+    None => present("key-value", "examples", &["examples/src/bin/key-value"]),
+});
+
+fn chosen() -> Option<PathBuf> {
+    env::var_os("ACOOL_BINARY").map(|chosen| workspace().join(chosen))
+}
+
 /// Cargo lets no package depend on another's binary, so it may be missing or stale when this one is tested alone.
-pub static BINARY: LazyLock<PathBuf> = LazyLock::new(|| {
-    if let Some(chosen) = env::var_os("ACOOL_BINARY") {
-        return workspace().join(chosen);
-    }
+/// Building a `test` of its package builds it.
+fn present(name: &str, test: &str, own_sources: &[&str]) -> PathBuf {
     let this = env::current_exe().unwrap();
     let profile = this.ancestors().skip(1).find(|dir| !dir.ends_with("deps")).unwrap();
-    let built = profile.join("acool");
-    if last_change(&built) > sources().filter_map(|source| last_change(&source)).max() { built } else { build(profile) }
-});
+    let sources = sources().chain(own_sources.iter().map(|path| workspace().join(path)));
+    let (built, newest) = (profile.join(name), sources.filter_map(|source| last_change(&source)).max());
+    if last_change(&built) > newest { built } else { build(profile, name, test) }
+}
 
 fn workspace() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
@@ -38,17 +48,17 @@ fn last_change(path: &Path) -> Option<SystemTime> {
 }
 
 /// Selects features as `cargo test --workspace` does, so that after that command there is nothing to compile.
-fn build(profile: &Path) -> PathBuf {
+fn build(profile: &Path, name: &str, test: &str) -> PathBuf {
     let profile = profile.file_name().unwrap().to_str().unwrap();
     let output = Command::new(env!("CARGO"))
-        .args(["test", "--workspace", "--no-run", "--test", "cli", "--message-format=json-render-diagnostics"])
+        .args(["test", "--workspace", "--no-run", "--test", test, "--message-format=json-render-diagnostics"])
         .args(["--profile", if profile == "debug" { "test" } else { profile }])
         .current_dir(workspace())
         .stderr(Stdio::inherit())
         .output()
         .expect("cargo runs");
-    assert!(output.status.success(), "cargo could not build acool");
+    assert!(output.status.success(), "cargo could not build {name}");
     let messages = serde_json::Deserializer::from_slice(&output.stdout).into_iter::<serde_json::Value>();
-    let mut artifacts = messages.map(Result::unwrap).filter(|message| message["target"]["name"] == "acool");
+    let mut artifacts = messages.map(Result::unwrap).filter(|message| message["target"]["name"] == name);
     artifacts.find_map(|artifact| artifact["executable"].as_str().map(PathBuf::from)).expect("cargo names the binary")
 }

@@ -2,7 +2,8 @@
 //!
 //! A [`Cluster`] starts, kills and pauses members. [`Proposers`] and [`Appenders`] keep them busy meanwhile, over HTTP,
 //! and check every answer. The cluster remembers each outcome that was reported, and [`Cluster::verify`] holds all
-//! members to them. A test that fails prints the members' logs and status.
+//! members to them. A test that fails prints the members' logs and status. [`Users`] do the same for the key-value
+//! example, and check that it is linearizable.
 //!
 //! | to run | use |
 //! |---|---|
@@ -19,6 +20,7 @@ mod binary;
 mod client;
 mod cluster;
 mod crew;
+mod history;
 mod host;
 mod membership;
 mod outcomes;
@@ -26,6 +28,8 @@ mod plan;
 mod process;
 mod proposers;
 mod status;
+mod store;
+mod users;
 mod wait;
 
 pub use appenders::Appenders;
@@ -37,4 +41,6 @@ pub use plan::{Kind, Plan};
 pub use process::Process;
 pub use proposers::Proposers;
 pub use status::{Change, Committee, Fault, Member, Status};
+pub use store::Store;
+pub use users::{Queries, Users};
 pub use wait::{PATIENCE, wait_until};

@@ -80,6 +80,11 @@ impl Process {
         kib.expect("the process runs").trim().parse::<usize>().unwrap() << 10
     }
 
+    /// Has [`peak_memory`](Self::peak_memory) count from now.
+    pub fn reset_peak_memory(&self) {
+        fs::write(format!("/proc/{}/clear_refs", self.child.id()), "5").expect("the process runs");
+    }
+
     /// Sends the signal of this name to all the processes, with one command.
     pub(crate) fn signal<'a>(name: &str, processes: impl IntoIterator<Item = &'a Self>) {
         let ids = processes.into_iter().map(|process| process.child.id().to_string());

@@ -7,6 +7,7 @@
 mod absence;
 mod crash;
 mod faulty;
+mod key_value;
 mod limit;
 mod log;
 mod members;

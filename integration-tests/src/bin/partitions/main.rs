@@ -5,6 +5,8 @@
 #[cfg(target_os = "linux")]
 mod disk;
 #[cfg(target_os = "linux")]
+mod key_value;
+#[cfg(target_os = "linux")]
 mod links;
 #[cfg(target_os = "linux")]
 mod network;
@@ -17,11 +19,13 @@ use std::process::ExitCode;
 fn main() -> ExitCode {
     use std::{env, thread, time::Instant};
 
-    const TESTS: [(&str, fn()); 6] = [
+    const TESTS: [(&str, fn()); 8] = [
         ("agreement under partitions", links::agreement_under_partitions),
         ("a link that is cut under load", links::a_link_is_cut_under_load),
         ("agreement under 20% loss", links::agreement_under_loss),
         ("the log under partitions and kills", links::log_under_partitions_and_kills),
+        ("the key-value service is linearizable", key_value::histories_are_linearizable),
+        ("the key-value service with local queries is not", key_value::the_checker_refuses_local_queries),
         ("a disk that fills with small values", || disk::a_full_disk_stops_a_member(20_000)),
         ("a disk that fills with large values", || disk::a_full_disk_stops_a_member(300_000)),
     ];

@@ -1,0 +1,73 @@
+//! A replicated key-value service: one process for each member, each with a directory of its own.
+//!
+//! ```sh
+//! cargo run -p acool-examples --bin key-value -- start store    # until Ctrl-C
+//! curl -X PUT -d blue http://127.0.0.1:7404/kv/colour
+//! curl http://127.0.0.1:7407/kv/colour
+//! ```
+//!
+//! On a host of its own, a member is `key-value node --config DIR`. The `acool` commands work with it.
+
+mod routes;
+mod store;
+
+use std::path::Path;
+use std::process::{self, ExitCode};
+use std::{env, io};
+
+use acool::{Api, NodeFile};
+use acool_examples::Result;
+use actix_acool::{AwaitStop, Replicated, Shutdown};
+use actix_web::{App, HttpServer, web};
+
+use crate::store::Store;
+
+#[actix::main]
+async fn main() -> ExitCode {
+    let args: Vec<String> = env::args_os().skip(1).map(|arg| arg.to_string_lossy().into()).collect();
+    let result = match args.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["start", dir, ref options @ ..] => start(dir, options),
+        ["node", "--config", config] => serve(config).await,
+        _ => Err("usage: key-value start DIR [OPTIONS OF acool init], or key-value node --config DIR".into()),
+    };
+    result.inspect_err(|error| eprintln!("error: {error}")).map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+}
+
+/// Runs a process for each member in `dir`. The first run makes their files.
+fn start(dir: &str, options: &[&str]) -> Result {
+    let member = |number| Path::new(dir).join(format!("node{number}"));
+    if !member(0).exists() && acool::run_command([&["acool", "init", dir], options].concat()) != ExitCode::SUCCESS {
+        return Err("there is no committee to start".into());
+    }
+    let mut processes = Vec::new();
+    for config in (0..).map(member).take_while(|config| config.exists()) {
+        processes.push(process::Command::new(env::current_exe()?).args(["node", "--config"]).arg(config).spawn()?);
+    }
+    let endings: io::Result<Vec<_>> = processes.iter_mut().map(process::Child::wait).collect();
+    if endings?.iter().all(|ending| ending.success()) { Ok(()) } else { Err("a member failed".into()) }
+}
+
+/// Runs one member, until it gets a signal or fails.
+async fn serve(config: &str) -> Result {
+    tracing_subscriber::fmt().with_max_level(tracing::Level::WARN).with_writer(io::stderr).init();
+    let file = NodeFile::read(config)?;
+    let node = file.builder()?.start().await?;
+    let store = Replicated::builder(Store::default()).start(&node).await?;
+    let api = Api::new(&file, node.clone()).await?;
+
+    let (stopped, store) = (store.send(AwaitStop), web::Data::new(store));
+    let app = move || App::new().app_data(store.clone()).configure(routes::add).service(api.scope("/"));
+    let server = HttpServer::new(app).workers(1).h1_allow_half_closed(false).shutdown_timeout(1);
+    let server = match file.tls()? {
+        Some(tls) => server.bind_rustls_0_23(file.http_address(), tls)?,
+        None => server.bind(file.http_address())?,
+    };
+    for (address, scheme) in server.addrs_with_scheme() {
+        println!("process {} serves {config} at {scheme}://{address}/kv", process::id());
+    }
+    tokio::select! {
+        served = server.run() => served?,
+        cause = stopped => cause??,
+    }
+    Ok(node.send(Shutdown).await??)
+}

@@ -1,0 +1,100 @@
+//! The service's own routes. They ask for no token: put your own check in front before they leave loopback.
+
+use actix::{Addr, MailboxError};
+use actix_acool::{Command, Error, ErrorKind, GetMachineStatus, NewCommandId, Query, Replicated, TakeSnapshot};
+use actix_web::error::{ErrorBadRequest, ErrorConflict, ErrorServiceUnavailable};
+use actix_web::web::{self, Bytes, Json, Path};
+use actix_web::{HttpResponse, Responder, Result};
+use serde::Deserialize;
+
+use crate::store::{Change, Store};
+
+type Replica = web::Data<Addr<Replicated<Store>>>;
+
+const MAX_BODY: usize = 4 << 20;
+const MAX_LINES: usize = 8192;
+
+pub(crate) fn add(app: &mut web::ServiceConfig) {
+    app.app_data(web::PayloadConfig::new(MAX_BODY))
+        .service(web::resource("/kv/{key}").get(get).put(put).delete(delete))
+        .service(web::resource("/kv").post(put_lines))
+        .service(web::resource("/ids").post(new_id))
+        .service(web::resource("/snapshot").get(snapshot_status).post(take_snapshot));
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Reading {
+    /// Answers at once, even without a quorum, and so perhaps with an old value.
+    #[serde(default)]
+    local: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Writing {
+    /// From `POST /ids`. With one, the request can be repeated at any member, and takes effect once.
+    id: Option<String>,
+}
+
+async fn get(store: Replica, key: Path<String>, reading: web::Query<Reading>) -> Result<HttpResponse> {
+    let query = if reading.local { Query::local(key.into_inner()) } else { Query::new(key.into_inner()) };
+    answer(store.send(query).await).map(value)
+}
+
+async fn put(store: Replica, key: Path<String>, writing: web::Query<Writing>, body: Bytes) -> Result<HttpResponse> {
+    change(&store, Change::Put(key.into_inner(), body), &writing).await
+}
+
+async fn delete(store: Replica, key: Path<String>, writing: web::Query<Writing>) -> Result<HttpResponse> {
+    change(&store, Change::Delete(key.into_inner()), &writing).await
+}
+
+async fn change(store: &Replica, change: Change, writing: &Writing) -> Result<HttpResponse> {
+    let command = match &writing.id {
+        Some(id) => Command::new(change).id(id.parse().map_err(ErrorBadRequest)?),
+        None => Command::new(change),
+    };
+    answer(store.send(command).await).map(value)
+}
+
+/// Takes lines of `KEY=VALUE`. Each is a command, and all are under way at once, so that they share the log's batches.
+async fn put_lines(store: Replica, body: String) -> Result<HttpResponse> {
+    let pairs: Option<Vec<_>> = body.lines().map(|line| line.split_once('=')).collect();
+    let pairs = pairs.filter(|pairs| pairs.len() <= MAX_LINES);
+    let pairs = pairs.ok_or_else(|| ErrorBadRequest(format!("send up to {MAX_LINES} lines of KEY=VALUE")))?;
+    let put = |(key, value): (&str, &str)| store.send(Command::new(Change::Put(key.into(), value.to_owned().into())));
+    for request in pairs.into_iter().map(put).collect::<Vec<_>>() {
+        answer(request.await)?;
+    }
+    Ok(HttpResponse::NoContent().finish())
+}
+
+async fn new_id(store: Replica) -> Result<String> {
+    answer(store.send(NewCommandId).await).map(|id| id.to_string())
+}
+
+async fn snapshot_status(store: Replica) -> Result<impl Responder> {
+    answer(store.send(GetMachineStatus).await).map(Json)
+}
+
+/// Snapshots are taken as the log grows. This takes one now, once n − t voters have been asked.
+async fn take_snapshot(store: Replica) -> Result<impl Responder> {
+    answer(store.send(TakeSnapshot).await).map(Json)
+}
+
+fn value(value: Option<Bytes>) -> HttpResponse {
+    match value {
+        Some(value) => HttpResponse::Ok().content_type("application/octet-stream").body(value),
+        None => HttpResponse::NoContent().finish(),
+    }
+}
+
+/// After a 503 it is not known whether a change took effect.
+fn answer<T>(reply: Result<Result<T, Error>, MailboxError>) -> Result<T> {
+    reply.unwrap_or_else(|gone| Err(gone.into())).map_err(|error| match error.kind() {
+        ErrorKind::TooLarge | ErrorKind::NotAVoter => ErrorBadRequest(error),
+        ErrorKind::Conflict | ErrorKind::Expired => ErrorConflict(error),
+        _ => ErrorServiceUnavailable(error),
+    })
+}
