@@ -12,11 +12,11 @@ use std::fmt;
 use std::sync::Arc;
 
 use blst::MultiPoint;
-use blst::min_sig::{PublicKey, SecretKey};
+use blst::min_sig::{AggregatePublicKey, PublicKey, SecretKey};
 use zeroize::Zeroizing;
 
 use super::error::CoinError;
-use super::scalar::{self, FACTOR_BITS};
+use super::scalar;
 use crate::member::{MAX_VOTERS, MemberId};
 
 const VERSION: u8 = 1;
@@ -120,7 +120,14 @@ impl CoinKey {
 
     /// The key that verifies a voter's share of a toss.
     pub(super) fn of_voter(&self, voter: MemberId) -> PublicKey {
-        self.coefficients.mult(&scalar::powers(voter, self.coefficients.len()), FACTOR_BITS).to_public_key()
+        // Horner's rule, since a voter's point has few bits and its powers have many.
+        let point = (voter.0 + 1).to_le_bytes();
+        let step = |sum: PublicKey, coefficient| {
+            let mut sum = [sum].mult(&point, MAX_VOTERS.ilog2() as usize + 1);
+            sum.add_aggregate(&AggregatePublicKey::from_public_key(&coefficient));
+            sum.to_public_key()
+        };
+        self.coefficients.iter().rev().copied().reduce(step).unwrap_or_default()
     }
 }
 

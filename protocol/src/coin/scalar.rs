@@ -58,12 +58,6 @@ pub(super) fn share_of(coefficients: &[SecretKey], member: MemberId) -> Option<S
     to_secret(&sum)
 }
 
-/// The factors that turn `count` coefficients into a member's share.
-pub(super) fn powers(member: MemberId, count: usize) -> Vec<u8> {
-    let x = point(member);
-    to_factors(std::iter::successors(Some(Scalar::ONE), |&power| Some(power * x)).take(count))
-}
-
 /// The Lagrange factors that turn the shares of these distinct members into the secret.
 pub(super) fn lagrange_at_zero(members: &[MemberId]) -> Vec<u8> {
     let points: Vec<Scalar> = members.iter().copied().map(point).collect();
