@@ -40,6 +40,7 @@ impl Node {
             coin_share: None,
             data_dir: None,
             journal: None,
+            forgetting: Forgetting::StayOut,
             limits: Limits::default(),
             transport: None,
         }
@@ -54,6 +55,7 @@ pub struct NodeBuilder {
     coin_share: Option<CoinShare>,
     data_dir: Option<PathBuf>,
     journal: Option<Box<dyn SyncedJournal + Send>>,
+    forgetting: Forgetting,
     limits: Limits,
     transport: Option<TransportChoice>,
 }
@@ -85,6 +87,12 @@ impl NodeBuilder {
     /// It must be this member's alone: unlike a directory, it is neither locked nor checked for whose it is.
     pub fn journal(self, journal: impl SyncedJournal + Send + 'static) -> Self {
         Self { journal: Some(Box::new(journal)), ..self }
+    }
+
+    /// Has a voter go on voting, with a warning, if its peers show that its journal is new or an old copy. It is then one
+    /// of the t faulty. By default it stays out until it is readmitted, unless its journal is in memory.
+    pub fn vote_anyway(self) -> Self {
+        Self { forgetting: Forgetting::VoteAnyway, ..self }
     }
 
     /// How much the application and each peer may make this member hold.
@@ -133,7 +141,8 @@ impl NodeBuilder {
     /// Runs on the node's own thread, since recovery blocks.
     async fn assemble(self, arbiter: ArbiterGuard) -> Result<Addr<Node>, Error> {
         let seat = self.committee.seat(&self.identity, self.coin_share)?;
-        let seat = seat.checking_journal(Forgetting::VoteAnyway);
+        let is_durable = self.data_dir.is_some() || self.journal.is_some();
+        let seat = seat.checking_journal(if is_durable { self.forgetting } else { Forgetting::VoteAnyway });
         // The directory comes first, so that a second process on it is told that, and not that its port is in use.
         let store: AnyJournal = match self.journal {
             Some(own) => own,

@@ -3,12 +3,24 @@
 use acool_integration_tests::{Cluster, wait_until};
 
 #[test]
-fn a_wiped_member_gets_new_indices_and_warns() {
+fn a_wiped_member_stays_out_or_insists_and_gets_new_indices() {
     let mut cluster = Cluster::of_four();
     assert_eq!(cluster.client(3).settle("POST", "log?wait=5s&key=a", b"same").expect(200).body, br#"{"index":0}"#);
     cluster.client(3).settle("POST", "broadcasts/self/name?wait=5s", b"old").expect(200);
     cluster.stop(3);
     cluster.wipe(3);
+    cluster.start([3]);
+
+    // Whether these come before it has found out or after, they are refused.
+    for (route, body) in [("log?wait=60s&key=a", "same"), ("broadcasts/self/other?wait=60s", "refused")] {
+        let refusal = String::from_utf8(cluster.client(3).settle("POST", route, body.as_bytes()).expect(403).body);
+        assert!(refusal.unwrap().contains("`acool member readmit 3`"));
+    }
+    assert_eq!(cluster.client(3).settle("GET", "log/0?wait=5s", b"").expect(200).body, b"same");
+    assert!(cluster.client(3).status().warnings[0].contains("stays out"));
+    assert_eq!(cluster.process(3).output().matches("`acool member readmit 3`").count(), 1);
+    cluster.stop(3);
+    cluster.configure(3, "", "vote_anyway", true);
     cluster.start([3]);
 
     assert_eq!(cluster.client(3).settle("POST", "log?wait=5s&key=b", b"same").expect(200).body, br#"{"index":1}"#);

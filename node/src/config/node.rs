@@ -31,6 +31,7 @@ struct Layout {
     identity: Option<PathBuf>,
     coin_share: Option<PathBuf>,
     data_dir: Option<PathBuf>,
+    vote_anyway: bool,
     network: NetworkTable,
     http: HttpTable,
     limits: LimitsTable,
@@ -185,6 +186,9 @@ impl NodeFile {
         let mut builder = Node::builder(committee.clone(), identity);
         if committee.coin_key().is_some() && member.index() < committee.voters() {
             builder = builder.coin_share(self.coin_share()?);
+        }
+        if self.layout.vote_anyway {
+            builder = builder.vote_anyway();
         }
         Ok(builder.network(self.network()?).data_dir(self.data_dir()?).limits(self.limits()))
     }
