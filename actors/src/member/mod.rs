@@ -40,8 +40,8 @@ use crate::stages::{StageEvent, Stages};
 /// A flush waits for the stages to run dry, but for no more rounds than this: callers can keep them busy for ever.
 const MAX_ROUNDS: usize = 4;
 
-/// How long frames that no peer is likely to wait for are held, to share a sync and a packet with the next.
-const LINGER: Duration = Duration::from_millis(10);
+/// The longest that the engine [lingers](Engine::linger).
+const LINGER: Duration = Duration::from_millis(20);
 
 /// So few callers are not worth a sweep.
 const FEW_CALLERS: usize = 1024;
@@ -67,7 +67,7 @@ pub(crate) struct Member {
     /// How often the stages were given jobs since then.
     rounds: usize,
     next_tick: Option<Pin<Box<Sleep>>>,
-    /// Set while the outbox may hold something back.
+    /// Set while the engine or the outbox may hold something back.
     linger: Option<Pin<Box<Sleep>>>,
     /// When the callers that had stopped waiting were last forgotten, and how many that left.
     last_sweep: (Instant, usize),
@@ -253,7 +253,8 @@ impl Member {
     }
 
     /// Every read for a caller happens before the sync, so that an answer from a failed journal never leaves.
-    fn flush(&mut self, may_linger: bool) {
+    fn flush(&mut self, lingers: bool) {
+        self.engine.linger(lingers);
         let flush = self.engine.flush();
         let decided: Vec<_> = flush.events.into_iter().filter_map(|event| self.on_engine_event(event)).collect();
         let view = View::new(&mut self.engine, &self.history, &self.links, &self.era);
@@ -264,8 +265,7 @@ impl Member {
                 "this member has been removed, and cannot tell whether the entry was appended; read the log at another";
             self.appends.refuse_all(&Error::new(ErrorKind::Removed, cause), &mut self.outbox);
         }
-        let lingers = may_linger && flush.can_wait;
-        self.outbox.seal(flush.frames, lingers, || self.engine.journal_mut().sync());
+        self.outbox.seal(flush.frames, flush.can_wait, || self.engine.journal_mut().sync());
         self.linger = lingers.then(|| self.linger.take().unwrap_or_else(|| Box::pin(tokio::time::sleep(LINGER))));
     }
 

@@ -30,6 +30,7 @@ pub fn committee(n: usize) -> Result<Committee> {
 
 impl Member for Ours {
     fn flush(&mut self, wire: &mut Wire) -> Result<()> {
+        self.replica.linger(true);
         let flush = self.replica.flush();
         for Dispatch { to, lane, frame } in flush.frames {
             self.replica.released(to, lane, frame.size());

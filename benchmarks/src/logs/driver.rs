@@ -80,7 +80,8 @@ async fn drive(log: &impl Log, load: Load, seed: u64) -> Result<(Vec<Appended>, 
         }
         anyhow::Ok(appended)
     });
-    let appended = try_join_all(clients).await?;
+    // With tokio's budget, each poll would go over all the clients that have an answer, and serve only 128.
+    let appended = tokio::task::coop::unconstrained(try_join_all(clients)).await?;
     let (wall, cpu) = (start.elapsed().as_secs_f64(), measure::cpu() - cpu);
     let appended: Vec<_> = appended.into_iter().flatten().collect();
     let latencies: Vec<_> = appended.iter().map(|appended| appended.latency).collect();

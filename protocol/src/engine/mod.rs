@@ -80,6 +80,7 @@ pub struct Engine<J> {
     keying: Keying,
     kept_values: KeptValues,
     pub(crate) instances: Lifecycle<J>,
+    lingers: bool,
 }
 
 impl<J: Journal> Engine<J> {
@@ -102,7 +103,7 @@ impl<J: Journal> Engine<J> {
         log.trim.restore(&mut instances);
         seat.neighbours().for_each(|peer| instances.link_afresh(peer));
         let kept_values = KeptValues::new(&limits, instances.archive.pruned());
-        let mut engine = Self { eras, log, snapshots, keying, kept_values, instances };
+        let mut engine = Self { eras, log, snapshots, keying, kept_values, instances, lingers: false };
         if given.era() > seat.era() {
             engine.enter(given);
         }
@@ -231,13 +232,21 @@ impl<J: Journal> Engine<J> {
         self.instances.rebuild(culprit);
     }
 
+    /// Lets the next flushes keep back what is needed only if some voter is late, or ends that. It is off at first.
+    ///
+    /// While all voters keep up, that saves about half of the frames. Whoever turns it on must flush once with it off
+    /// some milliseconds after each flush with it on. An instance that is not decided on probes loses that time.
+    pub fn linger(&mut self, lingers: bool) {
+        self.lingers = lingers;
+    }
+
     /// The frames and events since the last call.
     pub fn flush(&mut self) -> Flush {
         if self.instances.check_journal().is_err() {
             self.log.drafts.drop_all(self.instances.journal_mut());
         }
         self.log.drafts.save(self.instances.journal_mut());
-        let mut flush = self.instances.flush();
+        let mut flush = self.instances.flush(self.lingers);
         self.eras.flush(&self.instances, &mut flush);
         flush
     }

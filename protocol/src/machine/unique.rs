@@ -104,6 +104,13 @@ impl UniqueAgreement {
 
     /// Takes a voter's input in place of its SYMBOL.
     pub(crate) fn on_input(&mut self, from: MemberId, value: Bytes) -> Step<UniqueOutput> {
+        // A voter that was asked for real symbols sends both, and the value says more.
+        if self.links.yes.contains(from) && self.input.as_ref().is_some_and(|input| same(input.value(), &value)) {
+            let mut step = Step::default();
+            self.equal.insert(from);
+            self.advance(&mut step);
+            return step;
+        }
         self.add(from, Symbols::Of(value))
     }
 

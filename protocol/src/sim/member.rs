@@ -24,6 +24,9 @@ pub(super) struct Member {
     trace: Trace,
     /// The trace is of era 0 alone.
     is_traced: bool,
+    /// Under a hostile scheduler it lingers as a node does, and then flushes once in full after each tick.
+    has_lingered: bool,
+    is_overdue: bool,
 }
 
 impl Member {
@@ -39,6 +42,8 @@ impl Member {
             traffic,
             trace,
             is_traced: true,
+            has_lingered: false,
+            is_overdue: false,
         }
     }
 
@@ -126,6 +131,8 @@ impl Process for Member {
                 singles.into_iter().filter_map(|job| delay.as_mut()?(job)).for_each(|job| self.run_delayed(job));
             }
         }
+        self.has_lingered = !std::mem::take(&mut self.is_overdue) && delay.is_some();
+        self.engine.linger(self.has_lingered);
         let flush = self.engine.flush();
         let is_output =
             |event: &Event| matches!(event, Event::Decided { .. } | Event::Ordered { .. } | Event::EraBegan { .. });
@@ -151,7 +158,8 @@ impl Process for Member {
     }
 
     fn tick(&mut self) -> bool {
-        let is_busy = self.machine.as_ref().is_some_and(|machine| machine.is_busy);
+        self.is_overdue = self.has_lingered;
+        let is_busy = self.is_overdue || self.machine.as_ref().is_some_and(|machine| machine.is_busy);
         self.engine.needs_tick().then(|| self.engine.tick()).is_some() || is_busy
     }
 }

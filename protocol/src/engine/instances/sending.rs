@@ -6,6 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use bytes::Bytes;
+use rustc_hash::FxHashSet;
 
 use super::archive::Archive;
 use super::instance::{Instance, Key, Request};
@@ -35,6 +36,8 @@ pub(super) struct Sending {
     due: Vec<Due>,
     /// The instances that have something new for all voters.
     dirty: Vec<Key>,
+    /// Those that may have held something back while the member lingered.
+    lingering: FxHashSet<Key>,
     /// The peers for which something is due that there may be room for.
     unserved: BTreeSet<MemberId>,
     /// The peers that get no values, and for how many more ticks.
@@ -72,8 +75,8 @@ struct Due {
 impl Sending {
     pub(super) fn new(seat: &Seat, window: usize) -> Self {
         let (windows, due) = (Windows::new(seat, window), (0..seat.reach()).map(|_| Due::default()).collect());
-        let (dirty, unserved, paused, hint, announcements) = Default::default();
-        Self { seat: seat.clone(), windows, due, dirty, unserved, paused, hint, announcements }
+        let (dirty, lingering, unserved, paused, hint, announcements) = Default::default();
+        Self { seat: seat.clone(), windows, due, dirty, lingering, unserved, paused, hint, announcements }
     }
 
     pub(super) fn versions(&self) -> &Versions {
@@ -318,8 +321,18 @@ impl Sending {
     }
 
     pub(super) fn forget(&mut self, key: Key) {
+        self.lingering.remove(&key);
         for due in &mut self.due[..self.seat.params.voters()] {
             due.instances.iter_mut().for_each(|instances| _ = instances.remove(&key));
+        }
+    }
+
+    /// Begins or stops holding back the first step beyond the probes.
+    pub(super) fn linger(&mut self, lingers: bool, table: &mut Table) {
+        if std::mem::replace(&mut self.windows.lingers, lingers) && !lingers {
+            let mut keys = Vec::from_iter(self.lingering.drain());
+            keys.sort_unstable();
+            keys.into_iter().for_each(|key| self.mark_dirty(&mut table[key]));
         }
     }
 
@@ -355,6 +368,9 @@ impl Sending {
             return;
         }
         let blocked = instance.send(voter, &mut self.windows);
+        if instance.lingers(&self.windows) && instance.owes(voter) {
+            self.lingering.insert(instance.key);
+        }
         for (due, _) in self.due[voter.index()].instances.iter_mut().zip(blocked).filter(|&(_, blocked)| blocked) {
             due.insert(instance.key);
         }

@@ -45,8 +45,8 @@ pub struct Flush {
     pub frames: Vec<Dispatch>,
     /// For the application.
     pub events: Vec<Event>,
-    /// Whether no peer is likely to wait for these frames. If they are held for a few milliseconds, they can share a
-    /// sync and a packet with the next ones.
+    /// Whether the member [lingers](crate::Engine::linger), and no peer is likely to wait for these frames. If they are
+    /// held meanwhile, they can share a sync and a packet with the next ones.
     pub can_wait: bool,
 }
 
@@ -57,8 +57,10 @@ pub(crate) struct Windows {
     /// By member and lane.
     in_flight: Vec<[usize; 2]>,
     frames: Vec<Dispatch>,
-    /// How many of those no peer waits for while all voters keep up.
+    /// How many of those are DONE, for which no peer waits while all voters keep up.
     spare: usize,
+    /// Whether the first step beyond the probes is held back.
+    pub(crate) lingers: bool,
     /// What each peer can be sent.
     pub(crate) versions: Versions,
     /// Whether this voter's messages and hints wait. Its requests, and what it says of decided instances, do not.
@@ -74,6 +76,7 @@ impl Windows {
             in_flight,
             frames: Vec::new(),
             spare: 0,
+            lingers: false,
             versions,
             holds_back: false,
         }

@@ -3,6 +3,7 @@
 mod binary;
 mod conf;
 mod cool;
+mod lingering;
 mod member;
 mod multicast;
 mod ready;

@@ -64,6 +64,8 @@ pub(super) struct Link<'a> {
     pub(super) peer: MemberId,
     pub(super) inbox: Option<&'a mut Inbox>,
     pub(super) windows: &'a mut Windows,
+    /// Whether the instance is likely to be decided on probes in a moment.
+    pub(super) lingers: bool,
 }
 
 enum Form {
@@ -136,6 +138,10 @@ impl Outbox {
     /// Says whether that is new.
     pub(super) fn exchange_symbols_with(&mut self, voter: MemberId) -> bool {
         self.asked.insert(voter)
+    }
+
+    pub(super) fn has_asked(&self) -> bool {
+        self.asked.len() > 0
     }
 
     pub(super) fn say_done(&mut self, sequence: u64, verdict: Verdict) {
@@ -221,7 +227,7 @@ impl Outbox {
                     if let Some((kind, _)) = item.symbol(link.peer).filter(|(kind, _)| sent && !kind.is_catch_up()) {
                         delivery.literals |= 1 << kind.index();
                     }
-                    if sent && item.is_spare() {
+                    if sent && matches!(item, Item::All(Body::Done { .. }, _)) {
                         link.windows.mark_spare();
                     }
                     (lane, sent)
@@ -259,6 +265,9 @@ impl Outbox {
             return Form::Unasked(kind);
         }
         if self.withheld.is_some_and(|from| !item.leads_to_early_decision(link.instance.protocol(), from)) {
+            return Form::NotYet;
+        }
+        if link.lingers && item.is_fallback() {
             return Form::NotYet;
         }
         if matches!(item, Item::All(Body::Probe(_), _) | Item::Probes(..)) {
@@ -342,13 +351,12 @@ impl Item {
         }
     }
 
-    /// Whether it is DONE, or the first step beyond the probes. Voters that all decide on probes wait for neither.
-    fn is_spare(&self) -> bool {
+    /// Whether it is the first step beyond the probes, which voters that all decide on those do without.
+    fn is_fallback(&self) -> bool {
         let Self::All(body, _) = self else { return false };
         matches!(
             body,
-            Body::Done { .. }
-                | Body::Message(Message::Indicator(Pass::First, _, true))
+            Body::Message(Message::Indicator(Pass::First, _, true))
                 | Body::Probe(Probe::Whole(Pass::Second, _) | Probe::Kept)
         )
     }

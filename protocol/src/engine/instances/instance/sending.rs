@@ -98,16 +98,25 @@ impl Instance {
         self.outbox.rewind(voter);
     }
 
+    pub(crate) fn owes(&self, voter: MemberId) -> bool {
+        self.outbox.owes(voter)
+    }
+
     pub(crate) fn owes_done(&self, voter: MemberId) -> bool {
         self.outbox.owes_done(voter)
     }
 
+    /// Whether it waits a moment for the last probes. It does not once real symbols have made those needless.
+    pub(crate) fn lingers(&self, windows: &Windows) -> bool {
+        windows.lingers && self.verdict.is_none() && !self.outbox.has_asked()
+    }
+
     /// Sends a voter what is due, and says for each lane whether something found its window shut.
     pub(crate) fn send(&mut self, peer: MemberId, windows: &mut Windows) -> [bool; 2] {
-        let inbox = self.inboxes[peer.index()].as_deref_mut();
+        let (lingers, inbox) = (self.lingers(windows), self.inboxes[peer.index()].as_deref_mut());
         let mut blocked = [false; 2];
         if !windows.holds_back {
-            blocked = self.outbox.send(&mut Link { instance: &self.id, peer, inbox, windows });
+            blocked = self.outbox.send(&mut Link { instance: &self.id, peer, inbox, windows, lingers });
         }
         for (body, due) in REQUESTS.iter().zip(&mut self.requests).filter(|(_, due)| due.contains(peer)) {
             if windows.offer(peer, Lane::Urgent, || body.encode(&self.id)) {

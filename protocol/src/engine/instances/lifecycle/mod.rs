@@ -215,7 +215,7 @@ impl<J: Journal> Lifecycle<J> {
         std::mem::take(&mut self.out.jobs)
     }
 
-    pub(crate) fn flush(&mut self) -> Flush {
+    pub(crate) fn flush(&mut self, lingers: bool) -> Flush {
         if std::mem::take(&mut self.archive.has_committed) {
             self.marks.on_commitment();
         }
@@ -224,8 +224,9 @@ impl<J: Journal> Lifecycle<J> {
             self.catch_up.survey(0, &mut self.sending, &mut self.archive);
         }
         self.marks.flush(self.archive.journal_mut(), &mut self.sending);
+        self.sending.linger(lingers && self.grace.all_keep_up, &mut self.table);
         let (frames, are_spare) = self.sending.flush(&mut self.table, &self.archive);
-        let can_wait = frames.is_empty() || (are_spare && self.grace.all_keep_up);
+        let can_wait = lingers && (frames.is_empty() || (are_spare && self.grace.all_keep_up));
         Flush { frames, events: std::mem::take(&mut self.out.events), can_wait }
     }
 
