@@ -2,7 +2,7 @@
 
 use crate::harness::{Net, Sandbox};
 
-const COMMANDS: [&str; 17] = [
+const COMMANDS: [&str; 19] = [
     "demo",
     "init",
     "keygen",

@@ -5,7 +5,7 @@ use std::ops::Range;
 use acool_protocol::journal::Journal;
 use acool_protocol::sim::{Adversary, Fate, Scheduler, Simulation};
 use acool_protocol::wire::{Body, Packet};
-use acool_protocol::{Error, Event, FaultKind, InstanceId, MemberId, Params};
+use acool_protocol::{Change, Error, Event, FaultKind, InstanceId, MemberId, Params};
 
 use crate::support::{hold_if, record};
 
@@ -275,4 +275,47 @@ fn a_crash_at_any_step_of_a_fetch_loses_nothing() {
         net
     };
     survives_a_crash_at_every_point(3, before, |net| net.restart(3));
+}
+
+fn replace(net: &mut Simulation, voters: Range<u16>, number: u16) {
+    let change = Change::Replace { number: MemberId(number), key: format!("for {number}").into(), contact: "".into() };
+    let newcomer = net.engine(voters.start).membership().next_number().0;
+    assert_eq!(net.approve(voters.clone(), &change), None);
+    net.run();
+    net.join(newcomer, voters.start);
+    net.run();
+}
+
+#[test]
+fn newcomers_start_from_the_snapshot_of_an_earlier_era_and_take_the_next() {
+    let mut net = committee(0).spares(2);
+    append(&mut net, 0, 6);
+    take(&mut net, 0..4);
+    replace(&mut net, 0..4, 0);
+    append(&mut net, 4, 1);
+    replace(&mut net, 1..5, 1);
+    assert!((4..6).all(|member| net.machine(member).restored() == [6] && net.machine(member).applied() == 7));
+    take(&mut net, 3..6);
+    assert_eq!((last_point(&mut net, 2), net.engine(2).log_start(), net.violations()), (Some(7), 7, vec![]));
+}
+
+#[test]
+fn a_snapshot_that_one_voter_has_when_the_era_ends_is_given_up_and_holds_nobody_up() {
+    let mut net = committee(0).spares(1);
+    append(&mut net, 0, 3);
+    take(&mut net, 0..4);
+    append(&mut net, 0, 3);
+    // Only voter 0 gets the others' pieces, and so decides.
+    net.intercept(|_, to, packet| if to != 0 && is_piece(packet) { Fate::Drop } else { Fate::Pass });
+    take(&mut net, 0..4);
+    assert_eq!((last_point(&mut net, 0), last_point(&mut net, 1), net.engine(1).log_released()), (Some(6), Some(3), 3));
+
+    replace(&mut net, 0..4, 3);
+    assert_eq!(Vec::from_iter(net.engine(4).membership().voters().map(|voter| voter.0)), [0, 1, 2, 4]);
+    assert_eq!((net.machine(4).restored(), net.machine(4).applied()), (&[3][..], 6));
+    assert_eq!((last_point(&mut net, 0), net.engine(0).log_released()), (Some(3), 3));
+
+    net.intercept(|_, _, _| Fate::Pass);
+    append(&mut net, 4, 1);
+    assert_eq!((last_point(&mut net, 4), net.engine(4).log_start(), net.violations()), (Some(7), 7, vec![]));
 }
