@@ -58,6 +58,11 @@ pub trait Member {
         Ok(())
     }
 
+    /// Sends what it would after a short wait, since no message is under way.
+    fn time_out(&mut self, _: &mut Wire) -> Result<()> {
+        Ok(())
+    }
+
     /// Hands over the instance's output, and frees what the member keeps of it. This is not timed.
     fn finish(&mut self) -> Option<Output>;
 }
@@ -75,16 +80,18 @@ pub fn play(members: &mut Committee, instance: u64, task: &Task, order: Order) -
     let mut mailboxes = vec![Vec::new(); members.len()];
     let (result, cpu) = measure::cpu_of(|| {
         members.iter_mut().try_for_each(|member| member.start(instance, task, &mut wire))?;
-        while let Order::Rounds = order
-            && !wire.is_empty()
-        {
-            wire.drain(..).for_each(|(from, to, message)| mailboxes[to].push((from, message)));
-            for (member, mail) in members.iter_mut().zip(&mut mailboxes).filter(|(_, mail)| !mail.is_empty()) {
-                mail.drain(..).try_for_each(|(from, message)| deliver(&mut **member, from, message, &mut wire))?;
-                member.flush(&mut wire)?;
-            }
-        }
         loop {
+            if wire.is_empty() {
+                members.iter_mut().try_for_each(|member| member.time_out(&mut wire))?;
+            }
+            if matches!(order, Order::Rounds) && !wire.is_empty() {
+                wire.drain(..).for_each(|(from, to, message)| mailboxes[to].push((from, message)));
+                for (member, mail) in members.iter_mut().zip(&mut mailboxes).filter(|(_, mail)| !mail.is_empty()) {
+                    mail.drain(..).try_for_each(|(from, message)| deliver(&mut **member, from, message, &mut wire))?;
+                    member.flush(&mut wire)?;
+                }
+                continue;
+            }
             let next = random.as_mut().map_or(0, |random| random.gen_range(0..wire.len().max(1)));
             let Some((from, to, message)) = wire.swap_remove_front(next) else { return anyhow::Ok(()) };
             deliver(&mut *members[to], from, message, &mut wire)?;

@@ -22,7 +22,8 @@ pub fn committee(n: usize) -> Result<Committee> {
     let (key, shares) = CoinKey::deal(n, params.tolerated(), [1; 32]);
     let members = params.voter_ids().zip(shares).map(|(me, share)| {
         let seat = Seat::new(params.clone(), me, [2; 32], Arc::new(ThresholdCoin::new(key.clone(), share)?));
-        let replica = Replica::new(seat, Limits::default(), MemoryJournal::default());
+        let mut replica = Replica::new(seat, Limits::default(), MemoryJournal::default());
+        replica.linger(true);
         Ok(Box::new(Ours { me: me.index(), replica, output: None }) as Box<dyn Member>)
     });
     members.collect()
@@ -30,7 +31,6 @@ pub fn committee(n: usize) -> Result<Committee> {
 
 impl Member for Ours {
     fn flush(&mut self, wire: &mut Wire) -> Result<()> {
-        self.replica.linger(true);
         let flush = self.replica.flush();
         for Dispatch { to, lane, frame } in flush.frames {
             self.replica.released(to, lane, frame.size());
@@ -49,6 +49,13 @@ impl Member for Ours {
                 _ => continue,
             });
         }
+        Ok(())
+    }
+
+    fn time_out(&mut self, wire: &mut Wire) -> Result<()> {
+        self.replica.linger(false);
+        self.flush(wire)?;
+        self.replica.linger(true);
         Ok(())
     }
 
