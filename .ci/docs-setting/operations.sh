@@ -9,19 +9,12 @@ cp -r "$CHECKOUT/node/packaging" node/
 
 # The operator carries files between the hosts.
 acool() {
-    case $1 in
-    assemble)
-        cp /etc/acool/identity.pub a.pub
-        for host in b c d; do command acool keygen $host && cp $host/identity.pub $host.pub; done
-        ;;
-    esac
-    command acool "$@" || return
-    case $1 in
-    deal)
-        cp dealt/committee.toml /etc/acool/
-        cp "dealt/member$(cat {a,b,c,d}.pub | sort | grep -nxFf a.pub | awk -F: '{ print $1 - 1 }')/coin.share" /etc/acool/
-        ;;
-    esac
+    test "$1" = assemble || { command acool "$@"; return; }
+    unset -f acool
+    cp /etc/acool/identity.pub a.pub
+    for host in b c d; do acool keygen $host && cp $host/identity.pub $host.pub; done
+    acool "$@"
+    cp committee.toml /etc/acool/
 }
 
 # In place of systemd, this runs the unit's command as its user.
