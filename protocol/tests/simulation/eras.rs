@@ -261,6 +261,25 @@ fn a_sleeper_learns_the_present_era_from_the_voters_that_it_knows_or_from_a_file
 }
 
 #[test]
+fn a_wiped_member_with_the_founders_file_goes_on_from_a_checkpoint_of_a_later_era() {
+    let mut net = Simulation::of(4).checking_journals(Forgetting::StayOut);
+    (0..4).for_each(|member| net.restart(member));
+    net.run();
+    make(&mut net, 0, &readmit(0));
+    for round in 0..4 {
+        net.append(1, [round]);
+        net.run();
+        (0..4).for_each(|voter| net.call(voter, |engine| engine.release_log(engine.log_length())).unwrap());
+        net.run();
+    }
+    net.crash(3);
+    net.call(3, |engine| *engine.journal_mut() = MemoryJournal::default());
+    net.restart(3);
+    net.run();
+    assert_eq!((era(&net, 3), net.engine(3).log_length()), (1, 4));
+}
+
+#[test]
 fn a_sleeper_and_a_newcomer_go_on_from_a_checkpoint_of_a_later_era() {
     for is_ordered in [false, true] {
         let mut net = Simulation::of(4).spares(1);

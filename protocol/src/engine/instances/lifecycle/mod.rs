@@ -109,7 +109,11 @@ impl<J: Journal> Lifecycle<J> {
                 self.restore(id, past);
             }
         }
-        self.seat.neighbours().for_each(|peer| self.link_afresh(peer));
+        for peer in self.seat.neighbours() {
+            self.link_afresh(peer);
+            // It may have taken this member to be here already, as when that has lost its journal since it first was.
+            self.sending.request_resync(peer);
+        }
         dropped
     }
 
