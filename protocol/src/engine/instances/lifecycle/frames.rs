@@ -314,6 +314,7 @@ fn check(seat: &Seat, from: MemberId, id: &InstanceId, body: &Body) -> Result<()
     if !is_expected || id.member().is_some_and(|member| !seat.may_have_voted(member)) {
         return Err(FaultKind::UnexpectedMessage);
     }
+    let is_present_epoch = matches!(id, InstanceId::Epoch(_)) && id.log_era() == Some(seat.era());
     let fits = match body {
         Body::Message(Message::Value(value)) => value.len() <= params.value_limit(id),
         Body::Message(Message::Symbol(_, symbol)) => symbol.len() <= params.symbol_limit(id),
@@ -322,6 +323,9 @@ fn check(seat: &Seat, from: MemberId, id: &InstanceId, body: &Body) -> Result<()
             symbol.len() <= params.probe_code(*level).symbol_len(params.value_limit(id))
         }
         Body::Probe(Probe::Matches(_, bitmap)) => bitmap.len() <= params.voters().div_ceil(8),
+        Body::Done { verdict: Verdict::Value(len), .. } if is_present_epoch => {
+            *len <= params.voters() * size_of::<u64>()
+        }
         Body::Done { verdict: Verdict::Value(len), .. } => *len <= params.value_limit(id),
         _ => true,
     };
