@@ -85,7 +85,10 @@ fn a_restarted_member_refuses_to_propose_something_else() {
 #[test]
 fn a_restarted_leader_refuses_to_broadcast_something_else() {
     let mut cluster = Cluster::init(4, "");
-    cluster.start(0..2);
+    // A voter speaks only once a quorum has vouched for its journal.
+    cluster.start(0..3);
+    cluster.client(0).settle("GET", "log/head?wait=5s", b"").expect(200);
+    cluster.kill([2]);
     cluster.client(0).submit("broadcasts/0/news", b"first");
     wait_until("member 1 has heard the leader", || cluster.client(1).status().live == 1);
 

@@ -98,7 +98,8 @@ mod tests {
         fn check(command: &clap::Command) {
             let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
             for example in help.lines().filter_map(|line| line.find("acool ").map(|start| &line[start..])) {
-                let words = example.split(' ').take_while(|word| !["|", "&", ">"].contains(word));
+                let words =
+                    example.trim_end_matches("; done").split(' ').take_while(|word| !["|", "&", ">"].contains(word));
                 assert!(<Cli as clap::Parser>::try_parse_from(words).is_ok(), "{example}");
             }
             command.get_subcommands().for_each(check);

@@ -64,8 +64,12 @@ fn each_leader_has_its_own_broadcast_of_a_name() {
 fn status_says_whom_an_instance_waits_for_until_they_come() {
     let mut net = Net::init(4, "");
     net.write("value", "value");
-    net.boot([0, 1]);
+    // A voter speaks only once a quorum has vouched for its journal.
+    net.boot(0..3);
+    (0..2).for_each(|member| _ = net.at(member, "log head").ok());
+    net.stop(2);
     let api = net.api(0);
+    wait_until("member 2 to be missed", || api.status()["members"][2]["route"] == "down");
     assert_eq!(net.at(1, "propose late value --timeout 0 --json").exits(4).json()["outcome"], "pending");
     net.at(0, "propose late value --timeout 100ms").fails(4, "in UA1");
     wait_until("member 1 to be heard", || api.status()["instances"][0]["waiting_for"] == json!([2, 3]));

@@ -1,4 +1,4 @@
-//! The keys and values in the store. `docs/storage.md` lists them; any change here is a new format.
+//! The keys and values in the store. Any change here is a new format.
 
 use acool_protocol::journal::{Cursor, Decision, Ending, LogProgress, Proposed};
 use acool_protocol::{InstanceId, MemberId, Verdict};

@@ -17,7 +17,8 @@ use crate::wire::{Level, Pass, Probe};
 /// probes fit its value. If two voters' sets share K + t voters, K of those are honest and gave both the same probe, so
 /// the two hold one value. A voter that lies about its set gains nothing: it could have sent that value's symbols.
 ///
-/// Where probes leave a doubt, the voter asks for real symbols. The grace before that only saves bytes.
+/// Where probes leave a doubt, the voter asks for real symbols: after a grace, which only saves bytes, or at once if t + 1
+/// voters gave cause. Knowing can be one-sided, so Kept from a voter that is not known to be equal is such a cause.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Probing {
     params: Params,
