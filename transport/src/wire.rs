@@ -10,7 +10,8 @@ use crate::Peer;
 /// The version of this format, which the greeting states.
 pub(crate) const VERSION: u32 = 1;
 
-/// What a greeting states in place of a version, to say that its receiver was removed from the committee.
+/// What a greeting states in place of a version, to say that its receiver was removed from the committee. The
+/// committee's id is then followed by the number that was removed, in two bytes.
 pub(crate) const DISMISSAL: u32 = 0;
 
 /// The length of the marker and size that start a `bin 32`.

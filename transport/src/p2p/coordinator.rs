@@ -286,7 +286,7 @@ impl Coordinator {
             Err(Violation::UnknownMember(number)) if number < peer && self.book.is_signed_by(peer, record) => {
                 self.outages.note(peer, &format!("it runs as member {number}, which was removed"));
                 if let Some((State::Greeted, _)) = self.connections.advance(peer, id, State::Explained) {
-                    self.order(peer, id, Order::Dismiss);
+                    self.order(peer, id, Order::Dismiss(number));
                 }
             }
             Err(violation) if !self.is_excused(&violation, is_later) => {

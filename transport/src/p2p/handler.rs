@@ -63,8 +63,8 @@ pub enum HandlerEvent {
 pub enum Order {
     /// Address records, and whether the members have changed.
     Records(Vec<Bytes>, bool),
-    /// That the peer was removed. Nothing follows.
-    Dismiss,
+    /// That the peer was removed under this number. Nothing follows.
+    Dismiss(Peer),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -123,13 +123,23 @@ impl Handler {
     pub(super) fn dismissing(links: Arc<Links>, peer: Peer, id: ConnectionId) -> Self {
         let mut handler = Self::new(links, peer, id, Side::Listener);
         handler.writer = Writer::default();
-        handler.dismiss();
+        handler.dismiss(peer);
         handler
     }
 
-    fn dismiss(&mut self) {
-        self.writer.push(Header::Greeting(DISMISSAL), &self.committee_id);
+    fn dismiss(&mut self, Peer(number): Peer) {
+        self.writer.push(Header::Greeting(DISMISSAL), &[&self.committee_id[..], &number.to_be_bytes()].concat());
         self.refuse();
+    }
+
+    /// A number below this member's is one that its key had before it was added again.
+    fn on_dismissed(&mut self, number: Peer) -> HandlerEvent {
+        self.refuse();
+        if number < self.links.members().me {
+            return HandlerEvent::Refused(format!("it is behind, and knows this key only as removed member {number}"));
+        }
+        self.links.with(self.peer, |link| link.endpoint.on_dismissed());
+        HandlerEvent::Refused("it says that this member was removed".into())
     }
 
     fn refuse(&mut self) {
@@ -168,10 +178,10 @@ impl Handler {
             let message = ready!(self.reader.poll_message(stream, cx))?;
             self.silent_intervals = 0;
             match (self.phase, Header::read(message)?) {
-                (_, (Header::Greeting(DISMISSAL), committee)) if committee == self.committee_id => {
-                    self.refuse();
-                    self.links.with(self.peer, |link| link.endpoint.on_dismissed());
-                    return Poll::Ready(Ok(HandlerEvent::Refused("it says that this member was removed".into())));
+                (_, (Header::Greeting(DISMISSAL), &[ref committee @ .., high, low]))
+                    if committee == self.committee_id =>
+                {
+                    return Poll::Ready(Ok(self.on_dismissed(Peer(u16::from_be_bytes([high, low])))));
                 }
                 (Phase::Greeting, (Header::Greeting(version), committee)) => {
                     if let Some(cause) = difference(version, committee, &self.committee_id)? {
@@ -306,8 +316,8 @@ impl ConnectionHandler for Handler {
                 let header = if is_later { Header::LaterRecord } else { Header::Record };
                 records.iter().for_each(|record| self.writer.push(header, record));
             }
-            Order::Dismiss if self.phase == Phase::Open => self.dismiss(),
-            Order::Dismiss => {}
+            Order::Dismiss(number) if self.phase == Phase::Open => self.dismiss(number),
+            Order::Dismiss(_) => {}
         }
     }
 

@@ -86,7 +86,7 @@ async fn a_removed_member_is_told_so_whenever_it_calls_and_gets_nothing_through(
     assert_eq!(returned.event().await, Event::Dismissed { peer: Peer(0) });
     assert_eq!(members[1].event().await, Event::Fresh { peer: Peer(2) });
     let stream = RawStream::open(keys[2], members[0].address(), &greeting(1, &committee.roster)).await;
-    let (answer, dismissal) = (stream.until_closed().await, greeting(0, &committee.roster));
+    let (answer, dismissal) = (stream.until_closed().await, [&committee.roster.committee_id()[..], &[0, 2]].concat());
     assert!(answer.windows(dismissal.len()).any(|bytes| bytes == dismissal));
     members[1].send(0, Lane::Urgent, "only this");
     members[0].expect(1, "only this").await;
@@ -108,6 +108,20 @@ async fn a_key_that_is_added_again_works_under_its_new_number_alone() {
     let mut new = start(keys[1], &second, knowing(&[&steady])).await;
     new.send(0, Lane::Urgent, "again");
     while steady.event().await != (Event::Frame { from: Peer(2), bytes: "again".into() }) {}
+}
+
+#[tokio::test]
+async fn a_key_that_is_added_again_is_not_dismissed_by_a_member_that_knows_only_of_its_removal() {
+    let committee = Committee::of(2);
+    let keys: Vec<_> = committee.identities.iter().collect();
+    let mut lagging = start(keys[0], &roster(&committee, &keys, &[(0, 0)], &[(1, 1)]), knowing(&[])).await;
+    let third = roster(&committee, &keys, &[(0, 0), (2, 1)], &[]);
+    let mut new = start(keys[1], &third, knowing(&[&lagging])).await;
+    new.until_problem(0, "removed member 1").await;
+
+    lagging.set_roster(&third);
+    lagging.send(2, Lane::Urgent, "welcome");
+    new.expect(0, "welcome").await;
 }
 
 #[tokio::test]
