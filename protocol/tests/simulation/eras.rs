@@ -153,6 +153,48 @@ fn a_voter_that_has_forgotten_is_readmitted_as_a_full_one() {
 }
 
 #[test]
+fn a_voter_that_is_restored_after_its_readmission_appends_no_entry_again() {
+    for was_sent in [true, false] {
+        let mut net = Simulation::of(4).checking_journals(Forgetting::StayOut);
+        net.intercept(|_, to, _| hold_if(to == 3));
+        (0..4).for_each(|member| net.restart(member));
+        net.append(3, "in the copy");
+        net.run();
+        let copy = net.engine(3).journal().clone();
+        net.release();
+        if was_sent {
+            net.run();
+        }
+        net.crash(3);
+        net.approve(0..3, &readmit(3));
+        net.run();
+        assert_eq!(log(&net, 0).len(), usize::from(was_sent));
+
+        net.call(3, |engine| *engine.journal_mut() = copy);
+        net.restart(3);
+        net.append(3, "new");
+        net.run();
+        assert_eq!(log(&net, 0), ["in the copy", "new"]);
+    }
+}
+
+#[test]
+fn an_approval_counts_that_was_withdrawn_and_given_again_while_the_log_stood_still() {
+    let (mut net, change) = (Simulation::of(4), remove(3));
+    [2, 3].into_iter().for_each(|member| net.crash(member));
+    net.restart(0);
+    net.approve([0], &change);
+    net.run();
+    net.call(0, |engine| engine.withdraw(&change)).unwrap();
+    net.run();
+    net.approve([0], &change);
+    net.run();
+    [2, 3].into_iter().for_each(|member| net.restart(member));
+    net.run();
+    assert_eq!(net.engine(1).changes().approvals, [(change, vec![MemberId(0)])]);
+}
+
+#[test]
 fn each_era_makes_a_key_of_its_own() {
     let mut net = Simulation::of(4).spares(1).coin(CoinKind::Made);
     make(&mut net, 1, &replace(0, "e"));

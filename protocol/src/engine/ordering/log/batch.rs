@@ -13,11 +13,13 @@ pub(super) struct Draft {
     pub(super) entries: u32,
     /// How many of the bytes are in the journal.
     pub(super) saved: usize,
+    /// Whether it came back from the journal or from a batch. It then takes no more entries.
+    pub(super) is_old: bool,
 }
 
 impl Draft {
     pub(super) fn has_room(&self, entry: &[u8]) -> bool {
-        self.entries == 0 || self.bytes.len() + ENTRY_HEADER + entry.len() <= MAX_BATCH
+        self.entries == 0 || (!self.is_old && self.bytes.len() + ENTRY_HEADER + entry.len() <= MAX_BATCH)
     }
 
     pub(super) fn push(&mut self, entry: &[u8]) {

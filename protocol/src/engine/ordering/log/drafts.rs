@@ -145,17 +145,28 @@ impl Drafts {
 
     /// Gives up the entries of a voter that stays out. An old copy's drafts may be in the log already.
     pub(crate) fn drop_all(&mut self, journal: &mut impl Journal) {
-        if self.drafts.is_empty() {
+        self.drop_if(|_| true, journal);
+    }
+
+    /// Gives up the draft that grew into `batch`, which the log has under this member's number and its journal lacks.
+    pub(super) fn drop_sent_as(&mut self, batch: &[u8], journal: &mut impl Journal) {
+        self.drop_if(|draft| draft.is_old && batch.starts_with(&draft.bytes), journal);
+    }
+
+    fn drop_if(&mut self, is_dropped: impl Fn(&Draft) -> bool, journal: &mut impl Journal) {
+        if !self.drafts.iter().any(&is_dropped) {
             return;
         }
-        for draft in std::mem::take(&mut self.drafts) {
+        let (dropped, kept): (VecDeque<_>, _) = std::mem::take(&mut self.drafts).into_iter().partition(is_dropped);
+        self.drafts = kept;
+        for draft in dropped {
             if draft.saved > 0 {
                 journal.write(Record::Retire(saved_as(self.me, &draft)));
             }
             self.dropped.push(draft.number);
             self.least = self.least.max(draft.number + 1);
+            self.queued -= draft.bytes.len();
         }
-        self.queued = 0;
         journal.write_memo(DROPPED, Some(self.dropped.iter().flat_map(|number| number.to_be_bytes()).collect()));
     }
 
@@ -185,7 +196,7 @@ impl Drafts {
     }
 
     fn insert<'a>(&mut self, number: u64, pieces: impl IntoIterator<Item = &'a [u8]>, is_saved: bool) {
-        let mut draft = Draft { number, ..Draft::default() };
+        let mut draft = Draft { number, is_old: true, ..Draft::default() };
         pieces.into_iter().for_each(|piece| batch::entries(piece).for_each(|entry| draft.push(&piece[entry])));
         draft.saved = if is_saved { draft.bytes.len() } else { 0 };
         self.queued += draft.bytes.len();

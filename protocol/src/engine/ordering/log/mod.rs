@@ -155,7 +155,7 @@ impl Log {
         }
     }
 
-    /// Queues a note with a body of under 1 MiB, unless the same waits already. A restart may lose it.
+    /// Queues a note with a body of under 1 MiB, in place of the same if that waits. A restart may lose it.
     pub(crate) fn post(&mut self, kind: u8, body: &[u8]) {
         self.notes.post(kind, body);
     }
@@ -409,7 +409,7 @@ impl Log {
     }
 
     fn add_batch(&mut self, place: MemberId, number: u64, instances: &mut impl Instances) {
-        let member = self.seat.number_of(place);
+        let (member, is_of_earlier_era) = (self.seat.number_of(place), !self.is_in_step(instances));
         let (id, index, journal) =
             (InstanceId::Batch { member, number }, self.progress.length, instances.journal_mut());
         let batch = journal.value(&id).unwrap_or_default();
@@ -424,6 +424,10 @@ impl Log {
         journal.write(Record::Segment(segment));
         if member == self.seat.number {
             placement::place(journal, segment);
+            // The peers' marks tell only of the present era, so nothing else shows that the journal is an old copy.
+            if is_of_earlier_era && !placement::is_as_proposed(journal, member, number) {
+                self.drafts.drop_sent_as(&batch, journal);
+            }
         }
         self.progress.length += count;
     }
@@ -444,6 +448,8 @@ impl Log {
 /// Whether nothing is left of one of this member's drafts. None of its batches from `next_batch` on was sent since the start.
 fn is_gone(draft: u64, drafts: &Drafts, ordered: Option<&u64>, next_batch: u64, instances: &impl Instances) -> bool {
     let member = instances.seat().number;
-    let is_sent = |number| number < next_batch || instances.is_used(&InstanceId::Batch { member, number });
-    ordered.is_some_and(|&ordered| drafts.is_gone(draft, ordered, is_sent, instances.journal()))
+    let is_used = |number| instances.is_used(&InstanceId::Batch { member, number });
+    // A voter that has left has no batch under way.
+    let is_sent = |number| ordered.is_some() && (number < next_batch || is_used(number));
+    drafts.is_gone(draft, ordered.copied().unwrap_or(0), is_sent, instances.journal())
 }

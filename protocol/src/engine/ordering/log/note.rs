@@ -57,8 +57,11 @@ pub(crate) struct Notes {
 }
 
 impl Notes {
+    /// The note goes last even if the same waits already, since it must replace those that were posted in between.
     pub(super) fn post(&mut self, kind: u8, body: &[u8]) {
-        self.put_back(encode(kind, body));
+        let note = encode(kind, body);
+        self.queue.retain(|waiting| *waiting != note);
+        self.queue.push_back(note);
     }
 
     pub(super) fn put_back(&mut self, note: Bytes) {
