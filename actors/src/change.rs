@@ -31,6 +31,8 @@ pub enum Change {
 pub struct Approvals {
     /// The change.
     pub change: Change,
+    /// Whether enough have approved it, so that the era is ending. The two lists are then empty.
+    pub adopted: bool,
     /// The voters that have approved it.
     pub approved: Vec<MemberId>,
     /// Those that have not. It does without t of them.

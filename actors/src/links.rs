@@ -30,6 +30,7 @@ impl Links {
         cx: &mut Context<'_>,
         engine: &mut Engine<AnyJournal>,
         mut on_fault: impl FnMut(Fault),
+        mut on_fresh: impl FnMut(MemberId),
     ) -> Result<bool, Error> {
         let mut events = Vec::new();
         let any = self.transport.poll_events(cx, &mut events).is_ready();
@@ -42,7 +43,10 @@ impl Links {
                     let lane = if lane == transport::Lane::Urgent { Lane::Urgent } else { Lane::Bulk };
                     engine.released(member_id(peer), lane, bytes);
                 }
-                Event::Fresh { peer } if is_known(peer) => engine.link_afresh(member_id(peer)),
+                Event::Fresh { peer } if is_known(peer) => {
+                    engine.link_afresh(member_id(peer));
+                    on_fresh(member_id(peer));
+                }
                 Event::Fault { peer, cause } if is_known(peer) => {
                     on_fault(Fault::malformed_frame(member_id(peer), cause));
                 }

@@ -58,14 +58,15 @@ impl Client {
     /// Tries once. There is no reply if the member is down, goes down meanwhile, or was paused past its time for
     /// reading the request.
     pub fn try_send(&self, method: &str, target: &str, body: &[u8]) -> Option<Reply> {
-        let request = Request::builder().method(method).uri(format!("http://{}/v1/{target}", self.address));
+        let base = if target.starts_with('/') { "" } else { "/v1/" };
+        let request = Request::builder().method(method).uri(format!("http://{}{base}{target}", self.address));
         let mut response =
             self.agent.run(request.header("authorization", &self.authorization).body(body).unwrap()).ok()?;
         let body = response.body_mut().with_config().limit(u64::MAX).read_to_vec().ok()?;
         Some(Reply { status: response.status().as_u16(), body }).filter(|reply| reply.status != 408)
     }
 
-    /// Tries until there is a reply. The target is a path under `/v1/`.
+    /// Tries until there is a reply. The target is a path under `/v1/`, unless it begins with a slash.
     #[track_caller]
     pub fn send(&self, method: &str, target: &str, body: &[u8]) -> Reply {
         self.repeat(method, target, body, |_| true)

@@ -54,6 +54,8 @@ pub struct Committee {
 /// A change of members.
 #[derive(Debug, Deserialize)]
 pub struct Change {
+    /// Whether the era is ending with it.
+    pub adopted: bool,
     /// The voters that have approved it.
     pub approved: Vec<usize>,
 }

@@ -24,7 +24,7 @@ const RECENT = 8;
  * @typedef {{member: number, committee: {id: string, era: number, voters: number, observers: number, tolerate: number, coin: string},
  *   members: Member[], live: number, instances: Live[], decided: number, recent: Decision[], log_length: number,
  *   log_start: number,
- *   changes: {change: string, approved: number[], missing: number[], needed: number}[],
+ *   changes: {change: string, adopted: boolean, approved: number[], missing: number[], needed: number}[],
  *   faults: Faults[], warnings: string[], behind: number, stuck: number}} Status
  */
 
@@ -138,8 +138,9 @@ export function showStatus(status) {
   const warnings = [...status.warnings.map(printable), ...stuck];
   put("warnings", warnings.join("\n"));
   byId("warnings").hidden = warnings.length === 0;
-  const changes = status.changes.map(({ change, approved, missing, needed }) =>
-    `Change under way: ${change}. Approved by ${approved.join(", ")}, and it takes ${needed}. Missing: ${missing.join(", ") || "none"}.`);
+  const changes = status.changes.map(({ change, adopted, approved, missing, needed }) => adopted
+    ? `Change under way: ${change}. It is adopted, and the next era begins once a quorum of its voters is up to date.`
+    : `Change under way: ${change}. Approved by ${approved.join(", ")}, and it takes ${needed}. Missing: ${missing.join(", ") || "none"}.`);
   put("changes", changes.join("\n"));
   byId("changes").hidden = changes.length === 0;
   put("behind", number(status.behind));

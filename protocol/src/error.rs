@@ -62,7 +62,7 @@ pub enum Error {
     /// This voter's journal is new or an old copy, so it [stays out](crate::Forgetting::StayOut).
     #[error(
         "member {0} has forgotten what it said, as after a wipe or a restore, and stays out; ask another member, and run \
-         `acool member readmit {0}` at the other voters"
+         `acool member readmit {0}` at the other voters; if they are no quorum without it, start it with `vote_anyway`"
     )]
     Forgotten(MemberId),
     /// The instance made a stage panic again and again.

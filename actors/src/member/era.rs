@@ -1,6 +1,5 @@
 //! Following the engine from one era to the next: who is linked, and where each can be dialled after a restart.
 
-use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::pin::Pin;
 use std::task::Context;
@@ -22,7 +21,7 @@ const LINGER: Duration = Duration::from_secs(3);
 /// The time between two looks at the lingering links and the members' addresses.
 const REVIEW: Duration = Duration::from_secs(1);
 
-/// For so long after a readmission, a first request for it counts as late and not as a wish for another.
+/// For so long after a readmission, a request for it counts as late or repeated, and not as a wish for another.
 const LATE_APPROVAL: Duration = Duration::from_secs(60);
 
 const ADDRESSES: &[u8] = b"node/addresses";
@@ -38,8 +37,8 @@ pub(crate) struct Era {
     addresses: Addresses,
     /// Former members that still have a link, and since when. This one is among them once it may stop.
     leavers: Vec<(Instant, MemberId, PublicKey)>,
-    /// Whom the era began by readmitting, and when, until a caller here has been told.
-    readmitted: Cell<Option<(MemberId, Instant)>>,
+    /// Whom the era began by readmitting, and when, until that member restarts.
+    readmitted: Option<(MemberId, Instant)>,
     is_followed_by_transport: bool,
     next_review: Option<Pin<Box<Sleep>>>,
 }
@@ -53,7 +52,7 @@ impl Era {
             removal: None,
             addresses: saved.unwrap_or_default(),
             leavers: Vec::new(),
-            readmitted: Cell::new(None),
+            readmitted: None,
             is_followed_by_transport: true,
             next_review: None,
         };
@@ -75,7 +74,7 @@ impl Era {
         let left = self.committee.list().filter(|&(member, ..)| next.key(member).is_none());
         self.leavers.extend(left.map(|(member, &key, _)| (now, member, key)));
         self.committee = next;
-        self.readmitted.set(if let Some(Change::Readmit(member)) = change { Some((member, now)) } else { None });
+        self.readmitted = if let Some(Change::Readmit(member)) = change { Some((member, now)) } else { None };
         let cause = change.map(|change| format!(" by \"{change}\"")).unwrap_or_default();
         let (era, voters) = (self.committee.era(), self.committee.voters());
         tracing::info!("era {era} has begun{cause}: the number of voters is {voters}");
@@ -125,20 +124,20 @@ impl Era {
         differ
     }
 
-    /// Whether `member` was readmitted just now, and no caller has been told. This one is about to be.
-    pub(crate) fn take_readmission(&self, member: MemberId) -> bool {
-        let is_news = self.readmitted.get().is_some_and(|(who, when)| who == member && when.elapsed() < LATE_APPROVAL);
-        if is_news {
-            self.readmitted.set(None);
-        }
-        is_news
+    /// Whether `member` was readmitted just now, and cannot have forgotten again.
+    pub(crate) fn is_just_readmitted(&self, member: MemberId) -> bool {
+        self.readmitted.is_some_and(|(who, when)| who == member && when.elapsed() < LATE_APPROVAL)
     }
 
-    /// The changes that some voter has approved, this one's own counted before they are in the log.
+    pub(super) fn on_fresh_link(&mut self, member: MemberId) {
+        self.readmitted.take_if(|(who, _)| *who == member);
+    }
+
+    /// The change that is adopted, and those that some voter approves, this one's own counted before they are in the log.
     pub(crate) fn changes(&self, engine: &Engine<AnyJournal>) -> Vec<Approvals> {
         let (changes, me) = (engine.changes(), engine.seat().me());
         let mut all = changes.approvals;
-        for own in &changes.own {
+        for own in changes.own.iter().filter(|&own| Some(own) != changes.adopted.as_ref()) {
             match all.iter_mut().find(|(change, _)| change == own) {
                 Some((_, approvers)) => approvers.push(me),
                 None => all.push((own.clone(), vec![me])),
@@ -146,9 +145,12 @@ impl Era {
         }
         let progress = |(change, approvers): &(_, Vec<_>)| {
             let (approved, missing) = engine.membership().voters().partition(|voter| approvers.contains(voter));
-            Some(Approvals { change: Change::from_protocol(change)?, approved, missing })
+            Some(Approvals { change: Change::from_protocol(change)?, adopted: false, approved, missing })
         };
-        all.iter().filter(|_| self.removal.is_none()).filter_map(progress).collect()
+        let adopted = changes.adopted.as_ref().and_then(Change::from_protocol);
+        let adopted =
+            adopted.map(|change| Approvals { change, adopted: true, approved: Vec::new(), missing: Vec::new() });
+        adopted.into_iter().chain(all.iter().filter_map(progress)).filter(|_| self.removal.is_none()).collect()
     }
 
     pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {

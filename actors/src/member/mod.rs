@@ -179,7 +179,8 @@ impl Member {
         }
         if self.rounds == 0 {
             let on_fault = |fault| record_fault(fault, &mut self.history, &self.subscribers, &mut self.outbox);
-            self.needs_flush |= self.links.receive(cx, &mut self.engine, on_fault)?;
+            let on_fresh = |member| self.era.on_fresh_link(member);
+            self.needs_flush |= self.links.receive(cx, &mut self.engine, on_fault, on_fresh)?;
             self.needs_flush |= self.era.poll(cx, &mut self.engine, &mut self.links);
             self.poll_tick(cx);
         }

@@ -16,7 +16,8 @@ requests!(Approve => Option<Committee>, Withdraw => (), GetMembers => Members);
 
 /// Gives this voter's approval of a change, and waits until it is adopted. The answer is the committee after it.
 ///
-/// It can be repeated, also after the adoption. The approval stands, across restarts, until it is [withdrawn](Withdraw).
+/// It can be repeated, also after the adoption. A readmission can for a minute, unless its member restarts; a later
+/// request approves another. The approval stands, across restarts, until it is [withdrawn](Withdraw).
 /// [`Status::changes`](crate::Status::changes) shows who is still missing. A change that cannot be made is refused with
 /// [`ErrorKind::Impossible`]. A voter that approves its own removal is answered once it is safe to stop it.
 ///
@@ -59,7 +60,8 @@ impl Approve {
         match self.change {
             Change::Remove(member) if member == engine.seat().me() => era.removal.is_some(),
             Change::Readmit(member) => {
-                era.take_readmission(member) || engine.membership().member(member).is_some_and(|it| it.since > asked_in)
+                era.is_just_readmitted(member)
+                    || engine.membership().member(member).is_some_and(|it| it.since > asked_in)
             }
             change => change.is_in(engine.membership(), engine.founding().members().len()),
         }

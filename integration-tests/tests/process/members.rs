@@ -184,13 +184,43 @@ fn a_wiped_voter_counts_again_once_it_is_readmitted() {
     cluster.wipe(3);
     cluster.start([3]);
     cluster.process(3).says("readmit");
+    cluster.await_route(0, 3, "direct");
 
     cluster.change(0..3, "readmit 3");
+    assert!(cluster.command(0, "member readmit 3 --timeout 0s").ends_with(0).contains("era 1: member 3 is readmitted"));
     wait_until("member 3 is in the new era", || cluster.client(3).status().committee.era == 1);
     cluster.kill([0]);
     assert_eq!(cluster.client(3).settle("POST", "log?wait=5s&key=b", b"after").expect(200).body, br#"{"index":1}"#);
     Plan::new("after", 1..4).run(&cluster, 4);
     assert_eq!(cluster.client(3).status().warnings, [""; 0]);
+
+    cluster.kill([3]);
+    cluster.wipe(3);
+    cluster.start([3]);
+    cluster.process(3).says("member readmit 3");
+    cluster.start([0]);
+    cluster.change(0..3, "readmit 3");
+    wait_until("member 3 is readmitted again", || cluster.client(3).status().committee.era == 2);
+}
+
+#[test]
+fn a_forced_change_is_shown_as_adopted_until_the_voter_that_it_needs_is_back() {
+    let mut cluster = Cluster::of_four();
+    cluster.client(3).settle("POST", "log?wait=5s&key=a", b"before").expect(200);
+    cluster.kill([3]);
+    let approvals = cluster.approve(0..3, "remove 1 --force");
+    wait_until("it is adopted", || cluster.client(0).status().changes.iter().any(|change| change.adopted));
+    let timeout = cluster.command(0, "member remove 1 --timeout 0s").ends_with(4);
+    assert!(timeout.contains("remove 1: adopted;") && !timeout.contains("--withdraw"), "{timeout}");
+    let has_metrics = |cluster: &Cluster, lines: [&str; 2]| {
+        let metrics = String::from_utf8(cluster.client(0).send("GET", "/metrics", b"").expect(200).body).unwrap();
+        assert!(lines.iter().all(|&line| metrics.lines().any(|it| it == line)), "{metrics}");
+    };
+    has_metrics(&cluster, ["acool_era 0", "acool_changes_under_way 1"]);
+
+    cluster.start([3]);
+    approvals.into_iter().for_each(|approval| approval.succeeds());
+    has_metrics(&cluster, ["acool_era 1", "acool_changes_under_way 0"]);
 }
 
 #[test]

@@ -11,6 +11,8 @@ use crate::text::list;
 pub(crate) struct ChangeSummary {
     /// As the command that approves it is written.
     pub(crate) change: String,
+    /// The era is ending with it, and the two lists are empty.
+    pub(crate) adopted: bool,
     pub(crate) approved: Vec<MemberId>,
     pub(crate) missing: Vec<MemberId>,
     /// How many approvals it takes in all.
@@ -18,14 +20,27 @@ pub(crate) struct ChangeSummary {
 }
 
 impl ChangeSummary {
-    pub(crate) fn new(Approvals { change, approved, missing, .. }: &Approvals, committee: &Committee) -> Self {
+    pub(crate) fn new(Approvals { change, adopted, approved, missing, .. }: &Approvals, committee: &Committee) -> Self {
         let needed = committee.voters() - committee.tolerated();
-        Self { change: change.to_string(), approved: approved.clone(), missing: missing.clone(), needed }
+        Self {
+            change: change.to_string(),
+            adopted: *adopted,
+            approved: approved.clone(),
+            missing: missing.clone(),
+            needed,
+        }
     }
 }
 
 impl fmt::Display for ChangeSummary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.adopted {
+            return write!(
+                f,
+                "{}: adopted; the next era begins once a quorum of its voters is up to date",
+                self.change
+            );
+        }
         write!(f, "{}: approved by {}", self.change, list(&self.approved))?;
         match self.needed.saturating_sub(self.approved.len()) {
             0 => write!(f, "; it is being adopted"),

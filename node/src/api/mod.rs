@@ -6,7 +6,7 @@ mod status;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-pub(crate) use change::{Adopted, Listed, MemberList};
+pub(crate) use change::{Adopted, ChangeSummary, Listed, MemberList};
 pub(crate) use instance::{Decision, Instance, OutcomeName};
 use serde::{Deserialize, Serialize};
 pub(crate) use status::{CommitteeSummary, FaultSummary, Member, Status, role_name};

@@ -6,7 +6,7 @@ use actix_acool::{Change, MemberId};
 use ureq::http::Method;
 
 use super::args::Connection;
-use crate::api::{Adopted, MemberList};
+use crate::api::{Adopted, ChangeSummary, MemberList};
 use crate::client::{Call, Client, with_parameter};
 use crate::config::read_public_key;
 use crate::exit::{Exit, Failure};
@@ -174,9 +174,12 @@ impl Approval {
             answer = client.send(&Call { waits: true, resumed: true, ..Call::new(Method::POST, target) })?;
         }
         if answer.is_pending() {
-            let progress = progress(&client, change).unwrap_or_else(|| format!("{change}: it is being adopted"));
-            let timeout = Failure::timed_out(format_args!("timed out: {progress}"));
-            let timeout = timeout.advise("this member's approval stands until it is taken back with --withdraw");
+            let timeout = match progress(&client, change) {
+                Some(progress) if progress.adopted => Failure::timed_out(format_args!("timed out: {progress}")),
+                Some(progress) => Failure::timed_out(format_args!("timed out: {progress}"))
+                    .advise("this member's approval stands until it is taken back with --withdraw"),
+                None => Failure::timed_out(format_args!("timed out: {change}")).advise("see `acool member list`"),
+            };
             return Err(client.explain(timeout));
         }
         let adopted: Adopted = answer.json()?;
@@ -185,8 +188,16 @@ impl Approval {
             Change::Remove(_) if members(&client).is_ok_and(|list| list.removal.is_some()) => {
                 "this member was removed, and it is safe to switch it off".into()
             }
-            Change::Remove(_) => format!("era {}: member {member} is removed, and can be switched off", adopted.era),
+            Change::Remove(_) => format!(
+                "era {}: member {member} is removed; if it still runs, it says when it is safe to switch it off",
+                adopted.era
+            ),
             Change::Readmit(_) => format!("era {}: member {member} is readmitted", adopted.era),
+            Change::Replace(old, _) => format!(
+                "era {}: the key is in the committee as member {member}, and member {old} leaves once that has caught \
+                 up; start it with the file that `acool member export` prints",
+                adopted.era
+            ),
             _ => format!(
                 "era {}: the key is in the committee as member {member}; start it with the file that `acool member \
                  export` prints",
@@ -208,7 +219,7 @@ fn target(change: Change) -> String {
     }
 }
 
-fn progress(client: &Client, change: Change) -> Option<String> {
+fn progress(client: &Client, change: Change) -> Option<ChangeSummary> {
     let (all, change) = (members(client).ok()?.changes, change.to_string());
-    all.iter().find(|summary| summary.change == change).map(ToString::to_string)
+    all.into_iter().find(|summary| summary.change == change)
 }

@@ -66,6 +66,7 @@ fn an_impossible_committee_is_refused_and_leaves_no_file() {
     sandbox.run(&format!("assemble a/identity.pub {key}")).fails(2, key.trim());
     sandbox.run("assemble a/identity.pub --observer a/identity.pub").fails(2, key.trim());
     sandbox.run("assemble a/identity.pub --tolerate 1").fails(2, "n >= 3t+1");
+    sandbox.run("node --config a").fails(1, "committee.toml: no such file; put there what `acool assemble` wrote");
     sandbox.run("assemble b/identity.pub").fails(1, "b/identity.pub: No such file");
     let refusal = sandbox.run("assemble a/identity.key").fails(1, "pass the identity.pub").stderr;
     assert!(!refusal.contains(sandbox.text("a/identity.key").trim().rsplit(':').next().unwrap()));
