@@ -22,6 +22,9 @@ use crate::requests::machine::Attach;
 /// dropped, or when the state machine fails. Every request then gets the cause, and so does [`AwaitStop`]. The node goes
 /// on, and a new state machine can be started on it.
 ///
+/// It also stops, with [`Removed`](crate::ErrorKind::Removed), when its member is removed. The others may still need the
+/// node then, so keep that running until its status says [`SafeToStop`](crate::Removal::SafeToStop).
+///
 /// ```
 /// use std::io::{self, Read, Write};
 ///

@@ -72,7 +72,7 @@ impl<S: StateMachine> Runner<S> {
         let Some(cause) = self.serve(&mut mailbox).await else { return };
         let Self { node, _claim, mut calls, queries, awaiting_stop, state, spoiled, under_way, .. } = self;
         drop((_claim, state, spoiled, under_way));
-        if cause.kind() != ErrorKind::Stopped {
+        if !matches!(cause.kind(), ErrorKind::Stopped | ErrorKind::Removed) {
             tracing::error!("the state machine is stopping: {cause}");
         }
         calls.fail(&cause);

@@ -1,6 +1,6 @@
 //! The key-value example is linearizable under kills and pauses, unless its queries are local.
 
-use acool_integration_tests::{Cluster, Queries, Store, Users};
+use acool_integration_tests::{BINARY, Cluster, Queries, Store, Users};
 
 fn service(queries: Queries) -> (Cluster, [Store; 4], Users) {
     let mut cluster = Cluster::init(4, "");
@@ -55,4 +55,18 @@ fn the_checker_refuses_local_queries() {
     let (mut cluster, _, users) = service(Queries::Local);
     ask_a_member_that_is_behind(&mut cluster, &users);
     assert!(users.finish().unwrap_err().contains("is not linearizable"));
+}
+
+#[test]
+fn a_removed_member_runs_until_it_is_stopped() {
+    let mut cluster = Cluster::init(4, "");
+    let stores = Store::install(&mut cluster);
+    cluster.start(0..4);
+    stores[3].send("PUT", "kv/colour", b"blue").expect(204);
+    // The members go on running the service, and the operator uses the `acool` command.
+    (0..3).for_each(|member| cluster.install(member, &BINARY));
+    cluster.change(0..3, "remove 3 --force");
+    cluster.process(3).says("it is safe to switch it off");
+    assert_eq!(stores[0].send("GET", "kv/colour", b"").expect(200).body, b"blue");
+    cluster.stop(3);
 }

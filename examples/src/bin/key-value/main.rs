@@ -17,7 +17,7 @@ use std::{env, io};
 
 use acool::{Api, NodeFile};
 use acool_examples::Result;
-use actix_acool::{AwaitStop, Replicated, Shutdown};
+use actix_acool::{AwaitStop, ErrorKind, Replicated, Shutdown};
 use actix_web::{App, HttpServer, web};
 
 use crate::store::Store;
@@ -65,9 +65,16 @@ async fn serve(config: &str) -> Result {
     for (address, scheme) in server.addrs_with_scheme() {
         println!("process {} serves {config} at {scheme}://{address}/kv", process::id());
     }
+    let stopped = async {
+        match stopped.await? {
+            // The others may still need a member that they have removed. It logs when it may be switched off.
+            Err(cause) if cause.kind() == ErrorKind::Removed => node.send(AwaitStop).await?,
+            ending => ending,
+        }
+    };
     tokio::select! {
         served = server.run() => served?,
-        cause = stopped => cause??,
+        ending = stopped => ending?,
     }
     Ok(node.send(Shutdown).await??)
 }
