@@ -14,6 +14,7 @@ use crate::error::{Error, ErrorKind};
 /// Has every member apply a command, and waits for this member's answer. Only a voter takes it.
 ///
 /// A member's commands are applied in the order sent. Once taken, a command stands, even if its future is dropped.
+/// So after any error but `Busy`, `TooLarge` and `NotAVoter`, repeat it only under its [`id`](Self::id).
 ///
 /// ```
 /// # use actix_acool::*;
@@ -95,6 +96,9 @@ impl<S: StateMachine> fmt::Debug for Query<S> {
 /// of the first entry after it.
 ///
 /// Snapshots are taken without this. One begins when n − t voters have asked, so send it to all.
+///
+/// A snapshot that a change of members cuts short is taken again once the log has another entry. Until then, the answer
+/// is [`Interrupted`](ErrorKind::Interrupted).
 #[derive(Clone, Copy, Debug)]
 pub struct TakeSnapshot;
 
@@ -150,10 +154,11 @@ impl<T> Caller<T> {
         self.0.as_ref().is_some_and(|sender| !sender.is_closed())
     }
 
-    /// Ends when the caller stops waiting.
+    /// Ends when the caller stops waiting. A `do_send` is never taken back.
     pub(super) async fn gone(&mut self) {
-        if let Some(sender) = &mut self.0 {
-            sender.closed().await;
+        match &mut self.0 {
+            Some(sender) => sender.closed().await,
+            None => std::future::pending().await,
         }
     }
 }

@@ -7,7 +7,7 @@ use acool_protocol::replication::{Feed, Piece, Step};
 use bytes::Bytes;
 
 use super::handler::{MAX_PROMPT_CALLERS, Request, requests};
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 use crate::member::{Attempt, Member, PAGE_BYTES, Reply, Topic};
 
 requests!(Attach => Attached, Submit => Vec<(u64, Error)>, NextStep => (Step, Feed), GetProgress => Progress);
@@ -147,8 +147,19 @@ impl Request<u64> for AwaitSnapshot {
         let length = member.engine().log_length();
         member.engine().replication().ask_for_snapshot(length);
         member.query(reply, move |view| {
-            let point = view.engine.replication().last_snapshot().map_or(0, |(point, _)| point);
-            Ok(if point >= length { Attempt::Answer(point, 0) } else { Attempt::WaitFor(Topic::Log) })
+            let point = view.engine.replication().snapshot_covering(length).map_err(not_taken)?;
+            Ok(point.map_or(Attempt::WaitFor(Topic::Log), |point| Attempt::Answer(point, 0)))
         });
+    }
+}
+
+fn not_taken(error: acool_protocol::Error) -> Error {
+    let words = "there is no snapshot of this log, and the next can be taken after another command";
+    match error {
+        acool_protocol::Error::Interrupted => {
+            Error::new(ErrorKind::Interrupted, "a change of members cut it short").after(words)
+        }
+        acool_protocol::Error::NotDeterministic { .. } => Error::from(error).after(words),
+        _ => error.into(),
     }
 }

@@ -6,7 +6,7 @@ use acool_protocol::wire::Packet;
 use futures::future::BoxFuture;
 use tokio::sync::oneshot;
 
-use crate::transport::{Event, Link, MemoryTransport, Outgoing, Peer, Transport};
+use crate::transport::{Event, Link, MemoryTransport, Outgoing, Peer, Roster, Transport};
 
 pub(super) struct Tap {
     inner: MemoryTransport,
@@ -49,6 +49,10 @@ impl Transport for Tap {
 
     fn links(&self) -> Vec<Link> {
         self.inner.links()
+    }
+
+    fn set_roster(&mut self, roster: Roster) -> bool {
+        self.inner.set_roster(roster)
     }
 
     fn close(self: Box<Self>) -> BoxFuture<'static, ()> {

@@ -263,6 +263,12 @@ impl<J: Journal> Engine<J> {
         (self.snapshots.last().map(|(point, _)| point), self.log.ledger.points.last_uncut())
     }
 
+    /// For the simulator: whether an era's end cut this point's snapshot short.
+    #[cfg(feature = "sim")]
+    pub(crate) fn is_cut_short(&self, point: u64) -> bool {
+        self.log.ledger.points.is_cut(point)
+    }
+
     /// For the simulator, whose logs wait for no member that is away, and may begin after their switch.
     #[cfg(feature = "sim")]
     pub(crate) fn hasten_switch(&mut self, is_made: bool) {

@@ -38,6 +38,14 @@ impl<J: Journal> Replication<'_, J> {
         self.snapshots.want(point.min(self.log.length()));
     }
 
+    /// The point of a snapshot that is complete at this member and covers so many entries, once there is one.
+    ///
+    /// It is [`Error::Interrupted`] or [`Error::NotDeterministic`] if the snapshot of the whole log has failed, so that
+    /// the next waits for another entry, and [`Error::Unsupported`] while a member of the first release bars snapshots.
+    pub fn snapshot_covering(&self, entries: u64) -> Result<Option<u64>, Error> {
+        self.snapshots.covering(entries, self.log, self.instances)
+    }
+
     /// The point and the length of the last snapshot that is complete at this member.
     pub fn last_snapshot(&self) -> Option<(u64, u64)> {
         self.snapshots.last()

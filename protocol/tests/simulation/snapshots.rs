@@ -3,11 +3,11 @@
 use std::ops::Range;
 
 use acool_protocol::journal::Journal;
-use acool_protocol::sim::{Adversary, Fate, Scheduler, Simulation};
+use acool_protocol::sim::{Adversary, Fate, Protocol, Scenario, Scheduler, Simulation};
 use acool_protocol::wire::{Body, Packet};
-use acool_protocol::{Change, Error, Event, FaultKind, InstanceId, MemberId, Params};
+use acool_protocol::{Change, Error, Event, FaultKind, InstanceId, Limits, MemberId, Params};
 
-use crate::support::{hold_if, record};
+use crate::support::{assert_holds, hold_if, record};
 
 /// An entry of `append` is one piece.
 const PIECE: usize = 20;
@@ -215,6 +215,30 @@ fn a_voter_releases_nothing_for_which_no_snapshot_stands() {
 }
 
 #[test]
+fn retention_goes_no_further_than_the_last_snapshot() {
+    let mut limits = Limits::default();
+    limits.keep_entries = Some(1);
+    let mut net = committee(0).limits(limits);
+    append(&mut net, 0, 3);
+    assert_eq!(net.engine(0).log_released(), 0);
+    take(&mut net, 0..4);
+    append(&mut net, 0, 3);
+    assert_eq!((net.engine(0).log_released(), net.engine(0).log_start(), net.violations()), (3, 3, vec![]));
+}
+
+#[test]
+fn a_member_of_the_first_release_bars_a_snapshot_and_the_caller_is_told() {
+    let mut net = committee(0).first_release([3]);
+    append(&mut net, 0, 3);
+    take(&mut net, 0..3);
+    let taken = net.call(0, |engine| engine.replication().snapshot_covering(3));
+    assert!(matches!(taken, Err(Error::Unsupported(why)) if why.contains("first release")), "{taken:?}");
+    net.upgrade(3);
+    net.run();
+    assert_eq!(net.call(0, |engine| engine.replication().snapshot_covering(3)), Ok(Some(3)));
+}
+
+#[test]
 fn a_member_of_the_first_release_is_sent_no_piece_and_fetches_the_snapshot_once_upgraded() {
     let mut net = committee(0).first_release([3]);
     net.crash(3);
@@ -306,7 +330,8 @@ fn a_snapshot_that_one_voter_has_when_the_era_ends_is_given_up_and_holds_nobody_
     take(&mut net, 0..4);
     append(&mut net, 0, 3);
     // Only voter 0 gets the others' pieces, and so decides.
-    net.intercept(|_, to, packet| if to != 0 && is_piece(packet) { Fate::Drop } else { Fate::Pass });
+    let is_second = |packet: &Packet| matches!(packet, Packet::Instance(InstanceId::Snapshot { point: 6, .. }, _));
+    net.intercept(move |_, to, packet| if to != 0 && is_second(packet) { Fate::Drop } else { Fate::Pass });
     take(&mut net, 0..4);
     assert_eq!((last_point(&mut net, 0), last_point(&mut net, 1), net.engine(1).log_released()), (Some(6), Some(3), 3));
 
@@ -314,8 +339,20 @@ fn a_snapshot_that_one_voter_has_when_the_era_ends_is_given_up_and_holds_nobody_
     assert_eq!(Vec::from_iter(net.engine(4).membership().voters().map(|voter| voter.0)), [0, 1, 2, 4]);
     assert_eq!((net.machine(4).restored(), net.machine(4).applied()), (&[3][..], 6));
     assert_eq!((last_point(&mut net, 0), net.engine(0).log_released()), (Some(3), 3));
+    assert_eq!(net.call(0, |engine| engine.replication().snapshot_covering(6)), Err(Error::Interrupted));
 
     net.intercept(|_, _, _| Fate::Pass);
     append(&mut net, 4, 1);
+    assert_eq!(net.call(0, |engine| engine.replication().snapshot_covering(6)), Ok(Some(7)));
     assert_eq!((last_point(&mut net, 4), net.engine(4).log_start(), net.violations()), (Some(7), 7, vec![]));
+}
+
+#[test]
+fn state_machines_keep_every_property_while_the_members_change() {
+    for seed in 0..8 {
+        let mut scenario = Scenario::varied(Protocol::StateMachine, Params::builder(4).build().unwrap(), seed);
+        (scenario.changes, scenario.first_release) = (1 + seed as usize % 3, 0);
+        (scenario.size, scenario.instances) = (scenario.size.min(300), 2);
+        assert_holds(&scenario, seed..seed + 1);
+    }
 }

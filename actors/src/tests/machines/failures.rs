@@ -41,8 +41,11 @@ fn members_that_all_differ_are_told_and_go_on_once_that_is_mended() {
             assert!(error.kind() == ErrorKind::Diverged && error.to_string().contains("not deterministic"), "{error}");
         }
         for member in 0..3 {
+            assert_eq!(refusal(stores[member].send(AwaitStop)).await.kind(), ErrorKind::Diverged);
             stores.attach(member, 0).await;
         }
+        let error = refusal(stores[0].send(TakeSnapshot)).await;
+        assert!(error.to_string().contains("after another command"), "{error}");
         assert_eq!(stores.add(2, 1).await, sum(2));
         assert_eq!(stores.snapshot(0..3).await, 2);
     });

@@ -2,5 +2,6 @@
 
 mod commands;
 mod failures;
+mod members;
 mod snapshots;
 mod store;

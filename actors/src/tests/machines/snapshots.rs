@@ -65,6 +65,18 @@ fn commands_are_answered_while_a_snapshot_is_written_and_are_no_part_of_it() {
 }
 
 #[test]
+fn a_snapshot_is_taken_also_if_nobody_waits_for_the_answer() {
+    run(async {
+        let stores = Stores::on(Cluster::new(1, 0)).started(0..1).await;
+        for point in 1..=20 {
+            stores.add(0, 1).await;
+            stores[0].do_send(TakeSnapshot);
+            until(async || tell(&stores[0], GetMachineStatus).await.snapshot == Some(point)).await;
+        }
+    });
+}
+
+#[test]
 fn a_snapshot_that_a_restart_of_all_cuts_short_is_finished_afterwards() {
     run(async {
         let mut stores = Stores::on(Cluster::new(4, 0).on_disk()).started(0..3).await;

@@ -114,8 +114,11 @@ impl<'a> Audit<'a> {
         let deserted = outcomes
             .iter()
             .any(|(_, outcome)| matches!(outcome, Err(Error::Abandoned | Error::Pruned | Error::Interrupted)));
-        // What an era's log did not take is left as it is.
-        let is_left = id.log_era().is_some_and(|era| era < self.present.era());
+        // What an era's log did not take is left as it is, and so is a snapshot that its end cut short.
+        let is_left = match *id {
+            InstanceId::Snapshot { point, .. } => self.honest.iter().any(|(_, it)| it.engine.is_cut_short(point)),
+            _ => id.log_era().is_some_and(|era| era < self.present.era()),
+        };
         let (none, protocol) = (BTreeMap::new(), id.protocol());
         let inputs = self.history.proposals.get(id).unwrap_or(&none);
         let complete = match protocol {

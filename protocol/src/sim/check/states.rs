@@ -12,9 +12,10 @@ impl Audit<'_> {
         let Some(longest) = machines.iter().map(|(_, _, it)| &it.entries).max_by_key(|it| it.len()) else { return };
         let is_sound = machines.iter().all(|(_, _, it)| !it.is_diverging && !it.is_paused);
         let is_current = machines.len() == self.honest.len();
-        let last = machines.iter().map(|(_, member, _)| member.engine.snapshot_points().0).max().flatten();
+        let staying = machines.iter().filter(|(me, ..)| self.stays(*me));
+        let last = staying.map(|(_, member, _)| member.engine.snapshot_points().0).max().flatten();
         for &(me, member, machine) in &machines {
-            let (engine, entries) = (&member.engine, &machine.entries);
+            let (engine, entries, stays) = (&member.engine, &machine.entries, self.stays(me));
             let mut broken =
                 |property: Property, what: &str| self.found.push(property.broken(format!("member {me} {what}")));
             let own = entries.iter().filter(|(voter, _)| *voter == me).map(|(_, entry)| entry);
@@ -28,7 +29,7 @@ impl Audit<'_> {
             if let Some(error) = machine.error().filter(|_| is_sound) {
                 broken(Property::Validity, &format!("has a state machine that fails: {error}"));
             }
-            if !self.at_rest || !is_sound {
+            if !self.at_rest || !is_sound || !stays {
                 continue;
             }
             if machine.applied() != engine.log_length() || own.len() < accepted.len() {

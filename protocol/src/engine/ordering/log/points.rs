@@ -64,6 +64,10 @@ impl Points {
         self.cut.keys().copied()
     }
 
+    pub(crate) fn is_cut(&self, point: u64) -> bool {
+        self.cut.contains_key(&point)
+    }
+
     /// Whether a release of the entries before `index` rests on a snapshot that was cut short.
     pub(super) fn rests_on_cut(&self, index: u64) -> bool {
         self.cut.range(index..).next().is_some_and(|(_, &sure)| sure < index)

@@ -91,6 +91,21 @@ impl Snapshots {
         self.wanted = self.wanted.max(point);
     }
 
+    /// The point of a snapshot here that covers so many entries, or why none is coming.
+    pub(crate) fn covering(&self, entries: u64, log: &Log, instances: &impl Instances) -> Result<Option<u64>, Error> {
+        let (points, held) = (&log.ledger.points, self.last().map_or(0, |(point, _)| point));
+        if held >= entries {
+            return Ok(Some(held));
+        }
+        log.check_notes(instances)?;
+        // No point is used twice, so one that has failed is followed by another only when the log has grown.
+        match log.length() {
+            point if points.is_cut(point) => Err(Error::Interrupted),
+            point if self.saved.held.is_void(point) => Err(Error::NotDeterministic { point }),
+            _ => Ok(None),
+        }
+    }
+
     /// Wants a snapshot if the feed has had enough since the last.
     fn want_if_due(&mut self, feed: &Feed, log: &Log) {
         let (last, len) = (log.ledger.points.last(), self.last().map_or(0, |(_, len)| len));
@@ -176,7 +191,7 @@ impl Snapshots {
         if std::mem::replace(&mut self.cut, points.cut().last()) != self.cut {
             instances.end_snapshots(points.cut().collect());
         }
-        if self.saved.held.forget(|point| points.cut().any(|cut| cut == point)) {
+        if self.saved.held.forget(|point| points.is_cut(point)) {
             self.save(instances.journal_mut());
         }
     }
