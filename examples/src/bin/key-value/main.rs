@@ -19,6 +19,7 @@ use acool::{Api, NodeFile};
 use acool_examples::Result;
 use actix_acool::{AwaitStop, ErrorKind, Replicated, Shutdown};
 use actix_web::{App, HttpServer, web};
+use tokio::signal;
 
 use crate::store::Store;
 
@@ -57,7 +58,8 @@ async fn serve(config: &str) -> Result {
 
     let (stopped, store) = (store.send(AwaitStop), web::Data::new(store));
     let app = move || App::new().app_data(store.clone()).configure(routes::add).service(api.scope("/"));
-    let server = HttpServer::new(app).workers(1).h1_allow_half_closed(false).shutdown_timeout(1);
+    // The server's own handling of signals would stop the node's threads before it has shut down.
+    let server = HttpServer::new(app).workers(1).h1_allow_half_closed(false).disable_signals();
     let server = match file.tls()? {
         Some(tls) => server.bind_rustls_0_23(file.http_address(), tls)?,
         None => server.bind(file.http_address())?,
@@ -75,6 +77,19 @@ async fn serve(config: &str) -> Result {
     tokio::select! {
         served = server.run() => served?,
         ending = stopped => ending?,
+        caught = termination() => caught?,
     }
     Ok(node.send(Shutdown).await??)
+}
+
+/// Waits for Ctrl-C or SIGTERM.
+async fn termination() -> io::Result<()> {
+    #[cfg(unix)]
+    let mut terminate = signal::unix::signal(signal::unix::SignalKind::terminate())?;
+    #[cfg(windows)]
+    let mut terminate = signal::windows::ctrl_close()?;
+    tokio::select! {
+        interrupted = signal::ctrl_c() => interrupted,
+        _ = terminate.recv() => Ok(()),
+    }
 }
