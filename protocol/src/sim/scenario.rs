@@ -21,6 +21,7 @@ use super::schedule::{Links, Scheduler};
 use super::setup::{LEAST_BUDGET, Narrator, Setup};
 use super::violation::Property;
 use crate::journal::Dispersal;
+use crate::params::LARGE;
 use crate::replication::PIECE_LEN;
 use crate::{Forgetting, Limits, MemberId, Params, Tuning};
 
@@ -247,7 +248,8 @@ impl Scenario {
             setup.first_release = dice.shuffled(setup.honest()).into_iter().take(self.first_release).collect();
         }
         if self.protocol == Protocol::StateMachine {
-            let piece_len = (self.size + 8) * dice.pick(&[1, 3, 100]);
+            let size = if self.inputs == Inputs::CollidingProbes { self.size.max(LARGE) } else { self.size };
+            let piece_len = (size + 8) * dice.pick(&[1, 3, 100]);
             setup.hosting = Some(Hosting { snapshot_every: 1, piece_len: piece_len.min(PIECE_LEN), lag: dice.flip() });
         }
         let is_new = self.protocol.has_log() && setup.is_hostile() && dice.one_in(4);

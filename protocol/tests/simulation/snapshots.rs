@@ -348,6 +348,26 @@ fn a_snapshot_that_one_voter_has_when_the_era_ends_is_given_up_and_holds_nobody_
 }
 
 #[test]
+fn a_newcomer_whose_retention_ends_at_a_snapshot_that_was_cut_short_still_releases_later_ones() {
+    let mut limits = Limits::default();
+    limits.keep_entries = Some(1);
+    let mut net = committee(0).spares(1).limits(limits);
+    append(&mut net, 0, 3);
+    net.intercept(|_, _, packet| if is_piece(packet) { Fate::Drop } else { Fate::Pass });
+    take(&mut net, 0..4);
+    net.approve(0..4, &Change::Readmit(MemberId(0)));
+    net.run();
+    net.intercept(|_, _, _| Fate::Pass);
+    append(&mut net, 0, 1);
+    assert_eq!(net.engine(0).log_start(), 4);
+
+    replace(&mut net, 0..4, 3);
+    append(&mut net, 0, 2);
+    take(&mut net, 0..3);
+    assert_eq!((net.engine(4).log_released(), net.violations()), (6, vec![]));
+}
+
+#[test]
 fn state_machines_keep_every_property_while_the_members_change() {
     for seed in 0..8 {
         let mut scenario = Scenario::varied(Protocol::StateMachine, Params::builder(4).build().unwrap(), seed);

@@ -39,6 +39,9 @@ impl Audit<'_> {
             if held != last || (is_current && last.unwrap_or(0) != point) {
                 broken(Property::Totality, "never completes the last snapshot");
             }
+            if engine.seat().is_voter() && engine.log_released() < held.unwrap_or(0) {
+                broken(Property::Termination, "never releases what its snapshot covers");
+            }
             let is_piece = |id: &InstanceId| matches!(id, InstanceId::Snapshot { .. });
             if let Some(live) = engine.status(usize::MAX).instances.iter().find(|live| is_piece(&live.id)) {
                 broken(Property::Quiescence, &format!("never ends {}", live.id));

@@ -115,10 +115,7 @@ impl Trim {
     }
 
     pub(crate) fn hold(&mut self, from: Option<u64>) {
-        let from = from.unwrap_or(u64::MAX);
-        if std::mem::replace(&mut self.hold, from) > from {
-            self.wish.forget_posted();
-        }
+        self.hold = from.unwrap_or(u64::MAX);
     }
 
     pub(super) fn check_not_stranded(&self, passed: u64) -> Result<(), Error> {
@@ -201,7 +198,7 @@ impl Trim {
         if start > told.0 {
             instances.emit(Event::Trimmed { start });
         }
-        seat.is_voter().then(|| self.wish.due(taken, Release { index: self.hold, epoch: epochs }))?
+        seat.is_voter().then(|| self.wish.due(taken, Release { index: self.hold, epoch: epochs }, &ledger.points))?
     }
 
     fn may_sweep(&self) -> bool {

@@ -3,6 +3,7 @@
 use super::marks::Marks;
 use super::memo;
 use crate::engine::limits::Limits;
+use crate::engine::ordering::log::points::Points;
 use crate::engine::ordering::log::releases::Release;
 use crate::journal::Journal;
 
@@ -52,16 +53,17 @@ impl Wish {
 
     /// The note to post now, if any. The ledger has `taken` so much, and this voter may release no more than `most`.
     ///
-    /// A release of no epoch was made before the switch. It frees nothing, so it is made again.
-    pub(super) fn due(&mut self, taken: Release, most: Release) -> Option<Release> {
-        self.posted.take_if(|posted| taken.index >= posted.index && taken.epoch >= posted.epoch);
+    /// A release of no epoch was made before the switch. It frees nothing, so it is made again. One that rests on a
+    /// snapshot that was cut short is never taken, so it is neither made nor waited for.
+    pub(super) fn due(&mut self, taken: Release, most: Release, points: &Points) -> Option<Release> {
+        self.posted.take_if(|it| (taken.index >= it.index && taken.epoch >= it.epoch) || points.rests_on_cut(it.index));
         let index = self.before.min(most.index);
-        let is_due =
-            self.posted.is_none() && (index > taken.index || (index > 0 && taken.epoch == 0 && most.epoch > 0));
+        let is_news = index > taken.index || (index > 0 && taken.epoch == 0 && most.epoch > 0);
+        let is_due = is_news && self.posted.is_none() && !points.rests_on_cut(index);
         is_due.then(|| *self.posted.insert(Release { index, ..most }))
     }
 
-    /// A checkpoint may have passed over the note, or its snapshot has been cut short.
+    /// A checkpoint may have passed over the note.
     pub(super) fn forget_posted(&mut self) {
         self.posted = None;
     }
