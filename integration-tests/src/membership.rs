@@ -23,9 +23,14 @@ impl Cluster {
         format!("net/node{member}/identity.pub")
     }
 
+    /// Starts `acool member ARGUMENTS` at a member, whatever program that runs.
+    fn member(&self, at: usize, arguments: &str) -> Process {
+        self.tool(&BINARY, &format!("member {arguments} --config net/node{at}/node.toml"))
+    }
+
     /// Starts `acool member CHANGE` at each of these voters.
     pub fn approve(&self, voters: impl IntoIterator<Item = usize>, change: &str) -> Vec<Process> {
-        voters.into_iter().map(|voter| self.command(voter, &format!("member {change} --timeout 2m"))).collect()
+        voters.into_iter().map(|voter| self.member(voter, &format!("{change} --timeout 2m"))).collect()
     }
 
     /// The same, and waits until each has seen it adopted.
@@ -39,7 +44,7 @@ impl Cluster {
     /// Gives one member the committee file that another exports.
     #[track_caller]
     pub fn export(&self, from: usize, to: usize) {
-        self.command(from, &format!("member export --out net/node{to}/committee.toml")).succeeds();
+        self.member(from, &format!("export --out net/node{to}/committee.toml")).succeeds();
         self.configure(to, "", "committee", "committee.toml");
     }
 

@@ -23,11 +23,14 @@ pub struct Store {
 impl Store {
     /// Has the four members run the service when they are next started, and gives a client of each.
     pub fn install(cluster: &mut Cluster) -> [Self; 4] {
-        std::array::from_fn(|member| {
-            cluster.install(member, &KEY_VALUE);
-            let config = Agent::config_builder().proxy(None).http_status_as_error(false);
-            Self { address: cluster.host(member).http(), agent: config.build().new_agent() }
-        })
+        std::array::from_fn(|member| Self::install_at(cluster, member))
+    }
+
+    /// The same for one member.
+    pub fn install_at(cluster: &mut Cluster, member: usize) -> Self {
+        cluster.install(member, &KEY_VALUE);
+        let config = Agent::config_builder().proxy(None).http_status_as_error(false);
+        Self { address: cluster.host(member).http(), agent: config.build().new_agent() }
     }
 
     /// Tries once. There is no reply if the member is down or busy, or does not answer within `patience`.

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use acool_integration_tests::{Appenders, Cluster, Plan, wait_until};
+use acool_integration_tests::{Appenders, Cluster, Plan, Store, wait_until};
 
 const SAFE: &str = "it is safe to switch it off";
 
@@ -201,6 +201,42 @@ fn a_wiped_voter_counts_again_once_it_is_readmitted() {
     cluster.start([0]);
     cluster.change(0..3, "readmit 3");
     wait_until("member 3 is readmitted again", || cluster.client(3).status().committee.era == 2);
+}
+
+#[test]
+fn a_state_machine_and_its_command_ids_carry_over_to_a_newcomer() {
+    let mut cluster = Cluster::init(4, "");
+    let stores = Store::install(&mut cluster);
+    cluster.start(0..4);
+    let send = |store: &Store, method: &str, target: &str, body: &str| {
+        String::from_utf8(store.send(method, target, body.as_bytes()).outcome().unwrap_or_default()).unwrap()
+    };
+    send(&stores[0], "PUT", "kv/a", "first");
+    let write = format!("kv/a?id={}", send(&stores[0], "POST", "ids", ""));
+    assert_eq!(send(&stores[0], "PUT", &write, "second"), "first");
+    send(&stores[0], "PUT", "kv/a", "in the snapshot");
+    Store::snapshot(&stores, &cluster);
+    send(&stores[0], "PUT", "kv/b", "in the old era's log");
+
+    let key = cluster.keygen();
+    cluster.change(0..4, &format!("replace 0 {key}"));
+    cluster.export(1, 4);
+    let newcomer = Store::install_at(&mut cluster, 4);
+    cluster.start([4]);
+    cluster.await_voters(&[1, 2, 3, 4]);
+    cluster.process(0).says(SAFE);
+
+    // From here on no quorum does without the newcomer.
+    cluster.kill([0, 3]);
+    assert_eq!(send(&newcomer, "PUT", &write, "second"), "first");
+    assert_eq!(send(&newcomer, "GET", "kv/a", ""), "in the snapshot");
+    assert_eq!(send(&newcomer, "PUT", "kv/b", "in the new era"), "in the old era's log");
+    cluster.kill([4]);
+    cluster.start([3, 4]);
+    for store in [&newcomer, &stores[3]] {
+        assert_eq!(send(store, "GET", "kv/b", ""), "in the new era");
+    }
+    assert_eq!(cluster.accused().first(), None, "an honest member is accused");
 }
 
 #[test]
