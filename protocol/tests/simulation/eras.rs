@@ -189,7 +189,12 @@ fn an_approval_counts_that_was_withdrawn_and_given_again_while_the_log_stood_sti
     net.run();
     net.approve([0], &change);
     net.run();
+    // The first note comes last, so one epoch takes them all.
+    let first = InstanceId::Batch { member: MemberId(0), number: 0 };
+    net.intercept(move |_, _, packet| hold_if(matches!(packet, Packet::Instance(id, _) if *id == first)));
     [2, 3].into_iter().for_each(|member| net.restart(member));
+    net.run();
+    net.release();
     net.run();
     assert_eq!(net.engine(1).changes().approvals, [(change, vec![MemberId(0)])]);
 }
