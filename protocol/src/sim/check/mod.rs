@@ -100,7 +100,7 @@ impl<'a> Audit<'a> {
                     _ => {}
                 }
             }
-            if self.at_rest && member.engine.status(0).journal_check != JournalCheck::Passed {
+            if self.at_rest && self.stays(me) && member.engine.status(0).journal_check != JournalCheck::Passed {
                 self.found.push(Property::Termination.broken(format!("member {me} never trusts its journal")));
             }
             decided.append(&mut reported);
