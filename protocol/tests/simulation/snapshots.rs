@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use acool_protocol::journal::Journal;
 use acool_protocol::sim::{Adversary, Fate, Protocol, Scenario, Scheduler, Simulation};
-use acool_protocol::wire::{Body, Packet};
+use acool_protocol::wire::{Body, Message, Packet};
 use acool_protocol::{Change, Error, Event, FaultKind, InstanceId, Limits, MemberId, Params};
 
-use crate::support::{assert_holds, hold_if, record};
+use crate::support::{assert_holds, hold_if, message_of, record};
 
 /// An entry of `append` is one piece.
 const PIECE: usize = 20;
@@ -39,6 +39,11 @@ fn last_point(net: &mut Simulation, member: u16) -> Option<u64> {
 
 fn is_piece(packet: &Packet) -> bool {
     matches!(packet, Packet::Instance(InstanceId::Snapshot { .. }, _))
+}
+
+/// Whether it begins the broadcast of a note that releases entries.
+fn is_release(packet: &Packet) -> bool {
+    matches!(message_of(packet), Some(Message::Value(batch)) if batch.starts_with(b"\xff\xff\xff\xff\0"))
 }
 
 #[test]
@@ -101,6 +106,24 @@ fn a_fetch_goes_on_with_the_snapshot_that_replaces_its_own() {
     net.release();
     net.run();
     assert_eq!((net.machine(3).restored(), net.violations()), (&[8][..], vec![]));
+}
+
+#[test]
+fn a_snapshot_that_arrives_just_before_the_next_trim_is_erased_by_it() {
+    let mut net = committee(1);
+    let is_late = |to, packet: &Packet| {
+        to == 4 && matches!(packet, Packet::Instance(InstanceId::Snapshot { point: 3, .. }, Body::Message(_)))
+    };
+    net.intercept(move |_, to, packet| hold_if(is_late(to, packet)));
+    append(&mut net, 0, 3);
+    take(&mut net, 0..4);
+    append(&mut net, 0, 3);
+    net.intercept(move |from, to, packet| hold_if(is_late(to, packet) || (from >= 2 && is_release(packet))));
+    take(&mut net, 0..4);
+    assert_eq!((last_point(&mut net, 4), net.engine(0).log_start()), (Some(6), 3));
+    net.release();
+    net.run();
+    assert_eq!((net.engine(4).log_start(), net.violations()), (6, vec![]));
 }
 
 #[test]
@@ -345,6 +368,24 @@ fn a_snapshot_that_one_voter_has_when_the_era_ends_is_given_up_and_holds_nobody_
     append(&mut net, 4, 1);
     assert_eq!(net.call(0, |engine| engine.replication().snapshot_covering(6)), Ok(Some(7)));
     assert_eq!((last_point(&mut net, 4), net.engine(4).log_start(), net.violations()), (Some(7), 7, vec![]));
+}
+
+#[test]
+fn a_release_that_comes_after_its_snapshot_was_cut_short_neither_counts_nor_is_waited_for() {
+    let mut net = committee(0);
+    append(&mut net, 0, 3);
+    let is_lost = |from, to, packet: &Packet| (to != 0 && is_piece(packet)) || (from == 0 && is_release(packet));
+    net.intercept(move |from, to, packet| if is_lost(from, to, packet) { Fate::Drop } else { Fate::Pass });
+    take(&mut net, 0..4);
+    assert_eq!(last_point(&mut net, 0), Some(3));
+    net.approve(1..4, &Change::Readmit(MemberId(1)));
+    net.run();
+    net.intercept(|_, _, _| Fate::Pass);
+    (1..4).for_each(|voter| net.reconnect(0, voter));
+    net.run();
+    assert_eq!((net.engine(0).membership().era(), net.engine(0).log_released()), (1, 0));
+    append(&mut net, 0, 1);
+    assert_eq!((net.engine(0).log_released(), net.violations()), (4, vec![]));
 }
 
 #[test]

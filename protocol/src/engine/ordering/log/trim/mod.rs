@@ -233,6 +233,8 @@ impl Trim {
             let needed: Vec<_> = unretired.iter().filter(|id| reached.covers(id) && !floor.covers(id)).collect();
             if needed.is_empty() {
                 (self.settled, self.marks.numbers.start) = (start, mark);
+                // An old snapshot's pieces can come long after the mark, and are too large to wait for the next floor.
+                let decisions = if self.hold < u64::MAX { instances.decision_count() } else { decisions };
                 return self.adopt(checkpoint, decisions, instances);
             }
             let earlier = self.marks.last(journal, |mark| {
