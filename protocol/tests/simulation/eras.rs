@@ -487,6 +487,24 @@ fn a_name_that_one_voter_may_have_decided_never_runs_again() {
 }
 
 #[test]
+fn a_name_that_one_voter_has_decided_and_the_others_have_abandoned_never_runs_again() {
+    let (mut net, id) = (Simulation::of(4).spares(4), InstanceId::agreement("sim").unwrap());
+    net.intercept(|_, to, packet| if is_named(packet) && to != 3 { Fate::Drop } else { Fate::Pass });
+    net.propose(0..4, "old");
+    net.run();
+    assert_eq!(net.outcome(3), value("old"));
+    for voter in 0..3 {
+        net.call(voter, |engine| engine.abandon(&id)).unwrap();
+        net.restart(voter);
+    }
+    net.release();
+    for (at, leaver, key) in [(0, 3, "e"), (4, 0, "f"), (4, 1, "g"), (4, 2, "h")] {
+        make(&mut net, at, &replace(leaver, key));
+    }
+    assert_eq!((voters(&net, 7), net.propose(4..8, "new")), (vec![4, 5, 6, 7], Some(Error::Interrupted)));
+}
+
+#[test]
 fn proposals_that_wait_are_carried_over_and_so_are_those_made_during_a_change() {
     let mut net = Simulation::of(4);
     net.named("half").propose([0], "value");

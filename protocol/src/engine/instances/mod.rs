@@ -9,11 +9,13 @@
 //! | `grace` | the timers of the probes, and who was no help lately |
 //! | `coins` | which coin each instance tosses |
 //! | `muting` | the instances in which this voter keeps silent around a change of members |
+//! | `abandoned` | the names that it has given up, and still answers for when the era ends |
 //! | `archive` | the journal, and the decisions in it |
 //! | `table` | each live `instance` |
 //!
 //! A part uses only those below it, and takes them as arguments. `lifecycle` holds them all, and calls them in turn.
 
+mod abandoned;
 mod admission;
 pub(super) mod archive;
 mod catch_up;

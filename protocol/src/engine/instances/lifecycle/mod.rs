@@ -9,6 +9,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use bytes::Bytes;
 
+use super::abandoned;
 use super::admission::Admission;
 use super::archive::Archive;
 use super::catch_up::CatchUp;
@@ -93,6 +94,7 @@ impl<J: Journal> Lifecycle<J> {
         self.catch_up = CatchUp::new(&seat, self.limits.peer_budget, cursors);
         self.sending = Sending::new(&seat, self.limits.send_window);
         Marks::forget(self.archive.journal_mut());
+        abandoned::clear(self.archive.journal_mut());
         (self.marks, self.coins) = (Marks::new(&seat, self.archive.journal(), &mut self.sending), None);
         (self.grace, self.muting.speech, self.out.members) = (Grace::default(), Speech::Muted, seat.members.clone());
         self.seat = seat;
@@ -131,7 +133,7 @@ impl<J: Journal> Lifecycle<J> {
 
     /// What a seal lists: the named instances that this voter has taken part in, and whether it is advanced in each.
     pub(crate) fn unfinished(&self) -> Vec<(InstanceId, bool)> {
-        muting::unfinished(&self.table)
+        muting::unfinished(&self.table).into_iter().chain(abandoned::list(self.journal())).collect()
     }
 
     /// The ticks that the largest of their values may take to arrive, if there are any.
@@ -421,6 +423,9 @@ impl<J: Journal> Instances for Lifecycle<J> {
     }
 
     fn abandon(&mut self, id: &InstanceId) {
+        if let Some(instance) = self.table.find(id) {
+            abandoned::add(instance, &self.seat.params, self.archive.journal_mut());
+        }
         self.end_as_abandoned(id);
     }
 
