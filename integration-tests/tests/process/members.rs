@@ -271,6 +271,7 @@ fn the_commands_show_who_is_missing_and_refuse_with_a_reason() {
     member(0, "add net/node1/identity.pub").fails_with("already");
     member(0, "add net/node1/node.toml").fails_with("identity.pub");
     member(0, "remove 1").fails_with("--force");
+    member(0, "export --out net/node0/identity.key").fails_with("replaces only a committee file");
     assert_eq!(member(0, "export").ends_with(0), fs::read_to_string(cluster.path("committee.toml")).unwrap());
 
     let waiting = member(0, "remove 1 --force --timeout 2m");

@@ -8,7 +8,7 @@ use ureq::http::Method;
 use super::args::Connection;
 use crate::api::{Adopted, ChangeSummary, MemberList};
 use crate::client::{Call, Client, with_parameter};
-use crate::config::read_public_key;
+use crate::config::{read_committee, read_public_key};
 use crate::exit::{Exit, Failure};
 use crate::output::{self, Format};
 use crate::text::{list, table};
@@ -120,6 +120,9 @@ pub(super) fn run(args: Args) -> Result<Exit, Failure> {
         }
         Command::Readmit { number, approval } => approval.run(Change::Readmit(MemberId(number)))?,
         Command::Export { out, connection } => {
+            if !output::is_dash(&out) && out.metadata().is_ok_and(|it| it.is_file() && it.len() > 0) {
+                read_committee(&out).map_err(|failure| failure.advise("--out replaces only a committee file"))?;
+            }
             let client = connection.client()?;
             let file = send(&client, &Call::new(Method::GET, format!("{MEMBERS}/export")))?.bytes(MAX_FILE)?;
             output::value(&out, &file)?;

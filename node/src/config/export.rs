@@ -53,7 +53,7 @@ pub(crate) fn exported(Members { committee, addresses, .. }: &Members) -> String
 }
 
 /// Reads a committee file of either version, with the addresses that it gives.
-pub(super) fn read_committee(path: &Path) -> Result<(Committee, Vec<Multiaddr>), Failure> {
+pub(crate) fn read_committee(path: &Path) -> Result<(Committee, Vec<Multiaddr>), Failure> {
     if matches!(path.try_exists(), Ok(false)) {
         let advice =
             "put there what `acool assemble` wrote, or what `acool member export` prints if the committee runs";

@@ -15,7 +15,7 @@ mod toml_file;
 pub(crate) use address::Address;
 pub(crate) use committee::{CommitteeFile, Terms, read_public_key};
 pub(crate) use create::NewFiles;
-pub(crate) use export::exported;
+pub(crate) use export::{exported, read_committee};
 pub use node::NodeFile;
 pub(crate) use node::{DeliveryName, HttpSettings, NodeTemplate, loopback_address};
 pub(crate) use secret::Token;
