@@ -14,7 +14,7 @@ fn a_trim_frees_the_disk_and_a_member_that_was_away_goes_on_from_there() {
     }
     assert_eq!(net.at(1, "log head").ok().stdout, "3\n");
     net.at(1, "log trim --before 4").fails(1, "past the end");
-    net.at(0, "log trim --before 2").ok().prints("starts at 0, until");
+    net.at(0, "log trim --before 2").ok().prints("starts at 0 until");
     assert_eq!(net.api(1).send("DELETE", "/v1/log?before=2", "").is(200).json(), json!({ "start": 0 }));
     assert_eq!(net.at(2, "log trim --before 2 --json").ok().json(), json!({ "start": 2 }));
     wait_until("the values are deleted", || std::fs::read_dir(net.path("net/node0/data/values")).unwrap().count() == 1);

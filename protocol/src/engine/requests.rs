@@ -197,9 +197,7 @@ impl<J: Journal> Engine<J> {
     /// Says why [`ask_log_head`](Self::ask_log_head) would wait for ever, if that is known.
     pub fn check_log_head(&self) -> Result<(), Error> {
         self.eras.check_input(false)?;
-        let members = self.membership();
-        let old = self.instances.first_release().into_iter().filter(|&peer| members.is_voter(peer));
-        if old.count() > members.tolerated() {
+        if self.instances.old_voters() > self.membership().tolerated() && !self.log.epochs.switch.is_made() {
             return Err(Error::Unsupported(
                 "more than t voters run the first release, which cannot tell the log's head; upgrade them",
             ));

@@ -2,7 +2,7 @@
 
 use acool_protocol::sim::{Adversary, Fate, Simulation};
 use acool_protocol::wire::Packet;
-use acool_protocol::{Error, Event, Params};
+use acool_protocol::{Error, Event, Forgetting, Params};
 
 use crate::support::{hold_if, record};
 
@@ -90,6 +90,38 @@ fn near_the_first_release_it_is_right_or_says_why_not() {
     net.ask_log_head(0);
     net.run();
     assert_eq!((heads(&net, 0), net.engine(0).check_log_head(), net.violations()), (vec![1], Ok(()), vec![]));
-    let net = Simulation::of(4).first_release([2, 3]);
+    let mut net = Simulation::of(4).first_release([2, 3]).checking_journals(Forgetting::StayOut);
+    net.restart(0);
+    net.run();
     assert!(matches!(net.engine(0).check_log_head(), Err(Error::Unsupported(why)) if why.contains("first release")));
+}
+
+/// An observer starts again, on a log that has not made its switch, and what `is_late` does not reach it.
+fn restarted_observer(is_late: fn(&Packet) -> Fate) -> Simulation {
+    let mut net = Simulation::new(Params::builder(4).observers(1).build().unwrap()).first_release([3]);
+    net.intercept(move |_, to, packet| if to == 4 { is_late(packet) } else { Fate::Pass });
+    net.restart(4);
+    net.ask_log_head(4);
+    net.run();
+    net
+}
+
+#[test]
+fn voters_whose_hello_is_late_are_not_said_to_run_the_first_release() {
+    let mut net = restarted_observer(|packet| hold_if(matches!(packet, Packet::Hello { .. } | Packet::Page { .. })));
+    assert!(net.engine(4).status(0).first_release.len() > 1);
+    assert_eq!(net.engine(4).check_log_head(), Ok(()));
+    net.release();
+    net.run();
+    assert_eq!(heads(&net, 4), [0]);
+}
+
+#[test]
+fn an_observer_gets_the_hellos_of_voters_that_start_their_links_afresh_before_sending_one() {
+    let mut net =
+        restarted_observer(|packet| if matches!(packet, Packet::Hello { .. }) { Fate::Drop } else { Fate::Pass });
+    net.release();
+    (0..3).for_each(|voter| net.call(voter, |engine| engine.link_afresh(acool_protocol::MemberId(4))));
+    net.run();
+    assert_eq!(heads(&net, 4), [0]);
 }

@@ -197,7 +197,9 @@ impl Sending {
 
     pub(super) fn answer_greeting(&mut self, peer: MemberId) {
         if !self.seat.first_release {
-            self.due_to(peer).hello.get_or_insert(false);
+            // A voter's own Hello to an observer can give way to a Head, when the link starts afresh just then.
+            let wants_answer = !self.is_current(peer);
+            self.due_to(peer).hello.get_or_insert(wants_answer);
         }
     }
 
@@ -227,12 +229,20 @@ impl Sending {
         }
     }
 
+    /// Notes that a voter has sent a page with no Hello before it.
+    pub(super) fn confirm_first_release(&mut self, voter: MemberId) {
+        self.windows.versions.confirm(voter);
+    }
+
     #[cfg(feature = "sim")]
     pub(super) fn skip_greetings(&mut self, is_first_release: impl Fn(MemberId) -> bool) {
         for peer in self.seat.neighbours() {
             let is_old = self.seat.first_release || is_first_release(peer);
             self.windows.versions.set(peer, if is_old { Version::FirstRelease } else { Version::Current });
             self.due[peer.index()].hello = None;
+            if is_old && self.seat.params.is_voter(peer) {
+                self.confirm_first_release(peer);
+            }
         }
     }
 

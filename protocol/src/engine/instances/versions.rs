@@ -3,6 +3,8 @@
 //! That release reports a frame that it cannot decode as a fault. So such a frame goes only to a peer that has said
 //! [`Hello`](crate::wire::Packet::Hello) since its link last started afresh.
 
+use std::collections::BTreeSet;
+
 use crate::member::MemberId;
 use crate::seat::Seat;
 
@@ -20,11 +22,14 @@ pub(crate) enum Version {
 pub(crate) struct Versions {
     /// By member. An observer has only the voters.
     peers: Vec<Version>,
+    /// The voters of the first release whose Hello cannot just be late.
+    confirmed: BTreeSet<MemberId>,
 }
 
 impl Versions {
     pub(super) fn new(seat: &Seat) -> Self {
-        Self { peers: vec![if seat.first_release { Version::FirstRelease } else { Version::Unknown }; seat.reach()] }
+        let version = if seat.first_release { Version::FirstRelease } else { Version::Unknown };
+        Self { peers: vec![version; seat.reach()], confirmed: BTreeSet::new() }
     }
 
     pub(crate) fn of(&self, peer: MemberId) -> Version {
@@ -33,6 +38,15 @@ impl Versions {
 
     /// Returns what was known before.
     pub(super) fn set(&mut self, peer: MemberId, version: Version) -> Version {
+        self.confirmed.remove(&peer);
         std::mem::replace(&mut self.peers[peer.index()], version)
+    }
+
+    pub(super) fn confirm(&mut self, voter: MemberId) {
+        self.confirmed.insert(voter);
+    }
+
+    pub(super) fn confirmed(&self) -> usize {
+        self.confirmed.len()
     }
 }

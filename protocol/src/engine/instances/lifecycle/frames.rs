@@ -58,6 +58,7 @@ impl<J: Journal> Lifecycle<J> {
             Ok(Packet::Page { start, head, decisions }) if from_voter => {
                 // A newer voter's Hello comes before its pages, in the same lane.
                 if !self.sending.is_current(from) {
+                    self.sending.confirm_first_release(from);
                     self.on_remembered(from, None);
                 }
                 let numbers = start..start + decisions.len() as u64;

@@ -212,6 +212,11 @@ impl<J: Journal> Lifecycle<J> {
         if self.marks.stays_out() { Err(Error::Forgotten(self.seat.me())) } else { Ok(()) }
     }
 
+    /// How many voters are of the first release for sure. A newer one can seem so until its Hello has come.
+    pub(crate) fn old_voters(&self) -> usize {
+        self.sending.versions().confirmed()
+    }
+
     pub(crate) fn change_coins(&mut self, coins: Coins) {
         self.coins = Some(coins);
         self.table.select(Instance::is_open).into_iter().for_each(|key| self.hand_coin_to(key));

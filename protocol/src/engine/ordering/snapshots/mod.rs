@@ -97,7 +97,9 @@ impl Snapshots {
         if held >= entries {
             return Ok(Some(held));
         }
-        log.check_notes(instances)?;
+        if instances.seat().is_voter() {
+            log.check_notes(instances)?;
+        }
         // No point is used twice, so one that has failed is followed by another only when the log has grown.
         match log.length() {
             point if points.is_cut(point) => Err(Error::Interrupted),
