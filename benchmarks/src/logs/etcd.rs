@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use bytes::Bytes;
 use futures::future::try_join_all;
@@ -16,6 +16,8 @@ use crate::measure;
 
 /// The revision of a new cluster's first write.
 const FIRST_REVISION: u64 = 2;
+/// So many entries fit an answer of etcd's gateway.
+const PAGE: u64 = 10_000;
 
 pub fn version() -> Result<String> {
     let output = Command::new("etcd").arg("--version").output().context(
@@ -80,10 +82,13 @@ impl Log for Etcd {
 
     /// A linearizable read, which the member answers from its own store.
     async fn read(&self, member: usize, from: usize) -> Result<Vec<Bytes>> {
-        let every_key = json!({ "key": "AA==", "range_end": "AA==", "sort_target": "MOD", "sort_order": "ASCEND" });
-        let answer = self.call(member, "kv/range", every_key).await?;
-        let pairs = answer["kvs"].as_array().context("etcd has no keys")?;
-        ensure!(pairs.len() > from, "etcd lacks entry {from}");
-        pairs[from..].iter().map(|pair| servers::from_base64(&pair["value"])).collect()
+        let first = FIRST_REVISION + from as u64;
+        let page = json!({
+            "key": "AA==", "range_end": "AA==", "sort_target": "MOD", "sort_order": "ASCEND",
+            "min_mod_revision": first, "max_mod_revision": first + PAGE - 1,
+        });
+        let answer = self.call(member, "kv/range", page).await?;
+        let pairs = answer["kvs"].as_array().with_context(|| format!("etcd lacks entry {from}"))?;
+        pairs.iter().map(|pair| servers::from_base64(&pair["value"])).collect()
     }
 }
