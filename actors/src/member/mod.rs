@@ -40,8 +40,8 @@ use crate::stages::{StageEvent, Stages};
 /// A flush waits for the stages to run dry, but for no more rounds than this: callers can keep them busy for ever.
 const MAX_ROUNDS: usize = 4;
 
-/// The longest that the engine [lingers](Engine::linger).
-const LINGER: Duration = Duration::from_millis(20);
+/// How long the engine [lingers](Engine::linger) for each voter, since a step takes longer among more. It is a tick at most.
+const LINGER: Duration = Duration::from_millis(5);
 
 /// So few callers are not worth a sweep.
 const FEW_CALLERS: usize = 1024;
@@ -267,7 +267,8 @@ impl Member {
             self.appends.refuse_all(&Error::new(ErrorKind::Removed, cause), &mut self.outbox);
         }
         self.outbox.seal(flush.frames, flush.can_wait, || self.engine.journal_mut().sync());
-        self.linger = lingers.then(|| self.linger.take().unwrap_or_else(|| Box::pin(tokio::time::sleep(LINGER))));
+        let longest = TICK.min(LINGER * self.era.committee.voters() as u32);
+        self.linger = lingers.then(|| self.linger.take().unwrap_or_else(|| Box::pin(tokio::time::sleep(longest))));
     }
 
     /// Acts on an event, and returns it if it is a decision that the application can see.
