@@ -6,7 +6,7 @@
 
 #[cfg(target_os = "linux")]
 fn main() {
-    println!("| what | measured | target |\n|---|---|---|");
+    println!("| what | measured |\n|---|---|");
     measure::pauses();
     measure::memory();
     measure::key();
@@ -52,7 +52,7 @@ mod measure {
             is_over.store(true, Ordering::Relaxed);
             appends.join().unwrap().unwrap_or_default()
         });
-        println!("| longest append {what} | {} ms | under 1 s |", longest.as_millis());
+        println!("| longest append {what} | {} ms |", longest.as_millis());
     }
 
     pub(super) fn pauses() {
@@ -91,8 +91,9 @@ mod measure {
             thread::sleep(Duration::from_secs(5));
             cluster.process(0).memory() as f64 / f64::from(1 << 20)
         };
-        let sizes = [after(10), after(CHANGES), after(CHANGES)].map(|size| format!("{size:.1}")).join(", ");
-        println!("| a voter's memory before, after {CHANGES} changes, and after as many again | {sizes} MiB | level |");
+        let sizes =
+            [after(10), after(CHANGES), after(CHANGES), after(CHANGES)].map(|size| format!("{size:.1}")).join(", ");
+        println!("| a voter's memory after 10 changes, and after each {CHANGES} more | {sizes} MiB |");
     }
 
     pub(super) fn key() {
@@ -100,10 +101,10 @@ mod measure {
         let start = Instant::now();
         cluster.start(0..16);
         await_key(&cluster, 0);
-        println!("| starting 16 voters and making their key | {:.2} s | under 5 s |", start.elapsed().as_secs_f64());
+        println!("| starting 16 voters and making their key | {:.2} s |", start.elapsed().as_secs_f64());
         let start = Instant::now();
         cluster.change(0..11, "readmit 15");
         await_key(&cluster, 1);
-        println!("| a change and its new key, n = 16 | {:.2} s | under 5 s |", start.elapsed().as_secs_f64());
+        println!("| a change and its new key, n = 16 | {:.2} s |", start.elapsed().as_secs_f64());
     }
 }
