@@ -66,7 +66,7 @@ impl<'a> Audit<'a> {
         audit.subsets(&instances);
         audit.log();
         audit.key();
-        audit.eras(world);
+        eras::check(&mut audit, world);
         audit.states();
         audit.memory();
         audit.found.extend(bounds::violations(world));
