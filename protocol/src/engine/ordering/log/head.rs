@@ -54,6 +54,10 @@ impl Head {
         (self.is_suspended, self.is_running) = (false, false);
     }
 
+    pub(super) fn is_wanted(&self) -> bool {
+        self.ended < self.wanted
+    }
+
     pub(crate) fn has_answered(&self, ticket: u64) -> bool {
         ticket <= self.ended
     }
@@ -69,13 +73,13 @@ impl Head {
         }
     }
 
-    /// The log has all that the `passed` epochs took, which makes `length` entries. `own` is as for `joined`.
+    /// The log has all that the `passed` epochs took, which makes `length` entries. `own` is as for `joined`, if the head is wanted.
     pub(super) fn advance(&mut self, passed: u64, own: u64, length: u64, instances: &mut impl Instances) {
         if instances.epochs_opened() > self.joined_ahead.max(passed + 1) {
             self.joined_ahead = instances.epochs_opened();
             instances.journal_mut().write(Record::Placed { batch: JOINED_AHEAD, index: self.joined_ahead });
         }
-        while self.ended < self.wanted && !self.is_suspended {
+        while self.is_wanted() && !self.is_suspended {
             if !std::mem::replace(&mut self.is_running, true) {
                 self.begin(instances);
             }

@@ -216,7 +216,8 @@ impl Log {
     /// Goes as far as the decisions at hand allow.
     pub(crate) fn advance(&mut self, instances: &mut impl Instances) {
         self.order(instances);
-        self.head.advance(self.passed(), self.called_for(), self.progress.length, instances);
+        let called_for = if self.head.is_wanted() { self.called_for() } else { 0 };
+        self.head.advance(self.passed(), called_for, self.progress.length, instances);
         let epochs = if self.epochs.switch.is_made() { self.passed() } else { 0 };
         let is_trimmed = |draft, instances: &_| {
             is_gone(draft, &self.drafts, self.progress.ordered.get(self.seat.me.index()), self.next_batch, instances)
