@@ -19,6 +19,7 @@ mod transport;
 mod wire;
 
 pub use bytes::Bytes;
+pub use futures::future::BoxFuture;
 pub use zeroize::Zeroizing;
 
 pub use error::Error;

@@ -107,6 +107,7 @@ impl<S: StateMachine> ReplicatedBuilder<S> {
         let arbiter = arbiter.map_err(|error| Error::setup(format_args!("cannot start a thread: {error}")))?;
         let (guard, (sender, started)) = (ArbiterGuard(arbiter.handle()), oneshot::channel());
         arbiter.spawn_fn(move || {
+            // The runner shares this thread, and takes or refuses each request as soon as it has its turn.
             let ((runner, mail), feed) = (mpsc::unbounded_channel(), Feed::new(self.snapshot_every));
             actix::spawn(Runner::new(self.initial, node, attached, feed, run).run(mail));
             drop(sender.send(Replicated::create(|context| {

@@ -134,9 +134,9 @@ impl Request<Vec<Entry>> for ReadLog {
 
 /// Sends a recipient each entry of the log in order, first the past ones and then each new one.
 ///
-/// As with [`SubscribeDecisions`], a slow recipient holds nothing up and misses nothing. There is never a gap: an index
-/// before the log's start is refused as [`Trimmed`](crate::ErrorKind::Trimmed), and a subscription that the start
-/// overtakes [ends](Self::on_trimmed).
+/// As with [`SubscribeDecisions`](crate::SubscribeDecisions), a slow recipient holds nothing up and misses nothing.
+/// There is never a gap: an index before the log's start is refused as [`Trimmed`](crate::ErrorKind::Trimmed), and a
+/// subscription that the start overtakes [ends](Self::on_trimmed).
 ///
 /// ```
 /// # use actix_acool::*;

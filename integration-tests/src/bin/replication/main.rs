@@ -21,7 +21,7 @@ fn main() -> ExitCode {
     let args: Vec<_> = std::env::args().skip(1).collect();
     let parse = |pair: &[String]| {
         let size = pair.get(1)?.parse().ok().filter(|&size| size > 0)?;
-        let benchmarks: [(&str, fn(usize)); 2] = [("writes", writes::run), ("state", state::run)];
+        let benchmarks = [("writes", writes::run as fn(usize)), ("state", state::run)];
         benchmarks.into_iter().find(|(name, _)| *name == pair[0]).map(|(_, run)| (run, size))
     };
     let Some(runs) = args.chunks(2).map(parse).collect::<Option<Vec<_>>>().filter(|runs| !runs.is_empty()) else {
