@@ -3,19 +3,19 @@
 mod disk;
 
 use std::path::Path;
+use std::pin::Pin;
 
 use acool_protocol::journal::{Ending, Erasure, Journal, MemoryJournal, Receipt, Record, Recovered, Segment};
 use acool_protocol::{InstanceId, MemberId, Name, Verdict};
 use bytes::Bytes;
 use futures::FutureExt;
-use futures::future::LocalBoxFuture;
 
 use self::disk::DiskJournal;
 pub use self::disk::locate_data_dir;
 use crate::error::{Error, ErrorKind};
 
 /// Ends when the records before it are durable, or never will be.
-pub type Durable = LocalBoxFuture<'static, Result<(), Error>>;
+pub type Durable = Pin<Box<dyn Future<Output = Result<(), Error>>>>;
 
 /// A node's journal. Dropping it blocks until its directory is free for another node.
 pub(crate) type AnyJournal = Box<dyn SyncedJournal>;
