@@ -1,10 +1,10 @@
 //! Changes of members.
 
 use acool_protocol::journal::MemoryJournal;
-use acool_protocol::sim::{Adversary, CoinKind, Fate, Protocol, Scenario, Scheduler, Simulation};
+use acool_protocol::sim::{Adversary, CoinKind, Fate, Inputs, Protocol, Scenario, Scheduler, Simulation};
 use acool_protocol::wire::{Body, Message, Packet};
 use acool_protocol::{
-    Change, Error, Event, FaultKind, Forgetting, InstanceId, MemberId, Name, Params, Refusal, Removal, Role,
+    Change, Error, Event, FaultKind, Forgetting, InstanceId, MemberId, Name, Params, Refusal, Removal, Role, Tuning,
 };
 use bytes::Bytes;
 
@@ -569,6 +569,15 @@ fn a_change_costs_the_same_however_many_came_before() {
         costs.push(frames.take().len());
     }
     assert!(costs[90..].iter().max() <= costs[..20].iter().max(), "{costs:?}");
+}
+
+#[test]
+fn a_peer_that_does_not_read_gets_no_new_window_in_a_new_era() {
+    let mut scenario = Scenario::new(Protocol::Agreement, Params::builder(4).tuning(Tuning::Paper).build().unwrap());
+    (scenario.adversary, scenario.tight_limits, scenario.scheduler) =
+        (Some(Adversary::Recall), true, Scheduler::Uneven);
+    (scenario.size, scenario.inputs, scenario.changes) = (4100, Inputs::CollidingProbes, 2);
+    assert_holds(&scenario, 0..12);
 }
 
 #[test]

@@ -79,6 +79,12 @@ impl Sending {
         Self { seat: seat.clone(), windows, due, dirty, lingering, unserved, paused, hint, announcements }
     }
 
+    /// Begins anew in another era, but for the windows, which a peer that does not read keeps shut.
+    pub(super) fn reseat(&mut self, seat: &Seat, window: usize) {
+        let old = std::mem::replace(self, Self::new(seat, window));
+        self.windows.take_over(old.windows);
+    }
+
     pub(super) fn versions(&self) -> &Versions {
         &self.windows.versions
     }

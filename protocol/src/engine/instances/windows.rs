@@ -82,6 +82,18 @@ impl Windows {
         }
     }
 
+    /// Counts what the transport still holds from the era of `old`, whose last frames are dropped.
+    pub(crate) fn take_over(&mut self, old: Self) {
+        let (mut held, place) = (old.in_flight, |number| old.members.place_of(number).map(MemberId::index));
+        for Dispatch { to, lane, frame } in old.frames {
+            let Some(lanes) = place(to).and_then(|place| held.get_mut(place)) else { continue };
+            lanes[lane as usize] = lanes[lane as usize].saturating_sub(frame.size());
+        }
+        for (lanes, member) in self.in_flight.iter_mut().zip(self.members.members()) {
+            *lanes = place(member.number).and_then(|place| held.get(place).copied()).unwrap_or_default();
+        }
+    }
+
     /// Whether a frame may go. It may be of any size, or one that is larger than the window never would.
     ///
     /// After era 0, none goes to a peer that is not known to be in this era.

@@ -92,7 +92,7 @@ impl<J: Journal> Lifecycle<J> {
         let old = self.table.reseat(&seat);
         self.admission = Admission::new(&seat, self.limits);
         self.catch_up = CatchUp::new(&seat, self.limits.peer_budget, cursors);
-        self.sending = Sending::new(&seat, self.limits.send_window);
+        self.sending.reseat(&seat, self.limits.send_window);
         Marks::forget(self.archive.journal_mut());
         abandoned::clear(self.archive.journal_mut());
         (self.marks, self.coins) = (Marks::new(&seat, self.archive.journal(), &mut self.sending), None);
