@@ -308,6 +308,20 @@ fn a_sleeper_learns_the_present_era_from_the_voters_that_it_knows_or_from_a_file
 }
 
 #[test]
+fn a_sleeper_that_hears_a_newcomer_before_it_knows_of_it_catches_up() {
+    let mut net = Simulation::of(1).spares(2);
+    make(&mut net, 0, &Change::AddObserver { key: "a".into(), contact: Bytes::new() });
+    net.crash(1);
+    make(&mut net, 0, &add("b"));
+    net.intercept(|from, _, _| hold_if(from == 0));
+    net.restart(1);
+    net.run();
+    net.release();
+    net.run();
+    assert_eq!((era(&net, 1), net.engine(1).changes().caught_up), (3, true));
+}
+
+#[test]
 fn a_wiped_member_with_the_founders_file_goes_on_from_a_checkpoint_of_a_later_era() {
     let mut net = Simulation::of(4).checking_journals(Forgetting::StayOut);
     (0..4).for_each(|member| net.restart(member));

@@ -38,6 +38,10 @@ impl Peers {
         if member.role == Role::Observer {
             (standing.members, standing.next) = Default::default();
         }
+        // One that has just come into this era may not have known this member when it was told.
+        if standing.era == seat.era() && self.heard.get(&from).is_none_or(|earlier| earlier.era < standing.era) {
+            self.untold.entry(from).or_default();
+        }
         let is_news = self.heard.get(&from).is_none_or(|earlier| earlier.rank() < standing.rank());
         if is_news {
             self.heard.insert(from, standing);
