@@ -7,7 +7,8 @@ use serde::Deserialize;
 pub struct Status {
     /// The release that it runs.
     pub version: String,
-    /// Its present committee.
+    /// Its present committee. The embedded example leaves it out.
+    #[serde(default)]
     pub committee: Committee,
     /// The changes of members that are under way.
     #[serde(default)]
@@ -42,7 +43,7 @@ pub struct Status {
 }
 
 /// A committee in one era.
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Default, Deserialize)]
 pub struct Committee {
     /// How many changes it has seen.
     #[serde(default)]

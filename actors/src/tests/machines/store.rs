@@ -179,6 +179,8 @@ impl Stores {
                 }
                 true
             };
+            // Frames that had waited for the member could give it the entries that a snapshot has replaced.
+            drop(self.cluster.join(member));
             self.cluster.start_on(member, Tap::new(self.cluster.join(member), watch)).await;
             self.attach(member, 0).await;
         }
