@@ -41,6 +41,12 @@ pub enum ErrorKind {
     /// The instance made a stage panic again and again, and was set aside until the node restarts. Or the application's
     /// state machine panicked or failed.
     Failed,
+    /// The data directory, or the application's own journal, cannot be used.
+    Storage,
+    /// The transport could not start, or has failed.
+    Transport,
+    /// The node has stopped. A request that was under way may have taken effect.
+    Stopped,
     /// This voter's data directory is new or an old copy, so it stays out until the others readmit it.
     Forgotten,
     /// The change of members cannot be made, or has been made and cannot be withdrawn.
@@ -51,12 +57,6 @@ pub enum ErrorKind {
     Interrupted,
     /// This member was removed from the committee. A request that was under way may have taken effect.
     Removed,
-    /// The data directory, or the application's own journal, cannot be used.
-    Storage,
-    /// The transport could not start, or has failed.
-    Transport,
-    /// The node has stopped. A request that was under way may have taken effect.
-    Stopped,
     /// What was asked for lies before the log's start, which [`Error::log_start`] gives.
     Trimmed,
     /// An index lies beyond the end of the log.

@@ -40,14 +40,14 @@ named! {
         Subset = "subset",
         /// The log, with up to three entries from each voter. Some hostile runs trim it, and ask for its head.
         Log = "log",
-        /// The same with a state machine, whose snapshots trim the log.
-        StateMachine = "state-machine",
         /// The synchronous COOL.
         Cool = "cool",
         /// Unique agreement on its own.
         Unique = "unique",
         /// HMDM on its own.
         Multicast = "multicast",
+        /// The log with a state machine, whose snapshots trim it.
+        StateMachine = "state-machine",
     }
 }
 

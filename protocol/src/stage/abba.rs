@@ -1,5 +1,6 @@
 //! The stage that agrees on whether a value is decided.
 
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -26,6 +27,10 @@ pub struct Abba {
     /// The coin that has taken the place of the seat's, with its number.
     coin: Option<(u64, Arc<dyn Coin>)>,
 }
+
+// As for its input.
+impl UnwindSafe for Abba {}
+impl RefUnwindSafe for Abba {}
 
 impl Machine for Abba {
     type Input = AbbaInput;

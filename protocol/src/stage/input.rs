@@ -1,5 +1,6 @@
 //! The typed messages that each stage takes.
 
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -68,6 +69,10 @@ pub(super) enum ToUa2 {
 /// A message for [`Abba`](super::Abba).
 #[derive(Clone, Debug)]
 pub struct AbbaInput(pub(super) ToAbba);
+
+// The coins that it carries are this crate's, which a panic cannot leave half changed.
+impl UnwindSafe for AbbaInput {}
+impl RefUnwindSafe for AbbaInput {}
 
 #[derive(Clone, Debug)]
 pub(super) enum ToAbba {

@@ -1,5 +1,6 @@
 //! Work for the stages.
 
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use super::input::{AbbaInput, BrbaInput, HmdmInput, Ua1Input, Ua2Input};
@@ -24,6 +25,10 @@ pub struct Opening {
     /// The member's seat, in an era after the first. Every instance of the era before has been closed.
     pub(crate) seat: Option<Arc<Seat>>,
 }
+
+// The first release's jobs were. The seat is only read, and the stages go on with it after a panic.
+impl UnwindSafe for Opening {}
+impl RefUnwindSafe for Opening {}
 
 impl Opening {
     /// The messages that this member has sent.
