@@ -26,7 +26,7 @@ pub fn run() -> Result<String> {
     table.row(format!("memory | {:.0} GiB", memory / f64::from(1 << 20)));
     table.row(format!("disk | appending 4 KiB and syncing takes {} ms", millis(sync_time()?)));
     table.row(format!("system | Linux {}", kernel.split('-').next().unwrap_or_default().trim()));
-    table.row(format!("compiler | {}, Cargo's default release profile", compiler.trim()));
+    table.row(format!("compiler | {}, release profile", compiler.trim()));
     Ok(table.to_string())
 }
 
