@@ -1,4 +1,19 @@
-(** The count behind unique agreement: only one value can have the links that phase 2 asks for. *)
+(** The count behind unique agreement: only one value can have the links that phase 2 asks for.
+
+    Let h voters be honest, so that passing a phase takes q = h - t >= t + 1 honest links. Two codewords agree in at most
+    d = k - 1 places, and holders of different values are linked only if both sit in such places.
+
+    - If d <= 1, only equal values link. A passing value then has q holders, and 2q > h leaves no room for a second.
+    - Otherwise 3d <= t + 1. A value that passes phase 1 fits the own symbols of q honest voters, and two such sets share
+      at most d. Three would need h >= 3q - 3d, that is t >= 2q - 3d >= t + 1. So at most two values pass phase 1.
+    - Call them A and B, where B has no more holders than A, and let R honest voters hold neither. A holder of B that sits
+      where A and B differ needs more than R/2 links among the R. Each of those links to at most d holders of B, so fewer
+      than 2d such holders pass.
+    - Any other voter that passed phase 1 and is linked to a holder of B sits in one of the d shared places. That makes at
+      most 3d - 1 < q links, so no holder of B passes phase 2.
+
+    The count also holds for voters that never fail, in place of those that pass. Termination needs that form, which is
+    not proved here. *)
 
 From Acool Require Export Setting.
 

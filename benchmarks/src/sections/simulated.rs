@@ -53,7 +53,6 @@ fn bytes() -> Result<Table> {
         ("agreement, t silent", Protocol::Agreement, Tuning::Default, silent, Inputs::Equal),
         ("agreement, inputs split", Protocol::Agreement, Tuning::Default, None, Inputs::Split),
         ("agreement, as printed", Protocol::Agreement, Tuning::Paper, None, Inputs::Equal),
-        ("broadcast", Protocol::Broadcast, Tuning::Default, None, Inputs::Equal),
     ];
     let mut table = by_committee("1 MiB: bytes per member ÷ value");
     for (case, protocol, tuning, adversary, inputs) in cases {
@@ -109,13 +108,12 @@ pub fn faults() -> Result<String> {
         ("all is well", None, Inputs::Equal),
         ("t are silent", Some(Adversary::Silent), Inputs::Equal),
         ("t corrupt their symbols", Some(Adversary::CorruptByte), Inputs::Equal),
-        ("t vote both ways", Some(Adversary::ConflictingVotes), Inputs::Equal),
         ("inputs split", None, Inputs::Split),
         ("inputs split, t are silent", Some(Adversary::Silent), Inputs::Split),
         ("all inputs differ", None, Inputs::Distinct),
     ];
     let mut table = Table::new("n | case | bytes per node ÷ value | message delays | time in the model, ms | CPU, ms");
-    for n in [4, 16, 31] {
+    for n in [4, 16] {
         for (case, adversary, inputs) in cases {
             let mut scenario = scenario(Protocol::Agreement, n, MIB, Tuning::Default)?;
             (scenario.adversary, scenario.inputs, scenario.coin) = (adversary, inputs, CoinKind::Threshold);
