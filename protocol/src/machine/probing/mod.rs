@@ -1,6 +1,8 @@
 //! Probes: finding out with few bytes that other voters hold this voter's value.
 
 #[cfg(test)]
+mod model;
+#[cfg(test)]
 mod tests;
 
 use bytes::Bytes;
