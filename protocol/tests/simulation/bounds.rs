@@ -7,7 +7,7 @@ use acool_protocol::sim::{Adversary, Fate, Simulation};
 use acool_protocol::wire::{Body, Packet};
 use acool_protocol::{InstanceId, Limits, LocalCoin, MemberId, Params, Replica, Seat, Verdict};
 
-use crate::support::{large, record};
+use crate::support::{large, pose_as_holder, record};
 
 #[test]
 fn a_member_that_is_behind_opens_only_a_few_large_instances_at_a_time() {
@@ -64,13 +64,21 @@ fn batches_that_came_too_early_are_taken_up_when_the_log_gets_there() {
 /// Member 2 never proposes, so the instance stays live.
 #[test]
 fn recalls_do_not_have_large_symbols_compared_again() {
-    let mut net = with_a_small_window(Params::builder(4).build().unwrap()).faulty([3], Adversary::Recall);
-    net.propose([0, 1, 3], large());
-    for _ in 0..400 {
-        net.forge(3, [0], &Packet::Instance(InstanceId::agreement("sim").unwrap(), Body::Recall));
-        net.run();
+    for sends_symbols in [false, true] {
+        let mut net = with_a_small_window(Params::builder(4).build().unwrap()).faulty([3], Adversary::Recall);
+        net.propose([0, 1, 3], large());
+        if sends_symbols {
+            // Probes alone leave nothing large to compare. These symbols differ from member 0's only near their end.
+            let mut near = large();
+            *near.last_mut().unwrap() ^= 1;
+            pose_as_holder(&mut net, 0, &near.into());
+        }
+        for _ in 0..400 {
+            net.forge(3, [0], &Packet::Instance(InstanceId::agreement("sim").unwrap(), Body::Recall));
+            net.run();
+        }
+        assert_eq!(net.violations(), []);
     }
-    assert_eq!(net.violations(), []);
 }
 
 #[test]

@@ -107,16 +107,19 @@ fn a_broadcast_under_a_forgotten_name_is_a_conflict() {
 #[test]
 fn references_to_forgotten_symbols_do_not_pass_for_the_new_value() {
     let (old, new) = (large(), Vec::from_iter(large().into_iter().rev()));
-    let mut net = Simulation::of(4);
-    net.intercept(|_, _, packet| hold_if(matches!(packet, Packet::Instance(_, Body::Done { .. }))));
-    net.broadcast(3, &old, Some(Dispersal::Balanced));
-    net.run();
-    restart_with(&mut net, MemoryJournal::default());
-    net.broadcast(3, &new, Some(Dispersal::Balanced));
-    net.run();
-    net.release();
-    net.run();
-    assert!(net.outcome(3) == value(old));
+    // Beside a voter of the first release the leader sends real symbols, and only those are referred to.
+    for old_voters in 0..2 {
+        let mut net = Simulation::of(4).first_release(0..old_voters);
+        net.intercept(|_, _, packet| hold_if(matches!(packet, Packet::Instance(_, Body::Done { .. }))));
+        net.broadcast(3, &old, Some(Dispersal::Balanced));
+        net.run();
+        restart_with(&mut net, MemoryJournal::default());
+        net.broadcast(3, &new, Some(Dispersal::Balanced));
+        net.run();
+        net.release();
+        net.run();
+        assert!(net.outcome(3) == value(&old), "{old_voters}");
+    }
 }
 
 /// The first release noted an older batch as the place of a wiped member's entry.
