@@ -540,6 +540,18 @@ fn proposals_that_wait_are_carried_over_and_so_are_those_made_during_a_change() 
 }
 
 #[test]
+fn a_subset_ends_with_an_error_for_a_voter_whose_contribution_was_interrupted() {
+    let (mut net, name) = (Simulation::of(4).faulty([1], Adversary::Silent), Name::new("sim").unwrap());
+    net.intercept(|_, to, packet| hold_if(is_named(packet) && to == 3));
+    (0..4).for_each(|member| _ = net.contribute(member, "mine"));
+    make(&mut net, 0, &readmit(0));
+    net.release();
+    net.run();
+    assert_eq!([0, 2, 3].map(|member| net.engine(member).subset(&name)), [const { Err(Error::Interrupted) }; 3]);
+    assert_eq!((era(&net, 3), net.violations()), (1, vec![]));
+}
+
+#[test]
 fn a_subset_keeps_its_outcome_among_other_voters() {
     let mut net = Simulation::of(4).spares(2);
     for (name, change) in [("first", replace(0, "e")), ("second", replace(1, "f"))] {

@@ -62,6 +62,10 @@ impl Parts {
                 return Err(Error::Interrupted);
             }
         }
+        // Without this voter's contribution, t silent voters are enough to leave the others short of a quorum.
+        if instances.outcome(&contribution(&self.id, instances.seat().number)) == Err(Error::Interrupted) {
+            return Err(Error::Interrupted);
+        }
         let has_all_votes = self.included(instances).is_some();
         let is_cut_short = !has_all_votes && self.era < instances.seat().era() && instances.knows_earlier_eras();
         if is_cut_short { Err(Error::Interrupted) } else { Ok(None) }
