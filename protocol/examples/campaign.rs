@@ -1,31 +1,32 @@
 //! The long run: many schedules over all protocols and committees of 1 to 31 voters.
 //!
-//! `cargo run -p acool-protocol --example campaign -- [RUNS] [FIRST_SEED] [CHANGES]`
+//! `cargo run -p acool-protocol --example campaign -- [RUNS] [FIRST_SEED] [CHANGES] [PROTOCOL]...`
 //!
 //! Each seed picks its own scenario. A violation is printed with the command that replays it, and the exit code is 1.
 //! A single run is told frame by frame. With CHANGES, every run of an engine with up to 7 voters has so many changes of members.
+//! With protocols, the seeds that pick another are passed over.
 
 use std::collections::BTreeMap;
 use std::process::ExitCode;
 
-use acool_protocol::sim::{CoinKind, Protocol, Scenario};
+use acool_protocol::sim::{CoinKind, Protocol, Report, Scenario};
 use acool_protocol::{Params, Tuning};
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-/// How many runs in a hundred each protocol gets. A subset is 2n instances, and a log several subsets.
+/// How many runs in a thousand each protocol gets. A subset is 2n instances, and a log several subsets.
 const SHARES: [(Protocol, u32); 10] = [
-    (Protocol::Agreement, 25),
-    (Protocol::ReliableAgreement, 13),
-    (Protocol::Broadcast, 20),
-    (Protocol::Binary, 13),
-    (Protocol::Subset, 2),
-    (Protocol::Log, 1),
-    (Protocol::StateMachine, 1),
-    (Protocol::Cool, 7),
-    (Protocol::Unique, 13),
-    (Protocol::Multicast, 5),
+    (Protocol::Agreement, 260),
+    (Protocol::ReliableAgreement, 130),
+    (Protocol::Broadcast, 205),
+    (Protocol::Binary, 140),
+    (Protocol::Subset, 10),
+    (Protocol::Log, 3),
+    (Protocol::StateMachine, 2),
+    (Protocol::Cool, 70),
+    (Protocol::Unique, 130),
+    (Protocol::Multicast, 50),
 ];
 
 /// A run costs n² or n³, and small committees show most faults, so they get most runs.
@@ -56,42 +57,80 @@ fn scenario(seed: u64, changes: usize) -> Scenario {
     if protocol.has_engine() && voters <= 7 && rng.random_ratio(1, 200) {
         scenario.coin = CoinKind::Threshold;
     }
+    // Beside one instance, a change of members or the making of a key is nearly all of the run, and the logs have those too.
+    if !matches!(protocol, Protocol::Log | Protocol::StateMachine) && rng.random_ratio(3, 4) {
+        scenario.changes = 0;
+        scenario.coin = if scenario.coin == CoinKind::Made { CoinKind::Threshold } else { scenario.coin };
+    }
     if changes > 0 && protocol.has_engine() && voters <= 7 {
         (scenario.changes, scenario.first_release) = (changes, 0);
     }
     scenario
 }
 
+/// What the runs have had in them.
+#[derive(Default)]
+struct Tally {
+    by_protocol: BTreeMap<&'static str, u64>,
+    by_voters: BTreeMap<usize, u64>,
+    with: BTreeMap<&'static str, u64>,
+    runs: u64,
+    frames: u64,
+    failed: u64,
+}
+
+impl Tally {
+    fn add(&mut self, scenario: &Scenario, report: &Report) {
+        *self.by_protocol.entry(scenario.protocol.name()).or_default() += 1;
+        *self.by_voters.entry(scenario.params.voters()).or_default() += 1;
+        let features = [
+            ("7 voters or more", scenario.params.voters() >= 7),
+            ("a threshold coin", matches!(scenario.coin, CoinKind::Threshold | CoinKind::Made)),
+            ("changes of members", scenario.changes > 0),
+            ("the first release", scenario.first_release > 0),
+        ];
+        features.into_iter().for_each(|(name, has)| *self.with.entry(name).or_default() += u64::from(has));
+        self.runs += 1;
+        self.frames += report.cost.messages;
+        self.failed += u64::from(!report.violations.is_empty());
+    }
+}
+
 fn main() -> ExitCode {
-    let numbers: Result<Vec<u64>, _> = std::env::args().skip(1).map(|arg| arg.parse()).collect();
-    let (runs, first, changes) = match numbers.as_deref() {
-        Ok([]) => (1_000_000, 0, 0),
-        Ok(&[runs]) => (runs, 0, 0),
-        Ok(&[runs, first]) => (runs, first, 0),
-        Ok(&[runs, first, changes]) => (runs, first, changes.min(100) as usize),
-        _ => {
-            eprintln!("usage: campaign [RUNS] [FIRST_SEED] [CHANGES]");
-            return ExitCode::from(2);
-        }
+    let (numbers, names): (Vec<_>, Vec<_>) = std::env::args().skip(1).partition(|arg| arg.parse::<u64>().is_ok());
+    let numbers: Vec<u64> = numbers.iter().filter_map(|number| number.parse().ok()).collect();
+    let Ok(protocols) = names.iter().map(|name| name.parse()).collect::<Result<Vec<Protocol>, _>>() else {
+        return usage();
     };
-    let (mut by_protocol, mut by_voters) = (BTreeMap::<_, u64>::new(), BTreeMap::<_, u64>::new());
-    let (mut failed, mut frames) = (0, 0);
-    for run in 1..=runs {
-        let seed = first.wrapping_add(run - 1);
-        let scenario = scenario(seed, changes);
-        let report = if runs == 1 { scenario.narrate(seed, |line| println!("{line}")) } else { scenario.run(seed) };
-        *by_protocol.entry(scenario.protocol.name()).or_default() += 1;
-        *by_voters.entry(scenario.params.voters()).or_default() += 1;
-        frames += report.cost.messages;
-        if let Some(violation) = report.violations.first() {
-            failed += 1;
-            println!("{violation}\n  {}", scenario.command(seed));
+    let (runs, first, changes) = match numbers[..] {
+        [] => (1_000_000, 0, 0),
+        [runs] => (runs, 0, 0),
+        [runs, first] => (runs, first, 0),
+        [runs, first, changes] => (runs, first, changes.min(100) as usize),
+        _ => return usage(),
+    };
+    let mut tally = Tally::default();
+    let scenarios = (0..).map(|number| first.wrapping_add(number)).map(|seed| (seed, scenario(seed, changes)));
+    for (seed, scenario) in scenarios.filter(|(_, it)| protocols.is_empty() || protocols.contains(&it.protocol)) {
+        if tally.runs == runs {
+            break;
         }
-        if run % 50_000 == 0 {
-            eprintln!("{run} runs, {failed} with a violation");
+        let report = if runs == 1 { scenario.narrate(seed, |line| println!("{line}")) } else { scenario.run(seed) };
+        tally.add(&scenario, &report);
+        if let Some(violation) = report.violations.first() {
+            println!("seed {seed}: {violation}\n  {}", scenario.command(seed));
+        }
+        if tally.runs % 50_000 == 0 {
+            eprintln!("{} runs, {} with a violation", tally.runs, tally.failed);
         }
     }
-    println!("by protocol: {by_protocol:?}\nby voters: {by_voters:?}");
+    let Tally { by_protocol, by_voters, with, runs, frames, failed } = tally;
+    println!("by protocol: {by_protocol:?}\nby voters: {by_voters:?}\nwith: {with:?}");
     println!("{runs} runs, {frames} honest frames, {failed} with a violation");
     ExitCode::from(u8::from(failed > 0))
+}
+
+fn usage() -> ExitCode {
+    eprintln!("usage: campaign [RUNS] [FIRST_SEED] [CHANGES] [PROTOCOL]...");
+    ExitCode::from(2)
 }

@@ -107,6 +107,14 @@ impl Params {
         self.0.open_broadcasts
     }
 
+    #[cfg(feature = "sim")]
+    pub(crate) fn with_open_broadcasts(&self, open_broadcasts: usize) -> Self {
+        let Settings { voters, observers, tolerated, dimension, max_value, tuning, .. } = *self.0;
+        let dimension = Some(dimension);
+        let builder = ParamsBuilder { voters, observers, tolerated, dimension, max_value, open_broadcasts, tuning };
+        builder.build().expect("the quota is in range")
+    }
+
     /// Which shortcuts are taken.
     pub fn tuning(&self) -> Tuning {
         self.0.tuning

@@ -13,6 +13,8 @@
 mod eras;
 mod event;
 mod floor;
+#[cfg(feature = "sim")]
+mod inspection;
 mod instances;
 mod interface;
 mod kept_values;
@@ -41,9 +43,12 @@ pub use self::limits::Limits;
 use self::ordering::log::Log;
 pub use self::ordering::log::reading::Entry;
 #[cfg(feature = "sim")]
-pub(crate) use self::ordering::log::succession::forged_note;
-#[cfg(feature = "sim")]
 pub(crate) use self::ordering::log::{EPOCHS_AHEAD, PAST_DELIVERED, note};
+#[cfg(feature = "sim")]
+pub(crate) use self::ordering::log::{
+    succession::{forged_note, read_seal},
+    view::LogView,
+};
 use self::ordering::snapshots::Snapshots;
 pub use self::ordering::snapshots::{Feed, Piece, Step};
 pub use self::replication::Replication;
@@ -255,24 +260,6 @@ impl<J: Journal> Engine<J> {
     pub fn status(&self, most: usize) -> EngineStatus {
         let has_made_key = self.keying.has_key(&self.log, self.seat());
         EngineStatus { has_made_key, ..self.instances.status(most, self.log.epochs.switch.is_made()) }
-    }
-
-    /// For the simulator: the point of the last complete snapshot, and the last point that was not cut short.
-    #[cfg(feature = "sim")]
-    pub(crate) fn snapshot_points(&self) -> (Option<u64>, u64) {
-        (self.snapshots.last().map(|(point, _)| point), self.log.ledger.points.last_uncut())
-    }
-
-    /// For the simulator: whether an era's end cut this point's snapshot short.
-    #[cfg(feature = "sim")]
-    pub(crate) fn is_cut_short(&self, point: u64) -> bool {
-        self.log.ledger.points.is_cut(point)
-    }
-
-    /// For the simulator, whose logs wait for no member that is away, and may begin after their switch.
-    #[cfg(feature = "sim")]
-    pub(crate) fn hasten_switch(&mut self, is_made: bool) {
-        self.log.epochs.switch.hasten(is_made);
     }
 }
 

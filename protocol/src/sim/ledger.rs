@@ -53,6 +53,10 @@ impl Ledger {
         })
     }
 
+    pub(super) fn knows(&self, instance: &InstanceId) -> bool {
+        self.instances.contains_key(instance)
+    }
+
     pub(super) fn instances(&self) -> usize {
         self.count
     }

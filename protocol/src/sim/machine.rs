@@ -15,6 +15,9 @@ pub(super) struct Hosting {
     pub(super) piece_len: usize,
     /// Whether those of the odd members do only one thing at a time, and so fall behind.
     pub(super) lag: bool,
+    /// So many of the first members never ask for a snapshot, and so many diverge.
+    pub(super) shy: usize,
+    pub(super) diverging: usize,
 }
 
 /// A state machine whose state is every entry that it has applied. A restart leaves nothing of it.
@@ -27,6 +30,8 @@ pub struct Machine {
     /// The point, the next piece, and the bytes so far.
     reading: Option<(u64, u32, Vec<u8>)>,
     restored: Vec<u64>,
+    /// The point, number and bytes of each piece of its own that it was told is agreed.
+    pub(super) agreed: Vec<(u64, u32, Bytes)>,
     error: Option<Error>,
     pub(super) is_paused: bool,
     pub(super) is_diverging: bool,
@@ -44,10 +49,27 @@ struct Writing {
 }
 
 impl Machine {
-    pub(super) fn start(hosting: Hosting, engine: &mut Engine<MemoryJournal>) -> Self {
+    pub(super) fn start(mut hosting: Hosting, engine: &mut Engine<MemoryJournal>) -> Self {
+        let number = engine.seat().number.index();
+        if number < hosting.shy {
+            hosting.snapshot_every = u64::MAX;
+        }
         let (feed, error) = (Feed::new(hosting.snapshot_every), engine.replication().attach().err());
-        let (entries, writing, reading, restored, is_paused, is_diverging) = Default::default();
-        Self { hosting, feed, entries, writing, reading, restored, error, is_paused, is_diverging, is_busy: true }
+        let (entries, writing, reading, restored, agreed, is_paused) = Default::default();
+        let is_diverging = number < hosting.diverging;
+        Self {
+            hosting,
+            feed,
+            entries,
+            writing,
+            reading,
+            restored,
+            agreed,
+            error,
+            is_paused,
+            is_diverging,
+            is_busy: true,
+        }
     }
 
     /// How many entries its state holds.
@@ -86,11 +108,12 @@ impl Machine {
     fn make_move(&mut self, me: MemberId, engine: &mut Replication<MemoryJournal>) -> Result<bool, Error> {
         let mut moved = false;
         for writing in &mut self.writing {
-            moved |= writing.make_move(engine)?;
+            moved |= writing.make_move(engine, &mut self.agreed)?;
         }
         self.writing.retain(|writing| !writing.pieces.is_empty());
         if let Some((point, piece, mut bytes)) = self.reading.take() {
             match engine.read_piece(point, piece) {
+                None if engine.last_snapshot().is_some_and(|(last, _)| last == point) => return Err(Error::Pruned),
                 None => (self.feed, self.entries) = (Feed::new(self.hosting.snapshot_every), Vec::new()),
                 Some(last) if last.is_empty() => {
                     self.entries = decode(bytes.into());
@@ -118,7 +141,11 @@ impl Machine {
 }
 
 impl Writing {
-    fn make_move(&mut self, engine: &mut Replication<MemoryJournal>) -> Result<bool, Error> {
+    fn make_move(
+        &mut self,
+        engine: &mut Replication<MemoryJournal>,
+        agreed: &mut Vec<(u64, u32, Bytes)>,
+    ) -> Result<bool, Error> {
         if let Some((piece, bytes)) = self.pieces.get(self.proposed).filter(|_| self.proposed < PIECES_AT_ONCE) {
             engine.propose_piece(self.point, *piece, bytes.clone());
             self.proposed += 1;
@@ -127,7 +154,7 @@ impl Writing {
         let (piece, bytes) = &self.pieces[0];
         match engine.check_piece(self.point, *piece, bytes)? {
             Piece::Pending => return Ok(false),
-            Piece::Agreed => drop(self.pieces.pop_front()),
+            Piece::Agreed => agreed.extend(self.pieces.pop_front().map(|(piece, bytes)| (self.point, piece, bytes))),
             Piece::Obsolete => self.pieces.clear(),
         }
         self.proposed -= 1;

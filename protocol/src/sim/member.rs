@@ -6,10 +6,11 @@ use super::first_release;
 use super::machine::{Hosting, Machine};
 use super::process::{Flushed, Process};
 use super::trace::{Trace, Word};
+use super::watch::Watch;
 use super::witness::Witness;
 use crate::journal::MemoryJournal;
 use crate::stage::{Jobs, Report, Tables, Traffic};
-use crate::wire::Packet;
+use crate::wire::{Packet, Standing};
 use crate::{Engine, Event, Fault, InstanceId, Lane, Limits, MemberId, Membership, Seat};
 
 pub(super) struct Member {
@@ -17,7 +18,10 @@ pub(super) struct Member {
     /// All that the application has been told, across restarts.
     pub(super) events: Vec<Event>,
     pub(super) witness: Witness,
+    pub(super) watch: Watch,
     pub(super) machine: Option<Machine>,
+    /// What it finds in place of its own journal at its next start.
+    pub(super) next_journal: Option<MemoryJournal>,
     hosting: Option<Hosting>,
     tables: Tables,
     traffic: Traffic,
@@ -36,7 +40,9 @@ impl Member {
             engine: Engine::new(seat, limits, journal),
             events: Vec::new(),
             witness: Witness::default(),
+            watch: Watch::default(),
             machine: None,
+            next_journal: None,
             hosting: None,
             tables,
             traffic,
@@ -62,9 +68,12 @@ impl Member {
         let mut seat = self.engine.seat().in_era(file.unwrap_or_else(|| self.engine.founding().clone()));
         seat.first_release &= !upgrade;
         let hosting = self.hosting;
-        let fresh = Self::new(seat, limits, std::mem::take(self.engine.journal_mut()), self.trace.clone());
+        let journal = self.next_journal.take().unwrap_or_else(|| std::mem::take(self.engine.journal_mut()));
+        let fresh = Self::new(seat, limits, journal, self.trace.clone());
         let witness = Witness { heads: Vec::new(), ..std::mem::take(&mut self.witness) };
+        let broken = std::mem::take(&mut self.watch.broken);
         *self = Self { events: std::mem::take(&mut self.events), witness, is_traced: self.is_traced, ..fresh };
+        self.watch.broken = broken;
         self.host(hosting);
     }
 
@@ -100,6 +109,7 @@ impl Member {
                 _ => {}
             }
             self.witness.note(&event, &self.engine);
+            self.watch.on_event(&event, &self.engine);
             self.events.push(event);
         }
     }
@@ -107,6 +117,7 @@ impl Member {
 
 impl Process for Member {
     fn receive(&mut self, from: MemberId, frame: &Bytes) {
+        self.watch.hear(from);
         if self.engine.seat().first_release && Packet::decode(frame).is_ok_and(|it| !first_release::reads(&it)) {
             self.events.push(Event::Fault(Fault::malformed_frame(from, "the first release cannot decode it")));
         } else {
@@ -119,6 +130,7 @@ impl Process for Member {
         loop {
             std::mem::take(&mut self.traffic.reports).into_iter().for_each(|report| self.report(report));
             let batches = [self.engine.take_jobs(), std::mem::take(&mut self.traffic.jobs)];
+            self.watch.look(&self.engine);
             if batches.iter().all(Jobs::is_empty) {
                 let Some(machine) = self.machine.as_mut().filter(|_| may_work) else { break };
                 // A lone voter orders, takes a snapshot and trims in one flush.
@@ -137,12 +149,17 @@ impl Process for Member {
         let is_output =
             |event: &Event| matches!(event, Event::Decided { .. } | Event::Ordered { .. } | Event::EraBegan { .. });
         let output = flush.events.iter().any(is_output);
+        self.watch.on_frames(&flush.frames, &self.engine);
         self.tell(flush.events);
         Flushed { frames: flush.frames, output }
     }
 
     fn seat(&self) -> Option<&Seat> {
         Some(self.engine.seat())
+    }
+
+    fn standing(&self) -> Option<&Standing> {
+        Some(self.engine.standing())
     }
 
     fn run_delayed(&mut self, mut jobs: Jobs) {
@@ -160,6 +177,13 @@ impl Process for Member {
     fn tick(&mut self) -> bool {
         self.is_overdue = self.has_lingered;
         let is_busy = self.is_overdue || self.machine.as_ref().is_some_and(|machine| machine.is_busy);
-        self.engine.needs_tick().then(|| self.engine.tick()).is_some() || is_busy
+        let (needs_tick, awaited) = (self.engine.needs_tick(), self.engine.log_view().awaited);
+        if needs_tick {
+            self.engine.tick();
+        }
+        if let (Some(voter), None) = (awaited, self.engine.log_view().awaited) {
+            self.watch.on_timeout(voter);
+        }
+        needs_tick || is_busy
     }
 }

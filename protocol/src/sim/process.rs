@@ -3,6 +3,7 @@
 use bytes::Bytes;
 
 use crate::stage::Jobs;
+use crate::wire::Standing;
 use crate::{Dispatch, Lane, MemberId, Seat};
 
 /// A whole engine, or a state machine on its own.
@@ -14,6 +15,10 @@ pub(super) trait Process {
 
     /// Its seat in the present era, if it has eras.
     fn seat(&self) -> Option<&Seat> {
+        None
+    }
+
+    fn standing(&self) -> Option<&Standing> {
         None
     }
 

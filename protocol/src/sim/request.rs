@@ -71,6 +71,8 @@ impl Request {
 pub(super) struct History {
     pub(super) proposals: BTreeMap<InstanceId, BTreeMap<MemberId, Bytes>>,
     pub(super) entries: BTreeMap<(MemberId, Position), Bytes>,
+    /// How much of the log each voter was told to release.
+    pub(super) releases: BTreeMap<MemberId, u64>,
     keys: BTreeMap<(MemberId, Name), Position>,
     pub(super) trace: Trace,
 }

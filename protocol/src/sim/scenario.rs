@@ -19,6 +19,7 @@ use super::report::Report;
 use super::request::Request;
 use super::schedule::{Links, Scheduler};
 use super::setup::{LEAST_BUDGET, Narrator, Setup};
+use super::themes;
 use super::violation::Property;
 use crate::journal::Dispersal;
 use crate::params::LARGE;
@@ -165,7 +166,9 @@ impl Scenario {
         // A change takes a few dozen instances.
         let changes =
             protocol.has_engine() && varied.first_release == 0 && varied.params.voters() <= 7 && dice.one_in(40);
-        Self { changes: if changes { 1 + dice.below(3) } else { 0 }, ..varied }
+        let mut varied = Self { changes: if changes { 1 + dice.below(3) } else { 0 }, ..varied };
+        themes::apply(&mut varied, seed);
+        varied
     }
 
     /// Runs it, and checks every [`Property`]. A member that panics has failed to terminate.
@@ -237,6 +240,9 @@ impl Scenario {
     fn setup(&self, seed: u64, dice: &mut Dice) -> Setup {
         let mut setup = Setup::new(self.params.clone());
         (setup.seed, setup.scheduler, setup.links, setup.coin) = (seed, self.scheduler, self.links, self.coin);
+        if self.adversary == Some(Adversary::Scatter) && Dice::new(seed, "quota").flip() {
+            setup.params = self.params.with_open_broadcasts(4);
+        }
         setup.spares = if self.protocol.has_engine() { self.changes } else { 0 };
         let voters = dice.shuffled(self.params.voter_ids()).into_iter().take(self.params.tolerated());
         setup.faulty = voters.filter_map(|voter| Some((voter, self.adversary?))).collect();
@@ -250,13 +256,25 @@ impl Scenario {
         if self.protocol == Protocol::StateMachine {
             let size = if self.inputs == Inputs::CollidingProbes { self.size.max(LARGE) } else { self.size };
             let piece_len = (size + 8) * dice.pick(&[1, 3, 100]);
-            setup.hosting = Some(Hosting { snapshot_every: 1, piece_len: piece_len.min(PIECE_LEN), lag: dice.flip() });
+            let (lag, is_lasting) = (dice.flip(), self.changes == 0 && self.params.tolerated() > 0);
+            let mut some =
+                |may: bool, times| if may && dice.one_in(times) { 1 + dice.below(self.params.voters()) } else { 0 };
+            // With faulty voters beside them, those that diverge would be more than t.
+            let (shy, diverging) = (some(is_lasting, 4), some(is_lasting && self.adversary.is_none(), 2));
+            setup.hosting =
+                Some(Hosting { snapshot_every: 1, piece_len: piece_len.min(PIECE_LEN), lag, shy, diverging });
         }
-        let is_new = self.protocol.has_log() && setup.is_hostile() && dice.one_in(4);
+        let is_new = self.protocol.has_log()
+            && setup.is_hostile()
+            && (dice.one_in(4) || self.adversary == Some(Adversary::PoseAsOld));
         if self.protocol.has_log() && setup.is_hostile() && self.params.voters() <= 7 {
             setup.limits.keep_entries = Dice::new(seed, "trim").pick(&[None, None, Some(0), Some(2)]);
         }
         setup.log_upgraded = self.first_release == 0 && !is_new;
+        // A note calls for the switch at once, whoever is away.
+        let has_notes = setup.hosting.is_some() || setup.limits.keep_entries.is_some() || self.coin == CoinKind::Made;
+        let is_quiet = !has_notes && self.changes == 0 && matches!(self.adversary, None | Some(Adversary::Silent));
+        setup.is_patient = self.first_release > 0 && is_quiet && Dice::new(seed, "patience").flip();
         // A restart must never pass for forgetting.
         let checks = self.restarts && Dice::new(seed, "journals").flip();
         setup.forgetting = checks.then_some(Forgetting::StayOut);

@@ -29,6 +29,8 @@ pub(super) struct Setup {
     pub(super) first_release: BTreeSet<MemberId>,
     /// Whether the log begins after its switch to epochs that are agreements.
     pub(super) log_upgraded: bool,
+    /// Whether the switch waits for members that are away, as a real log's does.
+    pub(super) is_patient: bool,
     /// If the voters check their journals.
     pub(super) forgetting: Option<Forgetting>,
     /// How many machines wait to join, under the numbers after the founding members'.
@@ -51,6 +53,7 @@ impl Setup {
             faulty,
             first_release: BTreeSet::new(),
             log_upgraded: true,
+            is_patient: false,
             forgetting: None,
             spares: 0,
             hosting: None,

@@ -1,5 +1,6 @@
 //! A committee that a test can script.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use bytes::Bytes;
@@ -19,7 +20,8 @@ use super::world::World;
 use crate::journal::{Dispersal, MemoryJournal};
 use crate::wire::Packet;
 use crate::{
-    Change, Engine, Error, Event, Forgetting, InstanceId, Limits, MemberId, Membership, Name, Outcome, Params, Seat,
+    Change, Engine, Entry, Error, Event, Forgetting, InstanceId, Limits, MemberId, Membership, Name, Outcome, Params,
+    Seat,
 };
 
 /// A committee of real engines on a simulated network.
@@ -119,19 +121,25 @@ impl Simulation {
 
     /// Runs a [`Machine`] at each member. It asks for a snapshot after so many bytes of log, and cuts that into such pieces.
     pub fn state_machines(self, snapshot_every: u64, piece_len: usize) -> Self {
-        Self::start(Setup { hosting: Some(Hosting { snapshot_every, piece_len, lag: false }), ..self.world.setup })
+        Self::start(Setup {
+            hosting: Some(Hosting { snapshot_every, piece_len, lag: false, shy: 0, diverging: 0 }),
+            ..self.world.setup
+        })
     }
 
     pub(super) fn start(setup: Setup) -> Self {
         let (limits, old, history) = (setup.limits, setup.first_release.clone(), History::default());
         let (log_upgraded, forgetting, hosting) = (setup.log_upgraded, setup.forgetting, setup.hosting);
+        let is_patient = setup.is_patient;
         let world = World::new(setup, |seat| {
             let seat = Seat { first_release: old.contains(&seat.number), forgetting, ..seat };
             let mut member = Member::new(seat, limits, MemoryJournal::default(), history.trace.clone());
             if forgetting.is_none() {
                 member.engine.instances.skip_introductions(|peer| old.contains(&peer));
             }
-            member.engine.hasten_switch(log_upgraded);
+            if !is_patient {
+                member.engine.hasten_switch(log_upgraded);
+            }
             member.host(hosting);
             member
         });
@@ -222,7 +230,7 @@ impl Simulation {
         self.call_node(node, |_| ());
     }
 
-    pub(super) fn request(&mut self, member: MemberId, request: Request) -> Result<(), Error> {
+    pub(super) fn request(&mut self, member: MemberId, request: Request) -> Result<Accepted, Error> {
         let (node, name) = (self.node(member.0), self.name.clone());
         if !self.world.nodes[node].up {
             return Err(Error::Busy("restarts"));
@@ -237,9 +245,17 @@ impl Simulation {
         if self.world.setup.is_honest(member) {
             self.world.violations.extend(self.history.note(member, name, &request, &accepted));
         }
-        if let Accepted::Instance(instance) = accepted {
-            self.latest = Some(instance);
+        if let Accepted::Instance(instance) = &accepted {
+            self.latest = Some(instance.clone());
         }
+        Ok(accepted)
+    }
+
+    pub(super) fn release_log(&mut self, member: MemberId, before: u64) -> Result<(), Error> {
+        self.world.setup.narrate(format_args!("{member} releases the log before {before}"));
+        self.call(member.0, |engine| engine.release_log(before))?;
+        let wish = self.history.releases.entry(member).or_default();
+        *wish = before.max(*wish);
         Ok(())
     }
 
@@ -278,14 +294,18 @@ impl Simulation {
         self.world.run_for(steps)
     }
 
+    pub(super) fn rest(&mut self, steps: usize) {
+        self.world.rest(steps);
+    }
+
     /// From now on, and for the frames that are being held, `rule(from, to, packet)` says what becomes of a frame.
     pub fn intercept(&mut self, mut rule: impl FnMut(u16, u16, &Packet) -> Fate + 'static) {
-        self.world.network.set_rule(Some(Box::new(move |from, to, packet| rule(from.0, to.0, packet))));
+        self.world.set_rule(Some(Box::new(move |from, to, packet| rule(from.0, to.0, packet))));
     }
 
     /// Ends the interception, and lets the held frames go.
     pub fn release(&mut self) {
-        self.world.network.set_rule(None);
+        self.world.set_rule(None);
     }
 
     /// Sends a packet in the name of a faulty member. With [`Adversary::Silent`], that is all that it ever sends.
@@ -332,12 +352,20 @@ impl Simulation {
         self.start_again(member, false, Some(file));
     }
 
+    /// Restarts a member on another journal.
+    pub(super) fn replace_journal(&mut self, member: MemberId, journal: MemoryJournal) {
+        self.world.nodes[member.index()].process.next_journal = Some(journal);
+        self.restart(member.0);
+    }
+
     fn start_again(&mut self, member: u16, upgrade: bool, file: Option<Membership>) {
         let (index, born) = (self.node(member), self.world.network.stamp());
         self.world.setup.narrate(format_args!("{member} restarts{}", if upgrade { ", upgraded" } else { "" }));
         let node = &mut self.world.nodes[index];
         node.process.restart(self.world.setup.limits, upgrade, file);
-        node.process.engine.hasten_switch(self.world.setup.log_upgraded);
+        if !self.world.setup.is_patient {
+            node.process.engine.hasten_switch(self.world.setup.log_upgraded);
+        }
         node.burden.restart();
         (node.up, node.fuse, node.born) = (true, None, born);
         self.world.stir(index);
@@ -393,6 +421,12 @@ impl Simulation {
     /// All that a member has told its application, across restarts.
     pub fn events(&self, member: u16) -> &[Event] {
         &self.world.nodes[self.node(member)].process.events
+    }
+
+    /// Every entry that an honest member has seen, by index.
+    pub(super) fn seen_entries(&self) -> BTreeMap<u64, Entry> {
+        let honest = self.world.nodes.iter().filter(|node| self.world.setup.is_honest(node.id));
+        honest.flat_map(|node| node.process.witness.entries.clone()).collect()
     }
 
     /// Whether a member is running.

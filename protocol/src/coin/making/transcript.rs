@@ -65,7 +65,7 @@ impl Transcript {
         self.era == 0 && !self.has_joined(voter)
     }
 
-    fn has_joined(&self, voter: MemberId) -> bool {
+    pub(crate) fn has_joined(&self, voter: MemberId) -> bool {
         self.cards.contains_key(&voter)
     }
 

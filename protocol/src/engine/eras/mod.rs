@@ -90,6 +90,11 @@ impl Eras {
         Changes { own: self.state.approved.clone(), ..self.changes.clone() }
     }
 
+    #[cfg(feature = "sim")]
+    pub(super) fn standing(&self) -> &Standing {
+        &self.state.standing
+    }
+
     /// Refuses an input that could never be acted on. A leaver takes no entry once its removal is adopted.
     pub(super) fn check_input(&self, is_entry: bool) -> Result<(), Error> {
         if self.state.removal.is_some() || (is_entry && self.is_leaving) { Err(Error::Removed) } else { Ok(()) }

@@ -47,11 +47,12 @@ impl Conduct for BadBatches {
     }
 }
 
-/// A note of the key's making, with wrong shares for some voters, or without its acknowledgements.
+/// A note of the key's making: for another era, with wrong shares for some voters, or without its acknowledgements.
 fn cheat(body: &Body, act: &mut Act) -> Option<Bytes> {
     let Body::Message(Message::Value(batch)) = body else { return None };
     let (_, bytes) = note::parse(batch).filter(|&(kind, _)| kind == note::kind::KEY)?;
     let mut note = Note::from_bytes(bytes)?;
+    note.era += u64::from(act.plot.is_multiple_of(5));
     if let Step::Share { sealed, acknowledged, opened } = &mut note.step {
         let victim = MemberId((act.plot % act.params.voters() as u64) as u16);
         let spoils_open = act.dice.flip();

@@ -24,6 +24,11 @@ pub(in crate::sim) trait Conduct {
     }
 }
 
+/// Lets everything pass.
+pub(super) struct Plain;
+
+impl Conduct for Plain {}
+
 /// What an adversary knows and can do.
 pub(in crate::sim) struct Act<'a> {
     pub(in crate::sim) params: &'a Params,

@@ -5,13 +5,15 @@ use crate::MemberId;
 use crate::sim::inputs::altered;
 use crate::wire::Packet;
 
-/// Has joined no epoch or all of them, announces false checkpoints, and has erased whatever it is asked for.
+/// Has joined no epoch or all of them, announces false checkpoints, has erased whatever it is asked for, and remembers
+/// more of each voter than that ever said.
 pub(super) struct FalseEnds;
 
 impl Conduct for FalseEnds {
     fn send(&mut self, to: MemberId, mut packet: Packet, act: &mut Act) {
         match &mut packet {
             Packet::Joined { epochs, .. } => *epochs = act.dice.pick(&[0, 0, u64::MAX]),
+            Packet::Remembered(mark) => *mark = u64::MAX,
             Packet::Checkpoint { state, .. } if act.favours(to) => *state = altered(state),
             Packet::Hint { epoch, counts } => {
                 let state = rmp_serde::to_vec(&(*epoch + 9, &counts, 99, true, "")).expect("a vector takes any write");

@@ -95,17 +95,19 @@ named! {
         HelpSome = "help-some",
         /// As the hinter of a log's epoch, lies, leaves batches out, or says nothing.
         BadHints = "bad-hints",
-        /// Lies about the log's head, and about what has been trimmed.
+        /// Lies about the log's head, about what has been trimmed, and about the others' journals.
         FalseEnds = "false-ends",
         /// In a change of members, lies about how far it has come, and logs false seals and impossible changes.
         FalseEras = "false-eras",
+        /// Follows the protocol, but in a scenario its journal is wiped or restored. It must give its application no false answer.
+        Forgetful = "forgetful",
     }
 }
 
 impl Adversary {
     /// Whether it does nothing wrong unless it leads.
     pub(super) fn needs_the_lead(self) -> bool {
-        matches!(self, Self::Equivocate | Self::NoCodeword | Self::Partial)
+        matches!(self, Self::Equivocate | Self::NoCodeword | Self::Partial | Self::Forgetful)
     }
 
     /// What one member does.
@@ -151,6 +153,7 @@ impl Adversary {
             Self::BadHints => Box::new(hinter::BadHints::default()),
             Self::FalseEnds => Box::new(ends::FalseEnds),
             Self::FalseEras => Box::new(eras::FalseEras::default()),
+            Self::Forgetful => Box::new(conduct::Plain),
             Self::Mixed => self.cast(dice).conduct(params, dice),
         }
     }

@@ -1,8 +1,10 @@
 //! The properties, checked against what the honest members accepted, reported and still hold.
 
 mod bounds;
+mod commands;
 mod definition;
 mod eras;
+mod notes;
 mod order;
 mod rules;
 mod states;
@@ -65,6 +67,8 @@ impl<'a> Audit<'a> {
         instances.iter().for_each(|instance| audit.instance(instance));
         audit.subsets(&instances);
         audit.log();
+        audit.start();
+        audit.notes();
         audit.key();
         eras::check(&mut audit, world);
         audit.states();
@@ -100,6 +104,8 @@ impl<'a> Audit<'a> {
                     _ => {}
                 }
             }
+            self.found
+                .extend(member.watch.broken.iter().map(|what| Property::Rules.broken(format!("member {me} {what}"))));
             if self.at_rest && self.stays(me) && member.engine.status(0).journal_check != JournalCheck::Passed {
                 self.found.push(Property::Termination.broken(format!("member {me} never trusts its journal")));
             }

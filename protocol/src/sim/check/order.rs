@@ -89,6 +89,21 @@ impl Audit<'_> {
         }
     }
 
+    /// The log starts no later than where n − t voters were told to release it, if nothing else makes them.
+    pub(super) fn start(&mut self) {
+        let (setup, wishes) = (self.setup, &self.history.releases);
+        let has_limits = setup.limits.keep_entries.or(setup.limits.keep_log_bytes).is_some();
+        if wishes.is_empty() || has_limits || setup.hosting.is_some() || self.present.era() > 0 {
+            return;
+        }
+        let start = self.honest.iter().map(|(_, member)| member.engine.log_start()).max().unwrap_or(0);
+        let agrees = |voter: &MemberId| !setup.is_honest(*voter) || wishes.get(voter).copied().unwrap_or(0) >= start;
+        if setup.params.voter_ids().filter(agrees).count() < setup.params.quorum() {
+            self.found
+                .push(Property::Validity.broken(format!("fewer than n − t voters released the log up to {start}")));
+        }
+    }
+
     /// Reads in small pages, so that reading from the middle of a batch is checked too. What is trimmed comes from
     /// whoever saw it.
     fn whole_log(&self, member: &Member) -> Vec<Entry> {

@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 use crate::coding::Codeword;
 use crate::id::Protocol;
 use crate::outcome::same;
+use crate::sim::adversary::Adversary;
 use crate::sim::setup::Setup;
 use crate::sim::trace::{Trace, Word};
 use crate::sim::violation::{Property, Violation};
@@ -104,7 +105,7 @@ impl Past<'_> {
             Message::Indicator(pass, One, false) => self.one_honest(|j| self.unlinked(pass, i, j)),
             Message::Indicator(pass, Two, true) => {
                 let linked = |v: &_| self.quorum(|j| self.linked(pass, i, v, j) && self.passed(pass, One, j));
-                let equal = |v: &_| self.quorum(|j| self.holds(pass, j, |u| u == v));
+                let equal = |v: &_| self.known_equal(pass, v) >= self.setup.params.quorum();
                 self.passed(pass, One, i) && self.holds(pass, i, |v| linked(v) || equal(v))
             }
             Message::Indicator(pass, Two, false) => {
@@ -165,6 +166,16 @@ impl Past<'_> {
     fn heard(&self, threshold: usize, test: impl Fn(MemberId) -> bool) -> bool {
         let voters = self.setup.params.voter_ids().filter(|&j| !self.setup.is_honest(j) || test(j));
         voters.take(threshold).count() == threshold
+    }
+
+    /// How many voters one can know to hold v. A mirror sends no probe that fits, so it is among them only if it leads.
+    fn known_equal(&self, pass: Pass, v: &Codeword) -> usize {
+        let is_equal = |&j: &MemberId| match self.setup.faulty.get(&j) {
+            Some(Adversary::Mirror | Adversary::Splice) => self.protocol.leader().is_some(),
+            Some(_) => true,
+            None => self.holds(pass, j, |u| u == v),
+        };
+        self.setup.params.voter_ids().filter(is_equal).count()
     }
 
     fn one_honest(&self, test: impl Fn(MemberId) -> bool) -> bool {

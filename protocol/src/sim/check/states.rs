@@ -1,19 +1,24 @@
 //! The properties of state machines and their snapshots.
 
-use super::Audit;
-use crate::InstanceId;
+use super::{Audit, commands};
 use crate::journal::Journal;
+use crate::sim::member::Member;
 use crate::sim::violation::Property;
+use crate::{InstanceId, Outcome};
 
 impl Audit<'_> {
     pub(super) fn states(&mut self) {
         let machines = self.honest.iter().filter_map(|&(me, member)| Some((me, member, member.machine.as_ref()?)));
         let machines: Vec<_> = machines.collect();
         let Some(longest) = machines.iter().map(|(_, _, it)| &it.entries).max_by_key(|it| it.len()) else { return };
+        self.found.extend(commands::violation(longest));
         let is_sound = machines.iter().all(|(_, _, it)| !it.is_diverging && !it.is_paused);
         let is_current = machines.len() == self.honest.len();
         let staying = machines.iter().filter(|(me, ..)| self.stays(*me));
         let last = staying.map(|(_, member, _)| member.engine.snapshot_points().0).max().flatten();
+        let shy = self.setup.hosting.map_or(0, |hosting| hosting.shy);
+        let askers = self.setup.params.voter_ids().filter(|&it| it.index() >= shy || !self.setup.is_honest(it));
+        let may_ask = askers.count() >= self.setup.params.quorum();
         for &(me, member, machine) in &machines {
             let (engine, entries, stays) = (&member.engine, &machine.entries, self.stays(me));
             let mut broken =
@@ -25,6 +30,20 @@ impl Audit<'_> {
                 broken(Property::Consistency, "has a state that no other has passed through");
             } else if !accepted.starts_with(&own) {
                 broken(Property::Validity, "has applied entries of its own that it did not accept, or not once");
+            }
+            let piece = |point, piece| engine.outcome(&InstanceId::Snapshot { point, piece }).ok().flatten();
+            if machine
+                .agreed
+                .iter()
+                .any(|(point, number, own)| piece(*point, *number).is_some_and(|it| it != Outcome::Value(own.clone())))
+            {
+                broken(Property::Consistency, "takes a piece for agreed that differs from the voters'");
+            }
+            if has_void_snapshot(member) {
+                broken(Property::Validity, "holds a snapshot of which a piece has no value");
+            }
+            if !may_ask && engine.snapshot_points().1 > 0 {
+                broken(Property::Validity, "has a snapshot's point that fewer than n − t voters asked for");
             }
             if let Some(error) = machine.error().filter(|_| is_sound) {
                 broken(Property::Validity, &format!("has a state machine that fails: {error}"));
@@ -52,4 +71,10 @@ impl Audit<'_> {
             }
         }
     }
+}
+
+fn has_void_snapshot(Member { engine, .. }: &Member) -> bool {
+    let Some(point) = engine.snapshot_points().0 else { return false };
+    let mut pieces = (0..).map_while(|piece| engine.outcome(&InstanceId::Snapshot { point, piece }).ok()?);
+    pieces.find(|piece| !matches!(piece, Outcome::Value(bytes) if !bytes.is_empty())) == Some(Outcome::NoValue)
 }

@@ -1,17 +1,20 @@
 //! Processes, their adversaries and the network, and the loop that moves them.
 
+mod handover;
 mod sending;
 
 use bytes::Bytes;
 use rustc_hash::FxHashMap;
 
+use self::handover::Handovers;
 use super::adversary::{Adversary, Conduct};
 use super::brief::Brief;
 use super::burden::Burden;
 use super::dice::Dice;
 use super::ledger::{End, Ledger};
+use super::listings::Listings;
 use super::meter::Cost;
-use super::network::Network;
+use super::network::{Network, Rule};
 use super::process::Process;
 use super::schedule::{Cargo, Envelope, Next};
 use super::setup::Setup;
@@ -20,6 +23,8 @@ use crate::{Lane, MemberId, Seat};
 
 /// A run ends once it has waited this many ticks for a timer since the last output, even if one is still set.
 const PATIENCE: usize = 3000;
+/// The same for a rest within a run.
+const REST: usize = 40;
 
 pub(super) struct Node<P> {
     pub(super) id: MemberId,
@@ -49,6 +54,8 @@ pub(super) struct World<P> {
     pub(super) largest: usize,
     faulty: Vec<MemberId>,
     ledger: Ledger,
+    listings: Listings,
+    handovers: Handovers,
     /// When each link last lost its connection.
     resets: FxHashMap<(MemberId, MemberId), u64>,
     /// One job in so many is delayed, and one flush in so many.
@@ -91,6 +98,8 @@ impl<P: Process> World<P> {
             largest: 0,
             faulty: setup.faulty.keys().copied().collect(),
             ledger: Ledger::default(),
+            listings: Listings::default(),
+            handovers: Handovers::default(),
             resets: FxHashMap::default(),
             idle_ticks: 0,
             setup,
@@ -113,7 +122,13 @@ impl<P: Process> World<P> {
 
     /// Each frame that is now under way from `from` to `to` may be lost.
     pub(super) fn reset(&mut self, from: MemberId, to: MemberId) {
+        self.listings.fresh_starts += 1;
         self.resets.insert((from, to), self.network.stamp());
+    }
+
+    pub(super) fn set_rule(&mut self, rule: Option<Rule>) {
+        self.idle_ticks = 0;
+        self.network.set_rule(rule);
     }
 
     /// Runs until nothing is left to do. A run that is far longer than its instances can explain is a violation.
@@ -132,6 +147,12 @@ impl<P: Process> World<P> {
     /// Returns how many of the steps there were.
     pub(super) fn run_for(&mut self, steps: usize) -> usize {
         (0..steps).take_while(|_| self.step()).count()
+    }
+
+    /// Runs for up to so many steps, and no longer than some ticks with no output.
+    pub(super) fn rest(&mut self, steps: usize) {
+        self.idle_ticks = 0;
+        (0..steps).take_while(|_| self.step() && self.idle_ticks < REST).for_each(drop);
     }
 
     /// Lets one thing happen, and says whether there was any.

@@ -296,6 +296,11 @@ impl<J: Journal> Lifecycle<J> {
         keys.into_iter().map(|key| (&self.table[key].id, self.table[key].admitted_bytes())).collect()
     }
 
+    #[cfg(feature = "sim")]
+    pub(crate) fn has_input(&self, id: &InstanceId) -> Option<bool> {
+        Some(self.table.find(id)?.proposal().is_some())
+    }
+
     /// Gives an instance an input, unless it is over or has one of that kind.
     fn give(&mut self, id: &InstanceId, input: Commitment) {
         let Some(key) = self.mention(id) else { return };
@@ -474,7 +479,7 @@ impl<J: Journal> Instances for Lifecycle<J> {
     fn answer(&mut self, peer: MemberId, packet: &Packet) {
         if self.marks.is_silent() {
             self.sending.put_off(peer);
-        } else if !self.sending.offer(peer, packet) {
+        } else if !self.sending.reply(peer, packet) {
             self.catch_up.note_loss(peer);
         }
     }

@@ -94,6 +94,11 @@ impl Hints {
         }
     }
 
+    #[cfg(feature = "sim")]
+    pub(super) fn awaited(&self) -> Option<MemberId> {
+        self.turn.awaited.map(|(voter, _)| voter)
+    }
+
     pub(super) fn needs_tick(&self) -> bool {
         self.turn.awaited.is_some()
     }

@@ -28,6 +28,8 @@ mod switch;
 #[cfg(test)]
 mod tests;
 mod trim;
+#[cfg(feature = "sim")]
+pub(crate) mod view;
 
 use bytes::Bytes;
 

@@ -59,6 +59,13 @@ pub(crate) fn forged_note(
     }
 }
 
+/// For the simulator's checks: the seal in a batch, if that has one of this era.
+#[cfg(feature = "sim")]
+pub(crate) fn read_seal(batch: &[u8], era: u64, params: &Params) -> Option<Vec<(InstanceId, bool)>> {
+    let (_, body) = super::note::parse(batch).filter(|&(kind, _)| kind == super::note::kind::SEAL)?;
+    seals::decode(body.strip_prefix(&era.to_be_bytes())?, params)
+}
+
 impl Succession {
     pub(crate) fn on_approvals(&mut self, author: MemberId, body: &[u8], seat: &Seat) -> Option<()> {
         let (era, contents) = body.split_first_chunk()?;

@@ -47,7 +47,7 @@ impl Switch {
     /// For the simulator, whose runs are short: it waits for nobody who is away, and may begin after the switch.
     #[cfg(any(test, feature = "sim"))]
     pub(crate) fn hasten(&mut self, is_made: bool) {
-        (self.is_made, self.absence) = (is_made || self.quiet_since >= era_start(1), 0);
+        (self.is_made, self.absence) = (is_made || self.is_made, 0);
     }
 
     /// The log has a checkpoint that is past the switch.

@@ -1,12 +1,20 @@
 //! Plays a scenario's requests into a simulation, with delays and mishaps between them.
 
-use super::changes::Operators;
+mod amnesia;
+mod changes;
+mod embargo;
+mod latecomer;
+mod meddling;
+
+use self::amnesia::Amnesiac;
+use self::changes::Operators;
+use self::meddling::Meddler;
 use super::dice::Dice;
 use super::report::Report;
 use super::request::Request;
 use super::setup::Setup;
 use super::simulation::Simulation;
-use super::violation::Property;
+use super::violation::{Property, Violation};
 use crate::{Error, MemberId};
 
 /// One request, for one member, under one name.
@@ -23,50 +31,116 @@ pub(super) struct Director {
     dice: Dice,
     made: Vec<Cue>,
     operators: Operators,
+    meddler: Meddler,
+    amnesiac: Option<Amnesiac>,
+    has_log: bool,
+    restarts: bool,
+    found: Vec<Violation>,
     /// About how many steps one message from all to all takes.
     wave: usize,
 }
 
 impl Director {
     pub(super) fn play(setup: Setup, cues: Vec<Cue>, restarts: bool) -> Report {
-        let (operators, mut changes) = (Operators::new(&setup), setup.spares);
-        let (dice, wave) = (Dice::new(setup.seed, "director"), setup.params.voters() * setup.params.members());
-        let mut director =
-            Self { net: Simulation::start(setup.clone()), setup, dice, made: Vec::new(), operators, wave };
+        let has_log = cues.iter().any(|cue| matches!(cue.request, Request::Append(..)));
+        let mut director = Self {
+            net: Simulation::start(setup.clone()),
+            dice: Dice::new(setup.seed, "director"),
+            made: Vec::new(),
+            operators: Operators::new(&setup),
+            meddler: Meddler::new(&setup, has_log),
+            amnesiac: Amnesiac::of(&setup),
+            found: Vec::new(),
+            wave: setup.params.voters() * setup.params.members(),
+            has_log,
+            restarts,
+            setup,
+        };
         cues.iter().for_each(|cue| director.net.leak(&cue.request.value()));
-        let late = if director.setup.is_hostile() { director.dice.pick(&[0, 2, cues.len()]) } else { 0 };
-        let is_log = cues.iter().any(|cue| matches!(cue.request, Request::Append(..)));
-        let asks_heads = is_log && director.setup.is_hostile() && director.setup.first_release.is_empty();
-        let mut refusals = Vec::new();
+        let mut cues = cues;
+        if let Some(sleeper) = director.load_ballast() {
+            cues.extract_if(.., |cue| cue.member != sleeper).for_each(|cue| director.give(&cue));
+            director.wake_beside_ballast(sleeper);
+        }
+        let rest = director.leave_one_out(&cues);
+        director.give_all(rest.to_vec());
+        director.finish();
+        director.employ_newcomers(&cues);
+        director.check_amnesiac();
+        Report { cost: director.net.cost(), violations: [director.found, director.net.violations()].concat() }
+    }
+
+    fn give_all(&mut self, mut cues: Vec<Cue>) {
+        let late = if self.setup.is_hostile() { self.dice.pick(&[0, 2, cues.len()]) } else { 0 };
+        let (mut changes, are_changes_last) = (self.setup.spares, self.open_meddling(&mut cues));
         for cue in &cues {
-            if director.dice.one_in(late) {
-                director.wait();
+            self.meddle();
+            if self.dice.one_in(late) {
+                self.wait();
             }
-            if restarts && director.dice.one_in(cues.len()) {
-                director.mishap();
+            if self.restarts && self.dice.one_in(cues.len()) {
+                self.mishap();
             }
-            if changes > 0 && director.dice.one_in(cues.len().div_ceil(changes)) {
-                director.change();
+            if changes > 0 && !are_changes_last && self.dice.one_in(cues.len().div_ceil(changes)) {
+                self.change();
                 changes -= 1;
             }
-            if let Err(error) = director.make(cue) {
-                refusals.push(Property::Validity.broken(format!("member {} refused its input: {error}", cue.member)));
+            self.give(cue);
+            self.forget(2 * cues.len());
+        }
+        for _ in 0..changes {
+            self.meddle();
+            self.change();
+        }
+    }
+
+    fn finish(&mut self) {
+        self.meddle();
+        self.forget(1);
+        self.append_afterwards();
+        for _ in 0..if self.uses_log() && self.setup.is_hostile() { 4 } else { 0 } {
+            self.wait();
+            let member = self.dice.pick(&self.operators.running(&self.net));
+            self.net.ask_log_head(member.0);
+        }
+        for _ in 0..if self.restarts { 1 + self.dice.below(3) } else { 0 } {
+            self.wait();
+            self.mishap();
+        }
+        self.lift_embargoes();
+        // A member greets the others at its first flush, which nothing may have caused yet.
+        if self.setup.forgetting.is_some() {
+            self.setup.honest().for_each(|member| self.net.call(member.0, |_| ()));
+        }
+        self.net.run();
+        self.settle();
+    }
+
+    /// What a change has cut short shows only once the log grows again.
+    fn append_afterwards(&mut self) {
+        if self.has_log && self.setup.spares > 0 && self.dice.flip() {
+            self.settle();
+            let (present, _) = self.operators.present(&self.net);
+            let voters = self.operators.running(&self.net).into_iter().filter(|&it| present.is_voter(it));
+            for member in voters.take(1) {
+                self.give(&Cue {
+                    member,
+                    name: "afterwards".into(),
+                    request: Request::Append("afterwards".into(), true),
+                });
             }
         }
-        (0..changes).for_each(|_| director.change());
-        for _ in 0..if asks_heads { 4 } else { 0 } {
-            director.wait();
-            let member = director.dice.pick(&director.operators.running(&director.net));
-            director.net.ask_log_head(member.0);
+    }
+
+    /// Whether the members may ask for the log's head and release it, which the first release cannot.
+    fn uses_log(&self) -> bool {
+        self.has_log && self.setup.first_release.is_empty()
+    }
+
+    fn give(&mut self, cue: &Cue) {
+        if let Err(error) = self.make(cue) {
+            self.found.push(Property::Validity.broken(format!("member {} refused its input: {error}", cue.member)));
         }
-        for _ in 0..if restarts { 1 + director.dice.below(3) } else { 0 } {
-            director.wait();
-            director.mishap();
-        }
-        director.net.run();
-        director.settle();
-        director.employ_newcomers(&cues);
-        Report { cost: director.net.cost(), violations: [refusals, director.net.violations()].concat() }
     }
 
     /// An honest member may be busy or down for a while, but must take its input in the end.
@@ -96,8 +170,23 @@ impl Director {
             self.settle();
         }
         if !self.operators.is_busy(&self.net) {
+            if self.dice.one_in(4) {
+                self.fail_to_change();
+            }
             self.operators.begin(&mut self.net);
             (0..self.dice.below(6)).for_each(|_| self.wait());
+            self.meddle();
+        }
+    }
+
+    fn fail_to_change(&mut self) {
+        let (rival, voters) = self.operators.canvass(&mut self.net);
+        self.rest();
+        for voter in voters {
+            if self.net.engine(voter.0).changes().adopted.as_ref() == Some(&rival) {
+                self.found.push(Property::Validity.broken("a change is adopted that fewer than n − t voters approve"));
+            }
+            let _ = self.net.call(voter.0, |engine| engine.withdraw(&rival));
         }
     }
 
@@ -113,8 +202,8 @@ impl Director {
         }
     }
 
-    fn ask(&mut self, Cue { member, name, request }: Cue) -> Result<(), Error> {
-        self.net.named(&name).request(member, request)
+    fn ask(&mut self, cue: Cue) -> Result<(), Error> {
+        self.net.named(&cue.name).request(cue.member, cue.request.clone()).map(|it| self.note_for_amnesiac(&cue, &it))
     }
 
     fn wait(&mut self) {
@@ -146,6 +235,7 @@ impl Director {
 
     /// Brings back the members that are down, and those that the log has left behind, and runs to the end.
     fn settle(&mut self) {
+        self.lift_embargoes();
         loop {
             let mut down = self.operators.running(&self.net);
             down.retain(|member| !self.net.is_up(member.0));
@@ -158,8 +248,13 @@ impl Director {
         if self.setup.honest().any(|member| self.net.engine(member.0).status(0).log_upgraded) {
             let is_old = |member: &MemberId| self.net.engine(member.0).seat().first_release;
             let old: Vec<_> = self.setup.honest().filter(is_old).collect();
-            old.into_iter().for_each(|member| self.net.upgrade(member.0));
-            self.net.run();
+            if self.setup.is_patient && !old.is_empty() {
+                self.found.push(Property::Totality.broken("the log leaves a member of the first release behind"));
+            }
+            for member in old {
+                self.net.upgrade(member.0);
+                self.net.run();
+            }
         }
     }
 

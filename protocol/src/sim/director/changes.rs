@@ -1,8 +1,8 @@
 //! The operators of a committee whose members change: they approve, start newcomers, and switch leavers off.
 
-use super::dice::Dice;
-use super::setup::Setup;
-use super::simulation::Simulation;
+use crate::sim::dice::Dice;
+use crate::sim::setup::Setup;
+use crate::sim::simulation::Simulation;
 use crate::{Change, MemberId, Membership, Role};
 
 pub(super) struct Operators {
@@ -37,6 +37,16 @@ impl Operators {
         let (present, _) = self.present(net);
         let has_newcomer = present.members().iter().any(|it| matches!(it.role, Role::Newcomer { .. }));
         has_newcomer || self.wanted.as_ref().is_some_and(|(_, era)| *era == present.era())
+    }
+
+    /// Has one voter too few approve a change. Returns it and them.
+    pub(super) fn canvass(&mut self, net: &mut Simulation) -> (Change, Vec<MemberId>) {
+        let (present, _) = self.present(net);
+        let rival = Change::AddObserver { key: format!("rival {}", self.keys).into(), contact: "nowhere".into() };
+        let voters = self.dice.shuffled(self.running(net).into_iter().filter(|&it| present.is_voter(it)));
+        let voters: Vec<_> = voters.into_iter().take(present.quorum() - 1).collect();
+        net.approve(voters.iter().map(|voter| voter.0), &rival);
+        (rival, voters)
     }
 
     /// Picks a change after which no more than t voters are faulty, and has it approved.
