@@ -2,7 +2,7 @@
 
 use acool_protocol::sim::{Adversary, Fate, Simulation};
 use acool_protocol::wire::Packet;
-use acool_protocol::{Error, Event, Forgetting, Params};
+use acool_protocol::{Error, Event, Forgetting, Limits, Params};
 
 use crate::support::{hold_if, record};
 
@@ -13,6 +13,19 @@ fn heads(net: &Simulation, member: u16) -> Vec<u64> {
 
 fn is_about_head(packet: &Packet) -> bool {
     matches!(packet, Packet::AskJoined(_) | Packet::Joined { .. })
+}
+
+#[test]
+fn an_answer_that_finds_the_window_full_waits_for_room() {
+    let mut limits = Limits::default();
+    limits.send_window = 1;
+    let mut net = Simulation::of(4).limits(limits);
+    let transcript = record(&mut net, |_, _, _| Fate::Pass);
+    (0..4).for_each(|member| net.ask_log_head(member));
+    net.run();
+    assert!((0..4).all(|member| heads(&net, member) == [0]));
+    assert!(!transcript.borrow().iter().any(|(_, _, packet)| *packet == Packet::Resync), "nothing is asked again");
+    assert_eq!(net.violations(), []);
 }
 
 #[test]

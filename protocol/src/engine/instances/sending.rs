@@ -64,6 +64,7 @@ struct Due {
     remembered: Option<u64>,
     hint: bool,
     announcements: [bool; 2],
+    reply: Option<Frame>,
     head: bool,
     resync: bool,
     /// Whether it has asked something while this voter held back.
@@ -176,9 +177,10 @@ impl Sending {
         }
     }
 
-    /// Sends a small packet if there is room, and says whether there was.
-    pub(super) fn offer(&mut self, peer: MemberId, packet: &Packet) -> bool {
+    /// Sends a small answer once there is room. Says whether that costs no earlier one, for only one can wait.
+    pub(super) fn reply(&mut self, peer: MemberId, packet: &Packet) -> bool {
         self.windows.offer(peer, Lane::Urgent, || packet.encode())
+            || self.due_to(peer).reply.replace(packet.encode()).is_none()
     }
 
     pub(super) fn version(&self, peer: MemberId) -> Version {
@@ -399,6 +401,7 @@ impl Sending {
         {
             self.windows.send(peer, Lane::Urgent, frame);
         }
+        self.due[peer.index()].reply.take_if(|reply| self.windows.offer(peer, Lane::Urgent, || reply.clone()));
         let is_current = self.is_current(peer);
         for (is_due, frame) in self.due[peer.index()].announcements.iter_mut().zip(&self.announcements) {
             if let Some(frame) = frame.as_ref().filter(|_| *is_due && is_current) {
