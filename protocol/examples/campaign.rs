@@ -9,7 +9,7 @@
 use std::collections::BTreeMap;
 use std::process::ExitCode;
 
-use acool_protocol::sim::{CoinKind, Protocol, Report, Scenario};
+use acool_protocol::sim::{Adversary, CoinKind, Protocol, Report, Scenario};
 use acool_protocol::{Params, Tuning};
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
@@ -61,6 +61,10 @@ fn scenario(seed: u64, changes: usize) -> Scenario {
     if !matches!(protocol, Protocol::Log | Protocol::StateMachine) && rng.random_ratio(3, 4) {
         scenario.changes = 0;
         scenario.coin = if scenario.coin == CoinKind::Made { CoinKind::Threshold } else { scenario.coin };
+    }
+    // Its frames grow as n⁴.
+    if voters > 10 && scenario.adversary == Some(Adversary::Scatter) {
+        scenario.adversary = Some(Adversary::Mixed);
     }
     if changes > 0 && protocol.has_engine() && voters <= 7 {
         (scenario.changes, scenario.first_release) = (changes, 0);

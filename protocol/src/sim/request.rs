@@ -73,7 +73,7 @@ pub(super) struct History {
     pub(super) entries: BTreeMap<(MemberId, Position), Bytes>,
     /// How much of the log each voter was told to release.
     pub(super) releases: BTreeMap<MemberId, u64>,
-    keys: BTreeMap<(MemberId, Name), Position>,
+    pub(super) keys: BTreeMap<(MemberId, Name), Position>,
     pub(super) trace: Trace,
 }
 

@@ -429,6 +429,16 @@ impl Simulation {
         honest.flat_map(|node| node.process.witness.entries.clone()).collect()
     }
 
+    /// Whether the entry that a member accepted under a key has been trimmed, so that it may forget the key.
+    pub(super) fn has_trimmed_key(&self, member: MemberId, key: &str) -> bool {
+        let engine = self.engine(member.0);
+        let position = Name::new(key).ok().and_then(|key| self.history.keys.get(&(member, key)));
+        position.is_some_and(|&position| match engine.try_index_of(position) {
+            Ok(index) => index.is_some_and(|index| index < engine.log_start()),
+            Err(_) => true,
+        })
+    }
+
     /// Whether a member is running.
     pub fn is_up(&self, member: u16) -> bool {
         self.world.nodes[self.node(member)].up

@@ -12,7 +12,7 @@ use super::schedule::Scheduler;
 pub(super) fn apply(it: &mut Scenario, seed: u64) {
     let dice = &mut Dice::new(seed, "theme");
     match (it.protocol, it.params.voters()) {
-        (Protocol::Agreement, 10..) if dice.one_in(8) => (it.adversary, it.size) = (Some(Adversary::Scatter), 33),
+        (Protocol::Agreement, 10) if dice.one_in(8) => (it.adversary, it.size) = (Some(Adversary::Scatter), 33),
         (Protocol::Agreement | Protocol::ReliableAgreement | Protocol::Broadcast, 4..=7) => of_value(it, dice),
         (Protocol::Log, 4..=7) => of_log(it, dice),
         (Protocol::StateMachine, 4..=7) => match dice.below(8) {

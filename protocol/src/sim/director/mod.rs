@@ -9,6 +9,7 @@ mod meddling;
 use self::amnesia::Amnesiac;
 use self::changes::Operators;
 use self::meddling::Meddler;
+use super::coin::CoinKind;
 use super::dice::Dice;
 use super::report::Report;
 use super::request::Request;
@@ -109,7 +110,7 @@ impl Director {
         }
         self.lift_embargoes();
         // A member greets the others at its first flush, which nothing may have caused yet.
-        if self.setup.forgetting.is_some() {
+        if self.setup.forgetting.is_some() || self.setup.coin == CoinKind::Made {
             self.setup.honest().for_each(|member| self.net.call(member.0, |_| ()));
         }
         self.net.run();
@@ -265,7 +266,8 @@ impl Director {
         } else {
             self.net.restart(member.0);
         }
-        if let Some(cue) = self.made.iter().rfind(|cue| cue.member == member).cloned() {
+        let last = self.made.iter().rfind(|cue| cue.member == member);
+        if let Some(cue) = last.filter(|cue| !self.net.has_trimmed_key(member, &cue.name)).cloned() {
             // The simulation notes it as a violation if either is taken as a new input.
             let _ = self.ask(Cue { request: cue.request.clone().contrary(&[]), ..cue.clone() });
             let _ = self.ask(cue);
