@@ -4,8 +4,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::{InstanceId, MemberId, Verdict};
 
-/// A lister, the era, and a place in its list.
-type Place = (MemberId, u64, u64);
+/// A lister, and a place in its list.
+type Place = (MemberId, u64);
 
 #[derive(Default)]
 pub(super) struct Listings {
@@ -13,8 +13,8 @@ pub(super) struct Listings {
     stand_ins: FxHashMap<(MemberId, InstanceId), u64>,
     /// The instances that nobody had mentioned until a faulty member listed them.
     made_up: FxHashMap<InstanceId, Place>,
-    /// Those that each member has asked about, by its era and their place.
-    queried: FxHashMap<(MemberId, u64, Place), FxHashSet<InstanceId>>,
+    /// Those that each member has asked about, by their place.
+    queried: FxHashMap<(MemberId, Place), FxHashSet<InstanceId>>,
     /// How often a link has started afresh, after which a list may be read again.
     pub(super) fresh_starts: usize,
 }
@@ -31,9 +31,9 @@ impl Listings {
     }
 
     /// Notes a query, and says whether its place in a list has caused only one for each reading.
-    pub(super) fn note_query(&mut self, member: MemberId, era: u64, id: &InstanceId) -> bool {
+    pub(super) fn note_query(&mut self, member: MemberId, id: &InstanceId) -> bool {
         let Some(&place) = self.made_up.get(id) else { return true };
-        let queried = self.queried.entry((member, era, place)).or_default();
+        let queried = self.queried.entry((member, place)).or_default();
         queried.insert(id.clone());
         queried.len() <= 1 + self.fresh_starts
     }

@@ -74,10 +74,10 @@ impl Watch {
                     self.broken.push("counts approvals of a change that is impossible");
                 }
             }
-            Event::EraBegan { .. } | Event::Released { .. } => {
-                if engine.log_released() > engine.log_start() && engine.is_cut_short(engine.log_released()) {
-                    self.broken.push("counts a release that rests on a snapshot that was cut short");
-                }
+            Event::EraBegan { .. } | Event::Released { .. }
+                if engine.log_released() > engine.log_start() && engine.is_cut_short(engine.log_released()) =>
+            {
+                self.broken.push("counts a release that rests on a snapshot that was cut short");
             }
             _ => {}
         }

@@ -69,7 +69,7 @@ named! {
         NoCodeword = "no-codeword",
         /// As a leader, reaches only some.
         Partial = "partial",
-        /// Floods future rounds, made-up instances and their DONEs.
+        /// Floods future rounds, made-up instances and their DONEs. Beside a log with restarts, it may broadcast 33 MiB.
         Flood = "flood",
         /// Sends random packets of every kind, and damaged frames.
         Babble = "babble",

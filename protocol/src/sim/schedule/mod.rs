@@ -23,7 +23,8 @@ use super::named::named;
 use crate::{MemberId, Params};
 
 named! {
-    /// Who decides what arrives next. All but the first also delay jobs between stages, and fire timers at any moment.
+    /// Who decides what arrives next. All but the first also delay jobs between stages, and fire timers at any moment. In a
+    /// scenario they may also hold some kinds of frame for long.
     Scheduler {
         /// In the order sent, so that rounds are message delays.
         Fifo = "fifo",

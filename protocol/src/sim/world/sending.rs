@@ -55,7 +55,7 @@ impl<P: Process> World<P> {
             };
             if let Packet::Page { start, decisions, .. } = &packet {
                 for (row, (id, _)) in (0..).zip(decisions).filter(|(_, (id, _))| !self.ledger.knows(id)) {
-                    self.listings.note_made_up(id, (self.nodes[node].id, era_of(&bytes), start.saturating_add(row)));
+                    self.listings.note_made_up(id, (self.nodes[node].id, start.saturating_add(row)));
                 }
             }
             Gist::of(&packet, number, false)
@@ -126,7 +126,7 @@ impl<P: Process> World<P> {
             }
         }
         if sender.honest {
-            self.check_packet(node, era_of(&bytes), &packet);
+            self.check_packet(node, &packet);
             self.network.meter.sent(bytes.len());
             self.post(node, to, lane, bytes, Gist::of(&packet, number, true));
         } else {
@@ -139,14 +139,15 @@ impl<P: Process> World<P> {
     }
 
     /// Checks an honest member's packet against the rules that are not about one instance.
-    fn check_packet(&mut self, node: usize, era: u64, packet: &Packet) {
+    fn check_packet(&mut self, node: usize, packet: &Packet) {
         let me = self.nodes[node].id;
         match packet {
             Packet::Standing(standing) => self.check_standing(node, standing),
             Packet::Page { start, decisions, .. } if !self.listings.note_honest(me, *start, decisions) => {
                 self.violations.push(Property::NoContradiction.broken(format!("member {me} lists a decision twice")));
             }
-            Packet::Instance(id, Body::Query) if !self.listings.note_query(me, era, id) => {
+            // A change of members has the lists read again.
+            Packet::Instance(id, Body::Query) if self.setup.spares == 0 && !self.listings.note_query(me, id) => {
                 let detail = format!("member {me} asks about two instances for one place in a list");
                 self.violations.push(Property::Work.broken(detail));
             }

@@ -1,6 +1,7 @@
 //! A committee that a test can script.
 
-use std::collections::BTreeMap;
+mod directing;
+
 use std::fmt;
 
 use bytes::Bytes;
@@ -20,8 +21,7 @@ use super::world::World;
 use crate::journal::{Dispersal, MemoryJournal};
 use crate::wire::Packet;
 use crate::{
-    Change, Engine, Entry, Error, Event, Forgetting, InstanceId, Limits, MemberId, Membership, Name, Outcome, Params,
-    Seat,
+    Change, Engine, Error, Event, Forgetting, InstanceId, Limits, MemberId, Membership, Name, Outcome, Params, Seat,
 };
 
 /// A committee of real engines on a simulated network.
@@ -251,14 +251,6 @@ impl Simulation {
         Ok(accepted)
     }
 
-    pub(super) fn release_log(&mut self, member: MemberId, before: u64) -> Result<(), Error> {
-        self.world.setup.narrate(format_args!("{member} releases the log before {before}"));
-        self.call(member.0, |engine| engine.release_log(before))?;
-        let wish = self.history.releases.entry(member).or_default();
-        *wish = before.max(*wish);
-        Ok(())
-    }
-
     pub(super) fn leak(&mut self, value: &Bytes) {
         self.world.leak(value);
     }
@@ -292,10 +284,6 @@ impl Simulation {
     /// Lets up to so many frames, jobs and ticks happen, and returns how many did.
     pub fn run_for(&mut self, steps: usize) -> usize {
         self.world.run_for(steps)
-    }
-
-    pub(super) fn rest(&mut self, steps: usize) {
-        self.world.rest(steps);
     }
 
     /// From now on, and for the frames that are being held, `rule(from, to, packet)` says what becomes of a frame.
@@ -350,12 +338,6 @@ impl Simulation {
         let file = self.engine(exporter).membership().clone();
         assert!(file.member(MemberId(member)).is_some(), "member {exporter} knows of no member {member}");
         self.start_again(member, false, Some(file));
-    }
-
-    /// Restarts a member on another journal.
-    pub(super) fn replace_journal(&mut self, member: MemberId, journal: MemoryJournal) {
-        self.world.nodes[member.index()].process.next_journal = Some(journal);
-        self.restart(member.0);
     }
 
     fn start_again(&mut self, member: u16, upgrade: bool, file: Option<Membership>) {
@@ -421,22 +403,6 @@ impl Simulation {
     /// All that a member has told its application, across restarts.
     pub fn events(&self, member: u16) -> &[Event] {
         &self.world.nodes[self.node(member)].process.events
-    }
-
-    /// Every entry that an honest member has seen, by index.
-    pub(super) fn seen_entries(&self) -> BTreeMap<u64, Entry> {
-        let honest = self.world.nodes.iter().filter(|node| self.world.setup.is_honest(node.id));
-        honest.flat_map(|node| node.process.witness.entries.clone()).collect()
-    }
-
-    /// Whether the entry that a member accepted under a key has been trimmed, so that it may forget the key.
-    pub(super) fn has_trimmed_key(&self, member: MemberId, key: &str) -> bool {
-        let engine = self.engine(member.0);
-        let position = Name::new(key).ok().and_then(|key| self.history.keys.get(&(member, key)));
-        position.is_some_and(|&position| match engine.try_index_of(position) {
-            Ok(index) => index.is_some_and(|index| index < engine.log_start()),
-            Err(_) => true,
-        })
     }
 
     /// Whether a member is running.
