@@ -24,7 +24,7 @@ pub(super) struct Follower {
     saved: u64,
     /// Whether a gap is known not to close by itself.
     paging: bool,
-    /// What `head` was when the page that is awaited was asked for.
+    /// What `head` was when the page that is awaited was asked for, or 0 if the voter has told its head since.
     asked: Option<u64>,
     /// The first of the decisions that were seen and given up for now, and how many those are.
     skipped: Option<(u64, usize)>,
@@ -119,6 +119,13 @@ impl Follower {
         self.paging = true;
     }
 
+    /// Takes the voter's word on its head. A page that is awaited may be older, even if the number is not new: a greeting
+    /// claims one decision too many.
+    pub(super) fn on_head(&mut self, head: u64) {
+        self.catch_up_to(head);
+        self.asked = self.asked.map(|_| 0);
+    }
+
     /// Whether a gap has opened that nothing is being done about.
     pub(super) fn has_unattended_gap(&self) -> bool {
         self.has_gap() && !self.paging
@@ -183,5 +190,24 @@ impl Follower {
     pub(super) fn cursor(&self) -> u64 {
         let firsts = [self.unfinished.first().copied(), self.skipped.map(|(first, _)| first)];
         firsts.into_iter().flatten().fold(self.seen, u64::min)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_empty_page_ends_a_gap_unless_a_head_has_overtaken_it() {
+        for (is_overtaken, next_page) in [(false, None), (true, Some(0))] {
+            let mut follower = Follower::default();
+            follower.on_head(1);
+            assert_eq!(follower.due_page(8), Some(0));
+            if is_overtaken {
+                follower.on_head(1);
+            }
+            follower.take_page(0, 0, true);
+            assert_eq!(follower.due_page(8), next_page);
+        }
     }
 }

@@ -160,7 +160,7 @@ impl CatchUp {
 
     pub(super) fn on_head(&mut self, from: MemberId, head: u64) {
         let peer = self.at_next_tick(from);
-        peer.follower.catch_up_to(head);
+        peer.follower.on_head(head);
         peer.wants_queries = true;
     }
 
