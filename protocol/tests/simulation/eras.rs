@@ -432,6 +432,22 @@ fn a_leaver_may_not_stop_until_a_quorum_of_the_new_voters_holds_everything() {
 }
 
 #[test]
+fn a_leaver_that_was_behind_hears_from_the_voter_that_has_replaced_it() {
+    let mut net = Simulation::of(4).spares(1);
+    let is_unheard = |from, to, packet: &Packet| (from, to) == (3, 0) && matches!(packet, Packet::Standing(_));
+    net.intercept(move |from, to, packet| match (from, to) {
+        _ if is_unheard(from, to, packet) => Fate::Drop,
+        (4, 0) => Fate::Drop,
+        _ => hold_if(to == 0),
+    });
+    make(&mut net, 1, &replace(0, "e"));
+    assert_eq!((voters(&net, 1), era(&net, 0)), (vec![1, 2, 3, 4], 0));
+    net.intercept(move |from, to, packet| if is_unheard(from, to, packet) { Fate::Drop } else { Fate::Pass });
+    net.run();
+    assert_eq!((era(&net, 0), net.engine(0).changes().removal), (1, Some(Removal::SafeToStop)));
+}
+
+#[test]
 fn a_member_may_restart_at_any_step_of_a_change() {
     for steps in (0..).step_by(11) {
         let mut net = Simulation::of(4).faulty([3], Adversary::Silent);

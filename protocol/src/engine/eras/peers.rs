@@ -15,6 +15,8 @@ pub(super) struct Peers {
     pub(super) heard: BTreeMap<MemberId, Standing>,
     /// Those that have yet to be told, and whether they have been greeted. Each is told once for each change or new link.
     untold: BTreeMap<MemberId, bool>,
+    /// The former members that have been told again in this era.
+    retold: BTreeSet<MemberId>,
     /// The founding members that are known to be newer than the first release, which cannot read a standing.
     current: BTreeSet<MemberId>,
 }
@@ -34,7 +36,14 @@ impl Peers {
 
     /// Keeps a member's standing, and says whether it is news.
     pub(super) fn hear(&mut self, from: MemberId, mut standing: Standing, seat: &Seat) -> bool {
-        let Some(member) = seat.members.member(from) else { return false };
+        let Some(member) = seat.members.member(from) else {
+            // One that has just left may have been too far behind to know this member when it was told.
+            let has_just_left = from < seat.members.next_number() && seat.era().checked_sub(1) == Some(standing.era);
+            if has_just_left && self.retold.insert(from) {
+                self.untold.entry(from).or_default();
+            }
+            return false;
+        };
         if member.role == Role::Observer {
             (standing.members, standing.next) = Default::default();
         }
@@ -53,6 +62,7 @@ impl Peers {
     pub(super) fn reseat(&mut self, old: &Seat, new: &Seat) {
         self.heard.retain(|&member, _| new.place_of(member).is_some());
         self.untold.clear();
+        self.retold.clear();
         self.tell_all(old);
         self.tell_all(new);
     }
