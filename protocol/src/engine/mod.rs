@@ -155,6 +155,8 @@ impl<J: Journal> Engine<J> {
     }
 
     /// Notes that frames to or from `peer` may have been lost, as when it has restarted.
+    ///
+    /// No frame should cross from or to its earlier start afterwards. If it has also lost its journal, one may mislead it.
     pub fn link_afresh(&mut self, peer: MemberId) {
         self.eras.link_afresh(peer, self.instances.seat());
         if let Some(peer) = self.seat().neighbour(peer) {

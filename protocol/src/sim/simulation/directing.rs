@@ -19,9 +19,10 @@ impl Simulation {
         self.world.rest(steps);
     }
 
-    /// Restarts a member on another journal.
+    /// Restarts a member on another journal. As on a real link, no frame from before that arrives after it.
     pub(in crate::sim) fn replace_journal(&mut self, member: MemberId, journal: MemoryJournal) {
         self.world.nodes[member.index()].process.next_journal = Some(journal);
+        self.world.cut_off(member);
         self.restart(member.0);
     }
 

@@ -58,6 +58,8 @@ pub(super) struct World<P> {
     handovers: Handovers,
     /// When each link last lost its connection.
     resets: FxHashMap<(MemberId, MemberId), u64>,
+    /// When each member last lost all frames to and from it.
+    cuts: FxHashMap<MemberId, u64>,
     /// One job in so many is delayed, and one flush in so many.
     sloth: (usize, usize),
     plot: u64,
@@ -101,6 +103,7 @@ impl<P: Process> World<P> {
             listings: Listings::default(),
             handovers: Handovers::default(),
             resets: FxHashMap::default(),
+            cuts: FxHashMap::default(),
             idle_ticks: 0,
             setup,
             nodes,
@@ -124,6 +127,10 @@ impl<P: Process> World<P> {
     pub(super) fn reset(&mut self, from: MemberId, to: MemberId) {
         self.listings.fresh_starts += 1;
         self.resets.insert((from, to), self.network.stamp());
+    }
+
+    pub(super) fn cut_off(&mut self, member: MemberId) {
+        self.cuts.insert(member, self.network.stamp());
     }
 
     pub(super) fn set_rule(&mut self, rule: Option<Rule>) {
@@ -199,7 +206,8 @@ impl<P: Process> World<P> {
         match cargo {
             Cargo::Frame { bytes, lane, .. } => {
                 let reset = self.resets.get(&(from, to)).is_some_and(|&reset| serial < reset);
-                let lost = (reset && self.dice.flip()) || !self.nodes[to.index()].up;
+                let is_cut = [from, to].iter().any(|end| self.cuts.get(end).is_some_and(|&cut| serial < cut));
+                let lost = (reset && self.dice.flip()) || is_cut || !self.nodes[to.index()].up;
                 self.setup.narrate(format_args!("{from} > {to}{} {}", if lost { " lost" } else { "" }, Brief(&bytes)));
                 let is_read = self.nodes[to.index()].conduct.as_ref().is_none_or(|(.., conduct)| conduct.reads(lane));
                 if !is_read && self.end(node).honest && self.is_running(node, serial) {
