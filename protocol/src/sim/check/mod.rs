@@ -68,10 +68,10 @@ impl<'a> Audit<'a> {
         audit.subsets(&instances);
         audit.log();
         audit.start();
-        audit.notes();
+        notes::check(&mut audit);
         audit.key();
         eras::check(&mut audit, world);
-        audit.states();
+        states::check(&mut audit);
         audit.memory();
         audit.found.extend(bounds::violations(world));
         audit.found.extend(rules::violations(&world.setup, &history.trace));

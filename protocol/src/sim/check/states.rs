@@ -6,69 +6,67 @@ use crate::sim::member::Member;
 use crate::sim::violation::Property;
 use crate::{InstanceId, Outcome};
 
-impl Audit<'_> {
-    pub(super) fn states(&mut self) {
-        let machines = self.honest.iter().filter_map(|&(me, member)| Some((me, member, member.machine.as_ref()?)));
-        let machines: Vec<_> = machines.collect();
-        let Some(longest) = machines.iter().map(|(_, _, it)| &it.entries).max_by_key(|it| it.len()) else { return };
-        self.found.extend(commands::violation(longest));
-        let is_sound = machines.iter().all(|(_, _, it)| !it.is_diverging && !it.is_paused);
-        let is_current = machines.len() == self.honest.len();
-        let staying = machines.iter().filter(|(me, ..)| self.stays(*me));
-        let last = staying.map(|(_, member, _)| member.engine.snapshot_points().0).max().flatten();
-        let shy = self.setup.hosting.map_or(0, |hosting| hosting.shy);
-        let askers = self.setup.params.voter_ids().filter(|&it| it.index() >= shy || !self.setup.is_honest(it));
-        let may_ask = askers.count() >= self.setup.params.quorum();
-        for &(me, member, machine) in &machines {
-            let (engine, entries, stays) = (&member.engine, &machine.entries, self.stays(me));
-            let mut broken =
-                |property: Property, what: &str| self.found.push(property.broken(format!("member {me} {what}")));
-            let own = entries.iter().filter(|(voter, _)| *voter == me).map(|(_, entry)| entry);
-            let accepted = self.history.entries.iter().filter(|((voter, _), _)| *voter == me).map(|(_, entry)| entry);
-            let (own, accepted) = (Vec::from_iter(own), Vec::from_iter(accepted));
-            if !longest.starts_with(entries) {
-                broken(Property::Consistency, "has a state that no other has passed through");
-            } else if !accepted.starts_with(&own) {
-                broken(Property::Validity, "has applied entries of its own that it did not accept, or not once");
-            }
-            let piece = |point, piece| engine.outcome(&InstanceId::Snapshot { point, piece }).ok().flatten();
-            if machine
-                .agreed
-                .iter()
-                .any(|(point, number, own)| piece(*point, *number).is_some_and(|it| it != Outcome::Value(own.clone())))
-            {
-                broken(Property::Consistency, "takes a piece for agreed that differs from the voters'");
-            }
-            if has_void_snapshot(member) {
-                broken(Property::Validity, "holds a snapshot of which a piece has no value");
-            }
-            if !may_ask && engine.snapshot_points().1 > 0 {
-                broken(Property::Validity, "has a snapshot's point that fewer than n − t voters asked for");
-            }
-            if let Some(error) = machine.error().filter(|_| is_sound) {
-                broken(Property::Validity, &format!("has a state machine that fails: {error}"));
-            }
-            if !self.at_rest || !is_sound || !stays {
-                continue;
-            }
-            if machine.applied() != engine.log_length() || own.len() < accepted.len() {
-                broken(Property::Termination, "never applies the whole log");
-            }
-            let (held, point) = engine.snapshot_points();
-            if held != last || (is_current && last.unwrap_or(0) != point) {
-                broken(Property::Totality, "never completes the last snapshot");
-            }
-            if engine.seat().is_voter() && engine.log_released() < held.unwrap_or(0) {
-                broken(Property::Termination, "never releases what its snapshot covers");
-            }
-            let is_piece = |id: &InstanceId| matches!(id, InstanceId::Snapshot { .. });
-            if let Some(live) = engine.status(usize::MAX).instances.iter().find(|live| is_piece(&live.id)) {
-                broken(Property::Quiescence, &format!("never ends {}", live.id));
-            }
-            let is_old = |id: &InstanceId| matches!(*id, InstanceId::Snapshot { point: it, .. } if it < point);
-            if let Some((id, _)) = engine.journal().decisions(0, usize::MAX).iter().find(|(id, _)| is_old(id)) {
-                broken(Property::Budget, &format!("keeps {id}"));
-            }
+pub(super) fn check(audit: &mut Audit) {
+    let machines = audit.honest.iter().filter_map(|&(me, member)| Some((me, member, member.machine.as_ref()?)));
+    let machines: Vec<_> = machines.collect();
+    let Some(longest) = machines.iter().map(|(_, _, it)| &it.entries).max_by_key(|it| it.len()) else { return };
+    audit.found.extend(commands::violation(longest));
+    let is_sound = machines.iter().all(|(_, _, it)| !it.is_diverging && !it.is_paused);
+    let is_current = machines.len() == audit.honest.len();
+    let staying = machines.iter().filter(|(me, ..)| audit.stays(*me));
+    let last = staying.map(|(_, member, _)| member.engine.snapshot_points().0).max().flatten();
+    let shy = audit.setup.hosting.map_or(0, |hosting| hosting.shy);
+    let askers = audit.setup.params.voter_ids().filter(|&it| it.index() >= shy || !audit.setup.is_honest(it));
+    let may_ask = askers.count() >= audit.setup.params.quorum();
+    for &(me, member, machine) in &machines {
+        let (engine, entries, stays) = (&member.engine, &machine.entries, audit.stays(me));
+        let mut broken =
+            |property: Property, what: &str| audit.found.push(property.broken(format!("member {me} {what}")));
+        let own = entries.iter().filter(|(voter, _)| *voter == me).map(|(_, entry)| entry);
+        let accepted = audit.history.entries.iter().filter(|((voter, _), _)| *voter == me).map(|(_, entry)| entry);
+        let (own, accepted) = (Vec::from_iter(own), Vec::from_iter(accepted));
+        if !longest.starts_with(entries) {
+            broken(Property::Consistency, "has a state that no other has passed through");
+        } else if !accepted.starts_with(&own) {
+            broken(Property::Validity, "has applied entries of its own that it did not accept, or not once");
+        }
+        let piece = |point, piece| engine.outcome(&InstanceId::Snapshot { point, piece }).ok().flatten();
+        if machine
+            .agreed
+            .iter()
+            .any(|(point, number, own)| piece(*point, *number).is_some_and(|it| it != Outcome::Value(own.clone())))
+        {
+            broken(Property::Consistency, "takes a piece for agreed that differs from the voters'");
+        }
+        if has_void_snapshot(member) {
+            broken(Property::Validity, "holds a snapshot of which a piece has no value");
+        }
+        if !may_ask && engine.snapshot_points().1 > 0 {
+            broken(Property::Validity, "has a snapshot's point that fewer than n − t voters asked for");
+        }
+        if let Some(error) = machine.error().filter(|_| is_sound) {
+            broken(Property::Validity, &format!("has a state machine that fails: {error}"));
+        }
+        if !audit.at_rest || !is_sound || !stays {
+            continue;
+        }
+        if machine.applied() != engine.log_length() || own.len() < accepted.len() {
+            broken(Property::Termination, "never applies the whole log");
+        }
+        let (held, point) = engine.snapshot_points();
+        if held != last || (is_current && last.unwrap_or(0) != point) {
+            broken(Property::Totality, "never completes the last snapshot");
+        }
+        if engine.seat().is_voter() && engine.log_released() < held.unwrap_or(0) {
+            broken(Property::Termination, "never releases what its snapshot covers");
+        }
+        let is_piece = |id: &InstanceId| matches!(id, InstanceId::Snapshot { .. });
+        if let Some(live) = engine.status(usize::MAX).instances.iter().find(|live| is_piece(&live.id)) {
+            broken(Property::Quiescence, &format!("never ends {}", live.id));
+        }
+        let is_old = |id: &InstanceId| matches!(*id, InstanceId::Snapshot { point: it, .. } if it < point);
+        if let Some((id, _)) = engine.journal().decisions(0, usize::MAX).iter().find(|(id, _)| is_old(id)) {
+            broken(Property::Budget, &format!("keeps {id}"));
         }
     }
 }

@@ -2,13 +2,15 @@
 
 use bytes::Bytes;
 
-use super::{Cue, Director};
+use super::Cue;
+use super::changes::Operators;
 use crate::journal::{MemoryJournal, Position};
 use crate::sim::adversary::Adversary;
 use crate::sim::dice::Dice;
 use crate::sim::request::{Accepted, Request};
 use crate::sim::setup::Setup;
-use crate::sim::violation::Property;
+use crate::sim::simulation::Simulation;
+use crate::sim::violation::{Property, Violation};
 use crate::{Event, MemberId};
 
 pub(super) struct Amnesiac {
@@ -49,70 +51,71 @@ impl Amnesiac {
             may_double,
         })
     }
-}
 
-impl Director {
-    pub(super) fn note_for_amnesiac(&mut self, cue: &Cue, accepted: &Accepted) {
-        let Some(it) = self.amnesiac.as_mut().filter(|it| it.member == cue.member) else { return };
-        it.cues.push(cue.clone());
-        if let Accepted::Entry(position) = accepted {
-            it.entries.push((*position, cue.request.value()));
+    pub(super) fn note(&mut self, net: &Simulation, cue: &Cue, accepted: &Accepted) {
+        if cue.member != self.member {
+            return;
         }
-        let engine = self.net.engine(it.member.0);
-        it.copies.push((engine.membership().era(), engine.journal().clone()));
+        self.cues.push(cue.clone());
+        if let Accepted::Entry(position) = accepted {
+            self.entries.push((*position, cue.request.value()));
+        }
+        let engine = net.engine(self.member.0);
+        self.copies.push((engine.membership().era(), engine.journal().clone()));
     }
 
-    /// Has it forget, once in so many times. Its application then makes some of its requests again, or others.
-    pub(super) fn forget(&mut self, times: usize) {
-        let Some(true) = self.amnesiac.as_mut().map(|it| it.dice.one_in(times)) else { return };
-        let is_at_rest = self.amnesiac.as_mut().is_some_and(|it| it.waits_for_rest || it.dice.one_in(4));
-        if is_at_rest {
-            self.settle()
-        } else {
-            self.wait()
+    /// Once in so many times it is due to forget. Then this says whether all are to come to rest first.
+    pub(super) fn due(&mut self, times: usize) -> Option<bool> {
+        self.dice.one_in(times).then(|| self.waits_for_rest || self.dice.one_in(4))
+    }
+
+    /// Returns what its application asks next: some of its requests again, or others.
+    pub(super) fn forget(
+        &mut self,
+        net: &mut Simulation,
+        operators: &Operators,
+        setup: &Setup,
+        is_at_rest: bool,
+    ) -> Vec<Cue> {
+        let (present, exporter) = operators.present(net);
+        if present.member(self.member).is_none() {
+            return Vec::new();
         }
-        let (present, exporter) = self.operators.present(&self.net);
-        let Some(it) = self.amnesiac.as_mut().filter(|it| present.member(it.member).is_some()) else { return };
-        let copy = (!it.copies.is_empty() && it.dice.flip()).then(|| it.dice.pick(&it.copies));
-        it.may_double |= copy.as_ref().is_some_and(|(era, _)| !is_at_rest || *era == present.era());
-        it.least = if is_at_rest { self.net.engine(exporter).log_length() } else { 0 };
-        (it.reborn_at, it.lives, it.is_tidy) = (it.entries.len(), it.lives + 1, it.is_tidy && is_at_rest);
-        self.setup.narrate(format_args!("{} forgets, and has a copy: {}", it.member, copy.is_some()));
-        self.net.replace_journal(it.member, copy.map(|(_, journal)| journal).unwrap_or_default());
-        let mut again = it.dice.shuffled(std::mem::take(&mut it.cues).into_iter());
-        again.truncate(1 + it.dice.below(3));
+        let copy = (!self.copies.is_empty() && self.dice.flip()).then(|| self.dice.pick(&self.copies));
+        self.may_double |= copy.as_ref().is_some_and(|(era, _)| !is_at_rest || *era == present.era());
+        self.least = if is_at_rest { net.engine(exporter).log_length() } else { 0 };
+        (self.reborn_at, self.lives, self.is_tidy) = (self.entries.len(), self.lives + 1, self.is_tidy && is_at_rest);
+        setup.narrate(format_args!("{} forgets, and has a copy: {}", self.member, copy.is_some()));
+        net.replace_journal(self.member, copy.map(|(_, journal)| journal).unwrap_or_default());
+        let mut again = self.dice.shuffled(std::mem::take(&mut self.cues).into_iter());
+        again.truncate(1 + self.dice.below(3));
         for (number, cue) in again.iter_mut().enumerate() {
             if let Request::Append(..) = cue.request {
-                cue.name = format!("key {number} of life {}", it.lives);
+                cue.name = format!("key {number} of life {}", self.lives);
             }
-            if it.dice.flip() {
+            if self.dice.flip() {
                 cue.request = cue.request.clone().contrary(&[]);
             }
         }
-        for cue in again {
-            let _ = self.make(&cue);
-            self.meddle();
-        }
+        again
     }
 
     /// Holds what it has told its application against what the honest members have. All must be at rest.
-    pub(super) fn check_amnesiac(&mut self) {
-        let Some(it) = &self.amnesiac else { return };
-        let (me, (present, honest)) = (it.member, self.operators.present(&self.net));
-        let mut broken =
-            |property: Property, what: &str| self.found.push(property.broken(format!("member {me} {what}")));
-        for event in self.net.events(me.0) {
+    pub(super) fn violations(&self, net: &Simulation, operators: &Operators, setup: &Setup) -> Vec<Violation> {
+        let (me, (present, honest), mut found) = (self.member, operators.present(net), Vec::new());
+        let mut broken = |property: Property, what: &str| found.push(property.broken(format!("member {me} {what}")));
+        for event in net.events(me.0) {
             if let Event::Decided { instance, outcome, .. } = event
-                && self.net.engine(honest).outcome(instance).is_ok_and(|true_| true_.is_some_and(|it| it != *outcome))
+                && net.engine(honest).outcome(instance).is_ok_and(|true_| true_.is_some_and(|it| it != *outcome))
             {
                 broken(Property::Consistency, &format!("has forgotten, and differs in {instance}"));
             }
         }
-        let (engine, log) = (self.net.engine(me.0), self.net.seen_entries());
+        let (engine, log) = (net.engine(me.0), net.seen_entries());
         let own = || log.values().filter(|entry| entry.member == me);
-        for (position, bytes) in &it.entries[it.reborn_at..] {
-            let is_right = |index| index >= it.least && own().any(|it| it.index == index && it.bytes == bytes);
-            let is_due = it.is_tidy && self.setup.forgetting.is_none() && present.era() == 0;
+        for (position, bytes) in &self.entries[self.reborn_at..] {
+            let is_right = |index| index >= self.least && own().any(|it| it.index == index && it.bytes == bytes);
+            let is_due = self.is_tidy && setup.forgetting.is_none() && present.era() == 0;
             if engine.index_of(*position).is_some_and(|index| !is_right(index)) {
                 broken(Property::Validity, "has forgotten, and takes another entry for its new one");
             } else if is_due && !own().any(|entry| is_right(entry.index) && entry.bytes == bytes) {
@@ -120,10 +123,11 @@ impl Director {
             }
         }
         let is_doubled = |bytes: &Bytes| {
-            own().filter(|it| it.bytes == bytes).count() > it.entries.iter().filter(|it| it.1 == bytes).count()
+            own().filter(|it| it.bytes == bytes).count() > self.entries.iter().filter(|it| it.1 == bytes).count()
         };
-        if !it.may_double && own().any(|entry| is_doubled(&entry.bytes)) {
+        if !self.may_double && own().any(|entry| is_doubled(&entry.bytes)) {
             broken(Property::Validity, "has forgotten, and appends an entry again");
         }
+        found
     }
 }

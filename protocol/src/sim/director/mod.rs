@@ -67,7 +67,9 @@ impl Director {
         director.give_all(rest.to_vec());
         director.finish();
         director.employ_newcomers(&cues);
-        director.check_amnesiac();
+        if let Some(amnesiac) = &director.amnesiac {
+            director.found.extend(amnesiac.violations(&director.net, &director.operators, &director.setup));
+        }
         Report { cost: director.net.cost(), violations: [director.found, director.net.violations()].concat() }
     }
 
@@ -204,7 +206,24 @@ impl Director {
     }
 
     fn ask(&mut self, cue: Cue) -> Result<(), Error> {
-        self.net.named(&cue.name).request(cue.member, cue.request.clone()).map(|it| self.note_for_amnesiac(&cue, &it))
+        let accepted = self.net.named(&cue.name).request(cue.member, cue.request.clone())?;
+        self.amnesiac.iter_mut().for_each(|it| it.note(&self.net, &cue, &accepted));
+        Ok(())
+    }
+
+    /// Has the forgetful voter forget, once in so many times.
+    fn forget(&mut self, times: usize) {
+        let Some(is_at_rest) = self.amnesiac.as_mut().and_then(|it| it.due(times)) else { return };
+        if is_at_rest {
+            self.settle()
+        } else {
+            self.wait()
+        }
+        let again = self.amnesiac.as_mut().map(|it| it.forget(&mut self.net, &self.operators, &self.setup, is_at_rest));
+        for cue in again.unwrap_or_default() {
+            let _ = self.make(&cue);
+            self.meddle();
+        }
     }
 
     fn wait(&mut self) {
