@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::io::{self, Read, Write};
 
-use acool_protocol::replication::{PIECE_LEN, PIECES_AT_ONCE, Piece};
+use acool_protocol::replication::{PIECE_LEN, PIECES_AT_ONCE, Piece, most_pending_before};
 use actix::dev::Request;
 use actix::{Handler, Message, WeakAddr};
 use bytes::{Buf, Bytes};
@@ -111,7 +111,7 @@ struct Writer {
 
 impl Writer {
     fn propose(&mut self) -> io::Result<()> {
-        self.settle(PIECES_AT_ONCE - 1)?;
+        self.settle(most_pending_before(&self.buffer))?;
         let bytes = Bytes::from(std::mem::take(&mut self.buffer));
         self.pieces.send(|point, piece| ProposePiece { point, piece, bytes })
     }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use bytes::{Buf, BufMut, Bytes};
 
 use crate::journal::MemoryJournal;
-use crate::replication::{Feed, PIECES_AT_ONCE, Piece, Replication, Step};
+use crate::replication::{Feed, Piece, Replication, Step, most_pending_before};
 use crate::{Engine, Error, MemberId};
 
 /// How a simulation's state machines take snapshots.
@@ -146,7 +146,9 @@ impl Writing {
         engine: &mut Replication<MemoryJournal>,
         agreed: &mut Vec<(u64, u32, Bytes)>,
     ) -> Result<bool, Error> {
-        if let Some((piece, bytes)) = self.pieces.get(self.proposed).filter(|_| self.proposed < PIECES_AT_ONCE) {
+        if let Some((piece, bytes)) =
+            self.pieces.get(self.proposed).filter(|it| self.proposed <= most_pending_before(&it.1))
+        {
             engine.propose_piece(self.point, *piece, bytes.clone());
             self.proposed += 1;
             return Ok(true);

@@ -3,7 +3,7 @@
 use futures::future::join_all;
 
 use super::store::{Change, Order, Place, Stores, sum, tell};
-use crate::tests::cluster::{Cluster, ask, refusal, run};
+use crate::tests::cluster::{Cluster, ask, refusal, run, until};
 use crate::*;
 
 #[test]
@@ -48,6 +48,32 @@ fn members_that_all_differ_are_told_and_go_on_once_that_is_mended() {
         assert!(error.to_string().contains("after another command"), "{error}");
         assert_eq!(stores.add(2, 1).await, sum(2));
         assert_eq!(stores.snapshot(0..3).await, 2);
+    });
+}
+
+#[test]
+fn a_snapshot_that_other_code_began_is_not_finished_and_a_change_of_members_drops_it() {
+    run(async {
+        let mut stores = Stores::on(Cluster::new(1, 0)).started(0..1).await;
+        let piece = |piece| GetOutcome::new(InstanceId::Snapshot { point: 1, piece });
+        tell(&stores[0], Command::new(Change::Fill(1, 3 << 19))).await;
+        stores.controls[0].set(Place::Written, Order::Wait);
+        stores[0].do_send(TakeSnapshot);
+        until(async || ask(&stores.cluster[0], piece(0)).await.is_some()).await;
+        stores.controls[0].set(Place::Written, Order::Fail);
+        assert_eq!(refusal(stores[0].send(AwaitStop)).await.kind(), ErrorKind::Failed);
+
+        // The sum is in the first piece.
+        stores.controls[0].set(Place::Written, Order::Pass);
+        stores.attach(0, 1000).await;
+        assert_eq!(refusal(stores[0].send(AwaitStop)).await.kind(), ErrorKind::Diverged);
+        assert_eq!(ask(&stores.cluster[0], piece(2)).await, None);
+
+        ask(&stores.cluster[0], Approve::new(crate::Change::Readmit(MemberId(0)))).await;
+        stores.attach(0, 1000).await;
+        assert_eq!((stores.add(0, 1).await, stores.snapshot(0..1).await), (sum(1001), 2));
+        stores.replace(0).await;
+        assert_eq!(stores.sum(0).await, 1001);
     });
 }
 

@@ -40,6 +40,8 @@ pub(super) enum Place {
     Query,
     Freeze,
     Write,
+    /// After the last byte.
+    Written,
     Restore,
 }
 
@@ -118,7 +120,8 @@ impl StateMachine for Store {
         let Self { sum, blobs, controls } = self.clone();
         move |out| {
             controls.visit(Place::Write)?;
-            rmp_serde::encode::write(out, &(sum, blobs)).map_err(io::Error::other)
+            rmp_serde::encode::write(out, &(sum, blobs)).map_err(io::Error::other)?;
+            controls.visit(Place::Written)
         }
     }
 
@@ -253,7 +256,9 @@ impl Index<usize> for Stores {
 impl Drop for Stores {
     fn drop(&mut self) {
         for controls in &self.controls {
-            [Place::Apply, Place::Write, Place::Restore].into_iter().for_each(|place| controls.set(place, Order::Pass));
+            [Place::Apply, Place::Write, Place::Written, Place::Restore]
+                .into_iter()
+                .for_each(|place| controls.set(place, Order::Pass));
         }
     }
 }
