@@ -74,13 +74,26 @@ export async function threeOfFour(test) {
 }
 
 /**
+ * @param {Member} member
+ * @param {string} route
+ * @param {string} [body]
+ */
+async function post({ url, token }, route, body) {
+  const response = await fetch(`${url}v1/${route}`, { method: "POST", headers: { Authorization: `Bearer ${token}` }, body });
+  if (!response.ok) throw new Error(await response.text());
+}
+
+/**
  * Proposes without waiting for the outcome.
  * @param {Member} member
  * @param {string} name
  * @param {string} body
  */
-export async function propose({ url, token }, name, body) {
-  const target = `${url}v1/agreements/${encodeURIComponent(name)}?wait=0`;
-  const response = await fetch(target, { method: "PUT", headers: { Authorization: `Bearer ${token}` }, body });
-  if (!response.ok) throw new Error(await response.text());
-}
+export const propose = (member, name, body) => post(member, `agreements/${encodeURIComponent(name)}?wait=0`, body);
+
+/**
+ * Approves a removal without waiting for its adoption.
+ * @param {Member} member
+ * @param {number} leaver
+ */
+export const remove = (member, leaver) => post(member, `members/remove?member=${leaver}&force=true&wait=0`);

@@ -5,7 +5,7 @@ import { after, test } from "node:test";
 
 import { chromium } from "playwright-core";
 
-import { demo, propose, threeOfFour } from "./members.js";
+import { demo, propose, remove, threeOfFour } from "./members.js";
 
 const PATIENCE_MS = 120000;
 const options = { timeout: 3 * PATIENCE_MS };
@@ -116,6 +116,18 @@ test("it follows an instance to its decision, and shows hostile names as text", 
   await shows(page, "#instances td", ["Nothing is under way."]);
   await shows(page, "#faults td", ["No member has been seen to misbehave."]);
   assert.equal(await page.locator("#status img, #status script").count(), 0);
+  clean();
+});
+
+test("it follows a change of members into the next era", options, async (t) => {
+  const members = await threeOfFour(t);
+  const { page, clean } = await open(t, members[0]);
+  await remove(members[0], 3);
+  await shows(page, "#changes", ["Change under way: remove 3. Approved by 0, and it takes 3. Missing: 1, 2, 3."]);
+  assert.match(await page.locator("#committee").innerText(), /era 0 · n = 4 · t = 1/);
+  for (const member of members.slice(1)) await remove(member, 3);
+  await page.locator("#committee", { hasText: "era 1 · n = 3 · t = 0" }).waitFor();
+  await page.locator("#changes").waitFor({ state: "hidden" });
   clean();
 });
 

@@ -76,8 +76,9 @@ impl Change {
             Self::Add(key) => matches!(role_of(key), Some((_, Role::Voter | Role::Newcomer { replaces: None }))),
             Self::AddObserver(key) => matches!(role_of(key), Some((_, Role::Observer))),
             Self::Remove(member) => is_gone(member),
-            Self::Replace(old, key) => role_of(key).is_some_and(|(new, role)| {
-                role == Role::Newcomer { replaces: Some(old) } || (new > old && is_gone(old))
+            Self::Replace(old, key) => role_of(key).is_some_and(|(new, role)| match role {
+                Role::Newcomer { replaces: Some(leaver) } => leaver == old,
+                _ => role != Role::Observer && new > old && is_gone(old),
             }),
             Self::Readmit(_) | Self::Promote(_) => false,
         }

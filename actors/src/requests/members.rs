@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use acool_protocol::{Engine, MemberId, Removal, Role};
+use acool_protocol::{Engine, MemberId, Membership, Removal, Role};
 use acool_transport::Route;
 
 use super::handler::{MAX_PROMPT_CALLERS, Request, requests};
@@ -76,21 +76,33 @@ impl Approve {
         let is_risky =
             matches!(self.change, Change::Remove(_)) && era.committee.role(engine.seat().me()) == Some(Role::Voter);
         if is_risky && !self.force && !engine.changes().own.contains(&change) {
-            let next = engine.preview(&change)?;
             let down = links.status(era.committee.roster()).into_iter().filter(|link| link.route == Route::Down);
-            let down = down.map(|link| MemberId(link.peer.0)).filter(|&peer| next.voters().any(|voter| voter == peer));
-            let (down, voters) = (down.map(|voter| voter.to_string()).collect::<Vec<_>>(), next.voters().count());
-            if down.len() > next.tolerated() && voters < engine.membership().voters().count() {
-                let (up, needed, down) = (voters - down.len(), voters - next.tolerated(), down.join(", "));
-                let cause = format_args!(
-                    "that would leave no quorum: {up} of the {voters} voters that stay are up, and a decision takes \
-                     {needed} (down: {down}); start or remove those first, or use --force"
-                );
-                return Err(Error::new(ErrorKind::NoQuorum, cause));
-            }
+            check_quorum(engine, &engine.preview(&change)?, down.map(|link| MemberId(link.peer.0)).collect())?;
         }
         Ok(engine.approve(change)?)
     }
+}
+
+/// Refuses a removal that leaves the members `next`, if too few of their voters are up.
+///
+/// Approvals carry over to the next era unchecked. So a voter that is up does not count if its own removal is under way.
+fn check_quorum(engine: &Engine<AnyJournal>, next: &Membership, mut down: Vec<MemberId>) -> Result<(), Error> {
+    let changes = engine.changes();
+    let is_leaving =
+        |voter| changes.own.iter().chain(&changes.adopted).any(|it| *it == Change::Remove(voter).to_protocol());
+    down.retain(|&member| next.voters().any(|voter| voter == member));
+    let up = next.voters().filter(|&voter| !down.contains(&voter) && !is_leaving(voter)).count();
+    let voters = up + down.len();
+    let needed = voters - next.tolerated().min(voters.saturating_sub(1) / 3);
+    if up >= needed || next.voters().len() == engine.membership().voters().len() {
+        return Ok(());
+    }
+    let down = down.iter().map(MemberId::to_string).collect::<Vec<_>>().join(", ");
+    let cause = format_args!(
+        "that would leave no quorum: {up} of the {voters} voters that stay are up, and a decision takes {needed} \
+         (down: {down}); start or remove those first, or use --force"
+    );
+    Err(Error::new(ErrorKind::NoQuorum, cause))
 }
 
 impl Request<Option<Committee>> for Approve {
@@ -141,8 +153,8 @@ impl Request<()> for Withdraw {
     const LIMIT: usize = MAX_PROMPT_CALLERS;
 
     fn serve(self, member: &mut Member, reply: Reply<()>) {
-        let (change, engine) = (self.0.to_protocol(), member.engine());
-        let is_adopted = self.0.is_in(engine.membership(), engine.founding().members().len());
+        let (change, (era, engine, _)) = (self.0.to_protocol(), member.era());
+        let is_adopted = Approve::new(self.0).is_adopted(era.committee.era(), era, engine);
         let answer = if is_adopted || engine.changes().adopted.as_ref() == Some(&change) {
             Err(Error::new(ErrorKind::Impossible, "that change has been adopted, so no approval can be withdrawn"))
         } else {

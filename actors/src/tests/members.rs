@@ -49,3 +49,32 @@ fn a_lone_founder_hands_over_to_a_newcomer() {
         assert_eq!(ask(&newcomer, Append::new("after")).await, 1);
     });
 }
+
+#[test]
+fn a_removal_needs_force_if_it_leaves_no_quorum_together_with_another() {
+    run(async {
+        let mut cluster = Cluster::new(5, 0);
+        cluster.start(0..4).await;
+        let remove = |member| Approve::new(Change::Remove(MemberId(member))).without_waiting();
+        assert_eq!(ask(&cluster[2], remove(0)).await, None);
+        let error = refusal(cluster[2].send(remove(1))).await;
+        assert_eq!(error.kind(), ErrorKind::NoQuorum);
+        assert!(error.to_string().contains("2 of the 3 voters that stay are up"), "{error}");
+        assert_eq!(ask(&cluster[2], remove(4)).await, None);
+        assert_eq!(ask(&cluster[2], remove(1).force()).await, None);
+    });
+}
+
+#[test]
+fn only_a_change_that_was_made_counts_as_adopted() {
+    run(async {
+        let (cluster, key) = (Cluster::new(4, 0).started().await, Identity::generate().public_key());
+        for change in [Change::Remove(MemberId(3)), Change::AddObserver(key), Change::Readmit(MemberId(1))] {
+            cluster.each(0..3, |_| Approve::new(change)).await;
+        }
+        let withdrawal = cluster[0].send(Withdraw(Change::Readmit(MemberId(1))));
+        assert_eq!(refusal(withdrawal).await.kind(), ErrorKind::Impossible);
+        let replacement = cluster[0].send(Approve::new(Change::Replace(MemberId(3), key)));
+        assert_eq!(refusal(replacement).await.kind(), ErrorKind::Impossible);
+    });
+}

@@ -137,9 +137,14 @@ impl<J: Journal> Engine<J> {
     /// An entry whose key this member has seen is not appended again, and gets the position of the first. Under a key
     /// that was used for other bytes, it is [`Error::Conflict`]. A key is forgotten some time after its entry's batch
     /// and 64 more of this member's have been trimmed.
+    ///
+    /// A member that is removed takes no new entries, and those that its last era did not order never appear.
     pub fn append(&mut self, entries: &[(Bytes, Option<Name>)]) -> Result<Vec<Position>, Error> {
+        if let Err(removed) = self.eras.check_input(true) {
+            // A retry that was sent on to another member would be a second entry.
+            return self.log.drafts.known(entries, self.instances.journal()).ok_or(removed);
+        }
         self.check_input(entries.iter().map(|(entry, _)| entry.len()).max().unwrap_or(0))?;
-        self.eras.check_input(true)?;
         self.log.drafts.append(entries, self.instances.journal_mut())
     }
 
@@ -257,7 +262,7 @@ impl<J: Journal> Engine<J> {
     }
 
     /// Gives this voter's approval of a change. It stands, also across restarts and other changes, until it is adopted,
-    /// impossible or withdrawn, or this member misses the end of an era.
+    /// impossible or withdrawn. One that admits a key also lapses if this member misses a whole era.
     pub fn approve(&mut self, change: Change) -> Result<(), Error> {
         self.check_input(0)?;
         self.eras.approve(change, &mut self.instances)

@@ -225,6 +225,35 @@ fn two_changes_at_once_are_made_one_after_the_other() {
 }
 
 #[test]
+fn an_approval_stands_at_a_voter_that_enters_the_next_era_before_its_log_does() {
+    for second in [add("key"), remove(2), readmit(0)] {
+        let mut net = Simulation::of(4).spares(1);
+        net.intercept(|_, to, packet| hold_if(to == 3 && !matches!(packet, Packet::Standing(_))));
+        net.approve([3], &second);
+        net.approve(0..4, &readmit(1));
+        net.run();
+        assert_eq!((era(&net, 3), net.engine(3).changes().caught_up), (1, false));
+        assert_eq!(net.engine(3).changes().own, std::slice::from_ref(&second));
+        net.release();
+        net.approve([0, 1], &second);
+        net.run();
+        assert_eq!((era(&net, 3), net.engine(3).changes().own), (2, vec![]));
+    }
+}
+
+#[test]
+fn a_leaver_answers_the_retry_of_an_entry_that_it_has_appended() {
+    let mut net = Simulation::of(4);
+    let append =
+        |net: &mut Simulation, key| net.call(3, |engine| engine.append(&[("entry".into(), Name::new(key).ok())]));
+    let first = append(&mut net, "old").unwrap();
+    net.run();
+    make(&mut net, 0, &remove(3));
+    assert_eq!((append(&mut net, "old"), append(&mut net, "new")), (Ok(first.clone()), Err(Error::Removed)));
+    assert_eq!(net.engine(3).index_of(first[0]), Some(0));
+}
+
+#[test]
 fn a_malformed_change_in_the_log_is_ignored_also_after_restarts() {
     let mut net = Simulation::of(4).faulty([3], Adversary::Silent);
     let notes: [&[u8]; 3] = [b"\x01\0\0\0\0\0\0\0\0junk", b"\x01\0\0\0\0\0\0\0\0\x91\x94\x02\x63\xc4\0\xc4\0", b"\x02"];

@@ -217,10 +217,13 @@ impl Eras {
         let (old, State { standing, mut approved, .. }) = (instances.seat().clone(), std::mem::take(&mut self.state));
         let (seat, is_next) = (old.in_era(members.clone()), members.era() == old.era() + 1);
         let change = log.ledger.succession.last_change().filter(|_| log.seat.era() == seat.era());
-        // A change can be possible again once it has been made, so one whose fate is not known lapses.
-        approved.retain(|it| {
-            change.as_ref().is_some_and(|made| made != it) && members.after(it, &seat.founding.params).is_ok()
-        });
+        // A change that is still possible may have been made all the same. A key may have come and gone while it slept.
+        let is_unmade = |change: &Change| match *change {
+            Change::Remove(_) => true,
+            Change::Readmit(voter) => members.member(voter).is_some_and(|it| it.since <= old.era()),
+            _ => is_next,
+        };
+        approved.retain(|it| is_unmade(it) && members.after(it, &seat.founding.params).is_ok());
         let (entered_at, is_behind) = (instances.archive.decisions(), !(is_next && standing.holds_all));
         let standing = Standing { era: seat.era(), members: members.to_bytes(), entered_at, ..Standing::default() };
         self.state = State { standing, is_behind, approved, ..State::default() };

@@ -107,17 +107,13 @@ impl Drafts {
         journal: &mut impl Journal,
     ) -> Result<Vec<Position>, Error> {
         self.losses = 0;
-        let stands = |&Receipt { position, .. }: &Receipt| {
-            !self.dropped.contains(&position.batch)
-                && (position.batch >= self.sent || placement::of(journal, position.batch) != Placement::Lost)
-        };
         let (mut keys, mut size) = (BTreeMap::new(), 0);
         for (entry, key) in entries {
             let mut is_new = true;
             if let Some(key) = key {
                 let digest: [u8; 32] = blake3::hash(entry).into();
                 is_new = !keys.contains_key(key);
-                let (first, position) = *keys.entry(key).or_insert_with(|| match journal.receipt(key).filter(stands) {
+                let (first, position) = *keys.entry(key).or_insert_with(|| match self.receipt(key, journal) {
                     Some(receipt) => (receipt.digest, Some(receipt.position)),
                     None => (digest, None),
                 });
@@ -141,6 +137,22 @@ impl Drafts {
                 }),
             });
         Ok(positions.collect())
+    }
+
+    /// The positions of entries that were all accepted before, each under its key.
+    pub(crate) fn known(&self, entries: &[(Bytes, Option<Name>)], journal: &impl Journal) -> Option<Vec<Position>> {
+        let position = |(entry, key): &(Bytes, Option<Name>)| {
+            let receipt = self.receipt(key.as_ref()?, journal)?;
+            (blake3::hash(entry) == receipt.digest).then_some(receipt.position)
+        };
+        entries.iter().map(position).collect::<Option<Vec<_>>>().filter(|positions| !positions.is_empty())
+    }
+
+    /// What was accepted under a key, unless that was dropped or lost.
+    fn receipt(&self, key: &Name, journal: &impl Journal) -> Option<Receipt> {
+        journal.receipt(key).filter(|&Receipt { position: Position { batch, .. }, .. }| {
+            !self.dropped.contains(&batch) && (batch >= self.sent || placement::of(journal, batch) != Placement::Lost)
+        })
     }
 
     /// Gives up the entries of a voter that stays out. An old copy's drafts may be in the log already.
