@@ -6,10 +6,12 @@
 //!
 //! # async fn example() -> Result<(), Box<dyn std::error::Error>> {
 //! let file = NodeFile::read("net/node0")?;
+//! let max_connections = file.max_connections()?;
 //! let node = file.builder()?.start().await?;
 //! let api = Api::new(&file, node).await?;
 //!
 //! let server = HttpServer::new(move || App::new().service(api.scope("/acool")));
+//! let server = server.workers(1).max_connections(max_connections);
 //! let server = match file.tls()? {
 //!     Some(tls) => server.bind_rustls_0_23(file.http_address(), tls)?,
 //!     None => server.bind(file.http_address())?,

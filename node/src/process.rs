@@ -2,6 +2,7 @@
 
 use std::io;
 
+use actix_acool::{Committee, Role};
 use tracing_subscriber::EnvFilter;
 
 use crate::exit::Failure;
@@ -24,6 +25,21 @@ pub(crate) fn raise_file_limit() -> u64 {
 /// How many files are open now, where the system lists them. A parent may have left any number.
 pub(crate) fn open_files() -> u64 {
     std::fs::read_dir("/dev/fd").map_or(0, |files| files.count() as u64)
+}
+
+/// How many files a member can need apart from its HTTP clients. `docs/operations.md` states the sum.
+pub(crate) fn member_files(committee: &Committee, role: Option<Role>, bootstrap: usize) -> u64 {
+    /// The tables that it keeps open, and as many again for those that it writes and for values.
+    const JOURNAL: usize = 128;
+    /// Event loops, listeners and name lookups.
+    const RUNTIME: usize = 32;
+    /// The transport allows so many beyond one for each member.
+    const HANDSHAKES: usize = 64;
+    /// Three connections and a dial.
+    const LINK: usize = 4;
+
+    let peers = if role != Some(Role::Observer) { committee.members() } else { committee.voters() };
+    (JOURNAL + RUNTIME + HANDSHAKES + committee.members() + LINK * peers + bootstrap) as u64
 }
 
 /// Resolves on SIGTERM or SIGINT. Either is caught from this call on, not only from the first poll.

@@ -70,3 +70,14 @@ fn a_removed_member_runs_until_it_is_stopped() {
     assert_eq!(stores[0].send("GET", "kv/colour", b"").expect(200).body, b"blue");
     cluster.stop(3);
 }
+
+#[test]
+fn the_service_leaves_the_member_its_files_and_keeps_keys_apart() {
+    let mut cluster = Cluster::init(1, "");
+    let store = Store::install_at(&mut cluster, 0);
+    cluster.configure(0, "http", "max_connections", i32::MAX);
+    cluster.start([0]);
+    cluster.process(0).says("so it takes at most");
+    store.send("PUT", "kv/%FF", b"blue").expect(400);
+    store.send("PUT", "kv/%C3%BF", b"blue").expect(204);
+}

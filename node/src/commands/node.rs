@@ -1,6 +1,6 @@
 //! `acool node`.
 
-use actix_acool::{AwaitStop, Committee, GetStatus, MemberId, Role, Shutdown};
+use actix_acool::{AwaitStop, GetStatus, Shutdown};
 
 use super::args::ConfigArg;
 use crate::api::CommitteeSummary;
@@ -36,7 +36,7 @@ async fn serve(file: NodeFile) -> Result<Exit, Failure> {
     let stopped = node.send(AwaitStop);
     let served = async {
         let actix_acool::Status { member, committee, .. } = node.send(GetStatus).await??;
-        let reserved = open_at_start + own_files(&committee, member, bootstrap);
+        let reserved = open_at_start + process::member_files(&committee, committee.role(member), bootstrap);
         let listener = Listener::bind(file.http().leaving_files(reserved, file_limit), token, tls)?;
         let url = listener.url();
         let server = listener.serve(node.clone(), committee.clone()).await?;
@@ -62,19 +62,4 @@ async fn serve(file: NodeFile) -> Result<Exit, Failure> {
     server.stop(true).await;
     end?.map_err(|cause| Failure::new(format_args!("the member stopped: {cause}")))?;
     Ok(Exit::Done)
-}
-
-/// How many files a member can need apart from its HTTP clients. `docs/operations.md` states the sum.
-fn own_files(committee: &Committee, member: MemberId, bootstrap: usize) -> u64 {
-    /// The tables that it keeps open, and as many again for those that it writes and for values.
-    const JOURNAL: usize = 128;
-    /// Event loops, listeners and name lookups.
-    const RUNTIME: usize = 32;
-    /// The transport allows so many beyond one for each member.
-    const HANDSHAKES: usize = 64;
-    /// Three connections and a dial.
-    const LINK: usize = 4;
-
-    let peers = if committee.role(member) != Some(Role::Observer) { committee.members() } else { committee.voters() };
-    (JOURNAL + RUNTIME + HANDSHAKES + committee.members() + LINK * peers + bootstrap) as u64
 }

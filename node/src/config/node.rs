@@ -20,6 +20,7 @@ use super::secret::{self, Token};
 use super::tls;
 use super::toml_file::{Kind, Parsed, Spelling, TomlFile, VERSION};
 use crate::exit::Failure;
+use crate::process;
 use crate::units::Size;
 
 #[derive(Default, Deserialize)]
@@ -196,6 +197,16 @@ impl NodeFile {
     /// Where the `acool` command looks for this member's HTTP API.
     pub fn http_address(&self) -> SocketAddr {
         self.http().listen
+    }
+
+    /// How many clients a server may have in all, so that they cannot use up the open files that the member needs.
+    ///
+    /// It is `max_connections`, or less with a warning. Like `acool node`, this first raises the process's limit on open
+    /// files as far as is allowed. Call it before the member starts. actix-web's setting of this name is for each worker.
+    pub fn max_connections(&self) -> Result<usize, Failure> {
+        let (committee, bootstrap) = (self.committee()?, self.network()?.bootstrap.len());
+        let reserved = process::open_files() + process::member_files(&committee, None, bootstrap);
+        Ok(self.http().leaving_files(reserved, process::raise_file_limit()).max_connections)
     }
 
     /// What a server needs for TLS, if `tls_certificate` and `tls_key` are set.

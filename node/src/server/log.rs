@@ -1,6 +1,6 @@
 //! `/v1/log`.
 
-use actix_acool::{Append, AppendAll, GetLogHead, Name, ReadLog, TrimLog};
+use actix_acool::{Append, AppendAll, GetLogHead, GetStatus, Name, ReadLog, TrimLog};
 use actix_web::http::header::{HeaderName, HeaderValue};
 use actix_web::web::{Data, Path, Payload};
 use actix_web::{HttpRequest, HttpResponse};
@@ -121,8 +121,13 @@ struct TrimQuery {
 
 pub(super) async fn trim(state: Data<State>, request: HttpRequest) -> Result<HttpResponse, Refusal> {
     let TrimQuery { before, wait } = query(&request)?;
-    let Some(start) = wait.reply(&state, state.node.send(TrimLog::before(before))).await? else {
-        return Ok(wait.pending(&state).await);
-    };
-    Ok(HttpResponse::Ok().json(Start { start }))
+    let length = state.node.send(GetStatus).await??.log_length;
+    match body::hand_over(&state, state.uploads.take(0)?, wait, state.node.send(TrimLog::before(before))).await? {
+        Some(start) => Ok(HttpResponse::Ok().json(Start { start })),
+        // The node was waiting for the log's head, which it does only for a caller that waits too.
+        None if before > length => {
+            Err(Refusal::busy(format_args!("this member's log has only {length} entries so far")))
+        }
+        None => Ok(wait.pending(&state).await),
+    }
 }

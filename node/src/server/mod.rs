@@ -48,7 +48,7 @@ const BACKLOG: i32 = 4096;
 /// A member's HTTP API and status page, for an actix-web server of your own.
 ///
 /// Make one, and clone it into each worker: the clones share `body_budget` and the metrics. The limit on connections is
-/// the server's. Give it `h1_allow_half_closed(false)`, or a long poll goes on after its client has left.
+/// the server's: give it [`NodeFile::max_connections`]. Also give it `h1_allow_half_closed(false)`, or a long poll goes on after its client has left.
 #[derive(Clone)]
 pub struct Api(web::Data<State>);
 

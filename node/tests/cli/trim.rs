@@ -34,6 +34,19 @@ fn a_trim_frees_the_disk_and_a_member_that_was_away_goes_on_from_there() {
     net.stop(1);
     net.at(3, "log head --timeout 200ms").fails(4, "too few voters");
     net.at(3, "log trim --before 3 --timeout 200ms").fails(4, "has not taken the release");
+    net.api(3).send("DELETE", "/v1/log?before=4&wait=0s", "").refuses(503, "busy", "only 3 entries");
+}
+
+#[test]
+fn a_trim_goes_on_when_nobody_waits_for_it() {
+    let mut net = Net::init(1, "");
+    net.boot([0]);
+    let api = net.api(0);
+    for length in 1..=20 {
+        api.send("POST", "/v1/log", "entry").is(200);
+        assert!(matches!(api.send("DELETE", &format!("/v1/log?before={length}&wait=0s"), "").status, 200 | 202));
+        wait_until("the log is trimmed", || api.status()["log_start"] == length);
+    }
 }
 
 #[test]

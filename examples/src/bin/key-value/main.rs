@@ -52,6 +52,7 @@ fn start(dir: &str, options: &[&str]) -> Result {
 async fn serve(config: &str) -> Result {
     tracing_subscriber::fmt().with_max_level(tracing::Level::WARN).with_writer(io::stderr).init();
     let file = NodeFile::read(config)?;
+    let max_connections = file.max_connections()?;
     let node = file.builder()?.start().await?;
     let store = Replicated::builder(Store::default()).start(&node).await?;
     let api = Api::new(&file, node.clone()).await?;
@@ -59,7 +60,8 @@ async fn serve(config: &str) -> Result {
     let (stopped, store) = (store.send(AwaitStop), web::Data::new(store));
     let app = move || App::new().app_data(store.clone()).configure(routes::add).service(api.scope("/"));
     // The server's own handling of signals would stop the node's threads before it has shut down.
-    let server = HttpServer::new(app).workers(1).h1_allow_half_closed(false).disable_signals();
+    let server =
+        HttpServer::new(app).workers(1).max_connections(max_connections).h1_allow_half_closed(false).disable_signals();
     let server = match file.tls()? {
         Some(tls) => server.bind_rustls_0_23(file.http_address(), tls)?,
         None => server.bind(file.http_address())?,

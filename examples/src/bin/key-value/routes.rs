@@ -38,16 +38,26 @@ struct Writing {
 }
 
 async fn get(store: Replica, key: Path<String>, reading: web::Query<Reading>) -> Result<HttpResponse> {
-    let query = if reading.local { Query::local(key.into_inner()) } else { Query::new(key.into_inner()) };
+    let key = checked(key)?;
+    let query = if reading.local { Query::local(key) } else { Query::new(key) };
     answer(store.send(query).await).map(value)
 }
 
 async fn put(store: Replica, key: Path<String>, writing: web::Query<Writing>, body: Bytes) -> Result<HttpResponse> {
-    change(&store, Change::Put(key.into_inner(), body), &writing).await
+    change(&store, Change::Put(checked(key)?, body), &writing).await
 }
 
 async fn delete(store: Replica, key: Path<String>, writing: web::Query<Writing>) -> Result<HttpResponse> {
-    change(&store, Change::Delete(key.into_inner()), &writing).await
+    change(&store, Change::Delete(checked(key)?), &writing).await
+}
+
+/// The framework replaces bytes that are not UTF-8, which would make two keys one.
+fn checked(key: Path<String>) -> Result<String> {
+    if key.contains(char::REPLACEMENT_CHARACTER) {
+        Err(ErrorBadRequest("a key is UTF-8, without U+FFFD"))
+    } else {
+        Ok(key.into_inner())
+    }
 }
 
 async fn change(store: &Replica, change: Change, writing: &Writing) -> Result<HttpResponse> {
@@ -59,6 +69,7 @@ async fn change(store: &Replica, change: Change, writing: &Writing) -> Result<Ht
 }
 
 /// Takes lines of `KEY=VALUE`. Each is a command, and all are under way at once, so that they share the log's batches.
+/// After an error, any of them may have taken effect.
 async fn put_lines(store: Replica, body: String) -> Result<HttpResponse> {
     let pairs: Option<Vec<_>> = body.lines().map(|line| line.split_once('=')).collect();
     let pairs = pairs.filter(|pairs| pairs.len() <= MAX_LINES);
@@ -90,7 +101,7 @@ fn value(value: Option<Bytes>) -> HttpResponse {
     }
 }
 
-/// After a 503 it is not known whether a change took effect.
+/// After a 409 or a 503 it is not known whether a change took effect.
 fn answer<T>(reply: Result<Result<T, Error>, MailboxError>) -> Result<T> {
     reply.unwrap_or_else(|gone| Err(gone.into())).map_err(|error| match error.kind() {
         ErrorKind::TooLarge | ErrorKind::NotAVoter => ErrorBadRequest(error),
