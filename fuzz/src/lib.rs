@@ -2,6 +2,8 @@
 
 #[path = "../../protocol/tests/machines/harness/mod.rs"]
 mod harness;
+#[path = "../../node/tests/cli/fuzz/targets/mod.rs"]
+mod node;
 #[path = "../../protocol/tests/machines/targets/mod.rs"]
 mod targets;
 
@@ -20,3 +22,12 @@ pub const KEY: Target = targets::key;
 pub const COMMANDS: Target = targets::commands;
 pub const REPLICA: Target = targets::replica;
 pub const ERAS: Target = targets::eras;
+pub const NOTES: Target = targets::notes;
+pub const FILES: Target = node::files;
+pub const STORE: Target = node::store;
+pub const HTTP: Target = node::http;
+
+#[cfg(fuzzing)]
+pub const LINKS: Target = acool::actix_acool::transport::fuzz;
+#[cfg(not(fuzzing))]
+pub const LINKS: Target = |_| panic!("build this target with cargo fuzz");

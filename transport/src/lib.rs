@@ -34,3 +34,9 @@ pub use p2p::{Behaviour, Config, Delivery, Handle, Network};
 pub use p2p::{Handler, HandlerEvent, Order};
 pub use roster::{Peer, Roster};
 pub use transport::{Event, Lane, Link, Outgoing, Route, Transport};
+
+/// The fuzz target of the links, whose parsers are private.
+#[cfg(all(fuzzing, feature = "libp2p"))]
+pub fn fuzz(data: &[u8]) {
+    p2p::fuzz::links(data);
+}

@@ -4,6 +4,7 @@
 mod config;
 mod demo;
 mod embedding;
+mod fuzz;
 mod harness;
 mod help;
 mod http;

@@ -59,6 +59,16 @@ fn eras() {
 }
 
 #[test]
+fn notes() {
+    let mut rng = ChaCha8Rng::seed_from_u64(1);
+    let (point, release) = (0u64.to_be_bytes(), [3u64, 0].map(u64::to_be_bytes).concat());
+    for sample in [&point[..], &release, b"\0\0\0\x03one\0\0\0\0"] {
+        check(targets::notes, sample);
+        (0..12).for_each(|_| check(targets::notes, &damaged(sample, &mut rng)));
+    }
+}
+
+#[test]
 fn decoder() {
     run(targets::decoder, 20_000, 120);
 }

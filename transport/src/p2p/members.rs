@@ -129,7 +129,7 @@ pub(super) fn describe(id: &PeerId) -> String {
     key_of(id).map_or_else(|| id.to_string(), hex::encode)
 }
 
-#[cfg(test)]
+#[cfg(any(test, fuzzing))]
 impl Members {
     /// Four voters, of whom member `i` has the secret `[i; 32]`, as member `me` sees them.
     pub(super) fn of_four(me: u8, committee_id: u8) -> std::sync::Arc<Self> {

@@ -10,6 +10,8 @@ mod connections;
 mod coordinator;
 mod dialer;
 mod framing;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzz;
 mod gossip;
 mod gossip_connection;
 mod handle;

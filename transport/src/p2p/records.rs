@@ -86,7 +86,7 @@ impl AddressBook {
         self.changed = true;
     }
 
-    fn statement(&self, body: &[u8]) -> Vec<u8> {
+    pub(super) fn statement(&self, body: &[u8]) -> Vec<u8> {
         [DOMAIN, self.members.roster.committee_id(), body].concat()
     }
 
