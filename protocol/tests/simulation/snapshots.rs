@@ -41,6 +41,11 @@ fn is_piece(packet: &Packet) -> bool {
     matches!(packet, Packet::Instance(InstanceId::Snapshot { .. }, _))
 }
 
+/// Whether it is of the empty piece that ends the snapshot of so many entries.
+fn is_end(packet: &Packet, entries: u32) -> bool {
+    matches!(packet, Packet::Instance(id, _) if *id == InstanceId::Snapshot { point: entries.into(), piece: entries })
+}
+
 /// Whether it begins the broadcast of a note that releases entries.
 fn is_release(packet: &Packet) -> bool {
     matches!(message_of(packet), Some(Message::Value(batch)) if batch.starts_with(b"\xff\xff\xff\xff\0"))
@@ -352,9 +357,8 @@ fn a_snapshot_that_one_voter_has_when_the_era_ends_is_given_up_and_holds_nobody_
     append(&mut net, 0, 3);
     take(&mut net, 0..4);
     append(&mut net, 0, 3);
-    // Only voter 0 gets the others' pieces, and so decides.
-    let is_second = |packet: &Packet| matches!(packet, Packet::Instance(InstanceId::Snapshot { point: 6, .. }, _));
-    net.intercept(move |_, to, packet| if to != 0 && is_second(packet) { Fate::Drop } else { Fate::Pass });
+    // Only voter 0 gets the others' last piece, and so decides.
+    net.intercept(|_, to, packet| if to != 0 && is_end(packet, 6) { Fate::Drop } else { Fate::Pass });
     take(&mut net, 0..4);
     assert_eq!((last_point(&mut net, 0), last_point(&mut net, 1), net.engine(1).log_released()), (Some(6), Some(3), 3));
 
@@ -374,7 +378,7 @@ fn a_snapshot_that_one_voter_has_when_the_era_ends_is_given_up_and_holds_nobody_
 fn a_release_that_comes_after_its_snapshot_was_cut_short_neither_counts_nor_is_waited_for() {
     let mut net = committee(0);
     append(&mut net, 0, 3);
-    let is_lost = |from, to, packet: &Packet| (to != 0 && is_piece(packet)) || (from == 0 && is_release(packet));
+    let is_lost = |from, to, packet: &Packet| (to != 0 && is_end(packet, 3)) || (from == 0 && is_release(packet));
     net.intercept(move |from, to, packet| if is_lost(from, to, packet) { Fate::Drop } else { Fate::Pass });
     take(&mut net, 0..4);
     assert_eq!(last_point(&mut net, 0), Some(3));

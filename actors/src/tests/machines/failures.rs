@@ -3,7 +3,7 @@
 use futures::future::join_all;
 
 use super::store::{Change, Order, Place, Stores, sum, tell};
-use crate::tests::cluster::{Cluster, ask, refusal, run, until};
+use crate::tests::cluster::{Cluster, ask, refusal, run};
 use crate::*;
 
 #[test]
@@ -55,19 +55,21 @@ fn members_that_all_differ_are_told_and_go_on_once_that_is_mended() {
 fn a_snapshot_that_other_code_began_is_not_finished_and_a_change_of_members_drops_it() {
     run(async {
         let mut stores = Stores::on(Cluster::new(1, 0)).started(0..1).await;
-        let piece = |piece| GetOutcome::new(InstanceId::Snapshot { point: 1, piece });
         tell(&stores[0], Command::new(Change::Fill(1, 3 << 19))).await;
         stores.controls[0].set(Place::Written, Order::Wait);
         stores[0].do_send(TakeSnapshot);
-        until(async || ask(&stores.cluster[0], piece(0)).await.is_some()).await;
+        stores.controls[0].reached(Place::Written, 1).await;
+        stores.cluster.settle(0..1).await;
         stores.controls[0].set(Place::Written, Order::Fail);
         assert_eq!(refusal(stores[0].send(AwaitStop)).await.kind(), ErrorKind::Failed);
 
-        // The sum is in the first piece.
+        // The sum is in the first piece. A second start would load a snapshot that the first had finished.
         stores.controls[0].set(Place::Written, Order::Pass);
-        stores.attach(0, 1000).await;
-        assert_eq!(refusal(stores[0].send(AwaitStop)).await.kind(), ErrorKind::Diverged);
-        assert_eq!(ask(&stores.cluster[0], piece(2)).await, None);
+        for _ in 0..2 {
+            stores.attach(0, 1000).await;
+            assert_eq!(refusal(stores[0].send(AwaitStop)).await.kind(), ErrorKind::Diverged);
+            stores.cluster.settle(0..1).await;
+        }
 
         ask(&stores.cluster[0], Approve::new(crate::Change::Readmit(MemberId(0)))).await;
         stores.attach(0, 1000).await;
