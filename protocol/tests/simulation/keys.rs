@@ -2,7 +2,7 @@
 
 use acool_protocol::sim::{Adversary, CoinKind, Fate, Inputs, Protocol, Scenario, Scheduler, Simulation};
 use acool_protocol::wire::{BinaryMessage, Message, Packet, Phase};
-use acool_protocol::{InstanceId, Params, Tuning};
+use acool_protocol::{Change, InstanceId, MemberId, Params, Tuning};
 
 use crate::support::{assert_holds, hold_if, message_of, params, record, senders};
 
@@ -123,4 +123,32 @@ fn a_voter_of_the_first_release_that_comes_after_the_key_is_not_waited_for() {
         assert!([0, 1, 3].into_iter().all(|voter| net.outcome(voter).is_some()));
     }
     assert_eq!(senders(&transcript, is_share), [0, 1]);
+}
+
+#[test]
+fn shares_and_dealings_of_an_old_era_are_harmless_in_a_new_one() {
+    let is_its_note = |it: &Packet| matches!(it, Packet::Instance(InstanceId::Batch { member: MemberId(3), .. }, _));
+    let split = |net: &mut Simulation, era: u64| {
+        for number in 0..4 {
+            net.named(&format!("split {number} in era {era}"));
+            (0..4).for_each(|voter| _ = net.propose_bit([voter], voter % 2 == 0));
+        }
+    };
+    let mut net = Simulation::of(4).coin(CoinKind::Made).scheduler(Scheduler::Random);
+    let is_late = move |from, to, it: &Packet| from == 3 && (is_its_note(it) || (to == 0 && is_share(it)));
+    let transcript = record(&mut net, move |from, to, packet| hold_if(is_late(from, to, packet)));
+    (0..4).for_each(|member| net.call(member, |_| ()));
+    net.run();
+    split(&mut net, 0);
+    net.run();
+    assert_eq!((have_key(&net), senders(&transcript, is_share)), (vec![0, 1, 2, 3], vec![0, 1, 2, 3]));
+
+    net.approve(0..3, &Change::Readmit(MemberId(1)));
+    net.run();
+    assert_eq!(net.engine(0).membership().era(), 1);
+    split(&mut net, 1);
+    net.release();
+    net.run();
+    assert!((0..4).all(|voter| net.outcome(voter).is_some()));
+    assert_eq!((have_key(&net), net.violations()), (vec![0, 1, 2, 3], vec![]));
 }
