@@ -23,9 +23,10 @@ mod measure {
     use std::thread;
     use std::time::{Duration, Instant};
 
-    use acool_integration_tests::{Cluster, wait_until};
+    use acool_integration_tests::{BINARY, Cluster, wait_until};
 
-    const CHANGES: usize = 100;
+    /// The first 600 fill the journal's buffers, and the list of the last 256 members to leave.
+    const CHANGES: [usize; 6] = [10, 100, 490, 100, 100, 100];
 
     fn await_key(cluster: &Cluster, era: u64) {
         for member in cluster.running() {
@@ -76,24 +77,23 @@ mod measure {
         });
     }
 
-    /// Observers with new keys come and go. The first changes only fill the caches.
+    /// Observers with new keys come and go.
     pub(super) fn memory() {
-        let (mut cluster, mut era) = (Cluster::of_four(), 0);
-        let mut after = |changes| {
+        let (cluster, mut era) = (Cluster::of_four(), 0);
+        let after = |changes| {
             for _ in 0..changes / 2 {
-                let key = cluster.keygen();
-                cluster.change(0..4, &format!("add {key} --observer"));
+                cluster.tool(&BINARY, &format!("keygen observer{era}")).succeeds();
+                cluster.change(0..4, &format!("add observer{era}/identity.pub --observer"));
                 cluster.change(0..4, &format!("remove {}", 4 + era / 2));
                 era += 2;
             }
             await_key(&cluster, era);
             // The leavers' links linger.
             thread::sleep(Duration::from_secs(5));
-            cluster.process(0).memory() as f64 / f64::from(1 << 20)
+            let size = cluster.process(0).memory() as f64 / f64::from(1 << 20);
+            println!("| a voter's memory after {era} changes | {size:.1} MiB |");
         };
-        let sizes =
-            [after(10), after(CHANGES), after(CHANGES), after(CHANGES)].map(|size| format!("{size:.1}")).join(", ");
-        println!("| a voter's memory after 10 changes, and after each {CHANGES} more | {sizes} MiB |");
+        CHANGES.into_iter().for_each(after);
     }
 
     pub(super) fn key() {
