@@ -1,4 +1,9 @@
-//! The long run of kills: `kills COUNT` ends members with `kill -9` under load, and checks that nothing is lost.
+//! The long run of kills: ends members with `kill -9` under load, and checks that nothing is lost.
+//!
+//! `kills COUNT [PER_COMMITTEE PROPOSERS]`
+//!
+//! Every check reads all that a committee has decided, so each makes way for a new one after PER_COMMITTEE kills (100).
+//! Each member has four clients that append, and PROPOSERS (16) that propose and broadcast.
 
 use std::process::ExitCode;
 
@@ -6,12 +11,14 @@ use std::process::ExitCode;
 fn main() -> ExitCode {
     use acool_integration_tests::{Appenders, Cluster, Plan};
 
-    /// Every check reads all that a committee has decided, so each makes way for a new one after so many kills.
-    const PER_COMMITTEE: usize = 100;
-
-    let Some(Ok(count)) = std::env::args().nth(1).map(|count| count.parse::<usize>()) else {
-        eprintln!("usage: kills COUNT");
-        return ExitCode::from(2);
+    let numbers: Result<Vec<usize>, _> = std::env::args().skip(1).map(|number| number.parse()).collect();
+    let (count, per_committee, proposers) = match numbers.as_deref() {
+        Ok(&[count]) => (count, 100, 16),
+        Ok(&[count, per_committee @ (1..), proposers]) => (count, per_committee, proposers),
+        _ => {
+            eprintln!("usage: kills COUNT [PER_COMMITTEE PROPOSERS]");
+            return ExitCode::from(2);
+        }
     };
     // One bit for each member. Multiplying by 7 modulo 15 mixes small and large sets.
     let mut victims =
@@ -20,8 +27,9 @@ fn main() -> ExitCode {
     for coin in ["threshold", "local"].into_iter().cycle() {
         let mut cluster = Cluster::init(4, &format!("--coin {coin}"));
         cluster.start(0..4);
-        let (proposers, mut appenders) = (Plan::new("busy", 0..4).start(&cluster), Appenders::start(&cluster));
-        let goal = count.min(kills + PER_COMMITTEE);
+        let proposers = Plan::new("busy", 0..4).at_once(proposers).start(&cluster);
+        let mut appenders = Appenders::start(&cluster);
+        let goal = count.min(kills + per_committee);
         while let Some(victims) = victims.next().filter(|_| kills < goal) {
             kills += victims.clone().count();
             cluster.kill(victims.clone());
