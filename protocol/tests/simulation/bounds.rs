@@ -9,10 +9,14 @@ use acool_protocol::{InstanceId, Limits, LocalCoin, MemberId, Params, Replica, S
 
 use crate::support::{large, pose_as_holder, record};
 
+fn member_0(limits: Limits) -> Replica<MemoryJournal> {
+    let seat = Seat::new(Params::builder(4).build().unwrap(), MemberId(0), [0; 32], Arc::new(LocalCoin::new([0; 32])));
+    Replica::new(seat, limits, MemoryJournal::default())
+}
+
 #[test]
 fn a_member_that_is_behind_opens_only_a_few_large_instances_at_a_time() {
-    let seat = Seat::new(Params::builder(4).build().unwrap(), MemberId(0), [0; 32], Arc::new(LocalCoin::new([0; 32])));
-    let mut member = Replica::new(seat, Limits::default(), MemoryJournal::default());
+    let mut member = member_0(Limits::default());
     let ids: Vec<_> = (0..20).map(|number| InstanceId::agreement(&number.to_string()).unwrap()).collect();
     for (sequence, id) in (0..).zip(&ids) {
         let done = Packet::Instance(id.clone(), Body::Done { sequence, verdict: Verdict::Value(64 << 20) });
@@ -23,6 +27,35 @@ fn a_member_that_is_behind_opens_only_a_few_large_instances_at_a_time() {
 
     member.abandon(&ids[0]).unwrap();
     assert_eq!(live(&member), ids[1..5]);
+}
+
+/// Member 1 asks for all that it lacks at each Head, as the engine does, and before it acknowledges the Head.
+#[test]
+fn queries_that_always_find_the_window_shut_are_answered() {
+    let mut limits = Limits::default();
+    limits.send_window = 1;
+    let mut member = member_0(limits);
+    let mut lacking: Vec<_> = (0..5).map(|number| InstanceId::binary(&number.to_string()).unwrap()).collect();
+    for (sequence, id) in (0..).zip(&lacking) {
+        let done = Packet::Instance(id.clone(), Body::Done { sequence, verdict: Verdict::Bit(true) });
+        (1..4).for_each(|voter| member.receive(MemberId(voter), &done.encode().into_bytes()));
+    }
+    for _ in 0..100 {
+        for sent in member.flush().frames.into_iter().filter(|sent| sent.to == MemberId(1)) {
+            let size = sent.frame.size();
+            match Packet::decode(&sent.frame.into_bytes()).unwrap() {
+                Packet::Instance(id, Body::Done { .. }) => lacking.retain(|other| *other != id),
+                Packet::Head(_) => {
+                    for id in &lacking {
+                        member.receive(sent.to, &Packet::Instance(id.clone(), Body::Query).encode().into_bytes());
+                    }
+                }
+                _ => {}
+            }
+            member.released(sent.to, sent.lane, size);
+        }
+    }
+    assert_eq!(lacking, []);
 }
 
 fn with_a_small_window(params: Params) -> Simulation {

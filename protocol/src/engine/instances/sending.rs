@@ -65,6 +65,9 @@ struct Due {
     hint: bool,
     announcements: [bool; 2],
     reply: Option<Frame>,
+    /// The last answer to a Query that did not fit. It goes before the Head that has the peer ask again, or Heads alone
+    /// could fill the window for ever.
+    done: Option<Frame>,
     head: bool,
     resync: bool,
     /// Whether it has asked something while this voter held back.
@@ -280,6 +283,7 @@ impl Sending {
         if let Some(decision) = archive.decision(id).or_else(stand_in) {
             let done = Body::Done { sequence: decision.sequence, verdict: decision.verdict };
             if !self.windows.offer(from, Lane::Urgent, || done.encode(id)) {
+                self.due_to(from).done = Some(done.encode(id));
                 self.announce_head(from, archive);
             }
         }
@@ -449,7 +453,7 @@ impl Sending {
         }
     }
 
-    /// The next frame that is not about one instance.
+    /// The next frame that no live instance keeps.
     fn next_link_frame(&mut self, peer: MemberId, archive: &Archive<impl Journal>) -> Option<Frame> {
         let (head, is_current) = (archive.decisions(), self.is_current(peer));
         let due = &mut self.due[peer.index()];
@@ -465,6 +469,8 @@ impl Sending {
             return self.hint.clone();
         } else if std::mem::take(&mut due.resync) {
             Packet::Resync
+        } else if due.done.is_some() {
+            return due.done.take();
         } else if std::mem::take(&mut due.head) {
             Packet::Head(head)
         } else if let Some(start) = due.follow.take() {
