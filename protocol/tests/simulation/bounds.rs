@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use acool_protocol::journal::MemoryJournal;
 use acool_protocol::sim::{Adversary, Fate, Simulation};
-use acool_protocol::wire::{Body, Packet};
+use acool_protocol::wire::{Body, Message, Packet};
 use acool_protocol::{InstanceId, Limits, LocalCoin, MemberId, Params, Replica, Seat, Verdict};
 
 use crate::support::{large, pose_as_holder, record};
@@ -27,6 +27,44 @@ fn a_member_that_is_behind_opens_only_a_few_large_instances_at_a_time() {
 
     member.abandon(&ids[0]).unwrap();
     assert_eq!(live(&member), ids[1..5]);
+}
+
+const OWN_BATCH: InstanceId = InstanceId::Batch { member: MemberId(0), number: 0 };
+
+/// Member 0 has been wiped. Voters 1 and 2 list its old batch first, and then more than its budget holds.
+#[test]
+fn a_batch_that_the_budget_dropped_from_the_voters_lists_is_not_sent_again() {
+    for (lists_own_batch, is_sent) in [(true, false), (false, true)] {
+        let mut limits = Limits::default();
+        limits.peer_budget = 0;
+        let mut member = member_0(limits);
+        member.append(&[("entry".into(), None)]).unwrap();
+        let _ = member.flush();
+        for voter in [1, 2] {
+            let others = (0..250).map(|number| InstanceId::binary(&format!("{voter}-{number}")).unwrap());
+            let own = lists_own_batch.then_some((OWN_BATCH, Verdict::Value(9)));
+            let decisions: Vec<_> = own.into_iter().chain(others.map(|id| (id, Verdict::Bit(true)))).collect();
+            let page = Packet::Page { start: 0, head: decisions.len() as u64, decisions };
+            member.receive(MemberId(voter), &page.encode().into_bytes());
+        }
+        let mut sent = member.flush().frames.into_iter().map(|sent| Packet::decode(&sent.frame.into_bytes()).unwrap());
+        let is_batch = |packet| matches!(packet, Packet::Instance(OWN_BATCH, Body::Message(Message::Value(_))));
+        assert_eq!(sent.any(is_batch), is_sent);
+    }
+}
+
+#[test]
+fn a_members_own_old_batch_is_neither_put_off_nor_given_up_behind_large_values() {
+    let mut member = member_0(Limits::default());
+    let large = (0..4).map(|number| (InstanceId::agreement(&number.to_string()).unwrap(), 64 << 20));
+    for (sequence, (id, len)) in (0..).zip(large.chain([(OWN_BATCH, 9)])) {
+        let done = Packet::Instance(id, Body::Done { sequence, verdict: Verdict::Value(len) });
+        [1, 2].into_iter().for_each(|voter| member.receive(MemberId(voter), &done.encode().into_bytes()));
+    }
+    for _ in 0..5000 {
+        assert!(member.status(20).instances.iter().any(|live| live.id == OWN_BATCH));
+        member.tick();
+    }
 }
 
 /// Member 1 asks for all that it lacks at each Head, as the engine does, and before it acknowledges the Head.
@@ -87,7 +125,7 @@ fn batches_and_contributions_far_ahead_of_the_log_are_not_kept() {
 fn batches_that_came_too_early_are_taken_up_when_the_log_gets_there() {
     let mut net = Simulation::of(4).faulty([3], Adversary::Silent);
     for number in (0..200).rev() {
-        let batch = Body::Message(acool_protocol::wire::Message::Value(vec![0; 4].into()));
+        let batch = Body::Message(Message::Value(vec![0; 4].into()));
         net.forge(3, 0..3, &Packet::Instance(InstanceId::Batch { member: MemberId(3), number }, batch));
     }
     net.run();

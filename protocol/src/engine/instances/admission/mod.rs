@@ -78,8 +78,8 @@ impl Admission {
     }
 
     /// Gets a voter back within its budget. If that takes forgetting its mention of an instance, which is never
-    /// `newest`, it returns that instance and is to be called again.
-    pub(super) fn evict(&mut self, table: &mut Table, from: MemberId, newest: Key) -> Option<Key> {
+    /// `newest`, it returns that instance and whether its DONE was there, and is to be called again.
+    pub(super) fn evict(&mut self, table: &mut Table, from: MemberId, newest: Key) -> Option<(Key, bool)> {
         let budget = &mut self.budgets[from.index()];
         loop {
             match budget.excess(self.limits.peer_budget, |key| key != newest && !table[key].is_open())? {
@@ -88,8 +88,9 @@ impl Admission {
                     table[key].recharge(from).into_iter().for_each(|cost| budget.charge(key, cost));
                 }
                 Eviction::Mention(key) => {
+                    let was_done = table[key].sequence_at(from).is_some();
                     budget.refund(key, table[key].forget(from));
-                    return Some(key);
+                    return Some((key, was_done));
                 }
             }
         }

@@ -29,6 +29,8 @@ pub(super) struct Follower {
     /// The first of the decisions that were seen and given up for now, and how many those are.
     skipped: Option<(u64, usize)>,
     survey: Survey,
+    /// Whether something that the survey is for has been seen and dropped since the last rewind.
+    is_spoiled: bool,
     /// The epoch before which the voter has said that its list lacks the log.
     floor: u64,
 }
@@ -105,8 +107,12 @@ impl Follower {
         self.survey = Survey::Wanted;
     }
 
+    pub(super) fn spoil_survey(&mut self) {
+        self.is_spoiled = true;
+    }
+
     pub(super) fn is_surveyed(&self, passed: u64) -> bool {
-        matches!(self.survey, Survey::UpTo(head) if self.seen >= head) && self.floor <= passed
+        !self.is_spoiled && matches!(self.survey, Survey::UpTo(head) if self.seen >= head) && self.floor <= passed
     }
 
     fn has_gap(&self) -> bool {

@@ -17,6 +17,7 @@ use super::grace;
 use super::instance::{Fetch, Instance, Key, Request};
 use super::sending::Sending;
 use super::table::Table;
+use crate::id::InstanceId;
 use crate::journal::{Cursor, Journal, Record};
 use crate::member::MemberId;
 use crate::outcome::Verdict;
@@ -158,6 +159,13 @@ impl CatchUp {
         self.at_next_tick(peer).resync.plan(now);
     }
 
+    /// Notes that a voter's DONE has not fitted its budget.
+    pub(super) fn on_done_dropped(&mut self, from: MemberId, instance: &Instance) {
+        if is_own_batch(&self.seat, instance) {
+            self.peers[from.index()].follower.spoil_survey();
+        }
+    }
+
     pub(super) fn on_head(&mut self, from: MemberId, head: u64) {
         let peer = self.at_next_tick(from);
         peer.follower.on_head(head);
@@ -272,7 +280,7 @@ impl CatchUp {
 
     /// Says whether an instance may open on the voters' word. If not, [`take_deferred`](Self::take_deferred) gives it later.
     pub(super) fn make_room_for(&mut self, instance: &Instance) -> bool {
-        self.backlog.make_room_for(instance)
+        is_own_batch(&self.seat, instance) || self.backlog.make_room_for(instance)
     }
 
     pub(super) fn take_deferred(&mut self) -> Option<Key> {
@@ -342,7 +350,7 @@ impl CatchUp {
         archive: &mut Archive<impl Journal>,
     ) -> Option<Key> {
         let key = std::iter::from_fn(|| self.backlog.take_excess(self.most_unfinished / 4))
-            .find(|&key| !table[key].journaled)?;
+            .find(|&key| !table[key].journaled && !is_own_batch(&self.seat, &table[key]))?;
         for voter in self.seat.peers() {
             for sequence in table[key].places_at(voter) {
                 self.peers[voter.index()].follower.skip(sequence);
@@ -395,4 +403,9 @@ impl CatchUp {
         self.needs_tick.insert(member);
         &mut self.peers[member.index()]
     }
+}
+
+/// The survey is to find these. A member that lost sight of one might send its number again, and take it for the new one.
+fn is_own_batch(seat: &Seat, instance: &Instance) -> bool {
+    matches!(instance.id, InstanceId::Batch { member, .. } if member == seat.number)
 }

@@ -206,7 +206,10 @@ impl<J: Journal> Lifecycle<J> {
         if self.table[key].is_withholding() && !self.table[key].awaits_grace {
             self.sending.mark_dirty(&mut self.table[key]);
         }
-        while let Some(evicted) = self.admission.evict(&mut self.table, from, key) {
+        while let Some((evicted, was_done)) = self.admission.evict(&mut self.table, from, key) {
+            if was_done {
+                self.catch_up.on_done_dropped(from, &self.table[evicted]);
+            }
             match self.table[evicted].mentions() {
                 0 => self.remove(evicted),
                 mentions if mentions < one_honest => self.catch_up.forget_deferred(evicted),
