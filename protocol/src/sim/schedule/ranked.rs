@@ -4,6 +4,10 @@ use super::envelope::Envelope;
 use super::queue::{Next, Queue};
 use crate::sim::dice::Dice;
 
+/// Timers can make frames faster than those arrive, and a later rank would then wait for ever. So they are slowed to half
+/// after this many ticks in which the network has never been empty.
+const BUSY_TICKS: usize = 3000;
+
 /// An envelope arrives only when none of an earlier rank is under way.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Rank {
@@ -45,11 +49,13 @@ pub(super) struct Ranked<B> {
     dice: Dice,
     /// Timers fire about once in so many steps, since no outcome may depend on when they do.
     tick_every: usize,
+    busy_ticks: usize,
 }
 
 impl<B: Bias> Ranked<B> {
     pub(super) fn new(bias: B, members: usize, mut dice: Dice) -> Self {
-        Self { bias, ranks: Default::default(), tick_every: members * dice.pick(&[0, 1, 4, 16]) * 2, dice }
+        let tick_every = members * dice.pick(&[0, 1, 4, 16]) * 2;
+        Self { bias, ranks: Default::default(), dice, tick_every, busy_ticks: 0 }
     }
 }
 
@@ -64,8 +70,15 @@ impl<B: Bias> Queue for Ranked<B> {
     }
 
     fn pop(&mut self) -> Option<Next> {
-        let mut first = self.ranks.iter().position(|rank| !rank.is_empty())?;
+        let Some(mut first) = self.ranks.iter().position(|rank| !rank.is_empty()) else {
+            self.busy_ticks = 0;
+            return None;
+        };
         if self.dice.one_in(self.tick_every) {
+            self.busy_ticks += 1;
+            if self.busy_ticks.is_multiple_of(BUSY_TICKS) {
+                self.tick_every *= 2;
+            }
             return Some(Next::Tick);
         }
         if first > 0 && self.bias.relent() {
@@ -74,5 +87,31 @@ impl<B: Bias> Queue for Ranked<B> {
         }
         let rank = &mut self.ranks[first];
         Some(Next::Deliver(rank.swap_remove(self.dice.below(rank.len()))))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::MemberId;
+    use crate::sim::schedule::{Cargo, Gist};
+
+    #[test]
+    fn what_is_held_back_arrives_though_timers_make_frames_faster_than_they_arrive() {
+        let to = |member| {
+            let (from, to) = (MemberId(0), MemberId(member));
+            Envelope { serial: 0, node: 0, from, to, gist: Gist::default(), cargo: Cargo::Wake }
+        };
+        let bias = |envelope: &Envelope| Rank::late_if(envelope.to == MemberId(2));
+        let mut queue = Ranked { tick_every: 4, ..Ranked::new(bias, 4, Dice::new(0, "test")) };
+        [1; 1000].into_iter().chain([2]).for_each(|member| queue.push(to(member)));
+        let has_arrived = (0..1_000_000).any(|_| match queue.pop().unwrap() {
+            Next::Deliver(envelope) => envelope.to == MemberId(2),
+            Next::Tick => {
+                (0..10).for_each(|_| queue.push(to(1)));
+                false
+            }
+        });
+        assert!(has_arrived);
     }
 }
