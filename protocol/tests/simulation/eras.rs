@@ -477,6 +477,27 @@ fn a_leaver_that_was_behind_hears_from_the_voter_that_has_replaced_it() {
 }
 
 #[test]
+fn a_leaver_that_a_sleeping_voter_never_knew_may_stop_once_it_is_dismissed() {
+    let mut net = Simulation::of(4).spares(1);
+    net.intercept(|from, to, packet| match packet {
+        Packet::Standing(standing) if (from, to, standing.era) == (1, 4, 3) => Fate::Drop,
+        _ => Fate::Pass,
+    });
+    net.crash(2);
+    make(&mut net, 0, &add("e"));
+    make(&mut net, 0, &remove(4));
+    net.restart(2);
+    net.run();
+    assert_eq!((era(&net, 2), net.engine(4).changes().removal), (3, Some(Removal::Told)));
+    assert_eq!(net.violations(), []);
+
+    for (voter, removal) in [(2, Removal::Told), (0, Removal::SafeToStop)] {
+        net.call(4, |engine| engine.dismissed_by(MemberId(voter)));
+        assert_eq!(net.engine(4).changes().removal, Some(removal));
+    }
+}
+
+#[test]
 fn a_member_may_restart_at_any_step_of_a_change() {
     for steps in (0..).step_by(11) {
         let mut net = Simulation::of(4).faulty([3], Adversary::Silent);

@@ -6,7 +6,7 @@ use super::Audit;
 use crate::sim::member::Member;
 use crate::sim::violation::Property;
 use crate::sim::world::World;
-use crate::{Event, Removal, Role};
+use crate::{Event, MemberId, Membership, Removal, Role};
 
 pub(super) fn check(audit: &mut Audit, world: &World<Member>) {
     let mut eras = BTreeMap::new();
@@ -32,9 +32,20 @@ pub(super) fn check(audit: &mut Audit, world: &World<Member>) {
             broken(Property::Totality, "never catches up with the last era");
         } else if stays && (changes.adopted.is_some() || is_newcomer) {
             broken(Property::Termination, "never sees the end of a change");
-        } else if changes.removal == Some(Removal::Told) && member.engine.membership().era() + 1 == audit.present.era()
+        } else if changes.removal == Some(Removal::Told)
+            && member.engine.membership().era() + 1 == audit.present.era()
+            && !is_slept_through(me, audit.setup.params.members(), &audit.honest, audit.present)
         {
             broken(Property::Termination, "is never told that it may stop");
         }
     }
+}
+
+/// Whether a voter has slept from before `leaver` came until it had gone, and so has no link to tell it on. The transport
+/// then ends the wait, when t + 1 voters dismiss the leaver, and a scenario has no transport.
+fn is_slept_through(leaver: MemberId, founders: usize, honest: &[(MemberId, &Member)], present: &Membership) -> bool {
+    let has_leaver =
+        |it: &Event| matches!(it, Event::EraBegan { membership, .. } if membership.member(leaver).is_some());
+    let mut older = honest.iter().filter(|&&(voter, _)| voter < leaver && present.is_voter(voter));
+    leaver.index() >= founders && older.any(|(_, voter)| !voter.events.iter().any(has_leaver))
 }
