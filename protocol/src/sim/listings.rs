@@ -17,6 +17,8 @@ pub(super) struct Listings {
     queried: FxHashMap<(MemberId, Place), FxHashSet<InstanceId>>,
     /// How often a link has started afresh, after which a list may be read again.
     pub(super) fresh_starts: usize,
+    /// How often a member has asked a lister to repeat everything, which has that list read again too.
+    resyncs: FxHashMap<(MemberId, MemberId), usize>,
 }
 
 impl Listings {
@@ -30,11 +32,15 @@ impl Listings {
         self.made_up.entry(id.clone()).or_insert(place);
     }
 
+    pub(super) fn note_resync(&mut self, member: MemberId, lister: MemberId) {
+        *self.resyncs.entry((member, lister)).or_default() += 1;
+    }
+
     /// Notes a query, and says whether its place in a list has caused only one for each reading.
     pub(super) fn note_query(&mut self, member: MemberId, id: &InstanceId) -> bool {
         let Some(&place) = self.made_up.get(id) else { return true };
         let queried = self.queried.entry((member, place)).or_default();
         queried.insert(id.clone());
-        queried.len() <= 1 + self.fresh_starts
+        queried.len() <= 1 + self.fresh_starts + self.resyncs.get(&(member, place.0)).unwrap_or(&0)
     }
 }

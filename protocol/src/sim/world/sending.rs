@@ -126,7 +126,7 @@ impl<P: Process> World<P> {
             }
         }
         if sender.honest {
-            self.check_packet(node, &packet);
+            self.check_packet(node, to, &packet);
             self.network.meter.sent(bytes.len());
             self.post(node, to, lane, bytes, Gist::of(&packet, number, true));
         } else {
@@ -139,13 +139,14 @@ impl<P: Process> World<P> {
     }
 
     /// Checks an honest member's packet against the rules that are not about one instance.
-    fn check_packet(&mut self, node: usize, packet: &Packet) {
+    fn check_packet(&mut self, node: usize, to: MemberId, packet: &Packet) {
         let me = self.nodes[node].id;
         match packet {
             Packet::Standing(standing) => self.check_standing(node, standing),
             Packet::Page { start, decisions, .. } if !self.listings.note_honest(me, *start, decisions) => {
                 self.violations.push(Property::NoContradiction.broken(format!("member {me} lists a decision twice")));
             }
+            Packet::Resync => self.listings.note_resync(me, to),
             // A change of members has the lists read again.
             Packet::Instance(id, Body::Query) if self.setup.spares == 0 && !self.listings.note_query(me, id) => {
                 let detail = format!("member {me} asks about two instances for one place in a list");
