@@ -179,6 +179,51 @@ fn a_voter_that_is_restored_after_its_readmission_appends_no_entry_again() {
 }
 
 #[test]
+fn a_voter_that_is_restored_after_a_change_and_a_trim_drops_what_it_may_have_sent_and_nothing_else() {
+    for (was_sent, is_trimmed_in_era_0) in [(true, true), (true, false), (false, true), (false, false)] {
+        let mut net = Simulation::of(4).checking_journals(Forgetting::StayOut);
+        net.append(3, "first");
+        net.run();
+        net.intercept(|_, to, _| hold_if(to == 3));
+        (0..4).for_each(|member| net.restart(member));
+        net.append(3, "in the copy");
+        net.run();
+        let copy = net.engine(3).journal().clone();
+        net.release();
+        if was_sent {
+            net.run();
+        }
+        net.crash(3);
+        let trim = |net: &mut Simulation| {
+            for entry in ["a", "b", "c"] {
+                net.append(0, entry);
+                net.run();
+            }
+            let length = net.engine(0).log_length();
+            (0..3).for_each(|voter| net.call(voter, |engine| engine.release_log(length)).unwrap());
+            net.run();
+            assert_eq!(net.engine(0).log_start(), length);
+        };
+        if is_trimmed_in_era_0 {
+            trim(&mut net);
+        }
+        net.approve(0..3, &readmit(3));
+        net.run();
+        if !is_trimmed_in_era_0 {
+            trim(&mut net);
+        }
+
+        net.call(3, |engine| *engine.journal_mut() = copy);
+        net.restart(3);
+        net.append(3, "new");
+        net.run();
+        let kept = net.engine(0).read_log(net.engine(0).log_start(), usize::MAX);
+        let expected = if was_sent { &["new"][..] } else { &["in the copy", "new"] };
+        assert_eq!(Vec::from_iter(kept.into_iter().map(|entry| entry.bytes)), expected, "{is_trimmed_in_era_0}");
+    }
+}
+
+#[test]
 fn an_approval_counts_that_was_withdrawn_and_given_again_while_the_log_stood_still() {
     let (mut net, change) = (Simulation::of(4), remove(3));
     [2, 3].into_iter().for_each(|member| net.crash(member));

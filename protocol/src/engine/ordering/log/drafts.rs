@@ -165,6 +165,12 @@ impl Drafts {
         self.drop_if(|draft| draft.is_old && batch.starts_with(&draft.bytes), journal);
     }
 
+    /// Gives up the drafts that forgotten batches before `end` may have carried. Those are trimmed, and cannot be compared.
+    pub(super) fn drop_maybe_sent_before(&mut self, end: u64, journal: &mut impl Journal) {
+        // A draft's number is never above its batch's.
+        self.drop_if(|draft| draft.is_old && draft.number < end, journal);
+    }
+
     fn drop_if(&mut self, is_dropped: impl Fn(&Draft) -> bool, journal: &mut impl Journal) {
         if !self.drafts.iter().any(&is_dropped) {
             return;

@@ -258,11 +258,15 @@ impl Log {
     fn jump_to(&mut self, checkpoint: Checkpoint, instances: &mut impl Instances) {
         let ledger = Ledger::decode(&checkpoint.ledger).unwrap_or_default();
         let later = ledger.succession.members().filter(|members| members.era() > self.seat.era());
+        let forgotten = self.forgotten_before(&checkpoint, &ledger, later.as_ref(), instances);
         if let Some(members) = later {
             if let Some(&ordered) = self.progress.ordered.get(self.seat.me.index()) {
                 self.take_back_unordered(ordered.max(ledger.succession.ordered(self.seat.number)), instances);
             }
             self.begin_era(members, Vec::new(), instances);
+        }
+        if let Some(end) = forgotten {
+            self.drafts.drop_maybe_sent_before(end, instances.journal_mut());
         }
         self.trim.jump_to(&checkpoint, instances);
         let Checkpoint { epoch, batches, length, is_switched, .. } = checkpoint;
@@ -276,6 +280,26 @@ impl Log {
             self.epochs.switch.on_checkpoint();
         }
         self.awake = true;
+    }
+
+    /// Where this member's batches end at a checkpoint, if its journal is from an earlier era and knows nothing of the last.
+    /// `later` are the checkpoint's members, unless they are the log's.
+    fn forgotten_before(
+        &self,
+        checkpoint: &Checkpoint,
+        ledger: &Ledger,
+        later: Option<&Membership>,
+        instances: &impl Instances,
+    ) -> Option<u64> {
+        let (member, members) = (self.seat.number, later.unwrap_or(&self.seat.members));
+        let own = members.voters().zip(&checkpoint.batches).find(|&(voter, _)| voter == member);
+        let own = own.map(|(_, &end)| end).filter(|&end| end > era_start(members.era()));
+        let end = own.unwrap_or_else(|| ledger.succession.ordered(member));
+        let last = InstanceId::Batch { member, number: end.checked_sub(1)? };
+        let is_skipped = self.progress.ordered.get(self.seat.me.index()).is_none_or(|&ordered| ordered < end);
+        let is_known =
+            instances.undecided_input(&last).is_some() || placement::was_proposed(instances.journal(), &last);
+        (is_skipped && !is_known && !self.is_in_step(instances)).then_some(end)
     }
 
     /// The first batch after a start waits for the voters' word on which numbers are taken. A member that had forgotten

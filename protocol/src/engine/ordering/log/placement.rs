@@ -60,3 +60,8 @@ pub(super) fn is_as_proposed(journal: &impl Journal, member: MemberId, number: u
     let ending = journal.ending(&InstanceId::Batch { member, number });
     matches!(ending, Some(Ending::Decided(decision)) if decision.proposed == Proposed::TheOutcome)
 }
+
+/// Whether this member had sent anything as a batch that has been decided.
+pub(super) fn was_proposed(journal: &impl Journal, batch: &InstanceId) -> bool {
+    matches!(journal.ending(batch), Some(Ending::Decided(decision)) if decision.proposed != Proposed::Nothing)
+}
