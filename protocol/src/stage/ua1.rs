@@ -70,6 +70,10 @@ impl Machine for Ua1 {
                     (Role::Whole, Dispersal::Balanced) => Role::Symbols,
                     (role, _) => role,
                 };
+                // Echoes from before a restart may have given it the value, and a role in which it disperses nothing.
+                if how == Dispersal::Balanced && self.unique.input().is_some() {
+                    host.signal(Notice::Ask(VoterSet::all(host.seat.params.voters())));
+                }
                 let codeword = dispersal::lead(host, value, how);
                 self.begin_as(host, codeword, role);
             }

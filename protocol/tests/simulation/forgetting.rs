@@ -1,11 +1,13 @@
 //! A member whose journal was wiped or put back from a copy gives no false answer.
 
+use std::sync::Arc;
+
 use acool_protocol::journal::{
     Commitment, Decision, Dispersal, Ending, Journal, LogProgress, MemoryJournal, Position, Proposed, Receipt, Record,
 };
 use acool_protocol::sim::{Fate, Scheduler, Simulation};
-use acool_protocol::wire::{Body, Packet};
-use acool_protocol::{Error, Event, InstanceId, MemberId, Name};
+use acool_protocol::wire::{Body, Message, Packet, REVISION, SymbolKind};
+use acool_protocol::{Error, Event, InstanceId, Limits, LocalCoin, MemberId, Name, Params, Replica, Seat};
 use bytes::Bytes;
 
 use crate::support::{hold_if, large, value};
@@ -161,4 +163,25 @@ fn a_draft_that_the_first_release_saved_is_appended_once() {
         net.run();
     }
     assert_eq!((log(&net), was_warned(&net)), (vec!["saved".into()], false));
+}
+
+#[test]
+fn a_leader_that_has_decoded_its_value_from_old_echoes_still_disperses_it() {
+    let (params, value) = (Params::builder(4).build().unwrap(), Bytes::from("sent before"));
+    let seat = Seat::new(params.clone(), MemberId(0), [0; 32], Arc::new(LocalCoin::new([0; 32])));
+    let mut leader = Replica::new(seat, Limits::default(), MemoryJournal::default());
+    let name = Name::new("b").unwrap();
+    let id = InstanceId::Broadcast { leader: MemberId(0), name: name.clone() };
+    for voter in [1, 2, 3].map(MemberId) {
+        let echo = Body::Message(Message::Symbol(SymbolKind::Initial, params.code().symbol(&value, voter)));
+        leader.receive(voter, &Packet::Hello { revision: REVISION, wants_answer: false }.encode().into_bytes());
+        leader.receive(voter, &Packet::Instance(id.clone(), echo).encode().into_bytes());
+    }
+    let _ = leader.flush();
+
+    leader.broadcast(name, value.clone(), Some(Dispersal::Balanced)).unwrap();
+    let symbol = Message::Symbol(SymbolKind::Leader, params.code().symbol(&value, MemberId(3)));
+    let to_3 = leader.flush().frames.into_iter().filter(|sent| sent.to == MemberId(3));
+    let packets: Vec<_> = to_3.map(|sent| Packet::decode(&sent.frame.into_bytes()).unwrap()).collect();
+    assert!(packets.contains(&Packet::Instance(id, Body::Message(symbol))), "{packets:?}");
 }
