@@ -127,7 +127,7 @@ impl Client {
 
     /// Reads a stream to its present end.
     #[track_caller]
-    pub(crate) fn list<T: DeserializeOwned>(&self, target: &str) -> Vec<T> {
+    pub fn list<T: DeserializeOwned>(&self, target: &str) -> Vec<T> {
         let body = self.settle("GET", target, b"").expect(200).body;
         serde_json::Deserializer::from_slice(&body).into_iter().map(Result::unwrap).collect()
     }

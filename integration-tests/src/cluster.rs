@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
+use std::process::Command;
 use std::sync::Arc;
 use std::{fs, thread};
 
@@ -56,21 +57,43 @@ impl Cluster {
         Self::new(&BINARY, hosts, Subnet::claim(), "")
     }
 
-    fn new(acool: &Path, hosts: Vec<Host>, subnet: Subnet, options: &str) -> Self {
-        let (running, wiped, clients, outcomes, runs) = Default::default();
-        let (programs, dir) = (vec![acool.into(); hosts.len()], TempDir::new().unwrap());
-        let mut cluster = Self { running, wiped, hosts, programs, clients, outcomes, runs, dir, subnet };
-        cluster.tool(acool, &format!("init net --nodes {} {options}", cluster.hosts.len())).succeeds();
-        let voters = cluster.read("committee.toml")["voters"].as_array().unwrap().len();
-        for (member, host) in cluster.hosts.iter().enumerate() {
-            let others = (0..voters).filter(|&voter| voter != member).map(|voter| cluster.hosts[voter].multiaddr());
-            cluster.configure(member, "network", "bootstrap", others.collect::<Vec<_>>());
-            cluster.configure(member, "network", "listen", vec![host.multiaddr()]);
-            cluster.configure(member, "http", "listen", host.http().to_string());
-            let token = fs::read_to_string(cluster.path(&format!("node{member}/api.token"))).unwrap();
-            cluster.clients.push(Client::new(member, host.http(), token.trim()));
-        }
+    /// Unpacks an archive whose `net/` is a committee that ran elsewhere, moves each member to loopback, and starts
+    /// nobody. The members dial none of the addresses that they remember.
+    pub fn unpack(archive: &Path) -> Self {
+        let mut cluster = Self::empty(Subnet::claim());
+        let mut tar = Command::new("tar");
+        tar.args(["--extract", "--no-same-owner", "--file"]).arg(archive).current_dir(cluster.dir.path());
+        assert!(tar.status().expect("tar runs").success(), "could not unpack {archive:?}");
+        let members = (0..).take_while(|member| cluster.path(&format!("node{member}")).exists()).count();
+        cluster.place(&BINARY, (0..members).map(|member| cluster.subnet.host(member)).collect(), members);
+        (0..members).for_each(|member| cluster.configure(member, "network", "bootstrap_only", true));
         cluster
+    }
+
+    fn new(acool: &Path, hosts: Vec<Host>, subnet: Subnet, options: &str) -> Self {
+        let mut cluster = Self::empty(subnet);
+        cluster.tool(acool, &format!("init net --nodes {} {options}", hosts.len())).succeeds();
+        let voters = cluster.read("committee.toml")["voters"].as_array().unwrap().len();
+        cluster.place(acool, hosts, voters);
+        cluster
+    }
+
+    fn empty(subnet: Subnet) -> Self {
+        let (running, wiped, hosts, programs, clients, outcomes, runs) = Default::default();
+        Self { running, wiped, hosts, programs, clients, outcomes, runs, dir: TempDir::new().unwrap(), subnet }
+    }
+
+    /// Puts each member on its host, with the addresses of the first `known` members to dial.
+    fn place(&mut self, acool: &Path, hosts: Vec<Host>, known: usize) {
+        for (member, host) in hosts.iter().enumerate() {
+            let others = (0..known).filter(|&other| other != member).map(|other| hosts[other].multiaddr());
+            self.configure(member, "network", "bootstrap", others.collect::<Vec<_>>());
+            self.configure(member, "network", "listen", vec![host.multiaddr()]);
+            self.configure(member, "http", "listen", host.http().to_string());
+            let token = fs::read_to_string(self.path(&format!("node{member}/api.token"))).unwrap();
+            self.clients.push(Client::new(member, host.http(), token.trim()));
+        }
+        (self.programs, self.hosts) = (vec![acool.into(); hosts.len()], hosts);
     }
 
     /// A path in the directory that `acool init` wrote.

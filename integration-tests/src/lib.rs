@@ -9,7 +9,7 @@
 //! |---|---|
 //! | the tests on loopback | `cargo test -p acool-integration-tests` |
 //! | those that need root: partitions, packet loss, a full disk | `.ci/partitions` |
-//! | those that need the first release | `.ci/compatibility` |
+//! | those that need the last release | `.ci/compatibility` |
 //! | the first two against another build | `ACOOL_BINARY=target/release/acool` |
 //! | any with fuller logs | `ACOOL_LOG=debug` |
 

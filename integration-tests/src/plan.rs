@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::client::Outcome;
 
-/// A kind of instance in which every voter has an input. `acool node` starts only the first, and the example `embedded`
+/// A kind of instance in which every voter has an input. `acool node` starts only the first, and the program `embedded`
 /// starts all.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {

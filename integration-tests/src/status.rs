@@ -7,11 +7,9 @@ use serde::Deserialize;
 pub struct Status {
     /// The release that it runs.
     pub version: String,
-    /// Its present committee. The embedded example leaves it out.
-    #[serde(default)]
+    /// Its present committee.
     pub committee: Committee,
     /// The changes of members that are under way.
-    #[serde(default)]
     pub changes: Vec<Change>,
     /// `told` or `safe-to-stop`, once it was removed.
     pub removal: Option<String>,
@@ -21,32 +19,26 @@ pub struct Status {
     pub live: usize,
     /// How many entries the log has.
     pub log_length: usize,
-    /// The peers that run the first release.
-    #[serde(default)]
-    pub first_release: Vec<usize>,
-    /// Whether an epoch of the log is one agreement.
-    #[serde(default)]
-    pub log_upgraded: bool,
+    /// The index of the log's first entry.
+    pub log_start: usize,
+    /// Whether it has forgotten, and waits to be readmitted.
+    pub stays_out: bool,
     /// The members that were seen to misbehave.
     pub faults: Vec<Fault>,
     /// How often a stage has panicked.
     pub restarts: u64,
-    /// What an operator should look into. The first release has none of this and the next two.
-    #[serde(default)]
+    /// What an operator should look into.
     pub warnings: Vec<String>,
     /// How many decisions it lacks.
-    #[serde(default)]
     pub behind: u64,
     /// How many of those are of a value that too few voters serve.
-    #[serde(default)]
     pub stuck: usize,
 }
 
 /// A committee in one era.
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Deserialize)]
 pub struct Committee {
     /// How many changes it has seen.
-    #[serde(default)]
     pub era: u64,
     /// `threshold` or `local`.
     pub coin: String,

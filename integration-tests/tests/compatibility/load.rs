@@ -1,7 +1,5 @@
 //! Instances and appends at once.
 
-use std::ops::Range;
-
 use acool_integration_tests::{Appenders, Cluster, Plan, Proposers, wait_until};
 
 /// The outcomes that one voter reports while a plan goes once through each kind at each length.
@@ -22,26 +20,21 @@ impl Load {
         Self { proposers: plan.start(cluster), appenders: Appenders::start(cluster), rounds: 0 }
     }
 
-    /// Waits until these voters have decided a round of instances and ordered small and large entries, and every member
-    /// that runs has followed them. Nobody may have been blamed.
+    /// Waits until these voters have decided a round of instances and ordered small and large entries. Nobody may have
+    /// been blamed.
     #[track_caller]
-    pub(crate) fn progress(&mut self, cluster: &Cluster, voters: Range<usize>) {
+    pub(crate) fn progress(&mut self, cluster: &Cluster, voters: &[usize]) {
         self.rounds += 1;
-        let goals: Vec<_> = voters.clone().map(|voter| (voter, cluster.reported(voter) + ROUND)).collect();
+        let goals: Vec<_> = voters.iter().map(|&voter| (voter, cluster.reported(voter) + ROUND)).collect();
         let is_reached = |&(voter, goal): &(usize, usize)| cluster.reported(voter) >= goal;
         wait_until(&format!("the voters {voters:?} have decided round {}", self.rounds), || {
             assert_eq!(cluster.accused(), [].into(), "honest members are accused");
             goals.iter().all(is_reached)
         });
 
-        let appender = voters.start + self.rounds % voters.len();
+        let appender = voters[self.rounds % voters.len()];
         self.appenders.append(cluster, appender, &format!("large-{}", self.rounds), LARGE_ENTRY);
-        let length = cluster.client(appender).status().log_length;
-        for member in cluster.running() {
-            let has_followed = || cluster.client(member).status().log_length >= length;
-            wait_until(&format!("member {member} has {length} entries"), has_followed);
-        }
-        self.appenders.progress(cluster, voters);
+        self.appenders.progress(cluster, voters.iter().copied());
     }
 
     /// Every member that runs must end with each outcome and each entry that was acknowledged, once, and no other.

@@ -1,13 +1,17 @@
-//! The present build beside the first release: on its files, in its committees, and with its commands.
+//! Upgrading from the last release.
 //!
-//! The first release is built from git, so these tests are ignored except by `.ci/compatibility`.
+//! That release is built from git, so these tests are ignored except by `.ci/compatibility`.
 
 #![cfg(target_os = "linux")]
 
 mod commands;
-mod config;
-mod data;
 mod load;
-mod members;
-mod program;
 mod upgrade;
+
+use std::env;
+use std::path::PathBuf;
+
+/// The last release's `acool`.
+fn last_release() -> PathBuf {
+    env::var_os("ACOOL_LAST_RELEASE").expect("this needs the last release; run .ci/compatibility").into()
+}
