@@ -14,11 +14,9 @@ use crate::text::{count, list, table};
 pub(crate) struct Status {
     pub(crate) version: String,
     pub(crate) member: MemberId,
-    #[serde(default)]
     pub(crate) listen: Vec<String>,
     pub(crate) committee: CommitteeSummary,
     pub(crate) members: Vec<Member>,
-    #[serde(default)]
     pub(crate) changes: Vec<ChangeSummary>,
     pub(crate) removal: Option<String>,
     pub(crate) live: usize,
@@ -27,31 +25,21 @@ pub(crate) struct Status {
     pub(crate) decided: u64,
     pub(crate) recent: Vec<Decision>,
     pub(crate) log_length: u64,
-    #[serde(default)]
     pub(crate) log_start: u64,
-    #[serde(default)]
     pub(crate) log_released: u64,
-    #[serde(default)]
     pub(crate) first_release: Vec<MemberId>,
-    #[serde(default)]
     pub(crate) log_upgraded: bool,
-    #[serde(default)]
     pub(crate) stays_out: bool,
     pub(crate) faults: Vec<FaultSummary>,
     pub(crate) restarts: u64,
-    /// A member of the first release sends none of these three.
-    #[serde(default)]
     pub(crate) warnings: Vec<String>,
-    #[serde(default)]
     pub(crate) behind: u64,
-    #[serde(default)]
     pub(crate) stuck: usize,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct CommitteeSummary {
     pub(crate) id: String,
-    #[serde(default)]
     pub(crate) era: u64,
     pub(crate) voters: usize,
     pub(crate) observers: usize,

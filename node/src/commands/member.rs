@@ -124,7 +124,7 @@ pub(super) fn run(args: Args) -> Result<Exit, Failure> {
                 read_committee(&out).map_err(|failure| failure.advise("--out replaces only a committee file"))?;
             }
             let client = connection.client()?;
-            let file = send(&client, &Call::new(Method::GET, format!("{MEMBERS}/export")))?.bytes(MAX_FILE)?;
+            let file = client.send(&Call::new(Method::GET, format!("{MEMBERS}/export")))?.bytes(MAX_FILE)?;
             output::value(&out, &file)?;
             for change in members(&client)?.changes {
                 output::warn(format_args!("the file does not have this change yet: {change}"));
@@ -134,16 +134,8 @@ pub(super) fn run(args: Args) -> Result<Exit, Failure> {
     Ok(Exit::Done)
 }
 
-/// A member of the first release has none of these routes.
-fn send(client: &Client, call: &Call<'_>) -> Result<crate::client::Answer, Failure> {
-    client.send(call).map_err(|failure| match failure.to_string().starts_with("no such route") {
-        true => Failure::new("this member runs the first release; upgrade it, and every other member"),
-        false => failure,
-    })
-}
-
 fn members(client: &Client) -> Result<MemberList, Failure> {
-    send(client, &Call::new(Method::GET, MEMBERS))?.json()
+    client.send(&Call::new(Method::GET, MEMBERS))?.json()
 }
 
 fn describe(MemberList { era, members, changes, first_release, removal }: &MemberList) -> String {
@@ -166,12 +158,12 @@ impl Approval {
     fn run(self, change: Change) -> Result<(), Failure> {
         let (client, target) = (self.connection.client()?, target(change));
         if self.withdraw {
-            send(&client, &Call::new(Method::DELETE, target))?;
+            client.send(&Call::new(Method::DELETE, target))?;
             let report = serde_json::json!({ "change": change.to_string(), "withdrawn": true });
             return self.format.print(&report, format_args!("this member does not approve: {change}"));
         }
         let target = with_parameter(&target, "force", self.force);
-        let mut answer = send(&client, &Call::new(Method::POST, with_parameter(&target, "wait", "0s")))?;
+        let mut answer = client.send(&Call::new(Method::POST, with_parameter(&target, "wait", "0s")))?;
         if answer.is_pending() {
             progress(&client, change).into_iter().for_each(output::note);
             answer = client.send(&Call { waits: true, resumed: true, ..Call::new(Method::POST, target) })?;
