@@ -10,7 +10,6 @@ use serde::de::{self, Deserialize, Deserializer, Visitor};
 const LONGEST_WAIT: Duration = Duration::from_secs(365 * 24 * 60 * 60);
 
 const BINARY_UNITS: [(&str, usize); 3] = [("GiB", 1 << 30), ("MiB", 1 << 20), ("KiB", 1 << 10)];
-const DECIMAL_UNITS: [(&str, usize); 5] = [("GB", 1_000_000_000), ("MB", 1_000_000), ("kB", 1000), ("B", 1), ("", 1)];
 
 /// A number of bytes: `4096`, `64 MiB`, `10MB`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,13 +19,8 @@ impl FromStr for Size {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let trimmed = text.trim();
-        let (digits, unit) = trimmed.split_at(trimmed.find(|c: char| !c.is_ascii_digit()).unwrap_or(trimmed.len()));
-        let unit = BINARY_UNITS.iter().chain(&DECIMAL_UNITS).find(|(name, _)| name.eq_ignore_ascii_case(unit.trim()));
-        let bytes = unit.and_then(|&(_, scale)| digits.parse::<usize>().ok()?.checked_mul(scale));
-        bytes
-            .map(Self)
-            .ok_or_else(|| format!("{text:?} is not a size; write a whole number such as 4096 or \"64 MiB\""))
+        let bytes = parse_size::parse_size(text.trim()).ok().and_then(|bytes| bytes.try_into().ok());
+        bytes.map(Self).ok_or_else(|| format!("{text:?} is not a size; write one such as 4096 or \"64 MiB\""))
     }
 }
 
@@ -78,10 +72,12 @@ mod tests {
 
     #[test]
     fn sizes_are_read_with_either_kind_of_unit() {
-        for (text, bytes) in [("0", 0), ("12 B", 12), ("64 MiB", 64 << 20), ("1kib", 1024), (" 3MB ", 3_000_000)] {
+        for (text, bytes) in
+            [("0", 0), ("12 B", 12), ("64 MiB", 64 << 20), ("1kib", 1024), (" 3MB ", 3_000_000), ("1.5 KiB", 1536)]
+        {
             assert_eq!(text.parse(), Ok(Size(bytes)));
         }
-        for text in ["", "-1", "1.5 MiB", "1,000", "MiB", "4 M", "99999999999999 GiB"] {
+        for text in ["", "-1", "1,5 MiB", "1,000", "MiB", "4 miles", "99999999999999 GiB"] {
             assert!(text.parse::<Size>().is_err(), "{text}");
         }
     }

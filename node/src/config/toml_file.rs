@@ -12,7 +12,6 @@ use zeroize::Zeroizing;
 
 use super::text_file;
 use crate::exit::Failure;
-use crate::text::{list, nearest};
 
 /// The version of the files that this release reads and writes.
 pub(super) const VERSION: i64 = 1;
@@ -103,7 +102,7 @@ impl TomlFile {
 
     fn parse<T: DeserializeOwned>(&self) -> Result<T, Failure> {
         toml::from_str(&self.text).map_err(|error| {
-            let message = reword(error.message());
+            let message = error.message().to_owned();
             match error.span() {
                 Some(span) => {
                     let line = self.text.lines().nth(text_file::line_of(&self.text, span.start) - 1);
@@ -125,30 +124,6 @@ fn lookalike(line: &str) -> &'static str {
         "; this line is a Markdown fence, so delete it"
     } else {
         ""
-    }
-}
-
-/// Turns serde's "unknown field `a`, expected one of `b`, `c`" into a suggestion.
-fn reword(message: &str) -> String {
-    let unknown =
-        [("unknown field `", "key"), ("unknown variant `", "value")].into_iter().find_map(|(start, thing)| {
-            let (name, expected) = message.strip_prefix(start)?.rsplit_once("`, expected")?;
-            Some((thing, name, expected))
-        });
-    let Some((thing, name, expected)) = unknown else {
-        let plainer = [
-            ("missing field", "missing key"),
-            ("expected i64", "expected a whole number"),
-            ("expected usize", "expected a whole number"),
-            ("expected a nonzero usize", "expected a whole number from 1"),
-            ("expected a sequence", "expected a list in [brackets]"),
-        ];
-        return plainer.iter().fold(message.into(), |message: String, (jargon, plain)| message.replace(jargon, plain));
-    };
-    let known: Vec<&str> = expected.split('`').skip(1).step_by(2).collect();
-    match nearest(name, known.iter().copied()) {
-        Some(nearest) => format!("unknown {thing} {name:?}; did you mean {nearest:?}?"),
-        None => format!("unknown {thing} {name:?}; the {thing}s here are {}", list(known)),
     }
 }
 
@@ -180,22 +155,5 @@ impl<T: Spelling> Visitor<'_> for Parser<T> {
     fn visit_str<E: de::Error>(self, text: &str) -> Result<Parsed<T>, E> {
         let parsed = text.trim().parse().map(Parsed);
         parsed.map_err(|error| E::custom(format_args!("{text:?} is not {}: {error}", T::EXPECTED)))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_near_miss_gets_a_suggestion_and_a_far_one_the_list() {
-        assert_eq!(
-            reword("unknown field `bootstap`, expected one of `listen`, `bootstrap`, `delivery`"),
-            "unknown key \"bootstap\"; did you mean \"bootstrap\"?"
-        );
-        assert_eq!(
-            reword("unknown variant `udp`, expected `auto` or `gossip`"),
-            "unknown value \"udp\"; the values here are auto, gossip"
-        );
     }
 }

@@ -28,12 +28,9 @@ pub(super) fn query<T: DeserializeOwned>(request: &HttpRequest) -> Result<T, Ref
         decode(pair).map_err(|cause| Refusal::bad_parameter(pair.split('=').next().unwrap_or(pair), cause))?;
     }
     let pairs = serde_urlencoded::Deserializer::new(form_urlencoded::parse(query.as_bytes()));
-    serde_path_to_error::deserialize(pairs).map_err(|error| {
-        let cause = error.inner().to_string().replacen(" field `", " parameter `", 1);
-        match error.path().iter().next() {
-            Some(name) if !cause.starts_with("unknown parameter") => Refusal::bad_parameter(name, cause),
-            _ => Refusal::bad_request(cause),
-        }
+    serde_path_to_error::deserialize(pairs).map_err(|error| match error.path().iter().next() {
+        Some(name) => Refusal::bad_parameter(name, error.inner()),
+        None => Refusal::bad_request(format_args!("bad parameters: {error}")),
     })
 }
 

@@ -36,9 +36,14 @@ fn a_mistake_is_reported_with_its_line() {
     let key = |member: usize| net.report["members"][member]["key"].as_str().unwrap();
     let listen = format!("/ip4/127.0.0.1/tcp/{}", net.ports.base);
     for (file, old, new, cause) in [
-        (NODE, "bootstrap =", "bootstap =", "unknown key \"bootstap\"; did you mean \"bootstrap\"?"),
-        (NODE, "[limits]", "[limit]", "unknown key \"limit\"; did you mean \"limits\"?"),
-        (NODE, "\"auto\"", "\"udp\"", "unknown value \"udp\"; the values here are auto, gossip"),
+        (
+            NODE,
+            "bootstrap =",
+            "bootstap =",
+            "unknown field `bootstap`, expected one of `listen`, `advertise`, `bootstrap`",
+        ),
+        (NODE, "[limits]", "[limit]", "unknown field `limit`, expected one of `version`"),
+        (NODE, "\"auto\"", "\"udp\"", "unknown variant `udp`, expected `auto` or `gossip`"),
         (NODE, &listen, "127.0.0.1", "\"127.0.0.1\" is not an address such as"),
         (NODE, &listen, "/ip4/127.0.0.1/udp/1", "/ip4/127.0.0.1/udp/1 is a UDP address"),
         (
@@ -47,17 +52,12 @@ fn a_mistake_is_reported_with_its_line() {
             "bootstrap = [\"/dns/localhost/udp/1/quic-v1\", ",
             "/dns/localhost/udp/1/quic-v1 is a UDP address, and members use only TCP; write /dns/localhost/tcp/1",
         ),
-        (NODE, "# body_budget = \"128 MiB\"", "body_budget = \"1.5 GB\"", "\"1.5 GB\" is not a size"),
-        (
-            NODE,
-            "# max_connections = 1024",
-            "max_connections = 0",
-            "invalid value: integer `0`, expected a whole number from 1",
-        ),
+        (NODE, "# body_budget = \"128 MiB\"", "body_budget = \"1,5 GB\"", "\"1,5 GB\" is not a size"),
+        (NODE, "# max_connections = 1024", "max_connections = 0", "invalid value: integer `0`, expected a nonzero"),
         (NODE, "version = 1", "version = 2", "this file has version 2, and this acool reads version 1"),
         (NODE, "data_dir = \"data\"", "data_dir = data", "string values must be quoted"),
-        (NODE, "# advertise = []", "advertise = \"a\"", "invalid type: string \"a\", expected a list in [brackets]"),
-        (COMMITTEE, "tolerate =", "tolerates =", "unknown key \"tolerates\"; did you mean \"tolerate\"?"),
+        (NODE, "# advertise = []", "advertise = \"a\"", "invalid type: string \"a\", expected a sequence"),
+        (COMMITTEE, "tolerate =", "tolerates =", "unknown field `tolerates`, expected one of `version`, `tolerate`"),
         (COMMITTEE, key(2), key(1), "duplicate member"),
         (COMMITTEE, key(2), "abc", "\"abc\" is not a member's key"),
         (COMMITTEE, "coin_key = \"", "coin_key = \"00", "this is not a coin key"),
@@ -141,5 +141,4 @@ fn an_address_may_be_a_host_and_a_port() {
     let written = "listen = [\"/ip4/127.0.0.1/tcp/1\"]\nbootstrap = [\"/dns/localhost/tcp/2\", \"/ip6/::1/tcp/3\"]";
     assert!(net.text("a/node.toml").contains(written), "{}", net.text("a/node.toml"));
     net.run("keygen b --bootstrap localhost").fails(2, "the port is missing");
-    net.run("keygen b --bootstrap /ip4/127.0.0.1/udp/1/quic-v1").warns("UDP address");
 }

@@ -105,27 +105,27 @@ fn without_a_quorum_an_append_times_out_and_says_how_to_repeat_it() {
 }
 
 #[test]
-fn lines_are_the_same_in_every_form_of_unicode() {
+fn lines_are_the_same_in_every_marked_form_of_unicode() {
     let net = Net::running(1, "--max-value 9");
     let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect::<Vec<_>>();
     // In UTF-16 the second line has the bytes of an LF and a CR, and the first is over the limit.
-    let (text, marked) = ("123456789\r\n\u{a0d}🦀\n\nz", "\u{feff}123456789\r\n\u{a0d}🦀\n\nz");
+    let marked = "\u{feff}123456789\r\n\u{a0d}🦀\n\nz";
     for bytes in [marked.into(), utf16(marked, u16::to_le_bytes), utf16(marked, u16::to_be_bytes)] {
         net.write("lines", bytes);
         assert_eq!(net.at(0, "log append lines --lines --key same").quiet().stdout, "0\n1\n2\n3\n");
     }
-    for bytes in [utf16(text, u16::to_le_bytes), utf16(text, u16::to_be_bytes)] {
-        net.write("lines", bytes);
-        assert_eq!(net.at(0, "log append lines --lines --key same").warns("UTF-16").stdout, "0\n1\n2\n3\n");
-    }
     assert_eq!(net.at(0, "log read").ok().stdout, "123456789\n\u{a0d}🦀\n\nz\n");
 
     net.write("cut", b"\xff\xfea\0\n\0b");
-    assert_eq!(net.at(0, "log append cut --lines").fails(1, "line 2 of cut: this is not valid UTF-16LE").stdout, "4\n");
+    net.at(0, "log append cut --lines").warns("line 2 of cut has the character U+FFFD");
     net.at(0, "log append cut").quiet();
-    net.write("bytes", b"\xe9\0\n\xff\xfe\n");
+    net.write("bytes", b"\xe9\n\xff\xfe\n");
     net.at(0, "log append bytes --lines").quiet();
-    assert_eq!(net.at(0, "log read --from 4").ok().bytes, b"a\n\xff\xfea\0\n\0b\n\xe9\0\n\xff\xfe\n");
+    // With no mark, nothing says that this is UTF-16.
+    net.write("unmarked", b"a\0b\0");
+    net.at(0, "log append unmarked --lines").warns("line 1 of unmarked has a zero byte");
+    let expected = ["a\n\u{fffd}\n".as_bytes(), b"\xff\xfea\0\n\0b\n\xe9\n\xff\xfe\na\0b\0\n"].concat();
+    assert_eq!(net.at(0, "log read --from 4").ok().bytes, expected);
 }
 
 #[test]

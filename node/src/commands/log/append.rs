@@ -25,7 +25,7 @@ Examples:
 pub(super) struct Args {
     /// The entry; - is standard input
     file: PathBuf,
-    /// Make each line an entry, in order, without its LF or CRLF, and UTF-16 as UTF-8; the timeout applies to each batch
+    /// Make each line an entry, in order, without its LF or CRLF, and marked UTF-16 as UTF-8; the timeout applies to each batch
     #[arg(long)]
     lines: bool,
     /// Make it safe to repeat at this member: the same key gives the same indices, and appends nothing twice
@@ -47,7 +47,7 @@ pub(super) fn run(args: Args) -> Result<Exit, Failure> {
     let limit = client.committee()?.max_value();
     if args.lines {
         // One batch is in flight at a time, which is what keeps the lines in order.
-        let mut lines = input.lines(limit)?;
+        let mut lines = input.lines(limit);
         while let Some(batch) = lines.batch(MAX_LINES)? {
             let answer = args.post(&client, &format!("/v1/log/lines?offset={}", batch.offset), &batch.bytes);
             let unconfirmed = format!("the lines from {} on are not confirmed", batch.offset + 1);
