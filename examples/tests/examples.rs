@@ -138,13 +138,18 @@ impl Drop for Service {
     }
 }
 
+/// Eight ports below those that the system hands out, and apart from those of other tests. The ninth is held as a claim.
+#[cfg(unix)]
+fn free_ports() -> (u16, std::net::TcpListener) {
+    let bind = |port: u16| std::net::TcpListener::bind(("127.0.0.1", port)).ok();
+    let free = |base: u16| Some((base, bind(base + 8)?)).filter(|_| (base..base + 8).all(|port| bind(port).is_some()));
+    (19_000..20_000).step_by(10).find_map(free).unwrap()
+}
+
 #[cfg(unix)]
 #[test]
 fn one_command_starts_the_store_and_it_survives_a_kill() {
-    // Below the ports that the system hands out, and apart from those of other tests. The ninth is held as a claim.
-    let bind = |port: u16| std::net::TcpListener::bind(("127.0.0.1", port)).ok();
-    let free = |base: u16| Some((base, bind(base + 8)?)).filter(|_| (base..base + 8).all(|port| bind(port).is_some()));
-    let (base, _claim) = (19_000..20_000).step_by(10).find_map(free).unwrap();
+    let (base, _claim) = free_ports();
     let dir = tempfile::tempdir().unwrap();
 
     let service = Service::start(dir.path(), &["--base-port", &base.to_string()]);
@@ -160,5 +165,39 @@ fn one_command_starts_the_store_and_it_survives_a_kill() {
     for member in 0..4 {
         let values = ["/colour", "/size", "/shape"].map(|key| service.ask(member, "GET", key, ""));
         assert_eq!(values, [(200, "red".into()), (200, "9".into()), (204, "".into())]);
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_member_of_the_store_outlasts_sighup_and_output_that_nobody_reads() {
+    let (base, _claim) = free_ports();
+    let dir = tempfile::tempdir().unwrap();
+    let net = dir.path().join("net");
+    acool::run_command(["acool", "init", net.to_str().unwrap(), "--nodes", "1", "--base-port", &base.to_string()]);
+    // The pipe is full, and a secret that all can read gets a warning.
+    let script = r#"mkfifo pipe; exec 3<>pipe; dd if=/dev/zero of=pipe bs=1 oflag=nonblock 2>/dev/null
+                    chmod 644 net/node0/api.token; exec "$0" node --config net/node0 >&3 2>&3"#;
+    let mut member = Terminal::open("sh", &["-c", script, env!("CARGO_BIN_EXE_key-value")], dir.path());
+    let pid = member.child.id();
+    let signal =
+        |name| assert!(Command::new("sh").args(["-c", &format!("kill -s {name} {pid}")]).status().unwrap().success());
+    let agent = ureq::Agent::config_builder().proxy(None).timeout_global(Some(PATIENCE)).build().new_agent();
+    let put = || agent.put(format!("http://127.0.0.1:{}/kv/colour", base + 1)).send("blue").is_ok();
+    wait_until(put);
+    signal("HUP");
+    assert!(put());
+    signal("TERM");
+    wait_until(|| member.child.try_wait().unwrap().is_some());
+    assert!(member.child.wait().unwrap().success());
+}
+
+#[cfg(target_os = "linux")]
+#[track_caller]
+fn wait_until(mut holds: impl FnMut() -> bool) {
+    let start = std::time::Instant::now();
+    while !holds() {
+        assert!(start.elapsed() < PATIENCE);
+        thread::sleep(Duration::from_millis(50));
     }
 }

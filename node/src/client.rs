@@ -191,7 +191,8 @@ impl Client {
             "busy" => Setback::Busy(message),
             "stopped" => Setback::Away { cause: message, reached: true },
             "unauthorized" => Setback::Final(Failure::new(format_args!(
-                "the member at {} does not accept this token; is another member on that port, or did the file change?",
+                "the member at {} does not accept this token; is another member on that port? If the file has changed, \
+                 send the member SIGHUP",
                 self.address
             ))),
             _ => Setback::Final(Failure::new(message)),

@@ -1,7 +1,6 @@
 //! How a command ends.
 
 use std::fmt::Display;
-use std::io::{self, Write};
 use std::path::Path;
 
 /// The exit codes, the same for every command.
@@ -45,10 +44,9 @@ impl Failure {
         Self { message: format!("{}; {advice}", self.message), ..self }
     }
 
-    /// Tells the user, and gives the exit code.
-    pub(crate) fn report(self) -> Exit {
-        // With standard error closed there is nobody left to tell.
-        let _ = writeln!(io::stderr(), "error: {}", crate::text::printable(&self.message));
+    /// Tells the user through `say`, and gives the exit code.
+    pub(crate) fn report(self, say: impl FnOnce(String)) -> Exit {
+        say(format!("error: {}", crate::text::printable(&self.message)));
         self.exit
     }
 }

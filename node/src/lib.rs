@@ -6,12 +6,13 @@
 //!
 //! # async fn example() -> Result<(), Box<dyn std::error::Error>> {
 //! let file = NodeFile::read("net/node0")?;
+//! file.reload_on_hangup()?;
 //! let max_connections = file.max_connections()?;
 //! let node = file.builder()?.start().await?;
 //! let api = Api::new(&file, node).await?;
 //!
 //! let server = HttpServer::new(move || App::new().service(api.scope("/acool")));
-//! let server = server.workers(1).max_connections(max_connections);
+//! let server = server.workers(1).max_connections(max_connections).h1_allow_half_closed(false);
 //! let server = match file.tls()? {
 //!     Some(tls) => server.bind_rustls_0_23(file.http_address(), tls)?,
 //!     None => server.bind(file.http_address())?,
@@ -30,6 +31,7 @@ mod config;
 mod demo;
 mod exit;
 mod input;
+mod logging;
 mod output;
 mod pinned;
 mod process;
@@ -48,6 +50,7 @@ pub use {actix_acool, actix_web, rustls};
 
 pub use config::NodeFile;
 pub use exit::Failure as Error;
+pub use logging::Logging;
 pub use server::Api;
 
 /// Starts the member of a `node.toml`, or of the directory that holds one, as `acool node` does but with no HTTP server.
@@ -67,7 +70,7 @@ pub async fn start(config: impl AsRef<Path>) -> Result<Addr<Node>, Error> {
 /// `node` and `demo` take the process over: they set up its logging, its signals and a runtime.
 pub fn run_command(args: impl IntoIterator<Item: Into<OsString> + Clone>) -> ExitCode {
     match commands::Cli::try_parse_from(args) {
-        Ok(command) => ExitCode::from(command.run().unwrap_or_else(Error::report) as u8),
+        Ok(command) => ExitCode::from(command.run().unwrap_or_else(|failure| failure.report(output::note)) as u8),
         Err(usage) => {
             // With the output closed there is nobody left to tell.
             let _ = usage.print();

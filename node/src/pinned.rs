@@ -33,7 +33,9 @@ pub(crate) fn agent(config: Config, certificate: CertificateDer<'static>) -> Res
 pub(crate) fn refusal(error: &std::io::Error) -> Option<String> {
     Some(match error.get_ref()?.downcast_ref()? {
         rustls::Error::InvalidCertificate(CertificateError::ApplicationVerificationFailure) => {
-            "its certificate is not the one in tls_certificate; if that file was renewed, restart the member".into()
+            "its certificate is not the one in tls_certificate; if that file was renewed, send the member SIGHUP, and its \
+             log says whether it took the new one"
+                .into()
         }
         error => format!("TLS failed: {error}; if tls_certificate is a new setting, restart the member"),
     })

@@ -1,21 +1,11 @@
-//! What a process that runs members sets up: its log, its signals and its limit on open files.
-
-use std::io;
+//! What a process that runs members sets up: its signals and its limit on open files.
 
 use actix_acool::{Committee, Role};
-use tracing_subscriber::EnvFilter;
+use futures::{Stream, stream};
+#[cfg(unix)]
+use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use crate::exit::Failure;
-
-/// Logs to standard error what `ACOOL_LOG` selects, or else what `default` does.
-pub(crate) fn start_logging(default: &str) -> Result<(), Failure> {
-    let directives = std::env::var("ACOOL_LOG").unwrap_or_else(|_| default.into());
-    let filter = EnvFilter::try_new(&directives)
-        .map_err(|error| Failure::usage(format_args!("ACOOL_LOG={directives:?}: {error}; try \"debug\"")))?;
-    let log = tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr);
-    log.with_ansi(false).log_internal_errors(false).init();
-    Ok(())
-}
 
 /// Raises the limit on open files as far as is allowed, and returns it. A large committee needs over 1,024.
 pub(crate) fn raise_file_limit() -> u64 {
@@ -42,12 +32,14 @@ pub(crate) fn member_files(committee: &Committee, role: Option<Role>, bootstrap:
     (JOURNAL + RUNTIME + HANDSHAKES + committee.members() + LINK * peers + bootstrap) as u64
 }
 
+#[cfg(unix)]
+fn catch(kind: SignalKind) -> Result<Signal, Failure> {
+    signal(kind).map_err(|error| Failure::new(format_args!("cannot catch signals: {error}")))
+}
+
 /// Resolves on SIGTERM or SIGINT. Either is caught from this call on, not only from the first poll.
 #[cfg(unix)]
 pub(crate) fn termination() -> Result<impl Future<Output = ()>, Failure> {
-    use tokio::signal::unix::{SignalKind, signal};
-
-    let catch = |kind| signal(kind).map_err(|error| Failure::new(format_args!("cannot catch signals: {error}")));
     let (mut terminate, mut interrupt) = (catch(SignalKind::terminate())?, catch(SignalKind::interrupt())?);
     Ok(async move {
         tokio::select! {
@@ -61,4 +53,17 @@ pub(crate) fn termination() -> Result<impl Future<Output = ()>, Failure> {
 #[cfg(not(unix))]
 pub(crate) fn termination() -> Result<impl Future<Output = ()>, Failure> {
     Ok(async { drop(tokio::signal::ctrl_c().await) })
+}
+
+/// Has an item for each SIGHUP from this call on.
+#[cfg(unix)]
+pub(crate) fn hangups() -> Result<impl Stream<Item = ()>, Failure> {
+    let mut hangup = catch(SignalKind::hangup())?;
+    Ok(stream::poll_fn(move |cx| hangup.poll_recv(cx)))
+}
+
+/// There is no such signal here.
+#[cfg(not(unix))]
+pub(crate) fn hangups() -> Result<impl Stream<Item = ()>, Failure> {
+    Ok(stream::pending())
 }

@@ -5,6 +5,7 @@ use actix::{AsyncContext, Context, Message, Recipient};
 
 use super::handler::{MAX_PROMPT_CALLERS, NodeRequest, Request, requests};
 use super::outcomes::value_len;
+use super::removed::Removed;
 use crate::member::{Attempt, Member, NextPage, PAGE_BYTES, Page, Reply, Topic, read_decisions};
 use crate::node::{Node, NodeState};
 use crate::status::DecisionSummary;
@@ -24,12 +25,19 @@ requests!(ReadDecisions => DecisionPage, SubscribeDecisions => (), NextPage<Deci
 pub struct ReadDecisions {
     from: u64,
     wait: bool,
+    limit: usize,
 }
 
 impl ReadDecisions {
     /// Reads the decisions whose cursors are this one or greater.
     pub fn from_cursor(cursor: u64) -> Self {
-        Self { from: cursor, wait: false }
+        Self { from: cursor, wait: false, limit: usize::MAX }
+    }
+
+    /// Makes the page no longer than so many decisions, or one.
+    #[must_use]
+    pub fn limit(self, decisions: usize) -> Self {
+        Self { limit: decisions.max(1), ..self }
     }
 
     /// Waits until the page has a decision.
@@ -51,14 +59,17 @@ pub struct DecisionPage {
 
 impl Request<DecisionPage> for ReadDecisions {
     fn serve(self, member: &mut Member, reply: Reply<DecisionPage>) {
-        let Self { mut from, wait } = self;
+        let Self { mut from, wait, limit } = self;
         member.query(reply, move |view| {
             if !view.history.has_decisions_from(from) {
                 from = from.max(view.engine.decision_count());
                 let empty = DecisionPage { decisions: Vec::new(), next: from };
                 return Ok(if wait { Attempt::WaitFor(Topic::Decisions) } else { Attempt::Answer(empty, 0) });
             }
-            let (decisions, next) = read_decisions(view.engine, from);
+            let (mut decisions, next) = read_decisions(view.engine, from);
+            let next = decisions.get(limit).map_or(next, |left_out| left_out.cursor);
+            decisions.truncate(limit);
+            decisions.shrink_to_fit();
             from = next;
             if decisions.is_empty() {
                 return Ok(Attempt::Unfinished);
@@ -72,8 +83,8 @@ impl Request<DecisionPage> for ReadDecisions {
 /// Sends a recipient each of this member's decisions in order, first the past ones and then each new one.
 ///
 /// They are read from the journal no faster than the recipient handles them, so a slow one holds nothing up and misses
-/// nothing but values that were [pruned](crate::Prune). A subscription lasts until the recipient or the node stops. A
-/// node takes 1,024 of all kinds.
+/// nothing but values that were [pruned](crate::Prune). A subscription lasts until the recipient or the node stops, or the
+/// member is [removed](Self::on_removed). A node takes 1,024 of all kinds.
 ///
 /// ```
 /// use actix_acool::actix::{Actor, Addr, Context, Handler};
@@ -101,12 +112,13 @@ impl Request<DecisionPage> for ReadDecisions {
 pub struct SubscribeDecisions {
     recipient: Recipient<Decided>,
     from: u64,
+    on_removed: Option<Recipient<Removed>>,
 }
 
 impl SubscribeDecisions {
     /// Subscribes from the first decision.
     pub fn new(recipient: Recipient<Decided>) -> Self {
-        Self { recipient, from: 0 }
+        Self { recipient, from: 0, on_removed: None }
     }
 
     /// Leaves out the decisions before a cursor. To resume, pass one more than the last [`Decided::cursor`]; to leave
@@ -114,6 +126,13 @@ impl SubscribeDecisions {
     #[must_use]
     pub fn starting_at(self, cursor: u64) -> Self {
         Self { from: cursor, ..self }
+    }
+
+    /// Tells a recipient if the subscription ends because this member was removed, after the last decision that it has. By
+    /// default that is only logged.
+    #[must_use]
+    pub fn on_removed(self, recipient: Recipient<Removed>) -> Self {
+        Self { on_removed: Some(recipient), ..self }
     }
 }
 
@@ -147,7 +166,7 @@ impl NodeRequest<()> for SubscribeDecisions {
                 self.recipient,
                 context.address().recipient(),
                 self.from,
-                |_, _| {},
+                |cursor, error| Removed::announce("decisions", cursor, &error, self.on_removed),
             ));
         }
     }

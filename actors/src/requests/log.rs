@@ -5,6 +5,7 @@ use actix::{AsyncContext, Context, Message, Recipient};
 use bytes::Bytes;
 
 use super::handler::{MAX_PROMPT_CALLERS, NodeRequest, Request, requests};
+use super::removed::Removed;
 use crate::error::Error;
 use crate::member::{Appender, Attempt, Member, NextPage, PAGE_BYTES, Page, Reply, Topic, View};
 use crate::node::{Node, NodeState};
@@ -111,15 +112,23 @@ impl Request<Vec<u64>> for AppendAll {
 pub struct ReadLog {
     from: u64,
     wait: bool,
+    max_bytes: usize,
 }
 
 impl ReadLog {
     /// Reads from this index on. The first entry's is 0.
     pub fn from_index(index: u64) -> Self {
-        Self { from: index, wait: false }
+        Self { from: index, wait: false, max_bytes: PAGE_BYTES }
     }
 
-    /// Waits until the page has an entry.
+    /// Makes the page smaller: so many bytes of entries, or one larger entry. With 0 it is empty, and the request only
+    /// [waits](Self::wait).
+    #[must_use]
+    pub fn max_bytes(self, bytes: usize) -> Self {
+        Self { max_bytes: bytes.min(PAGE_BYTES), ..self }
+    }
+
+    /// Waits until the log has an entry at the index.
     #[must_use]
     pub fn wait(self) -> Self {
         Self { wait: true, ..self }
@@ -128,7 +137,7 @@ impl ReadLog {
 
 impl Request<Vec<Entry>> for ReadLog {
     fn serve(self, member: &mut Member, reply: Reply<Vec<Entry>>) {
-        member.query(reply, move |view| read(view, self.from, self.wait, |entries| entries));
+        member.query(reply, move |view| read(view, self, |entries| entries));
     }
 }
 
@@ -149,12 +158,13 @@ pub struct SubscribeLog {
     recipient: Recipient<Appended>,
     from: u64,
     on_trimmed: Option<Recipient<Trimmed>>,
+    on_removed: Option<Recipient<Removed>>,
 }
 
 impl SubscribeLog {
     /// Subscribes from the first entry.
     pub fn new(recipient: Recipient<Appended>) -> Self {
-        Self { recipient, from: 0, on_trimmed: None }
+        Self { recipient, from: 0, on_trimmed: None, on_removed: None }
     }
 
     /// Leaves out the entries before an index.
@@ -167,6 +177,13 @@ impl SubscribeLog {
     #[must_use]
     pub fn on_trimmed(self, recipient: Recipient<Trimmed>) -> Self {
         Self { on_trimmed: Some(recipient), ..self }
+    }
+
+    /// Tells a recipient if the subscription ends because this member was removed, after the last entry that it has. By
+    /// default that is only logged.
+    #[must_use]
+    pub fn on_removed(self, recipient: Recipient<Removed>) -> Self {
+        Self { on_removed: Some(recipient), ..self }
     }
 }
 
@@ -218,7 +235,7 @@ impl NodeRequest<()> for SubscribeLog {
         let on_error = move |index, error: Error| match (error.log_start(), self.on_trimmed) {
             (Some(start), Some(recipient)) => recipient.do_send(Trimmed { start }),
             (Some(_), None) => tracing::warn!("a subscription to the log ends at index {index}: {error}"),
-            (None, _) => {}
+            (None, _) => Removed::announce("the log", index, &error, self.on_removed),
         };
         reply.send(member.subscribers().follow(self.recipient, context.address().recipient(), self.from, on_error));
     }
@@ -234,15 +251,19 @@ impl Request<Page<Appended>> for NextPage<Appended> {
             let next = from + entries.len() as u64;
             (entries.into_iter().map(|entry| Appended { entry }).collect(), next)
         };
-        member.query(reply, move |view| read(view, from, true, page));
+        member.query(reply, move |view| read(view, ReadLog::from_index(from).wait(), page));
     }
 }
 
-fn read<T>(view: &View, from: u64, wait: bool, page: impl FnOnce(Vec<Entry>) -> T) -> Result<Attempt<T>, Error> {
+fn read<T>(view: &View, request: ReadLog, page: impl FnOnce(Vec<Entry>) -> T) -> Result<Attempt<T>, Error> {
+    let ReadLog { from, wait, max_bytes } = request;
     if wait && from >= view.engine.log_length() {
         return Ok(Attempt::WaitFor(Topic::Log));
     }
-    let entries = view.engine.try_read_log(from, PAGE_BYTES)?;
+    if max_bytes == 0 {
+        return Ok(Attempt::Answer(page(Vec::new()), 0));
+    }
+    let entries = view.engine.try_read_log(from, max_bytes)?;
     let bytes = entries.iter().map(|entry| size_of::<Entry>() + entry.bytes.len()).sum();
     Ok(Attempt::Answer(page(entries), bytes))
 }

@@ -1,6 +1,7 @@
 //! Changes of members, by message.
 
 use super::cluster::{Cluster, ask, common, refusal, run, until};
+use super::inbox::inbox;
 use crate::*;
 
 #[test]
@@ -76,5 +77,21 @@ fn only_a_change_that_was_made_counts_as_adopted() {
         assert_eq!(refusal(withdrawal).await.kind(), ErrorKind::Impossible);
         let replacement = cluster[0].send(Approve::new(Change::Replace(MemberId(3), key)));
         assert_eq!(refusal(replacement).await.kind(), ErrorKind::Impossible);
+    });
+}
+
+#[test]
+fn subscribers_at_a_removed_member_get_what_it_has_and_are_then_told() {
+    run(async {
+        let cluster = Cluster::new(4, 0).started().await;
+        ask(&cluster[3], Append::new("before")).await;
+        let ((entries, mut appended), (decisions, _decided)) = (inbox(), inbox());
+        let [(log_end, mut log_ended), (decisions_end, mut decisions_ended)] = [inbox(), inbox()];
+        ask(&cluster[3], SubscribeLog::new(entries).on_removed(log_end)).await;
+        ask(&cluster[3], SubscribeDecisions::new(decisions).on_removed(decisions_end)).await;
+        cluster.each(0..3, |_| Approve::new(Change::Remove(MemberId(3)))).await;
+        assert_eq!(appended.recv().await.unwrap().entry.bytes, "before");
+        assert_eq!(log_ended.recv().await, Some(Removed::new(1)));
+        assert_eq!(decisions_ended.recv().await, Some(Removed::new(0)));
     });
 }

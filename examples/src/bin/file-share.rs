@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::{env, fs, io, thread};
 
 use acool_examples::{MEMBERS, Result, join};
-use actix::{Actor, Addr, Context, Handler, System};
+use actix::{Actor, Addr, Arbiter, Context, Handler, System};
 use actix_acool::{AwaitStop, Broadcast, Decided, InstanceId, Node, Outcome, SubscribeDecisions};
 
 /// Saves each broadcast. It need not know the names beforehand.
@@ -47,7 +47,10 @@ fn main() -> Result {
     System::new().block_on(async {
         let (builder, address) = join(member, known).await?;
         let node = builder.start().await?;
-        node.send(SubscribeDecisions::new(Inbox(format!("received-{member}").into()).start().recipient())).await??;
+        // The inbox waits for the disk and the terminal, so it gets a thread of its own.
+        let inbox =
+            Inbox::start_in_arbiter(&Arbiter::new().handle(), move |_| Inbox(format!("received-{member}").into()));
+        node.send(SubscribeDecisions::new(inbox.recipient())).await??;
         println!("Others join with: cargo run -p acool-examples --bin file-share -- NUMBER {address}");
         println!("Type the path of a file to broadcast it.");
 

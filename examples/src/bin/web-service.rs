@@ -22,7 +22,8 @@ async fn agree(node: Data<Addr<Node>>, name: Path<String>, value: Bytes) -> acti
 
 fn serve(node: Addr<Node>, listener: TcpListener) -> Result<Server> {
     let app = move || App::new().app_data(Data::new(node.clone())).route("/agree/{name}", web::put().to(agree));
-    Ok(HttpServer::new(app).workers(1).listen(listener)?.run())
+    // With half-closed connections allowed, a request would go on waiting after its client has left.
+    Ok(HttpServer::new(app).workers(1).h1_allow_half_closed(false).listen(listener)?.run())
 }
 
 fn main() -> Result {

@@ -9,10 +9,11 @@ use actix_acool::Outcome;
 use clap::builder::RangedU64ValueParser;
 
 use super::outcome::Destination;
-use crate::config::{DeliveryName, HttpSettings, Token};
+use crate::config::{DeliveryName, HttpSettings, Token, Tokens};
 use crate::demo::{Cluster, Proposal, Report, Trial};
 use crate::exit::{Exit, Failure};
 use crate::input::Input;
+use crate::logging::Logging;
 use crate::server::Listener;
 use crate::text::count;
 use crate::{output, process, units};
@@ -52,15 +53,16 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<Exit, Failure> {
-    process::start_logging("off")?;
+    let _logging = Logging::start("off")?;
     let faulty = args.faulty.unwrap_or(args.nodes.saturating_sub(1) / 3);
     let params = Params::builder(args.nodes).tolerate(faulty).build().map_err(Failure::usage)?;
     let (needed_files, file_limit) = check_file_limit(args.nodes)?;
     let proposals = args.proposals(args.nodes - faulty, params.max_value())?;
     let page = args.serve.map(|address| {
         let token = Token::generate()?;
+        let (_, tokens) = tokio::sync::watch::channel(Tokens { full: token.clone(), read: None });
         let listener =
-            Listener::bind(HttpSettings::new(address).leaving_files(needed_files, file_limit), token.clone(), None)?;
+            Listener::bind(HttpSettings::new(address).leaving_files(needed_files, file_limit), tokens, None)?;
         Ok::<_, Failure>((format!("{}#token={}", listener.url(), token.expose()), listener))
     });
     let page = page.transpose()?;

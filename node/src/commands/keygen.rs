@@ -1,15 +1,16 @@
 //! `acool keygen`.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr, UdpSocket};
 use std::path::PathBuf;
 
 use actix_acool::Identity;
+use actix_acool::transport::{self, Multiaddr};
 
-use crate::config::{Address, DeliveryName, HttpSettings, NewFiles, NodeTemplate, names};
+use crate::config::{Address, DeliveryName, HttpSettings, NewFiles, NodeTemplate, listening, names, socket_of};
 use crate::exit::{Exit, Failure};
 use crate::output::{self, Format};
 
-/// Make one member's identity, API token and node.toml, and print its public key
+/// Make one member's identity, API tokens and node.toml, and print its public key
 ///
 /// Run it on the member's own host. Only identity.pub leaves that host, for `acool assemble`. Nothing is overwritten.
 #[derive(clap::Args)]
@@ -34,10 +35,11 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(Args { dir, listen, bootstrap, http, format }: Args) -> Result<Exit, Failure> {
-    for mistake in bootstrap.iter().chain([&listen]).filter_map(|address| address.check_tcp().err()) {
-        output::warn(format_args!("{mistake} in {}, or the member will not start", names::NODE));
+    for address in bootstrap.iter().chain([&listen]) {
+        address.check_tcp().map_err(Failure::usage)?;
     }
-    let (listen, bootstrap) = (listen.0, bootstrap.into_iter().map(|address| address.0).collect());
+    let (listen, bootstrap) = (listening(listen.0), Vec::from_iter(bootstrap.into_iter().map(|address| address.0)));
+    check_addresses(&listen, &bootstrap, http)?;
     let identity = Identity::generate();
     let node =
         NodeTemplate { committee: names::COMMITTEE.into(), listen, bootstrap, delivery: DeliveryName::Auto, http };
@@ -47,4 +49,36 @@ pub(super) fn run(Args { dir, listen, bootstrap, http, format }: Args) -> Result
     let key = identity.public_key().to_string();
     format.print(&serde_json::json!({ "key": key, "config": dir.join(names::NODE).display().to_string() }), &key)?;
     Ok(Exit::Done)
+}
+
+/// Refuses what `acool node` would refuse on any host, and warns of what it would refuse on this one.
+fn check_addresses(listen: &Multiaddr, bootstrap: &[Multiaddr], http: SocketAddr) -> Result<(), Failure> {
+    let members = socket_of(listen).ok_or_else(|| {
+        Failure::usage(format_args!("--listen {listen}: a member listens at an IP address and a TCP port"))
+            .advise("write IP:PORT, or 0.0.0.0:PORT for every address of this host")
+    })?;
+    let mut network = transport::Config::default();
+    (network.listen, network.bootstrap) = (vec![listen.clone()], bootstrap.into());
+    network.check_addresses().map_err(Failure::usage)?;
+
+    // A socket at every IPv6 address can take the IPv4 ones too.
+    let covers =
+        |wide: IpAddr, other: IpAddr| wide == other || (wide.is_unspecified() && (wide.is_ipv6() || other.is_ipv4()));
+    let overlap = covers(members.ip(), http.ip()) || covers(http.ip(), members.ip());
+    if overlap && members.port() == http.port() && http.port() != 0 {
+        return Err(Failure::usage(format_args!(
+            "--listen and --http both take port {}; give each its own",
+            http.port()
+        )));
+    }
+    for (flag, mut socket) in [("--listen", members), ("--http", http)] {
+        socket.set_port(0);
+        if let Err(error) = UdpSocket::bind(socket) {
+            output::warn(format_args!(
+                "{flag}: this host cannot listen at {}, so the member will not start here: {error}",
+                socket.ip()
+            ));
+        }
+    }
+    Ok(())
 }

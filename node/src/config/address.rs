@@ -1,6 +1,6 @@
 //! A member's address, as people write it.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::str::FromStr;
 
 use actix_acool::transport::Multiaddr;
@@ -18,6 +18,26 @@ impl Address {
         let mut parts = self.0.iter();
         let (Some(host), Some(Protocol::Udp(port))) = (parts.next(), parts.next()) else { return Ok(()) };
         Err(format!("{} is a UDP address, and members use only TCP; write {host}/tcp/{port}", self.0))
+    }
+}
+
+/// A member listens at an IP address and looks up no name for that, but `localhost` always means loopback.
+pub(crate) fn listening(address: Multiaddr) -> Multiaddr {
+    let loopback = address.replace(0, |host| match host {
+        Protocol::Dns(name) | Protocol::Dns4(name) if name == "localhost" => Some(Ipv4Addr::LOCALHOST.into()),
+        Protocol::Dns6(name) if name == "localhost" => Some(Ipv6Addr::LOCALHOST.into()),
+        _ => None,
+    });
+    loopback.unwrap_or(address)
+}
+
+/// The IP address and the TCP port, if the address begins with those.
+pub(crate) fn socket_of(address: &Multiaddr) -> Option<SocketAddr> {
+    let mut parts = address.iter();
+    match (parts.next()?, parts.next()?) {
+        (Protocol::Ip4(ip), Protocol::Tcp(port)) => Some((ip, port).into()),
+        (Protocol::Ip6(ip), Protocol::Tcp(port)) => Some((ip, port).into()),
+        _ => None,
     }
 }
 

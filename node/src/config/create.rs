@@ -34,11 +34,13 @@ impl NewFiles {
         self.0.push(NewFile { path, text: secret::coin_share_text(share), mode: SECRET });
     }
 
-    /// Adds a member's own files: both halves of its identity, a token and its settings.
+    /// Adds a member's own files: both halves of its identity, its tokens and its settings.
     pub(crate) fn add_member(&mut self, dir: &Path, identity: &Identity, node: &NodeTemplate) -> Result<(), Failure> {
-        let token = Zeroizing::new([Token::generate()?.expose(), "\n"].concat());
         self.0.push(NewFile { path: dir.join(names::IDENTITY), text: secret::identity_text(identity), mode: SECRET });
-        self.0.push(NewFile { path: dir.join(names::TOKEN), text: token, mode: SECRET });
+        for name in [names::TOKEN, names::READ_TOKEN] {
+            let text = Zeroizing::new([Token::generate()?.expose(), "\n"].concat());
+            self.0.push(NewFile { path: dir.join(name), text, mode: SECRET });
+        }
         self.add_public(dir.join(names::PUBLIC_KEY), format!("{}\n", identity.public_key()));
         self.add_public(dir.join(names::NODE), node.to_string());
         Ok(())

@@ -4,22 +4,27 @@ use std::fmt;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use actix_acool::transport::{self, Delivery, Multiaddr};
 use actix_acool::{CoinShare, Committee, Identity, Limits, Node, NodeBuilder};
+use futures::StreamExt;
 use rustls::ServerConfig;
 use rustls::pki_types::CertificateDer;
+use rustls::sign::CertifiedKey;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use toml::Spanned;
 
-use super::address::Address;
+use super::address::{Address, listening};
 use super::export::read_committee;
 use super::names;
-use super::secret::{self, Token};
+use super::reload::{Current, Reloadable};
+use super::secret::{self, Token, Tokens};
 use super::tls;
 use super::toml_file::{Kind, Parsed, Spelling, TomlFile, VERSION};
 use crate::exit::Failure;
+use crate::input::is_missing;
 use crate::process;
 use crate::units::Size;
 
@@ -53,6 +58,7 @@ struct NetworkTable {
 struct HttpTable {
     listen: Option<Parsed<SocketAddr>>,
     token_file: Option<PathBuf>,
+    read_token_file: Option<PathBuf>,
     max_connections: Option<NonZeroUsize>,
     body_budget: Option<Size>,
     tls_certificate: Option<Spanned<PathBuf>>,
@@ -146,6 +152,8 @@ pub struct NodeFile {
     dir: PathBuf,
     file: TomlFile,
     layout: Layout,
+    tokens: Reloadable<Tokens>,
+    certificate: Reloadable<Arc<CertifiedKey>>,
 }
 
 impl fmt::Debug for NodeFile {
@@ -168,7 +176,8 @@ impl NodeFile {
         {
             return Err(file.error(zero, "0 would keep nothing; leave the setting out to keep everything"));
         }
-        Ok(Self { dir: path.parent().unwrap_or(path).into(), file, layout })
+        let dir = path.parent().unwrap_or(path).into();
+        Ok(Self { dir, file, layout, tokens: Reloadable::new(), certificate: Reloadable::new() })
     }
 
     /// A builder that has the member's committee, keys, network, limits and data directory.
@@ -211,7 +220,23 @@ impl NodeFile {
 
     /// What a server needs for TLS, if `tls_certificate` and `tls_key` are set.
     pub fn tls(&self) -> Result<Option<ServerConfig>, Failure> {
-        self.tls_files()?.map(|[certificate, key]| tls::server_config(&certificate, &key)).transpose()
+        let Some([certificate, key]) = self.tls_files()? else { return Ok(None) };
+        tls::server_config(self.certificate.load(move || tls::read_pair(&certificate, &key))?).map(Some)
+    }
+
+    /// From now on SIGHUP does not end the process. It has the files of the tokens and of the certificate read again, for
+    /// each [`Api`](crate::Api) and each [`tls`](Self::tls) config that comes from this `NodeFile`.
+    ///
+    /// If a file is bad, that is logged and the old value stays in force. Call this in an actix `System`, and early, since
+    /// a member can take a while to start. On a system without that signal it does nothing.
+    pub fn reload_on_hangup(&self) -> Result<(), Failure> {
+        let (tokens, certificate) = (self.tokens.clone(), self.certificate.clone());
+        actix::spawn(process::hangups()?.for_each(move |()| {
+            tokens.reload("the tokens");
+            certificate.reload("the certificate");
+            std::future::ready(())
+        }));
+        Ok(())
     }
 
     /// The certificate that the member presents, if it serves TLS.
@@ -253,6 +278,14 @@ impl NodeFile {
         Token::read(&self.resolve(&self.layout.http.token_file, names::TOKEN))
     }
 
+    /// The read token is optional, unless its file is named.
+    pub(crate) fn tokens(&self) -> Result<Current<Tokens>, Failure> {
+        let HttpTable { token_file, read_token_file, .. } = &self.layout.http;
+        let (full, read) = (self.resolve(token_file, names::TOKEN), self.resolve(read_token_file, names::READ_TOKEN));
+        let is_named = read_token_file.is_some();
+        self.tokens.load(move || Tokens::read(&full, (is_named || !is_missing(&read)).then_some(&read)))
+    }
+
     pub(crate) fn data_dir(&self) -> Result<PathBuf, Failure> {
         Ok(actix_acool::locate_data_dir(&self.dir, self.layout.data_dir.as_deref().unwrap_or(names::DATA.as_ref()))?)
     }
@@ -263,9 +296,9 @@ impl NodeFile {
             let Parsed(address) = written.get_ref();
             address.check_tcp().map(|()| address.0.clone()).map_err(|mistake| self.file.error(written, mistake))
         };
-        let addresses = |written: &[_]| written.iter().map(checked).collect::<Result<_, _>>();
+        let addresses = |written: &[_]| written.iter().map(checked).collect::<Result<Vec<_>, _>>();
         let mut config = transport::Config::default();
-        config.listen = addresses(&table.listen)?;
+        config.listen = addresses(&table.listen)?.into_iter().map(listening).collect();
         config.advertise = addresses(&table.advertise)?;
         config.bootstrap = addresses(&table.bootstrap)?;
         if !table.bootstrap_only {
@@ -328,6 +361,7 @@ impl fmt::Display for NodeTemplate {
         writeln!(f, "\n[http]")?;
         writeln!(f, "listen = \"{}\"", http.listen)?;
         writeln!(f, "token_file = \"{}\"", names::TOKEN)?;
+        writeln!(f, "# read_token_file = \"{}\"", names::READ_TOKEN)?;
         writeln!(f, "# max_connections = {}", http.max_connections)?;
         writeln!(f, "# body_budget = \"{}\"", Size(http.body_budget))?;
         writeln!(f, "\n[limits]")?;

@@ -49,7 +49,7 @@ pub(super) fn read(path: &Path) -> Result<Zeroizing<String>, Failure> {
         && name.as_bytes().rsplit(|byte| !byte.is_ascii_hexdigit()).next().is_some_and(|hex| hex.len() >= 32)
     {
         let failure = Failure::new("a setting in node.toml seems to hold the secret itself");
-        return Err(failure.advise("identity, coin_share and token_file each name a file"));
+        return Err(failure.advise("identity, coin_share, token_file and read_token_file each name a file"));
     }
     let text = text_file::read(path)?;
     #[cfg(unix)]
@@ -88,5 +88,39 @@ impl Token {
     /// Compares in time that does not depend on how much of a guess is right.
     pub(crate) fn accepts(&self, guess: &str) -> bool {
         self.0.as_bytes().ct_eq(guess.as_bytes()).into()
+    }
+}
+
+/// What a token lets its holder do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Access {
+    Read,
+    Full,
+}
+
+/// The tokens that a member accepts.
+#[derive(Clone)]
+pub(crate) struct Tokens {
+    pub(crate) full: Token,
+    pub(crate) read: Option<Token>,
+}
+
+impl Tokens {
+    pub(super) fn read(full: &Path, read: Option<&Path>) -> Result<Self, Failure> {
+        let full = Token::read(full)?;
+        let read = read.map(|path| match Token::read(path)? {
+            same if full.accepts(same.expose()) => {
+                Err(Failure::at(path, "this is the token that may do everything; give the read token its own text"))
+            }
+            token => Ok(token),
+        });
+        Ok(Self { read: read.transpose()?, full })
+    }
+
+    pub(crate) fn access(&self, guess: &str) -> Option<Access> {
+        if self.full.accepts(guess) {
+            return Some(Access::Full);
+        }
+        self.read.as_ref().is_some_and(|token| token.accepts(guess)).then_some(Access::Read)
     }
 }

@@ -21,10 +21,11 @@ const STALL: Duration = Duration::from_secs(30);
 /// Most replies come within this time, and then the node need not be asked whether it has the upload.
 const PROMPT: Duration = Duration::from_millis(100);
 
-/// An answer up to this size is outside the budget, so that clients that stall on large values cannot block it.
+/// A body or an answer up to this size is outside the budget, so that clients that stall on large ones cannot block it.
 pub(super) const SMALL: usize = 64 << 10;
 
-/// Reads a request's body into one buffer. A declared length over the limit is refused before any of it is read.
+/// Reads a request's body into one buffer. Only the bytes that have come count against the budget, but a declared length
+/// that is over the limit, or for which there is no room now, is refused before any of it is read.
 pub(super) async fn receive(
     state: &State,
     request: &HttpRequest,
@@ -39,15 +40,19 @@ pub(super) async fn receive(
     let too_large = || Refusal::too_large(format_args!("the body is over the limit of {limit} bytes"));
     let declared = header(header::CONTENT_LENGTH).map_or(Ok(0), |len| len.trim().parse::<usize>());
     let declared = declared.ok().filter(|&len| len <= limit).ok_or_else(too_large)?;
-    let mut share = state.uploads.take(declared)?;
-    let mut body = Vec::with_capacity(declared);
+    if declared > SMALL {
+        drop(state.uploads.take(declared)?);
+    }
+    let (mut body, mut share) = (Vec::new(), state.uploads.take(0)?);
     let stalled = |_| Refusal::new(StatusCode::REQUEST_TIMEOUT, "stalled", "the body stopped arriving");
     while let Some(chunk) = tokio::time::timeout(STALL, payload.next()).await.map_err(stalled)? {
         let chunk = chunk.map_err(Refusal::bad_request)?;
         if body.len() + chunk.len() > limit {
             return Err(too_large());
         }
-        share.grow_to(body.len() + chunk.len())?;
+        if body.len() + chunk.len() > SMALL {
+            share.grow_to(body.len() + chunk.len())?;
+        }
         body.extend_from_slice(&chunk);
     }
     Ok((body.into_boxed_slice().into(), share))

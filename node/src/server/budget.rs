@@ -27,6 +27,10 @@ impl Budget {
         self.used.load(Relaxed)
     }
 
+    pub(super) fn room(&self) -> usize {
+        self.limit.saturating_sub(self.used())
+    }
+
     pub(super) fn take(&self, size: usize) -> Result<Share, Refusal> {
         let mut share = Share { budget: self.clone(), size: 0 };
         share.grow_to(size)?;

@@ -29,10 +29,13 @@ impl Item for Decision {
         true
     }
 
-    async fn page(state: &State, from: u64, wait: bool) -> Result<Vec<Decision>, Refusal> {
-        let read = ReadDecisions::from_cursor(from);
-        let page = state.node.send(if wait { read.wait() } else { read }).await??;
-        Ok(page.decisions.iter().map(Decision::from).collect())
+    async fn page(state: &State, from: u64, _: usize) -> Result<Vec<Decision>, Refusal> {
+        Ok(state.read(ReadDecisions::from_cursor(from)).await?.decisions.iter().map(Decision::from).collect())
+    }
+
+    async fn arrival(state: &State, from: u64) -> Result<(), Refusal> {
+        state.node.send(ReadDecisions::from_cursor(from).limit(1).wait()).await??;
+        Ok(())
     }
 }
 

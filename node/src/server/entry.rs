@@ -44,10 +44,14 @@ impl Item for EntryWriter {
         size_of::<Self>() + self.entry.bytes.len()
     }
 
-    async fn page(state: &State, from: u64, wait: bool) -> Result<Vec<Self>, Refusal> {
-        let read = ReadLog::from_index(from);
-        let entries = state.node.send(if wait { read.wait() } else { read }).await??;
+    async fn page(state: &State, from: u64, bytes: usize) -> Result<Vec<Self>, Refusal> {
+        let entries = state.read(ReadLog::from_index(from).max_bytes(bytes)).await?;
         Ok(entries.into_iter().map(|entry| Self { entry: detach(entry), is_text: None }).collect())
+    }
+
+    async fn arrival(state: &State, from: u64) -> Result<(), Refusal> {
+        state.node.send(ReadLog::from_index(from).max_bytes(0).wait()).await??;
+        Ok(())
     }
 
     fn write_piece(&mut self, json: &mut String) -> bool {

@@ -5,21 +5,23 @@ use actix_web::{HttpMessage, HttpRequest, HttpResponse};
 use prometheus_client::encoding::text::encode;
 use prometheus_client::registry::Registry;
 
-/// Answers in OpenMetrics, unless the client prefers the Prometheus text format.
+/// Answers in the Prometheus text format, which every scraper and checker reads, unless the client prefers OpenMetrics.
 pub(super) fn respond(request: &HttpRequest, registry: &Registry) -> HttpResponse {
     let mut text = String::new();
     encode(&mut text, registry).expect("a String takes any text");
-    if request.get_header().is_some_and(prefers_prometheus) {
-        return HttpResponse::Ok().content_type("text/plain; version=0.0.4; charset=utf-8").body(to_prometheus(&text));
+    if request.get_header().is_some_and(prefers_open_metrics) {
+        return HttpResponse::Ok()
+            .content_type("application/openmetrics-text; version=1.0.0; charset=utf-8")
+            .body(text);
     }
-    HttpResponse::Ok().content_type("application/openmetrics-text; version=1.0.0; charset=utf-8").body(text)
+    HttpResponse::Ok().content_type("text/plain; version=0.0.4; charset=utf-8").body(to_prometheus(&text))
 }
 
-fn prefers_prometheus(mut accept: Accept) -> bool {
+fn prefers_open_metrics(mut accept: Accept) -> bool {
     accept.retain(|media| media.quality > Quality::ZERO);
     let choice = accept.ranked().into_iter().find_map(|media| match media.essence_str() {
-        "text/plain" | "text/*" => Some(true),
-        "application/openmetrics-text" | "application/*" | "*/*" => Some(false),
+        "application/openmetrics-text" | "application/*" => Some(true),
+        "text/plain" | "text/*" | "*/*" => Some(false),
         _ => None,
     });
     choice == Some(true)

@@ -97,7 +97,7 @@ pub(super) async fn get(state: Data<State>, request: HttpRequest) -> Result<Http
     let id = instance_id(&state, &request).await?;
     let wait = Wait::of_lookup(&request)?;
     // A known outcome is given however short the wait, and however long the disk takes.
-    let mut outcome = state.node.send(GetOutcome::new(id.clone())).await??;
+    let mut outcome = state.read(GetOutcome::new(id.clone())).await?;
     if outcome.is_none() && !wait.0.is_zero() {
         outcome = wait.reply(&state, state.node.send(AwaitOutcome::new(id))).await?;
     }

@@ -84,9 +84,13 @@ pub(super) async fn entry(
 ) -> Result<HttpResponse, Refusal> {
     let index = index.parse().map_err(|_| Refusal::bad_request("an entry's index is a whole number from 0"))?;
     let wait = Wait::of_lookup(&request)?;
-    let mut page = state.node.send(ReadLog::from_index(index)).await??;
-    if page.is_empty() && !wait.0.is_zero() {
-        page = wait.reply(&state, state.node.send(ReadLog::from_index(index).wait())).await?.unwrap_or_default();
+    let read = ReadLog::from_index(index);
+    let mut page = state.read(read.max_bytes(1)).await?;
+    if page.is_empty()
+        && !wait.0.is_zero()
+        && wait.reply(&state, state.node.send(read.max_bytes(0).wait())).await?.is_some()
+    {
+        page = state.read(read.max_bytes(1)).await?;
     }
     let Some(entry) = page.into_iter().next().map(detach) else {
         return Ok(wait.pending(&state).await);

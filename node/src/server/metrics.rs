@@ -94,7 +94,7 @@ fn register_http(registry: &mut Registry, state: &State) {
     registry.register("http_responses", "HTTP responses by status code", state.responses.clone());
     for (name, help, budget) in [
         ("http_waiting_requests", "Long polls and streams in progress", &state.waiting),
-        ("http_upload_bytes", "Bytes reserved for uploads in progress", &state.uploads),
+        ("http_upload_bytes", "Bytes received of large uploads in progress", &state.uploads),
         ("http_download_bytes", "Bytes of values and lists being sent to clients", &state.downloads),
     ] {
         registry.register(name, help, ConstGauge::new(budget.used() as i64));

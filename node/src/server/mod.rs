@@ -29,7 +29,7 @@ use actix_web::{App, HttpServer, web};
 use rustls::ServerConfig;
 
 use crate::api::Decision;
-use crate::config::{HttpSettings, NodeFile, Token};
+use crate::config::{Current, HttpSettings, NodeFile, Tokens};
 use crate::exit::Failure;
 use entry::EntryWriter;
 use methods::readable;
@@ -48,7 +48,8 @@ const BACKLOG: i32 = 4096;
 /// A member's HTTP API and status page, for an actix-web server of your own.
 ///
 /// Make one, and clone it into each worker: the clones share `body_budget` and the metrics. The limit on connections is
-/// the server's: give it [`NodeFile::max_connections`]. Also give it `h1_allow_half_closed(false)`, or a long poll goes on after its client has left.
+/// the server's: give it [`NodeFile::max_connections`]. Also give it `h1_allow_half_closed(false)`, or a long poll goes
+/// on after its client has left.
 #[derive(Clone)]
 pub struct Api(web::Data<State>);
 
@@ -59,14 +60,19 @@ impl std::fmt::Debug for Api {
 }
 
 impl Api {
-    /// The API of the node that was started from this file, behind the file's token.
+    /// The API of the node that was started from this file, behind the file's tokens.
     pub async fn new(file: &NodeFile, node: Addr<Node>) -> Result<Self, Failure> {
-        Self::of(node, file.committee()?, file.token()?, file.http()).await
+        Self::of(node, file.committee()?, file.tokens()?, file.http()).await
     }
 
-    async fn of(node: Addr<Node>, committee: Committee, token: Token, settings: HttpSettings) -> Result<Self, Failure> {
+    async fn of(
+        node: Addr<Node>,
+        committee: Committee,
+        tokens: Current<Tokens>,
+        settings: HttpSettings,
+    ) -> Result<Self, Failure> {
         let member = node.send(GetStatus).await??.member;
-        Ok(Self(web::Data::new(State::new(node, committee, member, token, settings.body_budget))))
+        Ok(Self(web::Data::new(State::new(node, committee, member, tokens, settings.body_budget))))
     }
 
     /// Every route under a prefix such as `/acool`. Its token and headers apply to no other route.
@@ -83,12 +89,16 @@ impl Api {
 pub(crate) struct Listener {
     socket: TcpListener,
     settings: HttpSettings,
-    token: Token,
+    tokens: Current<Tokens>,
     tls: Option<ServerConfig>,
 }
 
 impl Listener {
-    pub(crate) fn bind(mut settings: HttpSettings, token: Token, tls: Option<ServerConfig>) -> Result<Self, Failure> {
+    pub(crate) fn bind(
+        mut settings: HttpSettings,
+        tokens: Current<Tokens>,
+        tls: Option<ServerConfig>,
+    ) -> Result<Self, Failure> {
         let bound = TcpListener::bind(settings.listen).and_then(|socket| {
             socket2::SockRef::from(&socket).listen(BACKLOG)?;
             Ok((socket.local_addr()?, socket))
@@ -106,7 +116,7 @@ impl Listener {
             tracing::warn!("the HTTP API on {address} has no TLS: whoever can read this network can read its token");
         }
         settings.listen = address;
-        Ok(Self { socket, settings, token, tls })
+        Ok(Self { socket, settings, tokens, tls })
     }
 
     /// Where the status page is, with the port that was bound.
@@ -116,7 +126,7 @@ impl Listener {
 
     /// Serves until the handle stops it.
     pub(crate) async fn serve(self, node: Addr<Node>, committee: Committee) -> Result<ServerHandle, Failure> {
-        let api = Api::of(node, committee, self.token, self.settings).await?;
+        let api = Api::of(node, committee, self.tokens, self.settings).await?;
         let server = HttpServer::new(move || App::new().service(api.scope("/")))
             // Handlers only move bytes, and every worker would cost a thread and its buffers.
             .workers(1)

@@ -15,6 +15,7 @@ use serde::Deserialize;
 
 use super::body::SMALL;
 use super::budget::Share;
+use super::guard::authorize;
 use super::refusal::Refusal;
 use super::request::{Wait, query};
 use super::state::State;
@@ -38,8 +39,11 @@ pub(super) trait Item: Sized + 'static {
     /// Adds the next few KiB of an item's JSON, and says whether they were the last.
     fn write_piece(&mut self, json: &mut String) -> bool;
 
-    /// The next items from a position. With `wait` there is at least one.
-    async fn page(state: &State, from: u64, wait: bool) -> Result<Vec<Self>, Refusal>;
+    /// The items that there are from a position on, or the first of them. It need not give more than `bytes`.
+    async fn page(state: &State, from: u64, bytes: usize) -> Result<Vec<Self>, Refusal>;
+
+    /// Waits until there is an item at a position or after it. It reads no page, since all clients wake at once.
+    async fn arrival(state: &State, from: u64) -> Result<(), Refusal>;
 }
 
 #[derive(Deserialize)]
@@ -67,6 +71,11 @@ struct Crowded {
 }
 
 impl<T: Item> Page<T> {
+    /// Reads no more than the budget has room for, and keeps what it has room for by then.
+    async fn read(state: &State, from: u64, limit: usize) -> Result<Result<Self, Crowded>, Refusal> {
+        Ok(Self::fit(state, T::page(state, from, state.downloads.room().max(SMALL)).await?, limit))
+    }
+
     /// With the budget full it keeps as many items as need no share, so that stalled clients hold up only large ones.
     fn fit(state: &State, mut items: Vec<T>, limit: usize) -> Result<Self, Crowded> {
         items.truncate(limit);
@@ -89,7 +98,7 @@ impl<T: Item> Page<T> {
 
     fn chunks(self) -> impl Stream<Item = Result<Bytes, Refusal>> {
         stream::unfold((VecDeque::from(self.items), self.share), async |(mut items, share)| {
-            // The node goes on reading for other requests. Its answers are uncounted until their tasks get to run.
+            // A client that reads fast must not keep the others from their turns.
             tokio::task::yield_now().await;
             let mut chunk = String::new();
             while chunk.len() < CHUNK
@@ -124,7 +133,10 @@ impl Rest {
 
     /// The next page. An item for which there is no room is not held, and is read again only once it has its share.
     async fn next<T: Item>(&self, state: &State) -> Result<Page<T>, Refusal> {
-        let size = match Page::fit(state, T::page(state, self.from, self.end.is_none()).await?, self.limit) {
+        if self.end.is_none() {
+            T::arrival(state, self.from).await?;
+        }
+        let size = match Page::read(state, self.from, self.limit).await? {
             Ok(page) => return Ok(page),
             Err(Crowded { size, .. }) => size,
         };
@@ -134,7 +146,7 @@ impl Rest {
                 break share;
             }
         };
-        let first = T::page(state, self.from, false).await?.into_iter().next();
+        let first = T::page(state, self.from, size).await?.into_iter().next();
         Ok(Page { items: Vec::from_iter(first), share: Some(share) })
     }
 
@@ -150,25 +162,36 @@ pub(super) async fn read<T: Item>(state: Data<State>, request: HttpRequest) -> R
     let waiting = state.waiting.take(1)?;
     let mut response = HttpResponse::Ok();
     // The first page is read before the status line goes out, while an error can still be told properly.
-    let mut first = T::page(&state, from, false).await?;
-    if first.is_empty() && !follow && !wait.0.is_zero() {
-        match tokio::time::timeout(wait.0, T::page(&state, from, true)).await {
-            Ok(page) => first = page?,
+    let read = async || Page::<T>::read(&state, from, limit).await?.map_err(|crowded| crowded.refusal);
+    let mut first = read().await?;
+    if first.items.is_empty() && limit > 0 && !follow && !wait.0.is_zero() {
+        match tokio::time::timeout(wait.0, T::arrival(&state, from)).await {
+            Ok(arrival) => {
+                arrival?;
+                first = read().await?;
+            }
             Err(_) => wait.explain(&state, &mut response).await,
         }
     }
-    let first = Page::fit(&state, first, limit).map_err(|crowded| crowded.refusal)?;
-    let end = if follow { None } else { Some(T::end(&state.node.send(actix_acool::GetStatus).await??)) };
+    let status = state.node.send(actix_acool::GetStatus).await??;
+    if follow && first.items.is_empty() && status.removal.is_some() {
+        // A removed member waits for nothing, and says why.
+        T::arrival(&state, from).await?;
+    }
+    let end = (!follow).then(|| T::end(&status));
     let mut rest = Rest { from, limit, end };
     rest.pass(&first);
-    let later = stream::try_unfold((state, rest, waiting), async move |(state, mut rest, waiting)| {
-        if rest.is_empty() {
-            return Ok::<_, Refusal>(None);
-        }
-        let page = rest.next::<T>(&state).await?;
-        rest.pass(&page);
-        Ok(Some((page, (state, rest, waiting))))
-    });
+    let later =
+        stream::try_unfold((state, request, rest, waiting), async move |(state, request, mut rest, waiting)| {
+            if rest.is_empty() {
+                return Ok::<_, Refusal>(None);
+            }
+            let page = rest.next::<T>(&state).await?;
+            // An answer can outlast its token.
+            authorize(&state, &request)?;
+            rest.pass(&page);
+            Ok(Some((page, (state, request, rest, waiting))))
+        });
     let pages = stream::iter([Ok(first)]).chain(later);
     Ok(response.content_type("application/x-ndjson").streaming(pages.map_ok(Page::chunks).try_flatten()))
 }

@@ -66,7 +66,6 @@ fn values_go_in_and_out_as_raw_bytes() {
         api.send(method, target, "other").refuses(409, "conflict", "already used");
     }
     assert_eq!(api.metric("acool_decisions_total"), 3);
-    assert!(api.get("/metrics").text().ends_with("# EOF\n"));
 
     assert_eq!(api.send("POST", "/v1/log?key=k", noise(9)).is(200).json(), json!({ "index": 0 }));
     let entry = api.get("/v1/log/0").is(200);
@@ -107,7 +106,7 @@ fn a_bad_request_is_told_what_is_wrong() {
         ("GET", "/v1/log/first", "whole number"),
         ("GET", "/v1/log?from=-1", "`from`: invalid digit"),
         ("GET", "/v1/log?from=1&limit=", "`limit`: cannot parse integer"),
-        ("GET", "/v1/log?from=1&from=2", "duplicate parameter `from`"),
+        ("GET", "/v1/log?from=1&from=2", "duplicate field `from`"),
         ("POST", "/v1/log/lines?offset=x", "`offset`: invalid digit"),
         ("POST", "/v1/log?key=", "`key`: "),
         ("POST", "/v1/log?wait=1&key=%ff", "`key`: the URL does not decode"),
@@ -159,6 +158,8 @@ fn metrics_come_in_the_format_that_the_scraper_prefers() {
     let scrape =
         |accept: &str| net.api(0).raw("GET /metrics", &format!("Accept: {accept}\r\nConnection: close\r\n")).rest();
     for accept in [
+        "*/*",
+        "nonsense",
         "text/plain",
         "text/plain;version=0.0.4;q=1,*/*;q=0.1",
         "application/vnd.google.protobuf;encoding=delimited;q=0.7,text/plain;version=0.0.4;q=0.3",
@@ -176,9 +177,8 @@ fn metrics_come_in_the_format_that_the_scraper_prefers() {
         }
     }
     for accept in [
-        "*/*",
-        "nonsense",
-        "text/plain;q=0",
+        "application/openmetrics-text",
+        "text/plain;q=0,application/*",
         "application/openmetrics-text;version=1.0.0;q=0.5,text/plain;version=0.0.4;q=0.3,*/*;q=0.2",
     ] {
         let answer = scrape(accept);
@@ -198,4 +198,40 @@ fn closing_the_sending_half_cancels_the_wait_but_not_the_work() {
     assert_eq!(proposal.rest(), "");
     waiting(0);
     assert_eq!(api.status()["live"], 1);
+}
+
+#[test]
+fn the_read_token_reads_everything_and_changes_nothing() {
+    let mut net = Net::running(1, "");
+    let api = net.api(0);
+    let reader = Api::new(&api.address, net.text("net/node0/read.token").trim());
+    api.send("PUT", "/v1/agreements/a", "value").is(200);
+    api.send("POST", "/v1/log", "entry").is(200);
+    for target in ["/metrics", "/v1/status", "/v1/members", "/v1/agreements/a", "/v1/decisions", "/v1/log", "/v1/log/0"]
+    {
+        reader.get(target).is(200);
+        reader.send("HEAD", target, "").is(200);
+    }
+    for (method, target) in [
+        ("PUT", "/v1/agreements/b"),
+        ("DELETE", "/v1/agreements/b"),
+        ("POST", "/v1/broadcasts/self/b"),
+        ("DELETE", "/v1/decisions?before=1"),
+        ("POST", "/v1/log"),
+        ("POST", "/v1/log/lines"),
+        ("DELETE", "/v1/log?before=1"),
+        ("POST", "/v1/members/remove?member=0"),
+        ("DELETE", "/v1/members/remove?member=0"),
+    ] {
+        reader.send(method, target, "").refuses(403, "read-only", "api.token");
+    }
+
+    net.shell("cp net/node0/api.token net/node0/read.token").ok();
+    net.member(0).hang_up("give the read token its own text");
+    net.shell("rm net/node0/read.token").ok();
+    net.member(0).hang_up("reloaded the tokens");
+    reader.get("/metrics").is(401);
+    net.stop(0);
+    net.edit("net/node0/node.toml", "# read_token_file", "read_token_file");
+    net.at(0, "node").fails(1, "read.token: No such file");
 }

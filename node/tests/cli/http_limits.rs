@@ -29,16 +29,58 @@ fn a_body_over_the_limit_is_refused_before_it_is_sent() {
 
 #[test]
 fn an_unfinished_upload_holds_its_budget_until_its_client_goes_and_proposes_nothing() {
-    let net = with_body_budget(1000);
+    let net = with_body_budget(1_000_000);
     let api = net.api(0);
-    let mut slow = api.raw("PUT /v1/agreements/a", "Content-Length: 900\r\n");
-    slow.write("the start");
-    wait_until("the upload to start", || api.metric("acool_http_upload_bytes") == 900);
-    api.send("PUT", "/v1/agreements/b", noise(101)).refuses(503, "busy", "body_budget");
-    api.send("PUT", "/v1/agreements/b", noise(100)).is(200);
+    let mut slow = api.raw("PUT /v1/agreements/a", "Content-Length: 990000\r\n");
+    slow.write(noise(900_000));
+    wait_until("the upload to start", || api.metric("acool_http_upload_bytes") == 900_000);
+    assert_eq!(api.raw("PUT /v1/agreements/b", "Content-Length: 100001\r\n").status(), 503);
+    api.send("PUT", "/v1/agreements/b", noise(100_000)).is(200);
+    slow.write(noise(89_999));
+    wait_until("the upload to go on", || api.metric("acool_http_upload_bytes") == 989_999);
+    api.send("PUT", "/v1/agreements/b", noise(100_000)).refuses(503, "busy", "body_budget");
+    api.send("POST", "/v1/log", noise(64 << 10)).is(200);
     drop(slow);
     wait_until("the budget to be free", || api.metric("acool_http_upload_bytes") == 0);
-    api.send("PUT", "/v1/agreements/a", noise(5000)).is(200);
+    api.send("PUT", "/v1/agreements/a?wait=2m", noise(2_000_000)).is(200);
+}
+
+#[test]
+fn uploads_that_declare_much_and_send_little_hold_up_nobody() {
+    let net = with_body_budget(1 << 20);
+    let api = net.api(0);
+    let declare = |_| {
+        let mut upload = api.raw("POST /v1/log", "Content-Length: 67108864\r\nExpect: 100-continue\r\n");
+        assert_eq!(upload.status(), 100);
+        upload.write("x");
+        upload
+    };
+    let _uploads = [(); 3].map(declare);
+    for len in [1, 500_000, 2 << 20] {
+        api.send("POST", "/v1/log?wait=2m", noise(len)).is(200);
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn clients_that_wake_together_and_read_nothing_stay_within_the_budget() {
+    const CLIENTS: usize = 400;
+
+    let mut net = with_body_budget(8 << 20);
+    let api = net.api(0);
+    let targets = ["GET /v1/log?follow=true", "GET /v1/log?wait=10m", "GET /v1/log/0?wait=10m"];
+    let mut clients: Vec<_> = targets.iter().cycle().take(CLIENTS).map(|target| api.raw(target, "")).collect();
+    wait_until("all to wait", || api.metric("acool_http_waiting_requests") == CLIENTS as u64);
+    let before = net.member(0).peak_memory();
+    // Short entries are quick to read from the journal and slow to send, so answers could pile up in between.
+    let lines = format!("{:0100}\n", 0).repeat(8000);
+    for _ in 0..2 {
+        api.send("POST", "/v1/log/lines?wait=2m", &lines).is(200);
+    }
+    clients.iter_mut().for_each(|client| assert_eq!(client.status(), 200));
+    assert_eq!(json_lines(&api.get("/v1/log?from=15000").is(200).bytes).len(), 1000);
+    let grown = net.member(0).peak_memory() - before;
+    assert!(grown < 8 + 32 + CLIENTS / 4, "the member took {grown} MiB more");
 }
 
 #[test]

@@ -117,3 +117,72 @@ fn a_secret_that_everyone_can_read_gets_a_warning() {
     net.boot([0]);
     assert!(net.stop(0).stderr.contains("run chmod 600"));
 }
+
+/// Starts member 0 with its output on a pipe that is full, and that stays open with nobody reading it.
+#[cfg(target_os = "linux")]
+fn start_unheard(net: &Net) -> crate::harness::Running {
+    net.start_shell(
+        "mkfifo pipe; exec 3<>pipe; dd if=/dev/zero of=pipe bs=1 oflag=nonblock 2>/dev/null || true
+         ACOOL_LOG=trace exec acool node --config net/node0 >&3 2>&3",
+    )
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_member_whose_log_nobody_reads_serves_and_stops() {
+    let mut net = Net::init(2, "");
+    let member = start_unheard(&net);
+    net.boot([1]);
+    wait_until("the member to serve", || std::net::TcpStream::connect(net.api(0).address).is_ok());
+    net.api(0).send("POST", "/v1/log?wait=2m", "entry").is(200);
+    member.signal("TERM").ok();
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_member_whose_log_nobody_reads_ends_when_it_fails() {
+    let net = Net::init(1, "");
+    net.write("net/node0/identity.key", "");
+    start_unheard(&net).wait().exits(1);
+}
+
+#[test]
+fn sighup_brings_in_new_tokens_and_ends_answers_to_old_ones() {
+    let mut net = Net::running(1, "");
+    let old = net.api(0);
+    let mut follower = old.raw("GET /v1/log?follow=true", "");
+    assert_eq!(follower.status(), 200);
+
+    net.write("net/node0/api.token", "short");
+    net.member(0).hang_up("cannot reload the tokens, so the member keeps what it had: net/node0/api.token: a token is");
+    old.status();
+
+    net.write("net/node0/api.token", "another-token-of-enough-length");
+    net.member(0).hang_up("reloaded the tokens");
+    old.get("/v1/status").is(401);
+    net.api(0).send("POST", "/v1/log?wait=2m", "not for the old token").is(200);
+    assert!(!follower.rest().contains("not for"));
+    net.stop(0);
+}
+
+#[test]
+fn followers_at_a_removed_member_are_told() {
+    let net = Net::running(4, "");
+    net.api(3).send("POST", "/v1/log?wait=2m", "before").is(200);
+    let mut command = net.start_at(3, "log read --follow --timeout 2m");
+    command.await_output("before\n");
+    let mut decisions = net.api(3).raw("GET /v1/decisions?follow=true", "");
+    assert_eq!(decisions.status(), 200);
+    for member in 0..3 {
+        assert!(net.api(member).send("POST", "/v1/members/remove?member=3&force=true&wait=0", "").status < 300);
+    }
+    assert_eq!(command.wait().fails(1, "removed").stdout, "before\n");
+    assert!(!decisions.rest().ends_with("0\r\n\r\n"), "the answer must break off");
+    for target in
+        ["/v1/log?from=1&follow=true", "/v1/decisions?follow=true", "/v1/log?from=1&wait=2m", "/v1/log/1?wait=2m"]
+    {
+        net.api(3).get(target).refuses(410, "removed", "removed");
+    }
+    assert_eq!(net.at(3, "log read --follow").fails(1, "removed").stdout, "before\n");
+    assert_eq!(net.at(3, "log read").ok().stdout, "before\n");
+}

@@ -12,7 +12,9 @@ fn init_lays_out_2n_ports_and_keeps_the_secrets_private() {
     for member in 0..4 {
         assert_eq!(report["members"][member]["listen"], format!("/ip4/127.0.0.1/tcp/{}", 9100 + member));
         assert_eq!(report["members"][member]["http"], format!("127.0.0.1:{}", 9104 + member));
-        for secret in ["identity.key", "coin.share", "api.token"].map(|name| format!("net/node{member}/{name}")) {
+        for secret in
+            ["identity.key", "coin.share", "api.token", "read.token"].map(|name| format!("net/node{member}/{name}"))
+        {
             assert_eq!(sandbox.mode(&secret), 0o600);
             assert!(!report.to_string().contains(sandbox.text(&secret).trim().rsplit(':').next().unwrap()));
         }
@@ -130,4 +132,30 @@ fn hosts_that_made_their_own_keys_agree_and_make_a_threshold_coin() {
 #[test]
 fn hosts_that_made_their_own_keys_agree_with_a_dealt_coin() {
     deploy(true);
+}
+
+#[test]
+fn keygen_writes_no_file_that_the_node_refuses() {
+    let sandbox = Sandbox::new();
+    for (options, cause) in [
+        ("--listen member.example:7400", "listens at an IP address"),
+        ("--listen /ip4/127.0.0.1", "listens at an IP address and a TCP port"),
+        ("--listen /ip4/127.0.0.1/tcp/7400/ws", "expected /ip4/ADDRESS/tcp/PORT"),
+        ("--listen /ip4/127.0.0.1/udp/7400/quic-v1", "UDP address"),
+        ("--listen 0.0.0.0:7401", "both take port 7401"),
+        ("--http 127.0.0.1:7400", "both take port 7400"),
+        ("--bootstrap /ip4/127.0.0.1/udp/7400/quic-v1", "UDP address"),
+        ("--bootstrap /ip4/127.0.0.1/tcp/7400/ws", "expected /ip4/ADDRESS/tcp/PORT"),
+        ("--bootstrap 0.0.0.0:7400", "cannot be dialled"),
+        ("--bootstrap localhost:0", "port 0 cannot be dialled"),
+    ] {
+        sandbox.run(&format!("keygen refused {options}")).fails(2, cause);
+    }
+    assert!(!sandbox.path("refused").exists());
+    sandbox.run("keygen elsewhere --listen 203.0.113.77:7400").warns("will not start here");
+
+    sandbox.shell("acool keygen . --listen localhost:0 --http 127.0.0.1:0; acool assemble identity.pub").quiet();
+    sandbox.start("node").await_output("listening for members on /ip4/127.0.0.1/tcp/");
+    sandbox.edit("node.toml", "/ip4/127.0.0.1/tcp/0", "/dns/localhost/tcp/0");
+    sandbox.start("node").await_output("listening for members on /ip4/127.0.0.1/tcp/");
 }

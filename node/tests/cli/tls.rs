@@ -80,3 +80,28 @@ fn mistakes_are_named_and_no_key_is_shown() {
     net.edit(CONFIG, &pasted, "");
     net.at(0, "node").fails(1, "TLS needs both");
 }
+
+#[test]
+fn sighup_brings_in_a_renewed_certificate_and_keeps_the_old_one_in_place_of_a_bad_one() {
+    let mut net = with_tls(FIRST);
+    net.boot([0]);
+    install(&net, [SECOND[0], FIRST[1]]);
+    net.member(0).hang_up("cannot reload the certificate, so the member keeps what it had: net/node0/api.key");
+    install(&net, FIRST);
+    net.at(0, "status").ok();
+
+    install(&net, SECOND);
+    net.at(0, "status").fails(1, "send the member SIGHUP");
+    net.member(0).hang_up("reloaded the certificate");
+    net.at(0, "status").ok();
+}
+
+#[test]
+fn a_certificate_of_a_kind_that_cannot_be_served_is_named_as_that() {
+    let net = with_tls([include_str!("tls/version-1.crt"), FIRST[1]]);
+    for command in ["node", "status"] {
+        net.at(0, command).fails(1, "api.crt: this is an old-style certificate, of X.509 version 1");
+    }
+    install(&net, [include_str!("tls/p-521.crt"), include_str!("tls/p-521.key")]);
+    net.at(0, "node").fails(1, "api.key: this kind of key is not supported, as P-521").fails(1, "P-256");
+}

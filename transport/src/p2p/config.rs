@@ -41,3 +41,11 @@ pub enum Delivery {
     /// All by gossip.
     Gossip,
 }
+
+impl Config {
+    /// Refuses the addresses that [`Network::start`](crate::Network::start) would refuse on any host. It opens no socket.
+    pub fn check_addresses(&self) -> Result<(), crate::Error> {
+        self.listen.iter().try_for_each(|address| super::sockets::socket(address).map(drop))?;
+        self.bootstrap.iter().chain(&self.advertise).try_for_each(super::sockets::check_dialable)
+    }
+}

@@ -71,7 +71,7 @@ impl Network {
     ///
     /// If the identity is not in the roster, a port is in use, or an address is of no use.
     pub async fn start(identity: Identity, roster: Roster, config: Config) -> Result<Self, Error> {
-        config.bootstrap.iter().chain(&config.advertise).try_for_each(sockets::check_dialable)?;
+        config.check_addresses()?;
         let (report, started) = oneshot::channel();
         let (stop, stopping) = oneshot::channel();
         let (running, stopped) = oneshot::channel::<()>();

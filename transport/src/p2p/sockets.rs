@@ -85,12 +85,17 @@ pub(super) fn check_dialable(address: &Multiaddr) -> Result<(), Error> {
     }
 }
 
-/// Libp2p listens with `SO_REUSEPORT`, and would share a port with another node. A plain socket does not.
-pub(super) fn check_free(address: &Multiaddr) -> Result<(), Error> {
+/// Where to listen for this address.
+pub(super) fn socket(address: &Multiaddr) -> Result<SocketAddr, Error> {
     let Some((Host::Ip(ip), port)) = parse(address) else {
         return Err(unusable(address, "expected /ip4/ADDRESS/tcp/PORT or /ip6/ADDRESS/tcp/PORT"));
     };
-    TcpListener::bind((ip, port)).map(drop).map_err(|error| cannot_listen(address, &error))
+    Ok((ip, port).into())
+}
+
+/// Libp2p listens with `SO_REUSEPORT`, and would share a port with another node. A plain socket does not.
+pub(super) fn check_free(address: &Multiaddr) -> Result<(), Error> {
+    TcpListener::bind(socket(address)?).map(drop).map_err(|error| cannot_listen(address, &error))
 }
 
 pub(super) fn cannot_listen(address: &Multiaddr, error: &io::Error) -> Error {

@@ -13,9 +13,9 @@ mod store;
 
 use std::path::Path;
 use std::process::{self, ExitCode};
-use std::{env, io};
+use std::{env, io, thread};
 
-use acool::{Api, NodeFile};
+use acool::{Api, Logging, NodeFile};
 use acool_examples::Result;
 use actix_acool::{AwaitStop, ErrorKind, Replicated, Shutdown};
 use actix_web::{App, HttpServer, web};
@@ -24,14 +24,16 @@ use tokio::signal;
 use crate::store::Store;
 
 #[actix::main]
-async fn main() -> ExitCode {
+async fn main() -> Result<ExitCode> {
+    let logging = Logging::start("warn")?;
     let args: Vec<String> = env::args_os().skip(1).map(|arg| arg.to_string_lossy().into()).collect();
     let result = match args.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["start", dir, ref options @ ..] => start(dir, options),
         ["node", "--config", config] => serve(config).await,
         _ => Err("usage: key-value start DIR [OPTIONS OF acool init], or key-value node --config DIR".into()),
     };
-    result.inspect_err(|error| eprintln!("error: {error}")).map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+    let result = result.inspect_err(|error| logging.line(format_args!("error: {error}")));
+    Ok(result.map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS))
 }
 
 /// Runs a process for each member in `dir`. The first run makes their files.
@@ -48,10 +50,10 @@ fn start(dir: &str, options: &[&str]) -> Result {
     if endings?.iter().all(|ending| ending.success()) { Ok(()) } else { Err("a member failed".into()) }
 }
 
-/// Runs one member, until it gets a signal or fails.
+/// Runs one member, until it is told to end or fails.
 async fn serve(config: &str) -> Result {
-    tracing_subscriber::fmt().with_max_level(tracing::Level::WARN).with_writer(io::stderr).init();
     let file = NodeFile::read(config)?;
+    file.reload_on_hangup()?;
     let max_connections = file.max_connections()?;
     let node = file.builder()?.start().await?;
     let store = Replicated::builder(Store::default()).start(&node).await?;
@@ -67,7 +69,9 @@ async fn serve(config: &str) -> Result {
         None => server.bind(file.http_address())?,
     };
     for (address, scheme) in server.addrs_with_scheme() {
-        println!("process {} serves {config} at {scheme}://{address}/kv", process::id());
+        let line = format!("process {} serves {config} at {scheme}://{address}/kv", process::id());
+        // The service must not wait for whoever reads this.
+        thread::spawn(move || println!("{line}"));
     }
     let stopped = async {
         match stopped.await? {

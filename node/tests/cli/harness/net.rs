@@ -38,6 +38,10 @@ impl Net {
         self.members.values_mut().for_each(|member| member.await_output("the status page"));
     }
 
+    pub(crate) fn member(&mut self, member: usize) -> &mut Running {
+        self.members.get_mut(&member).unwrap()
+    }
+
     /// Sends SIGTERM, which must end the member cleanly.
     pub(crate) fn stop(&mut self, member: usize) -> Ended {
         self.members.remove(&member).unwrap().signal("TERM").ok()

@@ -131,13 +131,37 @@ impl Running {
         ended
     }
 
+    /// Sends a signal, and waits for the end.
     #[track_caller]
     pub(crate) fn signal(self, signal: &str) -> Ended {
+        self.send(signal);
+        self.wait()
+    }
+
+    /// Sends SIGHUP, and waits until it has logged `text` once more.
+    #[track_caller]
+    pub(crate) fn hang_up(&mut self, text: &str) {
+        let before = self.stderr().matches(text).count();
+        self.send("HUP");
+        wait_until(text, || {
+            assert_eq!(self.child.try_wait().unwrap(), None, "SIGHUP ended it");
+            self.stderr().matches(text).count() > before
+        });
+    }
+
+    /// The most memory that it has had resident so far, in MiB.
+    #[cfg(target_os = "linux")]
+    pub(crate) fn peak_memory(&self) -> usize {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.child.id())).unwrap();
+        status.split_once("VmHWM:").unwrap().1.split_whitespace().next().unwrap().parse::<usize>().unwrap() >> 10
+    }
+
+    #[track_caller]
+    fn send(&self, signal: &str) {
         let spawning = SPAWNING.read().unwrap();
         let kill = Command::new("sh").args(["-c", &format!("kill -s {signal} {}", self.child.id())]).status();
         drop(spawning);
         assert!(kill.unwrap().success());
-        self.wait()
     }
 }
 
