@@ -12,6 +12,7 @@ mod members;
 mod methods;
 mod metrics;
 mod page;
+mod ready;
 mod refusal;
 mod request;
 mod state;
@@ -168,5 +169,6 @@ fn routes(app: &mut web::ServiceConfig) {
         .service(web::resource("/v1/log/lines").post(log::append_lines))
         .service(readable("/v1/log/{index}", log::entry))
         .default_service(web::to(async || Err::<&str, _>(Refusal::no_route())));
-    app.configure(page::routes).service(readable("/health", status::health)).service(private);
+    app.configure(page::routes).service(readable("/health", status::health)).service(readable("/ready", ready::get));
+    app.service(private);
 }

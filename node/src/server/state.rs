@@ -7,6 +7,7 @@ use prometheus_client::metrics::family::Family;
 use tokio::sync::Semaphore;
 
 use super::budget::Budget;
+use super::ready::Readiness;
 use super::refusal::Refusal;
 use crate::config::{Current, Tokens};
 
@@ -25,6 +26,7 @@ pub(super) struct State {
     pub(super) waiting: Budget,
     /// Held from asking the node for stored bytes until they are counted in `downloads` or dropped.
     reads: Semaphore,
+    pub(super) readiness: Readiness,
     pub(super) responses: Family<[(&'static str, u16); 1], Counter>,
 }
 
@@ -37,8 +39,8 @@ impl State {
         budget: usize,
     ) -> Self {
         let (uploads, downloads, waiting) = (Budget::new(budget), Budget::new(budget), Budget::new(usize::MAX));
-        let (reads, responses) = (Semaphore::new(MAX_READS), Family::default());
-        Self { node, committee, member, tokens, uploads, downloads, waiting, reads, responses }
+        let (reads, readiness, responses) = (Semaphore::new(MAX_READS), Readiness::default(), Family::default());
+        Self { node, committee, member, tokens, uploads, downloads, waiting, reads, readiness, responses }
     }
 
     /// Takes its turn at reading from the journal, with a message that waits for nothing else. The caller counts or drops

@@ -14,6 +14,7 @@ mod instances;
 mod log;
 mod member;
 mod names;
+mod ready;
 mod setup;
 mod sim;
 mod storage;

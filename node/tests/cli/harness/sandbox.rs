@@ -157,7 +157,7 @@ impl Running {
     }
 
     #[track_caller]
-    fn send(&self, signal: &str) {
+    pub(crate) fn send(&self, signal: &str) {
         let spawning = SPAWNING.read().unwrap();
         let kill = Command::new("sh").args(["-c", &format!("kill -s {signal} {}", self.child.id())]).status();
         drop(spawning);
