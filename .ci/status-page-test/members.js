@@ -92,6 +92,13 @@ async function post({ url, token }, route, body) {
 export const propose = (member, name, body) => post(member, `agreements/${encodeURIComponent(name)}?wait=0`, body);
 
 /**
+ * Appends each line, and waits until they are in the log.
+ * @param {Member} member
+ * @param {string} lines
+ */
+export const append = (member, lines) => post(member, "log/lines", lines);
+
+/**
  * Approves a removal without waiting for its adoption.
  * @param {Member} member
  * @param {number} leaver

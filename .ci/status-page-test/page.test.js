@@ -5,7 +5,7 @@ import { after, test } from "node:test";
 
 import { chromium } from "playwright-core";
 
-import { demo, propose, remove, threeOfFour } from "./members.js";
+import { append, demo, propose, remove, threeOfFour } from "./members.js";
 
 const PATIENCE_MS = 120000;
 const options = { timeout: 3 * PATIENCE_MS };
@@ -82,6 +82,7 @@ test("the page shows nothing until it has the token", options, async (t) => {
 
   await enter(` ${member.token} `);
   await shows(page, "#members .pill", ["self"]);
+  await shows(page, "#members td:first-child", ["member 0 voter"]);
   await page.reload();
   await shows(page, "#connection", ["live"]);
   assert.equal(await page.locator("input:visible, button:visible").count(), 0);
@@ -103,7 +104,7 @@ test("it follows an instance to its decision, and shows hostile names as text", 
   await shows(page, "#instances .name", [shown]);
   await shows(page, "#instances .stages li", ["UA1", "UA2", "ABBA", "BRBA", "HMDM"]);
   await shows(page, "#instances [aria-current]", ["UA1"]);
-  await shows(page, "#instances td:last-child", ["2, 3"]);
+  await shows(page, "#instances td:last-child", ["members 2, 3"]);
   for (const width of [380, 1200]) {
     await page.setViewportSize({ width, height: 800 });
     assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), width);
@@ -123,7 +124,7 @@ test("it follows a change of members into the next era", options, async (t) => {
   const members = await threeOfFour(t);
   const { page, clean } = await open(t, members[0]);
   await remove(members[0], 3);
-  await shows(page, "#changes", ["Change under way: remove 3. Approved by 0, and it takes 3. Missing: 1, 2, 3."]);
+  await shows(page, "#changes", ["Change under way: remove 3. Approved by member 0. Approvals needed: 3. Missing: members 1, 2, 3."]);
   assert.match(await page.locator("#committee").innerText(), /era 0 · n = 4 · t = 1/);
   for (const member of members.slice(1)) await remove(member, 3);
   await page.locator("#committee", { hasText: "era 1 · n = 3 · t = 0" }).waitFor();
@@ -137,8 +138,17 @@ test("it shows members that are reached by gossip", options, async (t) => {
   clean();
 });
 
-test("it names the demo's liars, and plots decisions and bytes", options, async (t) => {
-  const { page, clean } = await open(t, await demo(t, "--nodes", "7"));
+test("it names the demo's liars, and plots decisions, bytes and the log", options, async (t) => {
+  const member = await demo(t, "--nodes", "7");
+  const { page, clean } = await open(t, member);
+  await shows(page, "#latency", ["no appends at this member now"]);
+  assert.equal(await page.locator("#latency-plot polyline").count(), 0);
+  let watching = true;
+  const appending = (async () => {
+    while (watching) await append(member, "entry\n".repeat(20));
+  })();
+  await plotted(page, "entry-plot", 3);
+  await plotted(page, "latency-plot", 3);
   await shows(page, "#faults .pill", ["member 5", "member 6"]);
   await plotted(page, "decision-plot", 3);
   await plotted(page, "byte-plot", process.env.SCREENSHOT ? 30 : 3);
@@ -149,5 +159,7 @@ test("it names the demo's liars, and plots decisions and bytes", options, async 
     await page.route("**/v1/status", () => {});
     await page.screenshot({ path: process.env.SCREENSHOT, fullPage: true });
   }
+  watching = false;
+  await appending;
   clean();
 });

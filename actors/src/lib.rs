@@ -63,6 +63,7 @@ mod committee;
 mod committee_serde;
 mod error;
 mod journal;
+mod latencies;
 mod links;
 mod member;
 mod node;
@@ -92,6 +93,7 @@ pub use error::{Error, ErrorKind};
 #[doc(hidden)]
 pub use journal::locate_data_dir;
 pub use journal::{Durable, SyncedJournal};
+pub use latencies::{Histogram, Latencies};
 pub use node::{Node, NodeBuilder};
 pub use replicated::*;
 pub use requests::*;

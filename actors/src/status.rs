@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::change::Approvals;
 use crate::committee::Committee;
+use crate::latencies::Latencies;
 
 /// A member's view of itself and its committee: the answer to [`GetStatus`](crate::GetStatus).
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -60,6 +61,8 @@ pub struct Status {
     pub behind: u64,
     /// How many of those are of a value that too few voters serve. They come first in `instances`.
     pub stuck: usize,
+    /// How long appends, commands, agreements and syncs have taken.
+    pub latencies: Latencies,
 }
 
 /// How often one member was seen to misbehave.

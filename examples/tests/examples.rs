@@ -159,6 +159,11 @@ fn one_command_starts_the_store_and_it_survives_a_kill() {
     assert_eq!(service.ask(2, "POST", "", "size=10\nnonsense\n").0, 400);
     assert_eq!(service.ask(3, "PUT", "/size?id=nonsense", "11").0, 400);
     assert_eq!(service.ask(3, "DELETE", "/shape", ""), (200, "round".into()));
+    let token = fs::read_to_string(dir.path().join("store/node2/read.token")).unwrap();
+    let scrape =
+        ureq::Agent::config_builder().proxy(None).build().new_agent().get(service.urls[2].replace("/kv", "/metrics"));
+    let mut metrics = scrape.header("authorization", format!("Bearer {}", token.trim())).call().unwrap();
+    assert!(metrics.body_mut().read_to_string().unwrap().contains("\nacool_command_duration_seconds_count 2\n"));
     drop(service);
 
     let service = Service::start(dir.path(), &[]);

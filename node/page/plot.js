@@ -5,29 +5,33 @@ const WINDOW_MS = 60000;
 const SHORTEST_MS = 10000;
 const MARGIN = { left: 64, top: 8, bottom: 20 };
 
-/** @typedef {{time: number, decided: number, sent: number, received: number}} Sample */
-/** @typedef {"decided" | "sent" | "received"} Series */
+/** @typedef {"decided" | "sent" | "received" | "entries" | "latency"} Series */
+/** @typedef {Record<Series | "time", number>} Sample Rates per second, and the mean latency in ms, which is NaN with no appends. */
 
 export class Rates {
   /** @type {Sample[]} */
   samples = [];
-  /** @type {Sample | undefined} */
+  /** @type {Record<string, number> | undefined} */
   #counters;
 
   /**
-   * @param {{decided: number, members: {bytes_sent: number, bytes_received: number}[]}} status
+   * @param {{decided: number, log_length: number, appends: number, append_seconds: number,
+   *   members: {bytes_sent: number, bytes_received: number}[]}} status
    * @param {number} time
    */
-  add(status, time) {
-    const sent = status.members.reduce((sum, member) => sum + member.bytes_sent, 0);
-    const received = status.members.reduce((sum, member) => sum + member.bytes_received, 0);
-    const [before, now] = [this.#counters, { time, decided: status.decided, sent, received }];
-    this.#counters = now;
+  add({ decided, log_length, appends, append_seconds, members }, time) {
+    const sent = members.reduce((sum, member) => sum + member.bytes_sent, 0);
+    const received = members.reduce((sum, member) => sum + member.bytes_received, 0);
+    const before = this.#counters;
+    /** @type {Record<string, number>} */
+    const now = (this.#counters = { time, decided, sent, received, log_length, appends, append_seconds });
     if (before === undefined) return;
     // A counter falls when the member restarts.
-    const rate = (/** @type {Series} */ key) => (Math.max(0, now[key] - before[key]) * 1000) / (time - before.time);
+    const rate = (/** @type {string} */ key) => (Math.max(0, now[key] - before[key]) * 1000) / (time - before.time);
+    const latency = rate("appends") > 0 ? (1000 * rate("append_seconds")) / rate("appends") : NaN;
+    const rates = { decided: rate("decided"), sent: rate("sent"), received: rate("received"), entries: rate("log_length") };
     this.samples = this.samples.filter((sample) => time - sample.time <= WINDOW_MS);
-    this.samples.push({ time, decided: rate("decided"), sent: rate("sent"), received: rate("received") });
+    this.samples.push({ time, ...rates, latency });
   }
 }
 
@@ -50,7 +54,7 @@ function shape(tag, attributes, text = "") {
  */
 export function draw(svg, samples, series, label) {
   const [right, bottom] = [svg.clientWidth - 1, svg.clientHeight - MARGIN.bottom];
-  const highest = Math.max(2, ...samples.flatMap((sample) => series.map((key) => sample[key])));
+  const highest = Math.max(2, ...samples.flatMap((sample) => series.map((key) => sample[key] || 0)));
   const top = 2 ** Math.ceil(Math.log2(highest));
   const now = samples.at(-1)?.time ?? 0;
   const span = Math.max(SHORTEST_MS, now - (samples[0]?.time ?? 0));
@@ -63,11 +67,15 @@ export function draw(svg, samples, series, label) {
   ]);
   shapes.push(shape("text", { x: MARGIN.left, y: bottom + 16 }, `${Math.round(span / 1000)} s ago`));
   shapes.push(shape("text", { x: right, y: bottom + 16, "text-anchor": "end" }, "now"));
-  for (const [index, key] of samples.length > 0 ? series.entries() : []) {
-    const points = samples.map((sample) => `${x(sample.time)},${y(sample[key])}`).join(" ");
+  for (const [index, key] of series.entries()) {
+    const known = samples.filter((sample) => !Number.isNaN(sample[key]));
+    if (known.length === 0) continue;
+    const points = known.map((sample) => `${x(sample.time)},${y(sample[key])}`).join(" ");
+    const [start, end] = [known[0], known[known.length - 1]].map((sample) => `${x(sample.time)},${bottom}`);
     const style = { class: index === 0 ? "first" : "second" };
-    shapes.push(shape("polygon", { ...style, points: `${x(samples[0].time)},${bottom} ${points} ${right},${bottom}` }));
-    shapes.push(shape("polyline", { ...style, points }));
+    shapes.push(shape("polygon", { ...style, points: `${start} ${points} ${end}` }));
+    // With its first point twice, a line of one sample still shows, as a dot.
+    shapes.push(shape("polyline", { ...style, "stroke-linecap": "round", points: known.length > 1 ? points : `${points} ${points}` }));
   }
   svg.replaceChildren(...shapes);
 }

@@ -49,6 +49,12 @@ const cell = (...children) => element("td", "", ...children);
 /** @param {number} count */
 const number = (count) => count.toLocaleString("en", { maximumFractionDigits: 1 });
 
+/**
+ * Members by their numbers, which alone would read as counts.
+ * @param {number[]} numbers
+ */
+const named = (numbers) => (numbers.length === 0 ? "" : `member${numbers.length > 1 ? "s" : ""} ${numbers.join(", ")}`);
+
 /** @param {number} bytes */
 function size(bytes) {
   const power = Math.min(4, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
@@ -78,7 +84,7 @@ function liveRow(live) {
     return item;
   });
   const why = element("td", live.decided ? "good" : "", live.reason);
-  const whom = cell(live.waiting_for.join(", "));
+  const whom = cell(named(live.waiting_for));
   return [instanceCell(live), cell(element("ol", "stages", ...stages)), why, whom];
 }
 
@@ -88,7 +94,7 @@ function memberRow({ member, key, role, route, problem, bytes_sent, bytes_receiv
   shortKey.title = key;
   const cause = problem === null ? [] : [element("span", "problem", printable(problem))];
   const traffic = [bytes_sent, bytes_received].map((bytes) => element("td", "number", route === "self" ? "" : size(bytes)));
-  const who = cell(`${member} `, element("span", "faint", role));
+  const who = cell(`member ${member} `, element("span", "faint", role));
   return [who, cell(shortKey), cell(element("span", `pill ${route}`, route), ...cause), ...traffic];
 }
 
@@ -140,7 +146,7 @@ export function showStatus(status) {
   byId("warnings").hidden = warnings.length === 0;
   const changes = status.changes.map(({ change, adopted, approved, missing, needed }) => adopted
     ? `Change under way: ${change}. It is adopted, and the next era begins once a quorum of its voters is up to date.`
-    : `Change under way: ${change}. Approved by ${approved.join(", ")}, and it takes ${needed}. Missing: ${missing.join(", ") || "none"}.`);
+    : `Change under way: ${change}. Approved by ${named(approved)}. Approvals needed: ${needed}. Missing: ${named(missing) || "none"}.`);
   put("changes", changes.join("\n"));
   byId("changes").hidden = changes.length === 0;
   put("behind", number(status.behind));
@@ -164,9 +170,13 @@ export function showStatus(status) {
 export function showRates({ samples }) {
   draw(byId("decision-plot"), samples, ["decided"], number);
   draw(byId("byte-plot"), samples, ["sent", "received"], size);
+  draw(byId("entry-plot"), samples, ["entries"], number);
+  draw(byId("latency-plot"), samples, ["latency"], (ms) => `${number(ms)} ms`);
   const latest = samples.at(-1);
   if (latest === undefined) return;
   put("decision-rate", `${number(latest.decided)}/s`);
+  put("entry-rate", `${number(latest.entries)}/s`);
+  put("latency", Number.isNaN(latest.latency) ? "no appends at this member now" : `mean ${number(latest.latency)} ms`);
   put("sent-rate", `sent ${size(latest.sent)}/s`);
   put("received-rate", `received ${size(latest.received)}/s`);
 }

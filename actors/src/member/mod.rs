@@ -34,6 +34,7 @@ pub(crate) use self::subscribers::{NextPage, PAGE_BYTES, Page};
 use crate::change::Change;
 use crate::error::{Error, ErrorKind};
 use crate::journal::AnyJournal;
+use crate::latencies::Recorder;
 use crate::links::Links;
 use crate::stages::{StageEvent, Stages};
 
@@ -81,6 +82,10 @@ impl Member {
 
     pub(crate) fn era(&mut self) -> (&Era, &mut Engine<AnyJournal>, &mut Links) {
         (&self.era, &mut self.engine, &mut self.links)
+    }
+
+    pub(crate) fn latencies(&self) -> Recorder {
+        self.callers.latencies.clone()
     }
 
     pub(crate) fn subscribers(&mut self) -> &mut Subscribers {
@@ -266,7 +271,8 @@ impl Member {
                 "this member has been removed, and cannot tell whether the entry was appended; read the log at another";
             self.appends.refuse_all(&Error::new(ErrorKind::Removed, cause), &mut self.outbox);
         }
-        self.outbox.seal(flush.frames, flush.can_wait, || self.engine.journal_mut().sync());
+        let sync = || self.engine.journal_mut().sync().map(|durable| self.callers.latencies.time_sync(durable));
+        self.outbox.seal(flush.frames, flush.can_wait, sync);
         let longest = TICK.min(LINGER * self.era.committee.voters() as u32);
         self.linger = lingers.then(|| self.linger.take().unwrap_or_else(|| Box::pin(tokio::time::sleep(longest))));
     }

@@ -2,23 +2,26 @@
 
 use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
+use std::time::Instant;
 
 use tokio::sync::oneshot;
 
 use crate::error::{Error, ErrorKind};
+use crate::latencies::{Recorder, Which};
 
 /// All the requests that a node has not answered yet.
 #[derive(Default)]
 pub(crate) struct Callers {
     count: Cell<usize>,
     failure: OnceCell<Error>,
+    pub(super) latencies: Recorder,
 }
 
 impl Callers {
     /// Counts a request. One that came by `do_send` has no `sender`.
     pub(crate) fn add<T>(self: &Rc<Self>, sender: Option<oneshot::Sender<Result<T, Error>>>) -> Reply<T> {
         self.count.update(|count| count + 1);
-        Reply { sender, callers: Rc::clone(self) }
+        Reply { sender, callers: Rc::clone(self), timed: None }
     }
 
     pub(super) fn count(&self) -> usize {
@@ -42,11 +45,21 @@ impl Callers {
 pub(crate) struct Reply<T> {
     sender: Option<oneshot::Sender<Result<T, Error>>>,
     callers: Rc<Callers>,
+    timed: Option<(Which, Instant)>,
 }
 
 impl<T> Reply<T> {
+    /// Counts the time from now until its answer, unless that is a refusal.
+    pub(crate) fn timed(mut self, which: Which) -> Self {
+        self.timed = Some((which, Instant::now()));
+        self
+    }
+
     /// Answers at once. Whatever rests on the journal goes through the outbox instead.
     pub(crate) fn send(mut self, answer: Result<T, Error>) {
+        if let (Some((which, start)), Ok(_)) = (self.timed, &answer) {
+            self.callers.latencies.record(which, start);
+        }
         match (self.sender.take(), answer) {
             (Some(sender), answer) => drop(sender.send(answer)),
             (None, Err(error)) => tracing::warn!("a request that nobody awaits has failed: {error}"),

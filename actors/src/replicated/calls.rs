@@ -1,6 +1,7 @@
 //! The commands that this member has taken and not yet answered.
 
 use std::collections::BTreeMap;
+use std::time::Instant;
 
 use acool_protocol::MemberId;
 use acool_protocol::replication::{Answers, Call, Reply};
@@ -10,6 +11,7 @@ use super::machine::StateMachine;
 use super::messages::{Caller, Command};
 use super::state::{decode, guarded};
 use crate::error::{Error, ErrorKind};
+use crate::latencies::Recorder;
 
 /// Their replies fit among the [`Answers`] if they are short.
 const MAX_CALLS: usize = 200_000;
@@ -18,14 +20,16 @@ pub(super) struct Calls<S: StateMachine> {
     me: MemberId,
     run: u64,
     next: u64,
-    waiting: BTreeMap<u64, Caller<S::Answer>>,
+    /// Each with the time at which it was taken.
+    waiting: BTreeMap<u64, (Caller<S::Answer>, Instant)>,
+    latencies: Recorder,
     /// The entries that the node has yet to be given, each after its number.
     unsent: Vec<(u64, Bytes)>,
 }
 
 impl<S: StateMachine> Calls<S> {
-    pub(super) fn new(me: MemberId, run: u64) -> Self {
-        Self { me, run, next: 0, waiting: BTreeMap::new(), unsent: Vec::new() }
+    pub(super) fn new(me: MemberId, run: u64, latencies: Recorder) -> Self {
+        Self { me, run, next: 0, waiting: BTreeMap::new(), latencies, unsent: Vec::new() }
     }
 
     pub(super) fn add(&mut self, command: Command<S>, caller: Caller<S::Answer>) {
@@ -36,7 +40,7 @@ impl<S: StateMachine> Calls<S> {
                 let (number, oldest) = (self.next, self.waiting.keys().next().copied().unwrap_or(self.next));
                 self.unsent
                     .push((number, Call { run: self.run, number, oldest, id: command.id, command: &bytes }.encode()));
-                self.waiting.insert(number, caller);
+                self.waiting.insert(number, (caller, Instant::now()));
                 self.next += 1;
             }
         }
@@ -48,15 +52,15 @@ impl<S: StateMachine> Calls<S> {
 
     /// Passes on why the node did not take a call.
     pub(super) fn on_refused(&mut self, number: u64, error: Error) {
-        self.waiting.remove(&number).into_iter().for_each(|caller| caller.answer(Err(error.clone())));
+        self.waiting.remove(&number).into_iter().for_each(|(caller, _)| caller.answer(Err(error.clone())));
     }
 
     /// Answers the caller, if a call that has been applied is one of these.
     pub(super) fn on_applied(&mut self, voter: MemberId, call: &Call, reply: Reply) {
         if (voter, call.run) == (self.me, self.run)
-            && let Some(caller) = self.waiting.remove(&call.number)
+            && let Some(call) = self.waiting.remove(&call.number)
         {
-            Self::answer(caller, reply);
+            self.answer(call, reply);
         }
     }
 
@@ -65,18 +69,23 @@ impl<S: StateMachine> Calls<S> {
         while let Some(first) = self.waiting.first_entry()
             && let Some(reply) = answers.reply_to(self.me, self.run, *first.key())
         {
-            Self::answer(first.remove(), reply);
+            let call = first.remove();
+            self.answer(call, reply);
         }
     }
 
     pub(super) fn fail(&mut self, cause: &Error) {
         std::mem::take(&mut self.waiting)
             .into_values()
+            .map(|(caller, _)| caller)
             .filter(Caller::is_waiting)
             .for_each(|caller| caller.answer(Err(cause.clone())));
     }
 
-    fn answer(caller: Caller<S::Answer>, reply: Reply) {
+    fn answer(&self, (caller, taken): (Caller<S::Answer>, Instant), reply: Reply) {
+        if matches!(reply, Reply::Answer(_)) {
+            self.latencies.record(|all| &mut all.commands, taken);
+        }
         let (kind, text) = match reply {
             Reply::Answer(_) if !caller.is_waiting() => return,
             Reply::Answer(bytes) => match guarded("reading an answer", || decode(&bytes)) {

@@ -61,7 +61,7 @@ impl<S: StateMachine> Runner<S> {
             spoiled: None,
             fresh: feed,
             restored: feed,
-            calls: Calls::new(attached.me, run),
+            calls: Calls::new(attached.me, run, attached.latencies),
             queries: Queries::new(attached.log_length),
             under_way: FuturesUnordered::new(),
             awaiting_stop: Vec::new(),

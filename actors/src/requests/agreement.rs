@@ -41,6 +41,7 @@ impl Propose {
 
 impl Request<Outcome> for Propose {
     fn serve(self, member: &mut Member, reply: Reply<Outcome>) {
+        let reply = reply.timed(|all| &mut all.agreements);
         let instance = self.name.and_then(|name| member.engine().propose(name, self.value));
         await_outcome(member, instance, reply, Ok);
     }
@@ -69,6 +70,7 @@ impl ProposeBit {
 
 impl Request<bool> for ProposeBit {
     fn serve(self, member: &mut Member, reply: Reply<bool>) {
+        let reply = reply.timed(|all| &mut all.agreements);
         let instance = self.name.and_then(|name| member.engine().propose_bit(name, self.bit));
         await_outcome(member, instance, reply, |outcome| Ok(outcome.bit()));
     }
@@ -100,6 +102,7 @@ impl ProposeReliably {
 
 impl Request<Outcome> for ProposeReliably {
     fn serve(self, member: &mut Member, reply: Reply<Outcome>) {
+        let reply = reply.timed(|all| &mut all.agreements);
         let instance = self.name.and_then(|name| member.engine().propose_reliably(name, self.value));
         await_outcome(member, instance, reply, Ok);
     }

@@ -56,6 +56,7 @@ impl Append {
 
 impl Request<u64> for Append {
     fn serve(self, member: &mut Member, reply: Reply<u64>) {
+        let reply = reply.timed(|all| &mut all.appends);
         match self.into_parts().and_then(|entry| member.engine().append(&[entry])) {
             Ok(positions) => member.await_indices(Appender::One(positions[0], reply)),
             Err(error) => member.answer(reply, Err(error.into())),
@@ -88,6 +89,7 @@ impl AppendAll {
 
 impl Request<Vec<u64>> for AppendAll {
     fn serve(self, member: &mut Member, reply: Reply<Vec<u64>>) {
+        let reply = reply.timed(|all| &mut all.appends);
         let entries: Result<Vec<_>, _> = self.appends.into_iter().map(Append::into_parts).collect();
         match entries.and_then(|entries| member.engine().append(&entries)) {
             Ok(positions) if positions.is_empty() => member.answer(reply, Ok(Vec::new())),

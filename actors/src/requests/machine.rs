@@ -8,6 +8,7 @@ use bytes::Bytes;
 
 use super::handler::{MAX_PROMPT_CALLERS, Request, requests};
 use crate::error::{Error, ErrorKind};
+use crate::latencies::Recorder;
 use crate::member::{Attempt, Member, PAGE_BYTES, Reply, Topic};
 
 requests!(Attach => Attached, Submit => Vec<(u64, Error)>, NextStep => (Step, Feed), GetProgress => Progress);
@@ -22,19 +23,20 @@ pub(crate) struct Attach;
 pub(crate) struct Attached {
     pub(crate) me: MemberId,
     pub(crate) log_length: u64,
+    pub(crate) latencies: Recorder,
     /// No other can be attached while this is held.
     pub(crate) claim: Arc<()>,
 }
 
 impl Request<Attached> for Attach {
     fn serve(self, member: &mut Member, reply: Reply<Attached>) {
-        let claim = member.claim_for_machine();
+        let (claim, latencies) = (member.claim_for_machine(), member.latencies());
         let claim =
             claim.ok_or_else(|| Error::setup("the node runs a state machine already, and its log has room for one"));
         let engine = member.engine();
         let attached = claim.and_then(|claim| {
             engine.replication().attach()?;
-            Ok(Attached { me: engine.seat().me(), log_length: engine.log_length(), claim })
+            Ok(Attached { me: engine.seat().me(), log_length: engine.log_length(), latencies, claim })
         });
         member.answer(reply, attached);
     }

@@ -29,7 +29,8 @@ impl Request<Status> for GetStatus {
     const LIMIT: usize = MAX_PROMPT_CALLERS;
 
     fn serve(self, member: &mut Member, reply: Reply<Status>) {
-        member.query(reply, |view| {
+        let latencies = member.latencies();
+        member.query(reply, move |view| {
             let live = view.engine.status(INSTANCES_SHOWN);
             let left_behind = live.first_release.iter().filter(|_| live.log_upgraded).map(|member| {
                 format!("member {member} runs the first release, and its log waits until it is upgraded")
@@ -68,6 +69,7 @@ impl Request<Status> for GetStatus {
                 warnings,
                 behind: live.behind,
                 stuck: live.stuck,
+                latencies: latencies.so_far(),
             };
             let bytes = size_of_val(&*status.links) + size_of_val(&*status.instances) + size_of_val(&*status.recent);
             Ok(Attempt::Answer(status, bytes))

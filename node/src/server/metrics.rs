@@ -1,19 +1,22 @@
 //! `/metrics`. No label holds a name, so users' text cannot reach the format or multiply the series.
 
+use actix_acool::{GetStatus, Histogram, Latencies};
 use actix_web::body::MessageBody;
 use actix_web::dev::{ServiceRequest, ServiceResponse};
 use actix_web::middleware::Next;
 use actix_web::web::Data;
 use actix_web::{HttpRequest, HttpResponse};
+use prometheus_client::encoding::{EncodeMetric, MetricEncoder, NoLabelSet};
+use prometheus_client::metrics::MetricType;
 use prometheus_client::metrics::counter::{ConstCounter, Counter};
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::metrics::info::Info;
 use prometheus_client::registry::Registry;
 
+use super::exposition;
 use super::refusal::Refusal;
 use super::state::State;
-use super::{exposition, status};
 use crate::api::Status;
 
 type ByMember<M> = Family<[(&'static str, u16); 1], M>;
@@ -30,10 +33,12 @@ pub(super) async fn count(
 }
 
 pub(super) async fn get(state: Data<State>, request: HttpRequest) -> Result<HttpResponse, Refusal> {
-    let status = status::get(state.clone()).await?;
+    let reported = state.node.send(GetStatus).await??;
+    let status = Status::new(&reported);
     let mut registry = Registry::with_prefix("acool");
     register_node(&mut registry, &status);
     register_members(&mut registry, &status);
+    register_latencies(&mut registry, reported.latencies);
     register_http(&mut registry, &state);
     Ok(exposition::respond(&request, &registry))
 }
@@ -88,6 +93,33 @@ fn register_members(registry: &mut Registry, status: &Status) {
     registry.register("link_up", "Whether a member is reached, directly or by gossip", up);
     registry.register("link_direct", "Whether a member is reached directly", direct);
     registry.register("held_bytes", "The part of a member's budget that is in use", held);
+}
+
+fn register_latencies(registry: &mut Registry, Latencies { appends, commands, agreements, syncs, .. }: Latencies) {
+    for (name, help, histogram) in [
+        ("append", "Time from taking a request to append until its entries are in the log", appends),
+        ("command", "Time from taking a command until the state machine's answer", commands),
+        ("agreement", "Time from taking a proposal until the outcome", agreements),
+        ("sync", "Time from sealing records until they are durable", syncs),
+    ] {
+        registry.register(format!("{name}_duration_seconds"), help, Seconds(histogram));
+    }
+}
+
+#[derive(Debug)]
+struct Seconds(Histogram);
+
+impl EncodeMetric for Seconds {
+    fn encode(&self, mut encoder: MetricEncoder<'_>) -> std::fmt::Result {
+        let buckets =
+            self.0.buckets().map(|(bound, count)| (bound.map_or(f64::INFINITY, |it| it.as_secs_f64()), count));
+        let buckets = Vec::from_iter(buckets);
+        encoder.encode_histogram::<NoLabelSet>(self.0.sum().as_secs_f64(), self.0.count(), &buckets, None)
+    }
+
+    fn metric_type(&self) -> MetricType {
+        MetricType::Histogram
+    }
 }
 
 fn register_http(registry: &mut Registry, state: &State) {

@@ -235,3 +235,28 @@ fn the_read_token_reads_everything_and_changes_nothing() {
     net.edit("net/node0/node.toml", "# read_token_file", "read_token_file");
     net.at(0, "node").fails(1, "read.token: No such file");
 }
+
+#[test]
+fn histograms_count_each_answered_request_with_the_time_that_it_took() {
+    let mut net = Net::init(2, "");
+    net.boot([0]);
+    let (api, start) = (net.api(0), std::time::Instant::now());
+    let mut append = api.raw("POST /v1/log?wait=2m", "Content-Length: 0\r\n");
+    wait_until("the append to wait", || api.metric("acool_http_waiting_requests") == 1);
+    std::thread::sleep(std::time::Duration::from_millis(300));
+    net.boot([1]);
+    assert_eq!(append.status(), 200);
+    let seconds = api.status()["append_seconds"].as_f64().unwrap();
+    assert!((0.3..start.elapsed().as_secs_f64()).contains(&seconds), "{seconds}");
+    assert_eq!(api.metric("acool_append_duration_seconds_bucket{le=\"0.25\"}"), 0);
+    assert_eq!(api.metric("acool_append_duration_seconds_bucket{le=\"+Inf\"}"), 1);
+
+    api.send("POST", "/v1/log/lines?wait=2m", "a\nb\n").is(200);
+    net.api(1).send("PUT", "/v1/agreements/a?wait=0", "value").is(202);
+    api.send("PUT", "/v1/agreements/a?wait=2m", "value").is(200);
+    api.send("PUT", "/v1/agreements/a", "other").is(409);
+    api.get("/v1/agreements/a").is(200);
+    let count = |name| api.metric(&format!("acool_{name}_duration_seconds_count"));
+    assert_eq!(["append", "agreement", "command"].map(count), [2, 1, 0]);
+    assert!(count("sync") >= 3);
+}
