@@ -4,16 +4,19 @@ use std::fmt;
 
 use actix_acool::{Approvals, Change, Committee, MemberId};
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 use crate::text::list;
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub(crate) struct ChangeSummary {
     /// As the command that approves it is written.
     pub(crate) change: String,
     /// The era is ending with it, and the two lists are empty.
     pub(crate) adopted: bool,
+    #[schema(value_type = Vec<u16>)]
     pub(crate) approved: Vec<MemberId>,
+    #[schema(value_type = Vec<u16>)]
     pub(crate) missing: Vec<MemberId>,
     /// How many approvals it takes in all.
     pub(crate) needed: usize,
@@ -50,11 +53,12 @@ impl fmt::Display for ChangeSummary {
 }
 
 /// The answer to an approval, once the change is adopted.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub(crate) struct Adopted {
     pub(crate) change: String,
     pub(crate) era: u64,
     /// The number of the member that was added, removed or readmitted.
+    #[schema(value_type = Option<u16>)]
     pub(crate) member: Option<MemberId>,
 }
 
@@ -70,20 +74,23 @@ impl Adopted {
 }
 
 /// The members, and the changes under way.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub(crate) struct MemberList {
     pub(crate) era: u64,
     pub(crate) members: Vec<Listed>,
     pub(crate) changes: Vec<ChangeSummary>,
+    #[schema(value_type = Vec<u16>)]
     pub(crate) first_release: Vec<MemberId>,
     pub(crate) removal: Option<String>,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub(crate) struct Listed {
+    #[schema(value_type = u16)]
     pub(crate) member: MemberId,
     pub(crate) key: String,
     pub(crate) role: String,
+    #[schema(value_type = Option<u16>)]
     pub(crate) replaces: Option<MemberId>,
     /// None between two observers, which have no link.
     pub(crate) route: Option<String>,

@@ -4,12 +4,14 @@ use std::fmt;
 
 use actix_acool::{DecisionSummary, InstanceId, MemberId, Name};
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 /// What an instance is called.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub(crate) struct Instance {
     pub(crate) kind: String,
     pub(crate) name: String,
+    #[schema(value_type = Option<u16>)]
     pub(crate) leader: Option<MemberId>,
 }
 
@@ -54,7 +56,7 @@ pub(crate) enum OutcomeName {
 }
 
 /// A decision, without its value.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub(crate) struct Decision {
     pub(crate) cursor: u64,
     #[serde(flatten)]

@@ -10,6 +10,7 @@ pub(crate) use change::{Adopted, ChangeSummary, Listed, MemberList};
 pub(crate) use instance::{Decision, Instance, OutcomeName};
 use serde::{Deserialize, Serialize};
 pub(crate) use status::{CommitteeSummary, FaultSummary, Member, Status, role_name};
+use utoipa::ToSchema;
 
 /// The most lines in one request to `/v1/log/lines`.
 pub(crate) const MAX_LINES: usize = 8192;
@@ -18,7 +19,7 @@ pub(crate) const MAX_LINES: usize = 8192;
 pub(crate) const WARNING: &str = "acool-warning";
 
 /// The body of every refusal.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub(crate) struct Problem {
     pub(crate) error: String,
     pub(crate) message: String,
@@ -27,16 +28,20 @@ pub(crate) struct Problem {
     pub(crate) start: Option<u64>,
 }
 
-/// What a client reads of an entry of the log. The server writes entries in pieces.
-#[derive(Debug, Deserialize)]
+/// An entry of the log.
+// Only the client uses the type. The server writes entries in pieces.
+#[derive(Debug, Deserialize, ToSchema)]
 pub(crate) struct Entry {
     pub(crate) index: u64,
+    /// The voter that accepted it.
+    #[serde(rename = "member")]
+    _member: u16,
     #[serde(flatten)]
     pub(crate) content: Content,
 }
 
 /// Bytes in JSON: as they are if they are UTF-8.
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Content {
     Text(String),
@@ -53,31 +58,31 @@ impl Content {
 }
 
 /// The answer to appending one entry.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub(crate) struct Index {
     pub(crate) index: u64,
 }
 
 /// The answer to appending lines.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub(crate) struct Indices {
     pub(crate) indices: Vec<u64>,
 }
 
 /// The answer to asking for the log's head.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub(crate) struct Head {
     pub(crate) length: u64,
 }
 
 /// The answer to trimming the log.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
 pub(crate) struct Start {
     pub(crate) start: u64,
 }
 
 /// The answer to pruning.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub(crate) struct Pruned {
     pub(crate) pruned: u64,
 }

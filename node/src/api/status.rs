@@ -5,14 +5,16 @@ use std::fmt;
 use actix_acool::transport::Route;
 use actix_acool::{Committee, FaultCount, InstanceStatus, Link, MemberId, Removal, Role};
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 use super::change::ChangeSummary;
 use super::instance::{Decision, Instance};
 use crate::text::{count, list, table};
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub(crate) struct Status {
     pub(crate) version: String,
+    #[schema(value_type = u16)]
     pub(crate) member: MemberId,
     pub(crate) listen: Vec<String>,
     pub(crate) committee: CommitteeSummary,
@@ -29,6 +31,7 @@ pub(crate) struct Status {
     pub(crate) log_released: u64,
     pub(crate) appends: u64,
     pub(crate) append_seconds: f64,
+    #[schema(value_type = Vec<u16>)]
     pub(crate) first_release: Vec<MemberId>,
     pub(crate) log_upgraded: bool,
     pub(crate) stays_out: bool,
@@ -39,7 +42,7 @@ pub(crate) struct Status {
     pub(crate) stuck: usize,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub(crate) struct CommitteeSummary {
     pub(crate) id: String,
     pub(crate) era: u64,
@@ -50,8 +53,9 @@ pub(crate) struct CommitteeSummary {
     pub(crate) max_value: usize,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub(crate) struct Member {
+    #[schema(value_type = u16)]
     pub(crate) member: MemberId,
     pub(crate) key: String,
     pub(crate) role: String,
@@ -62,18 +66,20 @@ pub(crate) struct Member {
     pub(crate) held_bytes: usize,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub(crate) struct LiveInstance {
     #[serde(flatten)]
     pub(crate) instance: Instance,
     pub(crate) stage: String,
     pub(crate) decided: bool,
     pub(crate) reason: String,
+    #[schema(value_type = Vec<u16>)]
     pub(crate) waiting_for: Vec<MemberId>,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub(crate) struct FaultSummary {
+    #[schema(value_type = u16)]
     pub(crate) member: MemberId,
     pub(crate) count: u64,
     pub(crate) last: String,

@@ -4,6 +4,7 @@ use actix_acool::{Prune, ReadDecisions};
 use actix_web::web::Data;
 use actix_web::{HttpRequest, HttpResponse};
 use serde::Deserialize;
+use utoipa::IntoParams;
 
 use super::refusal::Refusal;
 use super::request::query;
@@ -39,9 +40,10 @@ impl Item for Decision {
     }
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
-struct PruneQuery {
+pub(super) struct PruneQuery {
+    /// The cursor of the first decision whose value stays.
     before: u64,
 }
 

@@ -8,12 +8,29 @@ use actix_web::http::StatusCode;
 use actix_web::web::{Data, Payload};
 use actix_web::{HttpRequest, HttpResponse};
 use serde::Deserialize;
+use utoipa::IntoParams;
 
 use super::body;
 use super::refusal::Refusal;
 use super::request::{Wait, decode, query};
 use super::state::State;
 use crate::api::WARNING;
+
+#[derive(IntoParams)]
+#[expect(dead_code, reason = "it describes what `leader_and_name` reads")]
+pub(super) struct LeaderSegment {
+    /// A voter's number, or `self`.
+    #[param(example = "self")]
+    leader: String,
+}
+
+#[derive(IntoParams)]
+#[expect(dead_code, reason = "it describes what `leader_and_name` reads")]
+pub(super) struct NameSegment {
+    /// 1 to 255 bytes of UTF-8.
+    #[param(min_length = 1, max_length = 255)]
+    name: String,
+}
 
 /// The leader, if any, and the name in a request's path.
 async fn leader_and_name(state: &State, request: &HttpRequest) -> Result<(Option<MemberId>, Name), Refusal> {
@@ -50,15 +67,19 @@ async fn member(state: &State, text: &str) -> Result<MemberId, Refusal> {
     })
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
-struct SubmitQuery {
+pub(super) struct BroadcastQuery {
+    /// How long the answer may be held back, such as 500ms or 2m.
     #[serde(default = "Wait::for_submission")]
+    #[param(value_type = String, default = "30s")]
     wait: Wait,
+    /// Overrides how the value is spread.
+    #[param(inline, nullable = false)]
     dispersal: Option<DispersalName>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "lowercase")]
 enum DispersalName {
     Balanced,
@@ -71,7 +92,7 @@ pub(super) async fn submit(
     payload: Payload,
 ) -> Result<HttpResponse, Refusal> {
     let (leader, name) = leader_and_name(&state, &request).await?;
-    let SubmitQuery { wait, dispersal } = query(&request)?;
+    let BroadcastQuery { wait, dispersal } = query(&request)?;
     if leader.is_some_and(|leader| leader != state.member) {
         return Err(Refusal::bad_request("a member leads only its own broadcasts; use /v1/broadcasts/self/NAME"));
     }

@@ -6,20 +6,25 @@ use actix_web::web::{Data, Path, Payload};
 use actix_web::{HttpRequest, HttpResponse};
 use bytes::Bytes;
 use serde::Deserialize;
+use utoipa::IntoParams;
 
 use super::body;
 use super::entry::detach;
 use super::refusal::Refusal;
-use super::request::{Wait, query};
+use super::request::{Wait, WaitQuery, query};
 use super::state::State;
 use crate::api::{Head, Index, Indices, MAX_LINES, Start};
 use crate::input::{BATCH_BYTES, without_line_end};
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
-struct AppendQuery {
+pub(super) struct AppendQuery {
+    /// How long the answer may be held back, such as 500ms or 2m.
     #[serde(default = "Wait::for_submission")]
+    #[param(value_type = String, default = "30s")]
     wait: Wait,
+    /// With a key, a repeat at this member gives the same index and appends nothing.
+    #[param(min_length = 1, max_length = 255)]
     key: Option<String>,
 }
 
@@ -35,12 +40,16 @@ pub(super) async fn append(
     Ok(HttpResponse::Ok().json(Index { index }))
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
-struct LinesQuery {
+pub(super) struct LinesQuery {
+    /// How long the answer may be held back, such as 500ms or 2m.
     #[serde(default = "Wait::for_submission")]
+    #[param(value_type = String, default = "30s")]
     wait: Wait,
+    /// Line i from 1 gets this key, a slash, and `offset` + i as its own key.
     key: Option<String>,
+    /// How many lines were sent under this key before.
     #[serde(default)]
     offset: u64,
 }
@@ -77,12 +86,18 @@ fn keyed(entry: Bytes, key: Option<String>) -> Result<Append, Refusal> {
     Ok(Append::new(entry).key(key))
 }
 
+#[derive(Deserialize, IntoParams)]
+pub(super) struct IndexSegment {
+    #[param(value_type = u64)]
+    index: String,
+}
+
 pub(super) async fn entry(
     state: Data<State>,
     request: HttpRequest,
-    index: Path<String>,
+    path: Path<IndexSegment>,
 ) -> Result<HttpResponse, Refusal> {
-    let index = index.parse().map_err(|_| Refusal::bad_request("an entry's index is a whole number from 0"))?;
+    let index = path.index.parse().map_err(|_| Refusal::bad_request("an entry's index is a whole number from 0"))?;
     let wait = Wait::of_lookup(&request)?;
     let read = ReadLog::from_index(index);
     let mut page = state.read(read.max_bytes(1)).await?;
@@ -100,26 +115,22 @@ pub(super) async fn entry(
     Ok(response)
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct HeadQuery {
-    #[serde(default = "Wait::for_submission")]
-    wait: Wait,
-}
-
 pub(super) async fn head(state: Data<State>, request: HttpRequest) -> Result<HttpResponse, Refusal> {
-    let HeadQuery { wait } = query(&request)?;
+    let WaitQuery { wait } = query(&request)?;
     let Some(length) = wait.reply(&state, state.node.send(GetLogHead)).await? else {
         return Ok(wait.pending(&state).await);
     };
     Ok(HttpResponse::Ok().json(Head { length }))
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
-struct TrimQuery {
+pub(super) struct TrimQuery {
+    /// The index of the first entry to keep.
     before: u64,
+    /// How long the answer may be held back, such as 500ms or 2m.
     #[serde(default = "Wait::for_submission")]
+    #[param(value_type = String, default = "30s")]
     wait: Wait,
 }
 

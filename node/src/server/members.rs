@@ -1,9 +1,10 @@
 //! `/v1/members`: listing the members, exporting the committee file, and approving changes.
 
 use actix_acool::{Approve, Change, GetMembers, GetStatus, MemberId, PublicKey, Role, Withdraw};
-use actix_web::web::{Data, Json};
+use actix_web::web::{Data, Json, Path};
 use actix_web::{HttpRequest, HttpResponse};
 use serde::Deserialize;
+use utoipa::IntoParams;
 
 use super::refusal::Refusal;
 use super::request::{Wait, query};
@@ -30,24 +31,38 @@ pub(super) async fn export(state: Data<State>) -> Result<HttpResponse, Refusal> 
     Ok(HttpResponse::Ok().content_type("application/toml").body(file))
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
-struct ChangeQuery {
+pub(super) struct ChangeQuery {
+    /// The member to remove, replace or readmit.
+    #[param(maximum = 65535)]
     member: Option<u16>,
+    /// The public key to add, or that of the replacement.
     key: Option<String>,
+    /// The member to add gets no vote.
     #[serde(default)]
     observer: bool,
+    /// Approves even if the voters that are up would be left without a quorum.
     #[serde(default)]
     force: bool,
+    /// How long the answer may be held back, such as 500ms or 2m.
     #[serde(default = "Wait::for_submission")]
+    #[param(value_type = String, default = "30s")]
     wait: Wait,
 }
 
+#[derive(Deserialize, IntoParams)]
+pub(super) struct ChangeSegment {
+    /// `add` takes `key`, `remove` and `readmit` take `member`, and `replace` takes both.
+    #[param(pattern = "^(add|remove|replace|readmit)$")]
+    change: String,
+}
+
 impl ChangeQuery {
-    fn change(&self, request: &HttpRequest) -> Result<Change, Refusal> {
+    fn change(&self, path: &ChangeSegment) -> Result<Change, Refusal> {
         let key =
             self.key.as_deref().map(str::parse).transpose().map_err(|cause| Refusal::bad_parameter("key", cause))?;
-        match (request.match_info().query("change"), self.member.map(MemberId), key, self.observer) {
+        match (path.change.as_str(), self.member.map(MemberId), key, self.observer) {
             ("add", None, Some(key), false) => Ok(Change::Add(key)),
             ("add", None, Some(key), true) => Ok(Change::AddObserver(key)),
             ("remove", Some(member), None, false) => Ok(Change::Remove(member)),
@@ -61,9 +76,13 @@ impl ChangeQuery {
     }
 }
 
-pub(super) async fn approve(state: Data<State>, request: HttpRequest) -> Result<HttpResponse, Refusal> {
+pub(super) async fn approve(
+    state: Data<State>,
+    request: HttpRequest,
+    path: Path<ChangeSegment>,
+) -> Result<HttpResponse, Refusal> {
     let parameters: ChangeQuery = query(&request)?;
-    let (change, wait) = (parameters.change(&request)?, parameters.wait);
+    let (change, wait) = (parameters.change(&path)?, parameters.wait);
     let approve = if parameters.force { Approve::new(change).force() } else { Approve::new(change) };
     let adopted = match wait.0.is_zero() {
         true => state.node.send(approve.without_waiting()).await??,
@@ -75,7 +94,11 @@ pub(super) async fn approve(state: Data<State>, request: HttpRequest) -> Result<
     }
 }
 
-pub(super) async fn withdraw(state: Data<State>, request: HttpRequest) -> Result<HttpResponse, Refusal> {
-    state.node.send(Withdraw(query::<ChangeQuery>(&request)?.change(&request)?)).await??;
+pub(super) async fn withdraw(
+    state: Data<State>,
+    request: HttpRequest,
+    path: Path<ChangeSegment>,
+) -> Result<HttpResponse, Refusal> {
+    state.node.send(Withdraw(query::<ChangeQuery>(&request)?.change(&path)?)).await??;
     Ok(HttpResponse::NoContent().finish())
 }

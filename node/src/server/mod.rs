@@ -3,6 +3,7 @@
 mod body;
 mod budget;
 mod decisions;
+mod endpoint;
 mod entry;
 mod exposition;
 mod guard;
@@ -11,10 +12,12 @@ mod log;
 mod members;
 mod methods;
 mod metrics;
+mod openapi;
 mod page;
 mod ready;
 mod refusal;
 mod request;
+mod routes;
 mod state;
 mod status;
 mod stream;
@@ -29,12 +32,8 @@ use actix_web::middleware::from_fn;
 use actix_web::{App, HttpServer, web};
 use rustls::ServerConfig;
 
-use crate::api::Decision;
 use crate::config::{Current, HttpSettings, NodeFile, Tokens};
 use crate::exit::Failure;
-use entry::EntryWriter;
-use methods::readable;
-use refusal::Refusal;
 use state::State;
 
 /// How long a refused upload is drained, so that a client that writes before it reads still sees the answer.
@@ -81,7 +80,7 @@ impl Api {
     /// It answers every path under the prefix. So with the prefix `/`, which is where the `acool` command looks, add it
     /// after your own routes.
     pub fn scope(&self, prefix: &str) -> impl HttpServiceFactory + use<> {
-        let scope = web::scope(prefix.trim_end_matches('/')).app_data(self.0.clone()).configure(routes);
+        let scope = web::scope(prefix.trim_end_matches('/')).app_data(self.0.clone()).configure(routes::configure);
         scope.wrap(from_fn(methods::explain_wrong)).wrap(guard::headers()).wrap(from_fn(metrics::count))
     }
 }
@@ -147,28 +146,4 @@ impl Listener {
         actix::spawn(server);
         Ok(handle)
     }
-}
-
-fn routes(app: &mut web::ServiceConfig) {
-    let instance = |path: &str| {
-        // curl sends a file with PUT for -T and with POST for --data-binary.
-        readable(path, instances::get).put(instances::submit).post(instances::submit).delete(instances::abandon)
-    };
-    let private = web::scope("")
-        .wrap(from_fn(guard::require_token))
-        .service(readable("/metrics", metrics::get))
-        .service(readable("/v1/status", status::get))
-        .service(readable("/v1/members", members::list))
-        .service(readable("/v1/members/export", members::export))
-        .service(web::resource("/v1/members/{change}").post(members::approve).delete(members::withdraw))
-        .service(instance("/v1/agreements/{name}*"))
-        .service(instance("/v1/broadcasts/{leader}/{name}*"))
-        .service(readable("/v1/decisions", stream::read::<Decision>).delete(decisions::prune))
-        .service(readable("/v1/log", stream::read::<EntryWriter>).post(log::append).delete(log::trim))
-        .service(readable("/v1/log/head", log::head))
-        .service(web::resource("/v1/log/lines").post(log::append_lines))
-        .service(readable("/v1/log/{index}", log::entry))
-        .default_service(web::to(async || Err::<&str, _>(Refusal::no_route())));
-    app.configure(page::routes).service(readable("/health", status::health)).service(readable("/ready", ready::get));
-    app.service(private);
 }

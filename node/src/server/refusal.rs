@@ -43,8 +43,7 @@ impl Refusal {
     }
 
     pub(super) fn no_route() -> Self {
-        let routes = "/v1/agreements/NAME, /v1/broadcasts/LEADER/NAME, /v1/decisions, /v1/log, /v1/members, /v1/status and /metrics";
-        Self::new(StatusCode::NOT_FOUND, "not-found", format_args!("no such route; there are {routes}"))
+        Self::new(StatusCode::NOT_FOUND, "not-found", "no such route; /openapi.json lists them, such as /v1/status")
     }
 }
 

@@ -8,6 +8,7 @@ use actix_web::{HttpRequest, HttpResponse, HttpResponseBuilder};
 use percent_encoding::percent_decode_str;
 use serde::de::{self, DeserializeOwned};
 use serde::{Deserialize, Deserializer};
+use utoipa::IntoParams;
 
 use super::refusal::Refusal;
 use super::state::State;
@@ -34,6 +35,24 @@ pub(super) fn query<T: DeserializeOwned>(request: &HttpRequest) -> Result<T, Ref
     })
 }
 
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+pub(super) struct WaitQuery {
+    /// How long the answer may be held back, such as 500ms or 2m.
+    #[serde(default = "Wait::for_submission")]
+    #[param(value_type = String, default = "30s")]
+    pub(super) wait: Wait,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+pub(super) struct LookupQuery {
+    /// How long the answer may be held back if there is nothing to give yet, such as 500ms or 2m.
+    #[serde(default)]
+    #[param(value_type = String, default = "0s")]
+    wait: Wait,
+}
+
 /// The `wait` parameter: how long the answer may be held back.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Wait(pub(super) Duration);
@@ -46,14 +65,7 @@ impl Wait {
 
     /// The wait of a request that looks something up, and has no other parameter. The default is none.
     pub(super) fn of_lookup(request: &HttpRequest) -> Result<Self, Refusal> {
-        #[derive(Deserialize)]
-        #[serde(deny_unknown_fields)]
-        struct Lookup {
-            #[serde(default)]
-            wait: Wait,
-        }
-
-        query(request).map(|Lookup { wait }| wait)
+        query(request).map(|LookupQuery { wait }| wait)
     }
 
     /// The node's reply, or none if the time runs out first.

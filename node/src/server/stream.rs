@@ -12,6 +12,7 @@ use actix_web::{HttpRequest, HttpResponse};
 use bytes::Bytes;
 use futures::{Stream, StreamExt, TryStreamExt, stream};
 use serde::Deserialize;
+use utoipa::IntoParams;
 
 use super::body::SMALL;
 use super::budget::Share;
@@ -46,14 +47,19 @@ pub(super) trait Item: Sized + 'static {
     async fn arrival(state: &State, from: u64) -> Result<(), Refusal>;
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
-struct ReadQuery {
+pub(super) struct ReadQuery {
+    /// The first index or cursor to give.
     #[serde(default)]
     from: u64,
+    /// The most lines to give.
     limit: Option<usize>,
+    /// How long the answer may be held back if there is nothing to give yet, such as 500ms or 2m.
     #[serde(default)]
+    #[param(value_type = String, default = "0s")]
     wait: Wait,
+    /// Keeps the answer open, and adds each new line.
     #[serde(default)]
     follow: bool,
 }
