@@ -24,6 +24,11 @@
 //!
 //! The node and its messages are those of [`actix_acool`].
 
+/// The manual's examples are compiled with the tests.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/embedding.md")]
+struct EmbeddingPage;
+
 mod api;
 mod client;
 mod commands;

@@ -102,3 +102,21 @@ fn visit(client: &Api, prefix: &str) {
     client.send("PUT", &format!("{prefix}/v1/status"), "").refuses(405, "method-not-allowed", "GET");
     client.get(&format!("{prefix}/v2")).refuses(404, "not-found", "no such route");
 }
+
+/// No library call can set it for the user, and without it every abandoned long poll keeps its connection.
+#[test]
+fn every_server_that_users_copy_ends_long_polls_with_their_clients() {
+    for source in [
+        "docs/embedding.md",
+        "node/src/lib.rs",
+        "examples/src/bin/web-service.rs",
+        "examples/src/bin/key-value/main.rs",
+    ] {
+        let text = std::fs::read_to_string(format!("{}/../{source}", env!("CARGO_MANIFEST_DIR"))).unwrap();
+        assert_eq!(
+            text.matches("HttpServer::new(").count(),
+            text.matches(".h1_allow_half_closed(false)").count(),
+            "{source}"
+        );
+    }
+}
