@@ -28,6 +28,16 @@ fn resume(name: &str, program: Program, members: Range<usize>) -> Fixture {
 }
 
 #[test]
+fn the_first_releases_history() {
+    resume("851f3aa/history", Program::Embedded, 0..5);
+}
+
+#[test]
+fn the_first_release_in_mid_epoch_with_every_setting() {
+    resume("851f3aa/mid-epoch", Program::Acool, 0..4);
+}
+
+#[test]
 fn a_log_before_its_switch() {
     resume("45ab0fa/before-switch", Program::Embedded, 0..5);
 }
