@@ -33,7 +33,7 @@ pub use p2p::{Behaviour, Config, Delivery, Handle, Network};
 #[doc(hidden)]
 pub use p2p::{Handler, HandlerEvent, Order};
 pub use roster::{Peer, Roster};
-pub use transport::{Event, Lane, Link, Outgoing, Route, Transport};
+pub use transport::{Event, LINK_VERSION, Lane, Link, Outgoing, Route, Transport};
 
 /// The fuzz target of the links, whose parsers are private.
 #[cfg(all(fuzzing, feature = "libp2p"))]

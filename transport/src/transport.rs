@@ -8,6 +8,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Error, Peer, Roster};
 
+/// The version of everything that members send each other, the frames included. It rises with each release whose
+/// members cannot work with the previous one's.
+///
+/// A [`Transport`] must carry no frame between members of different versions. Those of this crate see to that.
+pub const LINK_VERSION: u32 = 2;
+
 /// A received frame of at least this size has an allocation of its own.
 pub(crate) const LARGE_FRAME: usize = 16 << 10;
 
@@ -29,7 +35,7 @@ pub trait Transport: Send + 'static {
     /// The state of the link to each member with which this one exchanges frames.
     fn links(&self) -> Vec<Link>;
 
-    /// What an operator should know now that concerns no single link, such as a second process with this member's key.
+    /// What an operator should know now that calls for action, such as a second process with this member's key.
     fn warnings(&self) -> Vec<String> {
         Vec::new()
     }

@@ -7,9 +7,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::Peer;
 
-/// The version of this format, which the greeting states.
-pub(crate) const VERSION: u32 = 1;
-
 /// What a greeting states in place of a version, to say that its receiver was removed from the committee. The
 /// committee's id is then followed by the number that was removed, in two bytes.
 pub(crate) const DISMISSAL: u32 = 0;
@@ -165,9 +162,10 @@ pub(crate) fn wrap(out: &mut Vec<u8>, fill: impl FnOnce(&mut Vec<u8>)) -> bool {
 #[cfg(test)]
 pub(crate) mod tests {
     use super::*;
+    use crate::LINK_VERSION;
 
     pub(crate) fn golden(name: &str) -> Vec<u8> {
-        let mut lines = include_str!("../tests/golden/wire-1.txt").lines();
+        let mut lines = include_str!("../tests/golden/wire.txt").lines();
         hex::decode(lines.find_map(|line| line.strip_prefix(name)).unwrap().trim()).unwrap()
     }
 
@@ -176,7 +174,7 @@ pub(crate) mod tests {
         let (from, to) = (0x1111_1111_1111_1111, 0x2222_2222_2222_2222);
         let reports = [Report { received: 9, limit: 9 + WINDOW[0] }, Report { received: 0, limit: WINDOW[1] }];
         let messages: [(_, _, &[u8]); 4] = [
-            ("greeting", Header::Greeting(VERSION), &[7; 32]),
+            ("greeting", Header::Greeting(LINK_VERSION), &[7; 32]),
             ("keep-alive", Header::KeepAlive, &[]),
             ("hello", Header::Hello(Hello { from, to: Some(to), challenge: from + 1, echo: None }), &[]),
             ("packet", Header::Packet(Packet { from, to, reports, lane: 1, offset: 300 }), b"\xc6\0\0\0\x05frame"),

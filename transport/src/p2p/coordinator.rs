@@ -272,6 +272,10 @@ impl Coordinator {
                 }
             }
             HandlerEvent::Record(record, is_later) => self.on_record(peer, id, &record, is_later),
+            HandlerEvent::OtherVersion(version) => {
+                self.connections.advance(peer, id, State::Explained);
+                self.outages.on_other_version(peer, version);
+            }
             HandlerEvent::Refused(cause) => {
                 self.connections.advance(peer, id, State::Explained);
                 self.outages.on_refused(peer, &cause);

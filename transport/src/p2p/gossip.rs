@@ -21,8 +21,8 @@ use super::{
     members::{ByPeer, Members},
 };
 use crate::{
-    Peer,
-    wire::{GOSSIP_CHUNK, HEADER_ROOM, Header, VERSION, Violation},
+    LINK_VERSION, Peer,
+    wire::{GOSSIP_CHUNK, HEADER_ROOM, Header, Violation},
 };
 
 const MAX_MESSAGE: usize = GOSSIP_CHUNK + HEADER_ROOM;
@@ -126,8 +126,9 @@ pub(super) struct Gossip {
 
 impl Gossip {
     pub(super) fn new(links: Arc<Links>, members: Arc<Members>, keypair: Keypair) -> Self {
-        // The topic is signed, so a message cannot be replayed to another committee with the same keys.
-        let common = TopicHash::from_raw(format!("acool/{}", hex::encode(members.roster.committee_id())));
+        // The topic is signed, so a message cannot be replayed to another version, or to another committee with the same keys.
+        let common =
+            TopicHash::from_raw(format!("acool/{LINK_VERSION}/{}", hex::encode(members.roster.committee_id())));
         let topics = Topics { links: links.clone(), later: TopicHash::from_raw(format!("{common}/later")), common };
         let own_topic = topics.of(members.me);
         let mut gossipsub =
@@ -281,7 +282,7 @@ impl Gossip {
 
 fn config() -> gossipsub::Config {
     gossipsub::ConfigBuilder::default()
-        .protocol_id(format!("/acool/gossip/{VERSION}"), gossipsub::Version::V1_1)
+        .protocol_id(format!("/acool/gossip/{LINK_VERSION}"), gossipsub::Version::V1_1)
         .validate_messages()
         // The limit is checked against everything that has been read, which can be more than one message.
         .max_transmit_size(4 * MAX_MESSAGE)

@@ -82,7 +82,7 @@ impl Transport for Handle {
     }
 
     fn warnings(&self) -> Vec<String> {
-        self.links.warning().into_iter().collect()
+        self.links.warnings()
     }
 
     fn set_roster(&mut self, roster: Roster) -> bool {

@@ -22,10 +22,11 @@ use libp2p::{
 use super::{
     framing::{Reader, StreamError, Writer},
     links::{Carrier, LinkState, Links},
+    version::OtherVersion,
 };
 use crate::{
-    Peer, Route,
-    wire::{DISMISSAL, Header, STREAM_CHUNK, VERSION, Violation},
+    LINK_VERSION, Peer, Route,
+    wire::{DISMISSAL, Header, STREAM_CHUNK, Violation},
 };
 
 /// The name has no version, so that members of different versions get far enough to say so.
@@ -50,7 +51,9 @@ type Upgrade = ReadyUpgrade<StreamProtocol>;
 pub enum HandlerEvent {
     /// The peer has the same version and committee.
     Greeted,
-    /// It does not, in the way given.
+    /// It has another version.
+    OtherVersion(OtherVersion),
+    /// It cannot be worked with, for the reason given.
     Refused(String),
     /// It passed on an address record, which is not checked yet, and its members have changed or not.
     Record(Bytes, bool),
@@ -98,7 +101,7 @@ pub struct Handler {
 impl Handler {
     pub(super) fn new(links: Arc<Links>, peer: Peer, id: ConnectionId, side: Side) -> Self {
         let (members, mut writer) = (links.members(), Writer::default());
-        writer.push(Header::Greeting(VERSION), members.roster.committee_id());
+        writer.push(Header::Greeting(LINK_VERSION), members.roster.committee_id());
         Self {
             peer,
             id,
@@ -184,9 +187,9 @@ impl Handler {
                     return Poll::Ready(Ok(self.on_dismissed(Peer(u16::from_be_bytes([high, low])))));
                 }
                 (Phase::Greeting, (Header::Greeting(version), committee)) => {
-                    if let Some(cause) = difference(version, committee, &self.committee_id)? {
-                        self.phase = Phase::Refused;
-                        return Poll::Ready(Ok(HandlerEvent::Refused(cause)));
+                    if let Some(refusal) = refusal(version, committee, &self.committee_id)? {
+                        self.refuse();
+                        return Poll::Ready(Ok(refusal));
                     }
                     self.phase = Phase::Open;
                     self.links.with(self.peer, |link| Self::attach(link, self.id, cx.waker()));
@@ -265,16 +268,22 @@ impl Handler {
 }
 
 /// Why the sender of a greeting cannot be worked with, if it cannot.
-fn difference(version: u32, theirs: &[u8], ours: &[u8; 32]) -> Result<Option<String>, Violation> {
-    if version != VERSION {
-        return Ok(Some(format!("it speaks version {version} of the link format, and this node version {VERSION}")));
+fn refusal(version: u32, theirs: &[u8], ours: &[u8; 32]) -> Result<Option<HandlerEvent>, Violation> {
+    match version {
+        LINK_VERSION => {}
+        DISMISSAL => {
+            return Ok(Some(HandlerEvent::Refused("it says that this key was removed from another committee".into())));
+        }
+        other => return Ok(Some(HandlerEvent::OtherVersion(OtherVersion(other)))),
     }
     if theirs.len() != ours.len() {
         return Err(Violation::Malformed("greeting"));
     }
     Ok((theirs != ours).then(|| {
         let (theirs, ours) = (hex::encode(theirs), hex::encode(ours));
-        format!("it has a different committee file (id {theirs}, here {ours}); give every member the same one")
+        HandlerEvent::Refused(format!(
+            "it has a different committee file (id {theirs}, here {ours}); give every member the same one"
+        ))
     }))
 }
 

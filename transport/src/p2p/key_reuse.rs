@@ -72,9 +72,9 @@ mod tests {
         for _ in 0..2 {
             reuse.on_foreign_record();
             (1..WARNING_LASTS).for_each(|_| reuse.tick());
-            assert!(links.warning().is_some());
+            assert_eq!(links.warnings().len(), 1);
         }
         reuse.tick();
-        assert_eq!(links.warning(), None);
+        assert_eq!(links.warnings(), [""; 0]);
     }
 }

@@ -13,7 +13,11 @@ use std::{
 use futures::task::AtomicWaker;
 use libp2p::{Multiaddr, swarm::ConnectionId};
 
-use super::{config::Delivery, members::Members};
+use super::{
+    config::Delivery,
+    members::Members,
+    version::{self, OtherVersion},
+};
 use crate::{Error, Event, Link, Peer, Roster, Route, link::Endpoint};
 
 /// Who has to attend to a link.
@@ -37,6 +41,8 @@ pub(super) struct LinkState {
     pub(super) endpoint: Endpoint,
     pub(super) reached_by_gossip: bool,
     pub(super) problem: Option<String>,
+    /// The peer's version, if that is the problem.
+    pub(super) other_version: Option<OtherVersion>,
     /// The streams that have been greeted, oldest first, each with its task's waker.
     pub(super) streams: Vec<(ConnectionId, Waker)>,
     carrier: Option<Carrier>,
@@ -91,6 +97,7 @@ impl Table {
                     endpoint: Endpoint::new(peer, self.members.roster.max_frame(), self.seed),
                     reached_by_gossip: false,
                     problem: None,
+                    other_version: None,
                     streams: Vec::new(),
                     carrier: None,
                     carrier_awake: false,
@@ -209,8 +216,14 @@ impl Links {
         lock(&self.addresses)
     }
 
-    pub(super) fn warning(&self) -> Option<String> {
-        lock(&self.warning).clone()
+    pub(super) fn warnings(&self) -> Vec<String> {
+        let other_version = |(&peer, slot): (&Peer, &Slot)| {
+            let link = lock(&slot.state);
+            Some((peer, link.other_version.filter(|_| link.endpoint.status().route == Route::Down)?))
+        };
+        let mut warnings = version::warnings(self.table().slots.iter().filter_map(other_version));
+        warnings.extend(lock(&self.warning).clone());
+        warnings
     }
 
     pub(super) fn set_warning(&self, warning: Option<String>) {

@@ -26,6 +26,7 @@ mod presence;
 mod records;
 mod sockets;
 mod throttle;
+mod version;
 mod watchdog;
 
 pub use behaviour::Behaviour;

@@ -1,6 +1,6 @@
 //! Why each link is down, for [`Link::problem`](crate::Link::problem) and for the log. Times are in ticks.
 
-use std::{collections::BTreeMap, mem, sync::Arc};
+use std::{collections::BTreeMap, sync::Arc};
 
 use libp2p::Multiaddr;
 
@@ -10,6 +10,7 @@ use super::{
     links::Links,
     members::{ByPeer, Members},
     throttle::{CauseThrottle, Throttle},
+    version::OtherVersion,
 };
 use crate::{Peer, Route};
 
@@ -17,6 +18,8 @@ use crate::{Peer, Route};
 const REVIEW: u64 = 20;
 /// Members start one after another, and restart, so a shorter outage is not logged.
 const GRACE: u64 = 100;
+/// A refusal that no connection has repeated for this long is out of date: the member has stopped, or was mended.
+const REFUSAL_LASTS: u64 = 1200;
 /// After this many connections in a row that ended without a greeting, the log suggests a cause.
 const SUSPICIOUS_HANG_UPS: u32 = 3;
 /// The most bootstrap addresses that one cause names.
@@ -28,8 +31,8 @@ struct Outage {
     since: u64,
     /// Whether a connection or a dial has given a cause.
     explained: bool,
-    /// Whether the member cannot be worked with. Lesser causes do not replace that one.
-    refused: bool,
+    /// When it last turned out that the member cannot be worked with. Lesser causes do not replace that one.
+    refused: Option<u64>,
     hang_ups: u32,
     causes: CauseThrottle,
     refusals: Throttle,
@@ -74,14 +77,14 @@ impl Outages {
 
     pub(super) fn on_greeted(&mut self, peer: Peer) {
         let outage = &mut self.by_member[peer];
-        (outage.refused, outage.hang_ups) = (false, 0);
+        (outage.refused, outage.hang_ups) = (None, 0);
         self.note(peer, "it is connected, and has not answered yet");
     }
 
     /// Notes why a member cannot be reached, unless a lasting cause is known.
     pub(super) fn note(&mut self, peer: Peer, cause: &str) {
         tracing::debug!("member {peer}: {cause}");
-        if !self.by_member[peer].refused {
+        if self.by_member[peer].refused.is_none() {
             self.explain(peer, cause);
         }
     }
@@ -89,11 +92,17 @@ impl Outages {
     /// Notes why a member cannot be worked with, and logs it at once.
     pub(super) fn on_refused(&mut self, peer: Peer, cause: &str) {
         let outage = &mut self.by_member[peer];
-        if !mem::replace(&mut outage.refused, true) && outage.refusals.allows() {
+        if outage.refused.replace(self.now).is_none() && outage.refusals.allows() {
             tracing::warn!("cannot work with member {peer}: {cause}");
             outage.causes.remember(cause);
         }
         self.explain(peer, cause);
+    }
+
+    pub(super) fn on_other_version(&mut self, peer: Peer, version: OtherVersion) {
+        self.by_member[peer].hang_ups = 0;
+        self.on_refused(peer, &version.to_string());
+        self.links.with(peer, |link| link.other_version = Some(version));
     }
 
     /// A member that was dialled ended the connection before its greeting. That is all that a stranger to it sees.
@@ -108,7 +117,7 @@ impl Outages {
 
     fn explain(&mut self, peer: Peer, cause: &str) {
         self.by_member[peer].explained = true;
-        self.links.with(peer, |link| link.problem = Some(cause.into()));
+        self.links.with(peer, |link| (link.problem, link.other_version) = (Some(cause.into()), None));
     }
 
     pub(super) fn on_bootstrap_answered(&mut self, address: &Multiaddr) {
@@ -131,8 +140,18 @@ impl Outages {
     pub(super) fn tick(&mut self, dialer: &Dialer) {
         self.now += 1;
         if self.now.is_multiple_of(REVIEW) {
+            self.forget_refusals();
             self.explain_the_rest(dialer);
             self.log();
+        }
+    }
+
+    /// A member that was upgraded may never greet this one, if it fails to start or comes back behind a relay.
+    fn forget_refusals(&mut self) {
+        for outage in self.by_member.0.values_mut() {
+            if outage.refused.take_if(|at| self.now - *at >= REFUSAL_LASTS).is_some() {
+                outage.explained = false;
+            }
         }
     }
 
@@ -145,7 +164,7 @@ impl Outages {
                 None if self.bootstrap_only => format!("it has not dialled in, and no relay reaches it{bootstrap}"),
                 None => format!("it has not dialled in, and no address of it is known{bootstrap}"),
             };
-            self.links.with(peer, |link| link.problem = Some(cause));
+            self.links.with(peer, |link| (link.problem, link.other_version) = (Some(cause), None));
         }
     }
 
@@ -191,4 +210,28 @@ pub(super) enum Urgency {
     AtOnce,
     IfItLasts,
     Never,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Delivery;
+
+    #[test]
+    fn another_version_is_the_cause_until_a_minute_after_it_was_last_stated() {
+        let members = Members::of_four(0, 0);
+        let links = Arc::new(Links::new(members.clone(), Delivery::Auto).unwrap());
+        let mut outages = Outages::new(links.clone(), members.clone(), &Config::default());
+        let dialer = Dialer::new(members, Vec::new());
+        let wait = |outages: &mut Outages, ticks| {
+            (0..ticks).for_each(|_| outages.tick(&dialer));
+            outages.note(Peer(1), "nobody listens");
+            (links.statuses()[0].problem.clone().unwrap(), links.warnings().len())
+        };
+        for _ in 0..2 {
+            outages.on_other_version(Peer(1), OtherVersion(1));
+            assert_eq!(wait(&mut outages, REFUSAL_LASTS - REVIEW), (OtherVersion(1).to_string(), 1));
+        }
+        assert_eq!(wait(&mut outages, REVIEW), ("nobody listens".into(), 0));
+    }
 }

@@ -12,13 +12,12 @@ use bytes::Bytes;
 use libp2p::{Multiaddr, identity::Keypair};
 
 use super::members::{ByPeer, Members};
-use crate::{Peer, wire::Violation};
+use crate::{LINK_VERSION, Peer, wire::Violation};
 
 pub(super) const MAX_ADDRESSES: usize = 8;
 pub(super) const MAX_ADDRESS_SIZE: usize = 300;
 const MAX_RECORD_SIZE: usize = 2560;
 const SIGNATURE_SIZE: usize = 64;
-const DOMAIN: &[u8] = b"acool address record 1";
 
 /// The first serial of a run that starts now.
 pub(super) fn serial_now() -> u64 {
@@ -87,7 +86,7 @@ impl AddressBook {
     }
 
     pub(super) fn statement(&self, body: &[u8]) -> Vec<u8> {
-        [DOMAIN, self.members.roster.committee_id(), body].concat()
+        [format!("acool address record {LINK_VERSION}").as_bytes(), self.members.roster.committee_id(), body].concat()
     }
 
     fn serial(&self, peer: Peer) -> Option<u64> {

@@ -1,4 +1,4 @@
-//! Strangers, other committees, other versions and malformed messages.
+//! Strangers, other committees and malformed messages.
 
 use acool_transport::{
     Event, Identity, Lane, Peer, Roster, Route,
@@ -26,7 +26,7 @@ fn variant(committee: &Committee, keys: usize) -> Committee {
 async fn a_connection_that_falls_silent_is_closed() {
     let committee = Committee::of(2);
     let member = committee.start(0, knowing(&[])).await;
-    let greeting = greeting(1, &committee.roster);
+    let greeting = greeting(&committee.roster);
     RawStream::open(&committee.identities[1], member.address(), &greeting).await.until_closed().await;
     member.until_problem(1, "it sent nothing for 16 seconds").await;
 }
@@ -74,23 +74,13 @@ async fn a_stranger_is_refused_and_both_sides_name_the_cause() {
 }
 
 #[tokio::test]
-async fn a_member_of_another_version_is_named_and_is_told_this_one() {
-    let committee = Committee::of(2);
-    let member = committee.start(0, knowing(&[])).await;
-    let stream = RawStream::open(&committee.identities[1], member.address(), &greeting(2, &committee.roster)).await;
-    member.until_problem(1, "it speaks version 2 of the link format, and this node version 1").await;
-    let (answer, ours) = (stream.until_closed().await, greeting(1, &committee.roster));
-    assert!(answer.windows(ours.len()).any(|bytes| bytes == ours));
-}
-
-#[tokio::test]
 async fn a_malformed_message_on_a_stream_is_a_fault_that_names_the_member() {
     let committee = Committee::of(2);
     let mut member = committee.start(0, knowing(&[])).await;
-    let greeted = |bytes: &[u8]| [&greeting(1, &committee.roster), bytes].concat();
+    let greeted = |bytes: &[u8]| [&greeting(&committee.roster), bytes].concat();
     let cases = [
         (b"GET / HTTP/1.1\r\n".to_vec(), "it sent a malformed message"),
-        (wrapped(b"\x81\xa1g\x01short"), "it sent a malformed greeting"),
+        (wrapped(b"\x81\xa1g\x02short"), "it sent a malformed greeting"),
         (wrapped(b"\xa1k"), "it sent a message out of place"),
         (greeted(&wrapped(b"\xa5\n\x1b[2J")), "it sent a malformed message"),
         (greeted(b"\xc6\x7f\xff\xff\xff"), "it sent a message of 2147483647 bytes, and the limit is 65536"),
@@ -113,13 +103,8 @@ async fn a_malformed_message_on_a_stream_is_a_fault_that_names_the_member() {
 async fn a_malformed_gossip_message_is_a_fault_that_names_the_member() {
     let committee = Committee::of(2);
     let mut member = committee.start(0, knowing(&[])).await;
-    let mut config = gossipsub::ConfigBuilder::default();
-    let config = config.protocol_id("/acool/gossip/1", gossipsub::Version::V1_1).build().unwrap();
-    let signer = gossipsub::MessageAuthenticity::Signed(committee.identities[1].keypair());
-    let gossipsub: gossipsub::Behaviour = gossipsub::Behaviour::new(signer, config).unwrap();
-    let mut liar = mock::swarm(&committee.identities[1], gossipsub);
-    liar.dial(member.address().clone()).unwrap();
-    let common = gossipsub::IdentTopic::new(format!("acool/{}", hex::encode(committee.roster.committee_id()))).hash();
+    let mut liar = mock::gossiper(&committee.identities[1], &mock::gossip_protocol(), member.address());
+    let common = gossipsub::IdentTopic::new(mock::common_topic(&committee.roster)).hash();
     in_time("the subscription", async {
         while !matches!(liar.select_next_some().await,
             SwarmEvent::Behaviour(gossipsub::Event::Subscribed { topic, .. }) if topic == common)

@@ -85,7 +85,7 @@ async fn a_removed_member_is_told_so_whenever_it_calls_and_gets_nothing_through(
     returned.send(0, Lane::Urgent, "let me in");
     assert_eq!(returned.event().await, Event::Dismissed { peer: Peer(0) });
     assert_eq!(members[1].event().await, Event::Fresh { peer: Peer(2) });
-    let stream = RawStream::open(keys[2], members[0].address(), &greeting(1, &committee.roster)).await;
+    let stream = RawStream::open(keys[2], members[0].address(), &greeting(&committee.roster)).await;
     let (answer, dismissal) = (stream.until_closed().await, [&committee.roster.committee_id()[..], &[0, 2]].concat());
     assert!(answer.windows(dismissal.len()).any(|bytes| bytes == dismissal));
     members[1].send(0, Lane::Urgent, "only this");

@@ -148,7 +148,7 @@ async fn a_connection_that_lives_without_gossip_is_given_up_and_an_idle_one_is_k
     // Were the idle connection to be given up too, it would go a good while before the other.
     tokio::time::sleep(Duration::from_secs(1)).await;
 
-    let greeting = mock::greeting(1, &committee.roster);
+    let greeting = mock::greeting(&committee.roster);
     let mute = RawStream::open(&committee.identities[2], first.address(), &greeting).await;
     mute.keep_alive_until_closed().await;
     first.until_problem(2, "it sent no gossip for 40 seconds").await;

@@ -26,9 +26,9 @@ fn field(number: u8, bytes: &[u8]) -> Vec<u8> {
 }
 
 /// Writes member 1's gossipsub RPCs.
-struct Flooder {
-    identity: Identity,
-    common: String,
+pub(crate) struct Flooder {
+    pub(crate) identity: Identity,
+    pub(crate) common: String,
 }
 
 impl Flooder {
@@ -43,7 +43,7 @@ impl Flooder {
     }
 
     /// A signed message in member 0's own topic.
-    fn publish(&self, serial: u64, data: &[u8]) -> Vec<u8> {
+    pub(crate) fn publish(&self, serial: u64, data: &[u8]) -> Vec<u8> {
         let (keypair, topic) = (self.identity.keypair(), format!("{}/0", self.common));
         let from = keypair.public().to_peer_id().to_bytes();
         let body =
@@ -73,14 +73,14 @@ fn kept_after(count: u64, pause: Duration, rpc: fn(&Flooder, u64) -> Vec<u8>) ->
     });
     let mut member = Member::new(None, handle);
 
-    let common = format!("acool/{}", hex::encode(committee.roster.committee_id()));
+    let common = mock::common_topic(&committee.roster);
     let flooder = Flooder { identity: committee.identities[1].clone(), common };
     let rpcs: Vec<_> =
         (0..count).map(|serial| rpc(&flooder, serial)).chain([flooder.publish(count, b"junk")]).collect();
     let (_flooding, measured) = oneshot::channel::<()>();
     thread::spawn(move || {
         runtime().block_on(async {
-            let mut stream = RawStream::speaking("/acool/gossip/1", &flooder.identity, &address, &[]).await;
+            let mut stream = RawStream::speaking(&mock::gossip_protocol(), &flooder.identity, &address, &[]).await;
             for rpc in rpcs {
                 stream.write(&rpc).await;
                 if !pause.is_zero() {

@@ -12,3 +12,4 @@ mod outages;
 mod own_swarm;
 mod recovery;
 mod starting;
+mod versions;

@@ -3,7 +3,7 @@
 use std::{future::poll_fn, time::Duration};
 
 use acool_transport::{
-    Identity, Multiaddr, Roster,
+    Identity, LINK_VERSION, Multiaddr, Roster,
     libp2p::{
         Swarm, SwarmBuilder, Transport,
         core::{
@@ -12,7 +12,7 @@ use acool_transport::{
             transport::{DialOpts, PortUse},
             upgrade::Version,
         },
-        noise,
+        gossipsub, noise,
         swarm::NetworkBehaviour,
         tcp, yamux,
     },
@@ -49,8 +49,31 @@ pub(crate) fn wrapped(message: &[u8]) -> Vec<u8> {
     [&[0xc6][..], &(message.len() as u32).to_be_bytes(), message].concat()
 }
 
-pub(crate) fn greeting(version: u8, roster: &Roster) -> Vec<u8> {
-    wrapped(&[&[0x81, 0xa1, b'g', version][..], roster.committee_id()].concat())
+pub(crate) fn greeting(roster: &Roster) -> Vec<u8> {
+    greeting_of(LINK_VERSION, roster)
+}
+
+pub(crate) fn greeting_of(version: u32, roster: &Roster) -> Vec<u8> {
+    wrapped(&[&[0x81, 0xa1, b'g', version as u8][..], roster.committee_id()].concat())
+}
+
+pub(crate) fn gossip_protocol() -> String {
+    format!("/acool/gossip/{LINK_VERSION}")
+}
+
+/// The topic that every member relays.
+pub(crate) fn common_topic(roster: &Roster) -> String {
+    format!("acool/{LINK_VERSION}/{}", hex::encode(roster.committee_id()))
+}
+
+/// A member that speaks gossipsub alone, and has dialled `address`.
+pub(crate) fn gossiper(identity: &Identity, protocol: &str, address: &Multiaddr) -> Swarm<gossipsub::Behaviour> {
+    let mut config = gossipsub::ConfigBuilder::default();
+    let config = config.protocol_id(protocol.to_owned(), gossipsub::Version::V1_1).build().unwrap();
+    let signer = gossipsub::MessageAuthenticity::Signed(identity.keypair());
+    let mut swarm = swarm(identity, gossipsub::Behaviour::new(signer, config).unwrap());
+    swarm.dial(address.clone()).unwrap();
+    swarm
 }
 
 /// A stream on a connection of its own, on which anything can be written.
