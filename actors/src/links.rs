@@ -73,15 +73,9 @@ impl Links {
         roster.links(self.me).map(link).collect()
     }
 
-    /// Returns whether the transport has followed.
-    pub(crate) fn set_roster(&mut self, roster: Roster) -> bool {
+    pub(crate) fn set_roster(&mut self, roster: Roster) {
+        self.transport.set_roster(roster.clone());
         self.roster = roster;
-        self.can_change()
-    }
-
-    /// Whether the transport takes a roster. The one that it has changes nothing.
-    pub(crate) fn can_change(&mut self) -> bool {
-        self.transport.set_roster(self.roster.clone())
     }
 
     /// Where members can be dialled. Loopback addresses count only for one that has no other.

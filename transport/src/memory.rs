@@ -243,14 +243,13 @@ impl Transport for MemoryTransport {
         members.0.iter().filter(|(peer, _)| **peer != self.me && is_linked(roster, self.me, **peer)).map(link).collect()
     }
 
-    fn set_roster(&mut self, roster: Roster) -> bool {
+    fn set_roster(&mut self, roster: Roster) {
         if let Some(mut members) = self.members() {
             roster.removed().iter().for_each(|&(peer, _)| members.dismiss(self.me, peer));
             members.get(self.me).roster = Some(roster);
             members.get(self.me).wake();
             members.forget_the_removed();
         }
-        true
     }
 
     fn close(self: Box<Self>) -> BoxFuture<'static, ()> {
@@ -333,7 +332,7 @@ mod tests {
         let [mut steady, mut leaver, mut newcomer] = [0, 1, 2].map(|peer| network.join(Peer(peer)));
         let [a, b, c] = [0, 1, 2].map(|peer| (Peer(peer), crate::Identity::generate().public_key()));
         let first = Roster::new([0; 32], vec![a.1, b.1], 2, 100);
-        assert!(steady.set_roster(first.changed([a, b], [], [])));
+        steady.set_roster(first.changed([a, b], [], []));
         send(&mut newcomer, 0, Lane::Urgent, "early");
         send(&mut steady, 1, Lane::Urgent, "unread");
         assert_eq!(poll(&mut steady), []);

@@ -32,8 +32,7 @@ pub struct Roster {
     /// Each member's number, rising, and whether it is a voter.
     numbers: Arc<[(Peer, bool)]>,
     keys: Arc<[PublicKey]>,
-    /// None until the members have changed.
-    removed: Option<Arc<[(Peer, PublicKey)]>>,
+    removed: Arc<[(Peer, PublicKey)]>,
     max_frame: usize,
 }
 
@@ -49,7 +48,7 @@ impl Roster {
         assert!(voters <= keys.len(), "a roster of {} keys cannot have {voters} voters", keys.len());
         assert!(keys.len() <= usize::from(u16::MAX), "a roster holds at most 65,535 keys");
         let numbers = (0..=u16::MAX).take(keys.len()).map(|number| (Peer(number), usize::from(number) < voters));
-        Self { committee_id, numbers: numbers.collect(), keys: keys.into(), removed: None, max_frame }
+        Self { committee_id, numbers: numbers.collect(), keys: keys.into(), removed: Arc::default(), max_frame }
     }
 
     /// The same committee with other members, for [`Transport::set_roster`](crate::Transport::set_roster).
@@ -83,7 +82,7 @@ impl Roster {
         Self {
             numbers: members.iter().map(|(&peer, &(_, is_voter))| (peer, is_voter)).collect(),
             keys: members.values().map(|&(key, _)| key).collect(),
-            removed: Some(removed.into()),
+            removed: removed.into(),
             ..*self
         }
     }
@@ -110,7 +109,7 @@ impl Roster {
 
     /// The former members that are told of their removal when they call.
     pub fn removed(&self) -> &[(Peer, PublicKey)] {
-        self.removed.as_deref().unwrap_or_default()
+        &self.removed
     }
 
     /// The member that holds `key`.
@@ -133,12 +132,6 @@ impl Roster {
     pub fn are_linked(&self, one: Peer, other: Peer) -> bool {
         let places = self.place(one).zip(self.place(other));
         places.is_some_and(|(one, other)| one != other && (self.numbers[one].1 || self.numbers[other].1))
-    }
-
-    /// Whether these are the members with which the committee began.
-    #[cfg(feature = "libp2p")]
-    pub(crate) fn is_first(&self) -> bool {
-        self.removed.is_none()
     }
 
     fn place(&self, member: Peer) -> Option<usize> {

@@ -40,13 +40,11 @@ pub trait Transport: Send + 'static {
         Vec::new()
     }
 
-    /// Goes on with the members of `roster`, which [`Roster::changed`] made, and returns whether it can.
+    /// Goes on with the members of `roster`, which [`Roster::changed`] made.
     ///
     /// Links that stay are not disturbed. What was queued for the others is discarded. A member that is not in the
     /// roster itself is left with no links.
-    fn set_roster(&mut self, _roster: Roster) -> bool {
-        false
-    }
+    fn set_roster(&mut self, roster: Roster);
 
     /// Where members say that they can be dialled, this one among them, each one's best address first.
     fn addresses(&self) -> Vec<(Peer, String)> {

@@ -5,8 +5,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::Peer;
-
 /// What a greeting states in place of a version, to say that its receiver was removed from the committee. The
 /// committee's id is then followed by the number that was removed, in two bytes.
 pub(crate) const DISMISSAL: u32 = 0;
@@ -40,8 +38,6 @@ pub(crate) enum Violation {
     NoMemory(usize),
     #[error("it sent a message out of place")]
     OutOfPlace,
-    #[error("it sent a malformed address record")]
-    UnknownMember(Peer),
     #[error("it sent more than it had credit for")]
     OverCredit,
     #[error("it acknowledged bytes that were never sent")]
@@ -59,12 +55,9 @@ pub(crate) enum Header {
     /// Shows that an idle stream still works.
     #[serde(rename = "k")]
     KeepAlive,
-    /// The payload is a signed address record.
+    /// The payload is a signed address record. The receiver may not know its member yet, or any longer.
     #[serde(rename = "r")]
     Record,
-    /// The same once the members have changed. The receiver may not know the record's member yet, or any longer.
-    #[serde(rename = "l")]
-    LaterRecord,
     /// The payload is a hello or a packet that gossip carries to this member.
     #[serde(rename = "t")]
     To(u16),

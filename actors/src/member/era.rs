@@ -39,7 +39,6 @@ pub(crate) struct Era {
     leavers: Vec<(Instant, MemberId, PublicKey)>,
     /// Whom the era began by readmitting, and when, until that member restarts.
     readmitted: Option<(MemberId, Instant)>,
-    is_followed_by_transport: bool,
     next_review: Option<Pin<Box<Sleep>>>,
 }
 
@@ -53,7 +52,6 @@ impl Era {
             addresses: saved.unwrap_or_default(),
             leavers: Vec::new(),
             readmitted: None,
-            is_followed_by_transport: true,
             next_review: None,
         };
         engine.changes().removal.into_iter().for_each(|removal| era.on_removed(removal, engine.seat().me()));
@@ -96,7 +94,7 @@ impl Era {
         let has_left = self.removal == Some(Removal::SafeToStop) && self.leavers.iter().all(|leaver| leaver.1 != me);
         let roster =
             if has_left { self.committee.roster().changed([], [], []) } else { self.committee.roster_with(leavers) };
-        self.is_followed_by_transport = links.set_roster(roster);
+        links.set_roster(roster);
     }
 
     /// Ends the links that have lingered, and returns whether the journal was written.
@@ -154,8 +152,7 @@ impl Era {
     }
 
     pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
-        let stuck = "the members have changed, and this member's transport cannot follow: it must implement set_roster";
-        self.removal.map(notice).into_iter().chain((!self.is_followed_by_transport).then_some(stuck)).map(Into::into)
+        self.removal.map(notice).into_iter().map(Into::into)
     }
 }
 

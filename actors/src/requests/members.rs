@@ -69,9 +69,6 @@ impl Approve {
 
     fn give(&self, member: &mut Member) -> Result<(), Error> {
         let (change, (era, engine, links)) = (self.change.to_protocol(), member.era());
-        if !links.can_change() {
-            return Err(Error::new(ErrorKind::Unsupported, "this member's transport does not implement set_roster"));
-        }
         // No other change takes a voter away before its successor has caught up.
         let is_risky =
             matches!(self.change, Change::Remove(_)) && era.committee.role(engine.seat().me()) == Some(Role::Voter);

@@ -51,8 +51,8 @@ impl Transport for Tap {
         self.inner.links()
     }
 
-    fn set_roster(&mut self, roster: Roster) -> bool {
-        self.inner.set_roster(roster)
+    fn set_roster(&mut self, roster: Roster) {
+        self.inner.set_roster(roster);
     }
 
     fn close(self: Box<Self>) -> BoxFuture<'static, ()> {

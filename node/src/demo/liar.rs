@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::task::{Context, Poll};
 
 use acool_protocol::wire::{Ballot, BinaryMessage, Body, Message, Packet, Probe};
-use actix_acool::transport::{Event, Lane, Link, Outgoing, Peer, Transport};
+use actix_acool::transport::{Event, Lane, Link, Outgoing, Peer, Roster, Transport};
 use bytes::Bytes;
 use futures::future::BoxFuture;
 
@@ -52,6 +52,10 @@ impl<T: Transport> Transport for Liar<T> {
 
     fn links(&self) -> Vec<Link> {
         self.inner.links()
+    }
+
+    fn set_roster(&mut self, roster: Roster) {
+        self.inner.set_roster(roster);
     }
 
     fn warnings(&self) -> Vec<String> {

@@ -28,8 +28,6 @@ struct Connection {
     state: State,
     /// Whether the peer has sent its address record.
     introduced: bool,
-    /// Whether it has been sent the records of a later roster.
-    briefed: bool,
 }
 
 /// Each member's connections, oldest first.
@@ -60,7 +58,7 @@ impl Connections {
     /// Adds a connection, and returns the oldest if it had to make room.
     pub(super) fn add(&mut self, peer: Peer, id: ConnectionId, side: Side) -> Option<ConnectionId> {
         let connections = &mut self.0[peer];
-        connections.push(Connection { id, side, state: State::New, introduced: false, briefed: false });
+        connections.push(Connection { id, side, state: State::New, introduced: false });
         (connections.len() > MAX_CONNECTIONS).then(|| connections.remove(0).id)
     }
 
@@ -80,12 +78,6 @@ impl Connections {
     pub(super) fn take_introduction(&mut self, peer: Peer, id: ConnectionId) -> bool {
         self.find(peer, id)
             .is_some_and(|connection| connection.side.is_listener() && !mem::replace(&mut connection.introduced, true))
-    }
-
-    /// The newest connection, unless it was returned before.
-    pub(super) fn take_briefing(&mut self, peer: Peer) -> Option<ConnectionId> {
-        let connection = self.0[peer].last_mut()?;
-        (!mem::replace(&mut connection.briefed, true)).then_some(connection.id)
     }
 
     /// Moves a connection on, and returns how it was.

@@ -265,13 +265,11 @@ impl Coordinator {
             HandlerEvent::Greeted => {
                 self.dialer.on_greeted(peer);
                 self.outages.on_greeted(peer);
-                if let Some((_, Side::Dialer)) = self.connections.advance(peer, id, State::Greeted)
-                    && self.members.roster.is_first()
-                {
-                    self.order(peer, id, Order::Records(vec![self.book.own()], false));
+                if let Some((_, Side::Dialer)) = self.connections.advance(peer, id, State::Greeted) {
+                    self.order(peer, id, Order::Records(self.book.all()));
                 }
             }
-            HandlerEvent::Record(record, is_later) => self.on_record(peer, id, &record, is_later),
+            HandlerEvent::Record(record) => self.on_record(peer, id, &record),
             HandlerEvent::OtherVersion(version) => {
                 self.connections.advance(peer, id, State::Explained);
                 self.outages.on_other_version(peer, version);
@@ -284,30 +282,25 @@ impl Coordinator {
         }
     }
 
-    fn on_record(&mut self, peer: Peer, id: ConnectionId, record: &[u8], is_later: bool) {
+    fn on_record(&mut self, peer: Peer, id: ConnectionId, record: &[u8]) {
         match self.learn(record, 0) {
             // Its key was added again, and this process still runs under the number that was removed.
-            Err(Violation::UnknownMember(number)) if number < peer && self.book.is_signed_by(peer, record) => {
+            Ok(Some(News::UnknownMember(number))) if number < peer && self.book.is_signed_by(peer, record) => {
                 self.outages.note(peer, &format!("it runs as member {number}, which was removed"));
                 if let Some((State::Greeted, _)) = self.connections.advance(peer, id, State::Explained) {
                     self.order(peer, id, Order::Dismiss(number));
                 }
             }
-            Err(violation) if !self.is_excused(&violation, is_later) => {
+            Err(violation) => {
                 self.on_ended(peer, id, &violation.to_string());
                 self.blame(peer, violation);
             }
             // Gossip repeats nothing for a newcomer, so the side that was dialled answers with all it knows.
-            _ if self.members.roster.is_first() && self.connections.take_introduction(peer, id) => {
-                self.order(peer, id, Order::Records(self.book.all(), false));
+            _ if self.connections.take_introduction(peer, id) => {
+                self.order(peer, id, Order::Records(self.book.all()));
             }
             _ => {}
         }
-    }
-
-    /// Members learn of a change one after another, so from the first on they may know different numbers.
-    fn is_excused(&self, violation: &Violation, is_later: bool) -> bool {
-        matches!(violation, Violation::UnknownMember(_)) && (is_later || !self.members.roster.is_first())
     }
 
     pub(super) fn on_gossip_received(&mut self, via: Peer, id: ConnectionId, event: GossipHandlerEvent) {
@@ -329,11 +322,6 @@ impl Coordinator {
                 let Some(peer) = member(&peer_id) else { return };
                 if self.gossip.is_topic_of(peer, &topic) {
                     self.set_neighbour(peer, self.connections.is_connected(peer));
-                } else if self.gossip.is_later_topic(&topic)
-                    && !self.members.roster.is_first()
-                    && let Some(id) = self.connections.take_briefing(peer)
-                {
-                    self.order(peer, id, Order::Records(self.book.all(), true));
                 }
             }
             _ => {}
@@ -345,10 +333,9 @@ impl Coordinator {
         self.watchdogs[via].on_heard();
         self.presence.on_heard(origin);
         let wanted = self.gossip.open(message).and_then(|content| match content {
-            Content::Record(record, is_later) => match self.learn(record, HEAD_START) {
-                Err(violation) if self.is_excused(&violation, is_later) => Ok(false),
-                learnt => learnt.map(|()| true),
-            },
+            Content::Record(record) => {
+                self.learn(record, HEAD_START).map(|news| !matches!(news, Some(News::UnknownMember(_))))
+            }
             Content::ForAnother => Ok(true),
             Content::Nothing => Ok(false),
             Content::ForThisMember(message) => {
@@ -367,18 +354,19 @@ impl Coordinator {
         self.links.with(peer, |link| link.reached_by_gossip = neighbour);
     }
 
-    fn learn(&mut self, record: &[u8], delay: u64) -> Result<(), Violation> {
-        match self.book.learn(record)? {
-            Some(News::Addresses(peer, addresses)) => {
+    fn learn(&mut self, record: &[u8], delay: u64) -> Result<Option<News>, Violation> {
+        let news = self.book.learn(record)?;
+        match news {
+            Some(News::Addresses(peer, ref addresses)) => {
                 self.links.addresses().insert(peer, addresses.clone());
                 if self.members.is_linked(peer) && !self.bootstrap_only {
-                    self.dialer.learn(peer, addresses, delay);
+                    self.dialer.learn(peer, addresses.clone(), delay);
                 }
             }
             Some(News::KeyReused) => self.key_reuse.on_foreign_record(),
-            None => {}
+            Some(News::UnknownMember(_)) | None => {}
         }
-        Ok(())
+        Ok(news)
     }
 
     fn blame(&self, peer: Peer, violation: Violation) {

@@ -43,9 +43,9 @@ fn stream(data: &[u8]) {
 fn record(data: &[u8]) {
     let keypair = |member| Identity::from_secret([member; 32]).keypair();
     let mut book = AddressBook::new(Members::of_four(0, 7), keypair(0), 0);
-    assert!(book.learn(&[data, &[0; 64]].concat()).is_err());
+    assert!(matches!(book.learn(&[data, &[0; 64]].concat()), Err(_) | Ok(Some(News::UnknownMember(_)))));
     let signature = keypair(1).sign(&book.statement(data)).expect("ed25519 signs anything");
-    if let Ok(Some(news)) = book.learn(&[data, &signature].concat()) {
+    if let Ok(Some(news @ (News::Addresses(..) | News::KeyReused))) = book.learn(&[data, &signature].concat()) {
         let News::Addresses(Peer(1), addresses) = news else { panic!("member 1 has signed {news:?}") };
         addresses.iter().for_each(|address| drop(sockets::check_dialable(address)));
     }

@@ -1,8 +1,7 @@
 //! Publishing, checking and relaying messages on a gossipsub of the committee's own.
 //!
 //! Each member alone subscribes to a topic of its own, so a message for a neighbour crosses one connection. Address
-//! records, and messages for members that are further away, go to a topic that everybody relays. Once the members have
-//! changed, that is a second such topic: on the first, a number that its receiver does not know is a fault.
+//! records, and messages for members that are further away, go to a topic that everybody relays.
 
 use std::{mem, sync::Arc, time::Duration};
 
@@ -76,8 +75,8 @@ impl Budget {
 /// What a member published.
 #[derive(Debug)]
 pub(super) enum Content<'a> {
-    /// An address record, and whether its sender's members have changed.
-    Record(&'a [u8], bool),
+    /// An address record.
+    Record(&'a [u8]),
     ForThisMember(&'a [u8]),
     ForAnother,
     /// A keep-alive, or a message for somebody whom this member does not know.
@@ -89,7 +88,6 @@ pub(super) enum Content<'a> {
 pub(super) struct Topics {
     links: Arc<Links>,
     common: TopicHash,
-    later: TopicHash,
 }
 
 impl Topics {
@@ -98,7 +96,7 @@ impl Topics {
     }
 
     fn is_relayed(&self, topic: &TopicHash) -> bool {
-        *topic == self.common || *topic == self.later
+        *topic == self.common
     }
 }
 
@@ -129,12 +127,12 @@ impl Gossip {
         // The topic is signed, so a message cannot be replayed to another version, or to another committee with the same keys.
         let common =
             TopicHash::from_raw(format!("acool/{LINK_VERSION}/{}", hex::encode(members.roster.committee_id())));
-        let topics = Topics { links: links.clone(), later: TopicHash::from_raw(format!("{common}/later")), common };
+        let topics = Topics { links: links.clone(), common };
         let own_topic = topics.of(members.me);
         let mut gossipsub =
             Gossipsub::new_with_subscription_filter(MessageAuthenticity::Signed(keypair), config(), topics.clone())
                 .expect("signed messages suit strict validation");
-        for topic in [&topics.common, &topics.later, &own_topic] {
+        for topic in [&topics.common, &own_topic] {
             gossipsub.subscribe(&IdentTopic::new(topic.as_str())).expect("the filter lists the topic");
         }
         Self {
@@ -166,20 +164,11 @@ impl Gossip {
         self.topics.of(peer) == *topic
     }
 
-    /// Whether a subscription to `topic` shows a member that can follow a change of members.
-    pub(super) fn is_later_topic(&self, topic: &TopicHash) -> bool {
-        self.topics.later == *topic
-    }
-
-    fn relayed_topic(&self) -> TopicHash {
-        if self.members.roster.is_first() { self.topics.common.clone() } else { self.topics.later.clone() }
-    }
-
     pub(super) fn publish_record(&mut self, record: &[u8]) {
         let mut message = Vec::new();
         Header::Record.write(&mut message);
         message.extend_from_slice(record);
-        self.publish(self.relayed_topic(), message);
+        self.publish(self.topics.common.clone(), message);
     }
 
     pub(super) fn publish_keep_alive(&mut self, neighbour: Peer) {
@@ -203,7 +192,10 @@ impl Gossip {
             links.with(peer, |link| link.transmit(Carrier::Gossip, &mut message));
             if message.len() > address {
                 budget.spend(message.len());
-                self.publish(if is_neighbour(peer) { self.topics.of(peer) } else { self.relayed_topic() }, message);
+                self.publish(
+                    if is_neighbour(peer) { self.topics.of(peer) } else { self.topics.common.clone() },
+                    message,
+                );
                 self.turn = (served.len() + index + 1) % members.linked().len();
                 published = true;
             }
@@ -261,12 +253,11 @@ impl Gossip {
             return Err(Violation::TooLarge { what: "gossip message", size: message.data.len(), limit: MAX_MESSAGE });
         }
         let members = &self.members;
-        let is_later = message.topic == self.topics.later;
         match (Header::read(&message.data)?, self.topics.is_relayed(&message.topic)) {
             ((Header::To(to), inner), _) if Peer(to) == members.me => Ok(Content::ForThisMember(inner)),
             ((Header::To(to), _), true) if members.key(Peer(to)).is_some() => Ok(Content::ForAnother),
-            ((Header::To(_), _), true) if is_later || !members.roster.is_first() => Ok(Content::Nothing),
-            ((Header::Record, record), true) => Ok(Content::Record(record, is_later)),
+            ((Header::To(_), _), true) => Ok(Content::Nothing),
+            ((Header::Record, record), true) => Ok(Content::Record(record)),
             ((Header::KeepAlive, []), false) => Ok(Content::Nothing),
             _ => Err(Violation::OutOfPlace),
         }
@@ -288,8 +279,6 @@ fn config() -> gossipsub::Config {
         .max_transmit_size(4 * MAX_MESSAGE)
         // Gossipsub sends them singly, and a budget is charged between two reads.
         .max_publish_messages(1)
-        // By default it lists more ids in one message than it would read, and the receiver drops the stream.
-        .max_control_messages_sent(800)
         .max_control_message_size(2 * MAX_MESSAGE)
         .connection_handler_queue_len(512)
         .forward_queue_duration(Duration::from_secs(5))
@@ -299,15 +288,15 @@ fn config() -> gossipsub::Config {
         .history_gossip(2)
         .duplicate_cache_time(Duration::from_secs(10))
         // It would keep each id in an IHAVE until the message came, which may be never. Only peer scoring ends that,
-        // and that keeps a record of every message for two minutes. So IHAVE is ignored, and the mesh is wide instead,
-        // with nobody pruned: any one connection may be the only way to a member.
+        // and that keeps a record of every message for two minutes. So IHAVE is neither sent nor read, and the mesh is
+        // wide instead, with nobody pruned: any one connection may be the only way to a member.
         .max_ihave_messages_heartbeat(0)
         .mesh_outbound_min(0)
         .mesh_n_low(MESH)
         .mesh_n(MESH)
         .mesh_n_high(usize::from(u16::MAX))
-        // Members of the first release have a narrow mesh, and do ask for what they are told they missed.
-        .gossip_factor(1.0)
+        .gossip_lazy(0)
+        .gossip_factor(0.0)
         .build()
         .expect("the gossipsub settings agree with each other")
 }
@@ -343,15 +332,5 @@ mod tests {
         assert_eq!(origin(other, &gossip.topics.common, Some(vec![0; 100_000])), None);
         assert_eq!(origin(me, &gossip.topics.common, None), None);
         assert_eq!(origin(Identity::generate().keypair().public().to_peer_id(), &gossip.topics.common, None), None);
-    }
-
-    #[test]
-    fn the_longest_list_of_ids_that_a_member_sends_is_one_that_it_reads() {
-        let (config, source, topic) = (config(), Some(Members::of_four(0, 0).id(Peer(1))), TopicHash::from_raw(""));
-        let id = config.message_id(&Message { source, data: Vec::new(), sequence_number: Some(u64::MAX), topic });
-        // Each id has a tag and a length before it, and the list has a topic and headers of its own.
-        let longest = config.max_control_messages_sent() * (2 + id.0.len()) + 256;
-        assert!(longest <= config.max_control_message_size());
-        assert!(config.max_control_message_size() + (8 << 10) <= config.max_transmit_size());
     }
 }

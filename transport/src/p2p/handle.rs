@@ -85,9 +85,8 @@ impl Transport for Handle {
         self.links.warnings()
     }
 
-    fn set_roster(&mut self, roster: Roster) -> bool {
+    fn set_roster(&mut self, roster: Roster) {
         self.links.set_roster(roster, &mut self.discarded);
-        true
     }
 
     fn addresses(&self) -> Vec<(Peer, String)> {

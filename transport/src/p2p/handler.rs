@@ -41,7 +41,7 @@ const REFUSED_INTERVALS: u32 = 2;
 /// The reads, and the writes, after which the other connections get a turn.
 const TURN: usize = 16;
 
-/// One for each number.
+/// One for each number, since the peer may have another roster than this member.
 const MAX_RECORDS: usize = 1 << 16;
 
 type Upgrade = ReadyUpgrade<StreamProtocol>;
@@ -55,8 +55,8 @@ pub enum HandlerEvent {
     OtherVersion(OtherVersion),
     /// It cannot be worked with, for the reason given.
     Refused(String),
-    /// It passed on an address record, which is not checked yet, and its members have changed or not.
-    Record(Bytes, bool),
+    /// It passed on an address record, which is not checked yet.
+    Record(Bytes),
     /// The connection is of no more use, for the reason given.
     Ended(String),
 }
@@ -64,8 +64,8 @@ pub enum HandlerEvent {
 /// What the behaviour has a handler send.
 #[derive(Debug)]
 pub enum Order {
-    /// Address records, and whether the members have changed.
-    Records(Vec<Bytes>, bool),
+    /// Address records.
+    Records(Vec<Bytes>),
     /// That the peer was removed under this number. Nothing follows.
     Dismiss(Peer),
 }
@@ -92,7 +92,6 @@ pub struct Handler {
     writer: Writer,
     committee_id: [u8; 32],
     records_left: usize,
-    later_records_left: usize,
     interval: Delay,
     silent_intervals: u32,
     sent_in_interval: bool,
@@ -112,9 +111,7 @@ impl Handler {
             reader: Reader::default(),
             writer,
             committee_id: *members.roster.committee_id(),
-            // The peer may have another roster than this member, unless both have the first.
-            records_left: if members.roster.is_first() { members.count() } else { MAX_RECORDS },
-            later_records_left: MAX_RECORDS,
+            records_left: MAX_RECORDS,
             interval: Delay::new(KEEP_ALIVE),
             silent_intervals: 0,
             sent_in_interval: false,
@@ -202,11 +199,7 @@ impl Handler {
                 }
                 (Phase::Open, (Header::Record, record)) if self.records_left > 0 => {
                     self.records_left -= 1;
-                    return Poll::Ready(Ok(HandlerEvent::Record(Bytes::copy_from_slice(record), false)));
-                }
-                (Phase::Open, (Header::LaterRecord, record)) if self.later_records_left > 0 => {
-                    self.later_records_left -= 1;
-                    return Poll::Ready(Ok(HandlerEvent::Record(Bytes::copy_from_slice(record), true)));
+                    return Poll::Ready(Ok(HandlerEvent::Record(Bytes::copy_from_slice(record))));
                 }
                 (Phase::Open, (Header::KeepAlive, [])) => {}
                 _ => return Poll::Ready(Err(Violation::OutOfPlace.into())),
@@ -321,10 +314,7 @@ impl ConnectionHandler for Handler {
 
     fn on_behaviour_event(&mut self, order: Order) {
         match order {
-            Order::Records(records, is_later) => {
-                let header = if is_later { Header::LaterRecord } else { Header::Record };
-                records.iter().for_each(|record| self.writer.push(header, record));
-            }
+            Order::Records(records) => records.iter().for_each(|record| self.writer.push(Header::Record, record)),
             Order::Dismiss(number) if self.phase == Phase::Open => self.dismiss(number),
             Order::Dismiss(_) => {}
         }

@@ -115,8 +115,8 @@ impl Transport for Network {
         self.handle.warnings()
     }
 
-    fn set_roster(&mut self, roster: Roster) -> bool {
-        self.handle.set_roster(roster)
+    fn set_roster(&mut self, roster: Roster) {
+        self.handle.set_roster(roster);
     }
 
     fn addresses(&self) -> Vec<(Peer, String)> {

@@ -4,6 +4,7 @@
 //! stored and passed on as the bytes that were signed.
 
 use std::{
+    iter,
     sync::Arc,
     time::{SystemTime, UNIX_EPOCH},
 };
@@ -30,6 +31,8 @@ pub(super) enum News {
     Addresses(Peer, Vec<Multiaddr>),
     /// Another process signed it with this member's key, after this run had started.
     KeyReused,
+    /// It names a number that is not in the roster. That is no fault, since members learn of a change one after another.
+    UnknownMember(Peer),
 }
 
 #[derive(Debug)]
@@ -102,8 +105,10 @@ impl AddressBook {
         self.records[self.members.me].as_ref().map(|record| record.signed.clone()).unwrap_or_default()
     }
 
+    /// This member's record, and then the others.
     pub(super) fn all(&self) -> Vec<Bytes> {
-        self.records.0.values().flatten().map(|record| record.signed.clone()).collect()
+        let others = self.records.0.iter().filter(|(peer, _)| **peer != self.members.me);
+        iter::once(self.own()).chain(others.filter_map(|(_, record)| Some(record.as_ref()?.signed.clone()))).collect()
     }
 
     pub(super) fn is_signed_by(&self, peer: Peer, signed: &[u8]) -> bool {
@@ -124,7 +129,7 @@ impl AddressBook {
         if addresses.len() > MAX_ADDRESSES {
             return Err(MALFORMED);
         }
-        let key = self.members.key(peer).ok_or(Violation::UnknownMember(peer))?;
+        let Some(key) = self.members.key(peer) else { return Ok(Some(News::UnknownMember(peer))) };
         if self.records[peer].as_ref().is_some_and(|known| known.signed == signed) {
             return Ok(None);
         }

@@ -114,9 +114,11 @@ async fn a_malformed_gossip_message_is_a_fault_that_names_the_member() {
 
     let cases = [
         (b"junk".to_vec(), "it sent a malformed message"),
-        (b"\x81\xa1t\x09".to_vec(), "it sent a message out of place"),
+        (b"\xa1k".to_vec(), "it sent a message out of place"),
         (vec![0; 40_000], "it sent a gossip message of 40000 bytes, and the limit is 32896"),
     ];
+    // A member that this one has yet to learn of is no fault.
+    liar.behaviour_mut().publish(common.clone(), b"\x81\xa1t\x09").unwrap();
     for (bytes, cause) in cases {
         liar.behaviour_mut().publish(common.clone(), bytes).unwrap();
         tokio::select! {

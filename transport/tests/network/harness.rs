@@ -153,7 +153,7 @@ impl Member {
     }
 
     pub(crate) fn set_roster(&mut self, roster: &Roster) {
-        assert!(self.transport.set_roster(roster.clone()));
+        self.transport.set_roster(roster.clone());
     }
 
     pub(crate) fn addresses(&self) -> Vec<(Peer, String)> {
