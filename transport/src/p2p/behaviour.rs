@@ -22,12 +22,13 @@ use libp2p::{
 
 use super::{
     config::Config,
-    coordinator::Coordinator,
+    coordinator::{Coordinator, Owner},
     gossip_connection::GossipHandler,
     handle::Handle,
     handler::Handler,
     links::{Links, Task},
     members::Members,
+    names::{self, Resolver},
     records::{MAX_ADDRESS_SIZE, MAX_ADDRESSES},
 };
 use crate::{Error, Identity, Peer, Roster, link::TICK};
@@ -65,10 +66,23 @@ pub struct Behaviour {
 impl Behaviour {
     /// Makes the behaviour and its transport. The swarm must run under [`Identity::keypair`].
     ///
+    /// To check that, the behaviour has the swarm dial itself as soon as it listens, which the swarm reports as a failed
+    /// connection. Under another key, the transport stops with an [`Event::Failed`](crate::Event::Failed) that says so.
+    ///
     /// # Errors
     ///
     /// If the identity is not in the roster, or the addresses to advertise are too many or too long.
     pub fn new(identity: &Identity, roster: Roster, config: Config) -> Result<(Self, Handle), Error> {
+        Self::with(identity, roster, config, Owner::Application, names::system_resolver())
+    }
+
+    pub(super) fn with(
+        identity: &Identity,
+        roster: Roster,
+        config: Config,
+        owner: Owner,
+        resolver: Resolver,
+    ) -> Result<(Self, Handle), Error> {
         let unfit = |&(rank, address): &(usize, &Multiaddr)| rank >= MAX_ADDRESSES || address.len() > MAX_ADDRESS_SIZE;
         if let Some((_, address)) = config.advertise.iter().enumerate().find(unfit) {
             let cause = format!("a member can advertise {MAX_ADDRESSES} addresses of up to {MAX_ADDRESS_SIZE} bytes");
@@ -76,7 +90,7 @@ impl Behaviour {
         }
         let members = Arc::new(Members::new(identity.public_key(), roster)?);
         let links = Arc::new(Links::new(members, config.delivery)?);
-        let coordinator = Coordinator::new(links.clone(), identity.keypair(), config);
+        let coordinator = Coordinator::new(links.clone(), identity.keypair(), config, owner, resolver);
         Ok((Self { coordinator, ticker: Delay::new(TICK) }, Handle::new(links)))
     }
 
@@ -135,6 +149,7 @@ impl NetworkBehaviour for Behaviour {
     fn on_swarm_event(&mut self, event: FromSwarm<'_>) {
         match event {
             FromSwarm::ConnectionEstablished(ConnectionEstablished { peer_id, connection_id, .. }) => {
+                self.coordinator.key_check.on_connected(connection_id);
                 match self.member(peer_id) {
                     Some(peer) => self.coordinator.on_connected(peer, connection_id),
                     None => self.coordinator.on_stranger(&peer_id, connection_id),
@@ -155,7 +170,10 @@ impl NetworkBehaviour for Behaviour {
             FromSwarm::ListenFailure(ListenFailure { peer_id, connection_id, .. }) => {
                 self.withdraw(peer_id, connection_id);
             }
-            FromSwarm::NewListenAddr(new) => self.coordinator.set_listening(new.addr, true),
+            FromSwarm::NewListenAddr(new) => {
+                self.coordinator.key_check.on_listening(new.addr);
+                self.coordinator.set_listening(new.addr, true);
+            }
             FromSwarm::ExpiredListenAddr(expired) => self.coordinator.set_listening(expired.addr, false),
             FromSwarm::ExternalAddrConfirmed(new) => self.coordinator.set_listening(new.addr, true),
             FromSwarm::ExternalAddrExpired(expired) => self.coordinator.set_listening(expired.addr, false),
@@ -183,6 +201,10 @@ impl NetworkBehaviour for Behaviour {
             if let ToSwarm::GenerateEvent(event) = event {
                 self.coordinator.on_gossip(event);
             }
+        }
+        self.coordinator.poll_lookups(cx);
+        if let Some(opts) = self.coordinator.key_check.next_dial() {
+            return Poll::Ready(ToSwarm::Dial { opts });
         }
         if let Some(action) = self.coordinator.actions.pop_front() {
             return Poll::Ready(action.map_in(|order| Left(Left(order))));

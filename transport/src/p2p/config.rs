@@ -18,7 +18,8 @@ pub struct Config {
     /// Where a `Network` accepts connections. Port 0 picks a free port. With no address, the member only dials out.
     /// A `Behaviour` leaves listening to its swarm.
     pub listen: Vec<Multiaddr>,
-    /// Addresses of other members, tried until they answer. One is enough to find everyone.
+    /// Addresses of other members, tried until they answer. One is enough to find everyone. Each address of a
+    /// host name is tried.
     pub bootstrap: Vec<Multiaddr>,
     /// Where the others are told to dial this member, at most eight addresses. With none, they are told where it
     /// listens.

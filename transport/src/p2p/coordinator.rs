@@ -1,14 +1,22 @@
 //! What the behaviour does about each thing that happens: it joins connections, dialling, discovery and gossip.
 
-use std::{collections::VecDeque, convert::Infallible, error::Error as _, sync::Arc};
+use std::{
+    collections::VecDeque,
+    convert::Infallible,
+    error::Error as _,
+    io,
+    sync::Arc,
+    task::{Context, Poll},
+};
 
+use futures::{FutureExt, StreamExt, future::BoxFuture, stream::FuturesUnordered};
 use libp2p::{
     Multiaddr, PeerId, TransportError,
     core::Endpoint as Side,
     gossipsub,
     identity::Keypair,
     multiaddr::Protocol,
-    swarm::{CloseConnection, ConnectionId, DialError, NotifyHandler, ToSwarm},
+    swarm::{CloseConnection, ConnectionId, DialError, NotifyHandler, ToSwarm, dial_opts::DialOpts},
 };
 
 use super::{
@@ -18,15 +26,27 @@ use super::{
     gossip::{Content, Gossip, GossipHandlerEvent},
     gossip_connection::{self, GossipHandler},
     handler::{HandlerEvent, Order},
+    key_check::KeyCheck,
     key_reuse::KeyReuse,
     links::Links,
     members::{self, ByPeer, Members},
+    names::{self, Resolver},
     outages::{Outages, Urgency},
     presence::Presence,
     records::{self, AddressBook, News},
     watchdog::{self, Due, Watchdog},
 };
 use crate::{Peer, Route, wire::Violation};
+
+/// Who built the swarm.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Owner {
+    Network,
+    Application,
+}
+
+/// The dial of a name, and the addresses that were found for it.
+type Lookup = BoxFuture<'static, (DialOpts, io::Result<Vec<Multiaddr>>)>;
 
 pub(super) struct Coordinator {
     pub(super) links: Arc<Links>,
@@ -36,7 +56,11 @@ pub(super) struct Coordinator {
     pub(super) connections: Connections,
     /// What the swarm is to do.
     pub(super) actions: VecDeque<ToSwarm<Infallible, Order>>,
+    pub(super) key_check: KeyCheck,
+    owner: Owner,
     dialer: Dialer,
+    resolver: Resolver,
+    lookups: FuturesUnordered<Lookup>,
     book: AddressBook,
     presence: Presence,
     watchdogs: ByPeer<Watchdog>,
@@ -48,7 +72,7 @@ pub(super) struct Coordinator {
 }
 
 impl Coordinator {
-    pub(super) fn new(links: Arc<Links>, keypair: Keypair, config: Config) -> Self {
+    pub(super) fn new(links: Arc<Links>, keypair: Keypair, config: Config, owner: Owner, resolver: Resolver) -> Self {
         let members = links.members();
         let mut book = AddressBook::new(members.clone(), keypair.clone(), records::serial_now());
         book.set_addresses(&config.advertise);
@@ -59,6 +83,10 @@ impl Coordinator {
             key_reuse: KeyReuse::new(links.clone()),
             actions: VecDeque::new(),
             dialer: Dialer::new(members.clone(), config.bootstrap),
+            key_check: KeyCheck::new(members.id(members.me), owner == Owner::Network),
+            owner,
+            resolver,
+            lookups: FuturesUnordered::new(),
             book,
             presence: Presence::new(members.clone(), config.bootstrap_only),
             watchdogs: ByPeer::new(&members, Watchdog::default),
@@ -146,8 +174,23 @@ impl Coordinator {
     }
 
     fn dial(&mut self) {
-        let due = self.dialer.due(|peer| self.connections.is_connected(peer));
-        self.actions.extend(due.into_iter().map(|opts| ToSwarm::Dial { opts }));
+        for (opts, address) in self.dialer.due(|peer| self.connections.is_connected(peer)) {
+            match names::look_up(&self.resolver, &address) {
+                Some(lookup) => self.lookups.push(lookup.map(|found| (opts, found)).boxed()),
+                None => self.actions.push_back(ToSwarm::Dial { opts }),
+            }
+        }
+    }
+
+    pub(super) fn poll_lookups(&mut self, cx: &mut Context<'_>) {
+        while let Poll::Ready(Some((opts, found))) = self.lookups.poll_next_unpin(cx) {
+            match found {
+                Ok(addresses) => self.dialer.on_resolved(opts.connection_id(), addresses),
+                // The application's transport may know names that the system does not.
+                Err(_) if self.owner == Owner::Application => self.actions.push_back(ToSwarm::Dial { opts }),
+                Err(error) => self.fail_dial(opts.connection_id(), &error.to_string(), Urgency::IfItLasts),
+            }
+        }
     }
 
     fn close(&mut self, peer: Peer, connection: CloseConnection) {
@@ -182,8 +225,8 @@ impl Coordinator {
     }
 
     pub(super) fn on_connected(&mut self, peer: Peer, id: ConnectionId) {
-        if let Some(Destination { address, bootstrap: true, .. }) = self.dialer.finish(id, Some(peer)) {
-            self.outages.on_bootstrap_answered(&address);
+        if let Some(destination @ Destination { bootstrap: true, .. }) = self.dialer.finish(id, Some(peer)) {
+            self.outages.on_bootstrap_answered(destination.stated());
         }
     }
 
@@ -205,6 +248,9 @@ impl Coordinator {
     }
 
     pub(super) fn on_dial_failed(&mut self, id: ConnectionId, found: Option<PeerId>, error: &DialError) {
+        if let Err(wrong_key) = self.key_check.on_dial_failed(id, found, error) {
+            self.links.fail(wrong_key);
+        }
         let members = &self.members;
         let reached_own_key = match error {
             DialError::WrongPeerId { obtained, .. } => *obtained == members.id(members.me),
@@ -224,15 +270,21 @@ impl Coordinator {
     }
 
     fn fail_dial(&mut self, id: ConnectionId, cause: &str, urgency: Urgency) {
-        let Some(Destination { address, peer, bootstrap }) = self.dialer.finish(id, None) else { return };
-        let peer = peer.filter(|&peer| self.members.is_linked(peer));
+        let Some(destination) = self.dialer.finish(id, None) else { return };
+        let address = destination.stated();
+        let cause = &match destination.name {
+            Some(_) => format!("{cause} (at {})", destination.address),
+            None => cause.into(),
+        };
+        let peer = destination.peer.filter(|&peer| self.members.is_linked(peer));
         if let Some(peer) = peer {
             // A member chooses the names in its addresses.
             self.outages.note(peer, &format!("cannot connect to {}: {cause}", address.to_string().escape_debug()));
         }
-        if bootstrap {
+        // A name works as long as one of its addresses does.
+        if destination.bootstrap && !self.dialer.leads_to(address, |peer| self.connections.is_connected(peer)) {
             // If it is known whose address it is, the line about that member's link names it.
-            self.outages.on_bootstrap_failed(&address, cause, if peer.is_some() { Urgency::Never } else { urgency });
+            self.outages.on_bootstrap_failed(address, cause, if peer.is_some() { Urgency::Never } else { urgency });
         }
     }
 
@@ -243,7 +295,7 @@ impl Coordinator {
     pub(super) fn on_ended(&mut self, peer: Peer, id: ConnectionId, cause: &str) {
         match self.connections.advance(peer, id, State::Explained) {
             None | Some((State::Explained, _)) => {}
-            Some((State::New, Side::Dialer)) => self.outages.on_hang_up(peer, cause),
+            Some((State::New, Side::Dialer)) => self.outages.on_hang_up(peer, cause, self.key_check.is_passed()),
             Some(_) => self.outages.note(peer, cause),
         }
         self.give_up(peer, id);

@@ -28,6 +28,15 @@ pub(super) struct Destination {
     pub(super) address: Multiaddr,
     pub(super) peer: Option<Peer>,
     pub(super) bootstrap: bool,
+    /// The address with a host name for which this one was found.
+    pub(super) name: Option<Multiaddr>,
+}
+
+impl Destination {
+    /// The address as the configuration or a member gave it.
+    pub(super) fn stated(&self) -> &Multiaddr {
+        self.name.as_ref().unwrap_or(&self.address)
+    }
 }
 
 #[derive(Debug)]
@@ -54,7 +63,9 @@ pub(super) struct Dialer {
 impl Dialer {
     pub(super) fn new(members: Arc<Members>, bootstrap: Vec<Multiaddr>) -> Self {
         let mut dialer = Self { members, targets: Vec::new(), dials: HashMap::new(), greeted: HashMap::new(), now: 0 };
-        bootstrap.into_iter().for_each(|address| dialer.add(Destination { address, peer: None, bootstrap: true }, 0));
+        bootstrap
+            .into_iter()
+            .for_each(|address| dialer.add(Destination { address, peer: None, bootstrap: true, name: None }, 0));
         dialer
     }
 
@@ -84,19 +95,52 @@ impl Dialer {
         for (address, rank) in addresses.into_iter().zip(0..) {
             // A bootstrap address is not taken over on a member's word, or a liar could keep it from being dialled.
             let known =
-                |target: &Target| target.destination.address == address && target.destination.peer == Some(peer);
+                |target: &Target| *target.destination.stated() == address && target.destination.peer == Some(peer);
             if !self.targets.iter().any(known) {
-                self.add(Destination { address, peer: Some(peer), bootstrap: false }, delay + rank * STAGGER);
+                self.add(
+                    Destination { address, peer: Some(peer), bootstrap: false, name: None },
+                    delay + rank * STAGGER,
+                );
             }
         }
     }
 
-    /// Starts the dials that are due.
-    pub(super) fn due(&mut self, is_connected: impl Fn(Peer) -> bool) -> Vec<DialOpts> {
+    /// Ends the dial of a name, whose `addresses` take the place of those that it had. The name stays a target, so it
+    /// is looked up again for as long as it would be dialled.
+    pub(super) fn on_resolved(&mut self, id: ConnectionId, mut addresses: Vec<Multiaddr>) {
+        let is_wanted = self.targets.iter().any(|target| target.dial == Some(id));
+        let Some(Destination { address, peer, bootstrap, .. }) = self.finish(id, None).filter(|_| is_wanted) else {
+            return;
+        };
+        // Any member may be behind a bootstrap name. Another name is one member's, who chooses how many addresses it has.
+        let (name, peer) = (Some(address), peer.filter(|_| !bootstrap));
+        if !bootstrap {
+            addresses.truncate(MAX_ADDRESSES);
+        }
+        let is_its = |it: &Destination| it.name == name && it.bootstrap == bootstrap && (bootstrap || it.peer == peer);
+        self.targets
+            .retain(|Target { destination, .. }| !is_its(destination) || addresses.contains(&destination.address));
+        let mut delay = 0;
+        for address in addresses {
+            if !self.targets.iter().any(|target| is_its(&target.destination) && target.destination.address == address) {
+                self.add(Destination { address, peer, bootstrap, name: name.clone() }, delay);
+                delay += STAGGER;
+            }
+        }
+    }
+
+    /// Whether a member that is connected was found at one of the addresses of `name`.
+    pub(super) fn leads_to(&self, name: &Multiaddr, is_connected: impl Fn(Peer) -> bool) -> bool {
+        let mut destinations = self.targets.iter().map(|target| &target.destination);
+        destinations.any(|it| it.bootstrap && it.name.as_ref() == Some(name) && it.peer.is_some_and(&is_connected))
+    }
+
+    /// Starts the dials that are due, and returns each with its address.
+    pub(super) fn due(&mut self, is_connected: impl Fn(Peer) -> bool) -> Vec<(DialOpts, Multiaddr)> {
         let complete = self.members.linked().iter().all(|&peer| is_connected(peer));
         let mut started = Vec::new();
         for target in self.targets.iter_mut().filter(|target| target.dial.is_none() && target.due <= self.now) {
-            let Destination { address, peer, bootstrap } = &target.destination;
+            let Destination { address, peer, bootstrap, .. } = &target.destination;
             if complete || peer.is_some_and(&is_connected) {
                 continue;
             }
@@ -114,7 +158,7 @@ impl Dialer {
             };
             target.dial = Some(options.connection_id());
             self.dials.insert(options.connection_id(), target.destination.clone());
-            started.push(options);
+            started.push((options, address.clone()));
         }
         started
     }
@@ -131,7 +175,7 @@ impl Dialer {
         self.targets
             .iter()
             .find(|target| target.destination.peer == Some(peer))
-            .map(|target| &target.destination.address)
+            .map(|target| target.destination.stated())
     }
 
     /// Ends a dial, which reached the member `found` if any. Returns where it went, if it was one of these dials.
@@ -175,7 +219,7 @@ mod tests {
     fn a_failing_address_is_tried_ever_more_slowly_and_for_ever() {
         let (mut dialer, mut times) = (Dialer::new(Members::of_four(0, 0), vec![address(1)]), Vec::new());
         for now in 0..400 {
-            for dial in dialer.due(|_| false) {
+            for (dial, _) in dialer.due(|_| false) {
                 dialer.finish(dial.connection_id(), None);
                 times.push(now);
             }
@@ -188,7 +232,7 @@ mod tests {
     fn a_member_that_keeps_hanging_up_is_dialled_ever_more_slowly_until_a_connection_lasts() {
         let mut dialer = Dialer::new(Members::of_four(1, 0), vec![address(1)]);
         let pauses = [0, 0, 0, LASTING, 0].map(|lifetime| {
-            let dial = dialer.due(|_| false).pop().unwrap();
+            let (dial, _) = dialer.due(|_| false).pop().unwrap();
             dialer.finish(dial.connection_id(), Some(Peer(0)));
             dialer.on_greeted(Peer(0));
             dialer.now += lifetime;
@@ -207,7 +251,7 @@ mod tests {
         let dials = [(); 6].map(|()| {
             dialer.now = dialer.targets[0].due + HANDSHAKE;
             let dials = dialer.due(|_| false);
-            dials.iter().for_each(|dial| drop(dialer.finish(dial.connection_id(), Some(Peer(0)))));
+            dials.iter().for_each(|(dial, _)| drop(dialer.finish(dial.connection_id(), Some(Peer(0)))));
             dialer.on_disconnected(Peer(0));
             dials.len()
         });
@@ -222,6 +266,47 @@ mod tests {
             started += dialer.due(|_| false).len();
         }
         assert_eq!(started, MAX_ADDRESSES);
+    }
+
+    /// The ports that are dialled in a minute in which the name has these, and nobody answers.
+    fn ports_dialled(dialer: &mut Dialer, ports: Range<usize>) -> Vec<usize> {
+        let mut dialled = Vec::new();
+        for _ in 0..1200 {
+            for (dial, target) in dialer.due(|_| false) {
+                if target == name() {
+                    dialer.on_resolved(dial.connection_id(), ports.clone().map(address).collect());
+                } else {
+                    dialer.finish(dial.connection_id(), None);
+                    dialled.push(target);
+                }
+            }
+            dialer.tick();
+        }
+        (0..100).filter(|&port| dialled.contains(&address(port))).collect()
+    }
+
+    fn name() -> Multiaddr {
+        "/dns/members.test/tcp/1".parse().unwrap()
+    }
+
+    #[test]
+    fn the_addresses_of_a_bootstrap_name_are_all_dialled_until_it_loses_them() {
+        let mut dialer = Dialer::new(Members::of_four(0, 0), vec![name()]);
+        assert_eq!(ports_dialled(&mut dialer, 1..21), Vec::from_iter(1..21));
+        ports_dialled(&mut dialer, 20..23);
+        assert_eq!((ports_dialled(&mut dialer, 20..23), dialer.targets.len()), (vec![20, 21, 22], 4));
+    }
+
+    #[test]
+    fn a_name_that_a_member_states_has_eight_addresses_dialled_and_they_go_with_it() {
+        let mut dialer = Dialer::new(Members::of_four(0, 0), Vec::new());
+        dialer.learn(Peer(1), vec![name()], 0);
+        assert_eq!(ports_dialled(&mut dialer, 1..50), Vec::from_iter(1..9));
+        dialer.now += PAUSE.end;
+        let (lookup, _) = dialer.due(|_| false).remove(0);
+        dialer.learn(Peer(1), vec![address(60)], 0);
+        dialer.on_resolved(lookup.connection_id(), vec![address(1)]);
+        assert_eq!(dialer.targets.len(), 1);
     }
 
     #[test]

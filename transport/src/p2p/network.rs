@@ -15,7 +15,9 @@ use libp2p::{
 };
 use tokio::{runtime, sync::oneshot, time::timeout};
 
-use super::{allow_list::AllowList, behaviour::Behaviour, config::Config, handle::Handle, sockets};
+use super::{
+    allow_list::AllowList, behaviour::Behaviour, config::Config, coordinator::Owner, handle::Handle, names, sockets,
+};
 use crate::{Error, Event, Identity, Link, Outgoing, Peer, Roster, Transport};
 
 /// The handshakes that may be under way with callers, beyond one for each member.
@@ -77,11 +79,7 @@ impl Network {
         let (running, stopped) = oneshot::channel::<()>();
         let run = move || {
             match runtime::Builder::new_current_thread().enable_all().build() {
-                Ok(runtime) => {
-                    runtime.block_on(run(identity, roster, config, report, stopping));
-                    // A name lookup that hangs must not hold up the close.
-                    runtime.shutdown_timeout(HANG_UP_WAIT);
-                }
+                Ok(runtime) => runtime.block_on(run(identity, roster, config, report, stopping)),
                 Err(error) => drop(report.send(Err(cannot_start(error)))),
             }
             drop(running);
@@ -157,7 +155,8 @@ async fn run(
     stop: oneshot::Receiver<()>,
 ) {
     let start = async move {
-        let (behaviour, handle) = Behaviour::new(&identity, roster, config.clone())?;
+        let (behaviour, handle) =
+            Behaviour::with(&identity, roster, config.clone(), Owner::Network, names::system_resolver())?;
         let mut swarm = swarm(&identity.keypair(), behaviour)?;
         let addresses = listen(&mut swarm, &config.listen).await?;
         Ok((swarm, handle, addresses))

@@ -7,6 +7,7 @@ use libp2p::Multiaddr;
 use super::{
     config::Config,
     dialer::Dialer,
+    key_check,
     links::Links,
     members::{ByPeer, Members},
     throttle::{CauseThrottle, Throttle},
@@ -106,10 +107,13 @@ impl Outages {
     }
 
     /// A member that was dialled ended the connection before its greeting. That is all that a stranger to it sees.
-    pub(super) fn on_hang_up(&mut self, peer: Peer, cause: &str) {
-        let cause = format!(
+    pub(super) fn on_hang_up(&mut self, peer: Peer, cause: &str, is_key_checked: bool) {
+        let mut cause = format!(
             "{cause} before its greeting; it may have a different committee file, which does not list this node"
         );
+        if !is_key_checked {
+            cause += &format!("; or this swarm runs under another key than the member's: {}", key_check::REMEDY);
+        }
         let hang_ups = &mut self.by_member[peer].hang_ups;
         *hang_ups = hang_ups.saturating_add(1);
         if *hang_ups >= SUSPICIOUS_HANG_UPS { self.on_refused(peer, &cause) } else { self.note(peer, &cause) }

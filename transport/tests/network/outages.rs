@@ -32,6 +32,15 @@ async fn a_bootstrap_address_that_fails_is_named_with_the_cause_and_logged_once(
 }
 
 #[tokio::test]
+async fn a_bootstrap_name_that_fails_is_named_with_the_address_that_was_tried() {
+    let (_held, address) = mock::refusing();
+    let name = address.to_string().replace("/ip4/127.0.0.1", "/dns4/localhost");
+    let member = Committee::of(2).start(0, bootstrapping(&name.parse().unwrap())).await;
+    member.until_problem(1, &format!("the bootstrap address {name} fails: Connection refused")).await;
+    member.until_problem(1, &format!("(at {address})")).await;
+}
+
+#[tokio::test]
 async fn a_members_own_address_among_its_bootstrap_addresses_is_no_cause_for_a_warning() {
     let (committee, (held, address)) = (Committee::of(2), mock::refusing());
     let mut config = bootstrapping(&address);

@@ -1,7 +1,7 @@
 //! The behaviour beside an application's own.
 
 use acool_transport::{
-    Behaviour, Config, Error, Event, Identity,
+    Behaviour, Config, Error, Event, Identity, Route,
     libp2p::{
         gossipsub::{self, IdentTopic, MessageAuthenticity},
         swarm::{NetworkBehaviour, SwarmEvent},
@@ -64,4 +64,34 @@ async fn an_application_keeps_its_own_gossipsub_and_its_connections_to_outsiders
 
     application.abort();
     assert_eq!(members[0].event().await, Event::Failed(Error::Stopped("its swarm is gone".into())));
+}
+
+#[tokio::test]
+async fn a_swarm_under_another_key_stops_the_transport_with_both_keys_and_the_way_out() {
+    let committee = Committee::of(2);
+    for other in [&Identity::generate(), &committee.identities[1]] {
+        let identity = &committee.identities[0];
+        let (links, handle) = Behaviour::new(identity, committee.roster.clone(), Config::default()).unwrap();
+        let mut swarm = mock::swarm(other, links);
+        swarm.listen_on(any_port()).unwrap();
+        tokio::spawn(swarm.for_each(async |_| ()));
+        let cause = format!(
+            "its swarm runs under the key {}, and the member's key is {}; build the swarm with \
+             `SwarmBuilder::with_existing_identity(identity.keypair())`",
+            other.public_key(),
+            identity.public_key()
+        );
+        assert_eq!(Member::new(None, handle).event().await, Event::Failed(Error::Stopped(cause)));
+    }
+}
+
+#[tokio::test]
+async fn a_swarm_under_another_key_that_does_not_listen_names_its_key_among_the_causes() {
+    let committee = Committee::of(2);
+    let first = committee.start(0, knowing(&[])).await;
+    let (links, handle) =
+        Behaviour::new(&committee.identities[1], committee.roster.clone(), knowing(&[&first])).unwrap();
+    tokio::spawn(mock::swarm(&Identity::generate(), links).for_each(async |_| ()));
+    Member::new(None, handle).until_problem(0, "this swarm runs under another key than the member's").await;
+    assert_eq!(first.link(1).route, Route::Down);
 }
