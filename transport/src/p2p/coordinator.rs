@@ -34,6 +34,7 @@ use super::{
     outages::{Outages, Urgency},
     presence::Presence,
     records::{self, AddressBook, News},
+    version::OtherVersion,
     watchdog::{self, Due, Watchdog},
 };
 use crate::{Peer, Route, wire::Violation};
@@ -324,7 +325,7 @@ impl Coordinator {
             HandlerEvent::Record(record) => self.on_record(peer, id, &record),
             HandlerEvent::OtherVersion(version) => {
                 self.connections.advance(peer, id, State::Explained);
-                self.outages.on_other_version(peer, version);
+                self.outages.on_other_version(peer, OtherVersion(version));
             }
             HandlerEvent::Refused(cause) => {
                 self.connections.advance(peer, id, State::Explained);

@@ -22,7 +22,6 @@ use libp2p::{
 use super::{
     framing::{Reader, StreamError, Writer},
     links::{Carrier, LinkState, Links},
-    version::OtherVersion,
 };
 use crate::{
     LINK_VERSION, Peer, Route,
@@ -52,7 +51,7 @@ pub enum HandlerEvent {
     /// The peer has the same version and committee.
     Greeted,
     /// It has another version.
-    OtherVersion(OtherVersion),
+    OtherVersion(u32),
     /// It cannot be worked with, for the reason given.
     Refused(String),
     /// It passed on an address record, which is not checked yet.
@@ -267,7 +266,7 @@ fn refusal(version: u32, theirs: &[u8], ours: &[u8; 32]) -> Result<Option<Handle
         DISMISSAL => {
             return Ok(Some(HandlerEvent::Refused("it says that this key was removed from another committee".into())));
         }
-        other => return Ok(Some(HandlerEvent::OtherVersion(OtherVersion(other)))),
+        other => return Ok(Some(HandlerEvent::OtherVersion(other))),
     }
     if theirs.len() != ours.len() {
         return Err(Violation::Malformed("greeting"));

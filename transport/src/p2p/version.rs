@@ -6,7 +6,7 @@ use crate::{LINK_VERSION, Peer};
 
 /// The link version that a member stated, which is not this member's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct OtherVersion(pub(super) u32);
+pub(super) struct OtherVersion(pub(super) u32);
 
 impl OtherVersion {
     fn is_older(self) -> bool {
