@@ -1,7 +1,11 @@
 //! The messages that members exchange, and their encoding.
 //!
 //! A message is a MessagePack [`Header`] followed by a raw payload. Messages on a stream, and frames in a lane, are
-//! each wrapped in a MessagePack `bin 32`.
+//! each wrapped in a MessagePack `bin 32`. `tests/golden/wire.txt` has an example of each message.
+//!
+//! The side that dials opens one stream, `/acool/link`, on which each side begins with a greeting. Gossip uses the
+//! protocol `/acool/gossip/VERSION`, with the topic `acool/VERSION/COMMITTEE` for what everybody relays and
+//! `acool/VERSION/COMMITTEE/MEMBER` for a message to a neighbour.
 
 use serde::{Deserialize, Serialize};
 
