@@ -1,7 +1,10 @@
 //! What a caller can get wrong. A peer's misbehaviour is a [`Fault`](crate::Fault) instead.
 
 use crate::member::{MAX_VOTERS, MemberId};
-use crate::membership::Refusal;
+
+/// The most bytes in a member's key, and in its contact.
+pub(crate) const MAX_KEY: usize = 128;
+pub(crate) const MAX_CONTACT: usize = 1 << 10;
 
 /// A request that was refused, or an instance that will give no outcome.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -53,16 +56,22 @@ pub enum Error {
     /// The instance decided a value, which has since been pruned.
     #[error("the instance decided a value, but it has been pruned")]
     Pruned,
+    /// The instance decided a value, which this member has yet to get.
+    #[error(
+        "the instance decided a value, but too few voters serve it, so it is not available here; ask another member"
+    )]
+    Unavailable,
     /// The application gave the instance up.
     #[error("the instance was abandoned, and its name cannot be used again")]
     Abandoned,
     /// Others count on this member to finish the instance.
     #[error("a member's own broadcasts and the log always finish, so they cannot be abandoned")]
     NotAbandonable,
-    /// This voter's journal is new or an old copy, so it [stays out](crate::Forgetting::StayOut).
+    /// This voter's journal is new or an old copy, so it stays out.
     #[error(
         "member {0} has forgotten what it said, as after a wipe or a restore, and stays out; ask another member, and run \
-         `acool member readmit {0}` at the other voters; if they are no quorum without it, start it with `vote_anyway`"
+         `acool member readmit {0}` at the other voters; if they are no quorum without it, found a new committee from an \
+         `acool backup` of the member that has the most"
     )]
     Forgotten(MemberId),
     /// The instance made a stage panic again and again.
@@ -72,7 +81,10 @@ pub enum Error {
     #[error(transparent)]
     Refused(#[from] Refusal),
     /// The instance was under way when an era ended. This is no outcome: another member may have one.
-    #[error("a change of members cut the instance short, and it never runs again; use a new name")]
+    #[error(
+        "a change of members cut the instance short, so its outcome is unknown here: another member may have one, and \
+         this member learns it if t + 1 voters do; the name never runs again"
+    )]
     Interrupted,
     /// This member is leaving the committee, or has left.
     #[error("this member has been removed from the committee; ask another")]
@@ -91,8 +103,8 @@ pub enum Error {
         /// How many entries the log has.
         length: u64,
     },
-    /// A state machine needs entries that were to be released.
-    #[error("a state machine needs the log from index {from} on; it is released after each snapshot, so ask for one")]
+    /// A state machine needs entries that were to be trimmed.
+    #[error("a state machine needs the log from index {from} on; it is trimmed after each snapshot, so ask for one")]
     Needed {
         /// The first entry for which no snapshot stands.
         from: u64,
@@ -115,7 +127,40 @@ pub enum Error {
         /// How many entries the snapshot covers.
         point: u64,
     },
-    /// This member's journal, or a peer's software, lacks what the request needs.
-    #[error("{0}")]
-    Unsupported(&'static str),
+}
+
+/// Why a change cannot be approved.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Refusal {
+    /// No member has the number.
+    #[error("there is no member {0} in this era")]
+    UnknownMember(MemberId),
+    /// A member has the key.
+    #[error("member {0} has that key already")]
+    KeyInUse(MemberId),
+    /// The last voter would leave.
+    #[error("that would leave no voters; add one first")]
+    NoVoters,
+    /// Only a voter can be replaced or readmitted.
+    #[error("member {0} is not a voter")]
+    NotAVoter(MemberId),
+    /// A newcomer waits to replace that voter.
+    #[error("member {0} is being replaced already; remove its newcomer first")]
+    BeingReplaced(MemberId),
+    /// Without the voter, the others are no quorum.
+    #[error("a committee that tolerates no fault cannot take a vote at once; replace the voter in two steps")]
+    NoSpareVoter,
+    /// This voter has as many approvals standing as it may.
+    #[error("this member has too many approvals standing; withdraw one first")]
+    TooManyApprovals,
+    /// The committee has no room for it.
+    #[error("the committee is at its limit of voters, members or eras")]
+    Full,
+    /// The key or the contact has a length that is not allowed.
+    #[error("a key takes 1 to {MAX_KEY} bytes, and a contact at most {MAX_CONTACT}")]
+    BadKey,
+    /// The change is a [`Change::Promote`](crate::Change::Promote).
+    #[error("a newcomer gets its vote by itself, once it has caught up")]
+    Automatic,
 }

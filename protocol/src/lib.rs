@@ -4,52 +4,96 @@
 //! Safety rests on an error-correcting code and on knowing who sent each frame. This crate has no I/O, clock, threads
 //! or randomness of its own; `actix-acool` gives it a network and a disk.
 //!
-//! | To | Start at |
-//! |---|---|
-//! | run a member on a runtime of your own | [`Replica`] |
-//! | run a state machine on the log | [`replication`] |
-//! | test against liars and bad schedules | `sim`, with the feature of that name |
-//! | use one building block of the paper | [`machine`] |
-//! | host the five stages apart from each other | [`Engine`] and [`stage`] |
-//! | keep a member's state in a store of your own | [`journal`] |
-//! | read or write frames | [`wire`] |
+//! Applications use `actix-acool`, which re-exports the types here that they need. The rest is hidden, and changes freely.
 
-pub mod coding;
-mod coin;
-mod engine;
-mod error;
-mod fault;
-mod id;
-pub mod journal;
-pub mod machine;
+// Each module uses only those before it, and `tests/layers.rs` checks that.
 mod member;
-mod membership;
+
+mod work;
+
+mod error;
+
+mod id;
+
 mod outcome;
+
+mod fault;
+
+#[doc(hidden)]
+pub mod coding;
+
 mod params;
-mod replica;
-pub mod replication;
+
+mod coin;
+
+mod committee;
+
+#[doc(hidden)]
+pub mod wire;
+
+#[doc(hidden)]
+pub mod machine;
+
 mod seat;
+
+#[doc(hidden)]
+pub mod store;
+
+#[doc(hidden)]
+pub mod stage;
+
+mod limits;
+
+mod event;
+
+mod link;
+
+mod instances;
+
+mod subset;
+
+mod membership;
+
+mod log;
+
+mod engine;
+
+#[doc(hidden)]
+pub mod replication;
+
+mod replica;
+
 #[cfg(feature = "sim")]
 pub mod sim;
-pub mod stage;
-pub mod wire;
-mod work;
 
 pub use bytes::Bytes;
 pub use zeroize::Zeroizing;
 
-pub use coin::{Coin, CoinError, CoinKey, CoinShare, LocalCoin, MAX_SHARE_LEN, ThresholdCoin, Toss};
-pub use engine::{Changes, Removal};
-pub use engine::{
-    Dispatch, Engine, EngineStatus, Entry, Event, Flush, InstanceStatus, JournalCheck, Lane, Limits, Pruning, Subset,
-    TICK, Waiting,
+pub use self::coin::{CoinError, CoinKey, CoinShare};
+pub use self::committee::Role;
+pub use self::error::{Error, Refusal};
+pub use self::event::{Removal, Subset};
+pub use self::fault::{Fault, FaultKind};
+pub use self::id::{InstanceId, Name, SubsetId};
+pub use self::instances::{InstanceStatus, Waiting};
+pub use self::limits::Limits;
+pub use self::log::Entry;
+pub use self::member::{MAX_VOTERS, MemberId, Position};
+pub use self::outcome::Outcome;
+pub use self::params::{Params, ParamsBuilder, Tuning};
+pub use self::stage::Stage;
+pub use self::store::{Dispersal, Journal, MemoryJournal, StoreError};
+#[doc(hidden)]
+pub use self::{
+    coin::{Coin, LocalCoin, MAX_SHARE_LEN, ThresholdCoin, Toss},
+    committee::{Change, Member, Membership},
+    engine::{Engine, Flush, Pruning, TICK},
+    event::Event,
+    instances::EngineStatus,
+    link::{Dispatch, Lane},
+    log::Placement,
+    membership::{Changes, JournalCheck},
+    outcome::Verdict,
+    replica::Replica,
+    seat::Seat,
 };
-pub use error::Error;
-pub use fault::{Fault, FaultKind};
-pub use id::{InstanceId, Name, SubsetId};
-pub use member::{MAX_VOTERS, MemberId};
-pub use membership::{Change, Member, Membership, Refusal, Role};
-pub use outcome::{Outcome, Verdict};
-pub use params::{Params, ParamsBuilder, Tuning};
-pub use replica::Replica;
-pub use seat::{Forgetting, Seat};

@@ -1,4 +1,4 @@
-//! Members' indices, and sets of voters.
+//! Members' numbers and positions, and sets of voters.
 
 use std::fmt;
 
@@ -8,13 +8,13 @@ use serde::{Deserialize, Serialize};
 /// The most voters that a committee can have: the code has one symbol for each element of GF(2^8).
 pub const MAX_VOTERS: usize = 256;
 
-/// A member's index in its committee. Voters come first, then observers.
+/// A member's number, which it keeps for life and no other member ever has. The founders' begin at 0, voters first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct MemberId(pub u16);
 
 impl MemberId {
-    /// The index, for use with slices.
+    /// The number, for use with slices.
     pub fn index(self) -> usize {
         usize::from(self.0)
     }
@@ -23,6 +23,21 @@ impl MemberId {
 impl fmt::Display for MemberId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(f)
+    }
+}
+
+/// A member's index in the list of one era's members, and so in that era's code. Voters come first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Position(pub u16);
+
+impl Position {
+    /// That of one who is no member in an era, such as the leader of a broadcast that can no longer run.
+    pub(crate) const NOBODY: Self = Self(u16::MAX);
+
+    /// The index, for use with slices.
+    pub fn index(self) -> usize {
+        usize::from(self.0)
     }
 }
 
@@ -47,17 +62,17 @@ impl VoterSet {
     }
 
     /// Adds a voter, and says whether it was new.
-    pub(crate) fn insert(&mut self, voter: MemberId) -> bool {
+    pub(crate) fn insert(&mut self, voter: Position) -> bool {
         let new = !self.contains(voter);
         self.0[voter.index() / 64] |= 1 << (voter.index() % 64);
         new
     }
 
-    pub(crate) fn remove(&mut self, voter: MemberId) {
+    pub(crate) fn remove(&mut self, voter: Position) {
         self.0[voter.index() / 64] &= !(1 << (voter.index() % 64));
     }
 
-    pub(crate) fn contains(&self, member: MemberId) -> bool {
+    pub(crate) fn contains(&self, member: Position) -> bool {
         self.0.get(member.index() / 64).is_some_and(|word| word >> (member.index() % 64) & 1 == 1)
     }
 
@@ -77,8 +92,8 @@ impl VoterSet {
         Self(std::array::from_fn(|i| self.0[i] & !other.0[i]))
     }
 
-    pub(crate) fn iter(self) -> impl Iterator<Item = MemberId> {
-        (0..MAX_VOTERS as u16).map(MemberId).filter(move |&voter| self.contains(voter))
+    pub(crate) fn iter(self) -> impl Iterator<Item = Position> {
+        (0..MAX_VOTERS as u16).map(Position).filter(move |&voter| self.contains(voter))
     }
 }
 
@@ -91,11 +106,11 @@ pub(crate) struct Tally {
 
 impl Tally {
     /// Counts a voter's bit, and says whether it was that voter's first.
-    pub(crate) fn count(&mut self, voter: MemberId, bit: bool) -> bool {
+    pub(crate) fn count(&mut self, voter: Position, bit: bool) -> bool {
         self.of(voter).is_none() && if bit { self.yes.insert(voter) } else { self.no.insert(voter) }
     }
 
-    pub(crate) fn of(&self, voter: MemberId) -> Option<bool> {
+    pub(crate) fn of(&self, voter: Position) -> Option<bool> {
         if self.yes.contains(voter) { Some(true) } else { self.no.contains(voter).then_some(false) }
     }
 

@@ -1,6 +1,7 @@
 //! How an instance ends.
 
 use bytes::Bytes;
+use serde::{Deserialize, Serialize};
 
 use crate::id::{InstanceId, Protocol};
 
@@ -34,7 +35,8 @@ impl Outcome {
 }
 
 /// An outcome without its value, as DONE announces it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(from = "u64", into = "u64")]
 pub enum Verdict {
     /// No value.
     NoValue,
@@ -59,6 +61,27 @@ impl Verdict {
             Self::NoValue => Some(Outcome::NoValue),
             Self::Bit(bit) => Some(Outcome::from_bit(bit)),
             Self::Value(_) => None,
+        }
+    }
+}
+
+/// Frames and journals hold 0 for no value, 1 and 2 for the bits, and 3 more than a length.
+impl From<Verdict> for u64 {
+    fn from(verdict: Verdict) -> Self {
+        match verdict {
+            Verdict::NoValue => 0,
+            Verdict::Bit(bit) => 1 + Self::from(bit),
+            Verdict::Value(len) => (len as Self).saturating_add(3),
+        }
+    }
+}
+
+impl From<u64> for Verdict {
+    fn from(number: u64) -> Self {
+        match number {
+            0 => Self::NoValue,
+            1 | 2 => Self::Bit(number == 2),
+            _ => Self::Value(usize::try_from(number - 3).unwrap_or(usize::MAX)),
         }
     }
 }

@@ -5,16 +5,17 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::coding::Code;
+use crate::coding::{Code, Level};
 use crate::error::Error;
-use crate::id::InstanceId;
-use crate::member::{MAX_VOTERS, MemberId};
-use crate::wire::Level;
+use crate::id::{InstanceId, Name, SubsetId};
+use crate::member::{MAX_VOTERS, Position};
 
 /// A log batch is at most this long, unless it is a single entry.
 pub(crate) const MAX_BATCH: usize = 1 << 20;
-/// Each entry of a batch has its length before it.
-pub(crate) const ENTRY_HEADER: usize = 4;
+/// The most that comes before an entry of a batch: its length, and its append key after the length of that.
+const ENTRY_HEADER: usize = 5 + Name::MAX_LEN;
+/// The most bytes in what a voter proposes to an epoch: a count for each voter, and the time.
+const MAX_EPOCH: usize = (MAX_VOTERS + 1) * size_of::<u64>();
 /// A payload above this length is large: it takes the bulk lane, and is worth a message delay to save.
 pub(crate) const LARGE: usize = 4 << 10;
 /// A small value is sent whole as long as that takes no more than this to all voters.
@@ -125,19 +126,19 @@ impl Params {
         &self.0.code
     }
 
-    /// Whether `member` votes.
-    pub fn is_voter(&self, member: MemberId) -> bool {
+    /// Whether the member at a position votes.
+    pub fn is_voter(&self, member: Position) -> bool {
         member.index() < self.voters()
     }
 
-    /// The voters' indices.
-    pub fn voter_ids(&self) -> impl Iterator<Item = MemberId> + use<> {
-        (0..self.voters() as u16).map(MemberId)
+    /// The voters' positions.
+    pub fn voter_ids(&self) -> impl Iterator<Item = Position> + use<> {
+        (0..self.voters() as u16).map(Position)
     }
 
-    /// The indices of the voters and then the observers.
-    pub fn member_ids(&self) -> impl Iterator<Item = MemberId> + use<> {
-        (0..self.members() as u16).map(MemberId)
+    /// The positions of the voters and then the observers.
+    pub fn member_ids(&self) -> impl Iterator<Item = Position> + use<> {
+        (0..self.members() as u16).map(Position)
     }
 
     /// The same settings for the members of a later era.
@@ -200,10 +201,9 @@ impl Params {
     /// The longest value that `instance` can have.
     pub(crate) fn value_limit(&self, instance: &InstanceId) -> usize {
         match instance {
-            // An earlier era may have had more voters.
-            InstanceId::Epoch(_) => MAX_VOTERS * size_of::<u64>(),
+            InstanceId::Epoch(_) => MAX_EPOCH,
             InstanceId::Snapshot { .. } => MAX_BATCH,
-            _ if instance.belongs_to_log() => self.max_batch(),
+            _ if instance.is_numbered() => self.max_batch(),
             _ => self.max_value(),
         }
     }
@@ -211,6 +211,12 @@ impl Params {
     /// The longest symbol that `instance` can have.
     pub(crate) fn symbol_limit(&self, instance: &InstanceId) -> usize {
         self.code().symbol_len(self.value_limit(instance))
+    }
+
+    /// The longest symbol of `instance` that is taken on its leader's word alone.
+    pub(crate) fn leader_limit(&self, instance: &InstanceId) -> usize {
+        let is_of_epoch = matches!(instance, InstanceId::Contribution { subset: SubsetId::Epoch(_), .. });
+        if is_of_epoch { (1 << 10) + (self.voters() + 1) * size_of::<u64>() } else { usize::MAX }
     }
 
     fn max_batch(&self) -> usize {

@@ -1,37 +1,24 @@
-//! One member's place in a committee.
+//! One member's position in a committee.
 
+use std::fmt;
 use std::sync::Arc;
 
 use zeroize::Zeroizing;
 
 use crate::coin::making::Entropy;
 use crate::coin::{Coin, Interim, LocalCoin};
-use crate::error::Error;
-use crate::id::{InstanceId, Protocol, SubsetId};
-use crate::member::MemberId;
-use crate::membership::{Membership, Refusal};
+use crate::committee::Membership;
+use crate::error::{Error, Refusal};
+use crate::id::{InstanceId, Protocol};
+use crate::member::{MemberId, Position};
 use crate::params::{Params, within};
-
-/// The place of one who is no member in an era, and the leader of a broadcast that can no longer run.
-const NOBODY: MemberId = MemberId(u16::MAX);
-
-/// What a voter does if its journal turns out to be new or an old copy.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Forgetting {
-    /// It sends no vote until it knows. If it has forgotten, it only follows the others until the next era, and refuses
-    /// inputs with [`Error::Forgotten`](crate::Error::Forgotten).
-    StayOut,
-    /// It votes from the start and goes on voting. It may contradict itself, so it is then one of the t faulty voters.
-    VoteAnyway,
-}
 
 /// Who this member is, and among whom. Cheap to clone.
 #[derive(Clone, Debug)]
 pub struct Seat {
     pub(crate) params: Params,
-    /// This member's place in the era.
-    pub(crate) me: MemberId,
+    /// This member's position in the era.
+    pub(crate) me: Position,
     pub(crate) number: MemberId,
     pub(crate) members: Membership,
     pub(crate) founding: Arc<Founding>,
@@ -41,10 +28,18 @@ pub struct Seat {
     pub(crate) entropy: Option<Arc<Entropy>>,
     /// Whether it needs to make none, since `coin` is a common one.
     pub(crate) is_dealt: bool,
-    /// If it checks its journal.
-    pub(crate) forgetting: Option<Forgetting>,
-    /// Whether it acts as the first release does. Only the simulator sets this.
-    pub(crate) first_release: bool,
+    /// What it proves its marks with, if it checks its journal.
+    pub(crate) mark_key: Option<MarkKey>,
+}
+
+/// A secret that `Debug` does not show.
+#[derive(Clone)]
+pub(crate) struct MarkKey(pub(crate) Arc<Zeroizing<[u8; 32]>>);
+
+impl fmt::Debug for MarkKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("MarkKey").finish_non_exhaustive()
+    }
 }
 
 /// The committee in era 0, from where its log is read.
@@ -69,7 +64,7 @@ impl Seat {
     /// Has this voter make a threshold key with the others, on the log, unless its coin takes shares already.
     ///
     /// `secret` must be the same at each start, and `fresh` drawn anew. Both must be random, and known to nobody else.
-    /// It takes 2 to 100 voters, and a journal that keeps memos. The coin needs the shares of n − t voters, so one that
+    /// It takes 2 to 100 voters. The coin needs the shares of n − t voters, so one that
     /// does not take part counts as faulty.
     #[must_use]
     pub fn making_keys(self, secret: [u8; 32], fresh: [u8; 32]) -> Self {
@@ -77,11 +72,12 @@ impl Seat {
         Self { entropy: Some(Arc::new(entropy)), ..self }.with_its_coin()
     }
 
-    /// Has this voter ask its peers at each start whether they remember more than its journal holds, which must keep
-    /// memos. If they do, [`Event::JournalOutdated`](crate::Event::JournalOutdated) says so.
+    /// Has this member ask its peers at each start whether they remember more than its journal holds. If they do,
+    /// [`Event::Forgotten`](crate::Event::Forgotten) says so. `secret` is as for [`making_keys`](Self::making_keys).
     #[must_use]
-    pub fn checking_journal(self, forgetting: Forgetting) -> Self {
-        Self { forgetting: Some(forgetting), ..self }
+    pub fn checking_journal(self, secret: [u8; 32]) -> Self {
+        let key = Zeroizing::new(blake3::derive_key("acool journal marks, version 1", &secret));
+        Self { mark_key: Some(MarkKey(Arc::new(key))), ..self }
     }
 
     /// The seat of member number `me` in a committee whose members may have changed.
@@ -104,7 +100,7 @@ impl Seat {
         exactly("the number after the founding members", founding.next_number().index(), params.members())?;
         exactly("the faults that the founding voters tolerate", founding.tolerated(), params.tolerated())?;
         let seat = Self::founded(Founding { params, members: founding, coin }, me, committee).in_era(present);
-        if seat.me == NOBODY { Err(Refusal::UnknownMember(me).into()) } else { Ok(seat) }
+        if seat.me == Position::NOBODY { Err(Refusal::UnknownMember(me).into()) } else { Ok(seat) }
     }
 
     /// The committee's parameters in this era. They count the members; [`membership`](Self::membership) names them.
@@ -113,7 +109,6 @@ impl Seat {
     }
 
     /// This member's number.
-    #[expect(clippy::misnamed_getters, reason = "places are not public")]
     pub fn me(&self) -> MemberId {
         self.number
     }
@@ -125,7 +120,7 @@ impl Seat {
 
     pub(crate) fn founded(founding: Founding, number: MemberId, committee: [u8; 32]) -> Self {
         let (params, members, coin) = (founding.params.clone(), founding.members.clone(), founding.coin.clone());
-        let me = members.place_of(number).unwrap_or(NOBODY);
+        let me = members.position_of(number).unwrap_or(Position::NOBODY);
         Self {
             params,
             me,
@@ -136,8 +131,7 @@ impl Seat {
             coin,
             entropy: None,
             is_dealt: false,
-            forgetting: None,
-            first_release: false,
+            mark_key: None,
         }
     }
 
@@ -151,7 +145,8 @@ impl Seat {
             let params = founding.params.resized(members.voters().len(), observers, members.tolerated());
             (params, members)
         };
-        Self { params, me: members.place_of(self.number).unwrap_or(NOBODY), members, ..self.clone() }.with_its_coin()
+        Self { params, me: members.position_of(self.number).unwrap_or(Position::NOBODY), members, ..self.clone() }
+            .with_its_coin()
     }
 
     /// The seat with the coin that its era begins on. One that takes shares was dealt for era 0 alone.
@@ -173,40 +168,38 @@ impl Seat {
         self.members.era()
     }
 
-    pub(crate) fn number_of(&self, place: MemberId) -> MemberId {
-        self.members.number_of(place)
+    pub(crate) fn number_of(&self, position: Position) -> MemberId {
+        self.members.number_of(position)
     }
 
-    pub(crate) fn place_of(&self, number: MemberId) -> Option<MemberId> {
-        self.members.place_of(number)
+    pub(crate) fn position_of(&self, number: MemberId) -> Option<Position> {
+        self.members.position_of(number)
     }
 
     /// Whether a member of this number is a voter, or may have been one in an earlier era.
     pub(crate) fn may_have_voted(&self, number: MemberId) -> bool {
-        let has_left = || number < self.members.next_number() && self.place_of(number).is_none();
+        let has_left = || number < self.members.next_number() && self.position_of(number).is_none();
         self.members.is_voter(number) || has_left()
     }
 
     /// Whether an instance cannot run in this era, so that its outcome can only be learned from those who have it.
     pub(crate) fn only_learns(&self, id: &InstanceId) -> bool {
-        let era = match id {
-            InstanceId::Interruption(_) => return true,
-            InstanceId::Inclusion { subset: SubsetId::Named(_), .. } => 0,
-            InstanceId::Inclusion { subset: SubsetId::InEra { era, .. }, .. } => u64::from(*era),
-            _ => id.log_era().map_or(self.era(), |era| era.min(self.era())),
-        };
-        era != self.era() || id.member().is_some_and(|member| !self.members.is_voter(member))
+        // A numbered one of a later era is taken up as any other that is too early.
+        let is_of_another_era = id.era().is_some_and(|era| era < self.era() || (era > self.era() && !id.is_numbered()));
+        is_of_another_era
+            || matches!(id, InstanceId::Interruption(_))
+            || id.member().is_some_and(|member| !self.members.is_voter(member))
     }
 
-    /// The place of the voter that an instance is about, if it can run.
-    pub(crate) fn subject(&self, id: &InstanceId) -> Option<MemberId> {
-        self.place_of(id.member().filter(|_| !self.only_learns(id))?)
+    /// The position of the voter that an instance is about, if it can run.
+    pub(crate) fn subject(&self, id: &InstanceId) -> Option<Position> {
+        self.position_of(id.member().filter(|_| !self.only_learns(id))?)
     }
 
-    /// An instance's protocol, with its leader's place.
+    /// An instance's protocol, with its leader's position.
     pub(crate) fn protocol(&self, id: &InstanceId) -> Protocol {
         match id.protocol() {
-            Protocol::Broadcast { .. } => Protocol::Broadcast { leader: self.subject(id).unwrap_or(NOBODY) },
+            Protocol::Broadcast { .. } => Protocol::Broadcast { leader: self.subject(id).unwrap_or(Position::NOBODY) },
             protocol => protocol,
         }
     }
@@ -216,23 +209,23 @@ impl Seat {
     }
 
     /// The voters other than this member.
-    pub(crate) fn peers(&self) -> impl Iterator<Item = MemberId> + use<> {
+    pub(crate) fn peers(&self) -> impl Iterator<Item = Position> + use<> {
         let me = self.me;
         self.params.voter_ids().filter(move |&voter| voter != me)
     }
 
     /// The members that this one exchanges frames with: observers have no links among themselves.
-    pub(crate) fn neighbours(&self) -> impl Iterator<Item = MemberId> + use<> {
+    pub(crate) fn neighbours(&self) -> impl Iterator<Item = Position> + use<> {
         let me = self.me;
         self.params.member_ids().take(self.reach()).filter(move |&member| member != me)
     }
 
-    /// The place of the member of this number, if it is a neighbour.
-    pub(crate) fn neighbour(&self, number: MemberId) -> Option<MemberId> {
-        self.place_of(number).filter(|&place| place != self.me && place.index() < self.reach())
+    /// The position of the member of this number, if it is a neighbour.
+    pub(crate) fn neighbour(&self, number: MemberId) -> Option<Position> {
+        self.position_of(number).filter(|&position| position != self.me && position.index() < self.reach())
     }
 
-    /// Every neighbour's place is below this.
+    /// Every neighbour's position is below this.
     pub(crate) fn reach(&self) -> usize {
         if self.is_voter() { self.params.members() } else { self.params.voters() }
     }

@@ -6,7 +6,7 @@ use super::code::Code;
 use super::column::Point;
 use super::kernel::Kernel;
 use super::lagrange::Lagrange;
-use crate::member::MemberId;
+use crate::member::Position;
 
 /// A symbol as received from the voter at `position`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -16,8 +16,8 @@ pub(super) struct Symbol {
 }
 
 impl Symbol {
-    pub(super) fn sender(&self) -> MemberId {
-        MemberId(self.position.into())
+    pub(super) fn sender(&self) -> Position {
+        Position(self.position.into())
     }
 
     pub(super) fn point(&self, column: usize) -> Point {

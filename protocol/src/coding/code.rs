@@ -9,7 +9,7 @@ use bytes::Bytes;
 use super::kernel::Kernel;
 use super::lagrange::Lagrange;
 use super::payload;
-use crate::member::{MAX_VOTERS, MemberId};
+use crate::member::{MAX_VOTERS, Position};
 
 /// From this length on, each symbol has an allocation of its own, so that keeping one does not keep them all.
 pub(super) const LARGE_SYMBOL: usize = 16 * 1024;
@@ -66,7 +66,7 @@ impl Code {
     /// # Panics
     ///
     /// If `position` is not under n.
-    pub fn symbol(&self, value: &Bytes, position: MemberId) -> Bytes {
+    pub fn symbol(&self, value: &Bytes, position: Position) -> Bytes {
         let (k, len) = (self.k(), self.symbol_len(value.len()));
         let (start, end) = (position.index() * len, (position.index() + 1) * len);
         if end <= value.len() {
@@ -81,7 +81,7 @@ impl Code {
     }
 
     /// The symbol at a position after the first k, which are `systematic`.
-    pub(super) fn parity(&self, systematic: &[&[u8]], position: MemberId) -> Bytes {
+    pub(super) fn parity(&self, systematic: &[&[u8]], position: Position) -> Bytes {
         let mut symbol = Vec::new();
         crate::work::add(systematic[0].len());
         self.kernel.append(self.row(position), systematic, &mut symbol);
@@ -89,13 +89,13 @@ impl Code {
     }
 
     /// Whether `symbol` is what [`parity`](Self::parity) would give. It allocates no symbol.
-    pub(super) fn is_parity(&self, systematic: &[&[u8]], position: MemberId, symbol: &[u8]) -> bool {
+    pub(super) fn is_parity(&self, systematic: &[&[u8]], position: Position, symbol: &[u8]) -> bool {
         crate::work::add(symbol.len());
         symbol.len() == systematic[0].len()
             && self.kernel.first_mismatch(self.row(position), systematic, &[symbol]).is_none()
     }
 
-    fn row(&self, position: MemberId) -> &[u8] {
+    fn row(&self, position: Position) -> &[u8] {
         &self.parity_rows[(position.index() - self.k()) * self.k()..][..self.k()]
     }
 

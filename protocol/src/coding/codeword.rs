@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 use bytes::Bytes;
 
 use super::code::{Code, LARGE_SYMBOL};
-use crate::member::MemberId;
+use crate::member::Position;
 use crate::outcome::same;
 
 /// A value with all of its symbols. Clones are cheap.
@@ -62,21 +62,21 @@ impl Codeword {
     /// # Panics
     ///
     /// If `position` is not under n.
-    pub fn symbol(&self, position: MemberId) -> &Bytes {
+    pub fn symbol(&self, position: Position) -> &Bytes {
         self.0.symbols[position.index()].get_or_init(|| self.0.code.parity(&self.systematic(), position))
     }
 
     pub(crate) fn symbol_len(&self) -> usize {
-        self.symbol(MemberId(0)).len()
+        self.symbol(Position(0)).len()
     }
 
     /// Whether asking for this symbol costs nothing.
-    pub(crate) fn is_at_hand(&self, position: MemberId) -> bool {
+    pub(crate) fn is_at_hand(&self, position: Position) -> bool {
         self.0.symbols[position.index()].get().is_some()
     }
 
     /// Whether this is the symbol at `position`. If so, it is at hand from then on.
-    pub(crate) fn has(&self, position: MemberId, symbol: &Bytes) -> bool {
+    pub(crate) fn has(&self, position: Position, symbol: &Bytes) -> bool {
         if self.is_at_hand(position) {
             return same(self.symbol(position), symbol);
         }
@@ -88,7 +88,7 @@ impl Codeword {
     }
 
     /// Takes a symbol that is known to be the one at `position`.
-    pub(super) fn keep(&self, position: MemberId, symbol: Bytes) {
+    pub(super) fn keep(&self, position: Position, symbol: Bytes) {
         self.0.symbols[position.index()].get_or_init(|| symbol);
     }
 
@@ -132,7 +132,7 @@ mod tests {
 
     #[test]
     fn a_lazy_codeword_keeps_the_right_symbol_and_no_other() {
-        let (code, position) = (Code::new(7, 3).unwrap(), MemberId(5));
+        let (code, position) = (Code::new(7, 3).unwrap(), Position(5));
         let (lazy, right) = (code.encode_lazily(&value()), code.encode(&value()).symbol(position).clone());
         let mut late_error = right.to_vec();
         *late_error.last_mut().unwrap() ^= 1;
@@ -141,17 +141,17 @@ mod tests {
         }
         assert!(lazy.has(position, &right));
         assert_eq!(lazy.symbol(position).as_ptr(), right.as_ptr());
-        assert!((0..7).map(MemberId).all(|position| *lazy.symbol(position) == code.symbol(&value(), position)));
+        assert!((0..7).map(Position).all(|position| *lazy.symbol(position) == code.symbol(&value(), position)));
     }
 
     #[test]
     fn a_decoded_codeword_keeps_only_the_symbols_that_fit() {
         let code = Code::new(7, 2).unwrap();
         let (right, mut decoder) = (code.encode(&value()), Decoder::new(&code, 2, usize::MAX));
-        decoder.add(MemberId(2), right.symbol(MemberId(3)).clone());
-        (3..7).map(MemberId).for_each(|voter| assert!(decoder.add(voter, right.symbol(voter).clone())));
+        decoder.add(Position(2), right.symbol(Position(3)).clone());
+        (3..7).map(Position).for_each(|voter| assert!(decoder.add(voter, right.symbol(voter).clone())));
         let decoded = decoder.decode_codeword().unwrap();
-        assert!(!decoded.is_at_hand(MemberId(2)) && decoded.is_at_hand(MemberId(3)));
-        assert!((0..7).map(MemberId).all(|voter| decoded.symbol(voter) == right.symbol(voter)));
+        assert!(!decoded.is_at_hand(Position(2)) && decoded.is_at_hand(Position(3)));
+        assert!((0..7).map(Position).all(|voter| decoded.symbol(voter) == right.symbol(voter)));
     }
 }

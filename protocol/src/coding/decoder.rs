@@ -17,7 +17,7 @@ use super::code::Code;
 use super::codeword::Codeword;
 use super::column::{self, Point};
 use super::payload;
-use crate::member::{MemberId, VoterSet};
+use crate::member::{Position, VoterSet};
 
 /// What the symbols so far amount to.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -76,7 +76,7 @@ impl Decoder {
     }
 
     /// Stores a symbol, and says whether it counts: only the first of each of the n voters does.
-    pub fn add(&mut self, from: MemberId, symbol: Bytes) -> bool {
+    pub fn add(&mut self, from: Position, symbol: Bytes) -> bool {
         if from.index() >= self.code.n() || !self.heard.insert(from) {
             return false;
         }
@@ -115,7 +115,7 @@ impl Decoder {
 
     /// The senders whose symbols came before a codeword was accepted and do not fit it; nobody until then. They have
     /// certainly lied if at most t symbols are wrong.
-    pub fn wrong(&self) -> impl Iterator<Item = MemberId> + use<> {
+    pub fn wrong(&self) -> impl Iterator<Item = Position> + use<> {
         if matches!(self.result, Decoding::Pending) { VoterSet::default() } else { self.wrong }.iter()
     }
 

@@ -6,7 +6,7 @@
 //! k that passes through the first k symbols. These are the bytes that the `reed-solomon-erasure` crate produces.
 //!
 //! ```
-//! use acool_protocol::MemberId;
+//! use acool_protocol::Position;
 //! use acool_protocol::coding::{Code, Decoder, Decoding};
 //! use bytes::Bytes;
 //!
@@ -14,13 +14,13 @@
 //! let codeword = code.encode(&Bytes::from("manifest"));
 //!
 //! let mut decoder = Decoder::new(&code, 1, 1024);
-//! decoder.add(MemberId(0), Bytes::from("a lie"));
-//! for member in [1, 2, 3].map(MemberId) {
+//! decoder.add(Position(0), Bytes::from("a lie"));
+//! for member in [1, 2, 3].map(Position) {
 //!     assert_eq!(decoder.decode(), Decoding::Pending);
 //!     decoder.add(member, codeword.symbol(member).clone());
 //! }
 //! assert_eq!(decoder.decode(), Decoding::Value(Bytes::from("manifest")));
-//! assert!(decoder.wrong().eq([MemberId(0)]));
+//! assert!(decoder.wrong().eq([Position(0)]));
 //! # Ok::<(), acool_protocol::coding::CodeError>(())
 //! ```
 
@@ -31,6 +31,7 @@ mod column;
 mod decoder;
 mod kernel;
 mod lagrange;
+mod level;
 mod payload;
 #[cfg(test)]
 mod tests;
@@ -38,3 +39,4 @@ mod tests;
 pub use code::{Code, CodeError};
 pub use codeword::Codeword;
 pub use decoder::{Decoder, Decoding};
+pub use level::Level;

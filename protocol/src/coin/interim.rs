@@ -6,7 +6,7 @@ use bytes::Bytes;
 
 use super::local::LocalCoin;
 use super::toss::{Coin, Toss, bit_of};
-use crate::member::MemberId;
+use crate::member::Position;
 
 /// Waits for nobody. In even rounds all get the same bit, which anyone can foresee: that ends an agreement soon unless
 /// an adversary steers the network. In odd rounds each tosses alone, which ends it in the end even then.
@@ -23,7 +23,7 @@ impl Coin for Interim {
     }
 
     /// A name ends with its round's number, most significant byte first.
-    fn toss(&self, name: &[u8], _shares: &[(MemberId, Bytes)]) -> Toss {
+    fn toss(&self, name: &[u8], _shares: &[(Position, Bytes)]) -> Toss {
         let is_odd = name.last().is_some_and(|round| round % 2 == 1);
         if is_odd { self.local.toss(name, &[]) } else { bit_of(&blake3::hash(name)) }
     }

@@ -17,7 +17,7 @@ use zeroize::Zeroizing;
 
 use super::error::CoinError;
 use super::scalar;
-use crate::member::{MAX_VOTERS, MemberId};
+use crate::member::{MAX_VOTERS, MemberId, Position};
 
 const VERSION: u8 = 1;
 const POINT_LEN: usize = 96;
@@ -53,7 +53,7 @@ impl CoinKey {
             member,
             secret: scalar::share_of(&secrets, member).expect("a share is zero with probability 2^-254"),
         };
-        let shares = (0..key.voters).map(MemberId).map(share).collect();
+        let shares = (0..key.voters).map(Position).map(share).collect();
         (key, shares)
     }
 
@@ -109,7 +109,7 @@ impl CoinKey {
     }
 
     /// Whether this is the polynomial's value for `voter`.
-    pub(super) fn has_share(&self, voter: MemberId, secret: &SecretKey) -> bool {
+    pub(super) fn has_share(&self, voter: Position, secret: &SecretKey) -> bool {
         voter.index() < self.voters() && self.of_voter(voter) == secret.sk_to_pk()
     }
 
@@ -119,7 +119,7 @@ impl CoinKey {
     }
 
     /// The key that verifies a voter's share of a toss.
-    pub(super) fn of_voter(&self, voter: MemberId) -> PublicKey {
+    pub(super) fn of_voter(&self, voter: Position) -> PublicKey {
         // Horner's rule, since a voter's point has few bits and its powers have many.
         let point = (voter.0 + 1).to_le_bytes();
         let step = |sum: PublicKey, coefficient| {
@@ -144,14 +144,15 @@ impl fmt::Debug for CoinKey {
 /// One voter's secret part of a [`ThresholdCoin`](crate::ThresholdCoin). It is wiped from memory when dropped.
 #[derive(Clone)]
 pub struct CoinShare {
-    pub(super) member: MemberId,
+    pub(super) member: Position,
     pub(super) secret: SecretKey,
 }
 
 impl CoinShare {
     /// The voter to whom it was dealt.
     pub fn member(&self) -> MemberId {
-        self.member
+        // A key is dealt to the founders, whose numbers are their positions.
+        MemberId(self.member.0)
     }
 
     /// The share in 35 secret bytes.
@@ -171,7 +172,7 @@ impl CoinShare {
             return Err(malformed("its member cannot be a voter"));
         }
         let secret = SecretKey::from_bytes(secret).map_err(|_| malformed("its secret is not a scalar of 32 bytes"))?;
-        Ok(Self { member: MemberId(member), secret })
+        Ok(Self { member: Position(member), secret })
     }
 }
 

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use zeroize::Zeroizing;
 
 use super::toss::{Coin, Toss, bit_of};
-use crate::member::MemberId;
+use crate::member::Position;
 
 /// A coin that needs no dealer and no messages: each member tosses its own.
 ///
@@ -36,7 +36,7 @@ impl Coin for LocalCoin {
         None
     }
 
-    fn toss(&self, name: &[u8], _shares: &[(MemberId, Bytes)]) -> Toss {
+    fn toss(&self, name: &[u8], _shares: &[(Position, Bytes)]) -> Toss {
         bit_of(&blake3::keyed_hash(&self.seed, name))
     }
 }

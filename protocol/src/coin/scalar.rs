@@ -5,7 +5,7 @@ use crypto_bigint::U256;
 use crypto_bigint::modular::ConstMontyForm;
 use zeroize::Zeroizing;
 
-use crate::member::MemberId;
+use crate::member::Position;
 
 crypto_bigint::const_monty_params!(
     GroupOrder,
@@ -19,7 +19,7 @@ pub(super) type Scalar = ConstMontyForm<GroupOrder, { U256::LIMBS }>;
 pub(super) const FACTOR_BITS: usize = 255;
 
 /// The secret is the polynomial's value at 0, so members start at 1.
-fn point(member: MemberId) -> Scalar {
+fn point(member: Position) -> Scalar {
     Scalar::new(&U256::from_u32(u32::from(member.0) + 1))
 }
 
@@ -49,7 +49,7 @@ fn to_factors(scalars: impl Iterator<Item = Scalar>) -> Vec<u8> {
 }
 
 /// A member's share of the polynomial with these coefficients, the constant first. `None` if it is zero.
-pub(super) fn share_of(coefficients: &[SecretKey], member: MemberId) -> Option<SecretKey> {
+pub(super) fn share_of(coefficients: &[SecretKey], member: Position) -> Option<SecretKey> {
     let x = point(member);
     let mut sum = Zeroizing::new(Scalar::ZERO);
     for coefficient in coefficients.iter().rev() {
@@ -59,7 +59,7 @@ pub(super) fn share_of(coefficients: &[SecretKey], member: MemberId) -> Option<S
 }
 
 /// The Lagrange factors that turn the shares of these distinct members into the secret.
-pub(super) fn lagrange_at_zero(members: &[MemberId]) -> Vec<u8> {
+pub(super) fn lagrange_at_zero(members: &[Position]) -> Vec<u8> {
     let points: Vec<Scalar> = members.iter().copied().map(point).collect();
     let product = points.iter().fold(Scalar::ONE, |product, &x| product * x);
     to_factors(points.iter().enumerate().map(|(i, &own)| {

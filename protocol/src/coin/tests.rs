@@ -2,7 +2,7 @@ use blst::min_sig::Signature;
 use bytes::Bytes;
 
 use super::*;
-use crate::member::MemberId;
+use crate::member::Position;
 
 const NAME: &[u8] = b"round 1";
 
@@ -11,8 +11,8 @@ fn coins(voters: usize, tolerated: usize, seed: u8) -> Vec<ThresholdCoin> {
     shares.into_iter().map(|share| ThresholdCoin::new(key.clone(), share).unwrap()).collect()
 }
 
-fn shares(coins: &[ThresholdCoin], name: &[u8]) -> Vec<(MemberId, Bytes)> {
-    (0..).map(MemberId).zip(coins.iter().map(|coin| coin.share(name).unwrap())).collect()
+fn shares(coins: &[ThresholdCoin], name: &[u8]) -> Vec<(Position, Bytes)> {
+    (0..).map(Position).zip(coins.iter().map(|coin| coin.share(name).unwrap())).collect()
 }
 
 fn bit(toss: Toss) -> bool {
@@ -49,7 +49,7 @@ fn the_last_voters_of_the_largest_committee_can_toss() {
     assert_eq!(CoinKey::from_bytes(&key.to_bytes()), Ok(key.clone()));
     let coins: Vec<_> =
         dealt[170..].iter().map(|share| ThresholdCoin::new(key.clone(), share.clone()).unwrap()).collect();
-    let shares: Vec<_> = shares(&coins, NAME).into_iter().map(|(i, share)| (MemberId(170 + i.0), share)).collect();
+    let shares: Vec<_> = shares(&coins, NAME).into_iter().map(|(i, share)| (Position(170 + i.0), share)).collect();
     assert!(matches!(coins[0].toss(NAME, &shares), Toss::Bit(_)));
 }
 
@@ -91,7 +91,7 @@ fn a_false_share_is_named_and_the_rest_still_toss() {
     for lie in lies {
         let mut shares = honest.clone();
         shares[1].1 = lie;
-        assert_eq!(coins[0].toss(NAME, &shares), Toss::Invalid(vec![MemberId(1)]));
+        assert_eq!(coins[0].toss(NAME, &shares), Toss::Invalid(vec![Position(1)]));
         shares.remove(1);
         assert_eq!(coins[0].toss(NAME, &shares), expected);
     }
@@ -100,16 +100,16 @@ fn a_false_share_is_named_and_the_rest_still_toss() {
 #[test]
 fn a_share_that_verified_for_one_name_is_not_trusted_for_another() {
     let coins = coins(4, 1, 1);
-    let shares = [shares(&coins, NAME).remove(0), (MemberId(1), Bytes::new())];
-    assert_eq!(coins[3].toss(NAME, &shares), Toss::Invalid(vec![MemberId(1)]));
-    assert_eq!(coins[3].toss(b"round 2", &shares), Toss::Invalid(vec![MemberId(0), MemberId(1)]));
+    let shares = [shares(&coins, NAME).remove(0), (Position(1), Bytes::new())];
+    assert_eq!(coins[3].toss(NAME, &shares), Toss::Invalid(vec![Position(1)]));
+    assert_eq!(coins[3].toss(b"round 2", &shares), Toss::Invalid(vec![Position(0), Position(1)]));
 }
 
 #[test]
 fn repeated_senders_and_observers_do_not_count() {
     let coins = coins(4, 1, 1);
     let share = coins[0].share(NAME).unwrap();
-    assert_eq!(coins[0].toss(NAME, &[0, 0, 4, 999].map(|i| (MemberId(i), share.clone()))), Toss::NeedShares);
+    assert_eq!(coins[0].toss(NAME, &[0, 0, 4, 999].map(|i| (Position(i), share.clone()))), Toss::NeedShares);
 }
 
 #[test]

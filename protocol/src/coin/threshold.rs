@@ -15,7 +15,7 @@ use super::error::CoinError;
 use super::keys::{CoinKey, CoinShare};
 use super::scalar::{self, FACTOR_BITS};
 use super::toss::{Coin, Toss, bit_of};
-use crate::member::{MemberId, VoterSet};
+use crate::member::{Position, VoterSet};
 
 /// Keeps these signatures apart from those of any other use of the curve.
 const DOMAIN: &[u8] = b"ACOOL-COIN-V01-with-BLS12381G1_XMD:SHA-256_SSWU_RO_";
@@ -34,7 +34,7 @@ const REMEMBERED_SHARES: usize = 4096;
 /// let (key, dealt) = CoinKey::deal(4, 1, [7; 32]);
 /// let (mut coins, mut shares) = (Vec::new(), Vec::new());
 /// for secret in dealt {
-///     let member = secret.member();
+///     let member = Position(secret.member().0);
 ///     let coin = ThresholdCoin::new(key.clone(), secret)?;
 ///     shares.extend(coin.share(b"round 1").map(|share| (member, share)));
 ///     coins.push(coin);
@@ -59,23 +59,23 @@ impl ThresholdCoin {
     ///
     /// If the share was not dealt with this key.
     pub fn new(key: CoinKey, share: CoinShare) -> Result<Self, CoinError> {
-        let member = share.member();
+        let member = share.member;
         if !key.has_share(member, &share.secret) {
-            return Err(CoinError::ForeignShare(member));
+            return Err(CoinError::ForeignShare(share.member()));
         }
         let voter_keys = (0..key.voters()).map(|_| OnceLock::new()).collect();
         Ok(Self { key, share, voter_keys, verified: Mutex::default() })
     }
 
     /// The committee's signature, if these t + 1 shares of distinct voters make it.
-    fn combine(&self, name: &[u8], shares: &[&(MemberId, Bytes)]) -> Option<Signature> {
-        let voters: Vec<MemberId> = shares.iter().map(|(voter, _)| *voter).collect();
+    fn combine(&self, name: &[u8], shares: &[&(Position, Bytes)]) -> Option<Signature> {
+        let voters: Vec<Position> = shares.iter().map(|(voter, _)| *voter).collect();
         let points = shares.iter().map(|(_, share)| Signature::uncompress(share).ok()).collect::<Option<Vec<_>>>()?;
         let signature = points.mult(&scalar::lagrange_at_zero(&voters), FACTOR_BITS).to_signature();
         verifies(&signature, name, self.key.of_committee()).then_some(signature)
     }
 
-    fn is_valid(&self, name: &[u8], voter: MemberId, share: &[u8]) -> bool {
+    fn is_valid(&self, name: &[u8], voter: Position, share: &[u8]) -> bool {
         let Ok(point) = Signature::uncompress(share) else { return false };
         // Only the name varies in length, so the parts cannot run into each other.
         let digest = blake3::Hasher::new().update(&voter.0.to_be_bytes()).update(share).update(name).finalize();
@@ -108,10 +108,10 @@ impl Coin for ThresholdCoin {
         Some(Bytes::copy_from_slice(&self.share.secret.sign(name, DOMAIN, &[]).compress()))
     }
 
-    fn toss(&self, name: &[u8], shares: &[(MemberId, Bytes)]) -> Toss {
+    fn toss(&self, name: &[u8], shares: &[(Position, Bytes)]) -> Toss {
         let needed = self.key.tolerated() + 1;
         let mut seen = VoterSet::default();
-        let counts = |voter: MemberId| voter.index() < self.key.voters();
+        let counts = |voter: Position| voter.index() < self.key.voters();
         let chosen: Vec<_> =
             shares.iter().filter(|(voter, _)| counts(*voter) && seen.insert(*voter)).take(needed).collect();
         if chosen.len() < needed {

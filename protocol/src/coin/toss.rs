@@ -4,7 +4,7 @@ use std::fmt::Debug;
 
 use bytes::Bytes;
 
-use crate::member::MemberId;
+use crate::member::Position;
 
 /// The most bytes that a member's share of a toss may have. A longer one is a fault of its sender.
 pub const MAX_SHARE_LEN: usize = 256;
@@ -18,7 +18,7 @@ pub trait Coin: Send + Sync + Debug {
     fn share(&self, name: &[u8]) -> Option<Bytes>;
 
     /// Tosses the coin with the shares so far: at most one from each voter, this member's own among them.
-    fn toss(&self, name: &[u8], shares: &[(MemberId, Bytes)]) -> Toss;
+    fn toss(&self, name: &[u8], shares: &[(Position, Bytes)]) -> Toss;
 }
 
 /// The result of [`Coin::toss`].
@@ -29,7 +29,7 @@ pub enum Toss {
     /// Toss again when another share has come.
     NeedShares,
     /// These members, at least one, sent false shares. Remove those and toss again.
-    Invalid(Vec<MemberId>),
+    Invalid(Vec<Position>),
 }
 
 pub(super) fn bit_of(hash: &blake3::Hash) -> Toss {

@@ -1,64 +1,40 @@
 //! Everything of a member but its stages, its disk and its sockets.
 //!
-//! ```text
-//! Engine       routes the calls of the application (`requests`) and of whoever drives it (here)
-//! eras         which members run, and the way from one era to the next
-//! keying       making a threshold key on the log
-//! ordering     the common subset, the log and snapshots, which see the layer below only through `interface`
-//! instances    what the paper assumes, in bounded memory: links that lose nothing, and nodes that never restart
-//! ```
+//! The engine holds the store, the log and the present `era`. It takes the calls of the application (`requests`) and of
+//! whoever drives it (here), and passes each layer's `events` on to the others.
 //!
 //! Ticks only save bytes and time, and bound what a peer can make this member do. No outcome depends on when they come.
 
-mod eras;
-mod event;
-mod floor;
+mod era;
+mod events;
 #[cfg(feature = "sim")]
 mod inspection;
-mod instances;
-mod interface;
-mod kept_values;
-mod keying;
-mod limits;
-mod ordering;
 mod replication;
 mod requests;
+mod retention;
 
 use std::time::Duration;
 
 use bytes::Bytes;
 
-pub use self::eras::Changes;
-use self::eras::Eras;
-pub use self::event::{Event, Removal, Subset};
-pub use self::instances::archive::Pruning;
-pub use self::instances::instance::status::{EngineStatus, InstanceStatus, Waiting};
-use self::instances::lifecycle::Lifecycle;
-pub use self::instances::marks::JournalCheck;
-pub use self::instances::windows::{Dispatch, Flush, Lane};
-use self::interface::Instances;
-use self::kept_values::KeptValues;
-use self::keying::Keying;
-pub use self::limits::Limits;
-use self::ordering::log::Log;
-pub use self::ordering::log::reading::Entry;
-#[cfg(feature = "sim")]
-pub(crate) use self::ordering::log::{EPOCHS_AHEAD, PAST_DELIVERED, note};
-#[cfg(feature = "sim")]
-pub(crate) use self::ordering::log::{
-    succession::{forged_note, read_seal},
-    view::LogView,
-};
-use self::ordering::snapshots::Snapshots;
-pub use self::ordering::snapshots::{Feed, Piece, Step};
+use self::era::{Carryover, Era};
 pub use self::replication::Replication;
+pub use self::retention::Pruning;
+use self::retention::Retention;
+use crate::event::Event;
+use crate::fault::{Fault, FaultKind};
 use crate::id::InstanceId;
-use crate::journal::{Journal, Recovered};
+use crate::instances::EngineStatus;
+use crate::limits::Limits;
+use crate::link::{Dispatch, Lane};
+use crate::log::snapshots::Snapshots;
+use crate::log::{Log, Outside};
 use crate::member::MemberId;
-use crate::membership::Membership;
+use crate::membership::{JournalCheck, Marks};
 use crate::seat::Seat;
 use crate::stage::{Jobs, Report, Ticket};
-use crate::wire;
+use crate::store::{Store, StoreError};
+use crate::wire::{self, Packet};
 
 /// How often [`Engine::tick`] expects to be called.
 pub const TICK: Duration = Duration::from_millis(100);
@@ -66,91 +42,107 @@ pub const TICK: Duration = Duration::from_millis(100);
 /// The most steps of pruning in one tick.
 const PRUNING_STEPS: usize = 8;
 
+/// What an engine has for the world. None of it may leave before the journal is durable.
+#[derive(Debug, Default)]
+#[must_use = "the frames must be sent"]
+#[non_exhaustive]
+pub struct Flush {
+    /// For the transport.
+    pub frames: Vec<Dispatch>,
+    /// For the application.
+    pub events: Vec<Event>,
+    /// Whether the member [lingers](Engine::linger), and no peer is likely to wait for these frames. If they are held
+    /// meanwhile, they can share a sync and a packet with the next ones.
+    pub can_wait: bool,
+}
+
 /// One member of a committee, less the five stages. [`Replica`](crate::Replica) has those too, and an example.
 ///
 /// Whoever drives it goes round one loop:
 ///
 /// 1. Give it inputs: the application's calls, [`receive`](Self::receive), [`released`](Self::released),
-///    [`link_afresh`](Self::link_afresh) and [`tick`](Self::tick).
+///    [`link_afresh`](Self::link_afresh), [`set_clock`](Self::set_clock) and [`tick`](Self::tick).
 /// 2. Carry [`take_jobs`](Self::take_jobs) to the stages, and their reports back to [`report`](Self::report), which may
 ///    yield more jobs.
 /// 3. Call [`flush`](Self::flush), make the journal durable, and only then send the frames and tell of the events.
 ///
 /// Steps may overlap, and frames may arrive in any order.
 #[derive(Debug)]
-pub struct Engine<J> {
-    eras: Eras,
+pub struct Engine {
+    store: Store,
+    limits: Limits,
     log: Log,
     snapshots: Snapshots,
-    keying: Keying,
-    kept_values: KeptValues,
-    pub(crate) instances: Lifecycle<J>,
+    marks: Marks,
+    retention: Retention,
+    era: Era,
+    /// For the application.
+    events: Vec<Event>,
+    now: u64,
     lingers: bool,
 }
 
-impl<J: Journal> Engine<J> {
-    /// A member that goes on from whatever `journal` holds.
-    pub fn new(seat: Seat, limits: Limits, mut journal: J) -> Self {
-        let Recovered { live, decisions, cursors, log } = journal.recover();
-        let given = seat.members.clone();
-        let (mut eras, seat) = Eras::new(&seat, &journal);
-        let mut log = Log::new(&seat, &limits, log, &journal);
-        let keying = Keying::new(&seat, decisions > 0 || !live.is_empty(), &mut journal);
-        let mut instances = Lifecycle::new(seat.clone(), limits, journal, decisions, &cursors);
-        eras.start(&mut log, &mut instances);
-        for (id, past) in live {
-            if !log.drafts.restore(&id, &past, instances.journal_mut()) {
-                instances.restore(&id, past);
-            }
+impl Engine {
+    /// A member that goes on from whatever `store` holds. `nonce` must be random, and drawn anew at each start.
+    pub fn new(seat: Seat, limits: Limits, store: Store, nonce: u64) -> Result<Self, StoreError> {
+        let mut log = Log::new(&seat, &limits, &store, nonce)?;
+        let snapshots = Snapshots::load(&mut log)?;
+        let era = Era::new(&seat, limits, &store, &log, Carryover::default())?;
+        let is_ahead = seat.era() > era.handover.seat().era();
+        let marks = Marks::new(if is_ahead { &seat } else { era.handover.seat() }, &store, nonce)?;
+        let retention = Retention::new(&limits, &store)?;
+        let mut engine =
+            Self { store, limits, log, snapshots, marks, retention, era, events: Vec::new(), now: 0, lingers: false };
+        engine.on_new_era();
+        if is_ahead {
+            engine.enter(&seat.members);
         }
-        log.drafts.save(instances.journal_mut());
-        let snapshots = Snapshots::load(&mut log, &mut instances);
-        log.trim.restore(&mut instances);
-        seat.neighbours().for_each(|peer| instances.link_afresh(peer));
-        let kept_values = KeptValues::new(&limits, instances.archive.pruned());
-        let mut engine = Self { eras, log, snapshots, keying, kept_values, instances, lingers: false };
-        if given.era() > seat.era() {
-            engine.enter(given);
-        }
-        engine
+        engine.store.check().map(|()| engine)
     }
 
     /// Who this member is in the present era.
     pub fn seat(&self) -> &Seat {
-        self.instances.seat()
+        self.era.handover.seat()
     }
 
-    /// The journal.
-    pub fn journal(&self) -> &J {
-        self.instances.journal()
-    }
-
-    /// The journal, to make it durable.
-    pub fn journal_mut(&mut self) -> &mut J {
-        self.instances.journal_mut()
-    }
-
-    /// Ends the engine.
-    pub fn into_journal(self) -> J {
-        self.instances.archive.into_journal()
+    /// This member's records.
+    pub fn store(&self) -> &Store {
+        &self.store
     }
 
     /// Takes a frame. `from` is the sender that the link has authenticated; a frame from no neighbour is ignored.
     pub fn receive(&mut self, from: MemberId, frame: &Bytes) {
-        let is_of_this_era = wire::era_of(frame) == self.seat().era() && !wire::is_standing(frame);
-        let Some(peer) = self.seat().neighbour(from).filter(|_| is_of_this_era) else {
-            return self.eras.receive(from, frame, &mut self.instances);
-        };
-        let then = |it: &mut _| pass_on_endings(it, &mut self.log, &mut self.snapshots);
-        if let Some(packet) = self.instances.receive(peer, frame, then) {
-            self.log.receive(peer, packet, &mut self.instances);
+        let (era, peer) = (wire::era_of(frame), self.seat().neighbour(from));
+        let is_of_this_era = era == self.seat().era();
+        if !is_of_this_era && era != 0 {
+            return;
         }
+        let unexpected = match (Packet::decode(frame), peer) {
+            (Ok(Packet::Standing(standing)), _) => {
+                return self.era.handover.on_standing(from, standing, &mut self.era.instances);
+            }
+            (_, None) => return,
+            (Err(error), _) => return self.events.push(Event::Fault(Fault::malformed_frame(from, error))),
+            (Ok(packet), Some(peer)) if packet.is_of_no_era() => {
+                if is_of_this_era {
+                    self.era.instances.meet(peer);
+                }
+                return self.on_mark(from, &packet);
+            }
+            (Ok(_), _) if !is_of_this_era => return,
+            (Ok(packet), Some(peer)) => self.era.instances.receive(peer, packet).and_then(|packet| {
+                let outside = self.outside();
+                self.log.receive(peer, packet, &mut self.era.instances, outside)
+            }),
+        };
+        self.events.extend(unexpected.map(|_| Event::Fault(Fault::new(from, None, FaultKind::UnexpectedMessage))));
+        self.pass_on_events();
     }
 
     /// Notes that the transport no longer holds frames of this [`size`](crate::wire::Frame::size) in all.
     pub fn released(&mut self, peer: MemberId, lane: Lane, bytes: usize) {
         if let Some(peer) = self.seat().neighbour(peer) {
-            self.instances.released(peer, lane, bytes);
+            self.era.instances.released(peer, lane, bytes);
         }
     }
 
@@ -158,77 +150,58 @@ impl<J: Journal> Engine<J> {
     ///
     /// No frame should cross from or to its earlier start afterwards. If it has also lost its journal, one may mislead it.
     pub fn link_afresh(&mut self, peer: MemberId) {
-        self.eras.link_afresh(peer, self.instances.seat());
+        self.era.handover.link_afresh(peer);
+        self.marks.link_afresh(peer);
         if let Some(peer) = self.seat().neighbour(peer) {
-            self.instances.link_afresh(peer);
+            self.era.instances.link_afresh(peer);
         }
+    }
+
+    /// Sets this member's clock, in milliseconds since 1970. It gives entries their time, and append keys their age.
+    pub fn set_clock(&mut self, now: u64) {
+        self.now = now;
     }
 
     /// Lets a [`TICK`] pass.
     pub fn tick(&mut self) {
-        self.instances.tick();
-        self.log.tick();
-        self.keying.tick();
-        self.eras.tick(&mut self.instances);
+        self.era.instances.tick();
+        self.era.handover.tick(&mut self.era.instances);
+        self.log.tick(self.now);
+        self.marks.tick();
+        self.follow_check();
         for _ in 0..PRUNING_STEPS {
-            if self.has_values_to_prune() {
-                let before = self.kept_values.step(self.decision_count(), self.instances.journal());
+            if let Some(before) = self.retention.step() {
                 self.prune(before);
             }
         }
+        self.pass_on_events();
     }
 
     /// Whether a tick has anything to do. An idle member needs none.
     pub fn needs_tick(&self) -> bool {
-        self.instances.needs_tick()
+        self.era.instances.needs_tick()
+            || self.era.handover.needs_tick()
             || self.log.needs_tick()
-            || self.eras.needs_tick(&self.instances)
-            || self.keying.needs_tick()
-            || self.has_values_to_prune()
-    }
-
-    /// Leaves this era for that of `members`.
-    fn enter(&mut self, members: Membership) {
-        self.eras.enter(members, &mut self.log, &mut self.instances);
-        let seat = self.seat().clone();
-        self.keying = Keying::new(&seat, true, self.instances.journal_mut());
-    }
-
-    fn has_values_to_prune(&self) -> bool {
-        self.kept_values.has_work(self.decision_count(), self.instances.archive.pruned())
+            || self.marks.needs_tick()
+            || self.retention.has_work()
     }
 
     /// The work for the stages. Any other call but [`flush`](Self::flush) may have made some.
     pub fn take_jobs(&mut self) -> Jobs {
-        loop {
-            pass_on_endings(&mut self.instances, &mut self.log, &mut self.snapshots);
-            self.log.advance(&mut self.instances);
-            // Before the eras, which count on the end of a snapshot that the log has cut short.
-            let has_spoken = self.snapshots.advance(&mut self.log, &mut self.instances);
-            match self.eras.advance(&mut self.log, &mut self.instances) {
-                Some(members) => self.enter(members),
-                None if has_spoken => {}
-                None => break,
-            }
-        }
-        // The eras may have posted a note, or ended instances.
-        pass_on_endings(&mut self.instances, &mut self.log, &mut self.snapshots);
-        self.log.advance(&mut self.instances);
-        if let Some(coins) = self.keying.advance(&mut self.log, &mut self.instances) {
-            self.instances.change_coins(coins);
-        }
-        self.instances.take_jobs()
+        self.pass_on_events();
+        while self.advance() {}
+        self.era.instances.take_jobs()
     }
 
     /// Takes a stage's report. One for an instance that has retired or been rebuilt since comes to nothing.
     pub fn report(&mut self, report: Report) {
-        self.instances.report(report);
-        pass_on_endings(&mut self.instances, &mut self.log, &mut self.snapshots);
+        self.era.instances.report(report);
+        self.pass_on_events();
     }
 
     /// The instance that the stages know by `ticket`.
     pub fn instance_of(&self, ticket: Ticket) -> Option<&InstanceId> {
-        self.instances.instance_of(ticket)
+        self.era.instances.instance_of(ticket)
     }
 
     /// Opens every live instance anew at all stages, after one of them has lost its table.
@@ -236,7 +209,7 @@ impl<J: Journal> Engine<J> {
     /// `culprit` is the instance at which it panicked. The third time, that one ends with
     /// [`Error::Failed`](crate::Error::Failed).
     pub fn rebuild(&mut self, culprit: Option<Ticket>) {
-        self.instances.rebuild(culprit);
+        self.era.instances.rebuild(culprit);
     }
 
     /// Lets the next flushes keep back what is needed only if some voter is late, or ends that. It is off at first.
@@ -247,27 +220,39 @@ impl<J: Journal> Engine<J> {
         self.lingers = lingers;
     }
 
-    /// The frames and events since the last call.
-    pub fn flush(&mut self) -> Flush {
-        if self.instances.check_journal().is_err() {
-            self.log.drafts.drop_all(self.instances.journal_mut());
-        }
-        self.log.drafts.save(self.instances.journal_mut());
-        let mut flush = self.instances.flush(self.lingers);
-        self.eras.flush(&self.instances, &mut flush);
-        flush
+    /// The frames and events since the last call. If the store is broken there are none, and the member must stop.
+    pub fn flush(&mut self) -> Result<Flush, StoreError> {
+        self.pass_on_events();
+        self.log.flush();
+        self.marks.flush(&mut self.era.instances.links().windows);
+        let ((mut frames, can_wait), standings) = (self.era.instances.flush(self.lingers), self.era.handover.flush());
+        let can_wait = can_wait && standings.is_empty();
+        frames.extend(standings);
+        self.store.flush().map(|()| Flush { frames, events: std::mem::take(&mut self.events), can_wait })
     }
 
     /// What the engine holds, with up to `most` of the live instances.
     pub fn status(&self, most: usize) -> EngineStatus {
-        let has_made_key = self.keying.has_key(&self.log, self.seat());
-        EngineStatus { has_made_key, ..self.instances.status(most, self.log.epochs.switch.is_made()) }
+        self.era.instances.status(most)
     }
-}
 
-fn pass_on_endings(instances: &mut Lifecycle<impl Journal>, log: &mut Log, snapshots: &mut Snapshots) {
-    while let Some(ended) = instances.ended.pop_front() {
-        snapshots.on_ended(&ended, instances);
-        ordering::on_ended(ended, log, instances);
+    /// Whether the voters have [made a key](Seat::making_keys), and toss its threshold coin.
+    pub fn has_made_key(&self) -> bool {
+        self.era.keying.has_key(self.log.shared(), self.seat())
+    }
+
+    /// Whether the other voters remember more than this one's journal holds.
+    pub fn journal_check(&self) -> JournalCheck {
+        self.marks.check()
+    }
+
+    /// The other voters that say that they have forgotten, and so stay out of this era.
+    pub fn staying_out(&self) -> Vec<MemberId> {
+        self.marks.staying_out()
+    }
+
+    fn outside(&mut self) -> Outside {
+        let (has_called, links) = (self.era.handover.has_called(), self.era.instances.links());
+        Outside { now: self.now, met: links.met(), may_vote: links.may_vote(), has_called }
     }
 }

@@ -2,26 +2,24 @@
 
 use bytes::Bytes;
 
-use super::instances::lifecycle::Lifecycle;
-use super::interface::Instances;
-use super::ordering::log::Log;
-use super::ordering::snapshots::{self, Feed, Piece, Snapshots, Step};
 use crate::error::Error;
 use crate::id::InstanceId;
-use crate::journal::Journal;
+use crate::instances::{Instances, Lifecycle};
+use crate::log::Log;
+use crate::log::snapshots::{self, Feed, Piece, Snapshots, Step};
 
 /// An engine's side of a state machine. [`Engine::replication`](crate::Engine::replication) gives it.
 #[derive(Debug)]
-pub struct Replication<'a, J> {
+pub struct Replication<'a> {
     pub(super) snapshots: &'a mut Snapshots,
     pub(super) log: &'a mut Log,
-    pub(super) instances: &'a mut Lifecycle<J>,
+    pub(super) instances: &'a mut Lifecycle,
 }
 
-impl<J: Journal> Replication<'_, J> {
-    /// Says that this member runs a state machine. From now on, for good, it releases the log only up to a snapshot.
-    pub fn attach(&mut self) -> Result<(), Error> {
-        self.snapshots.attach(self.log, self.instances.journal_mut())
+impl Replication<'_> {
+    /// Says that this member runs a state machine. From now on, for good, it votes to trim the log only up to a snapshot.
+    pub fn attach(&mut self) {
+        self.snapshots.attach(self.log);
     }
 
     /// What the state machine does next, with entries of about `max_bytes`. If there is nothing, ask again after the next
@@ -41,9 +39,9 @@ impl<J: Journal> Replication<'_, J> {
     /// The point of a snapshot that is complete at this member and covers so many entries, once there is one.
     ///
     /// It is [`Error::Interrupted`] or [`Error::NotDeterministic`] if the snapshot of the whole log has failed, so that
-    /// the next waits for another entry, and [`Error::Unsupported`] while a member of the first release bars snapshots.
+    /// the next waits for another entry.
     pub fn snapshot_covering(&self, entries: u64) -> Result<Option<u64>, Error> {
-        self.snapshots.covering(entries, self.log, self.instances)
+        self.snapshots.covering(entries, self.log)
     }
 
     /// The point and the length of the last snapshot that is complete at this member.

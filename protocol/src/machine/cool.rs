@@ -10,7 +10,7 @@ use super::unique::{UniqueAgreement, UniqueOutput};
 use crate::coding::Codeword;
 use crate::coin::Coin;
 use crate::fault::FaultKind;
-use crate::member::MemberId;
+use crate::member::Position;
 use crate::outcome::Outcome;
 use crate::params::Params;
 use crate::wire::{Message, Pass, Phase, SymbolKind};
@@ -31,10 +31,10 @@ use crate::wire::{Message, Pass, Phase, SymbolKind};
 /// ```
 /// use acool_protocol::machine::{Cool, CoolOutput};
 /// use acool_protocol::wire::{Message, Pass, Phase};
-/// use acool_protocol::{LocalCoin, MemberId, Params};
+/// use acool_protocol::{LocalCoin, Position, Params};
 ///
 /// let coin = LocalCoin::new([7; 32]);
-/// let mut voter = Cool::new(&Params::builder(4).build()?, MemberId(0));
+/// let mut voter = Cool::new(&Params::builder(4).build()?, Position(0));
 /// let _ = voter.propose(&"manifest".into(), &coin);
 /// let failed = CoolOutput::Send(Message::Indicator(Pass::First, Phase::One, false));
 /// assert_eq!(voter.end_round(&coin).into_iter().next(), Some(failed));
@@ -64,14 +64,14 @@ pub enum CoolOutput {
     /// Send this to all: SI1 or SI2 of [`Pass::First`], a message of the binary agreement, or CORRECT.
     Send(Message),
     /// This voter has misbehaved.
-    Fault(MemberId, FaultKind),
+    Fault(Position, FaultKind),
     /// What every honest voter decides.
     Decided(Outcome),
 }
 
 impl Cool {
     /// The machine of voter `me`, in the first round and before its input.
-    pub fn new(params: &Params, me: MemberId) -> Self {
+    pub fn new(params: &Params, me: Position) -> Self {
         Self {
             params: params.clone(),
             round: Some(Round::Symbols),
@@ -88,13 +88,13 @@ impl Cool {
     }
 
     /// Takes a voter's SYMBOL.
-    pub fn on_symbols(&mut self, from: MemberId, pair: SymbolPair, coin: &dyn Coin) -> Step<CoolOutput> {
+    pub fn on_symbols(&mut self, from: Position, pair: SymbolPair, coin: &dyn Coin) -> Step<CoolOutput> {
         let found = self.unique.on_symbols(from, pair);
         self.after_unique(found, coin)
     }
 
     /// Takes any other message of a voter. One that comes before its round counts, and one that comes after it does not.
-    pub fn handle(&mut self, from: MemberId, message: Message, coin: &dyn Coin) -> Step<CoolOutput> {
+    pub fn handle(&mut self, from: Position, message: Message, coin: &dyn Coin) -> Step<CoolOutput> {
         match message {
             Message::Indicator(Pass::First, phase, success) => {
                 let found = self.unique.on_indicator(from, phase, success);

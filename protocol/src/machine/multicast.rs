@@ -5,7 +5,7 @@ use bytes::Bytes;
 use super::Step;
 use super::symbols::SymbolTally;
 use crate::coding::{Decoder, Decoding};
-use crate::member::MemberId;
+use crate::member::Position;
 use crate::params::Params;
 
 /// Honest-majority distributed multicast (HMDM): if t + 1 honest voters hold a value, every member gets it.
@@ -16,12 +16,12 @@ use crate::params::Params;
 ///
 /// ```
 /// use acool_protocol::machine::{Multicast, MulticastOutput};
-/// use acool_protocol::{MemberId, Params};
+/// use acool_protocol::{Position, Params};
 ///
 /// let params = Params::builder(4).build()?;
-/// let (me, codeword) = (MemberId(0), params.code().encode(&"manifest".into()));
+/// let (me, codeword) = (Position(0), params.code().encode(&"manifest".into()));
 /// let mut voter = Multicast::new(&params, me, params.max_value());
-/// for holder in [MemberId(1), MemberId(2)] {
+/// for holder in [Position(1), Position(2)] {
 ///     let _ = voter.on_offer(holder, codeword.symbol(me));
 ///     let _ = voter.on_symbol(holder, codeword.symbol(holder).clone());
 /// }
@@ -31,7 +31,7 @@ use crate::params::Params;
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Multicast {
     params: Params,
-    me: MemberId,
+    me: Position,
     held: Option<Bytes>,
     offers: SymbolTally,
     decoder: Decoder,
@@ -52,14 +52,14 @@ pub enum MulticastOutput {
     /// Send CORRECT with this symbol to all.
     Correct(Bytes),
     /// This voter sent a symbol that is not of the value.
-    WrongSymbol(MemberId),
+    WrongSymbol(Position),
     /// The value.
     Delivered(Bytes),
 }
 
 impl Multicast {
     /// The machine of member `me`, for a value of at most `max_value` bytes. It only listens until it is started.
-    pub fn new(params: &Params, me: MemberId, max_value: usize) -> Self {
+    pub fn new(params: &Params, me: Position, max_value: usize) -> Self {
         Self {
             params: params.clone(),
             me,
@@ -85,7 +85,7 @@ impl Multicast {
     }
 
     /// Takes this member's symbol as a holder sent it.
-    pub fn on_offer(&mut self, from: MemberId, symbol: &Bytes) -> Step<MulticastOutput> {
+    pub fn on_offer(&mut self, from: Position, symbol: &Bytes) -> Step<MulticastOutput> {
         if self.needs(from) {
             self.offers.count(from, symbol);
         }
@@ -93,7 +93,7 @@ impl Multicast {
     }
 
     /// Takes a voter's own symbol: a holder's, or one from CORRECT.
-    pub fn on_symbol(&mut self, from: MemberId, symbol: Bytes) -> Step<MulticastOutput> {
+    pub fn on_symbol(&mut self, from: Position, symbol: Bytes) -> Step<MulticastOutput> {
         if self.needs(from) {
             self.decoder.add(from, symbol);
         }
@@ -104,7 +104,7 @@ impl Multicast {
         self.held.as_ref()
     }
 
-    fn needs(&self, from: MemberId) -> bool {
+    fn needs(&self, from: Position) -> bool {
         from != self.me && self.params.is_voter(from) && self.held.is_none() && self.progress != Progress::Delivered
     }
 

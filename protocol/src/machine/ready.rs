@@ -1,7 +1,7 @@
 //! Binary reliable agreement (the READY rules of Algorithms 1 and 4).
 
 use super::Step;
-use crate::member::{MemberId, Tally};
+use crate::member::{Position, Tally};
 use crate::params::Params;
 
 /// Binary reliable agreement (BRBA): once one honest voter has the bit, all get it, with or without an input.
@@ -11,18 +11,18 @@ use crate::params::Params;
 ///
 /// ```
 /// use acool_protocol::machine::{ReadyAgreement, ReadyOutput};
-/// use acool_protocol::{MemberId, Params};
+/// use acool_protocol::{Position, Params};
 ///
-/// let mut voter = ReadyAgreement::new(&Params::builder(4).build()?, MemberId(0));
-/// let _ = voter.on_ready(MemberId(1), true);
-/// let step: Vec<_> = voter.on_ready(MemberId(2), true).into_iter().collect();
+/// let mut voter = ReadyAgreement::new(&Params::builder(4).build()?, Position(0));
+/// let _ = voter.on_ready(Position(1), true);
+/// let step: Vec<_> = voter.on_ready(Position(2), true).into_iter().collect();
 /// assert_eq!(step, [ReadyOutput::Ready(true), ReadyOutput::Decided(true)]);
 /// # Ok::<(), acool_protocol::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct ReadyAgreement {
     params: Params,
-    me: MemberId,
+    me: Position,
     ready: Tally,
     decided: bool,
 }
@@ -38,7 +38,7 @@ pub enum ReadyOutput {
 
 impl ReadyAgreement {
     /// The machine of voter `me`, before its input.
-    pub fn new(params: &Params, me: MemberId) -> Self {
+    pub fn new(params: &Params, me: Position) -> Self {
         Self { params: params.clone(), me, ready: Tally::default(), decided: false }
     }
 
@@ -48,7 +48,7 @@ impl ReadyAgreement {
     }
 
     /// Takes a voter's READY.
-    pub fn on_ready(&mut self, from: MemberId, bit: bool) -> Step<ReadyOutput> {
+    pub fn on_ready(&mut self, from: Position, bit: bool) -> Step<ReadyOutput> {
         if from != self.me && self.params.is_voter(from) {
             self.ready.count(from, bit);
         }

@@ -1,7 +1,7 @@
 //! Asynchronous common subset (Ben-Or, Kelmer and Rabin).
 
 use super::Step;
-use crate::member::{MemberId, Tally, VoterSet};
+use crate::member::{Position, Tally, VoterSet};
 use crate::params::Params;
 
 /// The rules that make a common subset of n reliable broadcasts and n binary agreements, one of each for every voter.
@@ -13,9 +13,9 @@ use crate::params::Params;
 ///
 /// ```
 /// use acool_protocol::machine::{CommonSubset, SubsetOutput};
-/// use acool_protocol::{MemberId, Params};
+/// use acool_protocol::{Position, Params};
 ///
-/// let (mut alone, me) = (CommonSubset::new(&Params::builder(1).build()?), MemberId(0));
+/// let (mut alone, me) = (CommonSubset::new(&Params::builder(1).build()?), Position(0));
 /// let _ = alone.join();
 /// assert!(alone.on_delivered(me).into_iter().eq([SubsetOutput::Vote(me, true)]));
 /// assert!(alone.on_decided(me, true).into_iter().eq([SubsetOutput::Complete(vec![me])]));
@@ -35,9 +35,9 @@ pub struct CommonSubset {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum SubsetOutput {
     /// Give this bit to the binary agreement on this voter's contribution.
-    Vote(MemberId, bool),
+    Vote(Position, bool),
     /// The subset is the contributions of these voters, all of which have been delivered.
-    Complete(Vec<MemberId>),
+    Complete(Vec<Position>),
 }
 
 impl CommonSubset {
@@ -61,7 +61,7 @@ impl CommonSubset {
     }
 
     /// Notes that a voter's broadcast has delivered a value.
-    pub fn on_delivered(&mut self, voter: MemberId) -> Step<SubsetOutput> {
+    pub fn on_delivered(&mut self, voter: Position) -> Step<SubsetOutput> {
         if self.params.is_voter(voter) {
             self.delivered.insert(voter);
         }
@@ -69,7 +69,7 @@ impl CommonSubset {
     }
 
     /// Takes the outcome of the binary agreement on a voter's contribution.
-    pub fn on_decided(&mut self, voter: MemberId, included: bool) -> Step<SubsetOutput> {
+    pub fn on_decided(&mut self, voter: Position, included: bool) -> Step<SubsetOutput> {
         if self.params.is_voter(voter) {
             self.included.count(voter, included);
         }

@@ -3,7 +3,7 @@
 use bytes::Bytes;
 
 use crate::coding::Codeword;
-use crate::member::{MemberId, VoterSet};
+use crate::member::{Position, VoterSet};
 use crate::outcome::same;
 
 /// The two halves of a SYMBOL message.
@@ -17,11 +17,11 @@ pub struct SymbolPair {
 
 impl SymbolPair {
     /// What a holder of `codeword` sends.
-    pub fn new(codeword: &Codeword, sender: MemberId, receiver: MemberId) -> Self {
+    pub fn new(codeword: &Codeword, sender: Position, receiver: Position) -> Self {
         Self { yours: codeword.symbol(receiver).clone(), own: codeword.symbol(sender).clone() }
     }
 
-    pub(super) fn fits(&self, codeword: &Codeword, sender: MemberId, receiver: MemberId) -> bool {
+    pub(super) fn fits(&self, codeword: &Codeword, sender: Position, receiver: Position) -> bool {
         codeword.has(receiver, &self.yours) && codeword.has(sender, &self.own)
     }
 }
@@ -34,7 +34,7 @@ pub(crate) struct SymbolTally {
 }
 
 impl SymbolTally {
-    pub(crate) fn count(&mut self, voter: MemberId, symbol: &Bytes) {
+    pub(crate) fn count(&mut self, voter: Position, symbol: &Bytes) {
         if !self.counted.insert(voter) {
             return;
         }
@@ -45,7 +45,7 @@ impl SymbolTally {
         self.groups[group].1.insert(voter);
     }
 
-    pub(crate) fn has_counted(&self, voter: MemberId) -> bool {
+    pub(crate) fn has_counted(&self, voter: Position) -> bool {
         self.counted.contains(voter)
     }
 

@@ -5,7 +5,7 @@ use bytes::Bytes;
 use super::Step;
 use super::symbols::SymbolPair;
 use crate::coding::Codeword;
-use crate::member::{MemberId, Tally, VoterSet};
+use crate::member::{Position, Tally, VoterSet};
 use crate::outcome::same;
 use crate::params::Params;
 use crate::wire::Phase;
@@ -18,10 +18,10 @@ use crate::wire::Phase;
 ///
 /// ```
 /// use acool_protocol::machine::{UniqueAgreement, UniqueOutput};
-/// use acool_protocol::{MemberId, Params};
+/// use acool_protocol::{Position, Params};
 ///
 /// let params = Params::builder(1).build()?;
-/// let mut alone = UniqueAgreement::new(&params, MemberId(0));
+/// let mut alone = UniqueAgreement::new(&params, Position(0));
 /// let step = alone.propose(params.code().encode(&"manifest".into()));
 /// assert_eq!(step.into_iter().last(), Some(UniqueOutput::Vote(true)));
 /// # Ok::<(), acool_protocol::Error>(())
@@ -29,12 +29,12 @@ use crate::wire::Phase;
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct UniqueAgreement {
     params: Params,
-    me: MemberId,
+    me: Position,
     input: Option<Codeword>,
     /// Kept from the start: only comparing them has to wait for the input.
     symbols: Vec<Option<Symbols>>,
     /// The length of a voter's own symbol, where that is all that was admitted of it.
-    lengths: Vec<(MemberId, usize)>,
+    lengths: Vec<(Position, usize)>,
     links: Tally,
     /// The voters that are known to hold this voter's very value.
     equal: VoterSet,
@@ -61,14 +61,14 @@ pub enum UniqueOutput {
     /// This voter passed phase 2 with this value.
     Succeeded(Codeword),
     /// Another voter says that it passed phase 2, and these were its symbols.
-    Holder(MemberId, SymbolPair),
+    Holder(Position, SymbolPair),
     /// The vote: 1 if n − t voters passed phase 2, and 0 if t + 1 failed it.
     Vote(bool),
 }
 
 impl UniqueAgreement {
     /// The machine of voter `me`, before its input.
-    pub fn new(params: &Params, me: MemberId) -> Self {
+    pub fn new(params: &Params, me: Position) -> Self {
         Self {
             params: params.clone(),
             me,
@@ -98,12 +98,12 @@ impl UniqueAgreement {
     }
 
     /// Takes a voter's SYMBOL.
-    pub fn on_symbols(&mut self, from: MemberId, pair: SymbolPair) -> Step<UniqueOutput> {
+    pub fn on_symbols(&mut self, from: Position, pair: SymbolPair) -> Step<UniqueOutput> {
         self.add(from, Symbols::Sent(pair))
     }
 
     /// Takes a voter's input in place of its SYMBOL.
-    pub(crate) fn on_input(&mut self, from: MemberId, value: Bytes) -> Step<UniqueOutput> {
+    pub(crate) fn on_input(&mut self, from: Position, value: Bytes) -> Step<UniqueOutput> {
         // A voter that was asked for real symbols sends both, and the value says more.
         if self.links.yes.contains(from) && self.input.as_ref().is_some_and(|input| same(input.value(), &value)) {
             let mut step = Step::default();
@@ -114,7 +114,7 @@ impl UniqueAgreement {
         self.add(from, Symbols::Of(value))
     }
 
-    fn add(&mut self, from: MemberId, symbols: Symbols) -> Step<UniqueOutput> {
+    fn add(&mut self, from: Position, symbols: Symbols) -> Step<UniqueOutput> {
         let mut step = Step::default();
         if self.is_peer(from) && self.symbols[from.index()].is_none() {
             self.symbols[from.index()] = Some(symbols);
@@ -126,7 +126,7 @@ impl UniqueAgreement {
     }
 
     /// Takes a voter's SI1 or SI2.
-    pub fn on_indicator(&mut self, from: MemberId, phase: Phase, success: bool) -> Step<UniqueOutput> {
+    pub fn on_indicator(&mut self, from: Position, phase: Phase, success: bool) -> Step<UniqueOutput> {
         let mut step = Step::default();
         if self.is_peer(from) && self.tally_mut(phase).count(from, success) {
             if phase == Phase::Two {
@@ -140,7 +140,7 @@ impl UniqueAgreement {
     /// Takes the length of a symbol that was too long to be let in. That alone can show a mismatch.
     ///
     /// The engine gives it at most once, and only for another voter.
-    pub(crate) fn on_length(&mut self, from: MemberId, len: usize) -> Step<UniqueOutput> {
+    pub(crate) fn on_length(&mut self, from: Position, len: usize) -> Step<UniqueOutput> {
         let mut step = Step::default();
         self.lengths.push((from, len));
         self.compare(from);
@@ -164,7 +164,7 @@ impl UniqueAgreement {
     }
 
     /// The symbol at `position` in a voter's SYMBOL: that voter's own, or this one's. It may have to be made.
-    pub(crate) fn symbol_of(&self, voter: MemberId, position: MemberId) -> Option<Bytes> {
+    pub(crate) fn symbol_of(&self, voter: Position, position: Position) -> Option<Bytes> {
         Some(match (self.symbols[voter.index()].as_ref()?, &self.input) {
             (Symbols::Sent(pair), _) => if position == voter { &pair.own } else { &pair.yours }.clone(),
             (Symbols::Of(_), Some(input)) if self.equal.contains(voter) => input.symbol(position).clone(),
@@ -172,7 +172,7 @@ impl UniqueAgreement {
         })
     }
 
-    fn pair_of(&self, voter: MemberId) -> Option<SymbolPair> {
+    fn pair_of(&self, voter: Position) -> Option<SymbolPair> {
         Some(SymbolPair { yours: self.symbol_of(voter, self.me)?, own: self.symbol_of(voter, voter)? })
     }
 
@@ -191,11 +191,11 @@ impl UniqueAgreement {
         }
     }
 
-    fn is_peer(&self, member: MemberId) -> bool {
+    fn is_peer(&self, member: Position) -> bool {
         member != self.me && self.params.is_voter(member)
     }
 
-    fn compare(&mut self, voter: MemberId) {
+    fn compare(&mut self, voter: Position) {
         let Some(input) = &self.input else { return };
         if matches!(&self.symbols[voter.index()], Some(Symbols::Of(value)) if same(value, input.value())) {
             if self.links.count(voter, true) {
@@ -208,7 +208,7 @@ impl UniqueAgreement {
         }
     }
 
-    fn note_holder(&self, voter: MemberId, step: &mut Step<UniqueOutput>) {
+    fn note_holder(&self, voter: Position, step: &mut Step<UniqueOutput>) {
         // A holder has no use for others' symbols, so it does not make them.
         let is_needless = self.succeeded && self.equal.contains(voter);
         if let Some(pair) = (self.phase_two.yes.contains(voter) && !is_needless).then(|| self.pair_of(voter)).flatten()

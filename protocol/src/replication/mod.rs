@@ -11,7 +11,8 @@ mod call;
 
 pub use self::answers::{Answers, Reply};
 pub use self::call::{Call, CommandId, InvalidCommandId};
-pub use crate::engine::{Feed, Piece, Replication, Step};
+pub use crate::engine::Replication;
+pub use crate::log::snapshots::{Feed, Piece, Step};
 
 /// The most bytes in a piece of a snapshot.
 pub const PIECE_LEN: usize = crate::params::MAX_BATCH;

@@ -1,6 +1,5 @@
 //! The stage that agrees on whether a value is decided.
 
-use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -14,7 +13,7 @@ use crate::coin::{Coin, Toss};
 use crate::fault::FaultKind;
 use crate::id::InstanceId;
 use crate::machine::{BinaryAgreement, BinaryOutput};
-use crate::member::MemberId;
+use crate::member::Position;
 use crate::seat::Seat;
 use crate::wire::Message;
 
@@ -24,13 +23,9 @@ pub struct Abba {
     instance: InstanceId,
     /// Gone once BRBA has ended the agreement.
     agreement: Option<BinaryAgreement>,
-    /// The coin that has taken the place of the seat's, with its number.
-    coin: Option<(u64, Arc<dyn Coin>)>,
+    /// The coin that has taken the place of the seat's.
+    coin: Option<Arc<dyn Coin>>,
 }
-
-// As for its input.
-impl UnwindSafe for Abba {}
-impl RefUnwindSafe for Abba {}
 
 impl Machine for Abba {
     type Input = AbbaInput;
@@ -48,17 +43,15 @@ impl Machine for Abba {
 
     fn handle(&mut self, host: &mut Host, AbbaInput(input): AbbaInput) {
         let Some(agreement) = &mut self.agreement else { return };
-        if let ToAbba::Coin(revision, coin) = &input
-            && self.coin.as_ref().is_none_or(|(present, _)| revision > present)
-        {
-            self.coin = Some((*revision, Arc::clone(coin)));
+        if let ToAbba::Coin(coin) = &input {
+            self.coin = Some(Arc::clone(coin));
         }
-        let coin = self.coin.as_ref().map_or(&*host.seat.coin, |(_, coin)| &**coin);
+        let coin = self.coin.as_deref().unwrap_or(&*host.seat.coin);
         let coin = InstanceCoin { coin, seat: host.seat, instance: &self.instance };
         let step = match input {
             ToAbba::Vote(bit) => agreement.propose(bit, &coin),
             ToAbba::Message(from, round, message) => agreement.handle(from, round, message, &coin),
-            ToAbba::Coin(..) => agreement.change_coin(&coin),
+            ToAbba::Coin(_) => agreement.change_coin(&coin),
             ToAbba::Halt => return self.agreement = None,
         };
         for output in step {
@@ -93,7 +86,7 @@ impl Coin for InstanceCoin<'_> {
         self.coin.share(&self.name(round))
     }
 
-    fn toss(&self, round: &[u8], shares: &[(MemberId, Bytes)]) -> Toss {
+    fn toss(&self, round: &[u8], shares: &[(Position, Bytes)]) -> Toss {
         self.coin.toss(&self.name(round), shares)
     }
 }

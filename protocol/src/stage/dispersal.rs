@@ -6,9 +6,9 @@ use super::host::Host;
 use super::jobs::Opening;
 use super::signal::Notice;
 use crate::coding::{Codeword, Decoder};
-use crate::journal::Dispersal;
-use crate::member::MemberId;
+use crate::member::Position;
 use crate::seat::Seat;
+use crate::store::Dispersal;
 use crate::wire::{Message, SymbolKind};
 
 /// Sends the leader's value out, and returns its codeword, which is the leader's own input.
@@ -58,7 +58,7 @@ impl Echoes {
     }
 
     /// Returns the value's codeword, once. A faulty leader can make honest echoes disagree, so a misfit here is nobody's fault.
-    pub(super) fn on_initial(&mut self, from: MemberId, symbol: Bytes) -> Option<Codeword> {
+    pub(super) fn on_initial(&mut self, from: Position, symbol: Bytes) -> Option<Codeword> {
         let decoder = self.decoder.as_mut()?;
         decoder.add(from, symbol);
         decoder.decode_codeword()

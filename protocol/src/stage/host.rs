@@ -6,7 +6,7 @@ use super::signal::{Report, Signal};
 use super::{Stage, wiring};
 use crate::id::Protocol;
 use crate::machine::{Step, UniqueAgreement, UniqueOutput};
-use crate::member::MemberId;
+use crate::member::Position;
 use crate::seat::Seat;
 use crate::wire::{Message, Pass};
 
@@ -63,7 +63,7 @@ impl UniqueAgreement {
         unique
     }
 
-    pub(super) fn take(&mut self, from: MemberId, input: UniqueInput) -> Step<UniqueOutput> {
+    pub(super) fn take(&mut self, from: Position, input: UniqueInput) -> Step<UniqueOutput> {
         match input {
             UniqueInput::Symbols(pair) => self.on_symbols(from, pair),
             UniqueInput::Input(value) => self.on_input(from, value),

@@ -1,15 +1,14 @@
 //! The typed messages that each stage takes.
 
-use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use bytes::Bytes;
 
 use crate::coding::Codeword;
 use crate::coin::Coin;
-use crate::journal::Dispersal;
 use crate::machine::SymbolPair;
-use crate::member::MemberId;
+use crate::member::Position;
+use crate::store::Dispersal;
 use crate::wire::{BinaryMessage, Message, Pass, Phase, Probe};
 
 /// What the engine has for the stages from a peer.
@@ -43,13 +42,13 @@ pub(super) enum ToUa1 {
     Propose(Bytes),
     Lead(Bytes, Dispersal),
     /// The leader's whole value.
-    Value(MemberId, Bytes),
+    Value(Position, Bytes),
     /// This voter's symbol, from the leader.
     Leader(Bytes),
-    Initial(MemberId, Bytes),
-    Unique(MemberId, UniqueInput),
-    NewSymbol(MemberId, Bytes),
-    Probe(MemberId, Probe),
+    Initial(Position, Bytes),
+    Unique(Position, UniqueInput),
+    NewSymbol(Position, Bytes),
+    Probe(Position, Probe),
     GraceEnded,
 }
 
@@ -62,24 +61,20 @@ pub(super) enum ToUa2 {
     /// What this voter proposed.
     Proposed(Bytes),
     Candidate(Codeword),
-    Unique(MemberId, UniqueInput),
-    Vouch(MemberId),
+    Unique(Position, UniqueInput),
+    Vouch(Position),
 }
 
 /// A message for [`Abba`](super::Abba).
 #[derive(Clone, Debug)]
 pub struct AbbaInput(pub(super) ToAbba);
 
-// The coins that it carries are this crate's, which a panic cannot leave half changed.
-impl UnwindSafe for AbbaInput {}
-impl RefUnwindSafe for AbbaInput {}
-
 #[derive(Clone, Debug)]
 pub(super) enum ToAbba {
     Vote(bool),
-    Message(MemberId, u32, BinaryMessage),
-    /// The coin from now on, unless one with a higher number has come.
-    Coin(u64, Arc<dyn Coin>),
+    Message(Position, u32, BinaryMessage),
+    /// The coin from now on.
+    Coin(Arc<dyn Coin>),
     /// BRBA has the bit, and will bring it to every honest voter.
     Halt,
 }
@@ -91,7 +86,7 @@ pub struct BrbaInput(pub(super) ToBrba);
 #[derive(Clone, Debug)]
 pub(super) enum ToBrba {
     Propose(bool),
-    Ready(MemberId, bool),
+    Ready(Position, bool),
 }
 
 /// A message for [`Hmdm`](super::Hmdm).
@@ -104,8 +99,8 @@ pub(super) enum ToHmdm {
     /// ABBA has decided 1.
     Agreed,
     Hold(Bytes),
-    Holder(MemberId, SymbolPair),
-    Correct(MemberId, Bytes),
-    Offer(MemberId, Bytes),
-    Share(MemberId, Bytes),
+    Holder(Position, SymbolPair),
+    Correct(Position, Bytes),
+    Offer(Position, Bytes),
+    Share(Position, Bytes),
 }

@@ -1,12 +1,11 @@
 //! Work for the stages.
 
-use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use super::input::{AbbaInput, BrbaInput, HmdmInput, Ua1Input, Ua2Input};
 use crate::id::InstanceId;
-use crate::journal::Commitment;
 use crate::seat::Seat;
+use crate::store::Commitment;
 use crate::wire::{Level, Message};
 
 /// Stands for a live instance among the stages of one member.
@@ -25,10 +24,6 @@ pub struct Opening {
     /// The member's seat, in an era after the first. Every instance of the era before has been closed.
     pub(crate) seat: Option<Arc<Seat>>,
 }
-
-// The first release's jobs were. The seat is only read, and the stages go on with it after a panic.
-impl UnwindSafe for Opening {}
-impl RefUnwindSafe for Opening {}
 
 impl Opening {
     /// The messages that this member has sent.

@@ -7,7 +7,7 @@ use super::jobs::Opening;
 use super::signal::Signal;
 use crate::coding::{Codeword, Decoder};
 use crate::machine::{SymbolTally, UniqueAgreement};
-use crate::member::{MemberId, VoterSet};
+use crate::member::{Position, VoterSet};
 use crate::seat::Seat;
 use crate::wire::{Message, Phase, SymbolKind};
 
@@ -48,7 +48,7 @@ impl Recovery {
     }
 
     /// Takes note of what `unique` now knows of `voter` and of this voter.
-    pub(super) fn observe(&mut self, host: &mut Host, unique: &UniqueAgreement, voter: MemberId) {
+    pub(super) fn observe(&mut self, host: &mut Host, unique: &UniqueAgreement, voter: Position) {
         let (me, passed) = (host.seat.me, unique.tally(Phase::One).yes);
         // A symbol may have to be made, so none is asked for that is of no more use.
         for voter in [voter, me] {
@@ -67,7 +67,7 @@ impl Recovery {
     }
 
     /// Takes the symbol that a voter stands for.
-    pub(super) fn count(&mut self, host: &mut Host, unique: &UniqueAgreement, voter: MemberId, symbol: &Bytes) {
+    pub(super) fn count(&mut self, host: &mut Host, unique: &UniqueAgreement, voter: Position, symbol: &Bytes) {
         let Some(decoder) = self.decoder.as_mut().filter(|_| self.counted.insert(voter)) else { return };
         decoder.add(voter, symbol.clone());
         if unique.input().is_some_and(|own| own.has(voter, symbol)) {

@@ -6,7 +6,7 @@ use super::jobs::Ticket;
 use crate::coding::Codeword;
 use crate::fault::FaultKind;
 use crate::machine::{SymbolPair, UniqueOutput};
-use crate::member::{MemberId, VoterSet};
+use crate::member::{Position, VoterSet};
 use crate::outcome::Outcome;
 use crate::wire::{Level, Message, Pass, Probe};
 
@@ -20,11 +20,11 @@ pub(super) enum Signal {
     /// UA1: the only value that can still win.
     Candidate(Codeword),
     /// UA1: another voter's input to UA2.
-    Kept(MemberId, Bytes),
+    Kept(Position, Bytes),
     /// The last unique agreement: this voter passed phase 2 with this value.
     Succeeded(Bytes),
     /// The last unique agreement: another voter says that it did.
-    Holder(MemberId, SymbolPair),
+    Holder(Position, SymbolPair),
     /// UA1 or UA2: whether a value should be decided.
     Vote(bool),
     /// ABBA: the bit, and whether it was every voter's input.
@@ -61,7 +61,7 @@ pub(crate) enum Notice {
     DecideEarly(Outcome),
     /// All n voters are known to hold this value.
     DecideOnProbes(Outcome),
-    Fault(MemberId, FaultKind),
+    Fault(Position, FaultKind),
 }
 
 /// A stage's word to the [`Engine`](crate::Engine).

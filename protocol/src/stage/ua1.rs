@@ -11,10 +11,10 @@ use super::recovery::Recovery;
 use super::signal::{Notice, Signal};
 use crate::coding::Codeword;
 use crate::id::Protocol;
-use crate::journal::{Commitment, Dispersal};
 use crate::machine::{Probing, ProbingOutput, Role, Step, UniqueAgreement, UniqueOutput};
-use crate::member::{MemberId, VoterSet};
+use crate::member::{Position, VoterSet};
 use crate::outcome::Outcome;
+use crate::store::{Commitment, Dispersal};
 use crate::wire::{Level, Pass, Phase, Probe};
 
 /// UA1. In a broadcast it first gets the leader's value; in an agreement it then finds the input for UA2.
@@ -43,11 +43,12 @@ impl Machine for Ua1 {
             voted: false,
             decided: false,
         };
-        let is_broadcast = stage.echoes.is_some();
-        for (level, echo) in opening.said().filter_map(Level::of_echo).filter(|_| is_broadcast) {
-            host.signal(Probe::Symbol(level, echo.clone()));
-            let step = stage.probing.on_probe(host.seat.me, level, echo.clone(), true);
-            stage.after_probing(host, step);
+        for commitment in &opening.past {
+            if let Commitment::Echo(level, echo) = commitment {
+                host.signal(Probe::Symbol(*level, echo.clone()));
+                let step = stage.probing.on_probe(host.seat.me, *level, echo.clone(), true);
+                stage.after_probing(host, step);
+            }
         }
         for commitment in &opening.past {
             if let Commitment::Received(value) = commitment {
@@ -149,17 +150,17 @@ impl Ua1 {
         self.after_probing(host, step);
     }
 
-    fn take(&mut self, host: &mut Host, from: MemberId, input: UniqueInput) {
+    fn take(&mut self, host: &mut Host, from: Position, input: UniqueInput) {
         let step = self.unique.take(from, input);
         self.follow_up(host, from, step);
     }
 
-    fn doubt(&mut self, host: &mut Host, voter: MemberId) {
+    fn doubt(&mut self, host: &mut Host, voter: Position) {
         let step = self.probing.on_other(voter);
         self.after_probing(host, step);
     }
 
-    fn on_probe(&mut self, host: &mut Host, from: MemberId, probe: Probe) {
+    fn on_probe(&mut self, host: &mut Host, from: Position, probe: Probe) {
         let step = match probe {
             Probe::Whole(_, value) => {
                 self.take(host, from, UniqueInput::Input(value));
@@ -191,7 +192,7 @@ impl Ua1 {
         }
     }
 
-    fn follow_up(&mut self, host: &mut Host, voter: MemberId, step: Step<UniqueOutput>) {
+    fn follow_up(&mut self, host: &mut Host, voter: Position, step: Step<UniqueOutput>) {
         for output in step {
             match (output, &mut self.recovery) {
                 (UniqueOutput::Succeeded(codeword), Some(recovery)) => recovery.finish(host, codeword),

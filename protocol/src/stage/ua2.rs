@@ -7,10 +7,10 @@ use super::host::{Host, Machine};
 use super::input::{ToUa2, Ua2Input};
 use super::jobs::Opening;
 use super::signal::{Notice, Signal};
-use crate::journal::Commitment;
 use crate::machine::{Step, UniqueAgreement, UniqueOutput};
 use crate::member::VoterSet;
 use crate::outcome::same;
+use crate::store::Commitment;
 use crate::wire::{Message, Pass, Phase, Probe};
 
 /// UA2.

@@ -9,9 +9,9 @@ use super::jobs::{Job, Jobs, Opening, Task, Ticket};
 use super::signal::{Notice, Report, Signal};
 use crate::coin::Coin;
 use crate::id::Protocol;
-use crate::journal::Proposal;
-use crate::member::MemberId;
+use crate::member::Position;
 use crate::outcome::Outcome;
+use crate::store::Proposal;
 use crate::wire::{Message, Pass, Probe, SymbolKind};
 
 impl Protocol {
@@ -21,7 +21,7 @@ impl Protocol {
     }
 
     /// Whether a voter has a reason to send this message in this protocol.
-    pub(crate) fn has(self, from: MemberId, message: &Message) -> bool {
+    pub(crate) fn has(self, from: Position, message: &Message) -> bool {
         match message {
             Message::Value(_) => self.has_symbol(from, SymbolKind::Leader),
             Message::Symbol(kind, _) => self.has_symbol(from, *kind),
@@ -32,7 +32,7 @@ impl Protocol {
         }
     }
 
-    pub(crate) fn has_probe(self, from: MemberId, probe: &Probe) -> bool {
+    pub(crate) fn has_probe(self, from: Position, probe: &Probe) -> bool {
         match probe {
             Probe::Leader(..) => self.has_symbol(from, SymbolKind::Leader),
             Probe::Whole(Pass::Second, _) | Probe::Kept => self == Self::Agreement,
@@ -40,7 +40,7 @@ impl Protocol {
         }
     }
 
-    pub(crate) fn has_symbol(self, from: MemberId, kind: SymbolKind) -> bool {
+    pub(crate) fn has_symbol(self, from: Position, kind: SymbolKind) -> bool {
         use SymbolKind::{Initial, Leader, New, Own, Yours};
         match kind {
             Leader => self == Self::Broadcast { leader: from },
@@ -73,15 +73,15 @@ impl Jobs {
         self.tell_hmdm(ticket, ToHmdm::Start);
     }
 
-    pub(crate) fn change_coin(&mut self, ticket: Ticket, revision: u64, coin: Arc<dyn Coin>) {
-        self.tell_abba(ticket, ToAbba::Coin(revision, coin));
+    pub(crate) fn set_coin(&mut self, ticket: Ticket, coin: Arc<dyn Coin>) {
+        self.tell_abba(ticket, ToAbba::Coin(coin));
     }
 
     pub(crate) fn end_grace(&mut self, ticket: Ticket) {
         self.tell_ua1(ticket, ToUa1::GraceEnded);
     }
 
-    pub(crate) fn deliver(&mut self, ticket: Ticket, from: MemberId, inbound: Inbound) {
+    pub(crate) fn deliver(&mut self, ticket: Ticket, from: Position, inbound: Inbound) {
         let message = match inbound {
             Inbound::Symbols(pass, pair) => return self.tell_unique(ticket, pass, from, UniqueInput::Symbols(pair)),
             Inbound::Length(pass, len) => return self.tell_unique(ticket, pass, from, UniqueInput::Length(len)),
@@ -166,7 +166,7 @@ impl Jobs {
         self.brba.push(job(ticket, opening));
     }
 
-    fn tell_unique(&mut self, ticket: Ticket, pass: Pass, from: MemberId, input: UniqueInput) {
+    fn tell_unique(&mut self, ticket: Ticket, pass: Pass, from: Position, input: UniqueInput) {
         match pass {
             Pass::First => self.tell_ua1(ticket, ToUa1::Unique(from, input)),
             Pass::Second => self.tell_ua2(ticket, ToUa2::Unique(from, input)),

@@ -1,28 +1,26 @@
 //! Packets to frames and back.
 
 use bytes::Bytes;
-use serde_bytes::Bytes as Bin;
+use serde::Serialize;
+use serde_bytes::{ByteBuf, Bytes as Bin};
 
 use super::era::{self, Standing};
-use super::instance;
-use super::message::{Ballot, BinaryMessage, Level, Message, Pass, Phase, SymbolKind};
+use super::mark::Mark;
+use super::message::{Ballot, BinaryMessage, Message, Pass, Phase, SymbolKind};
 use super::packet::{Body, PAGE_LEN, Packet, Source};
 use super::probe::Probe;
+use crate::coding::Level;
 use crate::coin::MAX_SHARE_LEN;
-use crate::id::InstanceId;
-use crate::member::{MAX_VOTERS, MemberId};
-use crate::outcome::Verdict;
+use crate::id::{self, InstanceId};
+use crate::member::MAX_VOTERS;
 use crate::params::FRAME_SLACK;
 
 /// The version of the wire format.
-pub const VERSION: u8 = 1;
+pub const VERSION: u8 = 2;
 
 /// A payload of this length shares its allocation with the frame. A shorter one is copied, so that keeping it does not
 /// keep a transport's whole read buffer.
 const SHARED_PAYLOAD: usize = 16 << 10;
-
-/// A Hello is a query about a batch of member 0. Its number is this, plus twice the revision, plus one for an answer.
-const HELLO: u64 = u64::from_be_bytes(*b"\xffHello\0\0");
 
 /// Why a frame does not decode.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -66,7 +64,7 @@ impl Frame {
     }
 }
 
-pub(super) mod tag {
+mod tag {
     pub(super) const VALUE: u8 = 0;
     pub(super) const SYMBOL: u8 = 1;
     pub(super) const INDICATOR: u8 = 2;
@@ -84,7 +82,7 @@ pub(super) mod tag {
     pub(super) const GONE: u8 = 14;
     pub(super) const QUERY: u8 = 15;
     pub(super) const RECALL: u8 = 16;
-    pub(super) const HEAD: u8 = 17;
+    pub(super) const COUNT: u8 = 17;
     pub(super) const FOLLOW: u8 = 18;
     pub(super) const PAGE: u8 = 19;
     pub(super) const RESYNC: u8 = 20;
@@ -94,12 +92,14 @@ pub(super) mod tag {
     pub(super) const MATCHES: u8 = 24;
     pub(super) const KEPT: u8 = 25;
     pub(super) const WANT: u8 = 26;
+    pub(super) const ASK_WHOLE: u8 = 27;
+    pub(super) const WHOLE_VALUE: u8 = 28;
+    pub(super) const LACKS: u8 = 29;
     pub(super) const HINT: u8 = 30;
     pub(super) const ASK_JOINED: u8 = 31;
     pub(super) const JOINED: u8 = 32;
     pub(super) const CHECKPOINT: u8 = 33;
-    pub(super) const SPARSE_PAGE: u8 = 34;
-    pub(in crate::wire) const STANDING: u8 = 45;
+    pub(super) const STANDING: u8 = 45;
     pub(super) const MARK: u8 = 55;
     pub(super) const REMEMBERED: u8 = 56;
 }
@@ -113,41 +113,25 @@ impl Packet {
     pub fn encode(&self) -> Frame {
         match self {
             Self::Instance(instance, body) => body.encode(instance),
-            Self::Head(head) => frame(&[], (tag::HEAD, *head, 0), None),
+            Self::Count(count) => frame(&[], (tag::COUNT, *count, 0), None),
             Self::Follow(start) => frame(&[], (tag::FOLLOW, *start, 0), None),
-            Self::Mark { mark, wants_answer } => frame(&[], (tag::MARK, *mark, u64::from(*wants_answer)), None),
-            Self::Remembered(mark) => frame(&[], (tag::REMEMBERED, *mark, 0), None),
-            Self::Resync => frame(&[], (tag::RESYNC, 0, 0), None),
-            Self::Standing(standing) => frame(&[], (tag::STANDING, standing.era, 0), Some(&standing.payload())),
-            Self::Hello { revision, wants_answer } => {
-                let number = HELLO + 2 * u64::from(*revision) + u64::from(*wants_answer);
-                Body::Query.encode(&InstanceId::Batch { member: MemberId(0), number })
+            Self::Page { numbers, count, decisions } => {
+                let rows = decisions.iter().map(|(number, id, it)| (number, ByteBuf::from(id.to_bytes()), it));
+                packed((tag::PAGE, numbers.start, *count), &(numbers.end, Vec::from_iter(rows)))
             }
-            Self::Hint { epoch, counts } => {
+            Self::Resync => frame(&[], (tag::RESYNC, 0, 0), None),
+            Self::Hint { epoch, counts, time } => {
                 let counts = counts.iter().flat_map(|count| count.to_be_bytes()).collect();
-                frame(&[], (tag::HINT, *epoch, 0), Some(&counts))
+                frame(&[], (tag::HINT, *epoch, *time), Some(&counts))
             }
             Self::AskJoined([a, b]) => frame(&[], (tag::ASK_JOINED, *a, *b), None),
-            Self::Joined { question: [a, b], epochs } => {
-                frame(&[], (tag::JOINED, *a, *b), Some(&Bytes::copy_from_slice(&epochs.to_be_bytes())))
-            }
+            Self::Joined { question: [a, b], epochs } => packed((tag::JOINED, *a, *b), epochs),
             Self::Checkpoint { epoch, state } => frame(&[], (tag::CHECKPOINT, *epoch, 0), Some(state)),
-            Self::SparsePage { numbers, head, floor, decisions } => {
-                let rows: Vec<_> = decisions
-                    .iter()
-                    .map(|(number, id, it)| (number, serde_bytes::ByteBuf::from(id.to_bytes()), it.to_number()))
-                    .collect();
-                let rest = rmp_serde::to_vec(&(numbers.end, floor, rows)).expect("a vector takes any write");
-                frame(&[], (tag::SPARSE_PAGE, numbers.start, *head), Some(&rest.into()))
+            Self::Mark { mark, first_era, wants_answer } => {
+                packed((tag::MARK, *first_era, u64::from(*wants_answer)), mark)
             }
-            Self::Page { start, head, decisions } => {
-                let rows: Vec<_> = decisions
-                    .iter()
-                    .map(|(id, verdict)| (serde_bytes::ByteBuf::from(id.to_bytes()), verdict.to_number()))
-                    .collect();
-                let rows = rmp_serde::to_vec(&rows).expect("a vector takes any write");
-                frame(&[], (tag::PAGE, *start, *head), Some(&rows.into()))
-            }
+            Self::Remembered(mark) => packed((tag::REMEMBERED, 0, 0), mark),
+            Self::Standing(standing) => frame(&[], (tag::STANDING, standing.era, 0), Some(&standing.payload())),
         }
     }
 
@@ -172,7 +156,7 @@ impl Packet {
                 1..SHARED_PAYLOAD => Bytes::copy_from_slice(payload),
                 _ => frame.slice_ref(payload),
             };
-            InstanceId::from_bytes(instance).zip(body((tag, a, b), payload)).map(|(id, body)| instance_packet(id, body))
+            InstanceId::from_bytes(instance).zip(body((tag, a, b), payload)).map(|(id, body)| Self::Instance(id, body))
         };
         packet.ok_or(WireError::Fields(tag))
     }
@@ -180,7 +164,7 @@ impl Packet {
 
 impl Body {
     pub(crate) fn encode(&self, instance: &InstanceId) -> Frame {
-        frame(instance.write(&mut [0; instance::MAX_LEN]), self.fields(), self.payload())
+        frame(instance.write(&mut [0; id::MAX_LEN]), self.fields(), self.payload())
     }
 
     fn fields(&self) -> Fields {
@@ -205,9 +189,12 @@ impl Body {
             Self::Message(Message::Ready(bit)) => (tag::READY, 0, u64::from(*bit)),
             Self::Reference(kind, Source::Sender(source)) => (tag::SAME_AS_SENDER, number(kind), number(source)),
             Self::Reference(kind, Source::Receiver(source)) => (tag::SAME_AS_RECEIVER, number(kind), number(source)),
-            Self::Done { sequence, verdict } => (tag::DONE, *sequence, verdict.to_number()),
+            Self::Done { sequence, verdict } => (tag::DONE, *sequence, (*verdict).into()),
             Self::Ask => (tag::ASK, 0, 0),
             Self::Gone => (tag::GONE, 0, 0),
+            Self::AskWhole => (tag::ASK_WHOLE, 0, 0),
+            Self::Whole(_) => (tag::WHOLE_VALUE, 0, 0),
+            Self::Lacks => (tag::LACKS, 0, 0),
             Self::Query => (tag::QUERY, 0, 0),
             Self::Recall => (tag::RECALL, 0, 0),
             Self::Probe(Probe::Whole(pass, _)) => (tag::WHOLE, *pass as u64, 0),
@@ -216,26 +203,6 @@ impl Body {
             Self::Probe(Probe::Matches(level, _)) => (tag::MATCHES, *level as u64, 0),
             Self::Probe(Probe::Kept) => (tag::KEPT, 0, 0),
             Self::Probe(Probe::Want) => (tag::WANT, 0, 0),
-        }
-    }
-}
-
-impl Verdict {
-    /// The verdict as frames and journals hold it: 0 for no value, 1 and 2 for the bits, and 3 more than a length.
-    pub fn to_number(self) -> u64 {
-        match self {
-            Self::NoValue => 0,
-            Self::Bit(bit) => 1 + u64::from(bit),
-            Self::Value(len) => (len as u64).saturating_add(3),
-        }
-    }
-
-    /// Reads what [`to_number`](Self::to_number) wrote.
-    pub fn from_number(number: u64) -> Self {
-        match number {
-            0 => Self::NoValue,
-            1 | 2 => Self::Bit(number == 2),
-            _ => Self::Value(usize::try_from(number - 3).unwrap_or(usize::MAX)),
         }
     }
 }
@@ -258,6 +225,11 @@ fn frame(instance: &[u8], (tag, a, b): Fields, payload: Option<&Bytes>) -> Frame
     Frame { head: head.into(), tail }
 }
 
+/// A frame of no instance, whose payload is MessagePack.
+fn packed(fields: Fields, payload: &impl Serialize) -> Frame {
+    frame(&[], fields, Some(&rmp_serde::to_vec(payload).expect("a vector takes any write").into()))
+}
+
 fn pick<T: Copy>(choices: &[T], number: u64) -> Option<T> {
     choices.get(usize::try_from(number).ok()?).copied()
 }
@@ -278,9 +250,12 @@ fn body(fields: Fields, payload: Bytes) -> Option<Body> {
         tag::READY => Body::Message(Message::Ready(pick(&BITS, b)?)),
         tag::SAME_AS_SENDER => Body::Reference(referable(a)?, Source::Sender(referable(b)?)),
         tag::SAME_AS_RECEIVER => Body::Reference(referable(a)?, Source::Receiver(referable(b)?)),
-        tag::DONE => Body::Done { sequence: a, verdict: Verdict::from_number(b) },
+        tag::DONE => Body::Done { sequence: a, verdict: b.into() },
         tag::ASK => Body::Ask,
         tag::GONE => Body::Gone,
+        tag::ASK_WHOLE => Body::AskWhole,
+        tag::WHOLE_VALUE => Body::Whole(payload),
+        tag::LACKS => Body::Lacks,
         tag::QUERY => Body::Query,
         tag::RECALL => Body::Recall,
         tag::WHOLE => Body::Probe(Probe::Whole(pick(&PASSES, a)?, payload)),
@@ -309,51 +284,36 @@ fn binary(tag: u8, b: u64, payload: Bytes) -> Option<BinaryMessage> {
     }
 }
 
-fn instance_packet(id: InstanceId, body: Body) -> Packet {
-    if let (InstanceId::Batch { member: MemberId(0), number: number @ HELLO.. }, Body::Query) = (&id, &body)
-        && let Ok(revision) = u8::try_from((number - HELLO) / 2)
-    {
-        return Packet::Hello { revision, wants_answer: number % 2 == 1 };
-    }
-    Packet::Instance(id, body)
-}
-
 fn link_packet(fields: Fields, payload: &[u8]) -> Option<Packet> {
-    match (fields, payload.len()) {
-        ((tag::HEAD, head, 0), 0) => Some(Packet::Head(head)),
-        ((tag::FOLLOW, start, 0), 0) => Some(Packet::Follow(start)),
-        ((tag::MARK, mark, asks), 0) => Some(Packet::Mark { mark, wants_answer: pick(&BITS, asks)? }),
-        ((tag::REMEMBERED, mark, 0), 0) => Some(Packet::Remembered(mark)),
-        ((tag::RESYNC, 0, 0), 0) => Some(Packet::Resync),
-        ((tag::STANDING, era, 0), _) => Standing::read(era, payload).map(Packet::Standing),
-        ((tag::HINT, epoch, 0), _) => match payload.as_chunks() {
+    let mark = || rmp_serde::from_slice::<Option<Mark>>(payload).ok();
+    Some(match (fields, payload.len()) {
+        ((tag::COUNT, count, 0), 0) => Packet::Count(count),
+        ((tag::FOLLOW, start, 0), 0) => Packet::Follow(start),
+        ((tag::PAGE, start, count), ..FRAME_SLACK) => page(start, count, payload)?,
+        ((tag::RESYNC, 0, 0), 0) => Packet::Resync,
+        ((tag::HINT, epoch, time), _) => match payload.as_chunks() {
             (counts, []) if counts.len() <= MAX_VOTERS => {
-                Some(Packet::Hint { epoch, counts: counts.iter().copied().map(u64::from_be_bytes).collect() })
+                Packet::Hint { epoch, counts: counts.iter().copied().map(u64::from_be_bytes).collect(), time }
             }
-            _ => None,
+            _ => return None,
         },
-        ((tag::ASK_JOINED, a, b), 0) => Some(Packet::AskJoined([a, b])),
-        ((tag::JOINED, a, b), _) => {
-            Some(Packet::Joined { question: [a, b], epochs: u64::from_be_bytes(payload.try_into().ok()?) })
+        ((tag::ASK_JOINED, a, b), 0) => Packet::AskJoined([a, b]),
+        ((tag::JOINED, a, b), _) => Packet::Joined { question: [a, b], epochs: rmp_serde::from_slice(payload).ok()? },
+        ((tag::CHECKPOINT, epoch, 0), _) => Packet::Checkpoint { epoch, state: Bytes::copy_from_slice(payload) },
+        ((tag::MARK, first_era, asks), _) => {
+            Packet::Mark { mark: mark()?, first_era, wants_answer: pick(&BITS, asks)? }
         }
-        ((tag::CHECKPOINT, epoch, 0), _) => Some(Packet::Checkpoint { epoch, state: Bytes::copy_from_slice(payload) }),
-        ((tag::SPARSE_PAGE, start, head), ..FRAME_SLACK) => sparse_page(start, head, payload),
-        ((tag::PAGE, start, head), ..FRAME_SLACK) => {
-            let rows: Vec<(&Bin, u64)> = rmp_serde::from_slice(payload).ok()?;
-            let fits = rows.len() <= PAGE_LEN && start.checked_add(rows.len() as u64).is_some();
-            let decisions =
-                rows.iter().map(|&(id, verdict)| Some((InstanceId::from_bytes(id)?, Verdict::from_number(verdict))));
-            Some(Packet::Page { start, head, decisions: fits.then(|| decisions.collect::<Option<_>>())?? })
-        }
-        _ => None,
-    }
+        ((tag::REMEMBERED, 0, 0), _) => Packet::Remembered(mark()?),
+        ((tag::STANDING, era, 0), _) => Packet::Standing(Standing::read(era, payload)?),
+        _ => return None,
+    })
 }
 
-fn sparse_page(start: u64, head: u64, payload: &[u8]) -> Option<Packet> {
-    let (end, floor, rows): (u64, u64, Vec<(u64, &Bin, u64)>) = rmp_serde::from_slice(payload).ok()?;
+fn page(start: u64, count: u64, payload: &[u8]) -> Option<Packet> {
+    let (end, rows): (u64, Vec<(u64, &Bin, u64)>) = rmp_serde::from_slice(payload).ok()?;
     let numbers = start..end;
     let is_ordered = rows.is_sorted_by(|a, b| a.0 < b.0) && rows.iter().all(|row| numbers.contains(&row.0));
     let rows = (is_ordered && rows.len() <= PAGE_LEN).then_some(rows)?.into_iter();
-    let rows = rows.map(|(number, id, it)| Some((number, InstanceId::from_bytes(id)?, Verdict::from_number(it))));
-    Some(Packet::SparsePage { numbers, head, floor, decisions: rows.collect::<Option<_>>()? })
+    let rows = rows.map(|(number, id, verdict)| Some((number, InstanceId::from_bytes(id)?, verdict.into())));
+    Some(Packet::Page { numbers, count, decisions: rows.collect::<Option<_>>()? })
 }

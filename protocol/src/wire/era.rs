@@ -3,10 +3,9 @@
 use bytes::Bytes;
 use serde_bytes::Bytes as Bin;
 
-use super::codec::{VERSION, tag};
-use crate::membership::MAX_LEN;
+use crate::committee::MAX_LEN;
 
-const MARK: u8 = 0xc1;
+const PREFIX: u8 = 0xc1;
 
 /// How far a member has come. Within an era, each field changes at most once.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -50,18 +49,14 @@ impl Standing {
     }
 }
 
-/// The era that a frame was sent in. A [`Standing`] and a Hello belong to none, and give 0.
+/// The era that a frame was sent in. Standings and marks belong to none, and give 0.
 pub fn era_of(frame: &[u8]) -> u64 {
     split(frame).0
 }
 
-pub(crate) fn is_standing(frame: &[u8]) -> bool {
-    frame.starts_with(&[0x96, VERSION, tag::STANDING])
-}
-
 pub(super) fn split(frame: &[u8]) -> (u64, &[u8]) {
     match frame.split_first_chunk() {
-        Some((&[MARK, a, b, c, d], array)) if [a, b, c, d] != [0; 4] => {
+        Some((&[PREFIX, a, b, c, d], array)) if [a, b, c, d] != [0; 4] => {
             (u32::from_be_bytes([a, b, c, d]).into(), array)
         }
         _ => (0, frame),
@@ -69,5 +64,5 @@ pub(super) fn split(frame: &[u8]) -> (u64, &[u8]) {
 }
 
 pub(super) fn join(era: u64, head: &[u8]) -> Bytes {
-    [&[MARK][..], &(era as u32).to_be_bytes(), head].concat().into()
+    [&[PREFIX][..], &(era as u32).to_be_bytes(), head].concat().into()
 }

@@ -1,11 +1,13 @@
-//! The messages of the five stages.
+//! The messages of the five stages. A journal stores them under the names of these types' variants.
 
 use bytes::Bytes;
+use serde::{Deserialize, Serialize};
 
+use crate::coding::Level;
 use crate::outcome::same;
 
 /// One of the two unique agreements. Reliable agreement and broadcast have only the first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Pass {
     /// UA1.
     First,
@@ -14,7 +16,7 @@ pub enum Pass {
 }
 
 /// One of the two phases of a unique agreement, or of a round of the binary agreement.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Phase {
     /// The earlier.
     One,
@@ -22,38 +24,8 @@ pub enum Phase {
     Two,
 }
 
-/// Which of the two probe codes a symbol is of.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Level {
-    /// Dimension n − t. It succeeds if all voters are up and honest.
-    One,
-    /// Dimension n − 2t. It succeeds whenever the honest inputs are equal.
-    Two,
-}
-
-impl Level {
-    /// Both levels, in the order of their numbers on the wire.
-    pub const ALL: [Self; 2] = [Self::One, Self::Two];
-
-    /// A broadcast has no UA2, so a journal keeps its echoes under the kinds of that.
-    fn journal_kind(self) -> SymbolKind {
-        [SymbolKind::Own(Pass::Second), SymbolKind::Yours(Pass::Second)][self as usize]
-    }
-
-    /// What a journal keeps of this level's echo.
-    pub(crate) fn echo(self, symbol: Bytes) -> Message {
-        Message::Symbol(self.journal_kind(), symbol)
-    }
-
-    /// Reads what [`echo`](Self::echo) made, among the messages of a broadcast.
-    pub(crate) fn of_echo(message: &Message) -> Option<(Self, &Bytes)> {
-        let Message::Symbol(kind, symbol) = message else { return None };
-        Some((Self::ALL.into_iter().find(|level| level.journal_kind() == *kind)?, symbol))
-    }
-}
-
 /// Why a symbol is sent.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum SymbolKind {
     /// LEADER: the receiver's symbol of a broadcast value.
     Leader,
@@ -110,7 +82,7 @@ impl SymbolKind {
 }
 
 /// A value in the binary agreement.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Ballot {
     /// 0.
     No,
@@ -137,7 +109,7 @@ impl From<bool> for Ballot {
 }
 
 /// A message within one round of the binary agreement.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum BinaryMessage {
     /// VAL, for the value with which the sender begins a phase.
     Estimate(Phase, Ballot),
@@ -152,7 +124,7 @@ pub enum BinaryMessage {
 }
 
 /// A message of one of the five stages.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Message {
     /// MESSAGE: a broadcast value, whole, from its leader.
     Value(Bytes),

@@ -18,15 +18,17 @@
 
 mod codec;
 mod era;
-mod instance;
+mod mark;
 mod message;
 mod packet;
 mod probe;
 
 pub use codec::{Frame, VERSION, WireError};
-pub(crate) use era::is_standing;
 pub use era::{Standing, era_of};
+pub use mark::Mark;
 pub(crate) use message::Slot;
-pub use message::{Ballot, BinaryMessage, Level, Message, Pass, Phase, SymbolKind};
-pub use packet::{Body, PAGE_LEN, Packet, REVISION, Source};
+pub use message::{Ballot, BinaryMessage, Message, Pass, Phase, SymbolKind};
+pub use packet::{Body, PAGE_LEN, Packet, Source};
 pub use probe::Probe;
+
+pub use crate::coding::Level;

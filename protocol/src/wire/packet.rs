@@ -5,6 +5,7 @@ use std::ops::Range;
 use bytes::Bytes;
 
 use super::era::Standing;
+use super::mark::Mark;
 use super::message::{Message, Slot, SymbolKind};
 use super::probe::Probe;
 use crate::id::InstanceId;
@@ -13,54 +14,35 @@ use crate::outcome::{Verdict, same};
 /// The most decisions in a [`Packet::Page`].
 pub const PAGE_LEN: usize = 256;
 
-/// Counts the additions to the wire format since the first release.
-pub const REVISION: u8 = 1;
-
 /// The contents of one frame.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
 pub enum Packet {
     /// Something about one instance.
     Instance(InstanceId, Body),
     /// The sender has made so many decisions, and the receiver may have missed the DONE of some.
-    Head(u64),
+    Count(u64),
     /// Asks for the receiver's decisions from this number on.
     Follow(u64),
     /// The answer to `Follow`. Each decision counts as a DONE.
     Page {
-        /// The number of the first decision.
-        start: u64,
+        /// The numbers that the page covers. Those that it does not list have been erased.
+        numbers: Range<u64>,
         /// How many decisions the sender has made in all.
-        head: u64,
-        /// The decisions, in the sender's order.
-        decisions: Vec<(InstanceId, Verdict)>,
+        count: u64,
+        /// The decisions after their numbers, in the sender's order.
+        decisions: Vec<(u64, InstanceId, Verdict)>,
     },
     /// The sender had no room for something and has forgotten what, so the link should start afresh.
     Resync,
-    /// The sender is newer than the first release. That one reads the frame as a [`Body::Query`] about a batch that is
-    /// never sent, and ignores it. An observer of that release would not, and is sent none.
-    Hello {
-        /// The sender's [`REVISION`].
-        revision: u8,
-        /// Whether the sender has yet to learn the receiver's.
-        wants_answer: bool,
-    },
     /// What the sender suggests that the voters propose to [`InstanceId::Epoch`].
     Hint {
         /// The epoch.
         epoch: u64,
         /// For each voter, how many of its batches the log should have after it.
         counts: Vec<u64>,
+        /// The sender's clock, in milliseconds since 1970.
+        time: u64,
     },
-    /// How far the sending voter's journal has come.
-    Mark {
-        /// A number that only rises.
-        mark: u64,
-        /// Whether the sender asks for [`Remembered`](Self::Remembered).
-        wants_answer: bool,
-    },
-    /// The highest [`Mark`](Self::Mark) that the receiver has ever sent the sender.
-    Remembered(u64),
     /// Asks a voter how many of the log's epochs it has joined. The sender never uses the two numbers again.
     AskJoined([u64; 2]),
     /// The answer to `AskJoined`.
@@ -77,24 +59,23 @@ pub enum Packet {
         /// How the log stood then.
         state: Bytes,
     },
-    /// The answer to `Follow` once the log has been trimmed, which leaves gaps in the list.
-    SparsePage {
-        /// The numbers that the page covers. Those that it does not list are gone.
-        numbers: Range<u64>,
-        /// How many decisions the sender has made in all.
-        head: u64,
-        /// The epoch of the sender's checkpoint.
-        floor: u64,
-        /// The decisions after their numbers, in the sender's order.
-        decisions: Vec<(u64, InstanceId, Verdict)>,
+    /// How far the sender's journal has come.
+    Mark {
+        /// Its latest, if it has made one.
+        mark: Option<Mark>,
+        /// It stays out of the eras before this one.
+        first_era: u64,
+        /// Whether it asks for [`Remembered`](Self::Remembered).
+        wants_answer: bool,
     },
+    /// The latest mark that the receiver has sent the sender.
+    Remembered(Option<Mark>),
     /// How far the sender has come among the eras.
     Standing(Standing),
 }
 
 /// What a packet says about an instance.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
 pub enum Body {
     /// A stage's message.
     Message(Message),
@@ -111,6 +92,12 @@ pub enum Body {
     Ask,
     /// The answer to `Ask` if the value has been pruned.
     Gone,
+    /// Too few symbols have come, so the sender asks for the decided value itself.
+    AskWhole,
+    /// The answer to `AskWhole`.
+    Whole(Bytes),
+    /// The answer to `AskWhole` from a voter without the value.
+    Lacks,
     /// Asks for the receiver's DONE, if it has sent one.
     Query,
     /// Asks for everything that the receiver has sent in this instance.
@@ -128,12 +115,20 @@ pub enum Source {
     Receiver(SymbolKind),
 }
 
+impl Packet {
+    /// Whether it crosses from any era to any other.
+    pub fn is_of_no_era(&self) -> bool {
+        matches!(self, Self::Mark { .. } | Self::Remembered(_) | Self::Standing(_))
+    }
+}
+
 impl Body {
     /// The value, symbol, coin share or bitmap that it carries.
     pub(crate) fn payload(&self) -> Option<&Bytes> {
         match self {
             Self::Message(message) => message.payload(),
             Self::Probe(probe) => probe.payload(),
+            Self::Whole(value) => Some(value),
             _ => None,
         }
     }

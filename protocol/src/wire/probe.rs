@@ -2,11 +2,11 @@
 
 use bytes::Bytes;
 
-use super::message::{Level, Pass};
+use super::message::Pass;
+use crate::coding::Level;
 
-/// A message about probes. The first release has none of these.
+/// A message about probes.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
 pub enum Probe {
     /// The sender's input to a unique agreement, which is small enough to be sent as it is.
     Whole(Pass, Bytes),

@@ -4,7 +4,7 @@ mod kernels;
 
 use bytes::Bytes;
 
-use crate::member::MemberId;
+use crate::member::Position;
 
 /// Bytes that look random and depend on `seed` alone.
 fn noise(seed: u64, len: usize) -> Bytes {
@@ -13,6 +13,6 @@ fn noise(seed: u64, len: usize) -> Bytes {
     bytes.into()
 }
 
-fn member(index: usize) -> MemberId {
-    MemberId(index.try_into().unwrap())
+fn member(index: usize) -> Position {
+    Position(index.try_into().unwrap())
 }

@@ -2,20 +2,20 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::note::{Card, Note, Number, Step};
+use super::post::{Card, Number, Post, Step};
 use super::secrets::{Entropy, Secrets};
 use super::transcript::{Dealing, Share, Transcript};
 use crate::coin::keys::{CoinKey, CoinShare};
 use crate::coin::scalar;
 use crate::coin::threshold::ThresholdCoin;
-use crate::member::{MemberId, VoterSet};
+use crate::member::{Position, VoterSet};
 use crate::params::Params;
 
 /// It remembers only what it has said, so as to say it once. A new one says again whatever the log lacks.
 #[derive(Debug)]
 pub(crate) struct Maker {
     params: Params,
-    me: MemberId,
+    me: Position,
     secrets: Secrets,
     has_joined: bool,
     sealed: VoterSet,
@@ -25,20 +25,20 @@ pub(crate) struct Maker {
 }
 
 impl Maker {
-    pub(crate) fn new(params: &Params, me: MemberId, entropy: &Entropy, committee: &[u8; 32], era: u64) -> Self {
+    pub(crate) fn new(params: &Params, me: Position, entropy: &Entropy, committee: &[u8; 32], era: u64) -> Self {
         let (has_joined, sealed, checked, has_opened) = Default::default();
         let secrets = Secrets::new(entropy, committee, era);
         Self { params: params.clone(), me, secrets, has_joined, sealed, checked, has_opened }
     }
 
     /// What this voter has to add to the transcript, unless it has said so before.
-    pub(crate) fn next_note(&mut self, transcript: &Transcript) -> Option<Vec<u8>> {
+    pub(crate) fn next_post(&mut self, transcript: &Transcript) -> Option<Vec<u8>> {
         let step = match transcript.cards.get(&self.me) {
             _ if transcript.is_made() => None,
             None => self.join(),
             Some(card) => self.share(transcript, card),
         };
-        Some(Note { era: transcript.era, step: step? }.to_bytes())
+        Some(Post { era: transcript.era, step: step? }.to_bytes())
     }
 
     /// This voter's coin, once the key is made. It has none if it has joined with another lasting secret.
@@ -69,7 +69,7 @@ impl Maker {
         (!is_empty).then_some(Step::Share { sealed, acknowledged, opened })
     }
 
-    fn acknowledge(&mut self, transcript: &Transcript) -> BTreeSet<MemberId> {
+    fn acknowledge(&mut self, transcript: &Transcript) -> BTreeSet<Position> {
         let is_right = |dealer, dealing: &Dealing, sealed: &Number| {
             let card = transcript.cards.get(&dealer)?;
             let mut share = scalar::from_bytes(sealed);
@@ -116,4 +116,4 @@ impl Maker {
     }
 }
 
-type Shares = BTreeMap<MemberId, Number>;
+type Shares = BTreeMap<Position, Number>;

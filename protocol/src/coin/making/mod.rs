@@ -1,5 +1,5 @@
 //! Making a threshold key with no dealer, by "acknowledge or reveal" (Das, Xiang, Tomescu, Spiegelman, Pinkas and Ren,
-//! ePrint 2023/1196). Every step is a note in the log, which orders it and knows its author.
+//! ePrint 2023/1196). Every step is *posted* in the log, which orders it and knows its author.
 //!
 //! 1. Each voter *joins*, with a key for encryption and a commitment to a polynomial. The first 2t + 1 are the dealers.
 //! 2. A dealer *seals* a share for each voter that has joined, or joins later.
@@ -12,7 +12,7 @@
 //! shares and at most t open ones, which is why the key takes n − t ≥ 2t + 1 shares and not t + 1.
 
 mod maker;
-mod note;
+mod post;
 mod secrets;
 #[cfg(test)]
 mod tests;
@@ -20,6 +20,6 @@ mod transcript;
 
 pub(crate) use self::maker::Maker;
 #[cfg(feature = "sim")]
-pub(crate) use self::note::{Note, Step};
+pub(crate) use self::post::{Post, Step};
 pub(crate) use self::secrets::Entropy;
 pub(crate) use self::transcript::{MOST_VOTERS, Transcript};

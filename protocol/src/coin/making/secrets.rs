@@ -9,10 +9,10 @@ use blst::min_sig::SecretKey;
 use blst::{MultiPoint, min_pk};
 use zeroize::Zeroizing;
 
-use super::note::Card;
+use super::post::Card;
 use crate::coin::local::LocalCoin;
 use crate::coin::scalar::{self, FACTOR_BITS, Scalar};
-use crate::member::MemberId;
+use crate::member::Position;
 
 /// What the caller has given.
 pub(crate) struct Entropy {
@@ -71,8 +71,8 @@ impl Secrets {
     /// Both places are hashed, so a voter that copies another's card or sealed share gets no use of it.
     pub(super) fn pad(
         &self,
-        (dealer, dealt): (MemberId, &Card),
-        voter: MemberId,
+        (dealer, dealt): (Position, &Card),
+        voter: Position,
         other: &Card,
     ) -> Option<Zeroizing<Scalar>> {
         let mut factor = Zeroizing::new(self.decryption.to_bytes());

@@ -5,14 +5,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use super::note::{Card, Note, Number, Step};
+use super::post::{Card, Number, Post, Step};
 use super::secrets::key_of;
 use crate::coin::keys::CoinKey;
 use crate::coin::scalar::{self, Scalar};
-use crate::member::MemberId;
+use crate::member::Position;
 use crate::params::Params;
 
-/// The transcript of a larger committee would not fit the ledger.
+/// The transcript of a larger committee would not fit the control state.
 pub(crate) const MOST_VOTERS: usize = 100;
 
 /// It holds about 100 bytes for each voter and dealer while the key is made, and 200 for each voter afterwards.
@@ -20,9 +20,9 @@ pub(crate) const MOST_VOTERS: usize = 100;
 pub(crate) struct Transcript {
     pub(super) era: u64,
     /// Of the voters that joined before the key was made.
-    pub(super) cards: BTreeMap<MemberId, Card>,
+    pub(super) cards: BTreeMap<Position, Card>,
     /// By dealer, until the key is made.
-    pub(super) dealings: BTreeMap<MemberId, Dealing>,
+    pub(super) dealings: BTreeMap<Position, Dealing>,
     pub(super) sum: Option<Sum>,
 }
 
@@ -30,7 +30,7 @@ pub(crate) struct Transcript {
 pub(super) struct Dealing {
     /// A valid [`CoinKey`] that takes n − t shares.
     commitment: ByteBuf,
-    pub(super) shares: BTreeMap<MemberId, Share>,
+    pub(super) shares: BTreeMap<Position, Share>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -46,9 +46,9 @@ pub(super) enum Share {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Sum {
     pub(super) key: ByteBuf,
-    pub(super) shares: BTreeMap<MemberId, Number>,
+    pub(super) shares: BTreeMap<Position, Number>,
     /// By dealer, the voters whose shares have no pad.
-    pub(super) open: BTreeMap<MemberId, BTreeSet<MemberId>>,
+    pub(super) open: BTreeMap<Position, BTreeSet<Position>>,
 }
 
 impl Transcript {
@@ -60,22 +60,17 @@ impl Transcript {
         self.sum.is_some()
     }
 
-    /// That release never joins, and never reaches a second era.
-    pub(crate) fn may_be_of_first_release(&self, voter: MemberId) -> bool {
-        self.era == 0 && !self.has_joined(voter)
-    }
-
-    pub(crate) fn has_joined(&self, voter: MemberId) -> bool {
+    pub(crate) fn has_joined(&self, voter: Position) -> bool {
         self.cards.contains_key(&voter)
     }
 
-    /// Takes a voter's note, and says whether an honest one could have written it. If not, it changes nothing.
-    pub(crate) fn apply(&mut self, params: &Params, author: MemberId, note: &[u8]) -> bool {
-        match Note::from_bytes(note).filter(|_| params.voters() <= MOST_VOTERS) {
+    /// Takes a voter's post, and says whether an honest one could have written it. If not, it changes nothing.
+    pub(crate) fn apply(&mut self, params: &Params, author: Position, post: &[u8]) -> bool {
+        match Post::from_bytes(post).filter(|_| params.voters() <= MOST_VOTERS) {
             None => false,
-            Some(note) if note.era != self.era || self.is_made() => true,
-            Some(Note { step: Step::Join(card, commitment), .. }) => self.join(params, author, card, commitment),
-            Some(Note { step: Step::Share { sealed, acknowledged, opened }, .. }) => {
+            Some(post) if post.era != self.era || self.is_made() => true,
+            Some(Post { step: Step::Join(card, commitment), .. }) => self.join(params, author, card, commitment),
+            Some(Post { step: Step::Share { sealed, acknowledged, opened }, .. }) => {
                 let was_sent = |dealer| self.dealings.get(dealer).is_some_and(|it| it.shares.contains_key(&author));
                 let is_dealt_well = match self.dealings.get(&author) {
                     Some(dealing) => sealed.keys().all(|&voter| self.has_joined(voter)) && dealing.has_all(&opened),
@@ -92,7 +87,7 @@ impl Transcript {
     }
 
     /// Only a voter's first counts. After a restart it may send another.
-    fn join(&mut self, params: &Params, author: MemberId, card: Card, commitment: ByteBuf) -> bool {
+    fn join(&mut self, params: &Params, author: Position, card: Card, commitment: ByteBuf) -> bool {
         if self.has_joined(author) {
             return true;
         }
@@ -110,10 +105,10 @@ impl Transcript {
 
     fn share(
         &mut self,
-        author: MemberId,
-        sealed: BTreeMap<MemberId, Number>,
-        acknowledged: &BTreeSet<MemberId>,
-        opened: BTreeMap<MemberId, Number>,
+        author: Position,
+        sealed: BTreeMap<Position, Number>,
+        acknowledged: &BTreeSet<Position>,
+        opened: BTreeMap<Position, Number>,
     ) {
         for (dealer, Dealing { shares, .. }) in &mut self.dealings {
             if let (true, Some(&Share::Sealed(number))) = (acknowledged.contains(dealer), shares.get(&author)) {
@@ -156,11 +151,11 @@ impl Dealing {
     }
 
     /// Whether the voter, if it is honest, can get a right share.
-    pub(super) fn is_settled(&self, voter: MemberId) -> bool {
+    pub(super) fn is_settled(&self, voter: Position) -> bool {
         matches!(self.shares.get(&voter), Some(Share::Acknowledged(_) | Share::Open(_)))
     }
 
-    fn has_all(&self, shares: &BTreeMap<MemberId, Number>) -> bool {
+    fn has_all(&self, shares: &BTreeMap<Position, Number>) -> bool {
         let has = |key: &CoinKey, voter, share| {
             scalar::to_secret(&scalar::from_bytes(share)).is_some_and(|share| key.has_share(voter, &share))
         };

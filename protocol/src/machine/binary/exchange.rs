@@ -1,6 +1,6 @@
 //! One exchange of VAL and AUX.
 
-use crate::member::{MemberId, VoterSet};
+use crate::member::{Position, VoterSet};
 use crate::params::Params;
 use crate::wire::Ballot;
 
@@ -9,11 +9,11 @@ use crate::wire::Ballot;
 pub(super) struct Ballots([VoterSet; 3]);
 
 impl Ballots {
-    pub(super) fn of(&self, voter: MemberId) -> Option<Ballot> {
+    pub(super) fn of(&self, voter: Position) -> Option<Ballot> {
         Ballot::ALL.into_iter().find(|&ballot| self.voters(ballot).contains(voter))
     }
 
-    pub(super) fn count_first(&mut self, voter: MemberId, ballot: Ballot) {
+    pub(super) fn count_first(&mut self, voter: Position, ballot: Ballot) {
         if self.of(voter).is_none() {
             self.0[ballot as usize].insert(voter);
         }
@@ -62,12 +62,12 @@ pub(super) struct Exchange {
 }
 
 impl Exchange {
-    pub(super) fn count_echo(&mut self, voter: MemberId, ballot: Ballot) {
+    pub(super) fn count_echo(&mut self, voter: Position, ballot: Ballot) {
         self.echoes[ballot as usize].insert(voter);
     }
 
     /// A value that t + 1 voters back, and that `me` does not back yet.
-    pub(super) fn due_echo(&self, params: &Params, me: MemberId) -> Option<Ballot> {
+    pub(super) fn due_echo(&self, params: &Params, me: Position) -> Option<Ballot> {
         Ballot::ALL.into_iter().find(|&ballot| {
             let backers = self.backers(ballot);
             backers.len() >= params.one_honest() && !backers.contains(me)
@@ -80,13 +80,13 @@ impl Exchange {
     }
 
     /// The accepted value that `me` should send AUX for, if it has begun the exchange and sent none.
-    pub(super) fn due_aux(&self, params: &Params, me: MemberId) -> Option<Ballot> {
+    pub(super) fn due_aux(&self, params: &Params, me: Position) -> Option<Ballot> {
         let estimate = self.estimates.of(me).filter(|_| self.aux.of(me).is_none())?;
         [estimate].into_iter().chain(Ballot::ALL).find(|&ballot| self.accepts(params, ballot))
     }
 
     /// What the exchange returns to `me`.
-    pub(super) fn view(&self, params: &Params, me: MemberId) -> Option<View> {
+    pub(super) fn view(&self, params: &Params, me: Position) -> Option<View> {
         self.aux.of(me)?;
         self.aux.view(params, |ballot| self.accepts(params, ballot))
     }

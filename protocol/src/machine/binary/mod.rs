@@ -12,7 +12,7 @@ use self::output::Context;
 use self::round::{Round, RoundEnd};
 use super::Step;
 use crate::coin::Coin;
-use crate::member::{MemberId, Tally};
+use crate::member::{Position, Tally};
 use crate::params::Params;
 use crate::wire::{BinaryMessage, Phase};
 
@@ -26,9 +26,9 @@ use crate::wire::{BinaryMessage, Phase};
 ///
 /// ```
 /// use acool_protocol::machine::{BinaryAgreement, BinaryOutput};
-/// use acool_protocol::{LocalCoin, MemberId, Params};
+/// use acool_protocol::{LocalCoin, Position, Params};
 ///
-/// let mut alone = BinaryAgreement::new(&Params::builder(1).build()?, MemberId(0));
+/// let mut alone = BinaryAgreement::new(&Params::builder(1).build()?, Position(0));
 /// let step = alone.propose(true, &LocalCoin::new([7; 32]));
 /// assert!(step.into_iter().any(|output| output == BinaryOutput::Decided(true)));
 /// # Ok::<(), acool_protocol::Error>(())
@@ -36,7 +36,7 @@ use crate::wire::{BinaryMessage, Phase};
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct BinaryAgreement {
     params: Params,
-    me: MemberId,
+    me: Position,
     /// The round that this voter is in, once it has an input.
     current: Option<u32>,
     rounds: BTreeMap<u32, Box<Round>>,
@@ -46,7 +46,7 @@ pub struct BinaryAgreement {
 
 impl BinaryAgreement {
     /// The machine of voter `me`, before its input.
-    pub fn new(params: &Params, me: MemberId) -> Self {
+    pub fn new(params: &Params, me: Position) -> Self {
         let inputs = Tally::default();
         Self { params: params.clone(), me, current: None, rounds: BTreeMap::new(), inputs, decided: false }
     }
@@ -64,7 +64,7 @@ impl BinaryAgreement {
     /// Takes a voter's message.
     pub fn handle(
         &mut self,
-        from: MemberId,
+        from: Position,
         round: u32,
         message: BinaryMessage,
         coin: &dyn Coin,
@@ -103,7 +103,7 @@ impl BinaryAgreement {
         self.inputs.reaching(self.params.voters()).filter(|_| self.params.takes_shortcuts())
     }
 
-    fn count(&mut self, from: MemberId, round: u32, message: BinaryMessage) {
+    fn count(&mut self, from: Position, round: u32, message: BinaryMessage) {
         if let (0, BinaryMessage::Estimate(Phase::One, ballot)) = (round, &message)
             && let Some(bit) = ballot.bit()
         {

@@ -1,7 +1,7 @@
 //! What the binary agreement says, and where its rounds put that.
 
 use crate::machine::Step;
-use crate::member::MemberId;
+use crate::member::Position;
 use crate::params::Params;
 use crate::wire::BinaryMessage;
 
@@ -11,7 +11,7 @@ pub enum BinaryOutput {
     /// Send this message of this round to all.
     Send(u32, BinaryMessage),
     /// This voter's coin share does not verify.
-    InvalidShare(MemberId),
+    InvalidShare(Position),
     /// The bit that every honest voter decides. Some honest voter had it as its input.
     Decided(bool),
 }
@@ -19,7 +19,7 @@ pub enum BinaryOutput {
 /// What a round needs of its surroundings.
 pub(super) struct Context<'a> {
     pub(super) params: &'a Params,
-    pub(super) me: MemberId,
+    pub(super) me: Position,
     pub(super) round: u32,
     pub(super) step: &'a mut Step<BinaryOutput>,
 }

@@ -5,7 +5,7 @@ use bytes::Bytes;
 use super::exchange::{Ballots, Exchange, View};
 use super::output::{BinaryOutput, Context};
 use crate::coin::{Coin, Toss};
-use crate::member::{MemberId, VoterSet};
+use crate::member::{Position, VoterSet};
 use crate::wire::{Ballot, BinaryMessage, Phase};
 
 /// The estimate with which a voter leaves a round.
@@ -21,12 +21,12 @@ pub(super) struct Round {
     confirmations: Ballots,
     sharers: VoterSet,
     /// The sharers' shares, less those found invalid.
-    shares: Vec<(MemberId, Bytes)>,
+    shares: Vec<(Position, Bytes)>,
     tossed: Option<bool>,
 }
 
 impl Round {
-    pub(super) fn count(&mut self, from: MemberId, message: BinaryMessage) {
+    pub(super) fn count(&mut self, from: Position, message: BinaryMessage) {
         match message {
             BinaryMessage::Estimate(phase, ballot) => {
                 self.exchanges[phase as usize].estimates.count_first(from, ballot)

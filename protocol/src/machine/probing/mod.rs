@@ -9,7 +9,7 @@ use bytes::Bytes;
 
 use super::Step;
 use crate::coding::{Codeword, Decoder};
-use crate::member::{MemberId, VoterSet};
+use crate::member::{Position, VoterSet};
 use crate::params::Params;
 use crate::wire::{Level, Pass, Probe};
 
@@ -24,7 +24,7 @@ use crate::wire::{Level, Pass, Probe};
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Probing {
     params: Params,
-    me: MemberId,
+    me: Position,
     max_value: usize,
     input: Option<Bytes>,
     role: Role,
@@ -57,14 +57,14 @@ pub(crate) enum Role {
 struct Probes {
     senders: VoterSet,
     /// The probes that wait for this voter's input.
-    unchecked: Vec<(MemberId, Bytes)>,
+    unchecked: Vec<(Position, Bytes)>,
     /// In a broadcast, it finds the input in those.
     decoder: Option<Decoder>,
     codeword: Option<Codeword>,
     fitting: VoterSet,
     announced: usize,
     /// The sets of the voters that are not known to be equal yet.
-    matches: Vec<(MemberId, VoterSet)>,
+    matches: Vec<(Position, VoterSet)>,
 }
 
 /// What a [`Probing`] has to say.
@@ -79,7 +79,7 @@ pub(crate) enum ProbingOutput {
     /// K + t echoes fit this value, which is the one to take from the leader.
     Decoded(Bytes),
     /// This voter has given this value to a unique agreement.
-    Input(Pass, MemberId, Bytes),
+    Input(Pass, Position, Bytes),
     /// Exchange real symbols with these voters.
     Ask(VoterSet),
     /// Call [`Probing::on_grace`] once a value of this length has had time to arrive.
@@ -89,7 +89,7 @@ pub(crate) enum ProbingOutput {
 }
 
 impl Probing {
-    pub(crate) fn new(params: &Params, me: MemberId, max_value: usize) -> Self {
+    pub(crate) fn new(params: &Params, me: Position, max_value: usize) -> Self {
         let (input, levels, equal, differing, kept, asked, waiting) = Default::default();
         Self {
             params: params.clone(),
@@ -118,7 +118,7 @@ impl Probing {
     /// Takes a voter's probe, or this voter's own echo of before a restart.
     pub(crate) fn on_probe(
         &mut self,
-        from: MemberId,
+        from: Position,
         level: Level,
         symbol: Bytes,
         is_echo: bool,
@@ -157,7 +157,7 @@ impl Probing {
     }
 
     /// Takes the voters whose probes fit another's value.
-    pub(crate) fn on_matches(&mut self, from: MemberId, level: Level, fitting: VoterSet) -> Step<ProbingOutput> {
+    pub(crate) fn on_matches(&mut self, from: Position, level: Level, fitting: VoterSet) -> Step<ProbingOutput> {
         let matches = &mut self.levels[level as usize].get_or_insert_default().matches;
         match matches.iter_mut().find(|(voter, _)| *voter == from) {
             Some((_, earlier)) => *earlier = earlier.union(fitting),
@@ -167,7 +167,7 @@ impl Probing {
     }
 
     /// Notes that a voter's input to UA2 is its input to UA1.
-    pub(crate) fn on_kept(&mut self, from: MemberId) -> Step<ProbingOutput> {
+    pub(crate) fn on_kept(&mut self, from: Position) -> Step<ProbingOutput> {
         let mut step = Step::default();
         if let Some(input) = self.input.clone().filter(|_| self.equal.contains(from)) {
             step.push(ProbingOutput::Input(Pass::Second, from, input));
@@ -177,7 +177,7 @@ impl Probing {
     }
 
     /// Notes that a voter has sent a real symbol or a whole value, and so may never send a probe.
-    pub(crate) fn on_other(&mut self, from: MemberId) -> Step<ProbingOutput> {
+    pub(crate) fn on_other(&mut self, from: Position) -> Step<ProbingOutput> {
         if self.differing.insert(from) { self.advance(Step::default()) } else { Step::default() }
     }
 

@@ -8,20 +8,20 @@ use bytes::Bytes;
 use stateright::{Checker, Model, Property};
 
 use super::{Probing, ProbingOutput, Role};
-use crate::member::{MemberId, VoterSet};
+use crate::member::{Position, VoterSet};
 use crate::params::Params;
 use crate::sim::collide_in;
 use crate::wire::{Level, Pass, Probe};
 
-const ME: MemberId = MemberId(0);
-const PEER: MemberId = MemberId(1);
-const THIRD: MemberId = MemberId(2);
-const LIAR: MemberId = MemberId(3);
+const ME: Position = Position(0);
+const PEER: Position = Position(1);
+const THIRD: Position = Position(2);
+const LIAR: Position = Position(3);
 
 #[derive(Clone, Debug, PartialEq)]
 enum Event {
     Input(Level),
-    Probe(MemberId, Level, Bytes),
+    Probe(Position, Level, Bytes),
     Matches(Level, VoterSet),
     Kept,
     Grace,
@@ -57,12 +57,12 @@ impl Voter {
         voter
     }
 
-    fn symbol(&self, holder: MemberId, level: Level, position: MemberId) -> Bytes {
+    fn symbol(&self, holder: Position, level: Level, position: Position) -> Bytes {
         self.params.probe_code(level).symbol(&self.values[holder.index()], position)
     }
 
     /// The liar can fit every value, by telling each voter something else.
-    fn may_announce(&self, voter: MemberId, level: Level, set: VoterSet) -> bool {
+    fn may_announce(&self, voter: Position, level: Level, set: VoterSet) -> bool {
         let fits = |other| self.symbol(voter, level, other) == self.symbol(other, level, other);
         set.len() >= self.params.probes_needed(level)
             && [ME, PEER, THIRD].iter().all(|&it| !set.contains(it) || fits(it))

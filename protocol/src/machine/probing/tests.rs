@@ -5,22 +5,22 @@ use std::collections::VecDeque;
 use super::*;
 use crate::sim::collide_in;
 
-const HONEST: [MemberId; 3] = [MemberId(0), MemberId(1), MemberId(2)];
-const LIAR: MemberId = MemberId(3);
+const HONEST: [Position; 3] = [Position(0), Position(1), Position(2)];
+const LIAR: Position = Position(3);
 
 /// What the liar gives one voter: probes that fit its value at so many levels, and then perhaps a full set.
 const HELP: [(usize, bool); 5] = [(0, false), (1, false), (1, true), (2, false), (2, true)];
 
 #[derive(Default)]
 struct Run {
-    frames: VecDeque<(MemberId, MemberId, Probe)>,
-    waiting: VecDeque<MemberId>,
+    frames: VecDeque<(Position, Position, Probe)>,
+    waiting: VecDeque<Position>,
     equal: [VoterSet; 3],
     asked: [VoterSet; 3],
 }
 
 impl Run {
-    fn take(&mut self, me: MemberId, step: Step<ProbingOutput>) {
+    fn take(&mut self, me: Position, step: Step<ProbingOutput>) {
         for output in step {
             match output {
                 ProbingOutput::Send(probe) => {
@@ -73,8 +73,8 @@ fn play(params: &Params, inputs: [&Bytes; 3], help: [(usize, bool); 3], first: L
 #[test]
 fn honest_voters_are_called_equal_only_if_they_are_and_every_link_between_them_is_settled() {
     let (params, one) = (Params::builder(4).build().unwrap(), Bytes::from("a value of some length"));
-    let pairs = (0..4).flat_map(|a| (0..a).map(move |b| (Level::One, vec![MemberId(a), MemberId(b)])));
-    for (level, places) in pairs.chain((0..4).map(|a| (Level::Two, vec![MemberId(a)]))) {
+    let pairs = (0..4).flat_map(|a| (0..a).map(move |b| (Level::One, vec![Position(a), Position(b)])));
+    for (level, places) in pairs.chain((0..4).map(|a| (Level::Two, vec![Position(a)]))) {
         let other = collide_in(params.probe_code(level), &one, &places, 1);
         // One voter, or none, holds the other value.
         for inputs in (0..4).map(|odd| [0, 1, 2].map(|me| if me == odd { &other } else { &one })) {

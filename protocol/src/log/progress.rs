@@ -1,0 +1,30 @@
+//! How far the log has come.
+
+use serde::{Deserialize, Serialize};
+
+use crate::store::record;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Progress {
+    /// The first epoch that has not ended.
+    pub(super) epoch: u64,
+    /// For each voter, how many of its batches the earlier epochs took.
+    pub(super) agreed: Vec<u64>,
+    /// For each voter, how many of those are in the log.
+    pub(super) ordered: Vec<u64>,
+    /// The entries in the log.
+    pub(super) length: u64,
+    /// The time of the last epoch, in milliseconds since 1970.
+    ///
+    /// The epochs of format 1 have none, and no member of that format can read one that has. So a kind of batch that such
+    /// members skipped counts only once the log has a time, and whoever reads their epochs again skips it as they did.
+    pub(super) time: Option<u64>,
+}
+record!(Progress, Progress, ());
+
+impl Progress {
+    /// How many epochs have all their batches in the log.
+    pub(super) fn passed(&self) -> u64 {
+        self.epoch.saturating_sub(u64::from(self.ordered != self.agreed))
+    }
+}
