@@ -249,6 +249,11 @@ impl Store {
         self.0.holdings.borrow().counters.decisions
     }
 
+    /// Leaves the next `count` numbers of decisions unused, as if those had been erased.
+    pub(super) fn skip_decisions(&self, count: u64) {
+        self.0.holdings.borrow_mut().counters.decisions += count;
+    }
+
     /// The first `limit` decisions among those of these `numbers`, and the number from which to go on.
     pub fn decisions(&self, numbers: Range<u64>, limit: usize) -> (Vec<(u64, InstanceId, Verdict)>, u64) {
         let most = numbers.end.saturating_sub(numbers.start).min(limit as u64);

@@ -13,6 +13,7 @@ mod commitment;
 mod decision;
 mod instances;
 mod journal;
+pub mod migration;
 mod table;
 
 use std::cell::{OnceCell, RefCell};
