@@ -14,6 +14,8 @@ pub(super) const WATERMARK: &str = "watermark";
 pub(super) const STORE: &str = "store";
 pub(super) const FILES: &str = "values";
 pub(super) const SCRATCH: &str = "store.check";
+pub(super) const STRAYS: &str = "strays";
+pub(super) const DRAFT: &str = "format-2.new";
 
 // fjall's names, inside the store.
 pub(super) const VERSION: &str = "version";
@@ -33,23 +35,36 @@ pub(super) fn value_number(file: &Path) -> Option<u64> {
     u64::from_str_radix(file.file_name()?.to_str().filter(|name| name.len() == 16)?, 16).ok()
 }
 
-/// Locks the directory, making it if need be, and checks that it is this member's. The lock lasts as long as the file.
-pub(super) fn claim(dir: &Path, committee: [u8; 32], member: MemberId) -> Result<File> {
+/// The number that a name is, written as fjall writes it.
+pub(super) fn number(name: &[u8]) -> Option<u64> {
+    str::from_utf8(name).ok()?.parse().ok().filter(|number: &u64| number.to_string().as_bytes() == name)
+}
+
+/// Whose a directory is.
+#[derive(Clone, Copy)]
+pub(super) struct Owner {
+    pub(super) committee: [u8; 32],
+    pub(super) member: MemberId,
+}
+
+/// Locks the directory, making it if need be, and checks that it is the owner's. Gives the lock, which lasts as long as
+/// the file, and the directory's format.
+pub(super) fn claim(dir: &Path, owner: Owner) -> Result<(File, u32)> {
     create(dir)?;
     let lock = lock(&dir.join(LOCK))?;
-    let committee = hex::encode(committee);
-    match read_if_present(&dir.join(HEADER))? {
-        Some(header) => check(&header, &committee, member)?,
+    let format = match read_if_present(&dir.join(HEADER))? {
+        Some(header) => check(&header, owner)?,
         None if exists(&dir.join(WATERMARK))? || holds_data(dir)? => {
             return Err(Failure::corrupt("its header is missing"));
         }
-        None => replace(dir, HEADER, header(FORMAT, &committee, member).as_bytes())?,
-    }
-    Ok(lock)
+        None => write_header(dir, FORMAT, owner).map(|()| FORMAT)?,
+    };
+    Ok((lock, format))
 }
 
 pub(super) fn lock(path: &Path) -> Result<File> {
-    let file = File::options().create(true).append(true).open(path).at(path)?;
+    // Windows does not lock a file that is open only for appending.
+    let file = File::options().read(true).write(true).create(true).truncate(false).open(path).at(path)?;
     match file.try_lock() {
         Ok(()) => Ok(file),
         Err(TryLockError::WouldBlock) => Err(Failure::InUse),
@@ -67,13 +82,13 @@ pub(super) fn holds_values(dir: &Path) -> Result<bool> {
     Ok(exists(&folder)? && list(&folder)?.iter().any(|file| value_number(file).is_some()))
 }
 
-pub(super) fn header(format: u32, committee: &str, member: MemberId) -> String {
-    let body = format!("acool journal\nformat {format}\ncommittee {committee}\nmember {member}\n");
-    format!("{body}blake3 {}\n", blake3::hash(body.as_bytes()))
+pub(super) fn write_header(dir: &Path, format: u32, Owner { committee, member }: Owner) -> io::Result<()> {
+    let body = format!("acool journal\nformat {format}\ncommittee {}\nmember {member}\n", hex::encode(committee));
+    replace(dir, HEADER, format!("{body}blake3 {}\n", blake3::hash(body.as_bytes())).as_bytes())
 }
 
 /// Every format keeps the `format` line and the checksum, so that damage is never taken for a newer format.
-fn check(header: &[u8], committee: &str, member: MemberId) -> Result<()> {
+fn check(header: &[u8], owner: Owner) -> Result<u32> {
     let damaged = || Failure::corrupt("its header is damaged");
     let (body, sum) = str::from_utf8(header).ok().and_then(|text| text.rsplit_once("blake3 ")).ok_or_else(damaged)?;
     if sum.trim_end() != blake3::hash(body.as_bytes()).to_hex().as_str() {
@@ -85,11 +100,11 @@ fn check(header: &[u8], committee: &str, member: MemberId) -> Result<()> {
         return Err(Failure::NewerFormat(format));
     }
     let theirs = field("committee ")?;
-    if theirs != committee {
+    if theirs != hex::encode(owner.committee) {
         return Err(Failure::OtherCommittee(theirs.to_owned()));
     }
-    let owner = MemberId(field("member ")?.parse().map_err(|_| damaged())?);
-    if owner == member { Ok(()) } else { Err(Failure::OtherMember(owner)) }
+    let member = MemberId(field("member ")?.parse().map_err(|_| damaged())?);
+    if member == owner.member { Ok(format) } else { Err(Failure::OtherMember(member)) }
 }
 
 /// Makes a directory that only its owner can read, and makes its name durable.
@@ -123,11 +138,13 @@ pub(super) fn exists(path: &Path) -> Result<bool> {
     path.try_exists().at(path)
 }
 
-/// What is in a folder, without the hidden files that desktops and unfinished writes leave.
 pub(super) fn list(folder: &Path) -> Result<Vec<PathBuf>> {
-    let entries = fs::read_dir(folder).and_then(Iterator::collect::<io::Result<Vec<_>>>).at(folder)?;
-    let shown = entries.iter().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
-    Ok(shown.map(fs::DirEntry::path).collect())
+    fs::read_dir(folder).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect()).at(folder)
+}
+
+/// Deletes a folder and all that is in it, if it is there.
+pub(super) fn remove_folder(folder: &Path) -> Result<()> {
+    unless_missing(fs::remove_dir_all(folder)).map(drop).at(folder)
 }
 
 pub(super) fn read_if_present(path: &Path) -> Result<Option<Vec<u8>>> {

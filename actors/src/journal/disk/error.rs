@@ -7,8 +7,8 @@ use acool_protocol::MemberId;
 
 use crate::error::{Error, ErrorKind};
 
-/// The format that this version reads and writes.
-pub(super) const FORMAT: u32 = 1;
+/// The format that this version writes. It migrates the earlier one.
+pub(super) const FORMAT: u32 = 2;
 
 /// The most files that a journal has open at once. `docs/storage.md` adds them up.
 pub(super) const OPEN_FILES: usize = 128;
@@ -34,6 +34,10 @@ pub(super) enum Failure {
     Io(io::Error, Option<PathBuf>),
     /// fjall's thread has failed, and does not say why.
     Poisoned,
+    /// The journal that a migration writes has failed, and has said why.
+    Told(Error),
+    /// This ended a migration, which has left the directory as it was.
+    Unmigrated(Box<Self>),
 }
 
 pub(super) type Result<T, E = Failure> = std::result::Result<T, E>;
@@ -50,8 +54,13 @@ impl Failure {
 
     /// Tells the user what is wrong with `dir`, and the way out.
     pub(super) fn at(self, dir: &Path) -> Error {
-        let dir = format!("the data directory {dir:?}");
+        let (path, dir) = (dir, format!("the data directory {dir:?}"));
         let message = match self {
+            Self::Told(error) => return error,
+            Self::Unmigrated(failure) => format!(
+                "{}; the migration to format {FORMAT} has stopped, and the directory is as the earlier release left it",
+                failure.at(path)
+            ),
             Self::InUse => {
                 format!("{dir} is in use by another process; stop it, or give each node a directory of its own")
             }

@@ -10,13 +10,13 @@ use std::fs::{self, File};
 use std::io::{BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 
-use fjall::AbstractTree;
+use lsm_tree::AbstractTree;
 use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
-use super::directory::{self, CURRENT, KEYSPACES, LOCK, SCRATCH, STORE, VERSION};
+use super::directory::{self, CURRENT, KEYSPACES, LOCK, SCRATCH, STORE, TABLES, VERSION};
 use super::error::{AtPath, Failure, Result};
 use super::store::Store;
-use super::write_ahead;
+use super::{strays, write_ahead};
 
 /// So many bytes of tables are checked whole, so that a start takes no longer as the store grows.
 const CHECKED_TABLE_BYTES: u64 = 64 << 20;
@@ -34,8 +34,11 @@ impl Tear {
     }
 }
 
-/// Whether the store has no commit beyond the empty one that ends its making.
-pub(super) fn is_unused(dir: &Path) -> Result<bool> {
+/// Whether a directory whose watermark is `reported` has no commit beyond the empty one that ends its making.
+pub(super) fn is_unused(dir: &Path, reported: u64) -> Result<bool> {
+    if reported > 0 || directory::holds_values(dir)? {
+        return Ok(false);
+    }
     let (store, mut commits) = (dir.join(STORE), 0);
     let numbers = if directory::exists(&store)? { write_ahead::numbers(&store)? } else { Vec::new() };
     if numbers == [0] {
@@ -68,17 +71,18 @@ struct Scratch(PathBuf);
 impl Scratch {
     fn of(dir: &Path) -> Result<Self> {
         let (real, scratch) = (dir.join(STORE), Self(dir.join(SCRATCH)));
-        directory::unless_missing(fs::remove_dir_all(&scratch.0)).at(&scratch.0)?;
+        directory::remove_folder(&scratch.0)?;
         fs::create_dir(&scratch.0).at(&scratch.0)?;
         if !directory::exists(&real.join(KEYSPACES).join("0"))? {
             return Err(Failure::corrupt("its store's list of keyspaces is missing"));
         }
-        for keyspace in keyspace_folders(&real)? {
+        for keyspace in strays::keyspaces(&real)? {
             check_table_list(dir, &keyspace)?;
+            let in_scratch = |path: &Path| scratch.0.join(path.strip_prefix(&real).unwrap_or(path));
+            fs::create_dir_all(in_scratch(&keyspace).join(TABLES)).at(&scratch.0)?;
+            strays::own_files(&keyspace)?.iter().try_for_each(|file| link(file, &in_scratch(file)))?;
         }
-        for name in [VERSION, KEYSPACES] {
-            link(&real.join(name), &scratch.0.join(name))?;
-        }
+        link(&real.join(VERSION), &scratch.0.join(VERSION))?;
         File::create(scratch.0.join(LOCK))?;
         File::create(write_ahead::path(&scratch.0, 0))?;
         Ok(scratch)
@@ -86,8 +90,10 @@ impl Scratch {
 
     fn open(&self, dir: &Path) -> Result<Store> {
         let store = Store::open_idle(dir, &self.0)?;
-        if keyspace_folders(&self.0)?.len() < keyspace_folders(&dir.join(STORE))?.len() {
-            return Err(Failure::corrupt("its store has a keyspace that it does not list"));
+        let kept = strays::keyspaces(&self.0)?;
+        let is_listed = |keyspace: &PathBuf| kept.iter().any(|kept| kept.file_name() == keyspace.file_name());
+        if let Some(unlisted) = strays::keyspaces(&dir.join(STORE))?.into_iter().find(|it| !is_listed(it)) {
+            return Err(damaged(dir, &unlisted, "is not in the store's list of keyspaces"));
         }
         Ok(store)
     }
@@ -99,18 +105,8 @@ impl Drop for Scratch {
     }
 }
 
-fn keyspace_folders(store: &Path) -> Result<Vec<PathBuf>> {
-    Ok(directory::list(&store.join(KEYSPACES))?.into_iter().filter(|path| path.is_dir()).collect())
-}
-
-/// Makes `to` a link to the file `from`, or a folder of links to what is in the folder `from`.
+/// Makes `to` a link to the file `from`.
 fn link(from: &Path, to: &Path) -> Result<()> {
-    if fs::metadata(from).at(from)?.is_dir() {
-        fs::create_dir(to).at(to)?;
-        return directory::list(from)?
-            .iter()
-            .try_for_each(|path| link(path, &to.join(path.file_name().unwrap_or_default())));
-    }
     // fjall would not say which file it may not read.
     File::open(from).at(from)?;
     #[cfg(unix)]
@@ -160,8 +156,11 @@ fn check_tables(store: &Store, dir: &Path) -> Result<HashMap<u64, Option<u64>>> 
 /// Checks the write-ahead files, and writes to `copy` what they hold beyond the tables.
 fn copy_unflushed(store: &Path, flushed: &HashMap<u64, Option<u64>>, copy: &Path) -> Result<Option<Tear>> {
     let numbers = write_ahead::numbers(store)?;
-    if numbers.is_empty() || numbers.windows(2).any(|pair| pair[0] + 1 != pair[1]) {
+    if numbers.is_empty() {
         return Err(Failure::corrupt("a write-ahead file of its store is missing"));
+    }
+    if let Some([before, after]) = numbers.array_windows().find(|[before, after]| before + 1 != *after) {
+        return Err(Failure::corrupt(format!("its store has {before}.jnl and {after}.jnl, and not the files between")));
     }
     let (mut copy, mut last, mut tear) = (BufWriter::new(File::create(copy)?), None, None);
     for &number in &numbers {

@@ -1,6 +1,7 @@
 //! Telling that a file is no longer the one that was there, without opening it.
 
 use std::fs;
+use std::hash::Hash;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
@@ -15,7 +16,7 @@ const PAUSE_PER_FILE: Duration = Duration::from_micros(100);
 const PERIOD: Duration = Duration::from_secs(1);
 const PERIOD_PER_FILE: Duration = Duration::from_millis(1);
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Stamp {
     /// The device and the inode. Other systems than Unix tell none.
     identity: (u64, u64),
@@ -40,9 +41,14 @@ impl Stamp {
         Self::if_present(path)?.ok_or_else(|| Failure::Taken(path.into()))
     }
 
-    /// Fails unless `now` is the stamp of the same file, unchanged.
+    /// What `touch` leaves as it is.
+    pub(super) fn shape(self) -> impl Eq + Hash {
+        (self.identity, self.len)
+    }
+
+    /// Fails unless `now` is the stamp of the same file, with the same length.
     pub(super) fn expect(self, now: Self, path: &Path) -> Result<()> {
-        if self == now { Ok(()) } else { Err(Failure::Taken(path.into())) }
+        if self.shape() == now.shape() { Ok(()) } else { Err(Failure::Taken(path.into())) }
     }
 
     /// Becomes `now`, which must be a stamp of the same file, and says whether that has changed.

@@ -1,27 +1,31 @@
 //! The fjall database and the files beside it: how they are opened, and what can be read from them.
 
-use std::fs;
 use std::io::ErrorKind;
-use std::ops::{Bound, Range};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use acool_protocol::journal::{Position, Receipt, Segment};
-use acool_protocol::{InstanceId, Name, Verdict};
+use acool_protocol::store::Usage;
 use bytes::Bytes;
 use fjall::compaction::Leveled;
-use fjall::config::{BloomConstructionPolicy, FilterPolicy, FilterPolicyEntry, PartitioningPolicy, PinningPolicy};
-use fjall::{Database, Keyspace, KeyspaceCreateOptions};
-use serde::de::DeserializeOwned;
+use fjall::config::{
+    BloomConstructionPolicy, CompressionPolicy, FilterPolicy, FilterPolicyEntry, PartitioningPolicy, PinningPolicy,
+};
+use fjall::{CompressionType, Database, Keyspace, KeyspaceCreateOptions};
 
 use super::directory::{self, FILES, STORE};
 use super::error::{AtPath, Failure, Result};
-use super::rows::{self, DECISIONS_PER_ROW, DecisionsRow, EndingRow, Payload, ReceiptRow, SegmentRow, Table};
+use super::rows::{self, Cursor, HEAD, Head, MARKER, Value};
 
-/// A payload of this length gets a file of its own.
+/// A value of this length gets a file of its own.
 pub(super) const FILE_BYTES: usize = 256 << 10;
+
+/// The size of the tables that a compaction writes.
+pub(super) const TABLE_BYTES: u64 = 4 << 20;
 
 const CACHE_BYTES: u64 = 2 << 20;
 const OPEN_TABLES: usize = 64;
+/// A migration has an idle store open beside the one that it writes.
+const OPEN_TABLES_WHEN_IDLE: usize = 10;
 /// The least that fjall allows. A restart reads all of its write-ahead files.
 const WRITE_AHEAD_BYTES: u64 = 64 << 20;
 
@@ -47,18 +51,19 @@ impl Store {
     /// Makes an empty store, in place of whatever a crash left of an earlier attempt.
     pub(super) fn create(dir: &Path) -> Result<Self> {
         let path = dir.join(STORE);
-        directory::unless_missing(fs::remove_dir_all(&path)).and_then(|_| directory::create(&path)).at(&path)?;
-        Self::with_keyspaces(dir, database(&path, 1)?)
+        directory::remove_folder(&path)?;
+        directory::create(&path).at(&path)?;
+        Self::open(dir)
     }
 
     /// Opens a store that has passed inspection. fjall would change a damaged one.
     pub(super) fn open(dir: &Path) -> Result<Self> {
-        Self::with_keyspaces(dir, database(&dir.join(STORE), 1)?)
+        Self::with_keyspaces(dir, database(&dir.join(STORE), 1, OPEN_TABLES)?)
     }
 
     /// Opens the store at `path` for reading, with the value files of `dir`. Nothing flushes or compacts it.
     pub(super) fn open_idle(dir: &Path, path: &Path) -> Result<Self> {
-        let database = database(path, 0).map_err(|error| match error {
+        let database = database(path, 0, OPEN_TABLES_WHEN_IDLE).map_err(|error| match error {
             // fjall seeks to before the start of a table that is shorter than its trailer.
             fjall::Error::Storage(fjall::LsmError::Io(error)) if error.kind() == ErrorKind::InvalidInput => {
                 Failure::corrupt("a table of its store is cut short")
@@ -73,9 +78,10 @@ impl Store {
 
     fn with_keyspaces(dir: &Path, database: Database) -> Result<Self> {
         let keyspace = |(name, memtable_bytes), filter| database.keyspace(name, || options(memtable_bytes, filter));
+        let bloom = FilterPolicyEntry::Bloom(BloomConstructionPolicy::BitsPerKey(14.0));
         Ok(Self {
-            live: keyspace(LIVE, FilterPolicyEntry::None)?,
-            index: keyspace(INDEX, FilterPolicyEntry::Bloom(BloomConstructionPolicy::BitsPerKey(14.0)))?,
+            live: keyspace(LIVE, bloom)?,
+            index: keyspace(INDEX, bloom)?,
             payloads: keyspace(PAYLOADS, FilterPolicyEntry::None)?,
             database,
             files: dir.join(FILES),
@@ -94,114 +100,93 @@ impl Store {
         directory::value_file(&self.files, number)
     }
 
-    pub(super) fn ending(&self, instance: &InstanceId) -> Result<EndingRow> {
-        Ok(get(&self.index, &Table::Ending.named(&instance.to_bytes()))?.unwrap_or_default())
+    /// The keyspaces in which every commit leaves its marker. A marker among the payloads would make each of their
+    /// tables overlap all the others.
+    pub(super) fn marked_keyspaces(&self) -> [&Keyspace; 2] {
+        [&self.live, &self.index]
     }
 
-    pub(super) fn fetch(&self, payload: &Payload) -> Result<Bytes> {
-        match payload {
-            Payload::Inline(bytes) => Ok(bytes.clone()),
-            Payload::Row(number) => match self.payloads.get(Table::Payload.numbered(*number))? {
-                Some(bytes) => Ok(Bytes::copy_from_slice(&bytes)),
-                None => Err(Failure::corrupt("a stored value is missing")),
-            },
-            Payload::File(number, digest) => match directory::read_if_present(&self.file(*number))? {
-                Some(bytes) if blake3::hash(&bytes) == **digest => Ok(bytes.into()),
+    /// Reads the counters and checks the short-lived rows. The store must hold at least `reported` commits.
+    pub(super) fn recover(&self, reported: u64) -> Result<Head> {
+        let head: Head = self.live.get(HEAD)?.map(|row| rows::decode(&row)).transpose()?.unwrap_or_default();
+        self.check_commits(head.commits, reported)?;
+        for range in head.cursors[0].stored_ranges(&[], &[u8::MAX]) {
+            self.live.range(range).try_for_each(|row| self.fetch(Value::decode(&row.value()?)?).map(drop))?;
+        }
+        Ok(head)
+    }
+
+    /// Fails unless the store holds each of its `commits`, and at least `reported`.
+    pub(super) fn check_commits(&self, commits: u64, reported: u64) -> Result<()> {
+        if commits < reported {
+            return Err(Failure::corrupt(format!("{reported} writes were durable, and only {commits} can be read")));
+        }
+        for keyspace in self.marked_keyspaces() {
+            let markers = keyspace.prefix(MARKER).map(|row| row.key()).collect::<fjall::Result<Vec<_>>>()?;
+            if markers != Vec::from_iter((commits > 0).then(|| rows::numbered(MARKER, commits))) {
+                return Err(Failure::corrupt("some of the writes that were durable are missing"));
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn get(&self, cursors: &[Cursor; 3], key: &[u8]) -> Result<Option<Value>> {
+        let place = place_of(key);
+        self.keyspaces()[place].get(cursors[place].stored_key(key))?.map(|value| Value::decode(&value)).transpose()
+    }
+
+    /// The rows in `from..to`, in the order of their keys.
+    pub(super) fn range<'a>(
+        &'a self,
+        cursors: &'a [Cursor; 3],
+        from: &'a [u8],
+        to: &'a [u8],
+    ) -> impl Iterator<Item = Result<(Bytes, Value)>> {
+        let (first, last) = (table_of(from), table_of(to));
+        let parts = (first..=last).flat_map(move |table| {
+            let (start, end, place) = ([table], [table.wrapping_add(1)], place_of(&[table]));
+            let (from, to) = (if table == first { from } else { &start }, if table == last { to } else { &end });
+            cursors[place].stored_ranges(from, to).map(move |range| self.keyspaces()[place].range(range))
+        });
+        parts.flatten().map(|row| {
+            let (key, value) = row.into_inner()?;
+            Ok((Bytes::copy_from_slice(rows::without_lap(&key)), Value::decode(&value)?))
+        })
+    }
+
+    pub(super) fn fetch(&self, value: Value) -> Result<Bytes> {
+        match value {
+            Value::Inline(bytes) => Ok(bytes),
+            Value::File(number, digest) => match directory::read_if_present(&self.file(number))? {
+                Some(bytes) if blake3::hash(&bytes) == digest => Ok(bytes.into()),
                 Some(_) => Err(Failure::corrupt(format!("the file {FILES}/{number:016x} fails its checksum"))),
                 None => Err(Failure::corrupt(format!("the file {FILES}/{number:016x} is missing"))),
             },
         }
     }
+}
 
-    /// The row of the list that has this decision, if any does, and the number of its first.
-    pub(super) fn decisions_row(&self, sequence: u64) -> Result<Option<(u64, DecisionsRow)>> {
-        let least = sequence.saturating_sub(DECISIONS_PER_ROW as u64);
-        let row = self.floor::<DecisionsRow>(Table::Decisions, least, sequence)?;
-        Ok(row.filter(|(first, row)| sequence - first < row.len() as u64))
-    }
-
-    /// The first `limit` decisions within `range` that `is_kept` picks.
-    pub(super) fn decisions(
-        &self,
-        range: Range<u64>,
-        limit: usize,
-        is_kept: impl Fn(u64) -> bool,
-    ) -> Result<Vec<(u64, InstanceId, Verdict)>> {
-        let (mut decisions, mut next) = (Vec::new(), range.start);
-        while next < range.end && decisions.len() < limit {
-            let row = match self.decisions_row(next)? {
-                None => self.rows(Table::Decisions, next..range.end).next().transpose()?,
-                row => row,
-            };
-            let Some((first, row)) = row else { break };
-            let rows = (first..range.end).zip(&row).filter(|&(sequence, _)| sequence >= next && is_kept(sequence));
-            for (sequence, (instance, verdict)) in rows.take(limit - decisions.len()) {
-                decisions.push((sequence, rows::instance(instance)?, rows::verdict(*verdict)));
-            }
-            next = first + row.len().max(1) as u64;
-        }
-        Ok(decisions)
-    }
-
-    /// The rows of a table of the index whose numbers are in `range`.
-    pub(super) fn rows<T: DeserializeOwned>(
-        &self,
-        table: Table,
-        range: Range<u64>,
-    ) -> impl Iterator<Item = Result<(u64, T)>> {
-        self.index.range(table.numbered(range.start)..table.numbered(range.end)).map(numbered)
-    }
-
-    pub(super) fn memo(&self, key: &[u8]) -> Result<Option<Payload>> {
-        get(&self.index, &Table::Memo.named(key))
-    }
-
-    pub(super) fn receipt_keys(&self, after: Option<&Name>, limit: usize) -> Result<Vec<Name>> {
-        let after = Table::Receipt.named(after.map_or("", Name::as_str).as_bytes());
-        let rows = self.index.range((Bound::Excluded(after), Bound::Excluded(vec![Table::Receipt as u8 + 1])));
-        let name = |key: &[u8]| Name::new(str::from_utf8(&key[1..]).ok()?).ok();
-        rows.take(limit).map(|row| name(&row.key()?).ok_or_else(rows::malformed)).collect()
-    }
-
-    pub(super) fn segment_at(&self, index: u64) -> Result<Option<Segment>> {
-        let row = self.floor::<SegmentRow>(Table::Segment, 0, index)?;
-        Ok(row.map(|(index, (member, batch))| Segment { index, member, batch }))
-    }
-
-    pub(super) fn receipt(&self, key: &Name) -> Result<Option<Receipt>> {
-        let row = get::<ReceiptRow>(&self.index, &Table::Receipt.named(key.as_str().as_bytes()))?;
-        Ok(row.map(|(batch, offset, digest)| Receipt { position: Position { batch, offset }, digest: *digest }))
-    }
-
-    /// The last row of a table whose number is from `least` to `number`.
-    fn floor<T: DeserializeOwned>(&self, table: Table, least: u64, number: u64) -> Result<Option<(u64, T)>> {
-        // Readers mostly go on where a row begins, and a point read costs far less than a range.
-        if let Some(row) = get(&self.index, &table.numbered(number))? {
-            return Ok(Some((number, row)));
-        }
-        self.index.range(table.numbered(least)..=table.numbered(number)).next_back().map(numbered).transpose()
+/// Which of [`Store::keyspaces`] holds a key.
+pub(super) fn place_of(key: &[u8]) -> usize {
+    match Usage::of(key) {
+        Usage::Passing => 0,
+        Usage::Lasting => 1,
+        Usage::Payload => 2,
     }
 }
 
-pub(super) fn get<T: DeserializeOwned>(keyspace: &Keyspace, key: &[u8]) -> Result<Option<T>> {
-    keyspace.get(key)?.map(|row| rows::decode(&row)).transpose()
+fn table_of(key: &[u8]) -> u8 {
+    key.first().copied().unwrap_or(0)
 }
 
-/// The rows of a table with numbered keys, in order.
-pub(super) fn scan<T: DeserializeOwned>(keyspace: &Keyspace, table: Table) -> impl Iterator<Item = Result<(u64, T)>> {
-    keyspace.prefix(table.prefix()).map(numbered)
-}
-
-fn numbered<T: DeserializeOwned>(entry: fjall::Guard) -> Result<(u64, T)> {
-    let (key, row) = entry.into_inner()?;
-    Ok((rows::number(&key)?, rows::decode(&row)?))
-}
-
-fn database(path: &Path, threads: usize) -> fjall::Result<Database> {
+/// Compression is turned off by name, here and for the tables, since fjall's default depends on the features with which
+/// the rest of the program builds it.
+fn database(path: &Path, threads: usize, open_tables: usize) -> fjall::Result<Database> {
     Database::builder(path)
         .cache_size(CACHE_BYTES)
-        .max_cached_files(Some(OPEN_TABLES))
+        .max_cached_files(Some(open_tables))
         .max_journaling_size(WRITE_AHEAD_BYTES)
+        .journal_compression(CompressionType::None)
         .worker_threads_unchecked(threads)
         .open()
 }
@@ -215,5 +200,7 @@ fn options(memtable_bytes: u64, filter: FilterPolicyEntry) -> KeyspaceCreateOpti
         .index_block_pinning_policy(PinningPolicy::all(false))
         .filter_block_partitioning_policy(PartitioningPolicy::all(true))
         .index_block_partitioning_policy(PartitioningPolicy::all(true))
-        .compaction_strategy(std::sync::Arc::new(Leveled::default().with_table_target_size(8 << 20)))
+        .data_block_compression_policy(CompressionPolicy::disabled())
+        .index_block_compression_policy(CompressionPolicy::disabled())
+        .compaction_strategy(Arc::new(Leveled::default().with_table_target_size(TABLE_BYTES)))
 }

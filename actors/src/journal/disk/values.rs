@@ -1,8 +1,9 @@
-//! Writing and deleting the files of large payloads, and noticing when somebody else does.
+//! Writing and deleting the files of large values, and noticing when somebody else does.
 
 use std::fs::{self, File};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::io::Write;
+use std::mem;
 use std::path::{Path, PathBuf};
 
 use super::directory::{self, value_file, value_number};
@@ -14,6 +15,10 @@ pub(super) struct ValueFiles {
     folder: PathBuf,
     /// The number after that of the last file written.
     next: u64,
+    /// The number of the first file that is not yet durable.
+    unsynced: u64,
+    /// Whether a file has been made or deleted since the folder was synced.
+    has_new_names: bool,
     /// The XOR of the files' fingerprints, since a list of them would grow with the decisions.
     digest: u64,
     schedule: Schedule,
@@ -26,12 +31,14 @@ impl ValueFiles {
         for &number in &head.freed_files {
             remove(&value_file(folder, number))?;
         }
-        let mut unfinished = head.next_file;
-        while remove(&value_file(folder, unfinished))? {
-            unfinished += 1;
+        for entry in fs::read_dir(folder).at(folder)? {
+            let path = entry.at(folder)?.path();
+            if value_number(&path).is_some_and(|number| number >= head.next_file) {
+                remove(&path)?;
+            }
         }
-        let schedule = Schedule::new([folder.into()])?;
-        let mut files = Self { folder: folder.into(), next: head.next_file, digest: 0, schedule };
+        let (next, schedule) = (head.next_file, Schedule::new([folder.into()])?);
+        let mut files = Self { folder: folder.into(), next, unsynced: next, has_new_names: true, digest: 0, schedule };
         files.digest = files.audit()?;
         Ok(files)
     }
@@ -40,17 +47,18 @@ impl ValueFiles {
         let path = value_file(&self.folder, number);
         self.schedule.own_change(|| File::create(&path).at(&path))?.write_all(bytes).at(&path)?;
         self.digest ^= fingerprint(number, &path)?;
-        self.next = number + 1;
+        (self.next, self.has_new_names) = (number + 1, true);
         Ok(())
     }
 
-    /// Makes the files from the number `first` on durable.
-    pub(super) fn sync_from(&self, first: u64) -> Result<()> {
+    /// Makes the new files durable, and the deletions too, since the next commit no longer lists those.
+    pub(super) fn sync(&mut self) -> Result<()> {
         // Syncing the files only once all are written lets the file system commit them together.
-        for path in (first..self.next).map(|number| value_file(&self.folder, number)) {
+        for number in mem::replace(&mut self.unsynced, self.next)..self.next {
+            let path = value_file(&self.folder, number);
             File::options().write(true).open(&path).and_then(|file| file.sync_data()).at(&path)?;
         }
-        if first < self.next { directory::sync_names(&self.folder).at(&self.folder) } else { Ok(()) }
+        if mem::take(&mut self.has_new_names) { directory::sync_names(&self.folder).at(&self.folder) } else { Ok(()) }
     }
 
     pub(super) fn delete(&mut self, number: u64) -> Result<()> {
@@ -58,6 +66,7 @@ impl ValueFiles {
         let fingerprint = fingerprint(number, &path)?;
         self.schedule.own_change(|| remove(&path))?;
         self.digest ^= fingerprint;
+        self.has_new_names = true;
         Ok(())
     }
 
@@ -93,7 +102,7 @@ impl ValueFiles {
 /// Zero for a file that is missing.
 fn fingerprint(number: u64, path: &Path) -> Result<u64> {
     let hasher = BuildHasherDefault::<DefaultHasher>::default();
-    Ok(Stamp::if_present(path)?.map_or(0, |stamp| hasher.hash_one((number, stamp))))
+    Ok(Stamp::if_present(path)?.map_or(0, |stamp| hasher.hash_one((number, stamp.shape()))))
 }
 
 /// Says whether the file was there.

@@ -2,17 +2,20 @@
 //!
 //! A file that is open can be written and synced long after it was deleted or replaced, and the next start would not
 //! find those commits. So each commit is reported only if the paths still lead to the files that they led to.
+//!
+//! A new time of modification alone proves nothing, since `touch` gives one. It is a reason to read a file again.
 
 use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 
-use fjall::{AbstractTree, Keyspace};
+use fjall::Keyspace;
+use lsm_tree::AbstractTree;
 
 use super::directory::{self, CURRENT, HEADER, KEYSPACES, LOCK, STORE, TABLES, VERSION, WATERMARK};
 use super::error::{Failure, Result};
 use super::stamp::{Schedule, Stamp, stamped};
 use super::store::Store;
-use super::{worker, write_ahead};
+use super::{strays, worker, write_ahead};
 
 pub(super) struct Watch {
     fixed: FixedFiles,
@@ -31,11 +34,17 @@ impl Watch {
 
     /// Fails if somebody has written into a write-ahead file since the last [`check`](Self::check). A commit would
     /// hide that.
-    pub(super) fn check_unwritten(&self) -> Result<()> {
-        self.write_ahead.stamps.iter().try_for_each(|(&number, stamp)| {
+    pub(super) fn check_unwritten(&self, store: &Store) -> Result<()> {
+        for (&number, stamp) in &self.write_ahead.stamps {
             let path = write_ahead::path(&self.write_ahead.folder, number);
-            Stamp::if_present(&path)?.map_or(Ok(()), |now| stamp.expect(now, &path))
-        })
+            if let Some(now) = Stamp::if_present(&path)?.filter(|now| now != stamp) {
+                stamp.expect(now, &path)?;
+                if !self.write_ahead.are_whole(store)? {
+                    return Err(Failure::Taken(path));
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Fails if a file was taken.
@@ -53,18 +62,20 @@ struct FixedFiles {
     stamps: Vec<(PathBuf, Stamp)>,
     /// The only one that is written.
     watermark: (PathBuf, Stamp),
+    /// With its contents, since another member's is just as long.
+    header: (PathBuf, Stamp, Option<Vec<u8>>),
 }
 
 impl FixedFiles {
     fn new(dir: &Path) -> Result<Self> {
-        let (store, watermark) = (dir.join(STORE), dir.join(WATERMARK));
+        let (store, watermark, header) = (dir.join(STORE), dir.join(WATERMARK), dir.join(HEADER));
         // fjall's list of the keyspaces is itself a keyspace.
         let list = store.join(KEYSPACES).join("0");
         let mut files = vec![dir.join(LOCK), dir.join(HEADER), store.join(LOCK), store.join(VERSION)];
-        files.extend([directory::list(&list)?, directory::list(&list.join(TABLES))?].concat());
-        files.retain(|file| !file.is_dir());
+        files.extend(strays::own_files(&list)?);
         let schedule = Schedule::new([dir.into(), dir.join(HEADER), store, list.clone(), list.join(TABLES)])?;
-        Ok(Self { schedule, stamps: stamped(files)?, watermark: (watermark.clone(), Stamp::of(&watermark)?) })
+        let header = (header.clone(), Stamp::of(&header)?, directory::read_if_present(&header)?);
+        Ok(Self { schedule, stamps: stamped(files)?, watermark: (watermark.clone(), Stamp::of(&watermark)?), header })
     }
 
     fn check(&mut self) -> Result<()> {
@@ -72,6 +83,10 @@ impl FixedFiles {
             self.stamps.iter().try_for_each(|(path, stamp)| stamp.expect(Stamp::of(path)?, path))?;
             let (path, stamp) = &mut self.watermark;
             stamp.update(Stamp::of(path)?, path)?;
+            let (path, stamp, contents) = &mut self.header;
+            if stamp.update(Stamp::of(path)?, path)? && directory::read_if_present(path)? != *contents {
+                return Err(Failure::Taken(path.clone()));
+            }
             self.schedule.note_audit(self.stamps.len());
         }
         Ok(())
@@ -101,6 +116,25 @@ impl WriteAheadFiles {
         self.stamps.extend(Stamp::if_present(&write_ahead::path(&self.folder, number))?.map(|stamp| (number, stamp)));
         self.next = number + 1;
         Ok(())
+    }
+
+    /// Whether they hold only whole commits, up to the last that was made.
+    fn are_whole(&self, store: &Store) -> Result<bool> {
+        let mut last = None;
+        for path in self.stamps.keys().map(|&number| write_ahead::path(&self.folder, number)) {
+            let tail = write_ahead::read(&path, |batch| {
+                last = Some(batch.sequence);
+                Ok(())
+            });
+            match tail {
+                Ok(tail) if tail.is_torn => return Ok(false),
+                // Otherwise fjall has just deleted it.
+                Err(failure) if directory::exists(&path)? => return Err(failure),
+                _ => {}
+            }
+        }
+        let tree = &store.live.tree;
+        Ok(if last.is_some() { last >= tree.get_highest_seqno() } else { tree.get_highest_memtable_seqno().is_none() })
     }
 
     fn check(&mut self, store: &Store) -> Result<()> {

@@ -8,14 +8,15 @@
 //! | item | 2, two flags, the keyspace (8), the lengths of the key (2), the value (4) and its stored form (4), the key, that form |
 //! | end | 3, the XXH3 of the items (8), `FJL`, 3 |
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::error::{AtPath, Failure, Result};
+use super::directory;
+use super::error::{AtPath, Result};
 
 const START: u8 = 1;
 const ITEM: u8 = 2;
@@ -27,16 +28,19 @@ pub(super) fn path(store: &Path, number: u64) -> PathBuf {
 
 /// The numbers of a store's write-ahead files, oldest first.
 pub(super) fn numbers(store: &Path) -> Result<Vec<u64>> {
-    let mut numbers = Vec::new();
-    for entry in fs::read_dir(store).at(store)? {
-        let name = PathBuf::from(entry.at(store)?.file_name());
-        if name.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("jnl")) {
-            let number = name.to_str().and_then(|name| name.strip_suffix(".jnl")?.parse::<u64>().ok());
-            numbers.push(number.ok_or_else(|| Failure::corrupt(format!("{name:?} does not belong in its store")))?);
-        }
-    }
+    let mut numbers: Vec<_> = directory::list(store)?.iter().filter_map(|file| number_of(file)).collect();
     numbers.sort_unstable();
     Ok(numbers)
+}
+
+fn number_of(file: &Path) -> Option<u64> {
+    directory::number(file.file_name()?.as_encoded_bytes().strip_suffix(b".jnl")?)
+}
+
+/// Whether a file is no write-ahead file, and fjall would still stumble over its name.
+pub(super) fn is_mistaken_for_one(file: &Path) -> bool {
+    let has_extension = file.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("jnl"));
+    has_extension && number_of(file).is_none() || file.file_name().is_some_and(|name| name.to_str().is_none())
 }
 
 /// One whole commit.

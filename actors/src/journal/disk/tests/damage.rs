@@ -3,37 +3,15 @@
 use std::ops::Range;
 
 use super::super::directory::{FILES, HEADER, SCRATCH, STORE, WATERMARK};
-use super::super::store::FILE_BYTES;
 use super::*;
 
 const WRITE_AHEAD: &str = "store/0.jnl";
-
-fn contents(dir: &Path) -> Vec<(PathBuf, Vec<u8>)> {
-    files_in(dir).into_iter().map(|file| (file.clone(), fs::read(dir.join(file)).unwrap())).collect()
-}
-
-/// Opens a directory, which must be unchanged if it is refused.
-#[track_caller]
-fn open_or_keep(dir: &Path) -> Result<DiskJournal, Error> {
-    let before = contents(dir);
-    let opened = try_open(dir);
-    if let Err(error) = &opened {
-        assert!(contents(dir) == before, "the directory was changed and then refused: {error}");
-    }
-    opened
-}
-
-#[track_caller]
-fn assert_corrupt<T>(result: Result<T, Error>) {
-    let error = result.err().expect("the damage went unnoticed");
-    assert!(error.to_string().contains("\" is corrupt: "), "{error}");
-}
 
 fn value(sequence: u64) -> Bytes {
     vec![b'a' + sequence as u8; 2000].into()
 }
 
-/// A closed journal of three decisions, each in a commit of its own.
+/// A closed journal of three payloads, each in a commit of its own.
 struct Written {
     dir: tempfile::TempDir,
     /// The write-ahead file, without the zeros that pad it.
@@ -51,10 +29,10 @@ impl Written {
         drop(open(dir.path()));
         let mut disk = open(dir.path());
         let log = || fs::read(dir.path().join(WRITE_AHEAD)).unwrap();
-        commit(&mut disk, decide(0, &value(0))).unwrap();
-        commit(&mut disk, decide(1, &value(1))).unwrap();
+        commit(&mut disk, put(0, &value(0))).unwrap();
+        commit(&mut disk, put(1, &value(1))).unwrap();
         let (start, earlier_watermark) = (log().len(), fs::read(dir.path().join(WATERMARK)).unwrap());
-        commit(&mut disk, decide(2, &value(2))).unwrap();
+        commit(&mut disk, put(2, &value(2))).unwrap();
         drop(disk);
         let log = log();
         Self { last: start..log.len(), log, earlier_watermark, dir }
@@ -88,10 +66,10 @@ fn a_torn_write_that_was_never_reported_is_dropped() {
         let dir = written.with_log(&log);
         fs::write(dir.path().join(WATERMARK), &written.earlier_watermark).unwrap();
         let mut disk = open(dir.path());
-        assert_eq!((disk.recover().decisions, disk.value(&id(1)), disk.ending(&id(2))), (2, Some(value(1)), None));
-        commit(&mut disk, decide(2, &value(3))).unwrap();
+        assert_eq!((count(&disk), payload(&disk, 1), payload(&disk, 2)), (2, Some(value(1)), None));
+        commit(&mut disk, put(2, &value(3))).unwrap();
         drop(disk);
-        assert_eq!(open(dir.path()).value(&id(2)), Some(value(3)));
+        assert_eq!(payload(&open(dir.path()), 2), Some(value(3)));
     }
 }
 
@@ -144,7 +122,7 @@ fn write_ahead_files_are_read_in_turn_and_only_the_last_write_may_be_torn() {
     let split = |earlier: &[u8], name: &str| {
         let dir = written.with_log(earlier);
         fs::write(dir.path().join(STORE).join(name), last).unwrap();
-        open_or_keep(dir.path()).map(|disk| [1, 2].map(|sequence| disk.value(&id(sequence))))
+        open_or_keep(dir.path()).map(|disk| [1, 2].map(|sequence| payload(&disk, sequence)))
     };
     assert_eq!(split(earlier, "1.jnl"), Ok([Some(value(1)), Some(value(2))]));
     assert_corrupt(split(earlier, "2.jnl"));
@@ -156,26 +134,26 @@ fn a_watermark_from_before_the_first_commit_does_not_wipe_the_store() {
     let (written, unfinished) = (Written::new(), tempfile::tempdir().unwrap());
     super::super::watermark::Watermark::open(unfinished.path()).unwrap();
     fs::copy(unfinished.path().join(WATERMARK), written.dir.path().join(WATERMARK)).unwrap();
-    assert_eq!(open(written.dir.path()).value(&id(2)), Some(value(2)));
+    assert_eq!(payload(&open(written.dir.path()), 2), Some(value(2)));
 }
 
 #[test]
 fn a_crash_during_the_inspection_does_no_harm() {
     let dir = copy_of(&golden());
     restore(&golden().join(STORE), &dir.path().join(SCRATCH));
-    assert!(open(dir.path()).value(&id(1000)).is_some());
+    assert!(payload(&open(dir.path()), 1000).is_some());
     assert!(!dir.path().join(SCRATCH).exists());
 }
 
 #[test]
 fn a_crash_while_the_directory_was_being_made_does_no_harm() {
     let dir = tempfile::tempdir().unwrap();
-    super::super::directory::claim(dir.path(), COMMITTEE, MEMBER).unwrap();
+    super::super::directory::claim(dir.path(), OWNER).unwrap();
     super::super::watermark::Watermark::open(dir.path()).unwrap();
     fs::create_dir(dir.path().join(STORE)).unwrap();
     fs::write(dir.path().join(STORE).join("0.jnl"), "").unwrap();
-    commit(&mut open(dir.path()), decide(0, &value(0))).unwrap();
-    assert_eq!(open(dir.path()).value(&id(0)), Some(value(0)));
+    commit(&mut open(dir.path()), put(0, &value(0))).unwrap();
+    assert_eq!(payload(&open(dir.path()), 0), Some(value(0)));
 }
 
 #[test]
@@ -183,11 +161,11 @@ fn no_damaged_or_missing_file_gives_a_wrong_answer() {
     let written = Written::new();
     let values = [value(0), value(1), value(2), vec![1; FILE_BYTES].into(), value(4)];
     let mut disk = open(written.dir.path());
-    commit(&mut disk, decide(3, &values[3])).unwrap();
+    commit(&mut disk, put(3, &values[3])).unwrap();
     for keyspace in disk.store.keyspaces() {
         keyspace.rotate_memtable_and_wait().unwrap();
     }
-    commit(&mut disk, decide(4, &values[4])).unwrap();
+    commit(&mut disk, put(4, &values[4])).unwrap();
     drop(disk);
 
     let mut noticed = 0;
@@ -205,12 +183,12 @@ fn no_damaged_or_missing_file_gives_a_wrong_answer() {
             let opened = open_or_keep(dir.path());
             let was_refused = opened.is_err();
             let read = opened.and_then(|mut disk| {
-                let values: Vec<_> = (0..5).filter_map(|sequence| disk.value(&id(sequence))).collect();
-                let counts = (disk.recover().decisions, disk.decisions(0, 9).len());
-                commit(&mut disk, []).map(|()| (values, counts))
+                let values: Vec<_> = (0..5).filter_map(|number| disk.get(&key(PAYLOADS, number)).ok()?).collect();
+                let rows = disk.range(&[], &[u8::MAX], usize::MAX).map_or(0, |rows| rows.len());
+                commit(&mut disk, []).map(|()| (values, rows))
             });
             match read {
-                Ok(read) => assert!(read == (values.to_vec(), (5, 5)), "{file:?} with damage {damage}"),
+                Ok(read) => assert!(read == (values.to_vec(), 10), "{file:?} with damage {damage}"),
                 error => {
                     assert_corrupt(error);
                     assert!(was_refused || file.starts_with(FILES), "{file:?} with damage {damage} was opened");

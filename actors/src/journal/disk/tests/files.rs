@@ -1,88 +1,61 @@
-//! Large payloads: stored once, and deleted when nothing needs them.
-
-use acool_protocol::journal::{Commitment, Proposal};
+//! Large values: each in a file, which is deleted with its row.
 
 use super::super::directory::FILES;
-use super::super::store::FILE_BYTES;
 use super::*;
-
-fn large(fill: u8) -> Bytes {
-    vec![fill; FILE_BYTES].into()
-}
-
-fn propose(value: Bytes) -> Record {
-    Record::Commit(id(0), Commitment::Proposal(Proposal::Value(value)))
-}
 
 fn file_count(dir: &tempfile::TempDir) -> usize {
     files_in(&dir.path().join(FILES)).len()
 }
 
 #[test]
-fn a_proposal_that_wins_is_stored_once_even_across_a_restart() {
-    let dir = tempfile::tempdir().unwrap();
-    let mut disk = open(dir.path());
-    commit(&mut disk, [propose(large(1))]).unwrap();
-    commit(&mut disk, [Record::Commit(id(0), Commitment::Candidate(large(1)))]).unwrap();
-    drop(disk);
-    let mut disk = open(dir.path());
-    commit(&mut disk, decide(0, &large(1))).unwrap();
-    assert_eq!(file_count(&dir), 1);
-    drop(disk);
-
-    let mut disk = open(dir.path());
-    commit(&mut disk, [Record::Retire(id(0))]).unwrap();
-    assert!(disk.value(&id(0)) == Some(large(1)));
-    commit(&mut disk, [end(0, &large(1), true)]).unwrap();
-    assert_eq!((file_count(&dir), disk.value(&id(0))), (0, None));
+fn a_file_goes_when_its_row_is_replaced_or_deleted_in_any_keyspace() {
+    for place in [LIVE, INDEX, PAYLOADS] {
+        let dir = tempfile::tempdir().unwrap();
+        for (value, files) in
+            [(Some(large(1)), 1), (Some(large(2)), 1), (Some("small".into()), 0), (Some(large(3)), 1), (None, 0)]
+        {
+            let mut disk = open(dir.path());
+            commit(&mut disk, [(key(place, 0), value.clone())]).unwrap();
+            assert_eq!(file_count(&dir), files);
+            assert!(disk.get(&key(place, 0)).unwrap() == value);
+        }
+    }
 }
 
 #[test]
-fn a_proposal_that_loses_goes_when_its_instance_retires() {
+fn what_is_deleted_within_one_sync_is_never_written() {
     let dir = tempfile::tempdir().unwrap();
     let mut disk = open(dir.path());
-    commit(&mut disk, [propose(large(1))]).unwrap();
-    commit(&mut disk, decide(0, &large(2))).unwrap();
-    assert_eq!(file_count(&dir), 2);
-    commit(&mut disk, [Record::Retire(id(0))]).unwrap();
-    assert_eq!(file_count(&dir), 1);
-    assert!(disk.value(&id(0)) == Some(large(2)));
+    commit(&mut disk, put(0, &large(1)).into_iter().chain(delete(0))).unwrap();
+    commit(&mut disk, put(1, &large(2))).unwrap();
+    assert!(disk.store.file(0).exists(), "the second value is the first file ever written");
 }
 
 #[test]
-fn pruning_spares_a_file_that_a_live_instance_needs() {
+fn a_file_that_a_kill_kept_from_being_deleted_goes_at_the_next_start() {
     let dir = tempfile::tempdir().unwrap();
     let mut disk = open(dir.path());
-    commit(&mut disk, [propose(large(1))].into_iter().chain(decide(0, &large(1)))).unwrap();
-    commit(&mut disk, [end(0, &large(1), true)]).unwrap();
+    commit(&mut disk, put(0, &large(1))).unwrap();
+    commit(&mut disk, delete(0)).unwrap();
+    let file = disk.store.file(0);
     drop(disk);
+    fs::write(file, large(1)).unwrap();
 
-    let mut disk = open(dir.path());
-    assert!(disk.recover().live[&id(0)] == [Commitment::Proposal(Proposal::Value(large(1)))]);
-    commit(&mut disk, [Record::Retire(id(0))]).unwrap();
+    drop(open(dir.path()));
     assert_eq!(file_count(&dir), 0);
-}
-
-#[test]
-fn what_retires_within_one_sync_is_never_written() {
-    let dir = tempfile::tempdir().unwrap();
-    let mut disk = open(dir.path());
-    commit(&mut disk, [propose(large(1)), Record::Retire(id(0))]).unwrap();
-    commit(&mut disk, decide(0, &large(2))).unwrap();
-    assert!(disk.store.file(0).exists(), "the value is the first file ever written");
 }
 
 #[test]
 fn the_files_of_an_unfinished_commit_are_deleted_at_the_next_start() {
     let dir = tempfile::tempdir().unwrap();
     let mut disk = open(dir.path());
-    commit(&mut disk, decide(0, &large(1))).unwrap();
-    for number in [1, 2] {
+    commit(&mut disk, put(0, &large(1))).unwrap();
+    for number in [1, 2, 4] {
         fs::write(disk.store.file(number), "half a value").unwrap();
     }
     drop(disk);
 
     let disk = open(dir.path());
     assert_eq!(file_count(&dir), 1);
-    assert!(disk.value(&id(0)) == Some(large(1)));
+    assert!(payload(&disk, 0) == Some(large(1)));
 }

@@ -1,6 +1,6 @@
 //! Directories that a node must not use, and the messages that say why.
 
-use super::super::directory::{self, HEADER};
+use super::super::directory;
 use super::super::error::Failure;
 use super::super::locate_data_dir;
 use super::*;
@@ -30,8 +30,8 @@ fn the_data_of_another_committee_or_member_is_refused() {
 #[test]
 fn a_newer_format_is_refused() {
     let dir = tempfile::tempdir().unwrap();
-    fs::write(dir.path().join(HEADER), directory::header(2, &hex::encode(COMMITTEE), MEMBER)).unwrap();
-    assert!(refusal(try_open(dir.path())).contains("newer format 2, and this version reads format 1"));
+    directory::write_header(dir.path(), 3, OWNER).unwrap();
+    assert!(refusal(try_open(dir.path())).contains("newer format 3, and this version reads format 2"));
 }
 
 #[test]
@@ -96,18 +96,18 @@ fn a_path_that_looks_like_a_mistake_serves_only_a_journal_that_is_there() {
 #[test]
 fn after_a_full_disk_nothing_is_durable_and_nothing_is_lost() {
     let dir = tempfile::tempdir().unwrap();
-    let (small, large) = (Bytes::from("small"), Bytes::from(vec![1; super::super::store::FILE_BYTES]));
+    let (small, large) = (Bytes::from("small"), Bytes::from(vec![1; FILE_BYTES]));
     let mut disk = open(dir.path());
-    commit(&mut disk, decide(0, &small)).unwrap();
+    commit(&mut disk, put(0, &small)).unwrap();
     std::os::unix::fs::symlink("/dev/full", disk.store.file(0)).unwrap();
 
-    let error = commit(&mut disk, decide(1, &large)).unwrap_err();
+    let error = commit(&mut disk, put(1, &large)).unwrap_err();
     assert!(error.to_string().contains("the disk is full"), "{error}");
     assert_eq!(commit(&mut disk, []), Err(error.clone()));
-    assert_eq!(commit(&mut disk, decide(2, &small)), Err(error));
+    assert_eq!(commit(&mut disk, put(2, &small)), Err(error));
     drop(disk);
 
     let mut disk = open(dir.path());
-    assert_eq!((disk.recover().decisions, disk.value(&id(0))), (1, Some(small)));
-    commit(&mut disk, decide(1, &large)).unwrap();
+    assert_eq!((count(&disk), payload(&disk, 0)), (1, Some(small)));
+    commit(&mut disk, put(1, &large)).unwrap();
 }

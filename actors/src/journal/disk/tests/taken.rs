@@ -1,7 +1,7 @@
 //! A journal whose files are taken from under it reports nothing more as durable.
 
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use super::super::directory::{FILES, HEADER, STORE};
 use super::super::error::Failure;
@@ -19,7 +19,7 @@ fn running() -> (tempfile::TempDir, PathBuf, DiskJournal) {
 }
 
 fn write(disk: &mut DiskJournal) -> Result<(), Error> {
-    commit(disk, [Record::End(id(2000), Ending::Abandoned)])
+    commit(disk, put(2000, &"new".into()))
 }
 
 fn is_taken(error: &Error) -> bool {
@@ -60,9 +60,32 @@ fn a_part_that_is_replaced_by_its_copy_stops_the_journal() {
 
 #[test]
 fn a_file_that_is_written_over_stops_the_journal() {
-    for file in [Path::new(HEADER), &Path::new(STORE).join("0.jnl")] {
-        assert_stops(file, |path, _| fs::write(path, fs::read(golden().join(file)).unwrap()).unwrap());
+    let write_ahead = Path::new(STORE).join("0.jnl");
+    assert_stops(&write_ahead, |path, _| fs::write(path, fs::read(golden().join(&write_ahead)).unwrap()).unwrap());
+    // These keep the length, so that only the contents tell them from `touch`.
+    assert_stops(&write_ahead, |path, _| {
+        let mut earlier = fs::read(golden().join(&write_ahead)).unwrap();
+        earlier.resize(fs::read(path).unwrap().len(), 0);
+        fs::write(path, earlier).unwrap();
+    });
+    assert_stops(Path::new(HEADER), |path, _| {
+        fs::write(path, fs::read_to_string(path).unwrap().replace("member 2", "member 3")).unwrap();
+    });
+}
+
+#[cfg(unix)]
+#[test]
+fn touching_every_part_does_not_stop_it() {
+    let (_parent, dir, mut disk) = running();
+    for time in [SystemTime::now(), SystemTime::UNIX_EPOCH] {
+        for part in parts() {
+            fs::File::open(dir.join(part)).unwrap().set_modified(time).unwrap();
+        }
+        write(&mut disk).unwrap();
     }
+    commit(&mut disk, delete(1000)).unwrap();
+    fs::write(dir.join(FILES).join("this sets off an audit"), "").unwrap();
+    write(&mut disk).unwrap();
 }
 
 #[test]
@@ -71,13 +94,13 @@ fn a_directory_that_is_moved_and_put_back_has_lost_nothing() {
     let elsewhere = parent.path().join("elsewhere");
     write(&mut disk).unwrap();
     fs::rename(&dir, &elsewhere).unwrap();
-    assert_eq!(disk.value(&id(1000)), None);
+    assert!(disk.get(&key(PAYLOADS, 1000)).is_err());
     assert!(is_taken(&write(&mut disk).unwrap_err()));
     drop(disk);
 
     fs::rename(&elsewhere, &dir).unwrap();
     let disk = open(&dir);
-    assert!(disk.value(&id(1000)).is_some() && disk.ending(&id(2000)) == Some(Ending::Abandoned));
+    assert!(payload(&disk, 1000).is_some() && payload(&disk, 2000).is_some());
 }
 
 #[test]
@@ -106,7 +129,7 @@ fn the_files_that_the_store_itself_retires_do_not_stop_it_and_their_successors_a
     let (store, value) = (dir.path().join(STORE), Bytes::from(vec![1; 200 << 10]));
     let (mut disk, mut count) = (open(dir.path()), 0);
     while store.join("0.jnl").exists() {
-        commit(&mut disk, (count..count + 4).flat_map(|sequence| decide(sequence, &value))).unwrap();
+        commit(&mut disk, (count..count + 4).flat_map(|sequence| put(sequence, &value))).unwrap();
         count += 4;
     }
     fs::remove_file(store.join("1.jnl")).unwrap();

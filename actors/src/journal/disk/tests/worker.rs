@@ -1,6 +1,6 @@
 //! fjall's thread is slow, or fails.
 
-use fjall::AbstractTree;
+use lsm_tree::AbstractTree;
 
 use super::super::worker::MAX_UNFLUSHED;
 use super::*;
@@ -15,7 +15,7 @@ fn commits_wait_for_a_slow_flush_and_then_go_on() {
     let slow_flush = payloads.tree.get_flush_lock();
     let mut count = 0;
     let held = loop {
-        decide(count, &value).into_iter().for_each(|record| disk.write(record));
+        put(count, &value).into_iter().for_each(|(key, value)| disk.write(&key, value));
         count += 1;
         let durable = disk.sync().unwrap();
         wait_until(|| !durable.is_empty() || payloads.sealed_memtable_count() >= MAX_UNFLUSHED);
@@ -27,7 +27,7 @@ fn commits_wait_for_a_slow_flush_and_then_go_on() {
     };
     drop(slow_flush);
     held.blocking_recv().unwrap().unwrap();
-    assert!((0..count).all(|sequence| disk.value(&id(sequence)).as_ref() == Some(&value)));
+    assert!((0..count).all(|sequence| payload(&disk, sequence).as_ref() == Some(&value)));
 }
 
 /// The error that ends a stream of commits, once `obstruct` has had the folder of the keyspace that they fill.
@@ -35,7 +35,7 @@ fn failure_of_a_flush(obstruct: impl FnOnce(&Path)) -> Error {
     let dir = tempfile::tempdir().unwrap();
     let (mut disk, value) = (open(dir.path()), Bytes::from(vec![1; VALUE_BYTES]));
     obstruct(disk.store.payloads.path());
-    (0..200).find_map(|sequence| commit(&mut disk, decide(sequence, &value)).err()).expect("no commit failed")
+    (0..200).find_map(|sequence| commit(&mut disk, put(sequence, &value)).err()).expect("no commit failed")
 }
 
 #[cfg(target_os = "linux")]
