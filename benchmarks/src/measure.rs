@@ -1,5 +1,6 @@
 //! Clocks, memory gauges and inputs.
 
+use std::path::Path;
 use std::process::Command;
 use std::time::Duration;
 
@@ -72,4 +73,13 @@ pub fn myself() -> Result<Command> {
 /// A directory beside the program, and so on a real disk, where the system's temporary directory may be in memory.
 pub fn scratch() -> Result<tempfile::TempDir> {
     Ok(tempfile::tempdir_in(std::env::current_exe()?.parent().context("the program is in no directory")?)?)
+}
+
+/// The bytes that a directory takes on its disk. A file that the store deletes meanwhile counts as empty.
+pub fn disk_use(dir: &Path) -> Result<u64> {
+    std::fs::read_dir(dir)?.try_fold(0, |sum, entry| {
+        let path = entry?.path();
+        let blocks = || path.metadata().map_or(0, |metadata| std::os::unix::fs::MetadataExt::blocks(&metadata));
+        Ok(sum + if path.is_dir() { disk_use(&path)? } else { 512 * blocks() })
+    })
 }

@@ -13,6 +13,7 @@ mod members;
 mod network;
 mod protocols;
 mod restart;
+mod space;
 mod subscribers;
 mod supervision;
 mod tap;

@@ -1,13 +1,12 @@
 //! The memory of a member in a process of its own, with a data directory. Each figure is that of the largest of four.
 
-use std::path::Path;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
 use crate::cluster::process::Process;
-use crate::measure::{self, MIB, Memory};
+use crate::measure::{self, MIB, Memory, disk_use};
 use crate::page::{Table, round};
 use crate::plot::Plot;
 
@@ -68,13 +67,4 @@ pub fn history() -> Result<String> {
         ("Memory as decisions add up", "thousands of decisions", vec![("largest member".into(), points)]);
     let plot = Plot { file: "memory", title, x, y: "resident MiB", logarithmic: false, lines }.save()?;
     Ok(format!("{table}\n{plot}"))
-}
-
-/// A file that the store deletes meanwhile counts as empty.
-fn disk_use(dir: &Path) -> Result<u64> {
-    std::fs::read_dir(dir)?.try_fold(0, |sum, entry| {
-        let path = entry?.path();
-        let blocks = || path.metadata().map_or(0, |metadata| std::os::unix::fs::MetadataExt::blocks(&metadata));
-        Ok(sum + if path.is_dir() { disk_use(&path)? } else { 512 * blocks() })
-    })
 }

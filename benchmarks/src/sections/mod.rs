@@ -8,6 +8,7 @@ mod machine;
 mod peers;
 pub mod scaling;
 mod simulated;
+mod space;
 
 use anyhow::Result;
 
@@ -31,6 +32,7 @@ pub const SECTIONS: &[Section] = &[
     Section { name: "scaling", about: "ten times the value, and ten times the instances", run: scaling::run },
     Section { name: "memory", about: "a node that is idle, and one that agrees on 64 MiB", run: footprint::memory },
     Section { name: "history", about: "memory and restart after 200,000 decisions", run: footprint::history },
+    Section { name: "space", about: "the data directory while ten times its window is appended", run: space::run },
     Section { name: "faults", about: "silent members, liars and split inputs, simulated", run: simulated::faults },
     Section { name: "trouble", about: "a member down, split inputs and gossip, on loopback", run: loopback::trouble },
     Section { name: "model", about: "4 to 256 voters at 50 ms and 100 Mbit/s", run: simulated::model },
