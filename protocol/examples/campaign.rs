@@ -17,13 +17,13 @@ use rand_chacha::ChaCha8Rng;
 
 /// How many runs in a thousand each protocol gets. A subset is 2n instances, and a log several subsets.
 const SHARES: [(Protocol, u32); 10] = [
-    (Protocol::Agreement, 260),
+    (Protocol::Agreement, 245),
     (Protocol::ReliableAgreement, 130),
-    (Protocol::Broadcast, 205),
+    (Protocol::Broadcast, 180),
     (Protocol::Binary, 140),
     (Protocol::Subset, 10),
-    (Protocol::Log, 3),
-    (Protocol::StateMachine, 2),
+    (Protocol::Log, 35),
+    (Protocol::StateMachine, 10),
     (Protocol::Cool, 70),
     (Protocol::Unique, 130),
     (Protocol::Multicast, 50),
@@ -46,7 +46,11 @@ fn weight(voters: usize) -> u32 {
 fn scenario(seed: u64, changes: usize) -> Scenario {
     let rng = &mut ChaCha8Rng::seed_from_u64(seed);
     let protocol = SHARES.choose_weighted(rng, |share| share.1).expect("positive weights").0;
-    let voters = *Vec::from_iter(1..=31).choose_weighted(rng, |&voters| weight(voters)).expect("positive weights");
+    // One log of many voters costs as much as hundreds of small ones.
+    let is_small = matches!(protocol, Protocol::Log | Protocol::StateMachine) && rng.random_ratio(9, 10);
+    let voters = *Vec::from_iter(1..=if is_small { 7 } else { 31 })
+        .choose_weighted(rng, |&voters| weight(voters))
+        .expect("positive weights");
     let most = (voters - 1) / 3;
     let params = Params::builder(voters)
         .tolerate(if rng.random_ratio(1, 20) { rng.random_range(0..=most) } else { most })
@@ -58,7 +62,7 @@ fn scenario(seed: u64, changes: usize) -> Scenario {
         scenario.coin = CoinKind::Threshold;
     }
     // Beside one instance, a change of members or the making of a key is nearly all of the run, and the logs have those too.
-    if !matches!(protocol, Protocol::Log | Protocol::StateMachine) && rng.random_ratio(3, 4) {
+    if !matches!(protocol, Protocol::Log | Protocol::StateMachine) && !scenario.operators && rng.random_ratio(3, 4) {
         scenario.changes = 0;
         scenario.coin = if scenario.coin == CoinKind::Made { CoinKind::Threshold } else { scenario.coin };
     }
@@ -67,7 +71,7 @@ fn scenario(seed: u64, changes: usize) -> Scenario {
         scenario.adversary = Some(Adversary::Mixed);
     }
     if changes > 0 && protocol.has_engine() && voters <= 7 {
-        (scenario.changes, scenario.first_release) = (changes, 0);
+        scenario.changes = changes;
     }
     scenario
 }
@@ -91,7 +95,7 @@ impl Tally {
             ("7 voters or more", scenario.params.voters() >= 7),
             ("a threshold coin", matches!(scenario.coin, CoinKind::Threshold | CoinKind::Made)),
             ("changes of members", scenario.changes > 0),
-            ("the first release", scenario.first_release > 0),
+            ("operators", scenario.operators),
         ];
         features.into_iter().for_each(|(name, has)| *self.with.entry(name).or_default() += u64::from(has));
         self.runs += 1;

@@ -3,9 +3,8 @@
 use std::fmt;
 use std::str::FromStr;
 
-use acool_protocol::journal::Dispersal;
 use acool_protocol::sim::{Adversary, CoinKind, Inputs, Protocol, Report, Scenario, Scheduler, UnknownName};
-use acool_protocol::{Params, Tuning};
+use acool_protocol::{Dispersal, Params, Tuning};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use indicatif::{HumanBytes, ProgressBar, ProgressStyle};
 use serde::Serialize;
@@ -28,7 +27,8 @@ const MOST_LISTED: usize = 10;
 Examples:
   acool sim --protocol agreement --nodes 7 --inputs split --adversary twins --runs 100
   acool sim --protocol broadcast --nodes 7 --size 1MiB --tuning paper --json
-  acool sim --protocol log --nodes 4 --adversary mixed --restarts --runs 20")]
+  acool sim --protocol log --nodes 4 --adversary mixed --restarts --runs 20
+  acool sim --protocol log --operators --changes 3 --scheduler random --runs 20")]
 pub(super) struct Args {
     /// What to run
     #[arg(long, default_value = "agreement", value_parser = one_of(Protocol::ALL, Protocol::name, Protocol::about))]
@@ -73,12 +73,12 @@ pub(super) struct Args {
     /// Budgets, windows and queues are as small as they can be
     #[arg(long)]
     tight_limits: bool,
-    /// How many honest members begin as the first release. With --restarts, some are upgraded
-    #[arg(long, value_name = "N", default_value_t = 0)]
-    first_release: usize,
     /// How many changes of members the voters approve meanwhile
     #[arg(long, value_name = "N", default_value_t = 0, value_parser = clap::value_parser!(u8).range(..=100))]
     changes: u8,
+    /// Operators abandon names, prune values, set retention, and wipe, restore, readmit and destroy members
+    #[arg(long)]
+    operators: bool,
     /// The first run's seed; each further run takes the next
     #[arg(long, value_name = "S", default_value_t = 0)]
     seed: u64,
@@ -145,7 +145,7 @@ impl Args {
         (scenario.size, scenario.instances, scenario.inputs) = (self.size.0, self.instances.into(), self.inputs);
         (scenario.adversary, scenario.coin, scenario.dispersal) = (self.adversary, self.coin, self.dispersal);
         (scenario.restarts, scenario.tight_limits) = (self.restarts, self.tight_limits);
-        (scenario.first_release, scenario.changes) = (self.first_release, self.changes.into());
+        (scenario.changes, scenario.operators) = (self.changes.into(), self.operators);
         check(&scenario).map(|()| scenario).map_err(Failure::usage)
     }
 
@@ -161,8 +161,8 @@ fn check(scenario: &Scenario) -> Result<(), String> {
     let Scenario { protocol, params, size, instances, .. } = scenario;
     let needs_engine = scenario.restarts
         || scenario.tight_limits
-        || scenario.first_release > 0
         || scenario.changes > 0
+        || scenario.operators
         || *instances > 1
         || params.members() > params.voters();
     if needs_engine && !protocol.has_engine() {

@@ -13,11 +13,8 @@ impl fmt::Display for Brief<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (instance, body) = match Packet::decode(self.0) {
             Ok(Packet::Instance(instance, body)) => (instance, body),
-            Ok(Packet::Page { start, head, decisions }) => {
-                return write!(f, "Page({start}, {} of {head})", decisions.len());
-            }
-            Ok(Packet::SparsePage { numbers, head, decisions, .. }) => {
-                return write!(f, "SparsePage({numbers:?}, {} of {head})", decisions.len());
+            Ok(Packet::Page { numbers, count, decisions }) => {
+                return write!(f, "Page({numbers:?}, {} of {count})", decisions.len());
             }
             Ok(Packet::Checkpoint { epoch, state }) => return write!(f, "Checkpoint({epoch}, {} bytes)", state.len()),
             Ok(Packet::Standing(Standing { era, wants_vote, closed_at, holds_all, next, .. })) => {
@@ -35,6 +32,7 @@ impl fmt::Display for Brief<'_> {
                 write!(f, "{instance}: {slot:?}, {} bytes {:02x?}", it.len(), &it[..it.len().min(4)])
             }
             (None, Body::Message(message)) => write!(f, "{instance}: {message:?}"),
+            (None, Body::Whole(value)) => write!(f, "{instance}: the value, {} bytes", value.len()),
             (None, body) => write!(f, "{instance}: {body:?}"),
         }
     }

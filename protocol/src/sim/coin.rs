@@ -6,7 +6,7 @@ use bytes::Bytes;
 
 use super::named::named;
 use crate::seat::Founding;
-use crate::{Coin, CoinKey, LocalCoin, MemberId, Membership, Params, Seat, ThresholdCoin, Toss};
+use crate::{Coin, CoinKey, LocalCoin, MemberId, Membership, Params, Position, Seat, ThresholdCoin, Toss};
 
 named! {
     /// Which coin the binary agreement tosses.
@@ -28,7 +28,7 @@ impl CoinKind {
         let secret = |owner: u64| *blake3::hash(&[seed.to_be_bytes(), owner.to_be_bytes()].concat()).as_bytes();
         let committee = secret(u64::MAX);
         let dealt = (self == Self::Threshold).then(|| CoinKey::deal(params.voters(), params.tolerated(), committee));
-        let coin = |me: MemberId| -> Arc<dyn Coin> {
+        let coin = |me: Position| -> Arc<dyn Coin> {
             match &dealt {
                 Some((key, shares)) if params.is_voter(me) => {
                     Arc::new(ThresholdCoin::new(key.clone(), shares[me.index()].clone()).expect("dealt together"))
@@ -37,9 +37,9 @@ impl CoinKind {
                 _ => Arc::new(LocalCoin::new(secret(me.0.into()))),
             }
         };
-        let members = Membership::of(params, params.member_ids().map(|it| format!("founder {it}").into()).collect());
+        let members = Membership::of(params, (0..params.members()).map(|it| format!("founder {it}").into()).collect());
         let seat = |me: MemberId| {
-            let founding = Founding { params: params.clone(), members: members.clone(), coin: coin(me) };
+            let founding = Founding { params: params.clone(), members: members.clone(), coin: coin(Position(me.0)) };
             let (seat, own) = (Seat::founded(founding, me, committee), u64::from(me.0));
             if self == Self::Made { seat.making_keys(secret(1 << 16 | own), secret(2 << 16 | own)) } else { seat }
         };
@@ -50,7 +50,7 @@ impl CoinKind {
 /// A common coin that takes t + 1 valid shares. A share is the sender's index and the start of the name's hash.
 #[derive(Debug)]
 pub(super) struct SeededCoin {
-    pub(super) me: MemberId,
+    pub(super) me: Position,
     pub(super) needed: usize,
 }
 
@@ -60,7 +60,7 @@ impl SeededCoin {
         share.last().is_some_and(|byte| byte & 1 == 1)
     }
 
-    fn share_of(member: MemberId, hash: &blake3::Hash) -> [u8; 8] {
+    fn share_of(member: Position, hash: &blake3::Hash) -> [u8; 8] {
         let mut share = [0; 8];
         share[..2].copy_from_slice(&member.0.to_be_bytes());
         share[2..].copy_from_slice(&hash.as_bytes()[..6]);
@@ -73,7 +73,7 @@ impl Coin for SeededCoin {
         Some(Bytes::copy_from_slice(&Self::share_of(self.me, &blake3::hash(name))))
     }
 
-    fn toss(&self, name: &[u8], shares: &[(MemberId, Bytes)]) -> Toss {
+    fn toss(&self, name: &[u8], shares: &[(Position, Bytes)]) -> Toss {
         if shares.len() < self.needed {
             return Toss::NeedShares;
         }

@@ -8,7 +8,7 @@ use super::named::named;
 use crate::coding::Code;
 use crate::params::LARGE;
 use crate::wire::Level;
-use crate::{MemberId, Params};
+use crate::{Params, Position};
 
 named! {
     /// How the honest members' inputs relate.
@@ -28,7 +28,7 @@ named! {
 
 impl Inputs {
     /// A value for each of the `honest` voters. Values that must differ may be longer than `size`.
-    pub(super) fn deal(self, params: &Params, size: usize, honest: &[MemberId], dice: &mut Dice) -> Vec<Bytes> {
+    pub(super) fn deal(self, params: &Params, size: usize, honest: &[Position], dice: &mut Dice) -> Vec<Bytes> {
         let count = honest.len();
         match self {
             Self::Equal => vec![dice.bytes(size); count],
@@ -67,34 +67,34 @@ impl Inputs {
 /// Another value of the same length, whose codeword agrees with that of `value` exactly in the given places.
 ///
 /// ```
-/// use acool_protocol::{MemberId, Params, sim::collide};
+/// use acool_protocol::{Position, Params, sim::collide};
 ///
 /// let params = Params::builder(4).build()?;
-/// let other = collide(&params, &"manifest".into(), &[MemberId(2)]);
-/// let symbols = |member| ["manifest".into(), other.clone()].map(|value| params.code().symbol(&value, MemberId(member)));
+/// let other = collide(&params, &"manifest".into(), &[Position(2)]);
+/// let symbols = |member| ["manifest".into(), other.clone()].map(|value| params.code().symbol(&value, Position(member)));
 /// assert!(symbols(2)[0] == symbols(2)[1] && symbols(3)[0] != symbols(3)[1]);
 /// # Ok::<(), acool_protocol::Error>(())
 /// ```
 ///
 /// # Panics
 /// If there are k places or more, or the value has fewer than k² bytes.
-pub fn collide(params: &Params, value: &Bytes, places: &[MemberId]) -> Bytes {
+pub fn collide(params: &Params, value: &Bytes, places: &[Position]) -> Bytes {
     collide_in(params.code(), value, places, 1)
 }
 
 /// Adds a multiple of the polynomial that is zero in `places` to the first byte column.
-pub(crate) fn collide_in(code: &Code, value: &Bytes, places: &[MemberId], factor: u8) -> Bytes {
+pub(crate) fn collide_in(code: &Code, value: &Bytes, places: &[Position], factor: u8) -> Bytes {
     let k = code.k();
     assert!(places.len() < k && value.len() >= k * k, "values of k² bytes or more collide in fewer than k places");
     let (stride, mut other) = (code.symbol_len(value.len()), value.to_vec());
-    for row in (0..k as u16).map(MemberId) {
+    for row in (0..k as u16).map(Position) {
         other[row.index() * stride] ^= mul(factor, vanishing(places.iter().copied(), row));
     }
     other.into()
 }
 
 /// The value at `x` of the monic polynomial whose zeros are `places`.
-pub(super) fn vanishing(places: impl Iterator<Item = MemberId>, x: MemberId) -> u8 {
+pub(super) fn vanishing(places: impl Iterator<Item = Position>, x: Position) -> u8 {
     places.fold(1, |product, place| mul(product, (x.0 ^ place.0) as u8))
 }
 

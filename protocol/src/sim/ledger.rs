@@ -4,7 +4,7 @@ use bytes::Bytes;
 use rustc_hash::FxHashMap;
 
 use crate::wire::{Body, Message, Slot, Source, SymbolKind};
-use crate::{InstanceId, MemberId, Verdict};
+use crate::{InstanceId, Position, Verdict};
 
 /// One end of a link.
 #[derive(Clone, Copy, Debug)]
@@ -33,7 +33,7 @@ pub(super) fn is_receivers(kind: SymbolKind) -> bool {
 }
 
 /// Whose symbol a message of this kind carries.
-pub(super) fn position(kind: SymbolKind, from: MemberId, to: MemberId) -> MemberId {
+pub(super) fn position(kind: SymbolKind, from: Position, to: Position) -> Position {
     if is_receivers(kind) { to } else { from }
 }
 
@@ -59,6 +59,11 @@ impl Ledger {
 
     pub(super) fn instances(&self) -> usize {
         self.count
+    }
+
+    /// A process that has lost its journal numbers its decisions anew.
+    pub(super) fn forget_sequences(&mut self, node: usize) {
+        self.verdicts.retain(|&(_, sender), _| sender != node);
     }
 
     /// The message that a reference stands for, if the symbol is known.

@@ -4,7 +4,6 @@ use std::collections::VecDeque;
 
 use bytes::{Buf, BufMut, Bytes};
 
-use crate::journal::MemoryJournal;
 use crate::replication::{Feed, Piece, Replication, Step, most_pending_before};
 use crate::{Engine, Error, MemberId};
 
@@ -49,13 +48,14 @@ struct Writing {
 }
 
 impl Machine {
-    pub(super) fn start(mut hosting: Hosting, engine: &mut Engine<MemoryJournal>) -> Self {
+    pub(super) fn start(mut hosting: Hosting, engine: &mut Engine) -> Self {
         let number = engine.seat().number.index();
         if number < hosting.shy {
             hosting.snapshot_every = u64::MAX;
         }
-        let (feed, error) = (Feed::new(hosting.snapshot_every), engine.replication().attach().err());
-        let (entries, writing, reading, restored, agreed, is_paused) = Default::default();
+        engine.replication().attach();
+        let feed = Feed::new(hosting.snapshot_every);
+        let (entries, writing, reading, restored, agreed, error, is_paused) = Default::default();
         let is_diverging = number < hosting.diverging;
         Self {
             hosting,
@@ -98,14 +98,14 @@ impl Machine {
     }
 
     /// Does one thing, if it can. Says whether it does the next before its member flushes.
-    pub(super) fn work(&mut self, engine: &mut Engine<MemoryJournal>) -> bool {
-        let (me, is_running) = (engine.seat().me, self.error.is_none() && !self.is_paused);
+    pub(super) fn work(&mut self, engine: &mut Engine) -> bool {
+        let (me, is_running) = (engine.seat().number, self.error.is_none() && !self.is_paused);
         let moved = if is_running { self.make_move(me, &mut engine.replication()) } else { Ok(false) };
         self.is_busy = moved.map_err(|error| self.error = Some(error)) == Ok(true);
         self.is_busy && !(self.hosting.lag && me.0 % 2 == 1)
     }
 
-    fn make_move(&mut self, me: MemberId, engine: &mut Replication<MemoryJournal>) -> Result<bool, Error> {
+    fn make_move(&mut self, me: MemberId, engine: &mut Replication) -> Result<bool, Error> {
         let mut moved = false;
         for writing in &mut self.writing {
             moved |= writing.make_move(engine, &mut self.agreed)?;
@@ -141,11 +141,7 @@ impl Machine {
 }
 
 impl Writing {
-    fn make_move(
-        &mut self,
-        engine: &mut Replication<MemoryJournal>,
-        agreed: &mut Vec<(u64, u32, Bytes)>,
-    ) -> Result<bool, Error> {
+    fn make_move(&mut self, engine: &mut Replication, agreed: &mut Vec<(u64, u32, Bytes)>) -> Result<bool, Error> {
         if let Some((piece, bytes)) =
             self.pieces.get(self.proposed).filter(|it| self.proposed <= most_pending_before(&it.1))
         {

@@ -1,80 +1,115 @@
 //! A whole member: an engine and its five stages.
 
+use std::cell::RefCell;
+use std::rc::Rc;
+
 use bytes::Bytes;
 
-use super::first_release;
-use super::machine::{Hosting, Machine};
+use super::dice::mix;
+use super::machine::Machine;
 use super::process::{Flushed, Process};
-use super::trace::{Trace, Word};
+use super::setup::Setup;
+use super::trace::{Traces, Word};
 use super::watch::Watch;
 use super::witness::Witness;
-use crate::journal::MemoryJournal;
 use crate::stage::{Jobs, Report, Tables, Traffic};
-use crate::wire::{Packet, Standing};
-use crate::{Engine, Event, Fault, InstanceId, Lane, Limits, MemberId, Membership, Seat};
+use crate::store::Store;
+use crate::wire::Standing;
+use crate::{Engine, Error, Event, InstanceId, Lane, MemberId, Membership, MemoryJournal, Placement, Seat};
+
+const SOUND: &str = "a member reads what it has written";
 
 pub(super) struct Member {
-    pub(super) engine: Engine<MemoryJournal>,
+    pub(super) engine: Engine,
+    pub(super) journal: Rc<RefCell<MemoryJournal>>,
+    starts: u64,
     /// All that the application has been told, across restarts.
     pub(super) events: Vec<Event>,
+    /// How many of those came before it last lost its journal.
+    pub(super) reborn_at: usize,
+    /// The last era in which it may have said more than its journal holds.
+    pub(super) forgot_in: Option<u64>,
     pub(super) witness: Witness,
     pub(super) watch: Watch,
     pub(super) machine: Option<Machine>,
     /// What it finds in place of its own journal at its next start.
     pub(super) next_journal: Option<MemoryJournal>,
-    hosting: Option<Hosting>,
     tables: Tables,
     traffic: Traffic,
-    trace: Trace,
-    /// The trace is of era 0 alone.
-    is_traced: bool,
+    traces: Traces,
+    /// Its seat as of the last event that it has told.
+    told_seat: Seat,
     /// Under a hostile scheduler it lingers as a node does, and then flushes once in full after each tick.
     has_lingered: bool,
     is_overdue: bool,
 }
 
 impl Member {
-    pub(super) fn new(seat: Seat, limits: Limits, journal: MemoryJournal, trace: Trace) -> Self {
-        let (tables, traffic) = (Tables::new(&seat), Traffic::default());
+    pub(super) fn new(mut seat: Seat, setup: &Setup, traces: Traces) -> Self {
+        if setup.checks_journals {
+            let secret = blake3::hash(&mix(setup.seed, ("marks", seat.number)).to_be_bytes());
+            seat = seat.checking_journal(secret.into());
+        }
+        let mut member = Self::start(seat, setup, MemoryJournal::default(), 0, traces);
+        if !setup.checks_journals {
+            member.engine.skip_introductions();
+        }
+        member
+    }
+
+    fn start(seat: Seat, setup: &Setup, journal: MemoryJournal, starts: u64, traces: Traces) -> Self {
+        let (tables, journal) = (Tables::new(&seat), Rc::new(RefCell::new(journal)));
+        let (store, nonce) = (Store::open(journal.clone()).expect(SOUND), mix(setup.seed, (seat.number, starts)));
+        let mut engine = Engine::new(seat, setup.limits, store, nonce).expect(SOUND);
+        if setup.is_switched {
+            engine.hasten_switch();
+        }
         Self {
-            engine: Engine::new(seat, limits, journal),
+            told_seat: engine.seat().clone(),
+            machine: setup.hosting.map(|hosting| Machine::start(hosting, &mut engine)),
+            engine,
+            journal,
+            starts,
             events: Vec::new(),
+            reborn_at: 0,
+            forgot_in: None,
             witness: Witness::default(),
             watch: Watch::default(),
-            machine: None,
             next_journal: None,
-            hosting: None,
             tables,
-            traffic,
-            trace,
-            is_traced: true,
+            traffic: Traffic::default(),
+            traces,
             has_lingered: false,
             is_overdue: false,
         }
     }
 
-    /// Starts a state machine if the members run one. The first release has none.
-    pub(super) fn host(&mut self, hosting: Option<Hosting>) {
-        self.hosting = hosting;
-        let hosting = hosting.filter(|_| !self.engine.seat().first_release);
-        self.machine = hosting.map(|hosting| Machine::start(hosting, &mut self.engine));
+    /// Starts again with nothing but the journal, and the members in its committee `file` if that is new.
+    pub(super) fn restart(&mut self, setup: &Setup, file: Option<Membership>) {
+        // A journal only ever holds the records of whole flushes.
+        let events = self.engine.flush().expect(SOUND).events;
+        self.tell(events);
+        let seat = self.engine.seat().in_era(file.unwrap_or_else(|| self.engine.founding().clone()));
+        let reborn_at = if self.next_journal.is_some() { self.events.len() } else { self.reborn_at };
+        let journal = self.next_journal.take().unwrap_or_else(|| self.journal.take());
+        let fresh = Self::start(seat, setup, journal, self.starts + 1, self.traces.clone());
+        let old = std::mem::replace(self, fresh);
+        (self.events, self.reborn_at, self.forgot_in) = (old.events, reborn_at, old.forgot_in);
+        (self.witness, self.watch.broken) = (Witness { heads: Vec::new(), ..old.witness }, old.watch.broken);
     }
 
-    /// Starts again with nothing but the journal, and the members in its committee `file` if that is new.
-    pub(super) fn restart(&mut self, limits: Limits, upgrade: bool, file: Option<Membership>) {
-        // A journal only ever holds the records of whole flushes.
-        let events = self.engine.flush().events;
-        self.tell(events);
-        let mut seat = self.engine.seat().in_era(file.unwrap_or_else(|| self.engine.founding().clone()));
-        seat.first_release &= !upgrade;
-        let hosting = self.hosting;
-        let journal = self.next_journal.take().unwrap_or_else(|| std::mem::take(self.engine.journal_mut()));
-        let fresh = Self::new(seat, limits, journal, self.trace.clone());
-        let witness = Witness { heads: Vec::new(), ..std::mem::take(&mut self.witness) };
-        let broken = std::mem::take(&mut self.watch.broken);
-        *self = Self { events: std::mem::take(&mut self.events), witness, is_traced: self.is_traced, ..fresh };
-        self.watch.broken = broken;
-        self.host(hosting);
+    /// The index of an entry that it has accepted on its present journal, once it has told of one.
+    pub(super) fn index_of(&self, placement: Placement) -> Result<Option<u64>, Error> {
+        let (waiting, offset) = match placement {
+            Placement::At(index) => return Ok(Some(index)),
+            Placement::Trimmed => return Err(Error::Trimmed { start: self.engine.log_start() }),
+            Placement::Waiting { draft, offset } => (draft, u64::from(offset)),
+        };
+        let first_index = self.events[self.reborn_at..].iter().rev().find_map(|event| match event {
+            Event::Appended { draft, first_index } if *draft == waiting => Some(first_index.clone()),
+            _ => None,
+        });
+        Ok(first_index.transpose()?.map(|first| first + offset))
     }
 
     /// Acts out a panic in a stage. Stages that keep their tables go on with the old tickets for a while.
@@ -85,11 +120,14 @@ impl Member {
         self.engine.rebuild(None);
     }
 
+    /// Whether it refuses to vote, and has cause to.
+    pub(super) fn stays_out(&self) -> bool {
+        self.forgot_in >= Some(self.engine.membership().era()) && self.engine.check_journal().is_err()
+    }
+
     fn report(&mut self, report: Report) {
-        if let (Some(instance), Some(word), 0) =
-            (self.engine.instance_of(report.ticket), Word::of(&report.notice), self.engine.seat().era())
-        {
-            self.trace.borrow_mut().push((instance.clone(), self.engine.seat().me, word));
+        if let Some((instance, word)) = self.engine.instance_of(report.ticket).zip(Word::of(&report.notice)) {
+            self.traces.push(self.engine.seat(), self.forgot_in, instance, word);
         }
         self.engine.report(report);
     }
@@ -97,14 +135,10 @@ impl Member {
     fn tell(&mut self, events: Vec<Event>) {
         for event in events {
             match &event {
-                Event::EraBegan { .. } => self.is_traced = false,
+                Event::EraBegan { membership, .. } => self.told_seat = self.told_seat.in_era(membership.clone()),
                 Event::Decided { instance: InstanceId::Interruption(_), .. } => {}
-                Event::Decided { instance, outcome, .. } if self.is_traced => {
-                    self.trace.borrow_mut().push((
-                        instance.clone(),
-                        self.engine.seat().number,
-                        Word::Decide(outcome.clone()),
-                    ));
+                Event::Decided { instance, outcome, .. } => {
+                    self.traces.push(&self.told_seat, self.forgot_in, instance, Word::Decide(outcome.clone()));
                 }
                 _ => {}
             }
@@ -118,11 +152,7 @@ impl Member {
 impl Process for Member {
     fn receive(&mut self, from: MemberId, frame: &Bytes) {
         self.watch.hear(from);
-        if self.engine.seat().first_release && Packet::decode(frame).is_ok_and(|it| !first_release::reads(&it)) {
-            self.events.push(Event::Fault(Fault::malformed_frame(from, "the first release cannot decode it")));
-        } else {
-            self.engine.receive(from, frame);
-        }
+        self.engine.receive(from, frame);
     }
 
     fn flush(&mut self, mut delay: Option<&mut dyn FnMut(Jobs) -> Option<Jobs>>) -> Flushed {
@@ -145,7 +175,7 @@ impl Process for Member {
         }
         self.has_lingered = !std::mem::take(&mut self.is_overdue) && delay.is_some();
         self.engine.linger(self.has_lingered);
-        let flush = self.engine.flush();
+        let flush = self.engine.flush().expect(SOUND);
         let is_output =
             |event: &Event| matches!(event, Event::Decided { .. } | Event::Ordered { .. } | Event::EraBegan { .. });
         let output = flush.events.iter().any(is_output);
@@ -154,12 +184,16 @@ impl Process for Member {
         Flushed { frames: flush.frames, output }
     }
 
-    fn seat(&self) -> Option<&Seat> {
-        Some(self.engine.seat())
+    fn seat(&self) -> &Seat {
+        self.engine.seat()
     }
 
     fn standing(&self) -> Option<&Standing> {
         Some(self.engine.standing())
+    }
+
+    fn held_for(&self, peer: MemberId) -> usize {
+        self.engine.status(0).held_bytes.get(peer.index()).copied().unwrap_or(0)
     }
 
     fn run_delayed(&mut self, mut jobs: Jobs) {
@@ -174,14 +208,18 @@ impl Process for Member {
         self.engine.link_afresh(peer);
     }
 
+    fn set_clock(&mut self, now: u64) {
+        self.engine.set_clock(now);
+    }
+
     fn tick(&mut self) -> bool {
         self.is_overdue = self.has_lingered;
         let is_busy = self.is_overdue || self.machine.as_ref().is_some_and(|machine| machine.is_busy);
-        let (needs_tick, awaited) = (self.engine.needs_tick(), self.engine.log_view().awaited);
+        let (needs_tick, awaited) = (self.engine.needs_tick(), self.engine.log().view().awaited);
         if needs_tick {
             self.engine.tick();
         }
-        if let (Some(voter), None) = (awaited, self.engine.log_view().awaited) {
+        if let (Some(voter), None) = (awaited, self.engine.log().view().awaited) {
             self.watch.on_timeout(voter);
         }
         needs_tick || is_busy

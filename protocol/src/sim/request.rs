@@ -1,14 +1,13 @@
 //! What applications ask of their members, and a record of what was accepted.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
 
 use super::inputs::rival;
-use super::trace::Trace;
+use super::trace::Traces;
 use super::violation::{Property, Violation};
-use crate::journal::{Dispersal, MemoryJournal, Position};
-use crate::{Engine, Error, InstanceId, MemberId, Name, Outcome, SubsetId};
+use crate::{Dispersal, Engine, Error, InstanceId, MemberId, Name, Outcome, Placement, SubsetId};
 
 #[derive(Clone, Debug)]
 pub(super) enum Request {
@@ -24,11 +23,11 @@ pub(super) enum Request {
 /// Where an accepted request went.
 pub(super) enum Accepted {
     Instance(InstanceId),
-    Entry(Position),
+    Entry(Placement),
 }
 
 impl Request {
-    pub(super) fn make(self, engine: &mut Engine<MemoryJournal>, name: Name) -> Result<Accepted, Error> {
+    pub(super) fn make(self, engine: &mut Engine, name: Name) -> Result<Accepted, Error> {
         let instance = match self {
             Self::Propose(value) => engine.propose(name, value)?,
             Self::ProposeReliably(value) => engine.propose_reliably(name, value)?,
@@ -70,28 +69,59 @@ impl Request {
 #[derive(Debug, Default)]
 pub(super) struct History {
     pub(super) proposals: BTreeMap<InstanceId, BTreeMap<MemberId, Bytes>>,
-    pub(super) entries: BTreeMap<(MemberId, Position), Bytes>,
-    /// How much of the log each voter was told to release.
-    pub(super) releases: BTreeMap<MemberId, u64>,
-    pub(super) keys: BTreeMap<(MemberId, Name), Position>,
-    pub(super) trace: Trace,
+    /// Each member's entries, in the order in which it accepted them. A retry adds none.
+    entries: BTreeMap<MemberId, Vec<Appended>>,
+    /// How much of the log each voter was told to vote to trim.
+    pub(super) trim_votes: BTreeMap<MemberId, u64>,
+    /// The names that a member had abandoned or pruned when it lost its journal.
+    pub(super) deserted: BTreeSet<Name>,
+    pub(super) traces: Traces,
+}
+
+#[derive(Debug)]
+pub(super) struct Appended {
+    pub(super) bytes: Bytes,
+    pub(super) key: Option<Name>,
+    /// What each try has answered since the member last lost its journal.
+    pub(super) placements: Vec<Placement>,
 }
 
 impl History {
+    pub(super) fn entries_of(&self, member: MemberId) -> &[Appended] {
+        self.entries.get(&member).map_or(&[], Vec::as_slice)
+    }
+
     /// Notes an accepted request. It is a violation if that replaces an earlier one.
     pub(super) fn note(&mut self, member: MemberId, name: Name, request: &Request, at: &Accepted) -> Option<Violation> {
         let value = request.value();
-        let (first, moved) = match at {
+        let is_same = match at {
             Accepted::Instance(instance) => {
-                (self.proposals.entry(instance.clone()).or_default().entry(member).or_insert(value.clone()), false)
+                *self.proposals.entry(instance.clone()).or_default().entry(member).or_insert(value.clone()) == value
             }
-            Accepted::Entry(position) => {
-                let keyed = matches!(request, Request::Append(_, true));
-                let moved = keyed && self.keys.entry((member, name.clone())).or_insert(*position) != position;
-                (self.entries.entry((member, *position)).or_insert(value.clone()), moved)
+            &Accepted::Entry(placement) => {
+                let key = matches!(request, Request::Append(_, true)).then(|| name.clone());
+                let entries = self.entries.entry(member).or_default();
+                match entries.iter_mut().find(|it| key.is_some() && it.key == key) {
+                    Some(first) => {
+                        first.placements.push(placement);
+                        first.bytes == value
+                    }
+                    None => {
+                        entries.push(Appended { bytes: value, key, placements: vec![placement] });
+                        true
+                    }
+                }
             }
         };
         let detail = || format!("member {member} accepted a second input under {name:?}");
-        (moved || *first != value).then(|| Property::NoContradiction.broken(detail()))
+        (!is_same).then(|| Property::NoContradiction.broken(detail()))
+    }
+
+    /// Notes that an engine is about to lose its journal.
+    pub(super) fn forget(&mut self, member: MemberId, engine: &Engine) {
+        self.entries.entry(member).or_default().iter_mut().for_each(|entry| entry.placements.clear());
+        let named = self.proposals.keys().filter_map(|id| Some((id, id.name()?)));
+        let deserted = named.filter(|(id, name)| engine.outcome(id).is_err() || engine.subset(name).is_err());
+        self.deserted.extend(deserted.map(|(_, name)| name.clone()));
     }
 }

@@ -21,10 +21,10 @@ use super::schedule::{Links, Scheduler};
 use super::setup::{LEAST_BUDGET, Narrator, Setup};
 use super::themes;
 use super::violation::Property;
-use crate::journal::Dispersal;
 use crate::params::LARGE;
 use crate::replication::PIECE_LEN;
-use crate::{Forgetting, Limits, MemberId, Params, Tuning};
+use crate::store::Dispersal;
+use crate::{Limits, MemberId, Params, Position, Tuning};
 
 named! {
     /// What a scenario runs.
@@ -107,10 +107,11 @@ pub struct Scenario {
     pub tight_limits: bool,
     /// Whether anyone ends COOL's rounds. If not, it is the COOL of the paper's section II-B, which can stall.
     pub synchronous: bool,
-    /// How many honest members begin as the first release. A restart may upgrade one.
-    pub first_release: usize,
     /// How many changes of members the voters approve meanwhile, one after another.
     pub changes: usize,
+    /// Whether operators abandon names, prune values, set retention, and wipe, restore, readmit and destroy members. A log
+    /// then runs beside a few named instances.
+    pub operators: bool,
 }
 
 impl Scenario {
@@ -130,8 +131,8 @@ impl Scenario {
             restarts: false,
             tight_limits: false,
             synchronous: true,
-            first_release: 0,
             changes: 0,
+            operators: false,
         }
     }
 
@@ -160,12 +161,10 @@ impl Scenario {
             dispersal: Some(dice.pick(&[Dispersal::Balanced, Dispersal::Whole]))
                 .filter(|_| protocol == Protocol::Broadcast),
             restarts: protocol.has_engine() && dice.one_in(3),
-            first_release: if protocol.has_engine() && dice.one_in(5) { 1 + dice.below(params.members()) } else { 0 },
             ..Self::new(protocol, params)
         };
         // A change takes a few dozen instances.
-        let changes =
-            protocol.has_engine() && varied.first_release == 0 && varied.params.voters() <= 7 && dice.one_in(40);
+        let changes = protocol.has_engine() && varied.params.voters() <= 7 && dice.one_in(40);
         let mut varied = Self { changes: if changes { 1 + dice.below(3) } else { 0 }, ..varied };
         themes::apply(&mut varied, seed);
         varied
@@ -206,8 +205,8 @@ impl Scenario {
             self.dispersal.map(|dispersal| format!("dispersal {dispersal:?}").to_lowercase()),
             self.restarts.then(|| "restarts".into()),
             self.tight_limits.then(|| "tight-limits".into()),
-            (self.first_release > 0).then(|| format!("first-release {}", self.first_release)),
             (self.changes > 0).then(|| format!("changes {}", self.changes)),
+            self.operators.then(|| "operators".into()),
             Some(format!("seed {seed}")),
         ];
         options.iter().flatten().for_each(|option| write!(command, " --{option}").expect("a string takes any write"));
@@ -228,6 +227,10 @@ impl Scenario {
                 for number in 1..self.instances {
                     cues.extend(self.cues(&setup, number, self.deal(&setup, dice), dice));
                 }
+                if self.operators && self.protocol.has_log() {
+                    cues.extend(self.named_cues(&setup, dice));
+                    cues = dice.shuffled(cues.into_iter());
+                }
                 // A member that gives all its inputs before the next gives any fills the others' budgets.
                 if self.instances > 1 && dice.flip() {
                     cues.sort_by_key(|cue| cue.member);
@@ -244,14 +247,11 @@ impl Scenario {
             setup.params = self.params.with_open_broadcasts(4);
         }
         setup.spares = if self.protocol.has_engine() { self.changes } else { 0 };
-        let voters = dice.shuffled(self.params.voter_ids()).into_iter().take(self.params.tolerated());
+        let voters = dice.shuffled(setup.voters()).into_iter().take(self.params.tolerated());
         setup.faulty = voters.filter_map(|voter| Some((voter, self.adversary?))).collect();
         if self.tight_limits {
             let (send_window, append_queue) = (dice.pick(&[1, 200, 4000]), 2 * self.size + 512);
             setup.limits = Limits { peer_budget: LEAST_BUDGET, send_window, append_queue, ..setup.limits };
-        }
-        if self.first_release > 0 {
-            setup.first_release = dice.shuffled(setup.honest()).into_iter().take(self.first_release).collect();
         }
         if self.protocol == Protocol::StateMachine {
             let size = if self.inputs == Inputs::CollidingProbes { self.size.max(LARGE) } else { self.size };
@@ -264,29 +264,39 @@ impl Scenario {
             setup.hosting =
                 Some(Hosting { snapshot_every: 1, piece_len: piece_len.min(PIECE_LEN), lag, shy, diverging });
         }
-        let is_new = self.protocol.has_log()
-            && setup.is_hostile()
-            && (dice.one_in(4) || self.adversary == Some(Adversary::PoseAsOld));
+        setup.is_switched = !setup.is_hostile() || dice.flip();
         if self.protocol.has_log() && setup.is_hostile() && self.params.voters() <= 7 {
             setup.limits.keep_entries = Dice::new(seed, "trim").pick(&[None, None, Some(0), Some(2)]);
         }
-        setup.log_upgraded = self.first_release == 0 && !is_new;
-        // A note calls for the switch at once, whoever is away.
-        let has_notes = setup.hosting.is_some() || setup.limits.keep_entries.is_some() || self.coin == CoinKind::Made;
-        let is_quiet = !has_notes && self.changes == 0 && matches!(self.adversary, None | Some(Adversary::Silent));
-        setup.is_patient = self.first_release > 0 && is_quiet && Dice::new(seed, "patience").flip();
-        // A restart must never pass for forgetting.
-        let checks = self.restarts && Dice::new(seed, "journals").flip();
-        setup.forgetting = checks.then_some(Forgetting::StayOut);
+        // Neither a restart nor a change must pass for forgetting.
+        let may_check = self.restarts || self.changes > 0 || self.adversary == Some(Adversary::FalseEnds);
+        let forgets = self.operators || self.adversary == Some(Adversary::Forgetful);
+        setup.checks_journals = forgets || (may_check && Dice::new(seed, "journals").flip());
+        setup.has_operators = self.operators;
+        if self.operators {
+            setup.limits.keep_values = Dice::new(seed, "retention").pick(&[None, None, None, Some(0), Some(1)]);
+        }
         setup
     }
 
     /// A value for each voter, in random order.
     fn deal(&self, setup: &Setup, dice: &mut Dice) -> Vec<(MemberId, Bytes)> {
         let honest = dice.shuffled(setup.honest_voters());
-        let values = self.inputs.deal(&self.params, self.size, &honest, dice);
+        let values =
+            self.inputs.deal(&self.params, self.size, &Vec::from_iter(honest.iter().map(|it| Position(it.0))), dice);
         let faulty: Vec<_> = setup.faulty.keys().map(|&member| (member, dice.pick(&values))).collect();
         dice.shuffled(honest.into_iter().zip(values).chain(faulty))
+    }
+
+    /// The requests of a few instances of any kind that has a name.
+    fn named_cues(&self, setup: &Setup, dice: &mut Dice) -> Vec<Cue> {
+        use Protocol::{Agreement, Binary, Broadcast, ReliableAgreement, Subset};
+        let of_one = |number| {
+            let protocol = dice.pick(&[Agreement, Agreement, Agreement, ReliableAgreement, Broadcast, Binary, Subset]);
+            let named = Self { protocol, inputs: dice.pick(&[Inputs::Equal, self.inputs]), ..self.clone() };
+            named.cues(setup, number, named.deal(setup, dice), dice)
+        };
+        (0..3).flat_map(of_one).collect()
     }
 
     fn cues(&self, setup: &Setup, number: usize, mut inputs: Vec<(MemberId, Bytes)>, dice: &mut Dice) -> Vec<Cue> {

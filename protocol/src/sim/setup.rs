@@ -1,6 +1,6 @@
 //! Everything about a run that is fixed before it starts.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::fmt;
 use std::rc::Rc;
 
@@ -8,7 +8,7 @@ use super::adversary::Adversary;
 use super::coin::CoinKind;
 use super::machine::Hosting;
 use super::schedule::{Links, Queue, Scheduler};
-use crate::{Forgetting, Limits, MemberId, Params};
+use crate::{Limits, MemberId, Params};
 
 /// The least that [`Limits::peer_budget`] counts as.
 pub(super) const LEAST_BUDGET: usize = 64 << 10;
@@ -25,14 +25,12 @@ pub(super) struct Setup {
     pub(super) links: Option<Links>,
     pub(super) coin: CoinKind,
     pub(super) faulty: BTreeMap<MemberId, Adversary>,
-    /// The members that begin as the first release.
-    pub(super) first_release: BTreeSet<MemberId>,
-    /// Whether the log begins after its switch to epochs that are agreements.
-    pub(super) log_upgraded: bool,
-    /// Whether the switch waits for members that are away, as a real log's does.
-    pub(super) is_patient: bool,
-    /// If the voters check their journals.
-    pub(super) forgetting: Option<Forgetting>,
+    /// Whether the log begins after its switch. If not, its first epoch is a common subset, as a real one's is.
+    pub(super) is_switched: bool,
+    /// Whether the voters check their journals.
+    pub(super) checks_journals: bool,
+    /// Whether operators abandon, prune, wipe, restore and destroy.
+    pub(super) has_operators: bool,
     /// How many machines wait to join, under the numbers after the founding members'.
     pub(super) spares: usize,
     /// Set if the members run state machines.
@@ -51,10 +49,9 @@ impl Setup {
             links: None,
             coin: CoinKind::Seeded,
             faulty,
-            first_release: BTreeSet::new(),
-            log_upgraded: true,
-            is_patient: false,
-            forgetting: None,
+            is_switched: true,
+            checks_journals: false,
+            has_operators: false,
             spares: 0,
             hosting: None,
             narrator: None,
@@ -76,11 +73,16 @@ impl Setup {
 
     /// The honest founding members.
     pub(super) fn honest(&self) -> impl Iterator<Item = MemberId> {
-        self.params.member_ids().filter(|&member| self.is_honest(member))
+        (0..self.params.members() as u16).map(MemberId).filter(|&member| self.is_honest(member))
+    }
+
+    /// The founding voters.
+    pub(super) fn voters(&self) -> impl Iterator<Item = MemberId> + use<> {
+        (0..self.params.voters() as u16).map(MemberId)
     }
 
     pub(super) fn honest_voters(&self) -> impl Iterator<Item = MemberId> {
-        self.params.voter_ids().filter(|&member| self.is_honest(member))
+        self.voters().filter(|&member| self.is_honest(member))
     }
 
     /// Whether members may be slow to run their jobs and to flush.

@@ -17,10 +17,25 @@ pub(super) fn apply(it: &mut Scenario, seed: u64) {
         (Protocol::Log, 4..=7) => of_log(it, dice),
         (Protocol::StateMachine, 4..=7) => match dice.below(8) {
             0 | 1 => it.adversary = None,
-            2..5 => (it.changes, it.first_release) = (1 + dice.below(2), 0),
+            2..5 => it.changes = 1 + dice.below(2),
             _ => {}
         },
         _ => {}
+    }
+    let dice = &mut Dice::new(seed, "operators' theme");
+    let times = if matches!(it.protocol, Protocol::Log | Protocol::StateMachine) { 2 } else { 40 };
+    if it.protocol.has_engine() && it.params.voters() <= 7 && it.instances < 8 && dice.one_in(times) {
+        of_operators(it, dice);
+    }
+}
+
+/// Operators can take a voter away only where fewer than t are faulty.
+fn of_operators(it: &mut Scenario, dice: &mut Dice) {
+    (it.operators, it.changes) = (true, dice.pick(&[0, 1, 1, 2, 3, 6]));
+    (it.adversary, it.size) = (it.adversary.filter(|_| dice.flip()), it.size.min(it.params.dimension() * 4100));
+    it.instances = it.instances.max(dice.below(3));
+    if it.changes > 1 && it.coin == CoinKind::Made {
+        it.coin = CoinKind::Seeded;
     }
 }
 
@@ -33,9 +48,6 @@ fn of_value(it: &mut Scenario, dice: &mut Dice) {
         2 | 3 => {
             (it.inputs, it.adversary, it.size) = (Inputs::Equal, Some(Adversary::HelpSome), large);
             (it.restarts, it.tight_limits) = (false, false);
-            if it.protocol == Protocol::Broadcast {
-                (it.first_release, it.changes, it.restarts, it.dispersal) = (1, 0, true, None);
-            }
         }
         // Work that a peer does not pay for.
         4 if dice.one_in(4) => {
@@ -55,32 +67,28 @@ fn of_value(it: &mut Scenario, dice: &mut Dice) {
 }
 
 fn of_log(it: &mut Scenario, dice: &mut Dice) {
-    // Only a larger committee can leave two members of the first release behind.
-    let theme = if it.params.tolerated() > 1 && dice.one_in(3) { 9 } else { dice.below(32) };
+    let theme = dice.below(32);
     match theme {
         0..3 => it.adversary = None,
-        3..9 => (it.adversary, it.first_release) = (Some(Adversary::Forgetful), 0),
-        9..14 => {
-            (it.first_release, it.changes, it.restarts) = (it.params.tolerated().max(1), 0, true);
-            it.adversary = it.adversary.filter(|_| dice.one_in(4));
-            // A member saves how far it has read the others' lists only once in a few hundred decisions.
-            if it.params.voters() == 4 && dice.one_in(12) {
-                (it.instances, it.size, it.inputs, it.tight_limits) = (64, 7, Inputs::Distinct, false);
-            }
+        3..9 => it.adversary = Some(Adversary::Forgetful),
+        // A member saves how far it has read the others' lists only once in a few hundred decisions.
+        9 if it.params.voters() == 4 && dice.one_in(3) => {
+            (it.instances, it.size, it.inputs, it.tight_limits) = (64, 7, Inputs::Distinct, false);
+            (it.changes, it.restarts) = (0, true);
         }
         14 | 23 => (it.coin, it.adversary) = (CoinKind::Made, Some(Adversary::BadBatches)),
-        15 => (it.coin, it.changes, it.first_release) = (CoinKind::Made, 1, 0),
-        24 | 25 => (it.restarts, it.first_release) = (true, 0),
+        15 => (it.coin, it.changes) = (CoinKind::Made, 1),
+        24 | 25 => it.restarts = true,
         16..22 => {
-            use Adversary::{BadHints, FalseEnds, PoseAsOld, Silent};
-            it.adversary = Some(dice.pick(&[BadHints, FalseEnds, PoseAsOld, Silent]));
+            use Adversary::{BadHints, FalseEnds, Silent};
+            it.adversary = Some(dice.pick(&[BadHints, FalseEnds, Silent]));
         }
         22 if dice.one_in(8) => {
             (it.adversary, it.scheduler, it.restarts) = (Some(Adversary::Flood), Scheduler::Fifo, true)
         }
         _ => {}
     }
-    if theme < 6 && it.first_release == 0 && dice.flip() {
+    if theme < 6 && dice.flip() {
         (it.changes, it.restarts) = (1, it.restarts || dice.flip());
     }
 }

@@ -2,12 +2,11 @@
 
 use std::collections::{BTreeSet, VecDeque};
 
-use crate::engine::LogView;
-use crate::journal::MemoryJournal;
-use crate::wire::{Body, Message, Packet, SymbolKind};
-use crate::{Dispatch, Engine, Error, Event, Forgetting, InstanceId, JournalCheck, MemberId, Outcome, SubsetId};
-
-type Watched = Engine<MemoryJournal>;
+use super::speech::is_speech;
+use crate::instances::Instances;
+use crate::log::view::LogView;
+use crate::wire::Packet;
+use crate::{Dispatch, Engine, Error, Event, InstanceId, JournalCheck, MemberId, Outcome, SubsetId};
 
 /// It lasts for one start of a member.
 #[derive(Default)]
@@ -34,8 +33,8 @@ struct Look {
 
 impl Watch {
     /// Call it whenever the log may have moved.
-    pub(super) fn look(&mut self, engine: &Watched) {
-        let log = engine.log_view();
+    pub(super) fn look(&mut self, engine: &Engine) {
+        let log = engine.log().view();
         let mut last = self.last.take().filter(|last| last.era == log.era);
         match &last {
             // A checkpoint takes the log past epochs that it never sees.
@@ -43,7 +42,7 @@ impl Watch {
                 if (log.floor == last.floor || log.floor < last.epoch) && log.era == engine.membership().era() =>
             {
                 (last.epoch..log.epoch).for_each(|epoch| self.check_passed(epoch, engine));
-                if log.floor > last.floor && engine.has_input(&InstanceId::Epoch(log.floor)).is_some() {
+                if log.floor > last.floor && engine.instances().is_live(&InstanceId::Epoch(log.floor)) {
                     self.broken.push("raises its floor to an epoch that has not retired");
                 }
                 self.check_proposal(&log, &last.delivered, engine);
@@ -66,7 +65,7 @@ impl Watch {
         }
     }
 
-    pub(super) fn on_event(&mut self, event: &Event, engine: &Watched) {
+    pub(super) fn on_event(&mut self, event: &Event, engine: &Engine) {
         match event {
             Event::Changes => {
                 let is_possible = |change| engine.membership().after(change, &engine.seat().founding.params).is_ok();
@@ -74,31 +73,27 @@ impl Watch {
                     self.broken.push("counts approvals of a change that is impossible");
                 }
             }
-            Event::EraBegan { .. } | Event::Released { .. }
-                if engine.log_released() > engine.log_start() && engine.is_cut_short(engine.log_released()) =>
+            Event::EraBegan { .. } | Event::TrimVoted { .. }
+                if engine.trim_vote() > engine.log_start() && engine.log().is_cut_short(engine.trim_vote()) =>
             {
-                self.broken.push("counts a release that rests on a snapshot that was cut short");
+                self.broken.push("counts a vote to trim that rests on a snapshot that was cut short");
             }
             _ => {}
         }
     }
 
-    pub(super) fn on_frames(&mut self, frames: &[Dispatch], engine: &Watched) {
-        if self.has_trusted_journal || engine.seat().forgetting != Some(Forgetting::StayOut) {
+    pub(super) fn on_frames(&mut self, frames: &[Dispatch], engine: &Engine) {
+        if self.has_trusted_journal || engine.seat().mark_key.is_none() {
             return;
         }
-        self.has_trusted_journal = engine.status(0).journal_check == JournalCheck::Passed;
-        let is_speech = |it: &Dispatch| match Packet::decode(&it.frame.clone().into_bytes()) {
-            Ok(Packet::Instance(_, Body::Message(Message::Symbol(SymbolKind::Share | SymbolKind::Offer, _)))) => false,
-            Ok(Packet::Instance(_, Body::Message(_) | Body::Probe(_)) | Packet::Hint { .. }) => true,
-            _ => false,
-        };
+        self.has_trusted_journal = engine.journal_check() == JournalCheck::Passed;
+        let is_speech = |it: &Dispatch| Packet::decode(&it.frame.clone().into_bytes()).is_ok_and(|it| is_speech(&it));
         if !self.has_trusted_journal && frames.iter().any(is_speech) {
             self.broken.push("speaks before it knows that its journal is current");
         }
     }
 
-    fn check_passed(&mut self, epoch: u64, engine: &Watched) {
+    fn check_passed(&mut self, epoch: u64, engine: &Engine) {
         let id = InstanceId::Epoch(epoch);
         let Ok(Some(outcome)) = engine.outcome(&id) else { return };
         let vote = |member| engine.outcome(&InstanceId::Inclusion { subset: SubsetId::Epoch(epoch), member });
@@ -106,16 +101,16 @@ impl Watch {
         if outcome == Outcome::NoValue && !engine.membership().voters().map(vote).all(has_ended) {
             self.broken.push("passes an epoch that has no value without its subset");
         }
-        if engine.seat().is_voter() && engine.has_input(&id) == Some(false) {
+        if engine.seat().is_voter() && engine.instances().is_live(&id) && engine.instances().input(&id).is_none() {
             self.broken.push("gives no input to an epoch whose outcome it has learned");
         }
     }
 
-    fn check_proposal(&mut self, log: &LogView, delivered_before: &[u64], engine: &Watched) {
+    fn check_proposal(&mut self, log: &LogView, delivered_before: &[u64], engine: &Engine) {
         if self.proposed_in == Some(log.epoch) || log.delivered == log.agreed {
             return;
         }
-        let Some(counts) = engine.epoch_proposal() else { return };
+        let Some(counts) = engine.log().proposal(engine.instances()) else { return };
         let exceeds = |one: &[u64], other: &[u64]| one.iter().zip(other).any(|(one, other)| one > other);
         let held: Vec<_> = log.delivered.iter().zip(log.agreed).map(|(one, other)| *one.max(other)).collect();
         let overdue = if self.had.len() == 2 { self.had.pop_front() } else { None };

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use crate::journal::MemoryJournal;
 use crate::{Engine, Entry, Event};
 
 #[derive(Default)]
@@ -15,12 +14,12 @@ pub(super) struct Witness {
 }
 
 impl Witness {
-    pub(super) fn read(&mut self, engine: &Engine<MemoryJournal>) {
+    pub(super) fn read(&mut self, engine: &Engine) {
         let next = self.entries.keys().next_back().map_or(0, |last| last + 1).max(engine.log_start());
-        self.entries.extend(engine.read_log(next, usize::MAX).into_iter().map(|entry| (entry.index, entry)));
+        self.entries.extend(engine.read_log(next, usize::MAX).into_iter().flatten().map(|entry| (entry.index, entry)));
     }
 
-    pub(super) fn note(&mut self, event: &Event, engine: &Engine<MemoryJournal>) {
+    pub(super) fn note(&mut self, event: &Event, engine: &Engine) {
         match *event {
             Event::Ordered { .. } => self.read(engine),
             Event::LogHead { ticket, length } => {

@@ -52,7 +52,7 @@ fn eras() {
     let mut rng = ChaCha8Rng::seed_from_u64(1);
     let members = Membership::founding(&Params::builder(2).build().unwrap(), vec!["a".into(), "b".into()]).unwrap();
     let (approvals, seal) = (b"\x91\x94\x02\x01\xc4\0\xc4\0", b"\x92\x92\xc4\x02\0a\xc3\x92\xc4\x02\x02b\xc2");
-    for sample in [&members.to_bytes()[..], approvals, seal] {
+    for sample in [&members.to_bytes()[..], approvals, seal, &[b"\0\x01", &seal[..]].concat()] {
         check(targets::eras, sample);
         (0..12).for_each(|_| check(targets::eras, &damaged(sample, &mut rng)));
     }
@@ -62,7 +62,7 @@ fn eras() {
 fn notes() {
     let mut rng = ChaCha8Rng::seed_from_u64(1);
     let (point, release) = (0u64.to_be_bytes(), [3u64, 0].map(u64::to_be_bytes).concat());
-    for sample in [&point[..], &release, b"\0\0\0\x03one\0\0\0\0"] {
+    for sample in [&point[..], &release, b"\0\0\0\x03one\0\0\0\0", b"\x80\0\0\x03\x01kone"] {
         check(targets::notes, sample);
         (0..12).for_each(|_| check(targets::notes, &damaged(sample, &mut rng)));
     }

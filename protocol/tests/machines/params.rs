@@ -3,7 +3,7 @@
 use acool_protocol::coding::{Code, Codeword};
 use acool_protocol::machine::UniqueAgreement;
 use acool_protocol::wire::Phase;
-use acool_protocol::{Error, MAX_VOTERS, MemberId, Params, Tuning};
+use acool_protocol::{Error, MAX_VOTERS, Params, Position, Tuning};
 
 use crate::harness::{Net, Word, colliding, indicator};
 
@@ -32,8 +32,8 @@ fn a_committee_takes_three_t_plus_one_voters_and_at_most_256() {
 fn observers_do_not_count_as_voters() {
     let params = Params::builder(MAX_VOTERS).observers(1000).build().unwrap();
     assert_eq!((params.voters(), params.members(), params.tolerated()), (256, 1256, 85));
-    assert_eq!((params.voter_ids().count(), params.member_ids().last()), (256, Some(MemberId(1255))));
-    assert!(params.is_voter(MemberId(255)) && !params.is_voter(MemberId(256)));
+    assert_eq!((params.voter_ids().count(), params.member_ids().last()), (256, Some(Position(1255))));
+    assert!(params.is_voter(Position(255)) && !params.is_voter(Position(256)));
 }
 
 #[test]
@@ -89,7 +89,7 @@ fn of_seven_voters_four_would_succeed_with_different_values_at_the_first_refused
     let code = Code::new(7, 3).unwrap();
     let through = |a, b, c| code.encode(&vec![a, 0, b, 0, c].into());
     let first = through(0, 0, 0);
-    let meets_first_at_three = |codeword: &Codeword| codeword.symbol(MemberId(3)) == first.symbol(MemberId(3));
+    let meets_first_at_three = |codeword: &Codeword| codeword.symbol(Position(3)) == first.symbol(Position(3));
     let third = (1..=255).map(|a| through(a, 0, 1)).find(meets_first_at_three).unwrap();
     let fourth = (1..=255).map(|b| through(0, b, 1)).find(meets_first_at_three).unwrap();
     assert_eq!(successes(&Params::builder(7).build().unwrap(), &[first, through(0, 0, 1), third, fourth]), 4);

@@ -1,23 +1,14 @@
-//! The bytes of every kind of frame, which other versions rely on, and the frames that are refused.
+//! The bytes of every kind of frame, and the frames that are refused.
 
 use std::collections::BTreeSet;
 
 use acool_protocol::wire::{
-    Ballot, BinaryMessage, Body, Level, Message, PAGE_LEN, Packet, Pass, Phase, Probe, Source, SymbolKind, VERSION,
-    WireError,
+    Ballot, BinaryMessage, Body, Level, Mark, Message, PAGE_LEN, Packet, Pass, Phase, Probe, Source, Standing,
+    SymbolKind, VERSION, WireError,
 };
 use acool_protocol::{InstanceId, MAX_SHARE_LEN, MemberId, Name, SubsetId, Verdict};
 use bytes::Bytes;
 use serde_bytes::Bytes as Bin;
-
-/// One frame a line: its bytes in hex, then what it holds.
-const GOLDEN: &str = concat!(
-    include_str!("wire-v1.txt"),
-    include_str!("wire-v1-probes.txt"),
-    include_str!("wire-v1-log.txt"),
-    include_str!("wire-v1-marks.txt"),
-    include_str!("wire-v1-trim.txt")
-);
 
 fn about_a(body: Body) -> Packet {
     Packet::Instance(InstanceId::agreement("a").unwrap(), body)
@@ -65,12 +56,21 @@ pub(crate) fn samples() -> Vec<Packet> {
         bodies.push(Body::Reference(SymbolKind::Yours(Pass::Second), source));
     }
     bodies.extend(verdicts.map(|verdict| Body::Done { sequence: 5, verdict }));
-    bodies.extend([Body::Ask, Body::Gone, Body::Query, Body::Recall]);
+    bodies.extend([
+        Body::Ask,
+        Body::Gone,
+        Body::Query,
+        Body::Recall,
+        Body::AskWhole,
+        Body::Whole("value".into()),
+        Body::Lacks,
+    ]);
 
     let mut all: Vec<_> = bodies.into_iter().map(about_a).collect();
     all.extend(instances().into_iter().map(|instance| Packet::Instance(instance, Body::Query)));
-    let page = Packet::Page { start: 3, head: 9, decisions: instances().into_iter().zip(verdicts).take(2).collect() };
-    all.extend([Packet::Head(u64::MAX), Packet::Follow(2), page, Packet::Resync]);
+    let decisions = [3, 5].into_iter().zip(instances()).zip(verdicts).map(|((at, id), it)| (at, id, it)).collect();
+    let page = Packet::Page { numbers: 3..7, count: 9, decisions };
+    all.extend([Packet::Count(u64::MAX), Packet::Follow(2), page, Packet::Resync]);
     let probes = [
         Probe::Whole(Pass::Second, "value".into()),
         Probe::Symbol(Level::One, "symbol".into()),
@@ -80,13 +80,17 @@ pub(crate) fn samples() -> Vec<Packet> {
         Probe::Want,
     ];
     all.extend(probes.map(Body::Probe).map(about_a));
-    all.extend([Packet::Hello { revision: 1, wants_answer: true }, Packet::Hint { epoch: 5, counts: vec![1, 258] }]);
+    all.push(Packet::Hint { epoch: 5, counts: vec![1, 258], time: 9 });
     all.push(Packet::Instance(InstanceId::Epoch(7), Body::Query));
-    all.extend([Packet::Mark { mark: 5, wants_answer: true }, Packet::Remembered(6)]);
+    let mark = Some(Mark { journal: 7, era: 1, count: 5, proof: Some([3; 16].into()) });
+    all.extend([
+        Packet::Mark { mark, first_era: 2, wants_answer: true },
+        Packet::Remembered(mark),
+        Packet::Remembered(None),
+    ]);
     all.extend([Packet::AskJoined([1, 2]), Packet::Joined { question: [1, 2], epochs: 258 }]);
     all.push(Packet::Checkpoint { epoch: 5, state: "state".into() });
-    let decisions = vec![(4, InstanceId::agreement("a").unwrap(), Verdict::NoValue)];
-    all.push(Packet::SparsePage { numbers: 3..7, head: 9, floor: 5, decisions });
+    all.push(Packet::Standing(Standing::default()));
     all
 }
 
@@ -94,26 +98,25 @@ fn raw(tag: u8, instance: &[u8], a: u64, b: u64, payload: &[u8]) -> Result<Packe
     Packet::decode(&rmp_serde::to_vec(&(VERSION, tag, Bin::new(instance), a, b, Bin::new(payload))).unwrap().into())
 }
 
+/// Members of one version must read each other. If the digest changes, raise the version with it.
 #[test]
-fn every_frame_has_its_golden_bytes() {
-    let (samples, mut golden) = (samples(), GOLDEN.lines());
-    for packet in samples {
+fn every_frame_decodes_to_its_packet_and_has_the_bytes_of_its_version() {
+    let mut digest = blake3::Hasher::new();
+    for packet in samples() {
         let frame = packet.encode().into_bytes();
-        assert_eq!(Some(&*format!("{frame:x}")), golden.next().and_then(|line| line.split(' ').next()), "{packet:?}");
+        digest.update(&frame);
         assert_eq!(Packet::decode(&frame), Ok(packet));
     }
-    assert_eq!(golden.next(), None);
+    assert_eq!((VERSION, &digest.finalize().to_hex()[..16]), (2, "DIGEST"));
 }
 
 #[test]
-fn every_tag_that_decodes_is_in_the_golden_file() {
-    let decodes = |&tag: &u8| {
-        [(&b"\0a"[..], &b""[..]), (b"", b""), (b"", b"\x90"), (b"", &[0; 8]), (b"", b"\x93\0\0\x90")]
-            .iter()
-            .any(|(id, rest)| raw(tag, id, 0, 0, rest).is_ok())
-    };
-    let golden: BTreeSet<u8> = GOLDEN.lines().map(|line| u8::from_str_radix(&line[4..6], 16).unwrap()).collect();
-    assert_eq!(golden, (0..=255).filter(decodes).collect());
+fn every_tag_that_decodes_has_a_sample() {
+    let payloads: [&[u8]; 6] = [b"", b"\0", b"\xc0", b"\x92\0\x90", &[0; 8], b"\x96\xc4\0\0\xc2\xc0\xc2\xc4\0"];
+    let decodes =
+        |&tag: &u8| [&b"\0a"[..], b""].iter().any(|id| payloads.iter().any(|it| raw(tag, id, 0, 0, it).is_ok()));
+    let sampled: BTreeSet<u8> = samples().iter().map(|packet| packet.encode().head[2]).collect();
+    assert_eq!(sampled, (0..=255).filter(decodes).collect());
 }
 
 #[test]
@@ -121,7 +124,7 @@ fn a_long_payload_follows_its_header_and_is_never_copied() {
     let value = Bytes::from(vec![7; 16 << 10]);
     let packet = about_a(Body::Message(Message::Value(value.clone())));
     let frame = packet.encode();
-    assert_eq!(format!("{:x}", frame.head), "960100c40200610000c600004000");
+    assert_eq!(format!("{:x}", frame.head), "960200c40200610000c600004000");
     assert_eq!((frame.tail.as_ptr(), frame.size()), (value.as_ptr(), value.len() + 14));
 
     let frame = frame.into_bytes();
@@ -143,7 +146,7 @@ fn a_frame_that_is_cut_short_or_runs_on_is_refused() {
 #[test]
 fn a_length_that_the_frame_does_not_have_is_refused() {
     assert_eq!(
-        Packet::decode(&Bytes::from_static(b"\x96\x01\0\xc4\x02\0a\0\0\xc6\xff\xff\xff\xff")),
+        Packet::decode(&Bytes::from_static(b"\x96\x02\0\xc4\x02\0a\0\0\xc6\xff\xff\xff\xff")),
         Err(WireError::Syntax)
     );
     assert_eq!(raw(19, b"", 0, 0, b"\xdd\xff\xff\xff\xff"), Err(WireError::Fields(19)));
@@ -151,7 +154,7 @@ fn a_length_that_the_frame_does_not_have_is_refused() {
 
 #[test]
 fn another_version_is_named_whatever_its_shape() {
-    assert_eq!(Packet::decode(&Bytes::from_static(b"\x92\x02\xc0")), Err(WireError::Version(2)));
+    assert_eq!(Packet::decode(&Bytes::from_static(b"\x92\x01\xc0")), Err(WireError::Version(1)));
 }
 
 #[test]
@@ -169,7 +172,7 @@ fn fields_that_the_tag_does_not_allow_are_refused() {
         ("READY with a spare number", 9, 1, 0, &[]),
         ("a reference as a symbol of catch-up", 10, 8, 0, &[]),
         ("a reference to a symbol of catch-up", 11, 0, 9, &[]),
-        ("HEAD about an instance", 17, 0, 0, &[]),
+        ("COUNT about an instance", 17, 0, 0, &[]),
     ] {
         assert_eq!(raw(tag, b"\0a", a, b, payload), Err(WireError::Fields(tag)), "{what}");
     }
@@ -188,9 +191,10 @@ fn bad_instance_ids_are_refused() {
 #[test]
 fn a_page_holds_its_limit_of_the_longest_names_and_no_more() {
     let id = InstanceId::broadcast(MemberId(0), &"x".repeat(Name::MAX_LEN)).unwrap();
-    let decodes = |start, len| {
-        let page = Packet::Page { start, head: 0, decisions: vec![(id.clone(), Verdict::Value(1 << 30)); len] };
+    let decodes = |first, len| {
+        let decisions = (first..).take(len).map(|number| (number, id.clone(), Verdict::Value(1 << 30))).collect();
+        let page = Packet::Page { numbers: 0..len as u64, count: 0, decisions };
         Packet::decode(&page.encode().into_bytes()) == Ok(page)
     };
-    assert_eq!([decodes(0, PAGE_LEN), decodes(0, PAGE_LEN + 1), decodes(u64::MAX, 1)], [true, false, false]);
+    assert_eq!([decodes(0, PAGE_LEN), decodes(0, PAGE_LEN + 1), decodes(1, 1)], [true, false, false]);
 }

@@ -40,11 +40,11 @@ fn a_voter_and_an_observer_catch_up_after_a_long_absence() {
         net.crash(3);
         net.crash(4);
         decide_many(&mut net, count);
-        assert_eq!(net.engine(3).decision_count(), 0);
+        assert_eq!(net.engine(3).store().decision_count(), 0);
         net.restart(3);
         net.restart(4);
         net.run();
-        assert_eq!([3, 4].map(|member| net.engine(member).decision_count()), [count.into(); 2]);
+        assert_eq!([3, 4].map(|member| net.engine(member).store().decision_count()), [count.into(); 2]);
         assert_eq!(net.violations(), []);
     }
 }
@@ -57,7 +57,7 @@ fn a_paused_member_catches_up_from_a_backlog_beyond_its_budgets() {
         decide_many(&mut net, 100);
         net.release();
         net.run();
-        assert_eq!([3, 4].map(|member| net.engine(member).decision_count()), [100; 2]);
+        assert_eq!([3, 4].map(|member| net.engine(member).store().decision_count()), [100; 2]);
         assert_eq!(net.violations(), []);
     }
 }
@@ -92,17 +92,17 @@ fn what_a_budget_dropped_is_asked_for_again() {
             }
             net.run();
         }
-        assert_eq!((net.engine(2).decision_count(), net.violations()), (count.into(), vec![]), "seed {seed}");
+        assert_eq!((net.engine(2).store().decision_count(), net.violations()), (count.into(), vec![]), "seed {seed}");
     }
 }
 
 #[test]
 fn a_page_that_starts_at_the_end_of_all_numbers_is_harmless() {
     let mut net = Simulation::of(4).faulty([3], Adversary::Silent);
-    net.forge(3, [0], &Packet::Head(u64::MAX));
+    net.forge(3, [0], &Packet::Count(u64::MAX));
     net.run();
-    let decisions = vec![(InstanceId::agreement("sim").unwrap(), Verdict::NoValue); 2];
-    net.forge(3, [0], &Packet::Page { start: u64::MAX, head: u64::MAX, decisions });
+    let decisions = vec![(u64::MAX - 1, InstanceId::agreement("sim").unwrap(), Verdict::NoValue)];
+    net.forge(3, [0], &Packet::Page { numbers: u64::MAX - 1..u64::MAX, count: u64::MAX, decisions });
     net.propose(0..3, b"manifest");
     net.run();
     assert_eq!((net.outcome(0), net.violations()), (value("manifest"), vec![]));

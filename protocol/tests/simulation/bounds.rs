@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
-use acool_protocol::journal::MemoryJournal;
 use acool_protocol::sim::{Adversary, Fate, Simulation};
+use acool_protocol::store::Store;
 use acool_protocol::wire::{Body, Message, Packet};
 use acool_protocol::{InstanceId, Limits, LocalCoin, MemberId, Params, Replica, Seat, Verdict};
 
 use crate::support::{large, pose_as_holder, record};
 
-fn member_0(limits: Limits) -> Replica<MemoryJournal> {
+fn member_0(limits: Limits) -> Replica {
     let seat = Seat::new(Params::builder(4).build().unwrap(), MemberId(0), [0; 32], Arc::new(LocalCoin::new([0; 32])));
-    Replica::new(seat, limits, MemoryJournal::default())
+    Replica::new(seat, limits, Store::in_memory(), 1).unwrap()
 }
 
 #[test]
@@ -22,52 +22,14 @@ fn a_member_that_is_behind_opens_only_a_few_large_instances_at_a_time() {
         let done = Packet::Instance(id.clone(), Body::Done { sequence, verdict: Verdict::Value(64 << 20) });
         [1, 2].into_iter().for_each(|voter| member.receive(MemberId(voter), &done.encode().into_bytes()));
     }
-    let live = |member: &Replica<_>| member.status(20).instances.into_iter().map(|live| live.id).collect::<Vec<_>>();
+    let live = |member: &Replica| member.status(20).instances.into_iter().map(|live| live.id).collect::<Vec<_>>();
     assert_eq!(live(&member), ids[..4]);
 
     member.abandon(&ids[0]).unwrap();
     assert_eq!(live(&member), ids[1..5]);
 }
 
-const OWN_BATCH: InstanceId = InstanceId::Batch { member: MemberId(0), number: 0 };
-
-/// Member 0 has been wiped. Voters 1 and 2 list its old batch first, and then more than its budget holds.
-#[test]
-fn a_batch_that_the_budget_dropped_from_the_voters_lists_is_not_sent_again() {
-    for (lists_own_batch, is_sent) in [(true, false), (false, true)] {
-        let mut limits = Limits::default();
-        limits.peer_budget = 0;
-        let mut member = member_0(limits);
-        member.append(&[("entry".into(), None)]).unwrap();
-        let _ = member.flush();
-        for voter in [1, 2] {
-            let others = (0..250).map(|number| InstanceId::binary(&format!("{voter}-{number}")).unwrap());
-            let own = lists_own_batch.then_some((OWN_BATCH, Verdict::Value(9)));
-            let decisions: Vec<_> = own.into_iter().chain(others.map(|id| (id, Verdict::Bit(true)))).collect();
-            let page = Packet::Page { start: 0, head: decisions.len() as u64, decisions };
-            member.receive(MemberId(voter), &page.encode().into_bytes());
-        }
-        let mut sent = member.flush().frames.into_iter().map(|sent| Packet::decode(&sent.frame.into_bytes()).unwrap());
-        let is_batch = |packet| matches!(packet, Packet::Instance(OWN_BATCH, Body::Message(Message::Value(_))));
-        assert_eq!(sent.any(is_batch), is_sent);
-    }
-}
-
-#[test]
-fn a_members_own_old_batch_is_neither_put_off_nor_given_up_behind_large_values() {
-    let mut member = member_0(Limits::default());
-    let large = (0..4).map(|number| (InstanceId::agreement(&number.to_string()).unwrap(), 64 << 20));
-    for (sequence, (id, len)) in (0..).zip(large.chain([(OWN_BATCH, 9)])) {
-        let done = Packet::Instance(id, Body::Done { sequence, verdict: Verdict::Value(len) });
-        [1, 2].into_iter().for_each(|voter| member.receive(MemberId(voter), &done.encode().into_bytes()));
-    }
-    for _ in 0..5000 {
-        assert!(member.status(20).instances.iter().any(|live| live.id == OWN_BATCH));
-        member.tick();
-    }
-}
-
-/// Member 1 asks for all that it lacks at each Head, as the engine does, and before it acknowledges the Head.
+/// Member 1 asks for all that it lacks at each Count, as the engine does, and before it acknowledges that.
 #[test]
 fn queries_that_always_find_the_window_shut_are_answered() {
     let mut limits = Limits::default();
@@ -79,11 +41,11 @@ fn queries_that_always_find_the_window_shut_are_answered() {
         (1..4).for_each(|voter| member.receive(MemberId(voter), &done.encode().into_bytes()));
     }
     for _ in 0..100 {
-        for sent in member.flush().frames.into_iter().filter(|sent| sent.to == MemberId(1)) {
+        for sent in member.flush().unwrap().frames.into_iter().filter(|sent| sent.to == MemberId(1)) {
             let size = sent.frame.size();
             match Packet::decode(&sent.frame.into_bytes()).unwrap() {
                 Packet::Instance(id, Body::Done { .. }) => lacking.retain(|other| *other != id),
-                Packet::Head(_) => {
+                Packet::Count(_) => {
                     for id in &lacking {
                         member.receive(sent.to, &Packet::Instance(id.clone(), Body::Query).encode().into_bytes());
                     }
@@ -170,4 +132,23 @@ fn pages_that_were_not_asked_for_have_nobody_queried() {
     let is_query = |(from, to, packet): &&_| matches!((from, to, packet), (0, 1, Packet::Instance(_, Body::Query)));
     // Only the first page goes on from what has been seen.
     assert_eq!((transcript.borrow().iter().filter(is_query).count(), net.violations()), (16, vec![]));
+}
+
+#[test]
+fn false_pages_have_no_list_read_again() {
+    let mut net = Simulation::of(4).faulty([3], Adversary::FalsePages);
+    net.propose(0..4, "manifest");
+    net.run();
+    assert_eq!(net.violations(), []);
+}
+
+/// Only member 0 proposes, and more than the others' budgets hold.
+#[test]
+fn what_never_fits_a_budget_is_asked_for_ever_more_seldom() {
+    let mut limits = Limits::default();
+    limits.peer_budget = 0;
+    let mut net = Simulation::of(4).limits(limits);
+    (0..100).for_each(|number| assert_eq!(net.named(&number.to_string()).propose([0], [7; 900]), None));
+    net.run();
+    assert_eq!((net.engine(1).needs_tick(), net.violations()), (true, vec![]));
 }

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use acool_protocol::journal::Dispersal;
+use acool_protocol::Dispersal;
 use acool_protocol::sim::{Adversary, Cost, Fate, Inputs, Protocol, Scenario, Scheduler, Simulation};
 use acool_protocol::wire::{BinaryMessage, Body, Message, Packet, Phase};
 use acool_protocol::{Params, Tuning};
@@ -66,20 +66,21 @@ fn with_t_silent_an_agreement_on_a_mebibyte_meets_its_byte_targets() {
     assert_eq!(costs.map(|cost| cost.bytes_per_node), [2_622_054, 4_054_395, 4_363_950, 4_552_317]);
 }
 
-/// Real symbols alone are what a committee sends while a voter of the first release is linked.
+/// The last numbers are the bytes per node that these runs take with real symbols alone: all honest, and t silent.
 #[test]
 fn split_inputs_cost_at_most_the_real_symbols_and_the_two_probes() {
-    for (voters, inputs) in
-        [4, 16].into_iter().flat_map(|it| [Inputs::Split, Inputs::Distinct].map(|inputs| (it, inputs)))
-    {
-        for adversary in [None, Some(Adversary::Silent)] {
-            let factor = |old| {
-                let change = |it: &mut Scenario| (it.inputs, it.adversary, it.first_release) = (inputs, adversary, old);
-                per_value(cost_with(Protocol::Agreement, voters, MIB / 4, change), MIB / 4)
-            };
+    for (voters, inputs, real) in [
+        (4, Inputs::Split, [786_852, 743_336]),
+        (4, Inputs::Distinct, [786_813, 655_761]),
+        (16, Inputs::Split, [2_547_552, 2_584_726]),
+        (16, Inputs::Distinct, [2_623_341, 2_186_539]),
+    ] {
+        for (adversary, real) in [None, Some(Adversary::Silent)].into_iter().zip(real) {
+            let change = |it: &mut Scenario| (it.inputs, it.adversary) = (inputs, adversary);
+            let factor = per_value(cost_with(Protocol::Agreement, voters, MIB / 4, change), MIB / 4);
             let (n, t) = (voters as f64, ((voters - 1) / 3) as f64);
             let probes = (n - 1.0) / (n - t) + (n - 1.0) / (n - 2.0 * t);
-            assert!(factor(0) <= factor(voters) + probes + 0.01, "{voters} {inputs}: {} {}", factor(0), factor(voters));
+            assert!(factor <= f64::from(real) / (MIB / 4) as f64 + probes + 0.01, "{voters} {inputs}: {factor}");
         }
     }
 }

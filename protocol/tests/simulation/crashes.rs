@@ -1,6 +1,6 @@
 //! Members that crash, restart and rebuild.
 
-use acool_protocol::journal::Dispersal;
+use acool_protocol::Dispersal;
 use acool_protocol::sim::{Adversary, Scheduler, Simulation};
 use acool_protocol::{Error, Tuning};
 

@@ -1,14 +1,15 @@
 //! One schedule for each departure from the pseudocode, which goes wrong without it.
 
+use acool_protocol::Dispersal;
 use acool_protocol::coding::{Decoder, Decoding};
-use acool_protocol::journal::Dispersal;
 use acool_protocol::sim::{Adversary, Fate, Simulation, collide};
 use acool_protocol::wire::{Ballot, BinaryMessage, Body, Message, Packet, Pass, Phase, SymbolKind};
-use acool_protocol::{Error, InstanceId, MemberId, Outcome, Params, Tuning};
+use acool_protocol::{Error, InstanceId, Outcome, Params, Position, Tuning};
 use bytes::Bytes;
 
 use crate::support::{
-    TUNINGS, hold_if, large, lie, message_of, no_catch_up, params, pose_as_holder, record, senders, symbol_kind, value,
+    TUNINGS, ask_for_symbols, hold_if, large, lie, message_of, no_catch_up, no_probes, params, pose_as_holder, record,
+    senders, sow_doubt, symbol_kind, value,
 };
 
 fn passed_ua2(packet: &Packet) -> bool {
@@ -38,10 +39,10 @@ fn rule_2_symbols_count_before_there_is_an_input() {
 fn rule_3_a_value_pieced_together_from_two_proposals_does_not_win() {
     let params = params(4, Tuning::Default);
     let first = Bytes::from("the first proposal");
-    let second = collide(&params, &first, &[MemberId(3)]);
+    let second = collide(&params, &first, &[Position(3)]);
     let mut line = Decoder::new(params.code(), 0, 100);
-    line.add(MemberId(0), params.code().symbol(&first, MemberId(0)));
-    line.add(MemberId(2), params.code().symbol(&second, MemberId(2)));
+    line.add(Position(0), params.code().symbol(&first, Position(0)));
+    line.add(Position(2), params.code().symbol(&second, Position(2)));
     let Decoding::Value(pieced) = line.decode() else { panic!("two symbols fix a value") };
     assert!(pieced != first && pieced != second);
 
@@ -58,7 +59,7 @@ fn rule_3_a_value_pieced_together_from_two_proposals_does_not_win() {
     net.run();
 
     let transcript = record(&mut net, move |from, to, packet| hold_if(late(from, to, packet)));
-    lie(&mut net, 0..3, Message::Symbol(SymbolKind::New, params.code().symbol(&pieced, MemberId(3))));
+    lie(&mut net, 0..3, Message::Symbol(SymbolKind::New, params.code().symbol(&pieced, Position(3))));
     lie(&mut net, 0..3, Message::Vouch);
     lie(&mut net, 0..3, Message::Binary(0, BinaryMessage::Estimate(Phase::One, Ballot::Yes)));
     net.run();
@@ -112,7 +113,7 @@ fn rule_4_each_voter_sends_an_observer_its_own_symbol() {
     let frames = transcript.borrow();
     let payloads = frames.iter().filter_map(|(from, to, packet)| Some((*from, *to, message_of(packet)?.payload()?)));
     let own: Vec<_> =
-        payloads.filter(|(_, to, _)| *to == 7).map(|(from, _, it)| it == codeword.symbol(MemberId(from))).collect();
+        payloads.filter(|(_, to, _)| *to == 7).map(|(from, _, it)| it == codeword.symbol(Position(from))).collect();
     assert_eq!(own, [true; 7]);
 }
 
@@ -143,8 +144,12 @@ fn rule_4_a_voter_without_the_value_sends_correct_before_it_stops() {
 #[test]
 fn rule_5_all_n_first_indicators_decide_at_once() {
     for (tuning, early) in [(Tuning::Default, value("manifest")), (Tuning::Paper, None)] {
-        let mut net = Simulation::new(params(4, tuning)).first_release([0]);
-        net.intercept(|_, _, packet| hold_if(matches!(message_of(packet), Some(Message::Indicator(_, Phase::Two, _)))));
+        let mut net = Simulation::new(params(4, tuning));
+        net.intercept(|from, to, packet| match message_of(packet) {
+            Some(Message::Indicator(_, Phase::Two, _)) => Fate::Hold,
+            _ => no_probes(from, to, packet),
+        });
+        ask_for_symbols(&mut net, &InstanceId::agreement("sim").unwrap());
         net.propose(0..4, b"manifest");
         net.run();
         assert_eq!(net.outcome(0), early);
@@ -169,21 +174,20 @@ fn rule_5_a_member_that_decided_early_keeps_taking_part() {
 #[test]
 fn rule_5_an_early_decider_is_quiet_until_another_needs_it() {
     for binary in [false, true] {
-        // With probes a voter passes both phases at once.
-        let mut net = Simulation::of(4).first_release([3]).faulty([3], Adversary::Silent);
+        let mut net = Simulation::of(4).faulty([3], Adversary::Silent);
         let is_next_step = |packet: &Packet| {
             matches!(
                 message_of(packet),
                 Some(Message::Indicator(_, Phase::Two, _) | Message::Binary(_, BinaryMessage::Aux(..)))
             )
         };
-        let transcript =
-            record(
-                &mut net,
-                move |from, to, packet| {
-                    if from > 0 && is_next_step(packet) { Fate::Hold } else { no_catch_up(from, to, packet) }
-                },
-            );
+        let transcript = record(
+            &mut net,
+            // With probes a voter passes both phases at once.
+            move |from, to, packet| {
+                if from > 0 && is_next_step(packet) { Fate::Hold } else { no_probes(from, to, packet) }
+            },
+        );
         let decided = if binary {
             let input = Body::Message(Message::Binary(0, BinaryMessage::Estimate(Phase::One, Ballot::Yes)));
             net.forge(3, [0], &Packet::Instance(InstanceId::binary("sim").unwrap(), input));
@@ -192,6 +196,7 @@ fn rule_5_an_early_decider_is_quiet_until_another_needs_it() {
             net.propose_bit([0], true);
             Some(Outcome::from_bit(true))
         } else {
+            ask_for_symbols(&mut net, &InstanceId::agreement("sim").unwrap());
             lie(&mut net, [0], Message::Indicator(Pass::First, Phase::One, true));
             net.propose(0..3, b"manifest");
             value("manifest")
@@ -221,8 +226,9 @@ fn rule_5_all_n_inputs_decide_a_bit_and_echoes_do_not() {
 #[test]
 fn rule_6_one_symbol_crosses_each_link_where_the_pseudocode_sends_four() {
     for (tuning, symbols) in [(Tuning::Default, 1), (Tuning::Paper, 4)] {
-        let mut net = Simulation::new(params(7, tuning)).first_release([0]);
-        let transcript = record(&mut net, no_catch_up);
+        let mut net = Simulation::new(params(7, tuning));
+        let transcript = record(&mut net, no_probes);
+        sow_doubt(&mut net, &InstanceId::agreement("sim").unwrap());
         net.propose(0..7, large());
         net.run();
         let frames = transcript.borrow();
@@ -233,8 +239,9 @@ fn rule_6_one_symbol_crosses_each_link_where_the_pseudocode_sends_four() {
 
 #[test]
 fn rule_6_held_symbols_are_released_for_the_multicast() {
-    let mut net = Simulation::of(4).first_release([3]);
-    net.intercept(no_catch_up);
+    let mut net = Simulation::of(4);
+    net.intercept(no_probes);
+    sow_doubt(&mut net, &InstanceId::reliable_agreement("sim").unwrap());
     net.propose_reliably(0..3, large());
     net.run();
     assert_eq!(net.outcome(3), value(large()));

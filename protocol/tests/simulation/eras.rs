@@ -1,56 +1,20 @@
 //! Changes of members.
 
-use acool_protocol::journal::MemoryJournal;
 use acool_protocol::sim::{Adversary, CoinKind, Fate, Inputs, Protocol, Scenario, Scheduler, Simulation};
 use acool_protocol::wire::{Body, Message, Packet};
 use acool_protocol::{
-    Change, Error, Event, FaultKind, Forgetting, InstanceId, MemberId, Name, Params, Refusal, Removal, Role, Tuning,
+    Change, Error, Event, FaultKind, InstanceId, MemberId, Name, Params, Placement, Removal, Role, Tuning,
 };
 use bytes::Bytes;
 
-use crate::support::{assert_holds, hold_if, record, value};
+use crate::support::{assert_holds, era, hold_if, is_named, log, make, readmit, record, replace, value, voters};
 
 fn add(key: &str) -> Change {
     Change::Add { key: key.to_owned().into(), contact: Bytes::new() }
 }
 
-fn replace(number: u16, key: &str) -> Change {
-    Change::Replace { number: MemberId(number), key: key.to_owned().into(), contact: Bytes::new() }
-}
-
 fn remove(number: u16) -> Change {
     Change::Remove(MemberId(number))
-}
-
-fn readmit(number: u16) -> Change {
-    Change::Readmit(MemberId(number))
-}
-
-fn voters(net: &Simulation, at: u16) -> Vec<u16> {
-    net.engine(at).membership().voters().map(|voter| voter.0).collect()
-}
-
-fn era(net: &Simulation, at: u16) -> u64 {
-    net.engine(at).membership().era()
-}
-
-fn log(net: &Simulation, at: u16) -> Vec<Bytes> {
-    net.engine(at).read_log(0, usize::MAX).into_iter().map(|entry| entry.bytes).collect()
-}
-
-/// Has the voters that `at` knows approve a change, starts its newcomer, and runs to the end.
-fn make(net: &mut Simulation, at: u16, change: &Change) {
-    let next = net.engine(at).membership().next_number();
-    assert_eq!(net.approve(voters(net, at), change), None);
-    net.run();
-    if net.engine(at).membership().member(next).is_some() {
-        net.join(next.0, at);
-        net.run();
-    }
-}
-
-fn is_named(packet: &Packet) -> bool {
-    matches!(packet, Packet::Instance(id, _) if id.name().is_some())
 }
 
 #[test]
@@ -127,15 +91,14 @@ fn a_dead_voter_is_replaced_with_a_quorum_all_the_way() {
 
 #[test]
 fn a_voter_that_has_forgotten_is_readmitted_as_a_full_one() {
-    let mut net = Simulation::of(4).checking_journals(Forgetting::StayOut);
+    let mut net = Simulation::of(4).checking_journals();
     (0..4).for_each(|member| net.restart(member));
     for round in 0..2 {
         net.run();
         net.append(3, "before");
         net.run();
         net.crash(3);
-        net.call(3, |engine| *engine.journal_mut() = MemoryJournal::default());
-        net.restart(3);
+        net.wipe(3);
         net.run();
         assert_eq!(net.append(3, "refused"), Some(Error::Forgotten(MemberId(3))));
 
@@ -147,7 +110,7 @@ fn a_voter_that_has_forgotten_is_readmitted_as_a_full_one() {
         net.run();
         assert_eq!((era(&net, 3), log(&net, 0).len()), (round + 1, 2 * round as usize + 2));
         let mut since = net.events(0)[before[0]..].iter().chain(&net.events(3)[before[1]..]);
-        assert!(!since.any(|it| matches!(it, Event::Fault(_) | Event::Forgotten { .. } | Event::JournalOutdated)));
+        assert!(!since.any(|it| matches!(it, Event::Fault(_) | Event::Forgotten)));
         net.restart(1);
     }
 }
@@ -155,12 +118,12 @@ fn a_voter_that_has_forgotten_is_readmitted_as_a_full_one() {
 #[test]
 fn a_voter_that_is_restored_after_its_readmission_appends_no_entry_again() {
     for was_sent in [true, false] {
-        let mut net = Simulation::of(4).checking_journals(Forgetting::StayOut);
+        let mut net = Simulation::of(4).checking_journals();
         net.intercept(|_, to, _| hold_if(to == 3));
         (0..4).for_each(|member| net.restart(member));
         net.append(3, "in the copy");
         net.run();
-        let copy = net.engine(3).journal().clone();
+        let copy = net.copy_journal(3);
         net.release();
         if was_sent {
             net.run();
@@ -170,8 +133,7 @@ fn a_voter_that_is_restored_after_its_readmission_appends_no_entry_again() {
         net.run();
         assert_eq!(log(&net, 0).len(), usize::from(was_sent));
 
-        net.call(3, |engine| *engine.journal_mut() = copy);
-        net.restart(3);
+        net.restore(3, copy);
         net.append(3, "new");
         net.run();
         assert_eq!(log(&net, 0), ["in the copy", "new"]);
@@ -181,14 +143,14 @@ fn a_voter_that_is_restored_after_its_readmission_appends_no_entry_again() {
 #[test]
 fn a_voter_that_is_restored_after_a_change_and_a_trim_drops_what_it_may_have_sent_and_nothing_else() {
     for (was_sent, is_trimmed_in_era_0) in [(true, true), (true, false), (false, true), (false, false)] {
-        let mut net = Simulation::of(4).checking_journals(Forgetting::StayOut);
+        let mut net = Simulation::of(4).checking_journals();
         net.append(3, "first");
         net.run();
         net.intercept(|_, to, _| hold_if(to == 3));
         (0..4).for_each(|member| net.restart(member));
         net.append(3, "in the copy");
         net.run();
-        let copy = net.engine(3).journal().clone();
+        let copy = net.copy_journal(3);
         net.release();
         if was_sent {
             net.run();
@@ -200,7 +162,7 @@ fn a_voter_that_is_restored_after_a_change_and_a_trim_drops_what_it_may_have_sen
                 net.run();
             }
             let length = net.engine(0).log_length();
-            (0..3).for_each(|voter| net.call(voter, |engine| engine.release_log(length)).unwrap());
+            (0..3).for_each(|voter| net.call(voter, |engine| engine.vote_to_trim(length)).unwrap());
             net.run();
             assert_eq!(net.engine(0).log_start(), length);
         };
@@ -213,11 +175,10 @@ fn a_voter_that_is_restored_after_a_change_and_a_trim_drops_what_it_may_have_sen
             trim(&mut net);
         }
 
-        net.call(3, |engine| *engine.journal_mut() = copy);
-        net.restart(3);
+        net.restore(3, copy);
         net.append(3, "new");
         net.run();
-        let kept = net.engine(0).read_log(net.engine(0).log_start(), usize::MAX);
+        let kept = net.engine(0).read_log(net.engine(0).log_start(), usize::MAX).unwrap();
         let expected = if was_sent { &["new"][..] } else { &["in the copy", "new"] };
         assert_eq!(Vec::from_iter(kept.into_iter().map(|entry| entry.bytes)), expected, "{is_trimmed_in_era_0}");
     }
@@ -252,7 +213,7 @@ fn each_era_makes_a_key_of_its_own() {
     net.propose_bit([1, 2], true);
     net.propose_bit([4], false);
     net.run();
-    assert!(net.engine(4).status(0).has_made_key && net.outcome(4).is_some());
+    assert!(net.engine(4).has_made_key() && net.outcome(4).is_some());
     assert_eq!(net.violations(), []);
 }
 
@@ -294,8 +255,8 @@ fn a_leaver_answers_the_retry_of_an_entry_that_it_has_appended() {
     let first = append(&mut net, "old").unwrap();
     net.run();
     make(&mut net, 0, &remove(3));
-    assert_eq!((append(&mut net, "old"), append(&mut net, "new")), (Ok(first.clone()), Err(Error::Removed)));
-    assert_eq!(net.engine(3).index_of(first[0]), Some(0));
+    assert_eq!((append(&mut net, "old"), append(&mut net, "new")), (Ok(vec![Placement::At(0)]), Err(Error::Removed)));
+    assert_eq!(net.index_of(3, first[0]).unwrap(), Some(0));
 }
 
 #[test]
@@ -335,28 +296,10 @@ fn a_key_is_removed_and_added_again_and_its_old_directory_comes_back() {
 }
 
 #[test]
-fn a_first_release_member_holds_up_a_change_and_a_quiet_log_then_makes_its_switch() {
-    let mut net = Simulation::of(4).first_release([2]);
-    assert_eq!(net.approve([0], &readmit(1)), Some(Refusal::FirstRelease(vec![MemberId(2)]).into()));
-    net.upgrade(2);
-    net.run();
+fn a_change_can_be_the_first_thing_in_a_new_log() {
+    let mut net = Simulation::of(4).before_switch();
     make(&mut net, 0, &readmit(1));
-    assert_eq!((era(&net, 2), net.engine(2).status(0).log_upgraded, net.violations()), (1, true, vec![]));
-}
-
-#[test]
-fn a_first_release_member_that_was_away_is_sent_nothing_that_it_cannot_read() {
-    let mut net = Simulation::of(4).first_release([2]);
-    net.crash(2);
-    [0, 1, 3].into_iter().for_each(|member| net.restart(member));
-    make(&mut net, 0, &readmit(1));
-    net.restart(2);
-    net.append(0, "entry");
-    net.run();
-    assert_eq!((era(&net, 0), era(&net, 2)), (1, 0));
-    net.upgrade(2);
-    net.run();
-    assert_eq!((log(&net, 2).len(), net.violations()), (1, vec![]));
+    assert_eq!((era(&net, 2), net.violations()), (1, vec![]));
 }
 
 #[test]
@@ -397,19 +340,18 @@ fn a_sleeper_that_hears_a_newcomer_before_it_knows_of_it_catches_up() {
 
 #[test]
 fn a_wiped_member_with_the_founders_file_goes_on_from_a_checkpoint_of_a_later_era() {
-    let mut net = Simulation::of(4).checking_journals(Forgetting::StayOut);
+    let mut net = Simulation::of(4).checking_journals();
     (0..4).for_each(|member| net.restart(member));
     net.run();
     make(&mut net, 0, &readmit(0));
     for round in 0..4 {
         net.append(1, [round]);
         net.run();
-        (0..4).for_each(|voter| net.call(voter, |engine| engine.release_log(engine.log_length())).unwrap());
+        (0..4).for_each(|voter| net.call(voter, |engine| engine.vote_to_trim(engine.log_length())).unwrap());
         net.run();
     }
     net.crash(3);
-    net.call(3, |engine| *engine.journal_mut() = MemoryJournal::default());
-    net.restart(3);
+    net.wipe(3);
     net.run();
     assert_eq!((era(&net, 3), net.engine(3).log_length()), (1, 4));
 }
@@ -428,7 +370,7 @@ fn a_sleeper_and_a_newcomer_go_on_from_a_checkpoint_of_a_later_era() {
         for round in 0..4 {
             net.append(1, [round]);
             net.run();
-            (0..3).for_each(|voter| net.call(voter, |engine| engine.release_log(engine.log_length())).unwrap());
+            (0..3).for_each(|voter| net.call(voter, |engine| engine.vote_to_trim(engine.log_length())).unwrap());
             net.run();
         }
         net.join(4, 1);
@@ -534,12 +476,24 @@ fn a_leaver_that_a_sleeping_voter_never_knew_may_stop_once_it_is_dismissed() {
     net.restart(2);
     net.run();
     assert_eq!((era(&net, 2), net.engine(4).changes().removal), (3, Some(Removal::Told)));
-    assert_eq!(net.violations(), []);
+    let details = Vec::from_iter(net.violations().into_iter().map(|violation| violation.detail));
+    assert_eq!(details, ["member 4 is never told that it may stop"], "the lost frame shows");
 
     for (voter, removal) in [(2, Removal::Told), (0, Removal::SafeToStop)] {
         net.call(4, |engine| engine.dismissed_by(MemberId(voter)));
         assert_eq!(net.engine(4).changes().removal, Some(removal));
     }
+}
+
+#[test]
+fn a_quorum_tells_a_leaver_to_stop_though_one_voter_has_slept_through_its_time() {
+    let mut net = Simulation::of(4).spares(1);
+    net.crash(2);
+    make(&mut net, 0, &add("e"));
+    make(&mut net, 0, &remove(4));
+    net.restart(2);
+    net.run();
+    assert_eq!(net.violations(), []);
 }
 
 #[test]
@@ -585,10 +539,10 @@ fn an_entry_that_the_old_era_did_not_order_is_ordered_once_and_keeps_its_key() {
         net.release();
         net.restart(3);
         net.run();
-        assert_eq!(net.call(3, |engine| engine.append(&entry)), Ok(position.clone()));
+        assert_eq!(net.call(3, |engine| engine.append(&entry)), Ok(vec![Placement::At(0)]));
         net.run();
         assert_eq!(
-            (era(&net, 3), log(&net, 0), net.engine(3).index_of(position[0])),
+            (era(&net, 3), log(&net, 0), net.index_of(3, position[0]).unwrap()),
             (1, vec!["entry".into()], Some(0))
         );
     }
@@ -724,7 +678,7 @@ fn changes_keep_every_property_under_every_adversary() {
         for seed in (2 * index as u64..).take(2) {
             let mut scenario =
                 Scenario::varied(protocols[seed as usize % 5], Params::builder(4).build().unwrap(), seed);
-            (scenario.adversary, scenario.changes, scenario.first_release) = (Some(adversary), 2, 0);
+            (scenario.adversary, scenario.changes) = (Some(adversary), 2);
             (scenario.size, scenario.instances) = (scenario.size.min(300), 2);
             assert_holds(&scenario, seed..seed + 1);
         }

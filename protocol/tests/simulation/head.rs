@@ -2,9 +2,9 @@
 
 use acool_protocol::sim::{Adversary, Fate, Simulation};
 use acool_protocol::wire::Packet;
-use acool_protocol::{Error, Event, Forgetting, Limits, Params};
+use acool_protocol::{Event, Limits, Params};
 
-use crate::support::{hold_if, record};
+use crate::support::{Transcript, hold_if, record};
 
 fn heads(net: &Simulation, member: u16) -> Vec<u64> {
     let length = |event: &Event| if let Event::LogHead { length, .. } = event { Some(*length) } else { None };
@@ -13,6 +13,12 @@ fn heads(net: &Simulation, member: u16) -> Vec<u64> {
 
 fn is_about_head(packet: &Packet) -> bool {
     matches!(packet, Packet::AskJoined(_) | Packet::Joined { .. })
+}
+
+fn question(frames: &Transcript) -> [u64; 2] {
+    let question =
+        |(.., packet): &(u16, u16, Packet)| if let Packet::AskJoined(it) = packet { Some(*it) } else { None };
+    frames.borrow().iter().find_map(question).unwrap()
 }
 
 #[test]
@@ -33,12 +39,11 @@ fn a_member_that_is_behind_answers_only_once_it_has_what_was_acknowledged() {
     for behind in [2, 4] {
         let params = Params::builder(4).observers(1).build().unwrap();
         let mut net = Simulation::new(params).faulty([3], Adversary::Duplicates);
-        let question = [1, 1];
-        net.intercept(move |_, to, packet| hold_if(to == behind && !is_about_head(packet)));
+        let frames = record(&mut net, move |_, to, packet| hold_if(to == behind && !is_about_head(packet)));
         net.append(0, b"entry");
         net.run();
         net.ask_log_head(behind);
-        net.forge(3, [behind], &Packet::Joined { question, epochs: 0 });
+        net.forge(3, [behind], &Packet::Joined { question: question(&frames), epochs: 0 });
         net.run();
         assert_eq!((net.engine(0).log_length(), heads(&net, behind)), (1, vec![]));
         net.release();
@@ -52,11 +57,14 @@ fn a_liar_cannot_stall_it_and_many_callers_share_two_rounds_that_append_nothing(
     let mut net = Simulation::of(4).faulty([3], Adversary::Silent);
     net.append(0, b"entry");
     net.run();
-    let (frames, decisions) = (record(&mut net, |_, _, _| Fate::Pass), net.engine(1).decision_count());
+    let (frames, decisions) = (record(&mut net, |_, _, _| Fate::Pass), net.engine(1).store().decision_count());
     (0..50).for_each(|_| net.ask_log_head(1));
-    net.forge(3, [1], &Packet::Joined { question: [1, 1], epochs: u64::MAX });
+    net.forge(3, [1], &Packet::Joined { question: question(&frames), epochs: u64::MAX });
     net.run();
-    assert_eq!((heads(&net, 1), net.engine(1).decision_count(), net.violations()), (vec![1, 1], decisions, vec![]));
+    assert_eq!(
+        (heads(&net, 1), net.engine(1).store().decision_count(), net.violations()),
+        (vec![1, 1], decisions, vec![])
+    );
     assert!(frames.borrow().iter().all(|(_, _, packet)| is_about_head(packet)));
     assert_eq!(frames.borrow().len(), 1 + 2 * (3 + 2));
 }
@@ -93,48 +101,4 @@ fn an_answer_from_before_a_restart_does_not_count() {
     net.release();
     net.run();
     assert_eq!((heads(&net, 3), net.violations()), (vec![0, 1], vec![]));
-}
-
-#[test]
-fn near_the_first_release_it_is_right_or_says_why_not() {
-    let mut net = Simulation::of(4).first_release([3]);
-    net.append(3, b"entry");
-    net.run();
-    net.ask_log_head(0);
-    net.run();
-    assert_eq!((heads(&net, 0), net.engine(0).check_log_head(), net.violations()), (vec![1], Ok(()), vec![]));
-    let mut net = Simulation::of(4).first_release([2, 3]).checking_journals(Forgetting::StayOut);
-    net.restart(0);
-    net.run();
-    assert!(matches!(net.engine(0).check_log_head(), Err(Error::Unsupported(why)) if why.contains("first release")));
-}
-
-/// An observer starts again, on a log that has not made its switch, and what `is_late` does not reach it.
-fn restarted_observer(is_late: fn(&Packet) -> Fate) -> Simulation {
-    let mut net = Simulation::new(Params::builder(4).observers(1).build().unwrap()).first_release([3]);
-    net.intercept(move |_, to, packet| if to == 4 { is_late(packet) } else { Fate::Pass });
-    net.restart(4);
-    net.ask_log_head(4);
-    net.run();
-    net
-}
-
-#[test]
-fn voters_whose_hello_is_late_are_not_said_to_run_the_first_release() {
-    let mut net = restarted_observer(|packet| hold_if(matches!(packet, Packet::Hello { .. } | Packet::Page { .. })));
-    assert!(net.engine(4).status(0).first_release.len() > 1);
-    assert_eq!(net.engine(4).check_log_head(), Ok(()));
-    net.release();
-    net.run();
-    assert_eq!(heads(&net, 4), [0]);
-}
-
-#[test]
-fn an_observer_gets_the_hellos_of_voters_that_start_their_links_afresh_before_sending_one() {
-    let mut net =
-        restarted_observer(|packet| if matches!(packet, Packet::Hello { .. }) { Fate::Drop } else { Fate::Pass });
-    net.release();
-    (0..3).for_each(|voter| net.call(voter, |engine| engine.link_afresh(acool_protocol::MemberId(4))));
-    net.run();
-    assert_eq!(heads(&net, 4), [0]);
 }

@@ -1,6 +1,6 @@
 //! Voters with no dealer make the key of their coin, and decide meanwhile.
 
-use acool_protocol::sim::{Adversary, CoinKind, Fate, Inputs, Protocol, Scenario, Scheduler, Simulation};
+use acool_protocol::sim::{Adversary, CoinKind, Inputs, Protocol, Scenario, Scheduler, Simulation};
 use acool_protocol::wire::{BinaryMessage, Message, Packet, Phase};
 use acool_protocol::{Change, InstanceId, MemberId, Params, Tuning};
 
@@ -8,7 +8,7 @@ use crate::support::{assert_holds, hold_if, message_of, params, record, senders}
 
 fn have_key(net: &Simulation) -> Vec<u16> {
     let members = net.engine(0).seat().params().member_ids().map(|member| member.0);
-    members.filter(|&member| net.engine(member).status(0).has_made_key).collect()
+    members.filter(|&member| net.engine(member).has_made_key()).collect()
 }
 
 fn start(net: &mut Simulation, members: impl IntoIterator<Item = u16>) {
@@ -49,30 +49,14 @@ fn a_voter_restarts_at_any_step_of_the_making() {
 }
 
 #[test]
-fn a_new_committee_gives_up_on_a_voter_that_never_came_and_that_one_gets_its_share_later() {
+fn a_new_committee_does_without_a_voter_that_never_came_and_that_one_gets_its_share_later() {
     let mut net =
-        Simulation::new(Params::builder(4).observers(1).build().unwrap()).coin(CoinKind::Made).first_release([]);
+        Simulation::new(Params::builder(4).observers(1).build().unwrap()).coin(CoinKind::Made).before_switch();
     net.crash(3);
     start(&mut net, [0, 1, 2, 4]);
     assert_eq!(have_key(&net), [0, 1, 2, 4]);
     start(&mut net, [3]);
     assert_eq!((have_key(&net).len(), net.engine(3).log_length(), net.violations()), (5, 0, vec![]));
-}
-
-#[test]
-fn nothing_is_sent_while_a_member_may_run_the_first_release() {
-    let mut net = Simulation::of(4).coin(CoinKind::Made).first_release([3]);
-    net.append(3, "entry");
-    net.run();
-    let transcript = record(&mut net, |_, _, _| Fate::Pass);
-    net.crash(3);
-    start(&mut net, 0..3);
-    assert_eq!(senders(&transcript, |packet| message_of(packet).is_some()), []);
-    assert!(!net.engine(0).status(0).log_upgraded);
-
-    net.upgrade(3);
-    net.run();
-    assert_eq!((have_key(&net).len(), net.engine(3).log_length(), net.violations()), (4, 1, vec![]));
 }
 
 fn is_input(packet: &Packet) -> bool {
@@ -104,25 +88,6 @@ fn a_voter_that_gets_the_key_late_sends_its_shares_for_the_rounds_that_it_has_pa
         assert_eq!(net.violations(), []);
     }
     assert!(were_waiting > 0);
-}
-
-#[test]
-fn a_voter_of_the_first_release_that_comes_after_the_key_is_not_waited_for() {
-    let mut net = Simulation::of(4).coin(CoinKind::Made).scheduler(Scheduler::Random).first_release([3]);
-    net.crash(3);
-    start(&mut net, 0..3);
-    assert_eq!(have_key(&net), [0, 1, 2]);
-    start(&mut net, [3]);
-
-    // Voter 2 backs the rarer bit, and then says no more.
-    let transcript = record(&mut net, |from, _, packet| hold_if(from == 2 && !is_input(packet)));
-    for number in 0..8 {
-        net.named(&format!("split {number}"));
-        (0..4).for_each(|voter| _ = net.propose_bit([voter], voter % 2 == 0));
-        net.run();
-        assert!([0, 1, 3].into_iter().all(|voter| net.outcome(voter).is_some()));
-    }
-    assert_eq!(senders(&transcript, is_share), [0, 1]);
 }
 
 #[test]

@@ -7,7 +7,7 @@ use acool_protocol::{Event, FaultKind, InstanceId, MemberId, Params};
 use crate::support::hold_if;
 
 fn entries(net: &Simulation, member: u16) -> Vec<(u16, String)> {
-    let log = net.engine(member).read_log(0, usize::MAX);
+    let log = net.engine(member).read_log(0, usize::MAX).unwrap();
     log.into_iter().map(|entry| (entry.member.0, String::from_utf8_lossy(&entry.bytes).into_owned())).collect()
 }
 

@@ -3,7 +3,7 @@
 use acool_protocol::coding::Code;
 use acool_protocol::sim::{Adversary, Fate, Inputs, Protocol, Scenario, Scheduler, Simulation};
 use acool_protocol::wire::{BinaryMessage, Body, Level, Message, Packet, Pass, Phase, Probe, SymbolKind};
-use acool_protocol::{InstanceId, MemberId, Outcome, Tuning};
+use acool_protocol::{InstanceId, MemberId, Outcome, Position, Tuning};
 use bytes::Bytes;
 
 use crate::support::{
@@ -24,7 +24,7 @@ fn is_real(packet: &Packet) -> bool {
 
 /// Member 3's symbol of a value in a probe code of four voters.
 fn probe(level: Level, value: &[u8]) -> Probe {
-    Probe::Symbol(level, Code::new(4, 3 - level as usize).unwrap().symbol(&Bytes::copy_from_slice(value), MemberId(3)))
+    Probe::Symbol(level, Code::new(4, 3 - level as usize).unwrap().symbol(&Bytes::copy_from_slice(value), Position(3)))
 }
 
 fn lie(net: &mut Simulation, to: impl IntoIterator<Item = u16>, probe: Probe) {
@@ -233,21 +233,6 @@ fn a_voter_asks_one_that_counts_on_being_known() {
     lie(&mut net, [0], Probe::Kept);
     net.run();
     assert!(transcript.borrow().iter().any(|(from, to, packet)| (*from, *to) == (0, 3) && is_real(packet)));
-}
-
-/// The leader has not heard from the old voter when it begins. Member 2 echoes, and is then gone for good.
-#[test]
-fn a_leader_that_meets_a_voter_of_the_first_release_gives_all_their_real_symbols() {
-    let mut net = Simulation::of(4).first_release([3]);
-    net.crash(3);
-    (0..3).for_each(|member| net.restart(member));
-    net.run();
-    net.intercept(|from, _, it| if from == 2 && !is_probe(Level::Two)(it) { Fate::Drop } else { Fate::Pass });
-    net.broadcast(0, large(), None);
-    net.run();
-    net.restart(3);
-    net.run();
-    assert!([0, 1, 3].into_iter().all(|member| net.outcome(member) == value(large())));
 }
 
 /// Only member 0 has missed the liar, so only it begins the next instance at level 2.

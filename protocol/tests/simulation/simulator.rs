@@ -6,8 +6,8 @@ use std::time::Duration;
 use acool_protocol::sim::{
     Adversary, Fate, Inputs, Links, Property, Protocol, Scenario, Scheduler, Simulation, collide,
 };
-use acool_protocol::wire::{BinaryMessage, Message, Packet};
-use acool_protocol::{Error, Event, FaultKind, MemberId, Name, Params, Tuning};
+use acool_protocol::wire::{BinaryMessage, Body, Message, Packet};
+use acool_protocol::{Change, Error, Event, FaultKind, InstanceId, MemberId, Name, Params, Position, Tuning};
 
 use crate::support::{hold_if, large, message_of, no_catch_up, params, record, senders};
 
@@ -44,7 +44,7 @@ fn each_adversary_and_each_scheduler_makes_runs_of_its_own() {
 #[test]
 fn colliding_values_agree_exactly_where_they_are_told_to() {
     let params = params(31, Tuning::Default);
-    let (places, value) = ([2, 17, 30].map(MemberId), large().into());
+    let (places, value) = ([2, 17, 30].map(Position), large().into());
     let [one, other] = [collide(&params, &value, &places), value].map(|value| params.code().encode(&value));
     assert!(params.voter_ids().filter(|&voter| one.symbol(voter) == other.symbol(voter)).eq(places));
 }
@@ -105,8 +105,7 @@ fn a_member_that_loses_its_journal_is_caught_contradicting_itself() {
     let mut net = Simulation::of(4);
     net.propose([0], b"manifest");
     net.run();
-    net.call(0, |engine| *engine.journal_mut() = Default::default());
-    net.restart(0);
+    net.wipe(0);
     net.call(0, |engine| engine.propose(Name::new("sim").unwrap(), "another!".into())).unwrap();
     net.propose(1..4, b"manifest");
     net.run();
@@ -134,6 +133,19 @@ fn a_member_that_acts_on_words_which_nobody_said_breaks_the_rules() {
     assert_refused("manifest", &["Indicator(First, One, true)", "Indicator(Second, Two, true)", "Estimate(One, Yes)"]);
     assert_refused("manifest", &["Aux(One, Yes)", "Conf(Yes)", "Ready(true)"]);
     assert_refused("another", &["Indicator(First, One, false)", "Symbol(New", "Input(Second", "Echo(One, Yes)"]);
+}
+
+#[test]
+fn the_rules_are_checked_in_a_later_era_too() {
+    let mut net = Simulation::of(5);
+    net.approve(0..5, &Change::Remove(MemberId(0)));
+    net.run();
+    assert_eq!((net.engine(1).membership().era(), net.violations()), (1, vec![]));
+    let ready = Packet::Instance(InstanceId::binary("sim").unwrap(), Body::Message(Message::Ready(true)));
+    for from in 2..4 {
+        net.call(1, |engine| engine.receive(MemberId(from), &ready.encode().in_era(1).into_bytes()));
+    }
+    assert!(broken(&net).contains(&Property::Rules));
 }
 
 #[test]

@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use acool_protocol::journal::Journal;
 use acool_protocol::sim::{Adversary, Fate, Protocol, Scenario, Scheduler, Simulation};
 use acool_protocol::wire::{Body, Message, Packet};
 use acool_protocol::{Change, Error, Event, FaultKind, InstanceId, Limits, MemberId, Params};
@@ -73,7 +72,7 @@ fn the_journal_keeps_one_snapshot_however_many_are_taken() {
     for _ in 0..12 {
         append(&mut net, 1, 1);
         take(&mut net, 0..4);
-        rows.push(net.engine(0).journal().decisions(0, usize::MAX).len());
+        rows.push(net.engine(0).store().decisions(0..u64::MAX, usize::MAX).0.len());
     }
     assert!(rows[8..].iter().max() <= rows[..4].iter().max(), "{rows:?}");
     assert_eq!((last_point(&mut net, 0), net.violations()), (Some(12), vec![]));
@@ -238,8 +237,8 @@ fn a_voter_releases_nothing_for_which_no_snapshot_stands() {
     append(&mut net, 0, 2);
     take(&mut net, 0..4);
     append(&mut net, 0, 2);
-    assert_eq!(net.call(0, |engine| engine.release_log(3)), Err(Error::Needed { from: 2 }));
-    assert_eq!(net.call(0, |engine| engine.release_log(2)), Ok(()));
+    assert_eq!(net.call(0, |engine| engine.vote_to_trim(3)), Err(Error::Needed { from: 2 }));
+    assert_eq!(net.call(0, |engine| engine.vote_to_trim(2)), Ok(()));
 }
 
 #[test]
@@ -248,46 +247,10 @@ fn retention_goes_no_further_than_the_last_snapshot() {
     limits.keep_entries = Some(1);
     let mut net = committee(0).limits(limits);
     append(&mut net, 0, 3);
-    assert_eq!(net.engine(0).log_released(), 0);
+    assert_eq!(net.engine(0).trim_vote(), 0);
     take(&mut net, 0..4);
     append(&mut net, 0, 3);
-    assert_eq!((net.engine(0).log_released(), net.engine(0).log_start(), net.violations()), (3, 3, vec![]));
-}
-
-#[test]
-fn a_member_of_the_first_release_bars_a_snapshot_and_the_caller_is_told() {
-    let mut net = committee(0).first_release([3]);
-    append(&mut net, 0, 3);
-    take(&mut net, 0..3);
-    let taken = net.call(0, |engine| engine.replication().snapshot_covering(3));
-    assert!(matches!(taken, Err(Error::Unsupported(why)) if why.contains("first release")), "{taken:?}");
-    net.upgrade(3);
-    net.run();
-    assert_eq!(net.call(0, |engine| engine.replication().snapshot_covering(3)), Ok(Some(3)));
-}
-
-#[test]
-fn a_member_of_the_first_release_is_sent_no_piece_and_fetches_the_snapshot_once_upgraded() {
-    let mut net = committee(0).first_release([3]);
-    net.crash(3);
-    (0..3).for_each(|member| net.restart(member));
-    append(&mut net, 0, 3);
-    take(&mut net, 0..3);
-    assert_eq!(last_point(&mut net, 0), Some(3));
-    net.intercept(|_, to, packet| {
-        assert!(to != 3 || !is_piece(packet));
-        Fate::Pass
-    });
-    net.restart(3);
-    append(&mut net, 0, 1);
-    take(&mut net, 0..3);
-    net.propose(0..4, b"manifest");
-    net.run();
-    assert!(net.outcome(3).is_some());
-    net.release();
-    net.upgrade(3);
-    net.run();
-    assert_eq!((net.machine(3).restored(), net.violations()), (&[4][..], vec![]));
+    assert_eq!((net.engine(0).trim_vote(), net.engine(0).log_start(), net.violations()), (3, 3, vec![]));
 }
 
 /// Crashes `victim` after its first write or send in `story`, then in a new run after its second, and so on to the end.
@@ -360,12 +323,12 @@ fn a_snapshot_that_one_voter_has_when_the_era_ends_is_given_up_and_holds_nobody_
     // Only voter 0 gets the others' last piece, and so decides.
     net.intercept(|_, to, packet| if to != 0 && is_end(packet, 6) { Fate::Drop } else { Fate::Pass });
     take(&mut net, 0..4);
-    assert_eq!((last_point(&mut net, 0), last_point(&mut net, 1), net.engine(1).log_released()), (Some(6), Some(3), 3));
+    assert_eq!((last_point(&mut net, 0), last_point(&mut net, 1), net.engine(1).trim_vote()), (Some(6), Some(3), 3));
 
     replace(&mut net, 0..4, 3);
     assert_eq!(Vec::from_iter(net.engine(4).membership().voters().map(|voter| voter.0)), [0, 1, 2, 4]);
     assert_eq!((net.machine(4).restored(), net.machine(4).applied()), (&[3][..], 6));
-    assert_eq!((last_point(&mut net, 0), net.engine(0).log_released()), (Some(3), 3));
+    assert_eq!((last_point(&mut net, 0), net.engine(0).trim_vote()), (Some(3), 3));
     assert_eq!(net.call(0, |engine| engine.replication().snapshot_covering(6)), Err(Error::Interrupted));
 
     net.intercept(|_, _, _| Fate::Pass);
@@ -387,9 +350,9 @@ fn a_release_that_comes_after_its_snapshot_was_cut_short_neither_counts_nor_is_w
     net.intercept(|_, _, _| Fate::Pass);
     (1..4).for_each(|voter| net.reconnect(0, voter));
     net.run();
-    assert_eq!((net.engine(0).membership().era(), net.engine(0).log_released()), (1, 0));
+    assert_eq!((net.engine(0).membership().era(), net.engine(0).trim_vote()), (1, 0));
     append(&mut net, 0, 1);
-    assert_eq!((net.engine(0).log_released(), net.violations()), (4, vec![]));
+    assert_eq!((net.engine(0).trim_vote(), net.violations()), (4, vec![]));
 }
 
 #[test]
@@ -409,14 +372,14 @@ fn a_newcomer_whose_retention_ends_at_a_snapshot_that_was_cut_short_still_releas
     replace(&mut net, 0..4, 3);
     append(&mut net, 0, 2);
     take(&mut net, 0..3);
-    assert_eq!((net.engine(4).log_released(), net.violations()), (6, vec![]));
+    assert_eq!((net.engine(4).trim_vote(), net.violations()), (6, vec![]));
 }
 
 #[test]
 fn state_machines_keep_every_property_while_the_members_change() {
     for seed in 0..8 {
         let mut scenario = Scenario::varied(Protocol::StateMachine, Params::builder(4).build().unwrap(), seed);
-        (scenario.changes, scenario.first_release) = (1 + seed as usize % 3, 0);
+        scenario.changes = 1 + seed as usize % 3;
         (scenario.size, scenario.instances) = (scenario.size.min(300), 2);
         assert_holds(&scenario, seed..seed + 1);
     }

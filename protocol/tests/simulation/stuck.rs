@@ -43,7 +43,7 @@ fn the_log_goes_on_past_values_that_one_voter_has_pruned_while_another_is_down()
         let status = net.engine(3).status(0);
         assert_eq!((status.stuck, status.behind, status.live), (0, 0, 0));
         assert!(net.outcome(3) == value(vec![7; size]));
-        assert_eq!(net.engine(3).decision_count(), net.engine(2).decision_count());
+        assert_eq!(net.engine(3).store().decision_count(), net.engine(2).store().decision_count());
     }
 }
 

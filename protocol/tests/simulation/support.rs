@@ -5,8 +5,8 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use acool_protocol::sim::{Fate, Scenario, Simulation};
-use acool_protocol::wire::{Body, Message, Packet, Pass, SymbolKind};
-use acool_protocol::{InstanceId, MemberId, Outcome, Params, Tuning};
+use acool_protocol::wire::{Body, Level, Message, Packet, Pass, Probe, SymbolKind};
+use acool_protocol::{Change, InstanceId, MemberId, Outcome, Params, Position, Tuning};
 use bytes::Bytes;
 
 pub(crate) const TUNINGS: [Tuning; 2] = [Tuning::Default, Tuning::Paper];
@@ -87,6 +87,64 @@ pub(crate) fn lie(net: &mut Simulation, to: impl IntoIterator<Item = u16>, messa
 /// Has faulty member 3 send the SYMBOL of UA1 that a holder of `value` would.
 pub(crate) fn pose_as_holder(net: &mut Simulation, to: u16, value: &Bytes) {
     let codeword = net.engine(3).seat().params().code().encode(value);
-    lie(net, [to], Message::Symbol(SymbolKind::Own(Pass::First), codeword.symbol(MemberId(3)).clone()));
-    lie(net, [to], Message::Symbol(SymbolKind::Yours(Pass::First), codeword.symbol(MemberId(to)).clone()));
+    lie(net, [to], Message::Symbol(SymbolKind::Own(Pass::First), codeword.symbol(Position(3)).clone()));
+    lie(net, [to], Message::Symbol(SymbolKind::Yours(Pass::First), codeword.symbol(Position(to)).clone()));
+}
+
+/// Has each voter ask each other for real symbols in an instance.
+pub(crate) fn ask_for_symbols(net: &mut Simulation, id: &InstanceId) {
+    tell_each_other(net, id, Probe::Want);
+}
+
+/// Gives each voter cause to doubt the others' large values in an instance, so that it turns to real symbols by itself.
+pub(crate) fn sow_doubt(net: &mut Simulation, id: &InstanceId) {
+    tell_each_other(net, id, Probe::Symbol(Level::One, "fits nothing".into()));
+}
+
+fn tell_each_other(net: &mut Simulation, id: &InstanceId, probe: Probe) {
+    let voters = net.engine(0).membership().voters().len() as u16;
+    let frame = Packet::Instance(id.clone(), Body::Probe(probe)).encode().into_bytes();
+    for (from, to) in (0..voters).flat_map(|from| (0..voters).map(move |to| (from, to))) {
+        net.call(to, |engine| engine.receive(MemberId(from), &frame));
+    }
+}
+
+/// Lets only the stages' messages through, and no probe.
+pub(crate) fn no_probes(from: u16, to: u16, packet: &Packet) -> Fate {
+    if matches!(packet, Packet::Instance(_, Body::Probe(_))) { Fate::Drop } else { no_catch_up(from, to, packet) }
+}
+
+pub(crate) fn replace(number: u16, key: &str) -> Change {
+    Change::Replace { number: MemberId(number), key: key.to_owned().into(), contact: Bytes::new() }
+}
+
+pub(crate) fn readmit(number: u16) -> Change {
+    Change::Readmit(MemberId(number))
+}
+
+pub(crate) fn voters(net: &Simulation, at: u16) -> Vec<u16> {
+    net.engine(at).membership().voters().map(|voter| voter.0).collect()
+}
+
+pub(crate) fn era(net: &Simulation, at: u16) -> u64 {
+    net.engine(at).membership().era()
+}
+
+pub(crate) fn log(net: &Simulation, at: u16) -> Vec<Bytes> {
+    net.engine(at).read_log(0, usize::MAX).unwrap().into_iter().map(|entry| entry.bytes).collect()
+}
+
+/// Has the voters that `at` knows approve a change, starts its newcomer, and runs to the end.
+pub(crate) fn make(net: &mut Simulation, at: u16, change: &Change) {
+    let next = net.engine(at).membership().next_number();
+    assert_eq!(net.approve(voters(net, at), change), None);
+    net.run();
+    if net.engine(at).membership().member(next).is_some() {
+        net.join(next.0, at);
+        net.run();
+    }
+}
+
+pub(crate) fn is_named(packet: &Packet) -> bool {
+    matches!(packet, Packet::Instance(id, _) if id.name().is_some())
 }

@@ -1,11 +1,12 @@
 //! Trimming the log, and going on from a checkpoint.
 
-use acool_protocol::journal::{Journal, MemoryJournal, Position};
+use std::time::Duration;
+
 use acool_protocol::sim::{Adversary, Fate, Protocol, Scenario, Scheduler, Simulation};
 use acool_protocol::wire::{Body, Packet};
-use acool_protocol::{Error, Event, InstanceId, Limits, MemberId, Name, Params};
+use acool_protocol::{Error, Event, InstanceId, Journal, Limits, MemberId, Name, Params, Placement};
 
-use crate::support::{assert_holds, hold_if, record, value};
+use crate::support::{assert_holds, hold_if, make, readmit, record, value};
 
 /// Each entry gets an epoch of its own.
 fn fill(net: &mut Simulation, entries: u16) {
@@ -16,7 +17,7 @@ fn fill(net: &mut Simulation, entries: u16) {
 }
 
 fn release(net: &mut Simulation, voters: impl IntoIterator<Item = u16>, before: u64) {
-    voters.into_iter().for_each(|voter| net.call(voter, |engine| engine.release_log(before)).unwrap());
+    voters.into_iter().for_each(|voter| net.call(voter, |engine| engine.vote_to_trim(before)).unwrap());
 }
 
 fn trim(net: &mut Simulation, before: u64) {
@@ -24,17 +25,19 @@ fn trim(net: &mut Simulation, before: u64) {
     net.run();
 }
 
-fn append_keyed(net: &mut Simulation, member: u16, key: &str) -> Position {
+fn append_keyed(net: &mut Simulation, member: u16, key: &str) -> Placement {
     net.call(member, |engine| engine.append(&[(key.to_owned().into(), Name::new(key).ok())])).unwrap()[0]
 }
 
 fn has_batch(net: &Simulation, at: u16, member: u16, number: u64) -> bool {
-    net.engine(at).journal().ending(&InstanceId::Batch { member: MemberId(member), number }).is_some()
+    let (decisions, _) = net.engine(at).store().decisions(0..u64::MAX, usize::MAX);
+    decisions.iter().any(|(_, id, _)| *id == InstanceId::Batch { member: MemberId(member), number })
 }
 
-/// A measure of all that a journal holds, in whichever table.
+/// The bytes in all rows of a journal.
 fn size(net: &Simulation, member: u16) -> usize {
-    format!("{:?}", net.engine(member).journal()).matches([':', ',']).count()
+    let rows = net.copy_journal(member).journal.range(&[], &[0xff], usize::MAX).unwrap();
+    rows.iter().map(|(key, value)| key.len() + value.len()).sum()
 }
 
 fn with_limits(net: Simulation, set: impl FnOnce(&mut Limits)) -> Simulation {
@@ -47,7 +50,7 @@ fn with_limits(net: Simulation, set: impl FnOnce(&mut Limits)) -> Simulation {
 fn the_log_starts_where_n_minus_t_voters_have_released_it() {
     let mut net = Simulation::of(4);
     fill(&mut net, 9);
-    assert_eq!(net.call(0, |engine| engine.release_log(10)), Err(Error::PastTheEnd { index: 10, length: 9 }));
+    assert_eq!(net.call(0, |engine| engine.vote_to_trim(10)), Err(Error::PastTheEnd { index: 10, length: 9 }));
     release(&mut net, [0], 9);
     release(&mut net, [1], 7);
     net.run();
@@ -56,19 +59,19 @@ fn the_log_starts_where_n_minus_t_voters_have_released_it() {
     net.run();
     for member in 0..4 {
         let engine = net.engine(member);
-        assert_eq!(engine.try_read_log(3, 1), Err(Error::Trimmed { start: 4 }));
-        assert_eq!((engine.read_log(4, usize::MAX).len(), engine.log_length()), (5, 9));
+        assert_eq!(engine.read_log(3, 1), Err(Error::Trimmed { start: 4 }));
+        assert_eq!((engine.read_log(4, usize::MAX).unwrap().len(), engine.log_length()), (5, 9));
         assert!(!has_batch(&net, member, 0, 1) && has_batch(&net, member, 1, 1));
         assert!(net.events(member).contains(&Event::Trimmed { start: 4 }));
     }
     release(&mut net, [3], 8);
     net.run();
-    assert_eq!((net.engine(2).log_start(), net.engine(2).log_released(), net.violations()), (7, 4, vec![]));
+    assert_eq!((net.engine(2).log_start(), net.engine(2).trim_vote(), net.violations()), (7, 4, vec![]));
 }
 
 #[test]
 fn with_retention_the_journal_levels_off_keys_and_all() {
-    let mut net = with_limits(Simulation::of(1), |limits| limits.keep_entries = Some(8));
+    let mut net = with_limits(Simulation::of(1), |it| (it.keep_entries, it.keep_keys) = (Some(8), Duration::ZERO));
     let mut largest = [0; 3];
     for number in 0..900 {
         append_keyed(&mut net, 0, &format!("key {number}"));
@@ -77,15 +80,14 @@ fn with_retention_the_journal_levels_off_keys_and_all() {
             largest[number / 300] = size(&net, 0).max(largest[number / 300]);
         }
     }
-    assert!(largest[2] <= largest[0] * 21 / 20, "{largest:?}");
+    assert!(largest[2] <= largest[1] * 21 / 20, "{largest:?}");
     assert!((891..=892).contains(&net.engine(0).log_start()));
 
     // A key that is still known appends nothing, and one that is forgotten appends anew.
-    let position = append_keyed(&mut net, 0, "key 885");
-    assert!(matches!(net.engine(0).try_index_of(position), Err(Error::Trimmed { .. })));
+    assert_eq!(append_keyed(&mut net, 0, "key 892"), Placement::At(892));
     let position = append_keyed(&mut net, 0, "key 0");
     net.run();
-    assert_eq!((net.engine(0).index_of(position), net.engine(0).log_length()), (Some(900), 901));
+    assert_eq!((net.index_of(0, position).unwrap(), net.engine(0).log_length()), (Some(900), 901));
 }
 
 #[test]
@@ -136,7 +138,7 @@ fn a_voter_and_an_observer_that_were_away_go_on_from_the_checkpoint_with_every_n
     for member in [3, 4] {
         let engine = net.engine(member);
         assert_eq!((engine.log_start(), engine.log_length(), engine.status(0).behind), (19, 22, 0));
-        assert!(engine.decision_count() < 20, "it walked the history");
+        assert!(engine.store().decision_count() < 20, "it walked the history");
     }
     // Voter 3 now stands in for another, with a checkpoint that it did not make.
     net.crash(0);
@@ -160,27 +162,31 @@ fn entries_of_a_member_that_was_away_are_neither_lost_nor_doubled() {
     trim(&mut net, 4);
     net.restart(3);
     net.run();
-    assert_eq!(append_keyed(&mut net, 3, "sent"), sent);
+    assert_eq!(append_keyed(&mut net, 3, "sent"), Placement::Trimmed);
     net.run();
-    assert_eq!(net.engine(3).try_index_of(sent), Err(Error::Trimmed { start: 4 }));
-    assert_eq!((net.engine(3).try_index_of(queued), net.engine(0).log_length()), (Ok(Some(4)), 5));
+    assert_eq!(net.index_of(3, sent), Err(Error::Trimmed { start: 4 }));
+    assert_eq!((net.index_of(3, queued), net.engine(0).log_length()), (Ok(Some(4)), 5));
 }
 
 #[test]
 fn a_member_that_has_lost_its_journal_sends_no_entry_under_a_trimmed_number() {
-    let mut net = Simulation::of(4);
+    let mut net = Simulation::of(4).checking_journals();
+    (0..4).for_each(|member| net.restart(member));
     net.append(3, b"old");
     fill(&mut net, 2);
     trim(&mut net, 3);
     net.crash(3);
-    net.call(3, |engine| *engine.journal_mut() = MemoryJournal::default());
     net.intercept(|_, _, packet| hold_if(matches!(packet, Packet::Checkpoint { .. })));
-    net.restart(3);
+    net.wipe(3);
     let position = append_keyed(&mut net, 3, "new");
     net.run();
     net.release();
     net.run();
-    assert_eq!((net.engine(3).try_index_of(position), net.engine(0).log_length()), (Ok(Some(3)), 4));
+    assert_eq!(net.index_of(3, position), Err(Error::Forgotten(MemberId(3))));
+    make(&mut net, 0, &readmit(3));
+    let position = append_keyed(&mut net, 3, "new");
+    net.run();
+    assert_eq!((net.index_of(3, position), net.engine(0).log_length()), (Ok(Some(3)), 4));
 }
 
 #[test]
@@ -218,12 +224,12 @@ fn old_frames_do_not_open_a_trimmed_instance() {
     trim(&mut net, 2);
     net.restart(0);
     net.run();
-    let decisions = net.engine(0).decision_count();
+    let decisions = net.engine(0).store().decision_count();
     for (from, _, packet) in old.into_iter().filter(|(_, to, _)| *to == 0) {
         net.call(0, |engine| engine.receive(MemberId(from), &packet.encode().into_bytes()));
     }
     let status = net.engine(0).status(0);
-    assert_eq!((net.engine(0).decision_count(), status.live, status.held_bytes), (decisions, 0, vec![0; 4]));
+    assert_eq!((net.engine(0).store().decision_count(), status.live, status.held_bytes), (decisions, 0, vec![0; 4]));
 }
 
 #[test]
@@ -269,34 +275,13 @@ fn a_crash_at_any_step_of_a_trim_or_of_a_return_loses_nothing() {
 }
 
 #[test]
-fn a_member_of_the_first_release_bars_a_trim_or_waits_it_out_and_still_decides() {
-    let mut net = Simulation::of(4).first_release([3]);
-    fill(&mut net, 1);
-    assert!(matches!(net.call(0, |engine| engine.release_log(1)), Err(Error::Unsupported(_))));
-    net.crash(3);
-    (0..3).for_each(|member| net.restart(member));
-    fill(&mut net, 2);
-    trim(&mut net, 3);
-    net.restart(3);
-    net.named("later").propose(0..4, b"value");
-    net.run();
-    assert!(!has_batch(&net, 0, 0, 0));
-    assert_eq!((net.outcome(3), net.engine(3).log_length(), net.violations()), (value(b"value"), 1, vec![]));
-    net.upgrade(3);
-    net.run();
-    assert_eq!((net.engine(3).log_start(), net.engine(3).log_length(), net.violations()), (3, 3, vec![]));
-}
-
-#[test]
-fn what_the_first_release_ordered_is_trimmed_bit_by_bit() {
-    let mut net = Simulation::new(Params::builder(4).observers(1).build().unwrap()).first_release(0..4);
+fn a_log_that_begins_with_a_subset_is_trimmed_bit_by_bit() {
+    let mut net = Simulation::new(Params::builder(4).observers(1).build().unwrap()).before_switch();
     net.crash(4);
     for _ in 0..4 {
         (0..3).for_each(|member| assert_eq!(net.append(member, b"entry"), None));
         net.run();
     }
-    (0..4).for_each(|member| net.upgrade(member));
-    net.run();
     for (before, gone) in [(4, 0), (8, 1)] {
         trim(&mut net, before);
         assert!(

@@ -2,8 +2,8 @@
 
 use super::conduct::{Act, Conduct};
 use crate::sim::dice::Dice;
-use crate::wire::{Ballot, BinaryMessage, Body, Level, Message, Packet, Pass, Phase, Probe, Source, SymbolKind};
-use crate::{InstanceId, MemberId, Verdict};
+use crate::wire::{Ballot, BinaryMessage, Body, Level, Mark, Message, Packet, Pass, Phase, Probe, Source, SymbolKind};
+use crate::{InstanceId, Position, Verdict};
 
 /// Answers with random packets of every kind about real instances, and with damaged frames.
 pub(super) struct Babble {
@@ -11,7 +11,7 @@ pub(super) struct Babble {
 }
 
 impl Conduct for Babble {
-    fn send(&mut self, to: MemberId, packet: Packet, act: &mut Act) {
+    fn send(&mut self, to: Position, packet: Packet, act: &mut Act) {
         let mut frame = packet.encode().into_bytes().to_vec();
         let place = act.dice.below(frame.len());
         match act.dice.below(8) {
@@ -22,7 +22,7 @@ impl Conduct for Babble {
         act.frames.push((to, frame.into()));
     }
 
-    fn hear(&mut self, from: MemberId, packet: &Packet, act: &mut Act) {
+    fn hear(&mut self, from: Position, packet: &Packet, act: &mut Act) {
         if let (Packet::Instance(instance, _), 1..) = (packet, self.answers_left) {
             self.answers_left -= 1;
             let packet = any_packet(instance.clone(), act.dice);
@@ -33,16 +33,34 @@ impl Conduct for Babble {
 
 fn any_packet(instance: InstanceId, dice: &mut Dice) -> Packet {
     let mut number = || dice.pick(&[0, 1, 2, 5, 1000, u64::MAX - 1, u64::MAX]);
-    let (first, second, verdict) = (number(), number(), Verdict::from_number(number()));
+    let (first, second, verdict) = (number(), number(), Verdict::from(number()));
     let (kind, earlier) = (dice.pick(&SymbolKind::ALL), dice.pick(&SymbolKind::ALL));
-    let hello = Packet::Hello { revision: first as u8, wants_answer: second % 2 == 1 };
+    let mark = dice.flip().then(|| Mark {
+        journal: first,
+        era: second,
+        count: first,
+        proof: dice.flip().then(Default::default),
+    });
     let body = match dice.below(16) {
-        0 => return dice.pick(&[Packet::Head(first), Packet::Follow(first), Packet::Resync, hello]),
-        1 => return Packet::Page { start: first, head: second, decisions: vec![(instance, verdict)] },
-        2 if dice.flip() => return Packet::Hint { epoch: first, counts: vec![second; dice.pick(&[0, 4, 4, 7])] },
-        3 if second == 0 => return Packet::Remembered(first),
-        3 if second == 1 => return Packet::Mark { mark: first, wants_answer: true },
-        2 | 3 => dice.pick(&[Body::Ask, Body::Gone, Body::Query, Body::Recall]),
+        0 => return dice.pick(&[Packet::Count(first), Packet::Follow(first), Packet::Resync]),
+        1 => {
+            let numbers = first..first.saturating_add(1);
+            return Packet::Page { numbers, count: second, decisions: vec![(first, instance, verdict)] };
+        }
+        2 if dice.flip() => {
+            return Packet::Hint { epoch: first, counts: vec![second; dice.pick(&[0, 4, 4, 7])], time: second };
+        }
+        3 if second == 0 => return Packet::Remembered(mark),
+        3 if second == 1 => return Packet::Mark { mark, first_era: first, wants_answer: true },
+        2 | 3 => dice.pick(&[
+            Body::Ask,
+            Body::Gone,
+            Body::Query,
+            Body::Recall,
+            Body::AskWhole,
+            Body::Lacks,
+            Body::Whole("x".into()),
+        ]),
         4 => Body::Done { sequence: first, verdict },
         5 | 6 => Body::Reference(kind, dice.pick(&[Source::Sender(earlier), Source::Receiver(earlier)])),
         7 | 8 => Body::Probe(any_probe(dice)),

@@ -4,10 +4,10 @@ use bytes::Bytes;
 use rustc_hash::FxHashSet;
 
 use super::conduct::{Act, Conduct};
-use crate::coin::making::{Note, Step};
-use crate::engine::note;
+use crate::coin::making::{Post, Step};
+use crate::log::control::Kind;
 use crate::wire::{Body, Message, Packet};
-use crate::{InstanceId, MemberId, SubsetId};
+use crate::{InstanceId, Position, SubsetId};
 
 /// Broadcasts rubbish, the same to all, in place of its batches and of its contributions to epochs. In the
 /// making of a key it cheats with more care.
@@ -17,7 +17,7 @@ pub(super) struct BadBatches {
 }
 
 impl Conduct for BadBatches {
-    fn send(&mut self, to: MemberId, packet: Packet, act: &mut Act) {
+    fn send(&mut self, to: Position, packet: Packet, act: &mut Act) {
         use InstanceId::{Batch, Contribution};
         match &packet {
             Packet::Instance(
@@ -27,15 +27,15 @@ impl Conduct for BadBatches {
                 if !self.replaced.insert(id.clone()) {
                     return;
                 }
-                if let Some(note) = cheat(body, act) {
-                    act.say_to_all(id, &Message::Value(note));
+                if let Some(post) = cheat(body, act) {
+                    act.say_to_all(id, &Message::Value(post));
                 } else {
-                    let counts = 8 * act.params.voters();
+                    let counts = 8 * (act.params.voters() + 1);
                     let rubbish = match act.dice.below(5) {
                         0 => Bytes::new(),
                         // Well-formed as a contribution, which then claims batches that nobody has sent.
                         1 => vec![0xff; counts].into(),
-                        2 => [0, 0, 0, 0, 0, 0, 0, 9].repeat(act.params.voters()).into(),
+                        2 => [0, 0, 0, 0, 0, 0, 0, 9].repeat(counts / 8).into(),
                         3 => Bytes::from_static(b"\0\0\0\x02ok\0\0\0\x09short"),
                         _ => act.dice.bytes(counts + 3),
                     };
@@ -47,19 +47,19 @@ impl Conduct for BadBatches {
     }
 }
 
-/// A note of the key's making: for another era, with wrong shares for some voters, or without its acknowledgements.
+/// A step of the key's making: for another era, with wrong shares for some voters, or without its acknowledgements.
 fn cheat(body: &Body, act: &mut Act) -> Option<Bytes> {
     let Body::Message(Message::Value(batch)) = body else { return None };
-    let (_, bytes) = note::parse(batch).filter(|&(kind, _)| kind == note::kind::KEY)?;
-    let mut note = Note::from_bytes(bytes)?;
-    note.era += u64::from(act.plot.is_multiple_of(5));
-    if let Step::Share { sealed, acknowledged, opened } = &mut note.step {
-        let victim = MemberId((act.plot % act.params.voters() as u64) as u16);
+    let (_, bytes) = Kind::parse(batch).filter(|&(kind, _)| kind == Kind::Key)?;
+    let mut post = Post::from_bytes(bytes)?;
+    post.era += u64::from(act.plot.is_multiple_of(5));
+    if let Step::Share { sealed, acknowledged, opened } = &mut post.step {
+        let victim = Position((act.plot % act.params.voters() as u64) as u16);
         let spoils_open = act.dice.flip();
         for (&voter, share) in sealed.iter_mut().chain(opened.iter_mut().filter(|_| spoils_open)) {
             share[31] ^= u8::from(voter == victim);
         }
         acknowledged.retain(|&dealer| act.faulty.contains(&dealer) || act.favours(dealer));
     }
-    Some([&batch[..batch.len() - bytes.len()], &note.to_bytes()].concat().into())
+    Some([&batch[..batch.len() - bytes.len()], &post.to_bytes()].concat().into())
 }

@@ -4,7 +4,7 @@ use bytes::Bytes;
 use reed_solomon_erasure::galois_8::{div, mul};
 
 use super::conduct::{Act, Conduct};
-use crate::MemberId;
+use crate::Position;
 use crate::sim::inputs::{altered, vanishing};
 use crate::sim::ledger::position;
 use crate::wire::{BinaryMessage, Body, Message, Packet, Probe};
@@ -23,7 +23,7 @@ pub(super) enum Corrupt {
 }
 
 impl Conduct for Corrupt {
-    fn send(&mut self, to: MemberId, mut packet: Packet, act: &mut Act) {
+    fn send(&mut self, to: Position, mut packet: Packet, act: &mut Act) {
         match &mut packet {
             Packet::Instance(_, Body::Message(Message::Symbol(kind, symbol))) => {
                 *symbol = self.spoil(symbol, position(*kind, act.me, to), act);
@@ -31,6 +31,7 @@ impl Conduct for Corrupt {
             Packet::Instance(_, Body::Probe(Probe::Symbol(_, bytes) | Probe::Whole(_, bytes))) => {
                 *bytes = self.spoil(bytes, act.me, act);
             }
+            Packet::Instance(_, Body::Whole(value)) => *value = altered(value),
             Packet::Instance(_, Body::Probe(Probe::Leader(_, symbol))) => *symbol = self.spoil(symbol, to, act),
             Packet::Instance(_, Body::Message(Message::Binary(_, BinaryMessage::Coin(share)))) => {
                 *share = altered(share)
@@ -42,7 +43,7 @@ impl Conduct for Corrupt {
 }
 
 impl Corrupt {
-    fn spoil(self, symbol: &Bytes, position: MemberId, act: &mut Act) -> Bytes {
+    fn spoil(self, symbol: &Bytes, position: Position, act: &mut Act) -> Bytes {
         let (mut bytes, len) = (symbol.to_vec(), symbol.len());
         match self {
             _ if len == 0 => bytes.push(1),
@@ -58,8 +59,8 @@ impl Corrupt {
 }
 
 /// How much the symbol at `position` changes when the last of the payload's k rows changes by 1.
-fn weight_of_last_row(position: MemberId, act: &Act) -> u8 {
-    let last = MemberId(act.params.dimension() as u16 - 1);
-    let at = |x| vanishing((0..last.0).map(MemberId), x);
+fn weight_of_last_row(position: Position, act: &Act) -> u8 {
+    let last = Position(act.params.dimension() as u16 - 1);
+    let at = |x| vanishing((0..last.0).map(Position), x);
     div(at(position), at(last))
 }

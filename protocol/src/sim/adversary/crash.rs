@@ -2,7 +2,7 @@
 
 use super::conduct::{Act, Conduct};
 use crate::wire::Packet;
-use crate::{Lane, MemberId};
+use crate::{Lane, Position};
 
 /// Honest for so many frames, so that its last message reaches only some.
 pub(super) struct Crash {
@@ -10,7 +10,7 @@ pub(super) struct Crash {
 }
 
 impl Conduct for Crash {
-    fn send(&mut self, to: MemberId, packet: Packet, act: &mut Act) {
+    fn send(&mut self, to: Position, packet: Packet, act: &mut Act) {
         if self.frames_left > 0 {
             self.frames_left -= 1;
             act.send(to, &packet);

@@ -5,18 +5,18 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::conduct::{Act, Conduct};
 use crate::sim::dice::mix;
 use crate::wire::{Body, Packet};
-use crate::{InstanceId, MemberId};
+use crate::{InstanceId, Position};
 
 /// Serves each peer in each instance only up to some message, and never lies. It backs the first honest DONE at once before
 /// one camp, so that those decide and retire as early as they can.
 #[derive(Default)]
 pub(super) struct Desert {
-    sent: FxHashMap<(InstanceId, MemberId), u64>,
+    sent: FxHashMap<(InstanceId, Position), u64>,
     backed: FxHashSet<InstanceId>,
 }
 
 impl Conduct for Desert {
-    fn send(&mut self, to: MemberId, packet: Packet, act: &mut Act) {
+    fn send(&mut self, to: Position, packet: Packet, act: &mut Act) {
         if let Packet::Instance(instance, Body::Message(_) | Body::Reference(..) | Body::Probe(_)) = &packet {
             let sent = self.sent.entry((instance.clone(), to)).or_default();
             *sent += 1;
@@ -27,7 +27,7 @@ impl Conduct for Desert {
         }
     }
 
-    fn hear(&mut self, _from: MemberId, packet: &Packet, act: &mut Act) {
+    fn hear(&mut self, _from: Position, packet: &Packet, act: &mut Act) {
         if let Packet::Instance(instance, Body::Done { .. }) = packet
             && self.backed.insert(instance.clone())
         {

@@ -1,32 +1,31 @@
 //! A member that lies about where the log starts and ends.
 
 use super::conduct::{Act, Conduct};
-use crate::MemberId;
+use crate::Position;
 use crate::sim::inputs::altered;
-use crate::wire::Packet;
+use crate::wire::{Body, Mark, Packet};
 
 /// Has joined no epoch or all of them, announces false checkpoints, has erased whatever it is asked for, and remembers
 /// more of each voter than that ever said.
 pub(super) struct FalseEnds;
 
 impl Conduct for FalseEnds {
-    fn send(&mut self, to: MemberId, mut packet: Packet, act: &mut Act) {
+    fn send(&mut self, to: Position, mut packet: Packet, act: &mut Act) {
         match &mut packet {
             Packet::Joined { epochs, .. } => *epochs = act.dice.pick(&[0, 0, u64::MAX]),
-            Packet::Remembered(mark) => *mark = u64::MAX,
+            Packet::Remembered(mark) => {
+                let true_ = mark.unwrap_or_default();
+                let (journal, era) = (true_.journal ^ act.dice.below(2) as u64, true_.era + act.dice.below(2) as u64);
+                *mark = Some(Mark { journal, era, count: u64::MAX, proof: true_.proof.filter(|_| act.dice.flip()) });
+            }
+            Packet::Instance(_, body @ Body::Whole(_)) => *body = Body::Lacks,
             Packet::Checkpoint { state, .. } if act.favours(to) => *state = altered(state),
-            Packet::Hint { epoch, counts } => {
+            Packet::Hint { epoch, counts, .. } => {
                 let state = rmp_serde::to_vec(&(*epoch + 9, &counts, 99, true, "")).expect("a vector takes any write");
                 act.send(to, &Packet::Checkpoint { epoch: *epoch + 9, state: state.into() });
             }
-            &mut (Packet::Page { head, .. } | Packet::SparsePage { head, .. }) => {
-                let floor = act.dice.pick(&[0, u64::MAX]);
-                packet = Packet::SparsePage {
-                    numbers: 0..act.dice.pick(&[head, u64::MAX]),
-                    head,
-                    floor,
-                    decisions: Vec::new(),
-                };
+            &mut Packet::Page { count, .. } => {
+                packet = Packet::Page { numbers: 0..act.dice.pick(&[count, u64::MAX]), count, decisions: Vec::new() };
             }
             _ => {}
         }

@@ -3,20 +3,23 @@
 use rustc_hash::FxHashSet;
 
 use super::conduct::{Act, Conduct};
-use crate::engine::forged_note;
+use crate::log::control::Kind;
+use crate::membership::seals::{self, Seal};
+use crate::membership::succession;
 use crate::wire::{Message, Packet, Standing};
-use crate::{Change, InstanceId, MemberId, Membership};
+use crate::{Change, InstanceId, MemberId, Membership, Position};
 
 /// Tells one camp that it has come further than it has, toward members of its own making, and the other nothing. In
-/// place of its batches it logs impossible changes, and seals that list every name that it has heard of.
+/// place of its batches it logs impossible changes, and seals that list every name that it has heard of, or
+/// that are never complete.
 #[derive(Default)]
 pub(super) struct FalseEras {
-    names: Vec<(InstanceId, bool)>,
+    names: Seal,
     replaced: FxHashSet<InstanceId>,
 }
 
 impl Conduct for FalseEras {
-    fn send(&mut self, to: MemberId, packet: Packet, act: &mut Act) {
+    fn send(&mut self, to: Position, packet: Packet, act: &mut Act) {
         match packet {
             Packet::Standing(standing) if act.favours(to) => {
                 let own =
@@ -33,21 +36,26 @@ impl Conduct for FalseEras {
             Packet::Standing(_) => {}
             Packet::Instance(id @ InstanceId::Batch { member, .. }, _) if member == act.number => {
                 if self.replaced.insert(id.clone()) {
-                    let impossible = [Change::Remove(MemberId(999))];
-                    let seal = (!act.dice.one_in(3)).then_some(&self.names[..]);
-                    act.say_to_all(&id, &Message::Value(forged_note(act.era, &impossible, seal, act.params)));
+                    let (names, impossible) = (seals::encode(&self.names).remove(0), [Change::Remove(MemberId(999))]);
+                    let (kind, contents) = match act.dice.below(8) {
+                        0 | 1 => (Kind::Approvals, Change::encode_all(&impossible)),
+                        2 => (Kind::WholeSeal, names),
+                        3 => (Kind::SealPart, [vec![act.dice.below(2) as u8, 0], names].concat()),
+                        _ => (Kind::SealPart, [vec![act.dice.pick(&[0, 0, 1]), 1], names].concat()),
+                    };
+                    let entry = kind.encode(&succession::body(act.members.era(), &contents));
+                    act.say_to_all(&id, &Message::Value(entry));
                 }
             }
             _ => act.send(to, &packet),
         }
     }
 
-    fn hear(&mut self, _from: MemberId, packet: &Packet, act: &mut Act) {
+    fn hear(&mut self, _from: Position, packet: &Packet, act: &mut Act) {
         if let Packet::Instance(id, _) = packet
             && id.name().is_some()
-            && self.names.iter().all(|(known, _)| known != id)
         {
-            self.names.push((id.clone(), act.dice.flip()));
+            self.names.entry(id.clone()).or_insert_with(|| act.dice.flip());
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::conduct::{Act, Conduct};
 use crate::wire::{Ballot, BinaryMessage, Body, Message, Packet, Pass, Phase, SymbolKind};
-use crate::{InstanceId, MemberId, Name, SubsetId, Verdict};
+use crate::{InstanceId, Name, Position, SubsetId, Verdict};
 
 /// Beside each honest packet, sends messages of future rounds, and messages and DONEs of instances that it made up.
 pub(super) struct Flood {
@@ -10,7 +10,7 @@ pub(super) struct Flood {
 }
 
 impl Conduct for Flood {
-    fn send(&mut self, to: MemberId, packet: Packet, act: &mut Act) {
+    fn send(&mut self, to: Position, packet: Packet, act: &mut Act) {
         act.send(to, &packet);
         let (Packet::Instance(instance, _), 1..) = (&packet, self.bursts_left) else { return };
         self.bursts_left -= 1;
@@ -24,11 +24,11 @@ impl Conduct for Flood {
         let name = Name::new(&format!("made up {number}")).expect("a valid name");
         let made_up = match number % 6 {
             0 => InstanceId::Agreement(name),
-            1 => InstanceId::Broadcast { leader: act.me, name },
-            2 => InstanceId::Broadcast { leader: to, name },
-            3 => InstanceId::Contribution { subset: SubsetId::Named(name), member: act.me },
-            4 => InstanceId::Contribution { subset: SubsetId::Epoch(100 + number), member: act.me },
-            _ => InstanceId::Batch { member: act.me, number: 100 + number },
+            1 => InstanceId::Broadcast { leader: act.number, name },
+            2 => InstanceId::Broadcast { leader: act.members.number_of(to), name },
+            3 => InstanceId::Contribution { subset: SubsetId::Named(name), member: act.number },
+            4 => InstanceId::Contribution { subset: SubsetId::Epoch(100 + number), member: act.number },
+            _ => InstanceId::Batch { member: act.number, number: 100 + number },
         };
         let kind = act.dice.pick(&[SymbolKind::Leader, SymbolKind::Own(Pass::First), SymbolKind::Share]);
         let len = act.dice.pick(&[300, 1000, 9000]);

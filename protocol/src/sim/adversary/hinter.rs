@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::conduct::{Act, Conduct};
-use crate::MemberId;
+use crate::Position;
 use crate::wire::Packet;
 
 /// Hints batches that nobody has, leaves some out, tells each camp something else, or says nothing. It also answers
@@ -15,8 +15,8 @@ pub(super) struct BadHints {
 }
 
 impl Conduct for BadHints {
-    fn send(&mut self, to: MemberId, mut packet: Packet, act: &mut Act) {
-        if let Packet::Hint { epoch, counts } = &mut packet {
+    fn send(&mut self, to: Position, mut packet: Packet, act: &mut Act) {
+        if let Packet::Hint { epoch, counts, time } = &mut packet {
             let victim = act.plot as usize % counts.len();
             match act.plot.wrapping_add(*epoch) % 5 {
                 0 => counts[victim] += 1,
@@ -24,18 +24,18 @@ impl Conduct for BadHints {
                 2 => counts.iter_mut().skip(usize::from(act.favours(to))).step_by(2).for_each(|count| *count = 0),
                 3 => counts.iter_mut().for_each(|count| *count = act.dice.pick(&[0, *count, u64::MAX])),
                 _ if act.favours(to) => return,
-                _ => {}
+                _ => *time = act.dice.pick(&[0, *time, u64::MAX]),
             }
         }
         act.send(to, &packet);
     }
 
-    fn hear(&mut self, from: MemberId, packet: &Packet, act: &mut Act) {
-        if let Packet::Hint { epoch, counts } = packet
+    fn hear(&mut self, from: Position, packet: &Packet, act: &mut Act) {
+        if let Packet::Hint { epoch, counts, time } = packet
             && self.heard.entry(counts.clone()).or_insert(*epoch) == epoch
         {
             let counts = counts.iter().map(|count| count + u64::from(act.dice.one_in(3))).collect();
-            act.send(from, &Packet::Hint { epoch: epoch + 1, counts });
+            act.send(from, &Packet::Hint { epoch: epoch + 1, counts, time: *time });
         }
     }
 }

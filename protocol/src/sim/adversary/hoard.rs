@@ -2,7 +2,7 @@
 
 use super::conduct::{Act, Conduct};
 use crate::wire::{Message, Packet, Pass, SymbolKind};
-use crate::{InstanceId, MemberId, Name, SubsetId};
+use crate::{InstanceId, Name, Position, SubsetId};
 
 /// Fills its quota at each voter with broadcasts that no other voter gets, and backs each before all. The voter's echo
 /// and its own word then make t + 1 mentions at the others.
@@ -12,7 +12,7 @@ pub(super) struct Scatter {
 }
 
 impl Conduct for Scatter {
-    fn hear(&mut self, _from: MemberId, _packet: &Packet, act: &mut Act) {
+    fn hear(&mut self, _from: Position, _packet: &Packet, act: &mut Act) {
         if std::mem::replace(&mut self.done, true) {
             return;
         }
@@ -20,8 +20,8 @@ impl Conduct for Scatter {
         for (victim, number) in act.params.voter_ids().flat_map(|victim| (0..each).map(move |it| (victim, it))) {
             // Accomplices scatter the first one's broadcasts too, so that there are t of those words.
             for leader in act.faulty.iter().copied().filter(|_| !act.faulty.contains(&victim)) {
-                let name = Name::new(&format!("{number} for {victim}")).expect("a valid name");
-                let id = InstanceId::Broadcast { leader, name };
+                let name = Name::new(&format!("{number} for {}", victim.0)).expect("a valid name");
+                let id = InstanceId::Broadcast { leader: act.members.number_of(leader), name };
                 if leader == me {
                     let symbol = act.dice.bytes(2000);
                     act.say(victim, &id, Message::Symbol(SymbolKind::Leader, symbol));
@@ -42,11 +42,11 @@ pub(super) struct RunAhead {
 }
 
 impl Conduct for RunAhead {
-    fn hear(&mut self, _from: MemberId, _packet: &Packet, act: &mut Act) {
+    fn hear(&mut self, _from: Position, _packet: &Packet, act: &mut Act) {
         for number in (10..30).filter(|_| !self.done).map(|number| number * number / 10) {
-            let contribution = InstanceId::Contribution { subset: SubsetId::Epoch(number), member: act.me };
-            act.say_to_all(&contribution, &Message::Value(vec![0; 8 * act.params.voters()].into()));
-            act.say_to_all(&InstanceId::Batch { member: act.me, number }, &Message::Value(vec![0; 4].into()));
+            let contribution = InstanceId::Contribution { subset: SubsetId::Epoch(number), member: act.number };
+            act.say_to_all(&contribution, &Message::Value(vec![0; 8 * (act.params.voters() + 1)].into()));
+            act.say_to_all(&InstanceId::Batch { member: act.number, number }, &Message::Value(vec![0; 4].into()));
         }
         self.done = true;
     }

@@ -3,7 +3,7 @@
 use bytes::Bytes;
 
 use super::conduct::{Act, Conduct};
-use crate::MemberId;
+use crate::Position;
 use crate::coding::Code;
 use crate::sim::inputs::{altered, rival};
 use crate::sim::ledger::position;
@@ -21,9 +21,9 @@ pub(super) enum BadLeader {
 }
 
 impl Conduct for BadLeader {
-    fn send(&mut self, to: MemberId, mut packet: Packet, act: &mut Act) {
+    fn send(&mut self, to: Position, mut packet: Packet, act: &mut Act) {
         if let Packet::Instance(instance, Body::Message(message)) = &mut packet
-            && instance.member() == Some(act.me)
+            && instance.member() == Some(act.number)
             && !act.favours(to)
         {
             let code = act.params.code();
@@ -43,7 +43,7 @@ impl Conduct for BadLeader {
             }
         }
         if let Packet::Instance(instance, Body::Probe(probe)) = &mut packet
-            && instance.member() == Some(act.me)
+            && instance.member() == Some(act.number)
             && !act.favours(to)
         {
             let at = if matches!(probe, Probe::Leader(..)) { to } else { act.me };
@@ -61,7 +61,7 @@ impl Conduct for BadLeader {
 }
 
 /// The symbol in the same place of another value.
-fn of_rival(code: &Code, symbol: &Bytes, at: MemberId, known: &[Bytes]) -> Bytes {
+fn of_rival(code: &Code, symbol: &Bytes, at: Position, known: &[Bytes]) -> Bytes {
     match known.iter().find(|value| code.symbol(value, at) == *symbol) {
         Some(value) => code.symbol(&rival(known, value), at),
         None => altered(symbol),

@@ -7,18 +7,18 @@ use super::conduct::{Act, Conduct};
 use crate::coding::{Decoder, Decoding};
 use crate::sim::inputs::altered;
 use crate::wire::{Ballot, BinaryMessage, Body, Message, Packet, Pass, Phase, Probe, SymbolKind};
-use crate::{InstanceId, MemberId};
+use crate::{InstanceId, Position};
 
 /// Sends each peer its own symbols back and claims success, so that every value gets all the links that it can.
 #[derive(Default)]
 pub(super) struct Mirror {
-    answered: FxHashSet<(InstanceId, MemberId, SymbolKind)>,
+    answered: FxHashSet<(InstanceId, Position, SymbolKind)>,
     /// If set, it matches only one camp, and helps recovery to piece together a value from different proposals.
     splices: Option<FxHashMap<InstanceId, Option<Decoder>>>,
 }
 
 impl Conduct for Mirror {
-    fn send(&mut self, to: MemberId, packet: Packet, act: &mut Act) {
+    fn send(&mut self, to: Position, packet: Packet, act: &mut Act) {
         use SymbolKind::{New, Own, Yours};
         match packet {
             Packet::Instance(_, Body::Reference(..) | Body::Message(Message::Indicator(..))) => {}
@@ -33,7 +33,7 @@ impl Conduct for Mirror {
         }
     }
 
-    fn hear(&mut self, from: MemberId, packet: &Packet, act: &mut Act) {
+    fn hear(&mut self, from: Position, packet: &Packet, act: &mut Act) {
         if let Packet::Instance(instance, Body::Probe(Probe::Whole(pass, value))) = packet {
             let symbol = |kind, at| Body::Message(Message::Symbol(kind, act.params.code().symbol(value, at)));
             let halves = [symbol(SymbolKind::Own(*pass), from), symbol(SymbolKind::Yours(*pass), act.me)];
@@ -70,7 +70,7 @@ impl Mirror {
         Self { splices: Some(FxHashMap::default()), ..Self::default() }
     }
 
-    fn answer(&mut self, to: MemberId, instance: &InstanceId, kind: SymbolKind, symbol: &Bytes, act: &mut Act) {
+    fn answer(&mut self, to: Position, instance: &InstanceId, kind: SymbolKind, symbol: &Bytes, act: &mut Act) {
         if self.answered.insert((instance.clone(), to, kind)) {
             let snubs = self.splices.is_some() && kind == SymbolKind::Yours(Pass::First) && !act.favours(to);
             act.say(to, instance, Message::Symbol(kind, if snubs { altered(symbol) } else { symbol.clone() }));
@@ -78,7 +78,7 @@ impl Mirror {
     }
 
     /// Vouches for whatever a peer has in UA2, and if splicing, votes for it all through the first round.
-    fn back(&self, to: MemberId, instance: &InstanceId, act: &mut Act) {
+    fn back(&self, to: Position, instance: &InstanceId, act: &mut Act) {
         act.say(to, instance, Message::Vouch);
         if self.splices.is_some() {
             let phase = |phase| [BinaryMessage::Estimate(phase, Ballot::Yes), BinaryMessage::Aux(phase, Ballot::Yes)];
@@ -88,7 +88,7 @@ impl Mirror {
     }
 
     /// Stands for its own symbol of the codeword through the first k symbols that honest voters may stand for.
-    fn splice(&mut self, from: MemberId, instance: &InstanceId, symbol: &Bytes, act: &mut Act) {
+    fn splice(&mut self, from: Position, instance: &InstanceId, symbol: &Bytes, act: &mut Act) {
         let Some(splices) = &mut self.splices else { return };
         let fresh = || Some(Decoder::new(act.params.code(), 0, act.params.max_value()));
         let slot = splices.entry(instance.clone()).or_insert_with(fresh);

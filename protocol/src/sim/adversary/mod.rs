@@ -15,7 +15,6 @@ mod hoard;
 mod leader;
 mod mirror;
 mod pester;
-mod pose;
 mod probes;
 mod replay;
 mod silent;
@@ -87,8 +86,6 @@ named! {
         Restart = "restart",
         /// Lists decisions that it made up, without end.
         FalsePages = "false-pages",
-        /// Poses as the first release before some members, and now and then drops the pose.
-        PoseAsOld = "pose-as-old",
         /// Gives each voter probes that fit its value, and claims that all fit its own.
         FalseMatches = "false-matches",
         /// Sends probes to some voters only, and nothing else.
@@ -147,7 +144,6 @@ impl Adversary {
             Self::Recall => Box::new(pester::Recall { recalls_left: 100 * voters }),
             Self::Restart => Box::new(pester::Restart { asks_left: 400 }),
             Self::FalsePages => Box::new(pester::FalsePages { pages_left: 10 * voters }),
-            Self::PoseAsOld => Box::new(pose::Pose::default()),
             Self::FalseMatches => Box::new(probes::FalseMatches::default()),
             Self::HelpSome => Box::new(probes::HelpSome),
             Self::BadHints => Box::new(hinter::BadHints::default()),

@@ -2,7 +2,7 @@
 
 use super::conduct::{Act, Conduct};
 use crate::wire::{Body, Message, PAGE_LEN, Packet, Probe};
-use crate::{InstanceId, Lane, MemberId, Verdict};
+use crate::{InstanceId, Lane, Position, Verdict};
 
 /// Spoils the last byte of each symbol, which takes longest to find. Then it has everything repeated again and again,
 /// and reads no large frame.
@@ -11,7 +11,7 @@ pub(super) struct Recall {
 }
 
 impl Conduct for Recall {
-    fn send(&mut self, to: MemberId, mut packet: Packet, act: &mut Act) {
+    fn send(&mut self, to: Position, mut packet: Packet, act: &mut Act) {
         if let Packet::Instance(_, Body::Message(Message::Symbol(_, symbol)) | Body::Probe(Probe::Symbol(_, symbol))) =
             &mut packet
             && let Some((last, rest)) = symbol.split_last()
@@ -21,7 +21,7 @@ impl Conduct for Recall {
         act.send(to, &packet);
     }
 
-    fn hear(&mut self, from: MemberId, packet: &Packet, act: &mut Act) {
+    fn hear(&mut self, from: Position, packet: &Packet, act: &mut Act) {
         if let (Packet::Instance(instance, _), 1..) = (packet, self.recalls_left) {
             self.recalls_left -= 1;
             act.send(from, &Packet::Instance(instance.clone(), Body::Recall));
@@ -39,7 +39,7 @@ pub(super) struct Restart {
 }
 
 impl Conduct for Restart {
-    fn hear(&mut self, from: MemberId, packet: &Packet, act: &mut Act) {
+    fn hear(&mut self, from: Position, packet: &Packet, act: &mut Act) {
         let (Packet::Instance(instance, body), 1..) = (packet, self.asks_left) else { return };
         match body {
             Body::Done { verdict: Verdict::Value(_), .. } => {}
@@ -47,7 +47,9 @@ impl Conduct for Restart {
             _ => return,
         }
         self.asks_left = self.asks_left.saturating_sub(2);
-        (0..2).for_each(|_| act.send(from, &Packet::Instance(instance.clone(), Body::Ask)));
+        for ask in [Body::Ask, act.dice.pick(&[Body::Ask, Body::AskWhole])] {
+            act.send(from, &Packet::Instance(instance.clone(), ask));
+        }
     }
 
     fn reads(&self, lane: Lane) -> bool {
@@ -61,22 +63,23 @@ pub(super) struct FalsePages {
 }
 
 impl Conduct for FalsePages {
-    fn send(&mut self, to: MemberId, packet: Packet, act: &mut Act) {
+    fn send(&mut self, to: Position, packet: Packet, act: &mut Act) {
         match packet {
             Packet::Page { .. } if self.pages_left > 0 => {}
             Packet::Instance(_, Body::Done { sequence: 0, .. }) if self.pages_left > 0 => {
-                act.send(to, &Packet::Head(u64::MAX))
+                act.send(to, &Packet::Count(u64::MAX))
             }
             _ => act.send(to, &packet),
         }
     }
 
-    fn hear(&mut self, from: MemberId, packet: &Packet, act: &mut Act) {
+    fn hear(&mut self, from: Position, packet: &Packet, act: &mut Act) {
         if let (Packet::Follow(_), 1..) = (packet, self.pages_left) {
             self.pages_left -= 1;
-            let made_up = |row| InstanceId::agreement(&format!("{} {} {row}", act.me, self.pages_left));
-            let rows = (0..PAGE_LEN / 16).filter_map(|row| Some((made_up(row).ok()?, Verdict::NoValue)));
-            act.send(from, &Packet::Page { start: 0, head: u64::MAX, decisions: rows.collect() });
+            let made_up = |row| InstanceId::agreement(&format!("{} {} {row}", act.number, self.pages_left));
+            let numbers = 0..PAGE_LEN as u64 / 16;
+            let rows = numbers.clone().filter_map(|row| Some((row, made_up(row).ok()?, Verdict::NoValue)));
+            act.send(from, &Packet::Page { decisions: rows.collect(), numbers, count: u64::MAX });
         }
     }
 }

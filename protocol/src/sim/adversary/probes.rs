@@ -6,16 +6,16 @@ use super::conduct::{Act, Conduct};
 use crate::member::VoterSet;
 use crate::sim::dice::mix;
 use crate::wire::{Body, Level, Packet, Probe};
-use crate::{InstanceId, MemberId};
+use crate::{InstanceId, Position};
 
 /// Gives each voter probes that fit its value, and says that everyone's probes fit its own.
 #[derive(Default)]
 pub(super) struct FalseMatches {
-    answered: FxHashSet<(InstanceId, MemberId)>,
+    answered: FxHashSet<(InstanceId, Position)>,
 }
 
 impl Conduct for FalseMatches {
-    fn send(&mut self, to: MemberId, packet: Packet, act: &mut Act) {
+    fn send(&mut self, to: Position, packet: Packet, act: &mut Act) {
         if !matches!(
             packet,
             Packet::Instance(_, Body::Probe(Probe::Symbol(..) | Probe::Whole(..) | Probe::Matches(..)))
@@ -24,7 +24,7 @@ impl Conduct for FalseMatches {
         }
     }
 
-    fn hear(&mut self, from: MemberId, packet: &Packet, act: &mut Act) {
+    fn hear(&mut self, from: Position, packet: &Packet, act: &mut Act) {
         let Packet::Instance(instance, Body::Probe(probe)) = packet else { return };
         let params = act.params;
         let mut answers = Vec::new();
@@ -50,7 +50,7 @@ impl Conduct for FalseMatches {
 pub(super) struct HelpSome;
 
 impl Conduct for HelpSome {
-    fn send(&mut self, to: MemberId, packet: Packet, act: &mut Act) {
+    fn send(&mut self, to: Position, packet: Packet, act: &mut Act) {
         if let Packet::Instance(_, body @ Body::Probe(_)) = &packet
             && (act.favours(to) || mix(act.plot, (to, body.slot())).is_multiple_of(2))
         {

@@ -4,7 +4,7 @@ use super::conduct::{Act, Conduct};
 use crate::coding::Code;
 use crate::sim::coin::SeededCoin;
 use crate::wire::{BinaryMessage, Body, Message, Packet};
-use crate::{Coin, InstanceId, MAX_VOTERS, MemberId, Name};
+use crate::{Coin, InstanceId, MAX_VOTERS, Name, Position};
 
 /// Repeats honest members' messages in this and other instances, and sends what it would send in a larger committee.
 #[derive(Default)]
@@ -16,7 +16,7 @@ pub(super) struct Replay {
 const MEMORY: usize = 200;
 
 impl Conduct for Replay {
-    fn send(&mut self, to: MemberId, mut packet: Packet, act: &mut Act) {
+    fn send(&mut self, to: Position, mut packet: Packet, act: &mut Act) {
         if let Packet::Instance(instance, body) = &mut packet {
             match act.dice.below(4) {
                 0 if !self.heard.is_empty() => *body = act.dice.pick(&self.heard).1,
@@ -27,14 +27,14 @@ impl Conduct for Replay {
         act.send(to, &packet);
     }
 
-    fn hear(&mut self, from: MemberId, packet: &Packet, act: &mut Act) {
+    fn hear(&mut self, from: Position, packet: &Packet, act: &mut Act) {
         let Packet::Instance(instance, body) = packet else { return };
         if self.heard.len() < MEMORY {
             self.heard.push((instance.clone(), body.clone()));
             let name = instance.name().cloned().unwrap_or_else(|| Name::new("replayed").expect("a valid name"));
             let elsewhere = match act.dice.below(4) {
                 0 => InstanceId::ReliableAgreement(name),
-                1 => InstanceId::Broadcast { leader: from, name },
+                1 => InstanceId::Broadcast { leader: act.members.number_of(from), name },
                 _ => act.dice.pick(&self.heard).0,
             };
             act.send(from, &Packet::Instance(elsewhere, body.clone()));

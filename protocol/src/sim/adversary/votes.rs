@@ -2,13 +2,13 @@
 
 use super::conduct::{Act, Conduct};
 use crate::wire::{Ballot, BinaryMessage, Body, Message, Packet};
-use crate::{MemberId, Verdict};
+use crate::{Position, Verdict};
 
 /// Votes 1 before one camp and 0 before the other, and backs every value in the binary agreement so that all get accepted.
 pub(super) struct ConflictingVotes;
 
 impl Conduct for ConflictingVotes {
-    fn send(&mut self, to: MemberId, mut packet: Packet, act: &mut Act) {
+    fn send(&mut self, to: Position, mut packet: Packet, act: &mut Act) {
         let bit = act.favours(to);
         if let Packet::Instance(instance, body) = &mut packet {
             match body {

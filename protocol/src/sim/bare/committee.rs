@@ -21,7 +21,7 @@ pub(super) struct Committee<M> {
 impl<M: Alone> Committee<M> {
     /// Gives the inputs, some of them late, and runs until nothing is left to do.
     pub(super) fn run(setup: Setup, mut inputs: Vec<(MemberId, Bytes)>) -> Self {
-        let mut world = World::new(setup, Host::<M>::new);
+        let mut world = World::new(setup, |seat, _| Host::<M>::new(seat));
         inputs.iter().for_each(|(_, value)| world.leak(value));
         for (member, value) in &inputs {
             let twin = world.nodes[member.index()].twin.map(|twin| (twin, rival(&world.known, value)));

@@ -8,7 +8,7 @@ use crate::machine::{Cool, CoolOutput, Step, SymbolPair};
 use crate::sim::report::Report;
 use crate::sim::setup::Setup;
 use crate::wire::Message;
-use crate::{MemberId, Seat};
+use crate::{MemberId, Position, Seat};
 
 /// Ends each of the first `rounds` rounds once all its frames have arrived. COOL has three that need ending.
 pub(in crate::sim) fn cool(setup: Setup, inputs: Vec<(MemberId, Bytes)>, rounds: usize) -> Report {
@@ -33,11 +33,11 @@ impl Alone for Cool {
         publish(self.propose(&value, &*port.seat.coin), port);
     }
 
-    fn on_symbols(&mut self, from: MemberId, pair: SymbolPair, port: &mut Port) {
+    fn on_symbols(&mut self, from: Position, pair: SymbolPair, port: &mut Port) {
         publish(self.on_symbols(from, pair, &*port.seat.coin), port);
     }
 
-    fn on_message(&mut self, from: MemberId, message: Message, port: &mut Port) {
+    fn on_message(&mut self, from: Position, message: Message, port: &mut Port) {
         publish(self.handle(from, message, &*port.seat.coin), port);
     }
 }

@@ -9,7 +9,7 @@ use crate::machine::SymbolPair;
 use crate::sim::process::{Flushed, Process};
 use crate::stage::Jobs;
 use crate::wire::{Body, Message, Packet, Pass, SymbolKind};
-use crate::{Dispatch, Fault, FaultKind, InstanceId, Lane, MemberId, Outcome, Seat};
+use crate::{Dispatch, Fault, FaultKind, InstanceId, Lane, MemberId, Outcome, Position, Seat};
 
 /// A state machine on its own.
 pub(super) trait Alone {
@@ -17,9 +17,9 @@ pub(super) trait Alone {
 
     fn input(&mut self, value: Bytes, port: &mut Port);
 
-    fn on_symbols(&mut self, from: MemberId, pair: SymbolPair, port: &mut Port);
+    fn on_symbols(&mut self, from: Position, pair: SymbolPair, port: &mut Port);
 
-    fn on_message(&mut self, from: MemberId, message: Message, port: &mut Port);
+    fn on_message(&mut self, from: Position, message: Message, port: &mut Port);
 }
 
 /// What a machine has said and found.
@@ -54,13 +54,13 @@ impl Port {
         self.output();
     }
 
-    pub(super) fn blame(&mut self, member: MemberId, kind: FaultKind) {
-        self.faults.push(Fault { member, instance: None, kind });
+    pub(super) fn blame(&mut self, member: Position, kind: FaultKind) {
+        self.faults.push(Fault { member: self.seat.number_of(member), instance: None, kind });
     }
 
-    fn send(&mut self, to: MemberId, message: Message) {
+    fn send(&mut self, to: Position, message: Message) {
         self.flushed.frames.push(Dispatch {
-            to,
+            to: self.seat.number_of(to),
             lane: Lane::Bulk,
             frame: Body::Message(message).encode(&self.instance),
         });
@@ -71,7 +71,7 @@ pub(super) struct Host<M> {
     pub(super) machine: M,
     pub(super) port: Port,
     /// Each peer's first symbol for this member, and of its own.
-    halves: BTreeMap<MemberId, [Option<Bytes>; 2]>,
+    halves: BTreeMap<Position, [Option<Bytes>; 2]>,
 }
 
 impl<M: Alone> Host<M> {
@@ -82,7 +82,7 @@ impl<M: Alone> Host<M> {
         Self { machine, port, halves: BTreeMap::new() }
     }
 
-    fn on_half(&mut self, from: MemberId, half: usize, symbol: Bytes) {
+    fn on_half(&mut self, from: Position, half: usize, symbol: Bytes) {
         let halves = self.halves.entry(from).or_default();
         halves[half].get_or_insert(symbol);
         if let [Some(yours), Some(own)] = halves.clone() {
@@ -93,6 +93,7 @@ impl<M: Alone> Host<M> {
 
 impl<M: Alone> Process for Host<M> {
     fn receive(&mut self, from: MemberId, frame: &Bytes) {
+        let Some(from) = self.port.seat.position_of(from) else { return };
         let Ok(Packet::Instance(instance, Body::Message(message))) = Packet::decode(frame) else { return };
         match message {
             _ if instance != self.port.instance => {}
@@ -100,6 +101,10 @@ impl<M: Alone> Process for Host<M> {
             Message::Symbol(SymbolKind::Own(Pass::First), symbol) => self.on_half(from, 1, symbol),
             message => self.machine.on_message(from, message, &mut self.port),
         }
+    }
+
+    fn seat(&self) -> &Seat {
+        &self.port.seat
     }
 
     fn flush(&mut self, _delay: Option<&mut dyn FnMut(Jobs) -> Option<Jobs>>) -> Flushed {

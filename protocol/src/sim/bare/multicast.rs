@@ -8,7 +8,7 @@ use crate::machine::{Multicast, MulticastOutput, Step, SymbolPair};
 use crate::sim::report::Report;
 use crate::sim::setup::Setup;
 use crate::wire::{Message, SymbolKind};
-use crate::{FaultKind, MemberId, Outcome, Seat};
+use crate::{FaultKind, MemberId, Outcome, Position, Seat};
 
 /// The senders are t + 1 honest voters, which is the fewest that must do, with one value, and all faulty ones.
 pub(in crate::sim) fn multicast(setup: Setup, mut inputs: Vec<(MemberId, Bytes)>) -> Report {
@@ -35,12 +35,12 @@ impl Alone for Multicast {
         publish(self.hold(value), port);
     }
 
-    fn on_symbols(&mut self, from: MemberId, pair: SymbolPair, port: &mut Port) {
+    fn on_symbols(&mut self, from: Position, pair: SymbolPair, port: &mut Port) {
         publish(self.on_offer(from, &pair.yours), port);
         publish(self.on_symbol(from, pair.own), port);
     }
 
-    fn on_message(&mut self, from: MemberId, message: Message, port: &mut Port) {
+    fn on_message(&mut self, from: Position, message: Message, port: &mut Port) {
         if let Message::Symbol(SymbolKind::Correct, symbol) = message {
             publish(self.on_symbol(from, symbol), port);
         }

@@ -9,7 +9,7 @@ use crate::sim::report::Report;
 use crate::sim::setup::Setup;
 use crate::sim::violation::Property;
 use crate::wire::{Message, Pass};
-use crate::{MemberId, Seat};
+use crate::{MemberId, Position, Seat};
 
 struct Voter {
     machine: UniqueAgreement,
@@ -47,12 +47,12 @@ impl Alone for Voter {
         self.publish(step, port);
     }
 
-    fn on_symbols(&mut self, from: MemberId, pair: SymbolPair, port: &mut Port) {
+    fn on_symbols(&mut self, from: Position, pair: SymbolPair, port: &mut Port) {
         let step = self.machine.on_symbols(from, pair);
         self.publish(step, port);
     }
 
-    fn on_message(&mut self, from: MemberId, message: Message, port: &mut Port) {
+    fn on_message(&mut self, from: Position, message: Message, port: &mut Port) {
         if let Message::Indicator(Pass::First, phase, success) = message {
             let step = self.machine.on_indicator(from, phase, success);
             self.publish(step, port);

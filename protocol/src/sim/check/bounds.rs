@@ -1,8 +1,7 @@
 //! What each faulty member has made the honest ones hold and do.
 
-use crate::engine::{EPOCHS_AHEAD, PAST_DELIVERED};
 use crate::id::Protocol;
-use crate::journal::Journal;
+use crate::log::{EPOCHS_AHEAD, PAST_DELIVERED};
 use crate::sim::member::Member;
 use crate::sim::violation::{Property, Violation};
 use crate::sim::world::World;
@@ -18,7 +17,7 @@ pub(super) fn violations(world: &World<Member>) -> Vec<Violation> {
     let honest = || setup.honest().map(|me| (me, &world.nodes[me.index()]));
     let decided = |id: InstanceId| {
         let mut engines = honest().map(|(_, node)| &node.process.engine);
-        engines.any(|it| it.journal().ending(&id).is_some() || it.outcome(&id) == Err(Error::Pruned))
+        engines.any(|it| it.store().ending(&id).is_some() || it.outcome(&id) == Err(Error::Pruned))
     };
     // A floor in a later era covers every number of the first.
     let first_undecided =
@@ -28,10 +27,12 @@ pub(super) fn violations(world: &World<Member>) -> Vec<Violation> {
     for (me, node) in honest().filter(|_| !setup.faulty.is_empty()) {
         found.extend(node.burden.check(me, params.voters(), &setup.limits, world.largest));
         let engine = &node.process.engine;
-        let (holdings, decisions) = (engine.instances.holdings(), engine.journal().decisions(0, usize::MAX));
+        let (holdings, decisions) =
+            (engine.instances().holdings(), engine.store().decisions(0..u64::MAX, usize::MAX).0);
         for &leader in setup.faulty.keys() {
             let mut broken = |what| found.push(Property::Budget.broken(format!("member {me} {what} of {leader}")));
-            let is_led = |id: &InstanceId| id.protocol() == Protocol::Broadcast { leader };
+            let is_led =
+                |id: &InstanceId| matches!(id.protocol(), Protocol::Broadcast { .. }) && id.member() == Some(leader);
             let held: usize = holdings.iter().filter(|(id, _)| is_led(id) && id.name().is_some()).map(|it| it.1).sum();
             let symbols =
                 SYMBOL_KINDS * (params.voters() + params.tolerated()) / 2 + 2 * params.voters() + params.dimension();
@@ -44,8 +45,8 @@ pub(super) fn violations(world: &World<Member>) -> Vec<Violation> {
                 InstanceId::Contribution { subset: SubsetId::Epoch(number), .. } => number >= epoch + EPOCHS_AHEAD,
                 _ => false,
             };
-            if let Some((id, _)) =
-                decisions.iter().find(|(id, _)| is_led(id) && id.log_era() == Some(0) && is_far_ahead(id))
+            if let Some((_, id, _)) =
+                decisions.iter().find(|(_, id, _)| is_led(id) && id.era() == Some(0) && is_far_ahead(id))
             {
                 broken(format!("keeps {id}, which is far ahead of the log,"));
             }

@@ -10,6 +10,13 @@ use crate::{Event, MemberId, Membership, Removal, Role};
 
 pub(super) fn check(audit: &mut Audit, world: &World<Member>) {
     let mut eras = BTreeMap::new();
+    let staying: Vec<_> = audit.honest.iter().copied().filter(|(me, _)| audit.stays(*me)).collect();
+    let approvals = staying.iter().flat_map(|(_, member)| member.engine.changes().own);
+    let mut approvals: Vec<_> = approvals.filter(|_| audit.at_rest).collect();
+    approvals.sort_unstable();
+    for alike in approvals.chunk_by(|one, other| one == other).filter(|it| it.len() >= audit.present.quorum()) {
+        audit.found.push(Property::Termination.broken(format!("n − t voters approve {:?} in vain", alike[0])));
+    }
     for &(me, member) in &audit.honest {
         let (changes, stays) = (member.engine.changes(), audit.stays(me));
         let mut broken =
@@ -32,20 +39,23 @@ pub(super) fn check(audit: &mut Audit, world: &World<Member>) {
             broken(Property::Totality, "never catches up with the last era");
         } else if stays && (changes.adopted.is_some() || is_newcomer) {
             broken(Property::Termination, "never sees the end of a change");
-        } else if changes.removal == Some(Removal::Told)
+        } else if audit.present.member(me).is_none()
+            && changes.removal != Some(Removal::SafeToStop)
             && member.engine.membership().era() + 1 == audit.present.era()
-            && !is_slept_through(me, audit.setup.params.members(), &audit.honest, audit.present)
+            && tellers(me, audit.present, &staying) >= audit.present.quorum()
         {
             broken(Property::Termination, "is never told that it may stop");
         }
     }
 }
 
-/// Whether a voter has slept from before `leaver` came until it had gone, and so has no link to tell it on. The transport
-/// then ends the wait, when t + 1 voters dismiss the leaver, and a scenario has no transport.
-fn is_slept_through(leaver: MemberId, founders: usize, honest: &[(MemberId, &Member)], present: &Membership) -> bool {
+/// How many honest voters have a link to tell `leaver` on. One that has slept from before it came until it had gone has
+/// none. With too few, only the transport's dismissals end the wait, and a scenario has no transport.
+fn tellers(leaver: MemberId, present: &Membership, honest: &[(MemberId, &Member)]) -> usize {
     let has_leaver =
         |it: &Event| matches!(it, Event::EraBegan { membership, .. } if membership.member(leaver).is_some());
-    let mut older = honest.iter().filter(|&&(voter, _)| voter < leaver && present.is_voter(voter));
-    leaver.index() >= founders && older.any(|(_, voter)| !voter.events.iter().any(has_leaver))
+    let knows = |voter: &Member| {
+        voter.engine.founding().member(leaver).is_some() || voter.events[voter.reborn_at..].iter().any(has_leaver)
+    };
+    honest.iter().filter(|(me, voter)| present.is_voter(*me) && knows(voter)).count()
 }

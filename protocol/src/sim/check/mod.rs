@@ -2,9 +2,10 @@
 
 mod bounds;
 mod commands;
+mod control;
 mod definition;
 mod eras;
-mod notes;
+mod names;
 mod order;
 mod rules;
 mod states;
@@ -29,6 +30,8 @@ pub(super) struct Audit<'a> {
     honest: Vec<(MemberId, &'a Member)>,
     /// The members in the latest era. Nothing is promised to the others but that what they get is true.
     present: &'a Membership,
+    /// The honest members that are dead, or stay out because they have forgotten. They count among the t faulty.
+    absent: BTreeSet<MemberId>,
     /// Whether everything that will ever arrive has arrived.
     at_rest: bool,
     found: Vec<Violation>,
@@ -48,42 +51,46 @@ impl<'a> Audit<'a> {
         let nodes = || world.nodes[..world.setup.machines()].iter().filter(has_begun);
         let eras = nodes().map(|node| node.process.engine.membership());
         let present = eras.max_by_key(|it| it.era()).unwrap_or(world.nodes[0].process.engine.membership());
-        let are_up =
-            present.members().iter().all(|it| world.nodes[it.number.index()].up || !world.setup.is_honest(it.number));
-        let engines = || nodes().map(|node| &node.process.engine);
-        let is_left_behind =
-            engines().any(|it| it.seat().first_release) && engines().any(|it| it.status(0).log_upgraded);
+        let is_away = |node: &Node<Member>| !node.up && !node.is_dead && world.setup.is_honest(node.id);
+        let are_up = !present.members().iter().any(|it| is_away(&world.nodes[it.number.index()]));
+        let is_absent = |node: &&Node<Member>| node.is_dead || node.process.stays_out();
+        let absent: BTreeSet<_> = nodes().filter(is_absent).map(|node| node.id).collect();
+        let lost = present.voters().filter(|it| absent.contains(it) || !world.setup.is_honest(*it)).count();
+        let has_quorum = absent.is_empty() || lost <= present.tolerated();
         let mut audit = Self {
             setup: &world.setup,
             history,
             honest: nodes().map(|node| (node.id, &node.process)).collect(),
-            at_rest: !world.network.is_holding() && are_up && !is_left_behind,
+            at_rest: !world.network.is_holding() && are_up && has_quorum,
+            absent,
             present,
             found: world.violations.clone(),
         };
         let mut instances = audit.events();
         instances.extend(history.proposals.keys());
-        instances.retain(|instance| instance.stands_in_for().is_none());
         instances.iter().for_each(|instance| audit.instance(instance));
+        names::check(&mut audit, &instances);
         audit.subsets(&instances);
         audit.log();
         audit.start();
-        notes::check(&mut audit);
+        control::check(&mut audit);
         audit.key();
         eras::check(&mut audit, world);
         states::check(&mut audit);
         audit.memory();
         audit.found.extend(bounds::violations(world));
-        audit.found.extend(rules::violations(&world.setup, &history.trace));
+        for (cast, trace) in history.traces.by_era(&world.setup) {
+            audit.found.extend(rules::violations(&cast, &trace));
+        }
         audit.found
     }
 
     fn stays(&self, member: MemberId) -> bool {
-        self.present.member(member).is_some()
+        self.present.member(member).is_some() && !self.absent.contains(&member)
     }
 
     fn honest_voters(&self) -> impl Iterator<Item = MemberId> {
-        self.present.voters().filter(|&voter| self.setup.is_honest(voter))
+        self.present.voters().filter(|&voter| self.setup.is_honest(voter) && self.stays(voter))
     }
 
     /// Returns the instances that some honest member has decided.
@@ -91,10 +98,10 @@ impl<'a> Audit<'a> {
         let mut decided = BTreeSet::new();
         for &(me, member) in &self.honest {
             let mut reported = BTreeSet::new();
-            for event in &member.events {
+            for (number, event) in member.events.iter().enumerate() {
                 match event {
                     Event::Fault(fault) => self.found.extend(accusation(self.setup, me, fault)),
-                    Event::Decided { instance, outcome, .. } => {
+                    Event::Decided { instance, outcome, .. } if number >= member.reborn_at => {
                         let kept = member.engine.outcome(instance).map_or(true, |now| now.as_ref() == Some(outcome));
                         if !reported.insert(instance) || !kept {
                             let detail = format!("member {me} lost its outcome of {instance}, or reported it twice");
@@ -106,7 +113,7 @@ impl<'a> Audit<'a> {
             }
             self.found
                 .extend(member.watch.broken.iter().map(|what| Property::Rules.broken(format!("member {me} {what}"))));
-            if self.at_rest && self.stays(me) && member.engine.status(0).journal_check != JournalCheck::Passed {
+            if self.at_rest && self.stays(me) && member.engine.journal_check() != JournalCheck::Passed {
                 self.found.push(Property::Termination.broken(format!("member {me} never trusts its journal")));
             }
             decided.append(&mut reported);
@@ -117,18 +124,19 @@ impl<'a> Audit<'a> {
     fn instance(&mut self, id: &InstanceId) {
         let outcomes: Vec<_> = self.honest.iter().map(|(me, member)| (*me, member.engine.outcome(id))).collect();
         // Whoever gave the instance up, or its value, has left the others on their own.
-        let deserted = outcomes
-            .iter()
-            .any(|(_, outcome)| matches!(outcome, Err(Error::Abandoned | Error::Pruned | Error::Interrupted)));
+        let deserted = outcomes.iter().any(|(_, outcome)| {
+            matches!(outcome, Err(Error::Abandoned | Error::Pruned | Error::Interrupted | Error::Unavailable))
+        });
+        let deserted = deserted || id.name().is_some_and(|name| self.history.deserted.contains(name));
         // What an era's log did not take is left as it is, and so is a snapshot that its end cut short.
         let is_left = match *id {
-            InstanceId::Snapshot { point, .. } => self.honest.iter().any(|(_, it)| it.engine.is_cut_short(point)),
-            _ => id.log_era().is_some_and(|era| era < self.present.era()),
+            InstanceId::Snapshot { point, .. } => self.honest.iter().any(|(_, it)| it.engine.log().is_cut_short(point)),
+            _ => id.is_numbered() && id.era().is_some_and(|era| era < self.present.era()),
         };
         let (none, protocol) = (BTreeMap::new(), id.protocol());
         let inputs = self.history.proposals.get(id).unwrap_or(&none);
         let complete = match protocol {
-            Protocol::Broadcast { leader } => !inputs.is_empty() && self.stays(leader),
+            Protocol::Broadcast { .. } => !inputs.is_empty() && id.member().is_some_and(|leader| self.stays(leader)),
             _ => self.honest_voters().all(|voter| inputs.contains_key(&voter)),
         };
         let outcomes = outcomes.into_iter().filter_map(|(me, outcome)| Some((me, outcome.ok()?)));
@@ -138,17 +146,17 @@ impl<'a> Audit<'a> {
             complete,
             always_ends: protocol != Protocol::ReliableAgreement,
             honest_origin: !inputs.is_empty(),
-            outcomes: outcomes.filter(|(me, outcome)| outcome.is_some() || self.stays(*me)).collect(),
+            outcomes: outcomes
+                .filter(|(me, it)| self.stays(*me) || (it.is_some() && !self.absent.contains(me)))
+                .collect(),
         };
         instance.check(self.at_rest && !deserted && !is_left, &mut self.found);
     }
 
-    /// Only a member of the first release, or one that poses as such, can hold up the key.
     fn key(&mut self) {
         let is_due = self.at_rest && self.setup.coin == CoinKind::Made && self.present.voters().len() > 1;
-        for &(me, member) in self.honest.iter().filter(|(me, _)| is_due && self.present.member(*me).is_some()) {
-            let status = member.engine.status(0);
-            if status.log_upgraded && status.first_release.is_empty() && !status.has_made_key {
+        for &(me, member) in &self.honest {
+            if is_due && self.stays(me) && !member.engine.has_made_key() {
                 self.found.push(Property::Termination.broken(format!("member {me} never gets the coin's key")));
             }
         }
@@ -167,7 +175,9 @@ impl<'a> Audit<'a> {
             if at_rest && member.engine.needs_tick() && !overflows {
                 self.found.push(Property::Quiescence.broken(format!("member {me} always has a timer set")));
             }
-            if let Some(live) = status.instances.iter().find(|live| at_rest && live.decided) {
+            if let Some(live) =
+                status.instances.iter().find(|live| at_rest && live.decided && !names::is_stranded(self, &live.id))
+            {
                 self.found.push(Property::Quiescence.broken(format!("member {me} never retires {}", live.id)));
             }
         }

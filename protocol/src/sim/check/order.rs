@@ -17,19 +17,20 @@ impl Audit<'_> {
         let subsets = self.honest.iter().filter_map(|(me, member)| Some((*me, member.engine.subset(name).ok()?)));
         let subsets: Vec<_> = subsets.collect();
         let (present, at_rest) = (self.present, self.at_rest && subsets.len() == self.honest.len());
+        let at_rest = at_rest && !self.history.deserted.contains(name);
         let given = |member| {
             let id = InstanceId::Contribution { subset: SubsetId::Named(name.clone()), member };
             self.history.proposals.get(&id).and_then(|inputs| inputs.get(&member))
         };
         let first = subsets.iter().find_map(|(_, subset)| subset.as_ref());
-        let due = first.is_some() || self.honest_voters().all(|voter| given(voter).is_some());
+        let subsets: Vec<_> = subsets.iter().map(|(me, subset)| (*me, self.stays(*me), subset)).collect();
+        let due = subsets.iter().any(|(me, _, it)| it.is_some() && !self.absent.contains(me))
+            || self.honest_voters().all(|voter| given(voter).is_some());
         let mut broken =
             |property: Property, detail| self.found.push(property.broken(format!("{detail} subset {name:?}")));
-        for (me, subset) in &subsets {
+        for (me, stays, subset) in subsets {
             match subset {
-                None if due && at_rest && present.member(*me).is_some() => {
-                    broken(Property::Termination, format!("member {me} never gets"))
-                }
+                None if due && at_rest && stays => broken(Property::Termination, format!("member {me} never gets")),
                 Some(subset) if Some(subset) != first => {
                     broken(Property::Consistency, format!("member {me} differs in"))
                 }
@@ -51,6 +52,9 @@ impl Audit<'_> {
     pub(super) fn log(&mut self) {
         let logs: Vec<_> = self.honest.iter().map(|(_, member)| self.whole_log(member)).collect();
         let Some(longest) = logs.iter().max_by_key(|log| log.len()) else { return };
+        if !longest.is_sorted_by_key(|entry| entry.time) || longest.iter().any(|entry| entry.time.is_none()) {
+            self.found.push(Property::Consistency.broken("the log's time is missing, or goes back"));
+        }
         for (&(me, member), log) in self.honest.iter().zip(&logs) {
             let at_rest = self.at_rest && self.stays(me);
             let mut broken =
@@ -63,22 +67,21 @@ impl Audit<'_> {
             } else if at_rest && log.len() < longest.len() {
                 broken(Property::Totality, "never gets the whole log");
             }
-            let accepted: Vec<_> = self.history.entries.iter().filter(|((owner, _), _)| *owner == me).collect();
+            let accepted = self.history.entries_of(me);
             let ordered = entries_of(me, log);
             let misplaced = |(index, entry): (usize, &&Entry)| {
-                accepted.get(index).is_none_or(|((_, position), bytes)| {
-                    let is_placed = match member.engine.try_index_of(*position) {
-                        Err(Error::Trimmed { start }) => entry.index < start,
-                        index => index == Ok(Some(entry.index)),
-                    };
-                    entry.bytes != bytes || !is_placed
-                })
+                let is_placed = |&placement| match member.index_of(placement) {
+                    Err(Error::Trimmed { start }) => entry.index < start,
+                    index => index == Ok(Some(entry.index)),
+                };
+                accepted.get(index).is_none_or(|it| entry.bytes != it.bytes || !it.placements.iter().all(is_placed))
             };
+            let has_index = |&placement| member.index_of(placement) != Ok(None);
             if ordered.iter().enumerate().any(misplaced) {
                 broken(Property::Validity, "has entries in the log that it did not accept, or not there");
             } else if at_rest && ordered.len() < accepted.len() {
                 broken(Property::Termination, "accepted an entry that never gets into the log");
-            } else if accepted[ordered.len()..].iter().any(|((_, it), _)| member.engine.try_index_of(*it) != Ok(None)) {
+            } else if accepted[ordered.len()..].iter().flat_map(|it| &it.placements).any(has_index) {
                 broken(Property::Validity, "takes an entry to be in the log that is not");
             }
             if member.witness.was_head_stale {
@@ -89,18 +92,19 @@ impl Audit<'_> {
         }
     }
 
-    /// The log starts no later than where n − t voters were told to release it, if nothing else makes them.
+    /// The log starts no later than where n − t voters were told to trim it, if nothing else makes them.
     pub(super) fn start(&mut self) {
-        let (setup, wishes) = (self.setup, &self.history.releases);
+        let (setup, wishes) = (self.setup, &self.history.trim_votes);
         let has_limits = setup.limits.keep_entries.or(setup.limits.keep_log_bytes).is_some();
         if wishes.is_empty() || has_limits || setup.hosting.is_some() || self.present.era() > 0 {
             return;
         }
         let start = self.honest.iter().map(|(_, member)| member.engine.log_start()).max().unwrap_or(0);
         let agrees = |voter: &MemberId| !setup.is_honest(*voter) || wishes.get(voter).copied().unwrap_or(0) >= start;
-        if setup.params.voter_ids().filter(agrees).count() < setup.params.quorum() {
-            self.found
-                .push(Property::Validity.broken(format!("fewer than n − t voters released the log up to {start}")));
+        if setup.voters().filter(agrees).count() < setup.params.quorum() {
+            self.found.push(
+                Property::Validity.broken(format!("fewer than n − t voters voted to trim the log up to {start}")),
+            );
         }
     }
 
@@ -111,7 +115,7 @@ impl Audit<'_> {
         let seen = |index| witnesses().find_map(|it| it.witness.entries.get(&index).cloned());
         let mut log: Vec<_> = (0..member.engine.log_start()).filter_map(seen).collect();
         loop {
-            let page = member.engine.read_log(log.len() as u64, 256);
+            let page = member.engine.read_log(log.len() as u64, 256).unwrap_or_default();
             if page.is_empty() {
                 return log;
             }

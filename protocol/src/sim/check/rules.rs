@@ -7,23 +7,20 @@ use crate::coding::Codeword;
 use crate::id::Protocol;
 use crate::outcome::same;
 use crate::sim::adversary::Adversary;
-use crate::sim::setup::Setup;
-use crate::sim::trace::{Trace, Word};
+use crate::sim::trace::{Cast, Trace, Word};
 use crate::sim::violation::{Property, Violation};
 use crate::wire::Pass::{First, Second};
 use crate::wire::Phase::{One, Two};
 use crate::wire::{Ballot, BinaryMessage, Message, Pass, Phase, Slot, SymbolKind};
-use crate::{MemberId, Outcome};
+use crate::{Outcome, Position};
 
 /// The words of honest members that no rule allowed when they were said.
-pub(super) fn violations(setup: &Setup, trace: &Trace) -> Vec<Violation> {
-    let (trace, mut pasts, mut found) = (trace.borrow(), FxHashMap::default(), Vec::new());
-    for (instance, member, word) in
-        trace.iter().filter(|(id, member, _)| setup.is_honest(*member) && id.stands_in_for().is_none())
-    {
+pub(super) fn violations(setup: &Cast, trace: &Trace) -> Vec<Violation> {
+    let (mut pasts, mut found) = (FxHashMap::default(), Vec::new());
+    for (instance, member, word) in trace.iter().filter(|(_, member, _)| setup.is_honest(*member)) {
         if !pasts.entry(instance).or_insert_with(|| Past::new(setup, instance.protocol())).add(*member, word) {
             let word = format!("{word:?}");
-            found.push(Property::Rules.broken(format!("in {instance}, no rule allows member {member} to {word:.200}")));
+            found.push(Property::Rules.broken(format!("in {instance}, no rule allows {member:?} to {word:.200}")));
         }
     }
     found
@@ -31,24 +28,24 @@ pub(super) fn violations(setup: &Setup, trace: &Trace) -> Vec<Violation> {
 
 /// What the honest members have said in one instance.
 struct Past<'a> {
-    setup: &'a Setup,
+    setup: &'a Cast,
     protocol: Protocol,
     /// Each value is encoded once.
     values: Vec<Codeword>,
-    inputs: FxHashMap<(MemberId, Pass), Codeword>,
-    messages: FxHashMap<(MemberId, Slot), Message>,
+    inputs: FxHashMap<(Position, Pass), Codeword>,
+    messages: FxHashMap<(Position, Slot), Message>,
     /// A bit counts as a value of one byte.
-    decisions: FxHashMap<MemberId, Option<Codeword>>,
+    decisions: FxHashMap<Position, Option<Codeword>>,
 }
 
 impl<'a> Past<'a> {
-    fn new(setup: &'a Setup, protocol: Protocol) -> Self {
+    fn new(setup: &'a Cast, protocol: Protocol) -> Self {
         let (inputs, messages, decisions) = Default::default();
         Self { setup, protocol, values: Vec::new(), inputs, messages, decisions }
     }
 
     /// Notes a word, and says whether it was allowed. A voter may repeat itself, as it does after a restart.
-    fn add(&mut self, i: MemberId, word: &Word) -> bool {
+    fn add(&mut self, i: Position, word: &Word) -> bool {
         let has_voice = self.setup.params.is_voter(i);
         match word {
             Word::Input(pass, value) => {
@@ -87,7 +84,7 @@ impl<'a> Past<'a> {
 
 /// The cases of `rule`.
 impl Past<'_> {
-    fn may_recover(&self, i: MemberId, v: &Codeword) -> bool {
+    fn may_recover(&self, i: Position, v: &Codeword) -> bool {
         let stands_for = |j| {
             self.relayed(SymbolKind::New, v, j)
                 || self.passed(First, One, j) && self.holds(First, j, |u| shared(u, v, j))
@@ -96,7 +93,7 @@ impl Past<'_> {
             || self.heard(self.setup.params.decodable(), stands_for)
     }
 
-    fn may_say(&self, i: MemberId, message: &Message) -> bool {
+    fn may_say(&self, i: Position, message: &Message) -> bool {
         match *message {
             Message::Symbol(SymbolKind::New, ref s) => {
                 self.heard(self.setup.params.honest_in_quorum(), |j| self.holds(First, j, |u| u.has(i, s)))
@@ -123,7 +120,7 @@ impl Past<'_> {
         }
     }
 
-    fn may_cast(&self, i: MemberId, r: u32, message: &BinaryMessage) -> bool {
+    fn may_cast(&self, i: Position, r: u32, message: &BinaryMessage) -> bool {
         use BinaryMessage::{Aux, Coin, Conf, Echo, Estimate};
         match *message {
             Estimate(One, Ballot::Both) => false,
@@ -140,7 +137,7 @@ impl Past<'_> {
         }
     }
 
-    fn may_vote(&self, i: MemberId, b: bool) -> bool {
+    fn may_vote(&self, i: Position, b: bool) -> bool {
         if b {
             self.quorum(|j| self.passed(Second, Two, j)) && self.one_honest(|j| self.said(&Message::Vouch, j))
         } else {
@@ -149,7 +146,7 @@ impl Past<'_> {
         }
     }
 
-    fn may_decide(&self, i: MemberId, v: &Codeword) -> bool {
+    fn may_decide(&self, i: Position, v: &Codeword) -> bool {
         let decodable = self.setup.params.decodable();
         let multicast = |j| self.relayed(SymbolKind::Correct, v, j) || self.sender(j, |u| shared(u, v, j));
         let catch_up = |j| self.relayed(SymbolKind::Share, v, j) || self.decided(j, |u| shared(u, v, j));
@@ -163,14 +160,14 @@ impl Past<'_> {
 /// The terms in which the rules are stated.
 impl Past<'_> {
     /// Faulty voters count toward every threshold.
-    fn heard(&self, threshold: usize, test: impl Fn(MemberId) -> bool) -> bool {
+    fn heard(&self, threshold: usize, test: impl Fn(Position) -> bool) -> bool {
         let voters = self.setup.params.voter_ids().filter(|&j| !self.setup.is_honest(j) || test(j));
         voters.take(threshold).count() == threshold
     }
 
     /// How many voters one can know to hold v. A mirror sends no probe that fits, so it is among them only if it leads.
     fn known_equal(&self, pass: Pass, v: &Codeword) -> usize {
-        let is_equal = |&j: &MemberId| match self.setup.faulty.get(&j) {
+        let is_equal = |&j: &Position| match self.setup.faulty.get(&j) {
             Some(Adversary::Mirror | Adversary::Splice) => self.protocol.leader().is_some(),
             Some(_) => true,
             None => self.holds(pass, j, |u| u == v),
@@ -178,36 +175,36 @@ impl Past<'_> {
         self.setup.params.voter_ids().filter(is_equal).count()
     }
 
-    fn one_honest(&self, test: impl Fn(MemberId) -> bool) -> bool {
+    fn one_honest(&self, test: impl Fn(Position) -> bool) -> bool {
         self.heard(self.setup.params.one_honest(), test)
     }
 
-    fn quorum(&self, test: impl Fn(MemberId) -> bool) -> bool {
+    fn quorum(&self, test: impl Fn(Position) -> bool) -> bool {
         self.heard(self.setup.params.quorum(), test)
     }
 
-    fn everyone(&self, test: impl Fn(MemberId) -> bool) -> bool {
+    fn everyone(&self, test: impl Fn(Position) -> bool) -> bool {
         self.heard(self.setup.params.voters(), test)
     }
 
-    fn said(&self, message: &Message, j: MemberId) -> bool {
+    fn said(&self, message: &Message, j: Position) -> bool {
         self.messages.get(&(j, message.slot())) == Some(message)
     }
 
-    fn cast(&self, r: u32, message: BinaryMessage, j: MemberId) -> bool {
+    fn cast(&self, r: u32, message: BinaryMessage, j: Position) -> bool {
         self.said(&Message::Binary(r, message), j)
     }
 
     /// Voter j said its symbol of v, in a message of this kind.
-    fn relayed(&self, kind: SymbolKind, v: &Codeword, j: MemberId) -> bool {
+    fn relayed(&self, kind: SymbolKind, v: &Codeword, j: Position) -> bool {
         self.messages.get(&(j, Slot::Symbol(kind))).and_then(Message::payload).is_some_and(|s| v.has(j, s))
     }
 
-    fn holds(&self, pass: Pass, j: MemberId, test: impl Fn(&Codeword) -> bool) -> bool {
+    fn holds(&self, pass: Pass, j: Position, test: impl Fn(&Codeword) -> bool) -> bool {
         self.inputs.get(&(j, pass)).is_some_and(test)
     }
 
-    fn decided(&self, j: MemberId, test: impl Fn(&Codeword) -> bool) -> bool {
+    fn decided(&self, j: Position, test: impl Fn(&Codeword) -> bool) -> bool {
         self.decisions.get(&j).and_then(Option::as_ref).is_some_and(test)
     }
 
@@ -216,23 +213,23 @@ impl Past<'_> {
         self.one_honest(|j| self.decisions.get(&j) == Some(outcome))
     }
 
-    fn passed(&self, pass: Pass, phase: Phase, j: MemberId) -> bool {
+    fn passed(&self, pass: Pass, phase: Phase, j: Position) -> bool {
         self.said(&Message::Indicator(pass, phase, true), j)
     }
 
-    fn failed(&self, pass: Pass, phase: Phase, j: MemberId) -> bool {
+    fn failed(&self, pass: Pass, phase: Phase, j: Position) -> bool {
         self.said(&Message::Indicator(pass, phase, false), j)
     }
 
-    fn linked(&self, pass: Pass, i: MemberId, v: &Codeword, j: MemberId) -> bool {
+    fn linked(&self, pass: Pass, i: Position, v: &Codeword, j: Position) -> bool {
         self.holds(pass, j, |u| fits(i, j, v, u))
     }
 
-    fn unlinked(&self, pass: Pass, i: MemberId, j: MemberId) -> bool {
+    fn unlinked(&self, pass: Pass, i: Position, j: Position) -> bool {
         self.holds(pass, i, |v| self.holds(pass, j, |u| !fits(i, j, v, u)))
     }
 
-    fn backs(&self, r: u32, phase: Phase, c: Ballot, j: MemberId) -> bool {
+    fn backs(&self, r: u32, phase: Phase, c: Ballot, j: Position) -> bool {
         self.cast(r, BinaryMessage::Estimate(phase, c), j) || self.cast(r, BinaryMessage::Echo(phase, c), j)
     }
 
@@ -244,13 +241,13 @@ impl Past<'_> {
         self.accepted(r, phase, c) && self.quorum(|j| self.cast(r, BinaryMessage::Aux(phase, c), j))
     }
 
-    fn agreed(&self, i: MemberId, b: bool) -> bool {
+    fn agreed(&self, i: Position, b: bool) -> bool {
         let mut rounds = (0..).take_while(|&r| self.messages.contains_key(&(i, Slot::Aux(r, Two))));
         self.everyone(|j| self.cast(0, BinaryMessage::Estimate(One, b.into()), j))
             || rounds.any(|r| self.only(r, Two, b.into()))
     }
 
-    fn settled(&self, i: MemberId, b: bool) -> bool {
+    fn settled(&self, i: Position, b: bool) -> bool {
         match self.protocol {
             Protocol::Agreement | Protocol::Binary => self.agreed(i, b),
             _ => self.quorum(|j| self.said(&Message::Indicator(First, Two, b), j)),
@@ -261,7 +258,7 @@ impl Past<'_> {
         self.heard(self.setup.params.honest_majority(), |j| self.said(&Message::Ready(b), j))
     }
 
-    fn sender(&self, j: MemberId, test: impl Fn(&Codeword) -> bool) -> bool {
+    fn sender(&self, j: Position, test: impl Fn(&Codeword) -> bool) -> bool {
         self.passed(self.protocol.last_pass(), Two, j) && self.holds(self.protocol.last_pass(), j, test)
     }
 
@@ -269,16 +266,16 @@ impl Past<'_> {
         self.setup.honest_voters().any(|j| self.said(&Message::Ready(true), j) || self.decided(j, |_| true))
     }
 
-    fn early(&self, i: MemberId, v: &Codeword) -> bool {
+    fn early(&self, i: Position, v: &Codeword) -> bool {
         let proposed = |j| self.holds(First, j, |u| u == v);
         proposed(i) && (self.everyone(|j| self.passed(First, One, j)) || self.everyone(proposed))
     }
 }
 
-fn shared(u: &Codeword, v: &Codeword, j: MemberId) -> bool {
+fn shared(u: &Codeword, v: &Codeword, j: Position) -> bool {
     u == v || same(u.symbol(j), v.symbol(j))
 }
 
-fn fits(i: MemberId, j: MemberId, v: &Codeword, u: &Codeword) -> bool {
+fn fits(i: Position, j: Position, v: &Codeword, u: &Codeword) -> bool {
     shared(u, v, i) && shared(u, v, j)
 }

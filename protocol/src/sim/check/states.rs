@@ -1,7 +1,6 @@
 //! The properties of state machines and their snapshots.
 
 use super::{Audit, commands};
-use crate::journal::Journal;
 use crate::sim::member::Member;
 use crate::sim::violation::Property;
 use crate::{InstanceId, Outcome};
@@ -12,18 +11,17 @@ pub(super) fn check(audit: &mut Audit) {
     let Some(longest) = machines.iter().map(|(_, _, it)| &it.entries).max_by_key(|it| it.len()) else { return };
     audit.found.extend(commands::violation(longest));
     let is_sound = machines.iter().all(|(_, _, it)| !it.is_diverging && !it.is_paused);
-    let is_current = machines.len() == audit.honest.len();
     let staying = machines.iter().filter(|(me, ..)| audit.stays(*me));
-    let last = staying.map(|(_, member, _)| member.engine.snapshot_points().0).max().flatten();
+    let last = staying.map(|(_, member, _)| member.engine.last_snapshot_point()).max().flatten();
     let shy = audit.setup.hosting.map_or(0, |hosting| hosting.shy);
-    let askers = audit.setup.params.voter_ids().filter(|&it| it.index() >= shy || !audit.setup.is_honest(it));
+    let askers = audit.setup.voters().filter(|&it| it.index() >= shy || !audit.setup.is_honest(it));
     let may_ask = askers.count() >= audit.setup.params.quorum();
     for &(me, member, machine) in &machines {
         let (engine, entries, stays) = (&member.engine, &machine.entries, audit.stays(me));
         let mut broken =
             |property: Property, what: &str| audit.found.push(property.broken(format!("member {me} {what}")));
         let own = entries.iter().filter(|(voter, _)| *voter == me).map(|(_, entry)| entry);
-        let accepted = audit.history.entries.iter().filter(|((voter, _), _)| *voter == me).map(|(_, entry)| entry);
+        let accepted = audit.history.entries_of(me).iter().map(|entry| &entry.bytes);
         let (own, accepted) = (Vec::from_iter(own), Vec::from_iter(accepted));
         if !longest.starts_with(entries) {
             broken(Property::Consistency, "has a state that no other has passed through");
@@ -41,7 +39,7 @@ pub(super) fn check(audit: &mut Audit) {
         if has_void_snapshot(member) {
             broken(Property::Validity, "holds a snapshot of which a piece has no value");
         }
-        if !may_ask && engine.snapshot_points().1 > 0 {
+        if !may_ask && engine.log().last_uncut_point() > 0 {
             broken(Property::Validity, "has a snapshot's point that fewer than n − t voters asked for");
         }
         if let Some(error) = machine.error().filter(|_| is_sound) {
@@ -53,26 +51,28 @@ pub(super) fn check(audit: &mut Audit) {
         if machine.applied() != engine.log_length() || own.len() < accepted.len() {
             broken(Property::Termination, "never applies the whole log");
         }
-        let (held, point) = engine.snapshot_points();
-        if held != last || (is_current && last.unwrap_or(0) != point) {
+        let (held, point) = (engine.last_snapshot_point(), engine.log().last_uncut_point());
+        if held != last || last.unwrap_or(0) != point {
             broken(Property::Totality, "never completes the last snapshot");
         }
-        if engine.seat().is_voter() && engine.log_released() < held.unwrap_or(0) {
-            broken(Property::Termination, "never releases what its snapshot covers");
+        if engine.seat().is_voter() && engine.trim_vote() < held.unwrap_or(0) {
+            broken(Property::Termination, "never votes to trim what its snapshot covers");
         }
         let is_piece = |id: &InstanceId| matches!(id, InstanceId::Snapshot { .. });
         if let Some(live) = engine.status(usize::MAX).instances.iter().find(|live| is_piece(&live.id)) {
             broken(Property::Quiescence, &format!("never ends {}", live.id));
         }
         let is_old = |id: &InstanceId| matches!(*id, InstanceId::Snapshot { point: it, .. } if it < point);
-        if let Some((id, _)) = engine.journal().decisions(0, usize::MAX).iter().find(|(id, _)| is_old(id)) {
+        if let Some((_, id, _)) =
+            engine.store().decisions(0..u64::MAX, usize::MAX).0.iter().find(|(_, id, _)| is_old(id))
+        {
             broken(Property::Budget, &format!("keeps {id}"));
         }
     }
 }
 
 fn has_void_snapshot(Member { engine, .. }: &Member) -> bool {
-    let Some(point) = engine.snapshot_points().0 else { return false };
+    let Some(point) = engine.last_snapshot_point() else { return false };
     let mut pieces = (0..).map_while(|piece| engine.outcome(&InstanceId::Snapshot { point, piece }).ok()?);
     pieces.find(|piece| !matches!(piece, Outcome::Value(bytes) if !bytes.is_empty())) == Some(Outcome::NoValue)
 }

@@ -4,23 +4,22 @@ use bytes::Bytes;
 
 use super::Cue;
 use super::changes::Operators;
-use crate::journal::{MemoryJournal, Position};
 use crate::sim::adversary::Adversary;
 use crate::sim::dice::Dice;
 use crate::sim::request::{Accepted, Request};
 use crate::sim::setup::Setup;
-use crate::sim::simulation::Simulation;
+use crate::sim::simulation::{JournalCopy, Simulation};
 use crate::sim::violation::{Property, Violation};
-use crate::{Event, MemberId};
+use crate::{Event, MemberId, Placement};
 
 pub(super) struct Amnesiac {
     member: MemberId,
     dice: Dice,
     cues: Vec<Cue>,
     /// Its backups, each after the era in which it was made.
-    copies: Vec<(u64, MemoryJournal)>,
+    copies: Vec<(u64, JournalCopy)>,
     /// The entries that it has accepted in all its lives, and where the last life's begin.
-    entries: Vec<(Position, Bytes)>,
+    entries: Vec<(Placement, Bytes)>,
     reborn_at: usize,
     lives: usize,
     /// How long the log was when it last forgot, if all was at rest then.
@@ -36,7 +35,7 @@ impl Amnesiac {
     pub(super) fn of(setup: &Setup) -> Option<Self> {
         let (&member, _) = setup.faulty.iter().find(|(_, it)| **it == Adversary::Forgetful)?;
         let (cues, copies, entries, mut dice) = (Vec::new(), Vec::new(), Vec::new(), Dice::new(setup.seed, "amnesia"));
-        let (may_double, waits_for_rest) = (setup.forgetting.is_none(), dice.flip());
+        let (may_double, waits_for_rest) = (false, dice.flip());
         Some(Self {
             member,
             dice,
@@ -57,11 +56,11 @@ impl Amnesiac {
             return;
         }
         self.cues.push(cue.clone());
-        if let Accepted::Entry(position) = accepted {
-            self.entries.push((*position, cue.request.value()));
+        if let Accepted::Entry(placement) = accepted {
+            self.entries.push((*placement, cue.request.value()));
         }
         let engine = net.engine(self.member.0);
-        self.copies.push((engine.membership().era(), engine.journal().clone()));
+        self.copies.push((engine.membership().era(), net.copy_journal(self.member.0)));
     }
 
     /// Once in so many times it is due to forget. Then this says whether all are to come to rest first.
@@ -70,13 +69,7 @@ impl Amnesiac {
     }
 
     /// Returns what its application asks next: some of its requests again, or others.
-    pub(super) fn forget(
-        &mut self,
-        net: &mut Simulation,
-        operators: &Operators,
-        setup: &Setup,
-        is_at_rest: bool,
-    ) -> Vec<Cue> {
+    pub(super) fn forget(&mut self, net: &mut Simulation, operators: &Operators, is_at_rest: bool) -> Vec<Cue> {
         let (present, exporter) = operators.present(net);
         if present.member(self.member).is_none() {
             return Vec::new();
@@ -85,8 +78,7 @@ impl Amnesiac {
         self.may_double |= copy.as_ref().is_some_and(|(era, _)| !is_at_rest || *era == present.era());
         self.least = if is_at_rest { net.engine(exporter).log_length() } else { 0 };
         (self.reborn_at, self.lives, self.is_tidy) = (self.entries.len(), self.lives + 1, self.is_tidy && is_at_rest);
-        setup.narrate(format_args!("{} forgets, and has a copy: {}", self.member, copy.is_some()));
-        net.replace_journal(self.member, copy.map(|(_, journal)| journal).unwrap_or_default());
+        net.restore(self.member.0, copy.map(|(_, copy)| copy).unwrap_or_default());
         let mut again = self.dice.shuffled(std::mem::take(&mut self.cues).into_iter());
         again.truncate(1 + self.dice.below(3));
         for (number, cue) in again.iter_mut().enumerate() {
@@ -101,7 +93,7 @@ impl Amnesiac {
     }
 
     /// Holds what it has told its application against what the honest members have. All must be at rest.
-    pub(super) fn violations(&self, net: &Simulation, operators: &Operators, setup: &Setup) -> Vec<Violation> {
+    pub(super) fn violations(&self, net: &Simulation, operators: &Operators) -> Vec<Violation> {
         let (me, (present, honest), mut found) = (self.member, operators.present(net), Vec::new());
         let mut broken = |property: Property, what: &str| found.push(property.broken(format!("member {me} {what}")));
         for event in net.events(me.0) {
@@ -111,15 +103,15 @@ impl Amnesiac {
                 broken(Property::Consistency, &format!("has forgotten, and differs in {instance}"));
             }
         }
-        let (engine, log) = (net.engine(me.0), net.seen_entries());
+        let log = net.seen_entries();
         let own = || log.values().filter(|entry| entry.member == me);
-        for (position, bytes) in &self.entries[self.reborn_at..] {
+        for &(placement, ref bytes) in &self.entries[self.reborn_at..] {
             let is_right = |index| index >= self.least && own().any(|it| it.index == index && it.bytes == bytes);
-            let is_due = self.is_tidy && setup.forgetting.is_none() && present.era() == 0;
-            if engine.index_of(*position).is_some_and(|index| !is_right(index)) {
+            let index = net.index_of(me.0, placement);
+            if matches!(index, Ok(Some(index)) if !is_right(index)) {
                 broken(Property::Validity, "has forgotten, and takes another entry for its new one");
-            } else if is_due && !own().any(|entry| is_right(entry.index) && entry.bytes == bytes) {
-                broken(Property::Termination, "has forgotten, and its new entry never gets into the log");
+            } else if index == Ok(None) && self.is_tidy && present.member(me).is_some() {
+                broken(Property::Termination, "has forgotten, and its new entry is neither appended nor refused");
             }
         }
         let is_doubled = |bytes: &Bytes| {

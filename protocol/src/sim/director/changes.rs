@@ -25,11 +25,34 @@ impl Operators {
         (net.engine(latest).membership().clone(), latest)
     }
 
-    /// The honest members of the latest era that have been started.
+    /// The honest members of the latest era that have been started, and not destroyed.
     pub(super) fn running(&self, net: &Simulation) -> Vec<MemberId> {
         let mut members: Vec<_> = self.present(net).0.members().iter().map(|member| member.number).collect();
         members.retain(|&it| self.setup.is_honest(it) && net.engine(it.0).membership().member(it).is_some());
+        members.retain(|&it| !net.is_dead(it));
         members
+    }
+
+    /// How many more of these voters can be lost.
+    pub(super) fn margin(&self, net: &Simulation, members: &Membership) -> isize {
+        let is_lost = |&it: &MemberId| !self.setup.is_honest(it) || net.is_dead(it);
+        members.tolerated() as isize - members.voters().filter(is_lost).count() as isize
+    }
+
+    /// Whether the change under way may lower t, or needs all voters that stay.
+    pub(super) fn is_shrinking(&self, net: &Simulation) -> bool {
+        self.is_busy(net) && matches!(self.wanted, Some((Change::Remove(_) | Change::Swap { .. }, _)))
+    }
+
+    /// Begins to readmit a voter that stays out, unless a change is under way. Says whether it has.
+    pub(super) fn readmit(&mut self, net: &mut Simulation) -> bool {
+        let (present, _) = self.present(net);
+        let is_due = |&it: &MemberId| net.stays_out(it) && *net.engine(it.0).membership() == present;
+        let Some(voter) = self.running(net).into_iter().find(is_due).filter(|_| !self.is_busy(net)) else {
+            return false;
+        };
+        self.wanted = Some((Change::Readmit(voter), present.era()));
+        self.tend(net)
     }
 
     /// Whether a change is under way.
@@ -53,18 +76,22 @@ impl Operators {
     pub(super) fn begin(&mut self, net: &mut Simulation) {
         let (present, _) = self.present(net);
         let voter = self.dice.pick(&Vec::from_iter(present.voters()));
+        let voter = present.voters().find(|&it| net.is_dead(it) && self.dice.flip()).unwrap_or(voter);
         let member = self.dice.pick(&Vec::from_iter(present.members().iter().map(|it| it.number)));
         let (key, contact) = (format!("spare {}", self.keys).into(), "here".into());
         self.keys += 1;
-        let is_sound =
-            |next: Membership| next.voters().filter(|&it| !self.setup.is_honest(it)).count() <= next.tolerated();
-        let change = match self.dice.below(8) {
-            0 | 1 if present.after(&Change::Remove(member), &self.setup.params).is_ok_and(is_sound) => {
-                Change::Remove(member)
-            }
+        let without = present.after(&Change::Remove(member), &self.setup.params);
+        let may_remove = without.is_ok_and(|next| self.margin(net, &next) >= 0);
+        // A voter that is swapped in counts as lost until it has started.
+        let is_lost = !self.setup.is_honest(voter) || net.is_dead(voter);
+        let may_swap = self.margin(net, &present) + isize::from(is_lost) > 0;
+        // What a handover loses shows only once most of the voters are new.
+        let change = match self.dice.below(if self.setup.has_operators { 12 } else { 8 }) {
+            0 | 1 if may_remove => Change::Remove(member),
             2 => Change::Readmit(voter),
             3 => Change::AddObserver { key, contact },
             4 | 5 => Change::Add { key, contact },
+            6 | 8 if may_swap => Change::Swap { number: voter, key, contact },
             _ => Change::Replace { number: voter, key, contact },
         };
         self.wanted = Some((change, present.era()));
@@ -87,7 +114,6 @@ impl Operators {
             } else if is_up && changes.removal.is_some() && self.dice.flip() {
                 net.crash(number.0);
             } else if let Some((change, _)) = wanted.filter(|_| is_up && known.is_voter(number)) {
-                // It is refused while a faulty member poses as the first release.
                 acted |= net.approve([number.0], &change).is_none();
             }
         }

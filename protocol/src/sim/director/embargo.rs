@@ -63,13 +63,12 @@ impl Embargo {
         Self { topic, links, victims: victims.to_vec() }
     }
 
-    /// One that keeps the first release away, or splits the voters on what a change of members may cut short.
+    /// One that splits the voters on what a change of members may cut short.
     pub(super) fn opening(victims: &[MemberId], setup: &Setup, has_log: bool, dice: &mut Dice) -> Self {
         let any = Self::pick(victims, setup.params.voters(), has_log, dice);
-        match (setup.first_release.is_empty(), setup.spares) {
-            (false, _) => Self { topic: Topic::All, links: Links::Both, ..any },
-            (_, 1..) if setup.hosting.is_some() => Self { topic: Topic::Pieces, links: Links::ToOthers, ..any },
-            (_, 0) if has_log && dice.flip() => Self { topic: Topic::All, links: Links::To, ..any },
+        match setup.spares {
+            1.. if setup.hosting.is_some() => Self { topic: Topic::Pieces, links: Links::ToOthers, ..any },
+            0 if has_log && dice.flip() => Self { topic: Topic::All, links: Links::To, ..any },
             _ => any,
         }
     }

@@ -50,7 +50,7 @@ impl Director {
     pub(super) fn leave_one_out<'a>(&mut self, cues: &'a [Cue]) -> &'a [Cue] {
         let Some((last, others)) = cues.split_last() else { return cues };
         let is_alike = |cue: &Cue| cue.name == last.name && cue.request.value() == last.request.value();
-        let is_calm = self.setup.first_release.is_empty() && self.setup.spares == 0 && !self.restarts;
+        let is_calm = self.setup.spares == 0 && !self.restarts && !self.setup.has_operators;
         let is_due = matches!(last.request, Request::Propose(_) | Request::ProposeReliably(_))
             && self.setup.faulty.values().all(|it| *it == Adversary::HelpSome)
             && others.len() >= self.setup.params.quorum()
@@ -82,7 +82,7 @@ impl Director {
     /// does a value that is called stuck show that the log has waited.
     pub(super) fn load_ballast(&mut self) -> Option<MemberId> {
         let (&member, _) = self.setup.faulty.iter().find(|(_, it)| **it == Adversary::Flood)?;
-        let is_plain = self.setup.first_release.is_empty() && self.setup.spares == 0 && self.setup.hosting.is_none();
+        let is_plain = self.setup.spares == 0 && self.setup.hosting.is_none() && !self.setup.has_operators;
         // In a small window, the requests that are held would hold up all else.
         let is_plain = is_plain && self.setup.limits == Limits::default();
         if !self.has_log || !self.restarts || !is_plain || self.setup.is_hostile() || self.setup.params.voters() > 4 {

@@ -22,33 +22,26 @@ pub(super) struct Meddler {
 impl Meddler {
     pub(super) fn new(setup: &Setup, has_log: bool) -> Self {
         let mut dice = Dice::new(setup.seed, "meddler");
-        let is_eventful =
-            has_log || setup.spares > 0 || !setup.first_release.is_empty() || Amnesiac::of(setup).is_some();
+        let is_eventful = has_log || setup.spares > 0 || Amnesiac::of(setup).is_some();
         let meddles = setup.is_hostile() && dice.below(8) < if is_eventful { 6 } else { 1 };
-        let victims = if setup.first_release.is_empty() || dice.one_in(4) {
-            vec![dice.pick(&Vec::from_iter(setup.honest()))]
-        } else {
-            setup.first_release.iter().copied().collect()
-        };
+        let victims = vec![dice.pick(&Vec::from_iter(setup.honest()))];
         Self { zeal: if meddles { 1 + dice.below(3) } else { 0 }, dice, victims, embargoes: Vec::new(), is_firm: false }
     }
 }
 
 impl Director {
-    /// May begin the run under an embargo that bears on it, or with the first release away. Says whether that should
+    /// May begin the run under an embargo that bears on it, or with its victim away. Says whether that should
     /// outlast the requests, so that the victims' requests and the changes of members come last.
     pub(super) fn open_meddling(&mut self, cues: &mut [Cue]) -> bool {
         let Meddler { dice, victims, embargoes, zeal, is_firm } = &mut self.meddler;
         if *zeal == 0 || dice.one_in(3) {
             return false;
         }
-        let is_away = self.restarts && self.setup.first_release.contains(&victims[0]) && dice.flip();
+        let is_away = self.restarts && self.has_log && dice.one_in(4);
         *is_firm = is_away || dice.flip();
         if is_away {
             cues.sort_by_key(|cue| victims.contains(&cue.member));
             victims.iter().for_each(|victim| self.net.crash(victim.0));
-            // Then they no longer know of which release those are.
-            self.setup.honest().filter(|it| !victims.contains(it)).for_each(|member| self.net.restart(member.0));
         } else {
             embargoes.push(Embargo::opening(victims, &self.setup, self.has_log, dice));
             self.enforce_embargoes();
@@ -64,16 +57,16 @@ impl Director {
                 0..3 if !self.meddler.is_firm => self.impose_embargo(),
                 3 if !self.meddler.is_firm => self.lift_embargo(),
                 4..9 => self.rest(),
-                9..12 if is_running && self.uses_log() => self.net.ask_log_head(victim.0),
+                9..12 if is_running && self.has_log => self.net.ask_log_head(victim.0),
                 12 | 13 if is_running && self.restarts && self.net.is_up(victim.0) => {
                     // Answers to its last start may then still be under way.
-                    if self.uses_log() {
+                    if self.has_log {
                         self.net.ask_log_head(victim.0);
                         self.wait();
                     }
                     self.revive(victim);
                 }
-                14 if self.uses_log() => self.release_log(),
+                14 if self.has_log => self.vote_to_trim(),
                 _ => {}
             }
         }
@@ -129,18 +122,18 @@ impl Director {
         });
     }
 
-    /// Has some voters release some of the log. One with a state machine must keep what its snapshot does not cover.
-    fn release_log(&mut self) {
+    /// Has some voters vote to trim some of the log. One with a state machine must keep what its snapshot does not cover.
+    fn vote_to_trim(&mut self) {
         for member in self.operators.running(&self.net) {
             if self.meddler.dice.one_in(3) || !self.net.is_up(member.0) {
                 continue;
             }
             let engine = self.net.engine(member.0);
             let before = self.meddler.dice.below(engine.log_length() as usize + 1) as u64;
-            let is_needed = self.setup.hosting.is_some() && before > engine.snapshot_points().0.unwrap_or(0);
-            let result = self.net.release_log(member, before);
+            let is_needed = self.setup.hosting.is_some() && before > engine.last_snapshot_point().unwrap_or(0);
+            let result = self.net.vote_to_trim(member, before);
             if is_needed && result.is_ok() {
-                let detail = format!("member {member} releases entries for which it has no snapshot");
+                let detail = format!("member {member} votes to trim entries for which it has no snapshot");
                 self.found.push(Property::Validity.broken(detail));
             }
         }

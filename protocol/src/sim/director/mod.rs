@@ -5,10 +5,12 @@ mod changes;
 mod embargo;
 mod latecomer;
 mod meddling;
+mod operating;
 
 use self::amnesia::Amnesiac;
 use self::changes::Operators;
 use self::meddling::Meddler;
+use self::operating::Desk;
 use super::coin::CoinKind;
 use super::dice::Dice;
 use super::report::Report;
@@ -32,6 +34,7 @@ pub(super) struct Director {
     dice: Dice,
     made: Vec<Cue>,
     operators: Operators,
+    desk: Desk,
     meddler: Meddler,
     amnesiac: Option<Amnesiac>,
     has_log: bool,
@@ -49,6 +52,7 @@ impl Director {
             dice: Dice::new(setup.seed, "director"),
             made: Vec::new(),
             operators: Operators::new(&setup),
+            desk: Desk::new(&setup, &cues),
             meddler: Meddler::new(&setup, has_log),
             amnesiac: Amnesiac::of(&setup),
             found: Vec::new(),
@@ -66,11 +70,16 @@ impl Director {
         let rest = director.leave_one_out(&cues);
         director.give_all(rest.to_vec());
         director.finish();
+        director.retry_all();
         director.employ_newcomers(&cues);
         if let Some(amnesiac) = &director.amnesiac {
-            director.found.extend(amnesiac.violations(&director.net, &director.operators, &director.setup));
+            director.found.extend(amnesiac.violations(&director.net, &director.operators));
         }
-        Report { cost: director.net.cost(), violations: [director.found, director.net.violations()].concat() }
+        let (cost, mut violations) = (director.net.cost(), director.net.violations());
+        if violations.is_empty() && director.wipe_all_but_one() {
+            violations = director.net.violations();
+        }
+        Report { cost, violations: [director.found, violations].concat() }
     }
 
     fn give_all(&mut self, mut cues: Vec<Cue>) {
@@ -78,6 +87,7 @@ impl Director {
         let (mut changes, are_changes_last) = (self.setup.spares, self.open_meddling(&mut cues));
         for cue in &cues {
             self.meddle();
+            self.operate();
             if self.dice.one_in(late) {
                 self.wait();
             }
@@ -101,7 +111,7 @@ impl Director {
         self.meddle();
         self.forget(1);
         self.append_afterwards();
-        for _ in 0..if self.uses_log() && self.setup.is_hostile() { 4 } else { 0 } {
+        for _ in 0..if self.has_log && self.setup.is_hostile() { 4 } else { 0 } {
             self.wait();
             let member = self.dice.pick(&self.operators.running(&self.net));
             self.net.ask_log_head(member.0);
@@ -112,7 +122,7 @@ impl Director {
         }
         self.lift_embargoes();
         // A member greets the others at its first flush, which nothing may have caused yet.
-        if self.setup.forgetting.is_some() || self.setup.coin == CoinKind::Made {
+        if self.setup.checks_journals || self.setup.coin == CoinKind::Made {
             self.setup.honest().for_each(|member| self.net.call(member.0, |_| ()));
         }
         self.net.run();
@@ -135,11 +145,6 @@ impl Director {
         }
     }
 
-    /// Whether the members may ask for the log's head and release it, which the first release cannot.
-    fn uses_log(&self) -> bool {
-        self.has_log && self.setup.first_release.is_empty()
-    }
-
     fn give(&mut self, cue: &Cue) {
         if let Err(error) = self.make(cue) {
             self.found.push(Property::Validity.broken(format!("member {} refused its input: {error}", cue.member)));
@@ -148,6 +153,10 @@ impl Director {
 
     /// An honest member may be busy or down for a while, but must take its input in the end.
     fn make(&mut self, cue: &Cue) -> Result<(), Error> {
+        if self.desk.recovering.contains(&cue.member) {
+            self.desk.put_off.push(cue.clone());
+            return Ok(());
+        }
         let mut result = self.ask(cue.clone());
         if !self.operators.running(&self.net).contains(&cue.member) {
             return Ok(());
@@ -163,6 +172,7 @@ impl Director {
         let has_left = !self.operators.running(&self.net).contains(&cue.member);
         match result {
             Err(error) if has_left || matches!(error, Error::Removed | Error::Interrupted) => Ok(()),
+            Err(Error::Abandoned | Error::Pruned | Error::Unavailable) if self.setup.has_operators => Ok(()),
             _ => result.map(|()| self.made.push(cue.clone())),
         }
     }
@@ -177,7 +187,10 @@ impl Director {
                 self.fail_to_change();
             }
             self.operators.begin(&mut self.net);
-            (0..self.dice.below(6)).for_each(|_| self.wait());
+            for _ in 0..self.dice.below(6) {
+                self.wait();
+                self.operate();
+            }
             self.meddle();
         }
     }
@@ -193,14 +206,18 @@ impl Director {
         }
     }
 
-    /// Has each voter that has joined make the first request under each name, which may have waited for it.
+    /// Has each voter that has joined make the first request under each name, which may have waited for it. After
+    /// operators they ask for another value, which wins if the name has been lost on the way.
     fn employ_newcomers(&mut self, cues: &[Cue]) {
         let (present, _) = self.operators.present(&self.net);
         let founders = self.setup.params.members();
         for member in present.voters().filter(|voter| voter.index() >= founders) {
             let firsts =
                 cues.iter().enumerate().filter(|(index, cue)| cues[..*index].iter().all(|it| it.name != cue.name));
-            firsts.for_each(|(_, cue)| _ = self.make(&Cue { member, ..cue.clone() }));
+            for Cue { name, request, .. } in firsts.map(|(_, cue)| cue.clone()) {
+                let request = if self.setup.has_operators { request.contrary(&[]) } else { request };
+                let _ = self.make(&Cue { member, name, request });
+            }
             self.settle();
         }
     }
@@ -219,7 +236,7 @@ impl Director {
         } else {
             self.wait()
         }
-        let again = self.amnesiac.as_mut().map(|it| it.forget(&mut self.net, &self.operators, &self.setup, is_at_rest));
+        let again = self.amnesiac.as_mut().map(|it| it.forget(&mut self.net, &self.operators, is_at_rest));
         for cue in again.unwrap_or_default() {
             let _ = self.make(&cue);
             self.meddle();
@@ -253,7 +270,7 @@ impl Director {
         }
     }
 
-    /// Brings back the members that are down, and those that the log has left behind, and runs to the end.
+    /// Brings back the members that are down, readmits those that stay out, and runs to the end.
     fn settle(&mut self) {
         self.lift_embargoes();
         loop {
@@ -261,32 +278,21 @@ impl Director {
             down.retain(|member| !self.net.is_up(member.0));
             down.into_iter().for_each(|member| self.revive(member));
             self.net.run();
-            if !self.operators.tend(&mut self.net) && !self.operators.wake_sleepers(&mut self.net) {
+            let Self { operators, net, .. } = self;
+            if !operators.tend(net) && !operators.wake_sleepers(net) && !operators.readmit(net) {
                 break;
             }
         }
-        if self.setup.honest().any(|member| self.net.engine(member.0).status(0).log_upgraded) {
-            let is_old = |member: &MemberId| self.net.engine(member.0).seat().first_release;
-            let old: Vec<_> = self.setup.honest().filter(is_old).collect();
-            if self.setup.is_patient && !old.is_empty() {
-                self.found.push(Property::Totality.broken("the log leaves a member of the first release behind"));
-            }
-            for member in old {
-                self.net.upgrade(member.0);
-                self.net.run();
-            }
+        self.desk.recovering.clear();
+        if self.operators.is_busy(&self.net) {
+            self.found.push(Property::Termination.broken("an approved change never completes"));
         }
     }
 
-    /// Restarts a member, and may upgrade it. Its application then asks for something else under its last name, and retries the original.
+    /// Restarts a member. Its application then asks for something else under its last name, and retries the original.
     fn revive(&mut self, member: MemberId) {
-        if self.setup.first_release.contains(&member) && self.dice.flip() {
-            self.net.upgrade(member.0);
-        } else {
-            self.net.restart(member.0);
-        }
-        let last = self.made.iter().rfind(|cue| cue.member == member);
-        if let Some(cue) = last.filter(|cue| !self.net.has_trimmed_key(member, &cue.name)).cloned() {
+        self.net.restart(member.0);
+        if let Some(cue) = self.made.iter().rfind(|cue| cue.member == member).cloned() {
             // The simulation notes it as a violation if either is taken as a new input.
             let _ = self.ask(Cue { request: cue.request.clone().contrary(&[]), ..cue.clone() });
             let _ = self.ask(cue);

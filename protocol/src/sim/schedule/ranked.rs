@@ -7,6 +7,8 @@ use crate::sim::dice::Dice;
 /// Timers can make frames faster than those arrive, and a later rank would then wait for ever. So they are slowed to half
 /// after this many ticks in which the network has never been empty.
 const BUSY_TICKS: usize = 3000;
+/// They are slowed only so often. Timers that still outrun the network keep the run busy, which is a violation.
+const SLOWDOWNS: usize = 3;
 
 /// An envelope arrives only when none of an earlier rank is under way.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,12 +52,13 @@ pub(super) struct Ranked<B> {
     /// Timers fire about once in so many steps, since no outcome may depend on when they do.
     tick_every: usize,
     busy_ticks: usize,
+    slowdowns: usize,
 }
 
 impl<B: Bias> Ranked<B> {
     pub(super) fn new(bias: B, members: usize, mut dice: Dice) -> Self {
         let tick_every = members * dice.pick(&[0, 1, 4, 16]) * 2;
-        Self { bias, ranks: Default::default(), dice, tick_every, busy_ticks: 0 }
+        Self { bias, ranks: Default::default(), dice, tick_every, busy_ticks: 0, slowdowns: 0 }
     }
 }
 
@@ -76,8 +79,8 @@ impl<B: Bias> Queue for Ranked<B> {
         };
         if self.dice.one_in(self.tick_every) {
             self.busy_ticks += 1;
-            if self.busy_ticks.is_multiple_of(BUSY_TICKS) {
-                self.tick_every *= 2;
+            if self.busy_ticks.is_multiple_of(BUSY_TICKS) && self.slowdowns < SLOWDOWNS {
+                (self.tick_every, self.slowdowns) = (2 * self.tick_every, self.slowdowns + 1);
             }
             return Some(Next::Tick);
         }
@@ -96,8 +99,7 @@ mod tests {
     use crate::MemberId;
     use crate::sim::schedule::{Cargo, Gist};
 
-    #[test]
-    fn what_is_held_back_arrives_though_timers_make_frames_faster_than_they_arrive() {
+    fn late_frame_arrives(frames_per_tick: usize) -> bool {
         let to = |member| {
             let (from, to) = (MemberId(0), MemberId(member));
             Envelope { serial: 0, node: 0, from, to, gist: Gist::default(), cargo: Cargo::Wake }
@@ -105,13 +107,17 @@ mod tests {
         let bias = |envelope: &Envelope| Rank::late_if(envelope.to == MemberId(2));
         let mut queue = Ranked { tick_every: 4, ..Ranked::new(bias, 4, Dice::new(0, "test")) };
         [1; 1000].into_iter().chain([2]).for_each(|member| queue.push(to(member)));
-        let has_arrived = (0..1_000_000).any(|_| match queue.pop().unwrap() {
+        (0..1_000_000).any(|_| match queue.pop().unwrap() {
             Next::Deliver(envelope) => envelope.to == MemberId(2),
             Next::Tick => {
-                (0..10).for_each(|_| queue.push(to(1)));
+                (0..frames_per_tick).for_each(|_| queue.push(to(1)));
                 false
             }
-        });
-        assert!(has_arrived);
+        })
+    }
+
+    #[test]
+    fn timers_that_make_frames_faster_than_they_arrive_are_slowed_but_only_so_far() {
+        assert_eq!([10, 40].map(late_frame_arrives), [true, false]);
     }
 }

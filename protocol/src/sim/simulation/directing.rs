@@ -3,14 +3,14 @@
 use std::collections::BTreeMap;
 
 use super::Simulation;
-use crate::journal::MemoryJournal;
-use crate::{Entry, Error, MemberId, Name};
+use crate::sim::request::Appended;
+use crate::{Entry, Error, MemberId};
 
 impl Simulation {
-    pub(in crate::sim) fn release_log(&mut self, member: MemberId, before: u64) -> Result<(), Error> {
-        self.world.setup.narrate(format_args!("{member} releases the log before {before}"));
-        self.call(member.0, |engine| engine.release_log(before))?;
-        let wish = self.history.releases.entry(member).or_default();
+    pub(in crate::sim) fn vote_to_trim(&mut self, member: MemberId, before: u64) -> Result<(), Error> {
+        self.world.setup.narrate(format_args!("{member} votes to trim before {before}"));
+        self.call(member.0, |engine| engine.vote_to_trim(before))?;
+        let wish = self.history.trim_votes.entry(member).or_default();
         *wish = before.max(*wish);
         Ok(())
     }
@@ -19,26 +19,25 @@ impl Simulation {
         self.world.rest(steps);
     }
 
-    /// Restarts a member on another journal. As on a real link, no frame from before that arrives after it.
-    pub(in crate::sim) fn replace_journal(&mut self, member: MemberId, journal: MemoryJournal) {
-        self.world.nodes[member.index()].process.next_journal = Some(journal);
-        self.world.cut_off(member);
-        self.restart(member.0);
-    }
-
     /// Every entry that an honest member has seen, by index.
     pub(in crate::sim) fn seen_entries(&self) -> BTreeMap<u64, Entry> {
         let honest = self.world.nodes.iter().filter(|node| self.world.setup.is_honest(node.id));
         honest.flat_map(|node| node.process.witness.entries.clone()).collect()
     }
 
-    /// Whether the entry that a member accepted under a key has been trimmed, so that it may forget the key.
-    pub(in crate::sim) fn has_trimmed_key(&self, member: MemberId, key: &str) -> bool {
-        let engine = self.engine(member.0);
-        let position = Name::new(key).ok().and_then(|key| self.history.keys.get(&(member, key)));
-        position.is_some_and(|&position| match engine.try_index_of(position) {
-            Ok(index) => index.is_some_and(|index| index < engine.log_start()),
-            Err(_) => true,
-        })
+    /// Whether a member has lost a key with its journal, and the log no longer has the entry to learn it from.
+    pub(in crate::sim) fn has_lost_key(&self, member: MemberId, key: &str) -> bool {
+        let is_it = |it: &Appended| it.placements.is_empty() && it.key.as_ref().is_some_and(|it| it.as_str() == key);
+        let Some(place) = self.history.entries_of(member).iter().position(is_it) else { return false };
+        let entry = self.seen_entries().into_values().filter(|entry| entry.member == member).nth(place);
+        entry.is_none_or(|entry| entry.index < self.engine(member.0).log_start())
+    }
+
+    pub(in crate::sim) fn is_dead(&self, member: MemberId) -> bool {
+        self.world.nodes[member.index()].is_dead
+    }
+
+    pub(in crate::sim) fn stays_out(&self, member: MemberId) -> bool {
+        self.world.nodes[member.index()].process.stays_out()
     }
 }

@@ -1,11 +1,13 @@
 //! A committee that a test can script.
 
 mod directing;
+mod disks;
 
 use std::fmt;
 
 use bytes::Bytes;
 
+pub use self::disks::JournalCopy;
 use super::adversary::Adversary;
 use super::check::Audit;
 use super::coin::CoinKind;
@@ -18,10 +20,9 @@ use super::schedule::{Links, Scheduler};
 use super::setup::Setup;
 use super::violation::Violation;
 use super::world::World;
-use crate::journal::{Dispersal, MemoryJournal};
 use crate::wire::Packet;
 use crate::{
-    Change, Engine, Error, Event, Forgetting, InstanceId, Limits, MemberId, Membership, Name, Outcome, Params, Seat,
+    Change, Dispersal, Engine, Error, Event, InstanceId, Limits, MemberId, Membership, Name, Outcome, Params, Placement,
 };
 
 /// A committee of real engines on a simulated network.
@@ -85,8 +86,8 @@ impl Simulation {
     }
 
     /// Has the voters check their journals. They then begin as strangers to each other.
-    pub fn checking_journals(self, forgetting: Forgetting) -> Self {
-        Self::start(Setup { forgetting: Some(forgetting), ..self.world.setup })
+    pub fn checking_journals(self) -> Self {
+        Self::start(Setup { checks_journals: true, ..self.world.setup })
     }
 
     /// Sets every member's limits.
@@ -104,14 +105,9 @@ impl Simulation {
         Self::start(setup)
     }
 
-    /// Has members act as the first release until they [`upgrade`](Self::upgrade). They send nothing that it does not have,
-    /// and report any such frame as a fault.
-    ///
-    /// The log then begins before its [upgrade](crate::EngineStatus::log_upgraded), even if there are no such members.
-    /// Unlike a real one, it does not wait for members that are away.
-    pub fn first_release(self, members: impl IntoIterator<Item = u16>) -> Self {
-        let first_release = members.into_iter().map(|member| MemberId(self.node(member) as u16)).collect();
-        Self::start(Setup { first_release, log_upgraded: false, ..self.world.setup })
+    /// Has the log begin before its switch, as a real one does, so that its first epoch is a common subset.
+    pub fn before_switch(self) -> Self {
+        Self::start(Setup { is_switched: false, ..self.world.setup })
     }
 
     /// Has so many honest machines wait to [`join`](Self::join), under the numbers after the members'.
@@ -128,21 +124,8 @@ impl Simulation {
     }
 
     pub(super) fn start(setup: Setup) -> Self {
-        let (limits, old, history) = (setup.limits, setup.first_release.clone(), History::default());
-        let (log_upgraded, forgetting, hosting) = (setup.log_upgraded, setup.forgetting, setup.hosting);
-        let is_patient = setup.is_patient;
-        let world = World::new(setup, |seat| {
-            let seat = Seat { first_release: old.contains(&seat.number), forgetting, ..seat };
-            let mut member = Member::new(seat, limits, MemoryJournal::default(), history.trace.clone());
-            if forgetting.is_none() {
-                member.engine.instances.skip_introductions(|peer| old.contains(&peer));
-            }
-            if !is_patient {
-                member.engine.hasten_switch(log_upgraded);
-            }
-            member.host(hosting);
-            member
-        });
+        let history = History::default();
+        let world = World::new(setup, |seat, setup| Member::new(seat, setup, history.traces.clone()));
         Self { world, history, name: Name::new("sim").expect("a valid name"), latest: None }
     }
 }
@@ -216,7 +199,7 @@ impl Simulation {
     }
 
     /// Makes any other call on a member's engine. [`violations`](Self::violations) does not know of inputs given so.
-    pub fn call<T>(&mut self, member: u16, call: impl FnOnce(&mut Engine<MemoryJournal>) -> T) -> T {
+    pub fn call<T>(&mut self, member: u16, call: impl FnOnce(&mut Engine) -> T) -> T {
         self.call_node(self.node(member), call)
     }
 
@@ -260,7 +243,7 @@ impl Simulation {
         refusals.fold(None, Option::or)
     }
 
-    fn call_node<T>(&mut self, node: usize, call: impl FnOnce(&mut Engine<MemoryJournal>) -> T) -> T {
+    fn call_node<T>(&mut self, node: usize, call: impl FnOnce(&mut Engine) -> T) -> T {
         let result = call(&mut self.world.nodes[node].process.engine);
         if self.world.nodes[node].up {
             self.world.stir(node);
@@ -322,12 +305,7 @@ impl Simulation {
 
     /// Starts a member again from its journal, and crashes it first if need be. Its links start afresh.
     pub fn restart(&mut self, member: u16) {
-        self.start_again(member, false, None);
-    }
-
-    /// Restarts a member of the [`first_release`](Self::first_release) as one of this release.
-    pub fn upgrade(&mut self, member: u16) {
-        self.start_again(member, true, None);
+        self.start_again(member, None);
     }
 
     /// Starts a spare, or starts a member again, from the committee file that `exporter` gives now.
@@ -337,17 +315,15 @@ impl Simulation {
     pub fn join(&mut self, member: u16, exporter: u16) {
         let file = self.engine(exporter).membership().clone();
         assert!(file.member(MemberId(member)).is_some(), "member {exporter} knows of no member {member}");
-        self.start_again(member, false, Some(file));
+        self.start_again(member, Some(file));
     }
 
-    fn start_again(&mut self, member: u16, upgrade: bool, file: Option<Membership>) {
+    fn start_again(&mut self, member: u16, file: Option<Membership>) {
         let (index, born) = (self.node(member), self.world.network.stamp());
-        self.world.setup.narrate(format_args!("{member} restarts{}", if upgrade { ", upgraded" } else { "" }));
+        self.world.setup.narrate(format_args!("{member} restarts"));
         let node = &mut self.world.nodes[index];
-        node.process.restart(self.world.setup.limits, upgrade, file);
-        if !self.world.setup.is_patient {
-            node.process.engine.hasten_switch(self.world.setup.log_upgraded);
-        }
+        node.process.restart(&self.world.setup, file);
+        node.process.engine.set_clock(self.world.clock);
         node.burden.restart();
         (node.up, node.fuse, node.born) = (true, None, born);
         self.world.stir(index);
@@ -388,8 +364,13 @@ impl Simulation {
     }
 
     /// A member's engine, for its other outcomes, its subsets, its log and its status.
-    pub fn engine(&self, member: u16) -> &Engine<MemoryJournal> {
+    pub fn engine(&self, member: u16) -> &Engine {
         &self.world.nodes[self.node(member)].process.engine
+    }
+
+    /// The index of an entry that a member has accepted, once it has told of one.
+    pub fn index_of(&self, member: u16, placement: Placement) -> Result<Option<u64>, Error> {
+        self.world.nodes[self.node(member)].process.index_of(placement)
     }
 
     /// A member's state machine.
@@ -410,6 +391,11 @@ impl Simulation {
         self.world.nodes[self.node(member)].up
     }
 
+    /// What the members' clocks show, in milliseconds since 1970.
+    pub fn clock(&self) -> u64 {
+        self.world.clock
+    }
+
     /// The bytes, messages, rounds and time so far.
     pub fn cost(&self) -> Cost {
         self.world.cost()
@@ -417,8 +403,7 @@ impl Simulation {
 
     /// Checks every [`Property`](super::Property). Call it after [`run`](Self::run).
     ///
-    /// Those about what happens in the end are left out while frames are held or an honest member is down, or is of the
-    /// first release after the log's upgrade.
+    /// Those about what happens in the end are left out while frames are held or an honest member is down.
     pub fn violations(&self) -> Vec<Violation> {
         Audit::violations(&self.world, &self.history)
     }

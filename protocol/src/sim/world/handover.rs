@@ -18,7 +18,7 @@ pub(super) struct Handovers {
 impl<P: Process> World<P> {
     /// Checks the first honest call of each era, and the first entry. A faulty member may have said anything.
     pub(super) fn check_standing(&mut self, node: usize, said: &Standing) {
-        let Some(members) = self.nodes[node].process.seat().map(|seat| seat.members.clone()) else { return };
+        let members = self.nodes[node].process.seat().members.clone();
         if let Some(next) = Membership::from_bytes(&said.next)
             && self.handovers.called.insert(said.era)
             && self.count_voters(&next, |it| (it.era, it.holds_all) >= (said.era, true)) < next.quorum()

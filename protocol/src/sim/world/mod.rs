@@ -17,19 +17,29 @@ use super::meter::Cost;
 use super::network::{Network, Rule};
 use super::process::Process;
 use super::schedule::{Cargo, Envelope, Next};
-use super::setup::Setup;
+use super::setup::{LEAST_BUDGET, Setup};
+use super::speech::Speech;
 use super::violation::{Property, Violation};
-use crate::{Lane, MemberId, Seat};
+use crate::wire::{Body, Packet};
+use crate::{Lane, Limits, MemberId, Seat, TICK};
 
 /// A run ends once it has waited this many ticks for a timer since the last output, even if one is still set.
 const PATIENCE: usize = 3000;
-/// The same for a rest within a run.
+/// Timers repeat what was lost ever more seldom. So in the second half of that wait, a member sends on no more than so
+/// many ticks for each member.
+const REPEATS: usize = 20;
+/// A rest within a run ends after this many.
 const REST: usize = 40;
+
+const FIRST_CLOCK: u64 = 1_800_000_000_000;
 
 pub(super) struct Node<P> {
     pub(super) id: MemberId,
     pub(super) process: P,
     pub(super) up: bool,
+    /// Whether it is down for good.
+    pub(super) is_dead: bool,
+    pub(super) speech: Speech,
     /// When the process started. Older jobs and releases were for the one before it.
     pub(super) born: u64,
     /// How many more writes and sends it survives.
@@ -37,6 +47,8 @@ pub(super) struct Node<P> {
     /// The member's second process, if it is twins.
     pub(super) twin: Option<usize>,
     pub(super) burden: Burden,
+    /// On how many ticks it has sent frames, late in the present wait for an output.
+    repeats: usize,
     /// What a faulty member does, and its state, which lasts for one era.
     conduct: Option<(Adversary, u64, Box<dyn Conduct>)>,
 }
@@ -52,7 +64,6 @@ pub(super) struct World<P> {
     pub(super) dice: Dice,
     /// The length of the largest frame so far.
     pub(super) largest: usize,
-    faulty: Vec<MemberId>,
     ledger: Ledger,
     listings: Listings,
     handovers: Handovers,
@@ -63,26 +74,32 @@ pub(super) struct World<P> {
     /// One job in so many is delayed, and one flush in so many.
     sloth: (usize, usize),
     plot: u64,
+    /// What all clocks show, in milliseconds since 1970. Each tick moves them on.
+    pub(super) clock: u64,
     idle_ticks: usize,
 }
 
 impl<P: Process> World<P> {
-    pub(super) fn new(setup: Setup, start: impl Fn(Seat) -> P) -> Self {
+    pub(super) fn new(setup: Setup, start: impl Fn(Seat, &Setup) -> P) -> Self {
         let mut dice = Dice::new(setup.seed, "world");
         let (mut nodes, mut twins) = (Vec::new(), Vec::new());
         for seat in setup.coin.seats(&setup.params, setup.spares, setup.seed) {
             let role = setup.faulty.get(&seat.number).map(|adversary| adversary.cast(&mut dice));
             let mut node = |twin| {
                 let conduct = role.map(|role| (role, 0, role.conduct(&setup.params, &mut dice)));
-                let (process, burden) = (start(seat.clone()), Burden::default());
+                let (mut process, burden) = (start(seat.clone(), &setup), Burden::default());
+                process.set_clock(FIRST_CLOCK);
                 Node {
                     id: seat.number,
                     process,
-                    up: seat.me == seat.number,
+                    up: seat.position_of(seat.number).is_some(),
+                    is_dead: false,
+                    speech: Speech::default(),
                     born: 0,
                     fuse: None,
                     twin,
                     burden,
+                    repeats: 0,
                     conduct,
                 }
             };
@@ -98,12 +115,12 @@ impl<P: Process> World<P> {
             known: Vec::new(),
             violations: Vec::new(),
             largest: 0,
-            faulty: setup.faulty.keys().copied().collect(),
             ledger: Ledger::default(),
             listings: Listings::default(),
             handovers: Handovers::default(),
             resets: FxHashMap::default(),
             cuts: FxHashMap::default(),
+            clock: FIRST_CLOCK,
             idle_ticks: 0,
             setup,
             nodes,
@@ -125,11 +142,13 @@ impl<P: Process> World<P> {
 
     /// Each frame that is now under way from `from` to `to` may be lost.
     pub(super) fn reset(&mut self, from: MemberId, to: MemberId) {
-        self.listings.fresh_starts += 1;
+        self.listings.note_fresh_start(from, to);
         self.resets.insert((from, to), self.network.stamp());
     }
 
+    /// Readies all for a member's start on another journal. As on a real link, no earlier frame arrives after that.
     pub(super) fn cut_off(&mut self, member: MemberId) {
+        self.ledger.forget_sequences(member.index());
         self.cuts.insert(member, self.network.stamp());
     }
 
@@ -189,17 +208,29 @@ impl<P: Process> World<P> {
 
     fn tick(&mut self) -> bool {
         let mut any = false;
+        self.clock += TICK.as_millis() as u64;
+        self.nodes.iter_mut().for_each(|node| node.process.set_clock(self.clock));
         for node in 0..self.nodes.len() {
             if self.nodes[node].up && self.nodes[node].process.tick() {
                 any = true;
                 self.nodes[node].burden.tick();
+                let sent = self.cost().messages;
                 self.flush(node);
+                self.count_repeat(node, self.cost().messages > sent);
             }
         }
         if any {
             self.setup.narrate(format_args!("tick"));
         }
         any
+    }
+
+    fn count_repeat(&mut self, node: usize, has_sent: bool) {
+        let repeats = &mut self.nodes[node].repeats;
+        *repeats = if self.idle_ticks > PATIENCE / 2 { *repeats + usize::from(has_sent) } else { 0 };
+        if has_sent && *repeats == REPEATS * self.setup.machines() {
+            self.violations.push(Property::Quiescence.broken(format!("member {node}'s timers never let up")));
+        }
     }
 
     fn deliver(&mut self, Envelope { serial, node, from, to, cargo, .. }: Envelope) {
@@ -240,7 +271,19 @@ impl<P: Process> World<P> {
         let from = self.nodes[sender].id;
         self.count(receiver, sender, frame.len());
         self.nodes[receiver].metered(|process| process.receive(from, frame));
+        if !self.end(sender).honest && self.is_crowded(receiver, from, frame) {
+            self.listings.note_loss(self.nodes[receiver].id, from);
+        }
         self.flush_soon(receiver);
+    }
+
+    /// Whether a process may have had no room for a peer's frame, or for its answer.
+    fn is_crowded(&self, node: usize, peer: MemberId, frame: &Bytes) -> bool {
+        let is_question = || {
+            matches!(Packet::decode(frame), Ok(Packet::Instance(_, Body::Ask | Body::AskWhole) | Packet::AskJoined(_)))
+        };
+        self.nodes[node].process.held_for(peer) > self.setup.limits.peer_budget.max(LEAST_BUDGET) / 2
+            || (self.setup.limits.send_window < Limits::default().send_window && is_question())
     }
 
     /// Notes at `node` that so many bytes have crossed its link with `other`.

@@ -9,7 +9,7 @@ use crate::sim::process::{Flushed, Process};
 use crate::sim::schedule::{Cargo, Envelope, Gist};
 use crate::sim::violation::Property;
 use crate::wire::{Body, Frame, Packet, era_of};
-use crate::{Dispatch, Lane, MemberId, work};
+use crate::{Dispatch, Lane, MemberId, Position, work};
 
 impl<P> Node<P> {
     /// Counts a write or a send, and says whether the process is still up after it.
@@ -53,9 +53,9 @@ impl<P: Process> World<P> {
             } else {
                 0
             };
-            if let Packet::Page { start, decisions, .. } = &packet {
-                for (row, (id, _)) in (0..).zip(decisions).filter(|(_, (id, _))| !self.ledger.knows(id)) {
-                    self.listings.note_made_up(id, (self.nodes[node].id, start.saturating_add(row)));
+            if let Packet::Page { decisions, .. } = &packet {
+                for (row, id, _) in decisions.iter().filter(|(_, id, _)| !self.ledger.knows(id)) {
+                    self.listings.note_made_up(id, (self.nodes[node].id, *row));
                 }
             }
             Gist::of(&packet, number, false)
@@ -91,15 +91,15 @@ impl<P: Process> World<P> {
     pub(super) fn overhear(&mut self, sender: usize, receiver: usize, frame: &Bytes) {
         let Ok(packet) = Packet::decode(frame) else { return };
         let (from, packet) = (self.nodes[sender].id, self.expanded(era_of(frame), sender, receiver, packet));
-        let is_of_its_era = self.nodes[receiver].process.seat().is_none_or(|seat| seat.era() == era_of(frame));
-        if let Some(from) = self.place_at(receiver, from).filter(|_| is_of_its_era) {
+        let is_of_its_era = self.nodes[receiver].process.seat().era() == era_of(frame);
+        if let Some(from) = self.position_at(receiver, from).filter(|_| is_of_its_era) {
             self.act(receiver, |conduct, act| conduct.hear(from, &packet, act));
         }
     }
 
-    /// A member's place in the era of `node`. Adversaries know members by their places.
-    fn place_at(&self, node: usize, member: MemberId) -> Option<MemberId> {
-        self.nodes[node].process.seat().map_or(Some(member), |seat| seat.place_of(member))
+    /// A member's position in the era of `node`. Adversaries know members by those.
+    fn position_at(&self, node: usize, member: MemberId) -> Option<Position> {
+        self.nodes[node].process.seat().position_of(member)
     }
 
     fn flush_process(&mut self, node: usize) -> Flushed {
@@ -126,29 +126,29 @@ impl<P: Process> World<P> {
             }
         }
         if sender.honest {
-            self.check_packet(node, to, &packet);
+            self.check_packet(node, to, era_of(&bytes), &packet);
+            if !self.nodes[node].speech.note(era_of(&bytes), number, &packet) {
+                let detail = format!("member {node} speaks in an era of which it has forgotten its words");
+                self.violations.push(Property::NoContradiction.broken(detail));
+            }
             self.network.meter.sent(bytes.len());
             self.post(node, to, lane, bytes, Gist::of(&packet, number, true));
         } else {
             self.nodes[node].process.released(to, lane, bytes.len());
             let packet = self.expanded(era_of(&bytes), node, to.index(), packet);
-            if let Some(to) = self.place_at(node, to) {
+            if let Some(to) = self.position_at(node, to) {
                 self.act(node, |conduct, act| conduct.send(to, packet, act));
             }
         }
     }
 
     /// Checks an honest member's packet against the rules that are not about one instance.
-    fn check_packet(&mut self, node: usize, to: MemberId, packet: &Packet) {
+    fn check_packet(&mut self, node: usize, to: MemberId, era: u64, packet: &Packet) {
         let me = self.nodes[node].id;
         match packet {
             Packet::Standing(standing) => self.check_standing(node, standing),
-            Packet::Page { start, decisions, .. } if !self.listings.note_honest(me, *start, decisions) => {
-                self.violations.push(Property::NoContradiction.broken(format!("member {me} lists a decision twice")));
-            }
             Packet::Resync => self.listings.note_resync(me, to),
-            // A change of members has the lists read again.
-            Packet::Instance(id, Body::Query) if self.setup.spares == 0 && !self.listings.note_query(me, id) => {
+            Packet::Instance(id, Body::Query) if !self.listings.note_query(me, era, id) => {
                 let detail = format!("member {me} asks about two instances for one place in a list");
                 self.violations.push(Property::Work.broken(detail));
             }
@@ -168,18 +168,16 @@ impl<P: Process> World<P> {
 
     fn act(&mut self, node: usize, deed: impl FnOnce(&mut dyn Conduct, &mut Act)) {
         let Node { id, process, conduct: Some((role, since, conduct)), .. } = &mut self.nodes[node] else { return };
-        let (id, later) = (*id, process.seat().filter(|seat| seat.era() > 0).cloned());
-        let (params, era) = later.as_ref().map_or((&self.setup.params, 0), |seat| (&seat.params, seat.era()));
-        if std::mem::replace(since, era) != era {
-            *conduct = role.conduct(params, &mut self.dice);
+        let (id, seat) = (*id, process.seat().clone());
+        if std::mem::replace(since, seat.era()) != seat.era() {
+            *conduct = role.conduct(&seat.params, &mut self.dice);
         }
-        let places = later.as_ref().map(|seat| Vec::from_iter(self.faulty.iter().filter_map(|&it| seat.place_of(it))));
         let mut act = Act {
-            params,
-            era,
-            me: later.as_ref().map_or(id, |seat| seat.me),
+            params: &seat.params,
+            members: &seat.members,
+            me: seat.me,
             number: id,
-            faulty: places.as_ref().unwrap_or(&self.faulty),
+            faulty: &Vec::from_iter(self.setup.faulty.keys().filter_map(|&it| seat.position_of(it))),
             second: node != id.index(),
             known: &self.known,
             plot: self.plot,
@@ -189,9 +187,8 @@ impl<P: Process> World<P> {
         };
         deed(conduct.as_mut(), &mut act);
         let Act { frames, restarts, .. } = act;
-        let number = |place| later.as_ref().map_or(place, |seat| seat.number_of(place));
-        restarts.into_iter().for_each(|peer| self.pose_as_restarted(id, number(peer).index()));
-        frames.into_iter().for_each(|(to, bytes)| self.forge(node, number(to), bytes));
+        restarts.into_iter().for_each(|peer| self.pose_as_restarted(id, seat.number_of(peer).index()));
+        frames.into_iter().for_each(|(to, bytes)| self.forge(node, seat.number_of(to), bytes));
     }
 
     fn pose_as_restarted(&mut self, faulty: MemberId, node: usize) {
@@ -202,7 +199,7 @@ impl<P: Process> World<P> {
             process.released(faulty, lane, unread);
         }
         process.link_afresh(faulty);
-        self.listings.fresh_starts += 1;
+        self.listings.note_fresh_start(self.nodes[node].id, faulty);
         self.flush(node);
     }
 

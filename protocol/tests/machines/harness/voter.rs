@@ -7,44 +7,44 @@ use acool_protocol::machine::{
     SymbolPair, UniqueAgreement, UniqueOutput,
 };
 use acool_protocol::wire::{Message, SymbolKind};
-use acool_protocol::{FaultKind, MemberId, Outcome, Params};
+use acool_protocol::{FaultKind, Outcome, Params, Position};
 
 use super::coin::RiggedCoin;
 use super::word::{Word, binary, correct, decided_bit, indicator, ready};
 
 pub(crate) trait Machine: Clone + Eq + Hash + Send + Sync + 'static {
-    fn new(params: &Params, me: MemberId) -> Self;
+    fn new(params: &Params, me: Position) -> Self;
     /// Ignores the words of other machines.
-    fn hear(&mut self, me: MemberId, from: MemberId, word: Word) -> Vec<Word>;
+    fn hear(&mut self, me: Position, from: Position, word: Word) -> Vec<Word>;
 }
 
 /// A machine that knows whose it is.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Voter<M> {
-    me: MemberId,
+    me: Position,
     machine: M,
 }
 
 impl<M: Machine> Voter<M> {
     pub(crate) fn new(params: &Params, me: u16) -> Self {
-        Self { me: MemberId(me), machine: M::new(params, MemberId(me)) }
+        Self { me: Position(me), machine: M::new(params, Position(me)) }
     }
 
     pub(crate) fn hear(&mut self, from: u16, word: &Word) -> Vec<Word> {
         let word = match word {
-            Word::Symbols(codeword) => Word::Pair(SymbolPair::new(codeword, MemberId(from), self.me)),
+            Word::Symbols(codeword) => Word::Pair(SymbolPair::new(codeword, Position(from), self.me)),
             other => other.clone(),
         };
-        self.machine.hear(self.me, MemberId(from), word)
+        self.machine.hear(self.me, Position(from), word)
     }
 }
 
 impl Machine for UniqueAgreement {
-    fn new(params: &Params, me: MemberId) -> Self {
+    fn new(params: &Params, me: Position) -> Self {
         Self::new(params, me)
     }
 
-    fn hear(&mut self, _: MemberId, from: MemberId, word: Word) -> Vec<Word> {
+    fn hear(&mut self, _: Position, from: Position, word: Word) -> Vec<Word> {
         let step = match word {
             Word::Input(codeword) => self.propose(codeword),
             Word::Pair(pair) => self.on_symbols(from, pair),
@@ -62,11 +62,11 @@ impl Machine for UniqueAgreement {
 }
 
 impl Machine for ReadyAgreement {
-    fn new(params: &Params, me: MemberId) -> Self {
+    fn new(params: &Params, me: Position) -> Self {
         Self::new(params, me)
     }
 
-    fn hear(&mut self, _: MemberId, from: MemberId, word: Word) -> Vec<Word> {
+    fn hear(&mut self, _: Position, from: Position, word: Word) -> Vec<Word> {
         let step = match word {
             Word::Bit(bit) => self.propose(bit),
             Word::Say(Message::Ready(bit)) => self.on_ready(from, bit),
@@ -80,11 +80,11 @@ impl Machine for ReadyAgreement {
 }
 
 impl Machine for BinaryAgreement {
-    fn new(params: &Params, me: MemberId) -> Self {
+    fn new(params: &Params, me: Position) -> Self {
         Self::new(params, me)
     }
 
-    fn hear(&mut self, me: MemberId, from: MemberId, word: Word) -> Vec<Word> {
+    fn hear(&mut self, me: Position, from: Position, word: Word) -> Vec<Word> {
         let step = match word {
             Word::Bit(bit) => self.propose(bit, &RiggedCoin(me)),
             Word::Say(Message::Binary(round, message)) => self.handle(from, round, message, &RiggedCoin(me)),
@@ -99,11 +99,11 @@ impl Machine for BinaryAgreement {
 }
 
 impl Machine for Multicast {
-    fn new(params: &Params, me: MemberId) -> Self {
+    fn new(params: &Params, me: Position) -> Self {
         Self::new(params, me, params.max_value())
     }
 
-    fn hear(&mut self, _: MemberId, from: MemberId, word: Word) -> Vec<Word> {
+    fn hear(&mut self, _: Position, from: Position, word: Word) -> Vec<Word> {
         let mut said = Vec::new();
         let steps = match word {
             Word::Input(codeword) => {
@@ -126,11 +126,11 @@ impl Machine for Multicast {
 }
 
 impl Machine for Cool {
-    fn new(params: &Params, me: MemberId) -> Self {
+    fn new(params: &Params, me: Position) -> Self {
         Self::new(params, me)
     }
 
-    fn hear(&mut self, me: MemberId, from: MemberId, word: Word) -> Vec<Word> {
+    fn hear(&mut self, me: Position, from: Position, word: Word) -> Vec<Word> {
         let coin = &RiggedCoin(me);
         let step = match word {
             Word::Input(codeword) => self.propose(codeword.value(), coin),

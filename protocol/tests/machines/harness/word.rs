@@ -3,7 +3,7 @@
 use acool_protocol::coding::{Code, Codeword};
 use acool_protocol::machine::SymbolPair;
 use acool_protocol::wire::{BinaryMessage, Message, Pass, Phase, SymbolKind};
-use acool_protocol::{FaultKind, MemberId, Outcome};
+use acool_protocol::{FaultKind, Outcome, Position};
 use bytes::Bytes;
 
 /// A call, a message or a conclusion of any machine.
@@ -21,10 +21,10 @@ pub(crate) enum Word {
     Say(Message),
 
     Succeeded(Bytes),
-    Holder(MemberId, SymbolPair),
+    Holder(Position, SymbolPair),
     Vote(bool),
     Decided(Outcome),
-    Blame(MemberId, FaultKind),
+    Blame(Position, FaultKind),
 }
 
 impl Word {

@@ -4,7 +4,7 @@ use acool_protocol::machine::BinaryAgreement;
 use acool_protocol::wire::Ballot::{self, Both, No, Yes};
 use acool_protocol::wire::BinaryMessage::{Aux, Coin, Conf, Echo, Estimate};
 use acool_protocol::wire::Phase::{self, One, Two};
-use acool_protocol::{FaultKind, MemberId, Params};
+use acool_protocol::{FaultKind, Params, Position};
 
 use super::{OBSERVER, as_printed, ten};
 use crate::harness::{Voter, Word, binary, decided_bit};
@@ -166,7 +166,7 @@ fn no_bit_at_all_takes_the_coins() {
 fn an_invalid_share_is_reported_and_its_sender_gets_no_second_try() {
     let mut voter = undecided();
     voter.ignores(1..=1, &share(b"forged"));
-    let blame = Word::Blame(MemberId(1), FaultKind::InvalidCoinShare);
+    let blame = Word::Blame(Position(1), FaultKind::InvalidCoinShare);
     assert_eq!(voter.waits_for(1..=7, &binary(0, Aux(Two, Both))), [share(&[0]), blame]);
     voter.ignores(1..=1, &share(&[0]));
     assert_eq!(voter.hear(2, &share(&[1])), [binary(1, Estimate(One, Yes))]);

@@ -4,7 +4,7 @@ use acool_protocol::coding::Codeword;
 use acool_protocol::machine::Cool;
 use acool_protocol::wire::Phase::{One, Two};
 use acool_protocol::wire::{Ballot, BinaryMessage, Message, Pass};
-use acool_protocol::{FaultKind, MemberId, Outcome};
+use acool_protocol::{FaultKind, Outcome, Position};
 
 use super::{four, ten};
 use crate::harness::{Net, Voter, Word, binary, colliding, correct, decided_value, indicator, ready};
@@ -55,8 +55,8 @@ fn a_voter_with_another_input_gets_the_value_by_multicast() {
     net.tell(3, 2, &correct(&"junk".into()));
     end_three_rounds(&mut net);
     assert_eq!(net.count(&decided_value(&value(0))), 3);
-    assert!(net.said[2].contains(&correct(value(0).symbol(MemberId(2)))));
-    assert!(net.said[2].contains(&Word::Blame(MemberId(3), FaultKind::WrongSymbol)));
+    assert!(net.said[2].contains(&correct(value(0).symbol(Position(2)))));
+    assert!(net.said[2].contains(&Word::Blame(Position(3), FaultKind::WrongSymbol)));
 }
 
 #[test]
@@ -85,6 +85,6 @@ fn each_round_takes_the_silence_of_that_round_alone() {
 fn messages_of_other_protocols_are_faults() {
     let mut voter = Voter::<Cool>::new(&four(), 0);
     for word in [ready(true), Word::Say(Message::Vouch), Word::Say(Message::Indicator(Pass::Second, One, true))] {
-        assert_eq!(voter.hear(3, &word), [Word::Blame(MemberId(3), FaultKind::UnexpectedMessage)]);
+        assert_eq!(voter.hear(3, &word), [Word::Blame(Position(3), FaultKind::UnexpectedMessage)]);
     }
 }

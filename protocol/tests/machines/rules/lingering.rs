@@ -3,11 +3,11 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use acool_protocol::journal::MemoryJournal;
+use acool_protocol::store::Store;
 use acool_protocol::{Dispatch, InstanceId, Limits, LocalCoin, MemberId, Name, Params, Replica, Seat};
 
 struct Committee {
-    replicas: Vec<Replica<MemoryJournal>>,
+    replicas: Vec<Replica>,
     wire: VecDeque<(MemberId, Dispatch)>,
     /// The frames that peers were to get at once, and those that could wait.
     sent: [usize; 2],
@@ -17,13 +17,14 @@ impl Committee {
     fn new() -> Self {
         let params = Params::builder(4).build().unwrap();
         let seats =
-            params.voter_ids().map(|me| Seat::new(params.clone(), me, [0; 32], Arc::new(LocalCoin::new([0; 32]))));
-        let replicas = seats.map(|seat| Replica::new(seat, Limits::default(), MemoryJournal::default())).collect();
+            (0..4).map(MemberId).map(|me| Seat::new(params.clone(), me, [0; 32], Arc::new(LocalCoin::new([0; 32]))));
+        let replicas =
+            seats.map(|seat| Replica::new(seat, Limits::default(), Store::in_memory(), 1).unwrap()).collect();
         Self { replicas, wire: VecDeque::new(), sent: [0; 2] }
     }
 
     fn flush(&mut self, member: usize) {
-        let flush = self.replicas[member].flush();
+        let flush = self.replicas[member].flush().unwrap();
         self.sent[usize::from(flush.can_wait)] += flush.frames.len();
         self.wire.extend(flush.frames.into_iter().map(|frame| (MemberId(member as u16), frame)));
     }
@@ -59,7 +60,7 @@ impl Committee {
 }
 
 #[test]
-fn a_broadcast_that_begins_before_the_greetings_needs_no_tick() {
+fn a_broadcast_that_begins_at_the_start_needs_no_tick() {
     for at_a_time in [1, usize::MAX] {
         let mut committee = Committee::new();
         let id = committee.replicas[0].broadcast(Name::new("first").unwrap(), vec![7; 1024].into(), None).unwrap();

@@ -4,15 +4,15 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use acool_protocol::coding::Codeword;
-use acool_protocol::journal::MemoryJournal;
+use acool_protocol::store::Store;
 use acool_protocol::wire::{Body, Message, Packet, Pass, Source, SymbolKind};
-use acool_protocol::{Event, InstanceId, Limits, LocalCoin, MemberId, Outcome, Params, Replica, Seat};
+use acool_protocol::{Event, InstanceId, Limits, LocalCoin, MemberId, Outcome, Params, Position, Replica, Seat};
 
 /// The voter whose view of the replica's messages is returned.
 const LISTENER: MemberId = MemberId(9);
 
 pub(super) struct Member {
-    pub(super) replica: Replica<MemoryJournal>,
+    pub(super) replica: Replica,
     instance: InstanceId,
     /// All that the listener has been sent, with references resolved.
     sent: Vec<Message>,
@@ -21,11 +21,16 @@ pub(super) struct Member {
 impl Member {
     pub(super) fn new(params: Params, instance: InstanceId) -> Self {
         let seat = Seat::new(params, MemberId(0), [0; 32], Arc::new(LocalCoin::new([0; 32])));
-        Self { replica: Replica::new(seat, Limits::default(), MemoryJournal::default()), instance, sent: Vec::new() }
+        Self {
+            replica: Replica::new(seat, Limits::default(), Store::in_memory(), 1).unwrap(),
+            instance,
+            sent: Vec::new(),
+        }
     }
 
     pub(super) fn restart(&mut self) {
-        self.replica = Replica::new(self.replica.seat().clone(), Limits::default(), self.replica.journal().clone());
+        self.replica =
+            Replica::new(self.replica.seat().clone(), Limits::default(), self.replica.store().clone(), 2).unwrap();
     }
 
     pub(super) fn outcome(&self) -> Option<Outcome> {
@@ -34,7 +39,7 @@ impl Member {
 
     /// The messages that it has not sent before. The receivers' halves of SYMBOL are left out.
     pub(super) fn news(&mut self) -> Vec<Message> {
-        let (flush, known) = (self.replica.flush(), self.sent.len());
+        let (flush, known) = (self.replica.flush().unwrap(), self.sent.len());
         assert!(!flush.events.iter().any(|event| matches!(event, Event::Fault(_))), "{:?}", flush.events);
         for dispatch in flush.frames.into_iter().filter(|dispatch| dispatch.to == LISTENER) {
             let message = match Packet::decode(&dispatch.frame.into_bytes()).unwrap() {
@@ -56,8 +61,8 @@ impl Member {
             .collect()
     }
 
-    pub(super) fn receive(&mut self, from: MemberId, body: Body) {
-        self.replica.receive(from, &Packet::Instance(self.instance.clone(), body).encode().into_bytes());
+    pub(super) fn receive(&mut self, from: Position, body: Body) {
+        self.replica.receive(MemberId(from.0), &Packet::Instance(self.instance.clone(), body).encode().into_bytes());
     }
 
     /// Has each of `senders` say what `messages` gives for it. Only the last may get an answer, which is returned.
@@ -65,11 +70,11 @@ impl Member {
     pub(super) fn hears_each(
         &mut self,
         senders: RangeInclusive<u16>,
-        messages: impl Fn(MemberId) -> Vec<Message>,
+        messages: impl Fn(Position) -> Vec<Message>,
     ) -> Vec<Message> {
         let mut news = Vec::new();
-        for sender in senders.map(MemberId) {
-            assert_eq!(news, [], "before voter {sender}");
+        for sender in senders.map(Position) {
+            assert_eq!(news, [], "before {sender:?}");
             for message in messages(sender) {
                 self.receive(sender, Body::Message(message));
             }
@@ -92,5 +97,5 @@ impl Member {
 }
 
 pub(super) fn symbol(kind: SymbolKind, codeword: &Codeword, position: u16) -> Message {
-    Message::Symbol(kind, codeword.symbol(MemberId(position)).clone())
+    Message::Symbol(kind, codeword.symbol(Position(position)).clone())
 }

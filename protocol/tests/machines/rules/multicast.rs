@@ -3,7 +3,7 @@
 use acool_protocol::coding::Codeword;
 use acool_protocol::machine::Multicast;
 use acool_protocol::wire::{Message, SymbolKind};
-use acool_protocol::{FaultKind, MemberId, Params};
+use acool_protocol::{FaultKind, Params, Position};
 
 use super::{OBSERVER, ten};
 use crate::harness::{Voter, Word, correct, decided_value};
@@ -13,11 +13,11 @@ fn value() -> Codeword {
 }
 
 fn symbol_of(voter: u16) -> Word {
-    correct(value().symbol(MemberId(voter)))
+    correct(value().symbol(Position(voter)))
 }
 
 fn offer_of(voter: u16) -> Word {
-    Word::Say(Message::Symbol(SymbolKind::Offer, value().symbol(MemberId(voter)).clone()))
+    Word::Say(Message::Symbol(SymbolKind::Offer, value().symbol(Position(voter)).clone()))
 }
 
 fn started(params: &Params, me: u16) -> Voter<Multicast> {
@@ -83,7 +83,7 @@ fn wrong_symbols_are_corrected_and_their_senders_named() {
     voter.ignores(1..=2, &symbol_of(9));
     assert_eq!(voter.waits_for(3..=5, &offer_of(0)), [symbol_of(0)]);
     assert_eq!([3, 4].map(|sender| voter.hear(sender, &symbol_of(sender))).concat(), []);
-    let blame = |liar| Word::Blame(MemberId(liar), FaultKind::WrongSymbol);
+    let blame = |liar| Word::Blame(Position(liar), FaultKind::WrongSymbol);
     assert_eq!(voter.hear(5, &symbol_of(5)), [blame(1), blame(2), decided_value(&value())]);
 }
 

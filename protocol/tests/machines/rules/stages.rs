@@ -8,7 +8,7 @@ use acool_protocol::wire::Pass::{First, Second};
 use acool_protocol::wire::Phase::{One, Two};
 use acool_protocol::wire::SymbolKind::{Correct, Initial, Leader, New, Own};
 use acool_protocol::wire::{Ballot, Body};
-use acool_protocol::{InstanceId, MemberId, Name, Outcome, Params, Tuning, Verdict};
+use acool_protocol::{InstanceId, MemberId, Name, Outcome, Params, Position, Tuning, Verdict};
 
 use super::member::{Member, symbol};
 use super::ten;
@@ -130,7 +130,7 @@ fn reliable_agreement_is_ready_on_n_minus_t_of_either_bit() {
 fn a_balanced_broadcast_is_echoed_and_decoded_from_k_plus_t() {
     let mut member = Member::new(ten(), InstanceId::Broadcast { leader: MemberId(1), name: name() });
     assert_eq!(member.hears(1..=1, symbol(Leader, &value(0), 0)), [symbol(Initial, &value(0), 0)]);
-    let echoes = |from: MemberId| vec![symbol(Initial, &value(0), from.0)];
+    let echoes = |from: Position| vec![symbol(Initial, &value(0), from.0)];
     assert_eq!(member.hears_each(1..=3, echoes), [symbol(Own(First), &value(0), 0)]);
 }
 
@@ -189,7 +189,7 @@ fn a_voter_that_learns_the_bit_before_it_has_an_input_still_takes_part() {
     for restarts in [false, true] {
         let mut member = Member::new(ten(), InstanceId::Binary(name()));
         (1..=3)
-            .for_each(|from| member.receive(MemberId(from), Body::Done { sequence: 0, verdict: Verdict::Bit(true) }));
+            .for_each(|from| member.receive(Position(from), Body::Done { sequence: 0, verdict: Verdict::Bit(true) }));
         if restarts {
             member.restart();
         }

@@ -1,6 +1,6 @@
 //! The rules of Algorithm 2.
 
-use acool_protocol::MemberId;
+use acool_protocol::Position;
 use acool_protocol::coding::Codeword;
 use acool_protocol::machine::{SymbolPair, UniqueAgreement};
 use acool_protocol::wire::Phase::{One, Two};
@@ -17,7 +17,7 @@ fn theirs() -> Codeword {
 }
 
 fn pair(codeword: &Codeword, sender: u16) -> SymbolPair {
-    SymbolPair::new(codeword, MemberId(sender), MemberId(0))
+    SymbolPair::new(codeword, Position(sender), Position(0))
 }
 
 fn without_input() -> Voter<UniqueAgreement> {
@@ -115,9 +115,9 @@ fn a_voters_own_failure_counts_toward_its_vote() {
 fn symbols_count_before_the_voter_has_an_input() {
     let mut voter = without_input();
     voter.ignores(1..=1, &Word::Symbols(ours()));
-    assert_eq!(voter.hear(1, &indicator(Two, true)), [Word::Holder(MemberId(1), pair(&ours(), 1))]);
+    assert_eq!(voter.hear(1, &indicator(Two, true)), [Word::Holder(Position(1), pair(&ours(), 1))]);
     voter.ignores(2..=2, &indicator(Two, true));
-    assert_eq!(voter.hear(2, &Word::Symbols(ours())), [Word::Holder(MemberId(2), pair(&ours(), 2))]);
+    assert_eq!(voter.hear(2, &Word::Symbols(ours())), [Word::Holder(Position(2), pair(&ours(), 2))]);
 
     voter.ignores(3..=7, &Word::Symbols(ours()));
     assert_eq!(voter.hear(0, &Word::Input(ours())), [Word::Symbols(ours()), indicator(One, true)]);

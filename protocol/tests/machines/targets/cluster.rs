@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use acool_protocol::journal::MemoryJournal;
+use acool_protocol::store::Store;
 use acool_protocol::{Dispatch, Event, Limits, LocalCoin, MemberId, Params, Replica, Seat};
 use bytes::Bytes;
 
@@ -17,7 +17,7 @@ const BUDGET: usize = 64 << 10;
 pub(super) struct Cluster {
     limits: Limits,
     /// By member. The faulty voter's is never used.
-    replicas: Vec<Replica<MemoryJournal>>,
+    replicas: Vec<Replica>,
     in_flight: Vec<(u16, Dispatch)>,
     /// What the faulty voter has been sent.
     pub(super) overheard: Vec<Bytes>,
@@ -33,20 +33,20 @@ impl Cluster {
         (limits.peer_budget, limits.send_window) = (BUDGET, send_window);
         let replicas = (0..FAULTY_OBSERVER).map(|me| {
             let seat = Seat::new(params.clone(), MemberId(me), [0; 32], Arc::new(LocalCoin::new([me as u8; 32])));
-            Replica::new(equip(seat), limits, MemoryJournal::default())
+            Replica::new(equip(seat), limits, Store::in_memory(), 1).unwrap()
         });
         Self { limits, replicas: replicas.collect(), in_flight: Vec::new(), overheard: Vec::new() }
     }
 
-    pub(super) fn member(&self, member: u16) -> &Replica<MemoryJournal> {
+    pub(super) fn member(&self, member: u16) -> &Replica {
         &self.replicas[usize::from(member)]
     }
 
     /// Gives a replica an input, and checks and sends what comes of it.
-    pub(super) fn act(&mut self, member: u16, input: impl FnOnce(&mut Replica<MemoryJournal>)) {
+    pub(super) fn act(&mut self, member: u16, input: impl FnOnce(&mut Replica)) {
         let replica = &mut self.replicas[usize::from(member)];
         input(replica);
-        let flush = replica.flush();
+        let flush = replica.flush().unwrap();
         for event in flush.events {
             assert!(!matches!(&event, Event::Fault(fault) if HONEST.contains(&fault.member.0)), "{event:?}");
         }
@@ -75,7 +75,9 @@ impl Cluster {
             self.replicas[usize::from(from)].released(sent.to, sent.lane, sent.frame.size());
         }
         let limits = self.limits;
-        self.act(member, |replica| *replica = Replica::new(replica.seat().clone(), limits, replica.journal().clone()));
+        self.act(member, |replica| {
+            *replica = Replica::new(replica.seat().clone(), limits, replica.store().clone(), 2).unwrap()
+        });
         HONEST.into_iter().for_each(|peer| self.act(peer, |replica| replica.link_afresh(MemberId(member))));
     }
 

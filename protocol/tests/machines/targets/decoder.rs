@@ -1,6 +1,6 @@
 //! The error-correcting decoder.
 
-use acool_protocol::MemberId;
+use acool_protocol::Position;
 use acool_protocol::coding::{Code, Decoder, Decoding};
 use bytes::Bytes;
 
@@ -18,7 +18,7 @@ pub(crate) fn decoder(data: &[u8]) {
     let (codeword, rival) = (code.encode(&value.into()), code.encode(&near.into()));
 
     let mut decoder = Decoder::new(&code, t, codeword.value().len());
-    let mut waiting: Vec<_> = (0..code.n() as u16).map(MemberId).collect();
+    let mut waiting: Vec<_> = (0..code.n() as u16).map(Position).collect();
     let mut sent = Vec::new();
     while !waiting.is_empty() {
         let from = waiting.swap_remove(tape.below(waiting.len()));

@@ -27,6 +27,7 @@ pub(crate) fn eras(data: &[u8]) {
         assert_eq!(net.run_for(1), 1);
     }
     log(&mut net, 1, 2);
+    log(&mut net, 2, 3);
     net.run();
     assert_eq!((net.engine(0).membership().voters().len(), net.violations()), (3, vec![]));
 }

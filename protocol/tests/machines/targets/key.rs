@@ -1,6 +1,6 @@
 //! The making of a key, with a faulty voter whose notes are anything at all, or damaged copies of honest ones.
 
-use acool_protocol::wire::{Body, Message, Packet, REVISION};
+use acool_protocol::wire::{Body, Message, Packet};
 use acool_protocol::{InstanceId, MemberId, Params};
 use bytes::Bytes;
 
@@ -16,9 +16,6 @@ pub(crate) fn key(data: &[u8]) {
         let me = seat.me().0 as u8;
         seat.making_keys([me; 32], [!me; 32])
     });
-    let hello = Packet::Hello { revision: REVISION, wants_answer: false };
-    send(&mut cluster, &hello);
-    // The faulty observer is never seen, so the voters begin only once they have given up on it.
     while notes(&cluster).is_empty() {
         while notes(&cluster).is_empty() && cluster.deliver(0) {}
         VOTERS.into_iter().for_each(|voter| cluster.act(voter, |replica| replica.tick()));
@@ -32,10 +29,7 @@ pub(crate) fn key(data: &[u8]) {
                 let place = HEADER.len() + (tape.below(256) << 8 | tape.below(256)) % (note.len() - HEADER.len());
                 note[place] = tape.byte();
             }
-            3 => {
-                cluster.restart(tape.pick(&VOTERS));
-                send(&mut cluster, &hello);
-            }
+            3 => cluster.restart(tape.pick(&VOTERS)),
             _ => {}
         }
         let batch = InstanceId::Batch { member: MemberId(FAULTY_VOTER), number };
@@ -43,7 +37,7 @@ pub(crate) fn key(data: &[u8]) {
     }
     cluster.settle();
     for member in HONEST.map(|member| cluster.member(member)) {
-        assert!(member.status(0).has_made_key && member.log_length() == 0, "{:?}", member.status(10));
+        assert!(member.has_made_key() && member.log_length() == 0, "{:?}", member.status(10));
     }
 }
 

@@ -6,7 +6,7 @@ use acool_protocol::machine::{
     BinaryAgreement, CommonSubset, Cool, Multicast, ReadyAgreement, SubsetOutput, SymbolPair, UniqueAgreement,
 };
 use acool_protocol::wire::{Pass, SymbolKind};
-use acool_protocol::{MemberId, Outcome, Params};
+use acool_protocol::{Outcome, Params, Position};
 
 use super::tape::Tape;
 use crate::harness::{self, Machine, Net, Word, colliding, decided_bit, decided_value};
@@ -151,7 +151,7 @@ pub(crate) fn subset(data: &[u8]) {
     let (mut delivered, mut voted, mut decided) = (Vec::new(), Vec::new(), std::collections::BTreeMap::new());
     let mut completions = Vec::new();
     while !tape.is_empty() {
-        let member = MemberId(tape.pick(&[0, 1, 2, 3, 4, 5, 6, u16::MAX]));
+        let member = Position(tape.pick(&[0, 1, 2, 3, 4, 5, 6, u16::MAX]));
         let step = match tape.below(8) {
             0 => subset.join(),
             1..=3 => {

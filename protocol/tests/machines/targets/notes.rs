@@ -19,9 +19,9 @@ pub(crate) fn notes(data: &[u8]) {
         net.run();
     }
     assert_eq!(net.engine(0).log_start(), 0);
-    (0..3).for_each(|voter| net.call(voter, |engine| engine.release_log(2)).unwrap());
+    (0..3).for_each(|voter| net.call(voter, |engine| engine.vote_to_trim(2)).unwrap());
     assert_eq!(net.append(0, "after"), None);
     net.run();
-    let last = net.engine(1).read_log(2, usize::MAX).pop().map(|entry| entry.bytes);
+    let last = net.engine(1).read_log(2, usize::MAX).unwrap().pop().map(|entry| entry.bytes);
     assert_eq!((net.engine(1).log_start(), last, net.violations()), (2, Some("after".into()), vec![]));
 }

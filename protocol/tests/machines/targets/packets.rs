@@ -1,8 +1,8 @@
 //! What a faulty member sends to a replica.
 
 use acool_protocol::coding::{Code, Codeword};
-use acool_protocol::wire::{Body, Level, Message, Packet, Pass, Probe, Source, Standing, SymbolKind};
-use acool_protocol::{InstanceId, MemberId, Name, SubsetId, Verdict};
+use acool_protocol::wire::{Body, Level, Mark, Message, Packet, Pass, Probe, Source, Standing, SymbolKind};
+use acool_protocol::{InstanceId, MemberId, Name, Position, SubsetId, Verdict};
 
 use super::tape::Tape;
 
@@ -15,11 +15,13 @@ impl Tape<'_> {
     /// Any packet, most often about an instance that is running. `places` are its sender and its receiver.
     pub(super) fn packet(&mut self, values: &[Codeword], places: [u16; 2]) -> Packet {
         match self.below(16) {
-            0 => self.pick(&[Packet::Resync, Packet::Head(3), Packet::Head(u64::MAX)]),
-            1 if self.bit() => {
-                Packet::Hint { epoch: self.number(), counts: (0..3 + self.below(2)).map(|_| self.number()).collect() }
-            }
-            1 if self.bit() => self.log_packet(values),
+            0 => self.pick(&[Packet::Resync, Packet::Count(3), Packet::Count(u64::MAX)]),
+            1 if self.bit() => Packet::Hint {
+                epoch: self.number(),
+                counts: (0..3 + self.below(2)).map(|_| self.number()).collect(),
+                time: self.number(),
+            },
+            1 if self.bit() => self.log_packet(),
             1 if self.bit() => {
                 let mut standing = Standing::default();
                 (standing.era, standing.entered_at, standing.holds_all) = (self.number(), self.number(), self.bit());
@@ -28,24 +30,26 @@ impl Tape<'_> {
             }
             1 => Packet::Follow(self.number()),
             2 => {
-                let decisions = (0..self.below(3)).map(|_| (self.instance(), self.verdict(values))).collect();
-                Packet::Page { start: self.number(), head: self.number(), decisions }
+                let numbers = self.number()..self.number();
+                let decisions = numbers.clone().step_by(1 + self.below(2)).take(self.below(3));
+                let decisions = decisions.map(|number| (number, self.instance(), self.verdict(values))).collect();
+                Packet::Page { numbers, count: self.number(), decisions }
             }
             _ => Packet::Instance(self.instance(), self.body(values, places)),
         }
     }
 
-    fn log_packet(&mut self, values: &[Codeword]) -> Packet {
+    fn log_packet(&mut self) -> Packet {
         let question = [self.number(), self.number()];
         match self.below(4) {
             0 => Packet::AskJoined(question),
             1 => Packet::Joined { question, epochs: self.number() },
             2 => Packet::Checkpoint { epoch: self.number(), state: self.bytes(24) },
             _ => {
-                let numbers = question[0]..question[1];
-                let decisions = numbers.clone().step_by(2).take(self.below(3));
-                let decisions = decisions.map(|number| (number, self.instance(), self.verdict(values))).collect();
-                Packet::SparsePage { numbers, head: self.number(), floor: self.number(), decisions }
+                let proof = self.bit().then(Default::default);
+                let mark = Some(Mark { journal: question[0], era: question[1], count: self.number(), proof });
+                let told = Packet::Mark { mark, first_era: self.number(), wants_answer: self.bit() };
+                self.pick(&[told, Packet::Remembered(mark)])
             }
         }
     }
@@ -62,7 +66,18 @@ impl Tape<'_> {
                 let source = self.pick(&[Source::Sender, Source::Receiver])(self.pick(&SymbolKind::ALL));
                 return Body::Reference(self.pick(&SymbolKind::ALL), source);
             }
-            13 => return self.pick(&[Body::Ask, Body::Gone, Body::Query, Body::Recall]),
+            13 => {
+                let whole = Body::Whole(self.pick(values).value().clone());
+                return self.pick(&[
+                    Body::Ask,
+                    Body::Gone,
+                    Body::Query,
+                    Body::Recall,
+                    Body::AskWhole,
+                    whole,
+                    Body::Lacks,
+                ]);
+            }
             14..=19 => return Body::Probe(self.probe(values, places)),
             _ => return Body::Done { sequence: self.number(), verdict: self.verdict(values) },
         })
@@ -70,7 +85,7 @@ impl Tape<'_> {
 
     fn probe(&mut self, values: &[Codeword], places: [u16; 2]) -> Probe {
         let (level, value) = (self.pick(&Level::ALL), self.pick(values).value().clone());
-        let symbol = |place| Code::new(4, 3 - level as usize).unwrap().symbol(&value, MemberId(place));
+        let symbol = |place| Code::new(4, 3 - level as usize).unwrap().symbol(&value, Position(place));
         match self.below(8) {
             0 | 1 => Probe::Whole(self.pick(&[Pass::First, Pass::Second]), value),
             2 | 3 => Probe::Symbol(level, symbol(places[0])),

@@ -1,9 +1,8 @@
 //! Whole replicas under faulty members, restarts and rebuilt stages, with the tightest limits.
 
 use acool_protocol::coding::Codeword;
-use acool_protocol::journal::{Dispersal, Journal, MemoryJournal};
 use acool_protocol::wire::Packet;
-use acool_protocol::{InstanceId, MemberId, Outcome, Params, Replica, Tuning};
+use acool_protocol::{Dispersal, InstanceId, MemberId, Outcome, Params, Replica, Tuning};
 use bytes::Bytes;
 
 use super::cluster::{Cluster, FAULTY_OBSERVER, FAULTY_VOTER, HONEST, VOTERS};
@@ -68,7 +67,7 @@ pub(crate) fn replica(data: &[u8]) {
     kinds.into_iter().for_each(|call| check_result(cluster.member(0), call, &inputs));
 }
 
-fn make(replica: &mut Replica<MemoryJournal>, call: Call, input: Bytes) {
+fn make(replica: &mut Replica, call: Call, input: Bytes) {
     let result = match call {
         Call::Agree => replica.propose(name(), input).map(drop),
         Call::AgreeReliably => replica.propose_reliably(name(), input).map(drop),
@@ -104,8 +103,8 @@ fn misbehave(tape: &mut Tape, cluster: &mut Cluster, values: &[Codeword]) {
 fn check_agreement(cluster: &Cluster) {
     let first = cluster.member(0);
     for other in HONEST.map(|member| cluster.member(member)) {
-        assert_eq!(other.decision_count(), first.decision_count(), "at member {}", other.seat().me());
-        for (id, _) in other.journal().decisions(0, usize::MAX) {
+        assert_eq!(other.store().decision_count(), first.store().decision_count(), "at member {}", other.seat().me());
+        for (_, id, _) in other.store().decisions(0..u64::MAX, usize::MAX).0 {
             assert!(other.outcome(&id) == first.outcome(&id), "{id} at member {}", other.seat().me());
         }
         assert!(other.read_log(0, usize::MAX) == first.read_log(0, usize::MAX));
@@ -113,7 +112,7 @@ fn check_agreement(cluster: &Cluster) {
     }
 }
 
-fn check_result(replica: &Replica<MemoryJournal>, call: Call, inputs: &[Bytes; 3]) {
+fn check_result(replica: &Replica, call: Call, inputs: &[Bytes; 3]) {
     let outcome = |id| replica.outcome(&id).unwrap();
     let is_split = inputs.iter().any(|input| *input != inputs[0]);
     let is_valid = |outcome| match outcome {
@@ -134,7 +133,7 @@ fn check_result(replica: &Replica<MemoryJournal>, call: Call, inputs: &[Bytes; 3
             subset.len() >= 3 && by_voter.all(|(voter, input)| subset.get(&voter).is_none_or(|value| value == input))
         }),
         Call::Append => by_voter.all(|(voter, input)| {
-            let log = replica.read_log(0, usize::MAX);
+            let log = replica.read_log(0, usize::MAX).unwrap();
             log.iter().filter(|entry| entry.member == voter).map(|entry| &entry.bytes).eq([input])
         }),
     };

@@ -2,7 +2,7 @@
 
 use acool_protocol::coding::Codeword;
 use acool_protocol::wire::{Ballot, BinaryMessage, Message, Pass, Phase, SymbolKind};
-use acool_protocol::{MemberId, Params, Tuning};
+use acool_protocol::{Params, Position, Tuning};
 use bytes::Bytes;
 
 /// Once it has run out, every choice is the first.
@@ -41,7 +41,7 @@ impl Tape<'_> {
 
     /// A symbol of one of `values` at one of `places`, or junk.
     pub(super) fn symbol(&mut self, values: &[Codeword], places: [u16; 2]) -> Bytes {
-        if self.below(8) == 7 { self.bytes(4) } else { self.pick(values).symbol(MemberId(self.pick(&places))).clone() }
+        if self.below(8) == 7 { self.bytes(4) } else { self.pick(values).symbol(Position(self.pick(&places))).clone() }
     }
 
     pub(super) fn indicator(&mut self, passes: &[Pass]) -> Message {

@@ -1,17 +1,15 @@
-//! The rules that the log's notes and contributions show: of the switch, of seals, and of the making of a key.
+//! The rules that the log's control entries show: of seals, and of the making of a key.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
 
 use super::Audit;
-use crate::coin::making::{Note, Step};
-use crate::engine::{note, read_seal};
+use crate::coin::making::{Post, Step};
+use crate::log::control::Kind;
+use crate::membership::seals::{self, Seal};
 use crate::sim::violation::Property;
-use crate::{Event, InstanceId, MemberId, Membership, Outcome, SubsetId};
-
-/// Each name in a seal, and whether its author is advanced in it.
-type Seal = BTreeMap<InstanceId, bool>;
+use crate::{Event, InstanceId, MemberId, Membership, Outcome, Position};
 
 pub(super) fn check(audit: &mut Audit) {
     let events = || audit.honest.iter().flat_map(|(_, member)| &member.events);
@@ -29,37 +27,21 @@ pub(super) fn check(audit: &mut Audit) {
         _ => None,
     });
     let batches: Vec<_> = batches.collect();
-    switch(audit, &values);
     for members in eras.values() {
-        key_notes(audit, members, &batches);
+        key_steps(audit, members, &batches);
         if members.era() < audit.present.era() {
             seals(audit, members, &batches, &values);
         }
     }
 }
 
-fn switch(audit: &mut Audit, values: &BTreeMap<&InstanceId, &Bytes>) {
-    if audit.setup.log_upgraded || !audit.honest.iter().any(|(_, it)| it.engine.status(0).log_upgraded) {
-        return;
-    }
-    let mut offers = BTreeMap::<u64, usize>::new();
-    for (id, counts) in values {
-        if let InstanceId::Contribution { subset: SubsetId::Epoch(epoch), .. } = id {
-            *offers.entry(*epoch).or_default() += usize::from(counts.iter().all(|&byte| byte == 0));
-        }
-    }
-    if offers.values().all(|&offers| offers < audit.setup.params.quorum()) {
-        audit.found.push(Property::Rules.broken("the log is upgraded with fewer than n − t offers"));
-    }
-}
-
-fn key_notes(audit: &mut Audit, members: &Membership, batches: &[(MemberId, &Bytes)]) {
+fn key_steps(audit: &mut Audit, members: &Membership, batches: &[(MemberId, &Bytes)]) {
     let (mut joined, mut by_dealer) = (BTreeSet::new(), BTreeMap::<_, BTreeSet<_>>::new());
     for &(voter, batch) in batches {
-        let body = note::parse(batch).filter(|&(kind, _)| kind == note::kind::KEY);
+        let body = Kind::parse(batch).filter(|&(kind, _)| kind == Kind::Key);
         match body
-            .and_then(|(_, body)| Note::from_bytes(body))
-            .filter(|note| note.era == members.era())
+            .and_then(|(_, body)| Post::from_bytes(body))
+            .filter(|post| post.era == members.era())
             .map(|it| it.step)
         {
             Some(Step::Join(..)) => _ = joined.insert(voter),
@@ -67,9 +49,9 @@ fn key_notes(audit: &mut Audit, members: &Membership, batches: &[(MemberId, &Byt
             None => {}
         }
     }
-    let engines = || audit.honest.iter().map(|(_, it)| &it.engine).filter(|it| it.log_view().era == members.era());
-    for (voter, place) in members.voters().zip((0..).map(MemberId)) {
-        if !joined.contains(&voter) && engines().any(|engine| engine.has_joined_key(place)) {
+    let engines = || audit.honest.iter().map(|(_, it)| &it.engine).filter(|it| it.log().view().era == members.era());
+    for (voter, position) in members.voters().zip((0..).map(Position)) {
+        if !joined.contains(&voter) && engines().any(|engine| engine.log().has_joined_key(position)) {
             audit
                 .found
                 .push(Property::Rules.broken(format!("member {voter} has a part in a key that it never joined")));
@@ -89,10 +71,18 @@ fn seals(
     batches: &[(MemberId, &Bytes)],
     values: &BTreeMap<&InstanceId, &Bytes>,
 ) {
-    let mut by_voter = BTreeMap::<_, Vec<Seal>>::new();
+    let (mut by_voter, mut partials) = (BTreeMap::<_, Vec<Seal>>::new(), BTreeMap::<_, Seal>::new());
     for &(voter, batch) in batches {
-        if let Some(seal) = read_seal(batch, members.era(), &audit.setup.params) {
-            by_voter.entry(voter).or_default().push(seal.into_iter().collect());
+        let Some((kind, body)) = Kind::parse(batch) else { continue };
+        let (seals, partial) = (by_voter.entry(voter).or_default(), partials.entry(voter).or_default());
+        match (kind, body.strip_prefix(&members.era().to_be_bytes())) {
+            (Kind::WholeSeal, Some(names)) => seals.extend(seals::decode_part(names)),
+            (Kind::SealPart, Some([index, is_last, names @ ..])) => {
+                partial.retain(|_, _| *index > 0);
+                partial.extend(seals::decode_part(names).unwrap_or_default());
+                seals.extend((*is_last != 0).then(|| partial.clone()));
+            }
+            _ => {}
         }
     }
     let names: BTreeSet<_> = by_voter.values().flatten().flat_map(Seal::keys).collect();
