@@ -19,6 +19,9 @@ pub enum Change {
     Remove(MemberId),
     /// Admits a newcomer, and removes the voter when that one gets its vote.
     Replace(MemberId, PublicKey),
+    /// Replaces this voter with the holder of a new key, and takes its vote at once, as for a key that has leaked. The new
+    /// voter counts among the t that are down until it has caught up.
+    Swap(MemberId, PublicKey),
     /// Lets a voter that has lost its data directory vote again.
     Readmit(MemberId),
     /// Gives a newcomer its vote. The voters approve this by themselves.
@@ -47,6 +50,7 @@ impl Change {
             Self::AddObserver(key) => protocol::Change::AddObserver { key: bytes(key), contact },
             Self::Remove(member) => protocol::Change::Remove(member),
             Self::Replace(number, key) => protocol::Change::Replace { number, key: bytes(key), contact },
+            Self::Swap(number, key) => protocol::Change::Swap { number, key: bytes(key), contact },
             Self::Readmit(member) => protocol::Change::Readmit(member),
             Self::Promote(member) => protocol::Change::Promote(member),
         }
@@ -59,6 +63,7 @@ impl Change {
             protocol::Change::AddObserver { key, .. } => Self::AddObserver(public_key(key)?),
             protocol::Change::Remove(member) => Self::Remove(*member),
             protocol::Change::Replace { number, key, .. } => Self::Replace(*number, public_key(key)?),
+            protocol::Change::Swap { number, key, .. } => Self::Swap(*number, public_key(key)?),
             protocol::Change::Readmit(member) => Self::Readmit(*member),
             protocol::Change::Promote(member) => Self::Promote(*member),
             _ => return None,
@@ -80,6 +85,7 @@ impl Change {
                 Role::Newcomer { replaces: Some(leaver) } => leaver == old,
                 _ => role != Role::Observer && new > old && is_gone(old),
             }),
+            Self::Swap(old, key) => role_of(key).is_some_and(|(new, role)| role == Role::Voter && new > old && is_gone(old)),
             Self::Readmit(_) | Self::Promote(_) => false,
         }
     }
@@ -93,6 +99,7 @@ impl fmt::Display for Change {
             Self::AddObserver(key) => write!(f, "add {key} --observer"),
             Self::Remove(member) => write!(f, "remove {member}"),
             Self::Replace(member, key) => write!(f, "replace {member} {key}"),
+            Self::Swap(member, key) => write!(f, "replace {member} {key} --now"),
             Self::Readmit(member) => write!(f, "readmit {member}"),
             Self::Promote(member) => write!(f, "promote {member}"),
         }

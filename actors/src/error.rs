@@ -32,7 +32,7 @@ pub enum ErrorKind {
     Conflict,
     /// The application has more under way than the limits allow. Nothing was accepted; try again later.
     Busy,
-    /// The instance decided a value, which has since been pruned.
+    /// The instance decided a value, which has since been pruned, here or at too many of the others.
     Pruned,
     /// The application gave the instance up.
     Abandoned,
@@ -53,7 +53,7 @@ pub enum ErrorKind {
     Impossible,
     /// The change would leave too few voters that are up. [`Approve::force`](crate::Approve::force) approves it anyway.
     NoQuorum,
-    /// A change of members cut the instance short here. This is no outcome: another member may have one.
+    /// A change of members cut the instance short here. Its outcome is unknown: another member may have one.
     Interrupted,
     /// This member was removed from the committee. A request that was under way may have taken effect.
     Removed,
@@ -65,8 +65,6 @@ pub enum ErrorKind {
     Expired,
     /// The state machine has stopped, since its state differs from the voters', or theirs from each other's.
     Diverged,
-    /// This member's journal, or a peer's software, lacks what the request needs.
-    Unsupported,
 }
 
 impl Error {
@@ -112,7 +110,7 @@ impl From<acool_protocol::Error> for Error {
             Refusal::NotAVoter(_) => ErrorKind::NotAVoter,
             Refusal::Conflict | Refusal::Needed { .. } => ErrorKind::Conflict,
             Refusal::Busy(_) => ErrorKind::Busy,
-            Refusal::Pruned => ErrorKind::Pruned,
+            Refusal::Pruned | Refusal::Unavailable => ErrorKind::Pruned,
             Refusal::Abandoned => ErrorKind::Abandoned,
             Refusal::NotAbandonable => ErrorKind::NotAbandonable,
             Refusal::Forgotten(_) => ErrorKind::Forgotten,
@@ -125,10 +123,15 @@ impl From<acool_protocol::Error> for Error {
             }
             Refusal::PastTheEnd { .. } => ErrorKind::PastTheEnd,
             Refusal::Diverged { .. } | Refusal::NotDeterministic { .. } => ErrorKind::Diverged,
-            Refusal::Unsupported(_) => ErrorKind::Unsupported,
             _ => ErrorKind::Setup,
         };
         Self::new(kind, error)
+    }
+}
+
+impl From<acool_protocol::StoreError> for Error {
+    fn from(error: acool_protocol::StoreError) -> Self {
+        Self::storage(error)
     }
 }
 

@@ -75,12 +75,11 @@ mod status;
 mod tests;
 
 pub use acool_protocol as protocol;
-pub use acool_protocol::journal::{Dispersal, Journal};
 pub use acool_protocol::replication::{CommandId, InvalidCommandId};
 pub use acool_protocol::stage::Stage;
 pub use acool_protocol::{
-    CoinError, CoinKey, CoinShare, Entry, Fault, FaultKind, InstanceId, InstanceStatus, Limits, MemberId, Name,
-    Outcome, Params, Removal, Role, Subset, SubsetId, Tuning, Waiting,
+    CoinError, CoinKey, CoinShare, Dispersal, Entry, Fault, FaultKind, InstanceId, InstanceStatus, Journal, Limits, MemberId, Name,
+    Outcome, Params, Position, Removal, Role, StoreError, Subset, SubsetId, Tuning, Waiting,
 };
 pub use acool_transport as transport;
 pub use acool_transport::{Identity, Link, PublicKey};

@@ -7,7 +7,6 @@ use acool_protocol::{Dispatch, Engine, Fault, Lane, MemberId};
 use acool_transport::{self as transport, Event, Link, Outgoing, Peer, Roster, Route, Transport};
 
 use crate::error::Error;
-use crate::journal::AnyJournal;
 
 pub(crate) fn member_id(Peer(index): Peer) -> MemberId {
     MemberId(index)
@@ -28,7 +27,7 @@ impl Links {
     pub(crate) fn receive(
         &mut self,
         cx: &mut Context<'_>,
-        engine: &mut Engine<AnyJournal>,
+        engine: &mut Engine,
         mut on_fault: impl FnMut(Fault),
         mut on_fresh: impl FnMut(MemberId),
     ) -> Result<bool, Error> {

@@ -40,17 +40,14 @@ pub struct Status {
     pub log_length: u64,
     /// The index of its first entry that is not trimmed.
     pub log_start: u64,
-    /// This voter has released the entries before this index.
+    /// This voter has voted to trim the entries before this index.
     pub log_released: u64,
-    /// The peers that run the first release.
-    pub first_release: Vec<MemberId>,
-    /// Whether an epoch of the log is one agreement. Until it is, those peers keep it from that. Once it is, their logs
-    /// wait until they are upgraded.
-    pub log_upgraded: bool,
     /// Whether the voters have made a key of their own, and toss its threshold coin. With a dealt key they make none.
     pub has_made_key: bool,
     /// Whether this voter has forgotten what it said, and only follows the others until they readmit it.
     pub stays_out: bool,
+    /// The other voters that say the same of themselves.
+    pub staying_out: Vec<MemberId>,
     /// The members that were seen to misbehave since the node started, in order.
     pub faults: Vec<FaultCount>,
     /// How often a stage was restarted after a panic.

@@ -182,7 +182,7 @@ impl Committee {
         let First { params, members, .. } = &*self.first;
         let seat =
             Seat::among(params.clone(), members.clone(), self.members.clone(), me, self.id().0, self.coin(me, share)?)?;
-        Ok(seat.making_keys(*identity.secret(), random_seed()?))
+        Ok(seat.making_keys(*identity.secret(), random_seed()?).checking_journal(*identity.secret()))
     }
 
     fn coin(&self, me: MemberId, share: Option<CoinShare>) -> Result<Arc<dyn Coin>, Error> {
@@ -192,7 +192,7 @@ impl Committee {
                 "this is member {me}, but the coin share was dealt to member {}; give each voter its own",
                 share.member()
             ))),
-            (Some(_), None) if self.era() == 0 && self.params.is_voter(me) => {
+            (Some(_), None) if self.era() == 0 && self.role(me) == Some(Role::Voter) => {
                 Err(Error::setup(format_args!("the committee has a coin key, so voter {me} needs its coin share")))
             }
             (None, Some(_)) => {

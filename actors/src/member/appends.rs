@@ -2,24 +2,22 @@
 
 use std::collections::BTreeMap;
 
-use acool_protocol::Engine;
-use acool_protocol::journal::Position;
+use acool_protocol::Placement;
 
 use super::outbox::Outbox;
 use super::reply::Reply;
-use crate::error::Error;
-use crate::journal::AnyJournal;
+use crate::error::{Error, ErrorKind};
 
 pub(crate) enum Appender {
-    One(Position, Reply<u64>),
-    Many(Vec<Position>, Reply<Vec<u64>>),
+    One(Placement, Reply<u64>),
+    Many(Vec<Placement>, Reply<Vec<u64>>),
 }
 
 impl Appender {
-    fn last_batch(&self) -> u64 {
+    fn placements(&mut self) -> &mut [Placement] {
         match self {
-            Self::One(position, _) => position.batch,
-            Self::Many(positions, _) => positions.iter().map(|position| position.batch).max().unwrap_or_default(),
+            Self::One(placement, _) => std::slice::from_mut(placement),
+            Self::Many(placements, _) => placements,
         }
     }
 
@@ -29,70 +27,76 @@ impl Appender {
             Self::Many(_, reply) => reply.is_awaited(),
         }
     }
+
+    fn refuse(self, error: Error, outbox: &mut Outbox) {
+        match self {
+            Self::One(_, reply) => outbox.add_answer(reply, Err(error), 0),
+            Self::Many(_, reply) => outbox.add_answer(reply, Err(error), 0),
+        }
+    }
 }
 
-/// A member's batches enter the log whole, so the journal is asked once for each and not for each entry.
+/// The callers, by the first draft that each waits for. Drafts enter the log in the order of their numbers.
 #[derive(Default)]
-pub(super) struct Appends {
-    by_batch: BTreeMap<u64, Vec<Appender>>,
-}
+pub(super) struct Appends(BTreeMap<u64, Vec<Appender>>);
 
 impl Appends {
-    pub(super) fn add(&mut self, appender: Appender) {
-        if appender.is_awaited() {
-            self.by_batch.entry(appender.last_batch()).or_default().push(appender);
+    /// Answers the caller if none of its entries waits. `log_start` is the log's first index that is kept.
+    pub(super) fn add(&mut self, mut appender: Appender, log_start: u64, outbox: &mut Outbox) {
+        let draft = |it: &Placement| if let Placement::Waiting { draft, .. } = *it { Some(draft) } else { None };
+        let index = |placement| match placement {
+            Placement::At(index) => Ok(index),
+            _ => Err(explained(acool_protocol::Error::Trimmed { start: log_start })),
+        };
+        match (appender.placements().iter().filter_map(draft).min(), appender) {
+            (Some(draft), appender) if appender.is_awaited() => self.0.entry(draft).or_default().push(appender),
+            (Some(_), _) => {}
+            (None, Appender::One(placement, reply)) => outbox.add_answer(reply, index(placement), 0),
+            (None, Appender::Many(placements, reply)) => {
+                outbox.add_answer(reply, placements.into_iter().map(index).collect(), 0);
+            }
         }
     }
 
-    /// Answers those whose entries are all in the log.
-    pub(super) fn answer_ordered(&mut self, engine: &Engine<AnyJournal>, outbox: &mut Outbox) {
-        let mut starts = BTreeMap::new();
-        // `None` while the entry waits.
-        let mut index_of = |Position { batch, offset }| {
-            let start = starts.entry(batch).or_insert_with(|| engine.try_index_of(Position { batch, offset: 0 }));
-            Some(start.clone().transpose()?.map(|start| start + u64::from(offset)).map_err(trimmed))
-        };
-        let is_ordered = |&batch: &u64, _: &mut _| index_of(Position { batch, offset: 0 }).is_some();
-        for (_, appenders) in Vec::from_iter(self.by_batch.extract_if(.., is_ordered)) {
-            for appender in appenders {
-                match appender {
-                    Appender::One(position, reply) => {
-                        let Some(index) = index_of(position) else { continue };
-                        outbox.add_answer(reply, index, 0);
-                    }
-                    Appender::Many(positions, reply) => {
-                        match positions.iter().map(|&it| index_of(it).ok_or(it)).collect() {
-                            Ok(indices) => outbox.add_answer(reply, indices, 0),
-                            // A member that has lost its journal may have to send an earlier batch again.
-                            Err(missing) => {
-                                self.by_batch.entry(missing.batch).or_default().push(Appender::Many(positions, reply))
-                            }
+    pub(super) fn on_appended(
+        &mut self,
+        ordered: u64,
+        first_index: Result<u64, acool_protocol::Error>,
+        log_start: u64,
+        outbox: &mut Outbox,
+    ) {
+        for mut appender in self.0.remove(&ordered).into_iter().flatten() {
+            match &first_index {
+                Ok(first) => {
+                    for placement in appender.placements() {
+                        if let Placement::Waiting { draft, offset } = *placement
+                            && draft == ordered
+                        {
+                            *placement = Placement::At(first + u64::from(offset));
                         }
                     }
+                    self.add(appender, log_start, outbox);
                 }
+                Err(error) => appender.refuse(explained(error.clone()), outbox),
             }
         }
     }
 
     /// Answers all with `error`, since their entries will get no index here.
     pub(super) fn refuse_all(&mut self, error: &Error, outbox: &mut Outbox) {
-        for appender in std::mem::take(&mut self.by_batch).into_values().flatten() {
-            match appender {
-                Appender::One(_, reply) => outbox.add_answer(reply, Err(error.clone()), 0),
-                Appender::Many(_, reply) => outbox.add_answer(reply, Err(error.clone()), 0),
-            }
-        }
+        std::mem::take(&mut self.0).into_values().flatten().for_each(|appender| appender.refuse(error.clone(), outbox));
     }
 
     /// Forgets the callers that have stopped waiting. Their entries are still appended.
     pub(super) fn sweep(&mut self) {
-        self.by_batch.retain(|_, appenders| {
+        self.0.retain(|_, appenders| {
             appenders.retain(Appender::is_awaited);
             !appenders.is_empty()
         });
     }
 }
 
-fn trimmed(error: acool_protocol::Error) -> Error {
-    Error::from(error).after("the entry was appended, and its index is not known")
+fn explained(error: acool_protocol::Error) -> Error {
+    let error = Error::from(error);
+    if error.kind() == ErrorKind::Trimmed { error.after("the entry was appended, and its index is not known") } else { error }
 }

@@ -5,14 +5,15 @@ use std::pin::Pin;
 use std::task::Context;
 use std::time::{Duration, Instant};
 
-use acool_protocol::journal::Journal;
+use acool_protocol::store::{Record, Table};
 use acool_protocol::{Engine, MemberId, Removal};
 use acool_transport::{Peer, PublicKey};
+use serde::{Deserialize, Serialize};
 use tokio::time::Sleep;
 
 use crate::change::{Approvals, Change};
 use crate::committee::Committee;
-use crate::journal::AnyJournal;
+use crate::error::Error;
 use crate::links::Links;
 
 /// How long a link outlasts its member, so that the last frames of the era arrive.
@@ -24,9 +25,15 @@ const REVIEW: Duration = Duration::from_secs(1);
 /// For so long after a readmission, a request for it counts as late or repeated, and not as a wish for another.
 const LATE_APPROVAL: Duration = Duration::from_secs(60);
 
-const ADDRESSES: &[u8] = b"node/addresses";
-
 pub(crate) type Addresses = BTreeMap<MemberId, Vec<String>>;
+
+#[derive(Default, Serialize, Deserialize)]
+struct SavedAddresses(Addresses);
+
+impl Record for SavedAddresses {
+    const TABLE: Table = Table::Addresses;
+    type Key = ();
+}
 
 pub(crate) struct Era {
     pub(crate) committee: Committee,
@@ -44,18 +51,18 @@ pub(crate) struct Era {
 
 impl Era {
     /// The engine's era, which may be later than that of `committee`.
-    pub(crate) fn new(committee: &Committee, engine: &Engine<AnyJournal>) -> Self {
-        let saved = engine.journal().memo(ADDRESSES).and_then(|memo| rmp_serde::from_slice(&memo).ok());
+    pub(crate) fn new(committee: &Committee, engine: &Engine) -> Result<Self, Error> {
+        let SavedAddresses(addresses) = engine.store().load()?;
         let mut era = Self {
             committee: committee.in_era(engine.membership().clone(), engine.seat().params().clone()),
             removal: None,
-            addresses: saved.unwrap_or_default(),
+            addresses,
             leavers: Vec::new(),
             readmitted: None,
             next_review: None,
         };
         engine.changes().removal.into_iter().for_each(|removal| era.on_removed(removal, engine.seat().me()));
-        era
+        Ok(era)
     }
 
     /// Where each member can be dialled, as far as is known.
@@ -66,7 +73,7 @@ impl Era {
         addresses
     }
 
-    pub(super) fn on_began(&mut self, change: Option<Change>, engine: &mut Engine<AnyJournal>, links: &mut Links) {
+    pub(super) fn on_began(&mut self, change: Option<Change>, engine: &Engine, links: &mut Links) {
         let (next, now) =
             (self.committee.in_era(engine.membership().clone(), engine.seat().params().clone()), Instant::now());
         let left = self.committee.list().filter(|&(member, ..)| next.key(member).is_none());
@@ -98,7 +105,7 @@ impl Era {
     }
 
     /// Ends the links that have lingered, and returns whether the journal was written.
-    pub(super) fn poll(&mut self, cx: &mut Context<'_>, engine: &mut Engine<AnyJournal>, links: &mut Links) -> bool {
+    pub(super) fn poll(&mut self, cx: &mut Context<'_>, engine: &Engine, links: &mut Links) -> bool {
         let mut has_written = false;
         while (self.committee.era() > 0 || !self.leavers.is_empty())
             && self.next_review.get_or_insert_with(|| Box::pin(tokio::time::sleep(REVIEW))).as_mut().poll(cx).is_ready()
@@ -112,11 +119,11 @@ impl Era {
         has_written
     }
 
-    fn save_addresses(&mut self, engine: &mut Engine<AnyJournal>, links: &Links) -> bool {
+    fn save_addresses(&mut self, engine: &Engine, links: &Links) -> bool {
         let addresses = self.addresses(Some(links));
-        let differ = addresses != self.addresses && engine.journal().keeps_memos();
+        let differ = addresses != self.addresses;
         if differ {
-            engine.journal_mut().write_memo(ADDRESSES, rmp_serde::to_vec(&addresses).ok().map(Into::into));
+            engine.store().save(&SavedAddresses(addresses.clone()));
             self.addresses = addresses;
         }
         differ
@@ -132,7 +139,7 @@ impl Era {
     }
 
     /// The change that is adopted, and those that some voter approves, this one's own counted before they are in the log.
-    pub(crate) fn changes(&self, engine: &Engine<AnyJournal>) -> Vec<Approvals> {
+    pub(crate) fn changes(&self, engine: &Engine) -> Vec<Approvals> {
         let (changes, me) = (engine.changes(), engine.seat().me());
         let mut all = changes.approvals;
         for own in changes.own.iter().filter(|&own| Some(own) != changes.adopted.as_ref()) {

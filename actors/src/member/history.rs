@@ -1,13 +1,10 @@
 //! What a node has seen: its decisions, its peers' faults and its own restarts.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::fmt::Display;
 
-use acool_protocol::journal::Journal;
 use acool_protocol::{Engine, Fault, InstanceId, MemberId, Outcome, Verdict};
 
 use crate::committee::Committee;
-use crate::journal::AnyJournal;
 use crate::status::{DecisionSummary, FaultCount};
 
 const RECENT: usize = 20;
@@ -24,16 +21,16 @@ pub(crate) struct History {
     pub(crate) recent: VecDeque<DecisionSummary>,
     pub(crate) faults: BTreeMap<MemberId, FaultCount>,
     pub(crate) restarts: u64,
-    /// The warning, once this member has heard of something of its own that it does not remember, and votes all the same.
-    pub(crate) forgotten: Option<String>,
+    /// The peers that have been logged as staying out.
+    staying_out: Vec<MemberId>,
 }
 
 impl History {
-    pub(super) fn new(engine: &Engine<AnyJournal>) -> Self {
-        let end = engine.decision_count();
+    pub(super) fn new(engine: &Engine) -> Self {
+        let end = engine.store().decision_count();
         let (latest, _) = read_decisions(engine, end.saturating_sub(PAGE as u64));
         let recent = latest.into_iter().rev().take(RECENT).collect();
-        Self { end, decided: 0, recent, faults: BTreeMap::new(), restarts: 0, forgotten: None }
+        Self { end, decided: 0, recent, faults: BTreeMap::new(), restarts: 0, staying_out: Vec::new() }
     }
 
     /// Whether a decision that is shown may stand at this cursor or after it.
@@ -41,21 +38,15 @@ impl History {
         cursor < self.end
     }
 
-    pub(super) fn add_forgotten(&mut self, what: impl Display) {
-        self.forgotten.get_or_insert_with(|| {
-            let warning = format!(
-                "this member does not remember {what}: its journal is new or an old copy, or another process \
-                 has its key. Count it as faulty. It has forgotten its append keys, so a retry may be appended twice, \
-                 and its cursors have changed"
-            );
-            tracing::warn!("{warning}");
-            warning
-        });
+    pub(super) fn set_staying_out(&mut self, voters: Vec<MemberId>) {
+        for voter in voters.iter().filter(|voter| !self.staying_out.contains(voter)) {
+            tracing::warn!("member {voter} has forgotten what it said, and stays out until it is readmitted");
+        }
+        self.staying_out = voters;
     }
 
-    /// Nothing that this member said binds it in a new era, and those who have left are of no more concern.
+    /// Those who have left are of no more concern.
     pub(super) fn on_new_era(&mut self, committee: &Committee) {
-        self.forgotten = None;
         self.faults.retain(|&member, _| committee.key(member).is_some());
     }
 
@@ -83,9 +74,8 @@ impl History {
 }
 
 /// The decisions among a page of cursors, and the cursor after that page.
-pub(crate) fn read_decisions(engine: &Engine<AnyJournal>, from: u64) -> (Vec<DecisionSummary>, u64) {
-    let page = engine.journal().numbered_decisions(from, PAGE);
-    let next = page.get(PAGE - 1).map_or(from.max(engine.decision_count()), |last| last.0 + 1);
+pub(crate) fn read_decisions(engine: &Engine, from: u64) -> (Vec<DecisionSummary>, u64) {
+    let (page, next) = engine.store().decisions(from..from.max(engine.store().decision_count()), PAGE);
     let summary = |(cursor, instance, verdict)| {
         let value_len = match verdict {
             Verdict::NoValue => None,

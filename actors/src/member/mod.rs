@@ -7,6 +7,7 @@ mod era;
 mod history;
 mod outbox;
 mod queries;
+pub(crate) mod quorum;
 mod reply;
 mod subscribers;
 
@@ -15,7 +16,7 @@ use std::pin::Pin;
 use std::rc::Rc;
 use std::sync::{Arc, Weak};
 use std::task::{Context, Poll};
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use acool_protocol::{Engine, Event, Fault, InstanceId, Outcome, TICK};
 use tokio::time::Sleep;
@@ -51,7 +52,9 @@ const FEW_CALLERS: usize = 1024;
 const SWEEP_PAUSE: Duration = Duration::from_millis(100);
 
 pub(crate) struct Member {
-    engine: Engine<AnyJournal>,
+    engine: Engine,
+    /// The engine writes it, and this makes it durable.
+    journal: AnyJournal,
     stages: Rc<Stages>,
     subscribers: Subscribers,
     links: Links,
@@ -76,11 +79,11 @@ pub(crate) struct Member {
 
 /// What a request can do.
 impl Member {
-    pub(crate) fn engine(&mut self) -> &mut Engine<AnyJournal> {
+    pub(crate) fn engine(&mut self) -> &mut Engine {
         &mut self.engine
     }
 
-    pub(crate) fn era(&mut self) -> (&Era, &mut Engine<AnyJournal>, &mut Links) {
+    pub(crate) fn era(&mut self) -> (&Era, &mut Engine, &mut Links) {
         (&self.era, &mut self.engine, &mut self.links)
     }
 
@@ -125,14 +128,15 @@ impl Member {
 
     /// Answers once the appender's entries are all in the log.
     pub(crate) fn await_indices(&mut self, appender: Appender) {
-        self.appends.add(appender);
+        self.appends.add(appender, self.engine.log_start(), &mut self.outbox);
     }
 }
 
 /// How the node runs it.
 impl Member {
     pub(crate) fn new(
-        engine: Engine<AnyJournal>,
+        engine: Engine,
+        journal: AnyJournal,
         links: Links,
         era: Era,
         stages: Rc<Stages>,
@@ -141,6 +145,7 @@ impl Member {
         Self {
             history: History::new(&engine),
             engine,
+            journal,
             stages,
             subscribers: Subscribers::new(),
             links,
@@ -182,11 +187,12 @@ impl Member {
         if !self.stages.are_idle() || self.outbox.is_full() {
             return Ok(());
         }
+        self.engine.set_clock(SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64));
         if self.rounds == 0 {
             let on_fault = |fault| record_fault(fault, &mut self.history, &self.subscribers, &mut self.outbox);
             let on_fresh = |member| self.era.on_fresh_link(member);
             self.needs_flush |= self.links.receive(cx, &mut self.engine, on_fault, on_fresh)?;
-            self.needs_flush |= self.era.poll(cx, &mut self.engine, &mut self.links);
+            self.needs_flush |= self.era.poll(cx, &self.engine, &mut self.links);
             self.poll_tick(cx);
         }
         let is_overdue = self.linger.as_mut().is_some_and(|linger| linger.as_mut().poll(cx).is_ready());
@@ -201,7 +207,7 @@ impl Member {
                 return Ok(());
             }
         }
-        self.flush(!is_overdue);
+        self.flush(!is_overdue)?;
         let _ = self.release(cx)?;
         (self.needs_flush, self.rounds) = (false, 0);
         // The transport may have more, and the engine may want a tick.
@@ -228,17 +234,17 @@ impl Member {
     pub(crate) async fn close(mut self, failed: Option<Error>) -> Result<(), Error> {
         let result = match failed {
             Some(failure) => Err(failure),
-            None => {
-                self.flush(false);
-                poll_fn(|cx| self.release(cx)).await
-            }
+            None => match self.flush(false) {
+                Ok(()) => poll_fn(|cx| self.release(cx)).await,
+                failed => failed,
+            },
         };
         if let Err(failure) = &result {
             tracing::error!("the member is stopping: {failure}");
             self.callers.set_failure(failure);
         }
         self.links.close().await;
-        drop(self.engine);
+        drop((self.engine, self.journal));
         self.stages.stop();
         result
     }
@@ -259,22 +265,25 @@ impl Member {
     }
 
     /// Every read for a caller happens before the sync, so that an answer from a failed journal never leaves.
-    fn flush(&mut self, lingers: bool) {
+    fn flush(&mut self, lingers: bool) -> Result<(), Error> {
         self.engine.linger(lingers);
-        let flush = self.engine.flush();
+        let flush = self.engine.flush()?;
         let decided: Vec<_> = flush.events.into_iter().filter_map(|event| self.on_engine_event(event)).collect();
         let view = View::new(&mut self.engine, &self.history, &self.links, &self.era);
         self.queries.run(decided, view, &mut self.outbox);
-        self.appends.answer_ordered(&self.engine, &mut self.outbox);
+        // The queries may have written, or have come upon damage.
+        self.engine.store().flush()?;
+        self.history.set_staying_out(self.engine.staying_out());
         if self.era.removal.is_some() {
             let cause =
                 "this member has been removed, and cannot tell whether the entry was appended; read the log at another";
             self.appends.refuse_all(&Error::new(ErrorKind::Removed, cause), &mut self.outbox);
         }
-        let sync = || self.engine.journal_mut().sync().map(|durable| self.callers.latencies.time_sync(durable));
+        let sync = || self.journal.borrow_mut().sync().map(|durable| self.callers.latencies.time_sync(durable));
         self.outbox.seal(flush.frames, flush.can_wait, sync);
         let longest = TICK.min(LINGER * self.era.committee.voters() as u32);
         self.linger = lingers.then(|| self.linger.take().unwrap_or_else(|| Box::pin(tokio::time::sleep(longest))));
+        Ok(())
     }
 
     /// Acts on an event, and returns it if it is a decision that the application can see.
@@ -295,23 +304,21 @@ impl Member {
             Event::Subset { name, .. } => self.wake(&Topic::Subset(name)),
             Event::Ordered { .. } => self.wake(&Topic::Log),
             Event::LogHead { .. } => self.wake(&Topic::LogHead),
-            Event::Released { .. } => self.wake(&Topic::LogStart),
-            Event::Trimmed { .. } | Event::Snapshots => self.wake(&Topic::Log),
-            // A member that stays out contradicts nothing, and says more to the point.
-            Event::Forgotten { instance } if self.engine.check_journal().is_ok() => {
-                self.history.add_forgotten(format_args!("the {instance}"));
+            Event::Appended { draft, first_index } => {
+                self.appends.on_appended(draft, first_index, self.engine.log_start(), &mut self.outbox);
             }
-            Event::JournalOutdated => match self.engine.check_journal() {
-                Ok(()) => self.history.add_forgotten("all that its peers have heard from it"),
-                Err(error) => {
-                    tracing::error!("{error}");
-                    self.appends.refuse_all(&error.into(), &mut self.outbox);
-                    self.wake(&Topic::Log);
+            Event::TrimVoted { .. } => self.wake(&Topic::LogStart),
+            Event::Trimmed { .. } | Event::Snapshots => self.wake(&Topic::Log),
+            Event::Forgotten => {
+                match self.engine.check_journal() {
+                    Ok(()) => tracing::warn!("this member's journal is an old copy, so the entries that waited in it are dropped"),
+                    Err(error) => tracing::error!("{error}"),
                 }
-            },
+                self.wake(&Topic::Log);
+            }
             Event::Changes => self.wake(&Topic::Members),
             Event::EraBegan { change, .. } => {
-                self.era.on_began(change.as_ref().and_then(Change::from_protocol), &mut self.engine, &mut self.links);
+                self.era.on_began(change.as_ref().and_then(Change::from_protocol), &self.engine, &mut self.links);
                 self.history.on_new_era(&self.era.committee);
                 self.wake(&Topic::Members);
             }

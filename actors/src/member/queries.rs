@@ -9,7 +9,6 @@ use super::history::History;
 use super::outbox::Outbox;
 use super::reply::Reply;
 use crate::error::Error;
-use crate::journal::AnyJournal;
 use crate::links::Links;
 
 /// What a query can wait for a change in.
@@ -38,7 +37,7 @@ pub(crate) enum Attempt<T> {
 
 /// What a query sees.
 pub(crate) struct View<'a> {
-    pub(crate) engine: &'a mut Engine<AnyJournal>,
+    pub(crate) engine: &'a mut Engine,
     pub(crate) history: &'a History,
     pub(crate) links: &'a Links,
     pub(crate) era: &'a Era,
@@ -48,7 +47,7 @@ pub(crate) struct View<'a> {
 
 impl<'a> View<'a> {
     pub(super) fn new(
-        engine: &'a mut Engine<AnyJournal>,
+        engine: &'a mut Engine,
         history: &'a History,
         links: &'a Links,
         era: &'a Era,

@@ -1,11 +1,13 @@
 //! Starting a node.
 
+use std::cell::RefCell;
 use std::fmt;
 use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use acool_protocol::{CoinShare, Engine, Forgetting, Limits, Params};
+use acool_protocol::{CoinShare, Engine, Limits, Params};
+use acool_protocol::store::Store;
 use acool_transport::{Identity, MemoryNetwork, Peer, Transport};
 use actix::{Actor, Addr, AsyncContext};
 use actix_rt::{Arbiter, System};
@@ -40,7 +42,6 @@ impl Node {
             coin_share: None,
             data_dir: None,
             journal: None,
-            forgetting: Forgetting::StayOut,
             limits: Limits::default(),
             transport: None,
         }
@@ -54,8 +55,7 @@ pub struct NodeBuilder {
     identity: Identity,
     coin_share: Option<CoinShare>,
     data_dir: Option<PathBuf>,
-    journal: Option<Box<dyn SyncedJournal + Send>>,
-    forgetting: Forgetting,
+    journal: Option<Box<dyn FnOnce() -> AnyJournal + Send>>,
     limits: Limits,
     transport: Option<TransportChoice>,
 }
@@ -76,8 +76,8 @@ impl NodeBuilder {
     ///
     /// No new journal is started at a path that is empty or begins with `~` or `$`, which only a shell expands.
     ///
-    /// Without one the journal is in memory, where it grows with every decision. A member that restarts without its
-    /// journal may contradict what it said before, and so counts among the t faulty ones.
+    /// Without one the journal is in memory, where it grows with every decision. A voter that restarts without its
+    /// journal could contradict what it said before, so it stays out until the others readmit it.
     pub fn data_dir(self, dir: impl Into<PathBuf>) -> Self {
         Self { data_dir: Some(dir.into()), ..self }
     }
@@ -86,13 +86,7 @@ impl NodeBuilder {
     ///
     /// It must be this member's alone: unlike a directory, it is neither locked nor checked for whose it is.
     pub fn journal(self, journal: impl SyncedJournal + Send + 'static) -> Self {
-        Self { journal: Some(Box::new(journal)), ..self }
-    }
-
-    /// Has a voter go on voting, with a warning, if its peers show that its journal is new or an old copy. It is then one
-    /// of the t faulty. By default it stays out until it is readmitted, unless its journal is in memory.
-    pub fn vote_anyway(self) -> Self {
-        Self { forgetting: Forgetting::VoteAnyway, ..self }
+        Self { journal: Some(Box::new(|| Rc::new(RefCell::new(journal)))), ..self }
     }
 
     /// How much the application and each peer may make this member hold.
@@ -141,16 +135,14 @@ impl NodeBuilder {
     /// Runs on the node's own thread, since recovery blocks.
     async fn assemble(self, arbiter: ArbiterGuard) -> Result<Addr<Node>, Error> {
         let seat = self.committee.seat(&self.identity, self.coin_share)?;
-        let is_durable = self.data_dir.is_some() || self.journal.is_some();
-        let seat = seat.checking_journal(if is_durable { self.forgetting } else { Forgetting::VoteAnyway });
         // The directory comes first, so that a second process on it is told that, and not that its port is in use.
-        let store: AnyJournal = match self.journal {
-            Some(own) => own,
+        let journal = match self.journal {
+            Some(own) => own(),
             None => journal::open(self.data_dir.as_deref(), *self.committee.roster().committee_id(), seat.me())?,
         };
-        let mut engine = Engine::new(seat.clone(), workable(self.limits, seat.params()), store);
-        engine.set_nonce(RandomState::new().hash_one(()));
-        let mut era = Era::new(&self.committee, &engine);
+        let (store, nonce) = (Store::open(journal.clone())?, RandomState::new().hash_one(()));
+        let engine = Engine::new(seat.clone(), workable(self.limits, seat.params()), store, nonce)?;
+        let mut era = Era::new(&self.committee, &engine)?;
         let roster = era.committee.roster();
         let transport: Box<dyn Transport> = match self.transport {
             #[cfg(feature = "libp2p")]
@@ -178,7 +170,7 @@ impl NodeBuilder {
             // No limit: a full mailbox would make callers queue, where the node's own limits tell them that it is busy.
             context.set_mailbox_capacity(0);
             let stages = Stages::start(&seat, context.address().downgrade().recipient());
-            Node::new(Member::new(engine, links, era, stages, Rc::clone(&callers)), callers, arbiter)
+            Node::new(Member::new(engine, journal, links, era, stages, Rc::clone(&callers)), callers, arbiter)
         }))
     }
 }

@@ -1,6 +1,6 @@
 //! Reliable broadcast.
 
-use acool_protocol::journal::Dispersal;
+use acool_protocol::Dispersal;
 use acool_protocol::{Name, Outcome};
 use bytes::Bytes;
 

@@ -62,7 +62,7 @@ impl Request<DecisionPage> for ReadDecisions {
         let Self { mut from, wait, limit } = self;
         member.query(reply, move |view| {
             if !view.history.has_decisions_from(from) {
-                from = from.max(view.engine.decision_count());
+                from = from.max(view.engine.store().decision_count());
                 let empty = DecisionPage { decisions: Vec::new(), next: from };
                 return Ok(if wait { Attempt::WaitFor(Topic::Decisions) } else { Attempt::Answer(empty, 0) });
             }
@@ -180,7 +180,7 @@ impl Request<Page<Decided>> for NextPage<Decided> {
         let mut from = self.from;
         member.query(reply, move |view| {
             if !view.history.has_decisions_from(from) {
-                from = from.max(view.engine.decision_count());
+                from = from.max(view.engine.store().decision_count());
                 return Ok(Attempt::WaitFor(Topic::Decisions));
             }
             let (summaries, next) = read_decisions(view.engine, from);
@@ -230,7 +230,7 @@ impl Request<u64> for Prune {
 
     fn serve(self, member: &mut Member, reply: Reply<u64>) {
         // Decisions that are made while it works are not the old ones that the caller meant.
-        let (before, mut values) = (self.before.min(member.engine().decision_count()), 0);
+        let (before, mut values) = (self.before.min(member.engine().store().decision_count()), 0);
         member.query(reply, move |view| {
             let pruning = view.engine.prune(before);
             values += pruning.values;

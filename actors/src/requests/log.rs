@@ -58,7 +58,7 @@ impl Request<u64> for Append {
     fn serve(self, member: &mut Member, reply: Reply<u64>) {
         let reply = reply.timed(|all| &mut all.appends);
         match self.into_parts().and_then(|entry| member.engine().append(&[entry])) {
-            Ok(positions) => member.await_indices(Appender::One(positions[0], reply)),
+            Ok(placements) => member.await_indices(Appender::One(placements[0], reply)),
             Err(error) => member.answer(reply, Err(error.into())),
         }
     }
@@ -92,8 +92,7 @@ impl Request<Vec<u64>> for AppendAll {
         let reply = reply.timed(|all| &mut all.appends);
         let entries: Result<Vec<_>, _> = self.appends.into_iter().map(Append::into_parts).collect();
         match entries.and_then(|entries| member.engine().append(&entries)) {
-            Ok(positions) if positions.is_empty() => member.answer(reply, Ok(Vec::new())),
-            Ok(positions) => member.await_indices(Appender::Many(positions, reply)),
+            Ok(placements) => member.await_indices(Appender::Many(placements, reply)),
             Err(error) => member.answer(reply, Err(error.into())),
         }
     }
@@ -265,7 +264,7 @@ fn read<T>(view: &View, request: ReadLog, page: impl FnOnce(Vec<Entry>) -> T) ->
     if max_bytes == 0 {
         return Ok(Attempt::Answer(page(Vec::new()), 0));
     }
-    let entries = view.engine.try_read_log(from, max_bytes)?;
+    let entries = view.engine.read_log(from, max_bytes)?;
     let bytes = entries.iter().map(|entry| size_of::<Entry>() + entry.bytes.len()).sum();
     Ok(Attempt::Answer(page(entries), bytes))
 }

@@ -34,9 +34,9 @@ impl Request<Attached> for Attach {
         let claim =
             claim.ok_or_else(|| Error::setup("the node runs a state machine already, and its log has room for one"));
         let engine = member.engine();
-        let attached = claim.and_then(|claim| {
-            engine.replication().attach()?;
-            Ok(Attached { me: engine.seat().me(), log_length: engine.log_length(), latencies, claim })
+        let attached = claim.map(|claim| {
+            engine.replication().attach();
+            Attached { me: engine.seat().me(), log_length: engine.log_length(), latencies, claim }
         });
         member.answer(reply, attached);
     }

@@ -9,7 +9,6 @@ use super::handler::{MAX_PROMPT_CALLERS, Request, requests};
 use crate::change::Change;
 use crate::committee::Committee;
 use crate::error::{Error, ErrorKind};
-use crate::journal::AnyJournal;
 use crate::member::{Attempt, Era, Member, Reply, Topic};
 
 requests!(Approve => Option<Committee>, Withdraw => (), GetMembers => Members);
@@ -56,7 +55,7 @@ impl Approve {
     }
 
     /// Whether it was adopted, if it was asked for in era `asked_in`.
-    fn is_adopted(&self, asked_in: u64, era: &Era, engine: &Engine<AnyJournal>) -> bool {
+    fn is_adopted(&self, asked_in: u64, era: &Era, engine: &Engine) -> bool {
         match self.change {
             Change::Remove(member) if member == engine.seat().me() => era.removal.is_some(),
             Change::Readmit(member) => {
@@ -71,10 +70,14 @@ impl Approve {
         let (change, (era, engine, links)) = (self.change.to_protocol(), member.era());
         // No other change takes a voter away before its successor has caught up.
         let is_risky =
-            matches!(self.change, Change::Remove(_)) && era.committee.role(engine.seat().me()) == Some(Role::Voter);
+            matches!(self.change, Change::Remove(_) | Change::Swap(..)) && era.committee.role(engine.seat().me()) == Some(Role::Voter);
         if is_risky && !self.force && !engine.changes().own.contains(&change) {
             let down = links.status(era.committee.roster()).into_iter().filter(|link| link.route == Route::Down);
-            check_quorum(engine, &engine.preview(&change)?, down.map(|link| MemberId(link.peer.0)).collect())?;
+            let mut down: Vec<_> = down.map(|link| MemberId(link.peer.0)).chain(engine.staying_out()).collect();
+            down.extend(matches!(self.change, Change::Swap(..)).then(|| engine.membership().next_number()));
+            down.sort_unstable();
+            down.dedup();
+            check_quorum(engine, &engine.preview(&change)?, down)?;
         }
         Ok(engine.approve(change)?)
     }
@@ -83,7 +86,7 @@ impl Approve {
 /// Refuses a removal that leaves the members `next`, if too few of their voters are up.
 ///
 /// Approvals carry over to the next era unchecked. So a voter that is up does not count if its own removal is under way.
-fn check_quorum(engine: &Engine<AnyJournal>, next: &Membership, mut down: Vec<MemberId>) -> Result<(), Error> {
+fn check_quorum(engine: &Engine, next: &Membership, mut down: Vec<MemberId>) -> Result<(), Error> {
     let changes = engine.changes();
     let is_leaving =
         |voter| changes.own.iter().chain(&changes.adopted).any(|it| *it == Change::Remove(voter).to_protocol());
@@ -91,7 +94,7 @@ fn check_quorum(engine: &Engine<AnyJournal>, next: &Membership, mut down: Vec<Me
     let up = next.voters().filter(|&voter| !down.contains(&voter) && !is_leaving(voter)).count();
     let voters = up + down.len();
     let needed = voters - next.tolerated().min(voters.saturating_sub(1) / 3);
-    if up >= needed || next.voters().len() == engine.membership().voters().len() {
+    if up >= needed || next.voters().eq(engine.membership().voters()) {
         return Ok(());
     }
     let down = down.iter().map(MemberId::to_string).collect::<Vec<_>>().join(", ");

@@ -1,11 +1,11 @@
 //! Watching a node: its status, the faults that it sees, and the progress of its instances.
 
 use acool_protocol::stage::Stage;
-use acool_protocol::{Fault, InstanceId, JournalCheck};
+use acool_protocol::{Fault, InstanceId};
 use actix::{Message, Recipient};
 
 use super::handler::{MAX_PROMPT_CALLERS, Request, requests};
-use crate::member::{Attempt, Member, Reply};
+use crate::member::{Attempt, Member, Reply, quorum};
 use crate::status::Status;
 
 const INSTANCES_SHOWN: usize = 100;
@@ -32,38 +32,30 @@ impl Request<Status> for GetStatus {
         let latencies = member.latencies();
         member.query(reply, move |view| {
             let live = view.engine.status(INSTANCES_SHOWN);
-            let left_behind = live.first_release.iter().filter(|_| live.log_upgraded).map(|member| {
-                format!("member {member} runs the first release, and its log waits until it is upgraded")
-            });
-            let stays_out = view.engine.check_journal().err().map(|error| error.to_string());
-            let disputed = (live.journal_check == JournalCheck::Disputed).then(|| {
-                "a voter remembers more than this member's journal holds; it waits for more voters to say".to_owned()
-            });
-            let forgotten = stays_out.clone().or(disputed).or(view.history.forgotten.clone()).into_iter();
-            let left_behind = left_behind.chain(view.engine.check_log().err().map(|error| error.to_string()));
-            let warnings =
-                view.era.warnings().chain(forgotten).chain(view.links.warnings()).chain(left_behind).collect();
-            let committee = &view.era.committee;
+            let (committee, stays_out) = (&view.era.committee, view.engine.check_journal().err());
+            let links = view.links.status(committee.roster());
+            let of_committee = quorum::warnings(view.engine, &links).into_iter().filter(|_| view.era.removal.is_none());
+            let of_journal = stays_out.as_ref().map(ToString::to_string);
+            let warnings = view.era.warnings().chain(of_journal).chain(view.links.warnings()).chain(of_committee).collect();
             let status = Status {
                 member: view.engine.seat().me(),
                 listen: view.links.listening(),
                 committee: committee.clone(),
                 changes: view.era.changes(view.engine),
                 removal: view.era.removal,
-                links: view.links.status(committee.roster()),
+                links,
                 live: live.live,
                 instances: live.instances,
                 held_bytes: live.held_bytes,
-                decisions: view.engine.decision_count(),
+                decisions: view.engine.store().decision_count(),
                 decided: view.history.decided,
                 recent: view.history.recent.clone().into(),
                 log_length: view.engine.log_length(),
                 log_start: view.engine.log_start(),
-                log_released: view.engine.log_released(),
-                first_release: live.first_release,
-                log_upgraded: live.log_upgraded,
-                has_made_key: live.has_made_key,
+                log_released: view.engine.trim_vote(),
+                has_made_key: view.engine.has_made_key(),
                 stays_out: stays_out.is_some(),
+                staying_out: view.engine.staying_out(),
                 faults: view.history.faults.values().cloned().collect(),
                 restarts: view.history.restarts,
                 warnings,

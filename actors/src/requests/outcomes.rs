@@ -140,7 +140,10 @@ fn checked(member: &mut Member, instance: InstanceId) -> Result<InstanceId, Erro
     }
     match instance.member().filter(|&leader| !member.era().0.committee.may_have_voted(leader)) {
         Some(leader) => Err(Error::new(ErrorKind::UnknownMember, acool_protocol::Error::NotAVoter(leader))),
-        None => Ok(instance),
+        None => {
+            member.engine().inquire(&instance);
+            Ok(instance)
+        }
     }
 }
 

@@ -1,10 +1,6 @@
 //! The two ends of the log: finding its head, and trimming its start.
 
-use acool_protocol::Engine;
-
 use super::handler::{Request, requests};
-use crate::error::Error;
-use crate::journal::AnyJournal;
 use crate::member::{Attempt, Member, Reply, Topic};
 
 requests!(GetLogHead => u64, TrimLog => u64);
@@ -27,7 +23,7 @@ impl Request<u64> for GetLogHead {
     fn serve(self, member: &mut Member, reply: Reply<u64>) {
         let ticket = member.engine().ask_log_head();
         member.query(reply, move |view| {
-            Ok(head(view.engine, ticket)?.map_or(Attempt::WaitFor(Topic::LogHead), |it| Attempt::Answer(it, 0)))
+            Ok(view.engine.log_head(ticket).map_or(Attempt::WaitFor(Topic::LogHead), |it| Attempt::Answer(it, 0)))
         });
     }
 }
@@ -62,10 +58,10 @@ impl Request<u64> for TrimLog {
         let (Self { before }, engine) = (self, member.engine());
         // The index may come from a member that is ahead of this one.
         let ticket = (before > engine.log_length()).then(|| engine.ask_log_head());
-        let mut is_released = false;
+        let mut has_voted = false;
         member.query(reply, move |view| {
-            if is_released {
-                let is_taken = view.engine.log_released() >= before;
+            if has_voted {
+                let is_taken = view.engine.trim_vote() >= before;
                 return Ok(if is_taken {
                     Attempt::Answer(view.engine.log_start(), 0)
                 } else {
@@ -73,18 +69,15 @@ impl Request<u64> for TrimLog {
                 });
             }
             if let Some(ticket) = ticket
-                && head(view.engine, ticket)?.is_none()
+                && view.engine.log_head(ticket).is_none()
             {
                 return Ok(Attempt::WaitFor(Topic::LogHead));
             }
-            view.engine.release_log(before)?;
-            is_released = true;
+            view.engine.vote_to_trim(before)?;
+            has_voted = true;
             // The engine needs a turn to send it.
             Ok(Attempt::Unfinished)
         });
     }
 }
 
-fn head(engine: &Engine<AnyJournal>, ticket: u64) -> Result<Option<u64>, Error> {
-    Ok(engine.log_head(ticket).map_or_else(|| engine.check_log_head().map(|()| None), |length| Ok(Some(length)))?)
-}

@@ -65,6 +65,11 @@ impl Engine {
         }
     }
 
+    /// Asks the voters about an instance that a change of members cut short here, since they may have decided it.
+    pub fn inquire(&mut self, id: &InstanceId) {
+        self.era.instances.inquire(id);
+    }
+
     /// The vote of a reliable agreement: whether it will decide a value.
     pub fn vote(&self, name: &Name) -> Option<bool> {
         let id = InstanceId::ReliableAgreement(name.clone());

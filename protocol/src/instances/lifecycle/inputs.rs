@@ -42,6 +42,13 @@ impl Lifecycle {
         Ok(())
     }
 
+    /// Asks the voters for their verdicts, if this member has given the instance up.
+    pub(crate) fn inquire(&mut self, id: &InstanceId) {
+        if self.store.ending(id) == Some(Ending::GivenUp) {
+            self.sending.inquire(id);
+        }
+    }
+
     /// The bit of this voter's READY in a live instance.
     pub(crate) fn ready(&self, id: &InstanceId) -> Option<bool> {
         self.table.find(id)?.ready()
@@ -77,9 +84,8 @@ impl Lifecycle {
         self.admission.check_room(len)
     }
 
-    /// The voters may have decided it since.
     fn refuse_given_up(&mut self, id: &InstanceId) -> Error {
-        self.sending.inquire(id);
+        self.inquire(id);
         self.why_given_up(id).into()
     }
 
