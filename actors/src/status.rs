@@ -48,6 +48,8 @@ pub struct Status {
     pub stays_out: bool,
     /// The other voters that say the same of themselves.
     pub staying_out: Vec<MemberId>,
+    /// Why nothing can be decided, if too few voters are linked to this member and voting.
+    pub no_quorum: Option<String>,
     /// The members that were seen to misbehave since the node started, in order.
     pub faults: Vec<FaultCount>,
     /// How often a stage was restarted after a panic.

@@ -128,7 +128,7 @@ impl Client {
 
     /// Adds to a time-out that too few voters are linked, if the member says so when asked once.
     pub(crate) fn explain(&self, timeout: Failure) -> Failure {
-        match self.peek_status().and_then(|status| status.missing_quorum()) {
+        match self.peek_status().and_then(|status| status.no_quorum) {
             Some(shortfall) => timeout.advise(shortfall),
             None => timeout,
         }

@@ -40,7 +40,7 @@ impl History {
 
     pub(super) fn set_staying_out(&mut self, voters: Vec<MemberId>) {
         for voter in voters.iter().filter(|voter| !self.staying_out.contains(voter)) {
-            tracing::warn!("member {voter} has forgotten what it said, and stays out until it is readmitted");
+            tracing::warn!("{}", super::quorum::stays_out(*voter));
         }
         self.staying_out = voters;
     }

@@ -34,7 +34,8 @@ impl Request<Status> for GetStatus {
             let live = view.engine.status(INSTANCES_SHOWN);
             let (committee, stays_out) = (&view.era.committee, view.engine.check_journal().err());
             let links = view.links.status(committee.roster());
-            let of_committee = quorum::warnings(view.engine, &links).into_iter().filter(|_| view.era.removal.is_none());
+            let no_quorum = quorum::shortfall(view.engine, &links).filter(|_| view.era.removal.is_none());
+            let of_committee = view.engine.staying_out().into_iter().map(quorum::stays_out);
             let of_journal = stays_out.as_ref().map(ToString::to_string);
             let warnings = view.era.warnings().chain(of_journal).chain(view.links.warnings()).chain(of_committee).collect();
             let status = Status {
@@ -56,6 +57,7 @@ impl Request<Status> for GetStatus {
                 has_made_key: view.engine.has_made_key(),
                 stays_out: stays_out.is_some(),
                 staying_out: view.engine.staying_out(),
+                no_quorum,
                 faults: view.history.faults.values().cloned().collect(),
                 restarts: view.history.restarts,
                 warnings,

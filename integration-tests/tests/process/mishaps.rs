@@ -3,7 +3,7 @@
 use acool_integration_tests::{Cluster, wait_until};
 
 #[test]
-fn a_wiped_member_stays_out_or_insists_and_gets_new_indices() {
+fn a_wiped_member_stays_out_whatever_its_settings_and_knows_its_keys_once_readmitted() {
     let mut cluster = Cluster::of_four();
     assert_eq!(cluster.client(3).settle("POST", "log?wait=5s&key=a", b"same").expect(200).body, br#"{"index":0}"#);
     cluster.client(3).settle("POST", "broadcasts/self/name?wait=5s", b"old").expect(200);
@@ -23,11 +23,17 @@ fn a_wiped_member_stays_out_or_insists_and_gets_new_indices() {
     cluster.configure(3, "", "vote_anyway", true);
     cluster.start([3]);
 
+    cluster.client(3).settle("POST", "log?wait=5s&key=b", b"same").expect(403);
+    assert!(cluster.process(3).output().contains("vote_anyway has no effect"));
+    wait_until("the others know why", || cluster.client(0).status().warnings.concat().contains("member 3 has forgotten"));
+
+    for member in 0..3 {
+        cluster.client(member).send("POST", "members/readmit?member=3&wait=0", b"");
+    }
+    wait_until("it is readmitted", || cluster.client(3).status().warnings.is_empty());
+    assert_eq!(cluster.client(3).settle("POST", "log?wait=5s&key=a", b"same").expect(200).body, br#"{"index":0}"#);
     assert_eq!(cluster.client(3).settle("POST", "log?wait=5s&key=b", b"same").expect(200).body, br#"{"index":1}"#);
     cluster.client(3).settle("POST", "broadcasts/self/name?wait=5s", b"new").expect(409);
-    assert!(cluster.client(3).status().warnings[0].contains("does not remember"));
-    let log = cluster.process(3).output();
-    assert_eq!(log.lines().filter(|line| line.contains("WARN") && line.contains("does not remember")).count(), 1);
 }
 
 #[test]

@@ -65,7 +65,7 @@ pub(crate) struct Adopted {
 impl Adopted {
     pub(crate) fn new(change: Change, committee: &Committee) -> Self {
         let member = match change {
-            Change::Add(key) | Change::AddObserver(key) | Change::Replace(_, key) => committee.member(&key),
+            Change::Add(key) | Change::AddObserver(key) | Change::Replace(_, key) | Change::Swap(_, key) => committee.member(&key),
             Change::Remove(member) | Change::Readmit(member) => Some(member),
             _ => None,
         };
@@ -79,8 +79,6 @@ pub(crate) struct MemberList {
     pub(crate) era: u64,
     pub(crate) members: Vec<Listed>,
     pub(crate) changes: Vec<ChangeSummary>,
-    #[schema(value_type = Vec<u16>)]
-    pub(crate) first_release: Vec<MemberId>,
     pub(crate) removal: Option<String>,
 }
 

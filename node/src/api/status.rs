@@ -32,8 +32,9 @@ pub(crate) struct Status {
     pub(crate) appends: u64,
     pub(crate) append_seconds: f64,
     #[schema(value_type = Vec<u16>)]
-    pub(crate) first_release: Vec<MemberId>,
-    pub(crate) log_upgraded: bool,
+    pub(crate) staying_out: Vec<MemberId>,
+    /// Why nothing can be decided, if too few voters are linked and voting.
+    pub(crate) no_quorum: Option<String>,
     pub(crate) stays_out: bool,
     pub(crate) faults: Vec<FaultSummary>,
     pub(crate) restarts: u64,
@@ -114,8 +115,8 @@ impl Status {
             log_released: status.log_released,
             appends: status.latencies.appends.count(),
             append_seconds: status.latencies.appends.sum().as_secs_f64(),
-            first_release: status.first_release.clone(),
-            log_upgraded: status.log_upgraded,
+            staying_out: status.staying_out.clone(),
+            no_quorum: status.no_quorum.clone(),
             stays_out: status.stays_out,
             faults: status.faults.iter().map(FaultSummary::from).collect(),
             restarts: status.restarts,
@@ -123,20 +124,6 @@ impl Status {
             behind: status.behind,
             stuck: status.stuck,
         }
-    }
-
-    /// Says so if fewer voters are linked than a decision takes. A voter counts as linked to itself.
-    pub(crate) fn missing_quorum(&self) -> Option<String> {
-        let CommitteeSummary { voters, tolerate, .. } = self.committee;
-        let down = self.members.iter().filter(|member| member.role == "voter" && member.route == "down");
-        let down: Vec<_> = down.map(|voter| voter.member).collect();
-        let (linked, needed) = (voters.saturating_sub(down.len()), voters.saturating_sub(tolerate));
-        (linked < needed).then(|| {
-            format!(
-                "too few voters are linked: {linked} of {voters}, and a decision takes {needed} (down: {})",
-                list(down)
-            )
-        })
     }
 }
 

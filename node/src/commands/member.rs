@@ -11,7 +11,7 @@ use crate::client::{Call, Client, with_parameter};
 use crate::config::{read_committee, read_public_key};
 use crate::exit::{Exit, Failure};
 use crate::output::{self, Format};
-use crate::text::{list, table};
+use crate::text::table;
 
 const MEMBERS: &str = "/v1/members";
 
@@ -70,6 +70,9 @@ enum Command {
         /// The identity.pub from the newcomer's `acool keygen`, or the key in it
         #[arg(value_name = "FILE.pub")]
         key: PathBuf,
+        /// Take the voter's vote at once, as for a key that has leaked; the new voter counts as down until it has caught up
+        #[arg(long)]
+        now: bool,
         #[command(flatten)]
         approval: Approval,
     },
@@ -115,8 +118,9 @@ pub(super) fn run(args: Args) -> Result<Exit, Failure> {
         Command::Add { key, observer: false, approval } => approval.run(Change::Add(read_public_key(&key)?))?,
         Command::Add { key, approval, .. } => approval.run(Change::AddObserver(read_public_key(&key)?))?,
         Command::Remove { number, approval } => approval.run(Change::Remove(MemberId(number)))?,
-        Command::Replace { number, key, approval } => {
-            approval.run(Change::Replace(MemberId(number), read_public_key(&key)?))?;
+        Command::Replace { number, key, now, approval } => {
+            let change = if now { Change::Swap } else { Change::Replace };
+            approval.run(change(MemberId(number), read_public_key(&key)?))?;
         }
         Command::Readmit { number, approval } => approval.run(Change::Readmit(MemberId(number)))?,
         Command::Export { out, connection } => {
@@ -138,7 +142,7 @@ fn members(client: &Client) -> Result<MemberList, Failure> {
     client.send(&Call::new(Method::GET, MEMBERS))?.json()
 }
 
-fn describe(MemberList { era, members, changes, first_release, removal }: &MemberList) -> String {
+fn describe(MemberList { era, members, changes, removal }: &MemberList) -> String {
     let rows = members.iter().map(|member| {
         let replaces = member.replaces.map(|voter| format!(", replaces {voter}")).unwrap_or_default();
         let route = member.route.clone().unwrap_or_else(|| "-".into());
@@ -146,10 +150,6 @@ fn describe(MemberList { era, members, changes, first_release, removal }: &Membe
     });
     let mut sections = vec![format!("era {era}"), table(["member", "key", "role", "route"], rows)];
     sections.extend(changes.iter().map(|change| format!("change under way: {change}")));
-    if !first_release.is_empty() {
-        sections
-            .push(format!("still of the first release, and to be upgraded before a change: {}", list(first_release)));
-    }
     sections.extend(removal.as_ref().map(|_| "this member was removed, so the list is out of date".into()));
     sections.join("\n\n")
 }
@@ -193,6 +193,11 @@ impl Approval {
                  up; start it with the file that `acool member export` prints",
                 adopted.era
             ),
+            Change::Swap(old, _) => format!(
+                "era {}: member {old} is removed, and the key is a voter as member {member}; start it soon with the file \
+                 that `acool member export` prints",
+                adopted.era
+            ),
             _ => format!(
                 "era {}: the key is in the committee as member {member}; start it with the file that `acool member \
                  export` prints",
@@ -209,6 +214,7 @@ fn target(change: Change) -> String {
         Change::AddObserver(key) => format!("{MEMBERS}/add?key={key}&observer=true"),
         Change::Remove(member) => format!("{MEMBERS}/remove?member={member}"),
         Change::Replace(member, key) => format!("{MEMBERS}/replace?member={member}&key={key}"),
+        Change::Swap(member, key) => format!("{MEMBERS}/replace?member={member}&key={key}&now=true"),
         Change::Readmit(member) => format!("{MEMBERS}/readmit?member={member}"),
         _ => unreachable!("no command approves it"),
     }

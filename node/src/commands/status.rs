@@ -23,12 +23,10 @@ pub(super) struct Args {
 pub(super) fn run(args: Args) -> Result<Exit, Failure> {
     let status = args.connection.client()?.status()?;
     let mut sections = vec![summary(&status)];
+    sections.extend(status.no_quorum.iter().map(|cause| format!("no quorum: {cause}")));
     sections.extend(status.warnings.iter().map(|warning| format!("warning: {warning}")));
     sections.push(members(&status));
     sections.extend(status.changes.iter().map(|change| format!("change under way: {change}")));
-    if !status.first_release.is_empty() && !status.log_upgraded {
-        sections.push(format!("the log is slower until these members are upgraded: {}", list(&status.first_release)));
-    }
     sections.extend((!status.instances.is_empty()).then(|| instances(&status)));
     sections.extend((!status.recent.is_empty()).then(|| decisions(&status)));
     sections.extend((!status.faults.is_empty()).then(|| FaultSummary::table(&status.faults)));

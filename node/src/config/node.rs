@@ -37,6 +37,7 @@ struct Layout {
     identity: Option<PathBuf>,
     coin_share: Option<PathBuf>,
     data_dir: Option<PathBuf>,
+    /// It has no effect, and a file that has it still opens.
     vote_anyway: bool,
     network: NetworkTable,
     http: HttpTable,
@@ -77,6 +78,11 @@ struct LimitsTable {
     keep_log_bytes: Option<Spanned<Size>>,
     keep_values: Option<NonZeroUsize>,
     keep_value_bytes: Option<Spanned<Size>>,
+    keep_keys: Option<Parsed<humantime::Duration>>,
+}
+
+impl Spelling for humantime::Duration {
+    const EXPECTED: &str = "a time such as \"24h\"";
 }
 
 impl Spelling for SocketAddr {
@@ -198,7 +204,10 @@ impl NodeFile {
             builder = builder.coin_share(self.coin_share()?);
         }
         if self.layout.vote_anyway {
-            builder = builder.vote_anyway();
+            tracing::warn!(
+                "vote_anyway has no effect, so take it out of node.toml: a voter that has forgotten stays out until the others \
+                 run `acool member readmit`; if too few are left for that, found a new committee from an `acool backup`"
+            );
         }
         Ok(builder.network(self.network()?).data_dir(self.data_dir()?).limits(self.limits()))
     }
@@ -326,6 +335,7 @@ impl NodeFile {
         limits.peer_budget = table.peer_budget.map_or(limits.peer_budget, |size| size.0);
         limits.send_window = table.send_window.map_or(limits.send_window, |size| size.0);
         limits.append_queue = table.append_queue.map_or(limits.append_queue, |size| size.0);
+        limits.keep_keys = table.keep_keys.as_ref().map_or(limits.keep_keys, |time| *time.0);
         [limits.keep_entries, limits.keep_values] =
             [table.keep_entries, table.keep_values].map(|count| count.map(|count| count.get() as u64));
         [limits.keep_log_bytes, limits.keep_value_bytes] = [&table.keep_log_bytes, &table.keep_value_bytes]
@@ -370,6 +380,7 @@ impl fmt::Display for NodeTemplate {
         writeln!(f, "# peer_budget = \"{}\"", Size(limits.peer_budget))?;
         writeln!(f, "# send_window = \"{}\"", Size(limits.send_window))?;
         writeln!(f, "# append_queue = \"{}\"", Size(limits.append_queue))?;
+        writeln!(f, "# keep_keys = \"{}\"", humantime::format_duration(limits.keep_keys))?;
         writeln!(
             f,
             "# Nothing is deleted unless you set keep_entries, keep_log_bytes, keep_values or keep_value_bytes."

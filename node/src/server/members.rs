@@ -14,7 +14,7 @@ use crate::config::exported;
 
 pub(super) async fn list(state: Data<State>) -> Result<Json<MemberList>, Refusal> {
     let status = state.node.send(GetStatus).await??;
-    let Status { members: linked, changes, first_release, removal, .. } = Status::new(&status);
+    let Status { members: linked, changes, removal, .. } = Status::new(&status);
     let listed = |(member, key, role): (MemberId, &PublicKey, Role)| Listed {
         member,
         key: key.to_string(),
@@ -23,7 +23,7 @@ pub(super) async fn list(state: Data<State>) -> Result<Json<MemberList>, Refusal
         route: linked.iter().find(|linked| linked.member == member).map(|linked| linked.route.clone()),
     };
     let members = status.committee.list().map(listed).collect();
-    Ok(Json(MemberList { era: status.committee.era(), members, changes, first_release, removal }))
+    Ok(Json(MemberList { era: status.committee.era(), members, changes, removal }))
 }
 
 pub(super) async fn export(state: Data<State>) -> Result<HttpResponse, Refusal> {
@@ -42,6 +42,9 @@ pub(super) struct ChangeQuery {
     /// The member to add gets no vote.
     #[serde(default)]
     observer: bool,
+    /// The member to replace loses its vote at once.
+    #[serde(default)]
+    now: bool,
     /// Approves even if the voters that are up would be left without a quorum.
     #[serde(default)]
     force: bool,
@@ -62,15 +65,16 @@ impl ChangeQuery {
     fn change(&self, path: &ChangeSegment) -> Result<Change, Refusal> {
         let key =
             self.key.as_deref().map(str::parse).transpose().map_err(|cause| Refusal::bad_parameter("key", cause))?;
-        match (path.change.as_str(), self.member.map(MemberId), key, self.observer) {
-            ("add", None, Some(key), false) => Ok(Change::Add(key)),
-            ("add", None, Some(key), true) => Ok(Change::AddObserver(key)),
-            ("remove", Some(member), None, false) => Ok(Change::Remove(member)),
-            ("replace", Some(member), Some(key), false) => Ok(Change::Replace(member, key)),
-            ("readmit", Some(member), None, false) => Ok(Change::Readmit(member)),
+        match (path.change.as_str(), self.member.map(MemberId), key, self.observer, self.now) {
+            ("add", None, Some(key), false, false) => Ok(Change::Add(key)),
+            ("add", None, Some(key), true, false) => Ok(Change::AddObserver(key)),
+            ("remove", Some(member), None, false, false) => Ok(Change::Remove(member)),
+            ("replace", Some(member), Some(key), false, false) => Ok(Change::Replace(member, key)),
+            ("replace", Some(member), Some(key), false, true) => Ok(Change::Swap(member, key)),
+            ("readmit", Some(member), None, false, false) => Ok(Change::Readmit(member)),
             _ => Err(Refusal::bad_request(
-                "the changes are add?key=KEY[&observer=true], remove?member=NUMBER, replace?member=NUMBER&key=KEY and \
-                 readmit?member=NUMBER",
+                "the changes are add?key=KEY[&observer=true], remove?member=NUMBER, \
+                 replace?member=NUMBER&key=KEY[&now=true] and readmit?member=NUMBER",
             )),
         }
     }

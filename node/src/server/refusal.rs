@@ -82,7 +82,6 @@ impl From<actix_acool::Error> for Refusal {
             ErrorKind::Trimmed => {
                 Self { log_start: error.log_start(), ..Self::new(StatusCode::GONE, "trimmed", error) }
             }
-            ErrorKind::Unsupported => Self::new(StatusCode::CONFLICT, "unsupported", error),
             ErrorKind::Abandoned => Self::new(StatusCode::GONE, "abandoned", error),
             _ => Self::new(StatusCode::INTERNAL_SERVER_ERROR, "failed", error),
         }

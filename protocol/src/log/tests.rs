@@ -2,34 +2,25 @@
 
 use bytes::Bytes;
 
-use super::{Log, counts};
-use crate::engine::ordering::ideal::Ideal;
-use crate::engine::ordering::{on_ended, subset};
-use crate::instances::{Hint, Instances};
-use crate::store::{Journal, LogProgress};
+use super::control::Kind;
+use super::counts::{self, Tally};
+use super::ideal::Voter;
+use super::progress::Progress;
+use super::reading::segment_at;
 use crate::wire::Packet;
-use crate::{Event, InstanceId, Limits, MemberId, Outcome, Params, SubsetId};
+use crate::{Error, Event, InstanceId, MemberId, Name, Outcome, Placement, Position, SubsetId};
 
-struct Voter {
-    log: Log,
-    ideal: Ideal,
+const HOUR: u64 = 60 * 60 * 1000;
+
+fn contribution(epoch: u64, member: u16) -> InstanceId {
+    InstanceId::Contribution { subset: SubsetId::Epoch(epoch), member: MemberId(member) }
 }
 
 impl Voter {
-    fn new() -> Self {
-        let ideal = Ideal::new(&Params::builder(4).build().unwrap(), MemberId(3));
-        Self { log: Log::new(ideal.seat(), &Limits::default(), LogProgress::default(), ideal.journal()), ideal }
-    }
-
     fn switched() -> Self {
-        let mut voter = Self::new();
-        voter.log.epochs.switch.hasten(true);
+        let mut voter = Self::new(3);
+        voter.log.epochs.switch.make();
         voter
-    }
-
-    fn learn(&mut self, id: InstanceId, outcome: Outcome) {
-        self.ideal.learn(&id, &outcome).into_iter().for_each(|ended| on_ended(ended, &mut self.log, &mut self.ideal));
-        self.log.advance(&mut self.ideal);
     }
 
     fn deliver(&mut self, member: u16, number: u64) {
@@ -38,21 +29,20 @@ impl Voter {
     }
 
     fn hear(&mut self, from: u16, epoch: u64, counts: [u64; 4]) {
-        self.log.on_hint(MemberId(from), Hint { epoch, counts: counts.into() });
-        self.log.advance(&mut self.ideal);
+        self.receive(from, Packet::Hint { epoch, counts: counts.into(), time: 0 });
     }
 
     fn decide(&mut self, epoch: u64, counts: [u64; 4]) {
-        self.learn(InstanceId::Epoch(epoch), Outcome::Value(counts::encode(&counts)));
+        self.learn(InstanceId::Epoch(epoch), Outcome::Value(Tally { counts: counts.into(), time: Some(0) }.encode()));
     }
 
-    /// Decides a subset of the contributions of the first voters.
-    fn decide_subset(&mut self, epoch: u64, rows: &[[u64; 4]]) {
-        for (voter, id) in (0..4).map(|voter| (MemberId(voter), SubsetId::Epoch(epoch))) {
-            let row = rows.get(voter.index());
-            row.iter()
-                .for_each(|row| self.learn(subset::contribution(&id, voter), Outcome::Value(counts::encode(*row))));
-            self.learn(subset::inclusion(&id, voter), Outcome::from_bit(row.is_some()));
+    /// Decides a subset of the contributions of the first voters. One with five numbers has a time.
+    fn decide_subset(&mut self, epoch: u64, rows: &[&[u64]]) {
+        for voter in 0..4 {
+            let row = rows.get(usize::from(voter));
+            row.iter().for_each(|row| self.learn(contribution(epoch, voter), Outcome::Value(counts::encode(row))));
+            let vote = InstanceId::Inclusion { subset: SubsetId::Epoch(epoch), member: MemberId(voter) };
+            self.learn(vote, Outcome::from_bit(row.is_some()));
         }
     }
 
@@ -60,29 +50,19 @@ impl Voter {
     fn wait(&mut self) -> usize {
         let tick = |_: &usize| {
             let waits = self.log.needs_tick();
-            self.log.tick();
-            self.log.advance(&mut self.ideal);
+            self.log.tick(self.outside.now);
+            self.advance();
             waits
         };
         (0..100).take_while(tick).count()
     }
 
     fn input(&self, id: InstanceId) -> Option<Vec<u64>> {
-        counts::decode(&self.ideal.inputs.get(&id)?.value(), 4)
+        Some(Tally::decode(&self.ideal.inputs.get(&id)?.value(), 4)?.counts)
     }
 
     fn proposal(&self, epoch: u64) -> Option<Vec<u64>> {
         self.input(InstanceId::Epoch(epoch))
-    }
-
-    /// Runs subsets until it offers the switch, and returns the epoch of that.
-    fn first_offer(&mut self, epochs: std::ops::Range<u64>) -> Option<u64> {
-        epochs.into_iter().find(|&epoch| {
-            self.deliver(0, epoch);
-            let own = self.input(subset::contribution(&SubsetId::Epoch(epoch), MemberId(3)));
-            self.decide_subset(epoch, &[[epoch + 1, 0, 0, 0]; 3]);
-            own == Some(vec![0; 4])
-        })
     }
 }
 
@@ -111,13 +91,13 @@ fn without_any_usable_hint_a_voter_proposes_its_own_counts_after_two_waits() {
     voter.hear(0, 0, [9; 4]);
     voter.deliver(2, 0);
     assert_eq!((voter.wait(), voter.proposal(0)), (10 + 3, Some(vec![0, 0, 1, 0])));
-    assert_eq!(voter.ideal.hints, [(0, vec![0, 0, 1, 0])]);
+    assert_eq!(voter.hints, [Packet::Hint { epoch: 0, counts: vec![0, 0, 1, 0], time: 0 }]);
 }
 
 #[test]
 fn a_hinter_that_is_down_or_was_late_is_not_waited_for_until_it_has_been_of_use() {
     let mut voter = Voter::switched();
-    voter.ideal.away = vec![MemberId(1), MemberId(2)];
+    [1, 2].into_iter().for_each(|away| voter.outside.met.remove(Position(away)));
     let mut waits = Vec::new();
     for epoch in 0..13 {
         voter.deliver(0, epoch);
@@ -154,48 +134,63 @@ fn an_epoch_with_no_value_is_a_common_subset() {
     let mut voter = Voter::switched();
     voter.deliver(2, 0);
     voter.learn(InstanceId::Epoch(0), Outcome::NoValue);
-    assert_eq!(voter.input(subset::contribution(&SubsetId::Epoch(0), MemberId(3))), Some(vec![0, 0, 1, 0]));
-    voter.decide_subset(0, &[[0, 0, 1, 0], [0, 0, 1, 0], [7; 4]]);
+    assert_eq!(voter.input(contribution(0, 3)), Some(vec![0, 0, 1, 0]));
+    voter.decide_subset(0, &[&[0, 0, 1, 0, 5], &[0, 0, 1, 0, 6], &[7; 5]]);
     assert_eq!((voter.log.progress.epoch, voter.log.length(), voter.log.needs_tick()), (1, 1, false));
+    assert_eq!(voter.log.progress.time, Some(6));
 }
 
 #[test]
-fn the_switch_is_not_offered_near_the_first_release() {
-    assert_eq!(Voter::new().first_offer(0..1), Some(0));
-    let mut voter = Voter::new();
-    voter.ideal.first_release = vec![MemberId(2)];
-    assert_eq!(voter.first_offer(0..1100), None);
-    voter.ideal.away = std::mem::take(&mut voter.ideal.first_release);
-    assert_eq!(voter.first_offer(1100..3000), Some(1096 + 1024));
+fn a_hint_with_a_wrong_clock_is_passed_over_at_once() {
+    for (time, proposed) in [(HOUR - 2000, [1, 0, 0, 0]), (HOUR + 2001, [0, 0, 1, 0])] {
+        let mut voter = Voter::switched();
+        voter.outside.now = HOUR;
+        [0, 2].into_iter().for_each(|member| voter.deliver(member, 0));
+        voter.receive(0, Packet::Hint { epoch: 0, counts: vec![1, 0, 0, 0], time });
+        voter.receive(1, Packet::Hint { epoch: 0, counts: vec![0, 0, 1, 0], time: HOUR });
+        assert_eq!(voter.proposal(0), Some(proposed.into()));
+    }
 }
 
 #[test]
-fn the_switch_takes_n_minus_t_offers_and_is_remembered() {
-    let mut voter = Voter::new();
-    voter.decide_subset(0, &[[0; 4], [0; 4], [1, 0, 0, 0]]);
+fn a_new_log_switches_with_its_first_epoch_whatever_the_faulty_voter_contributes() {
+    let mut voter = Voter::new(3);
+    voter.deliver(0, 0);
+    voter.decide_subset(0, &[&[1, 0, 0, 0, 9], &[1, 0, 0, 0, 9], &[0; 4]]);
+    voter.restart();
+    assert_eq!((voter.log.epochs.switch.is_made(), voter.log.progress.epoch, voter.log.length()), (true, 1, 1));
+}
+
+#[test]
+fn an_old_epoch_is_read_as_it_was_whatever_newer_forms_a_faulty_voter_put_there() {
+    let mut voter = Voter::new(3);
+    voter.learn(batch(0, 0), Outcome::Value(Bytes::from_static(b"\x80\0\0\x01\x01kx")));
+    voter.deliver(1, 0);
+    voter.decide_subset(0, &[&[1, 1, 0, 0, 9], &[1, 1, 0, 0], &[1, 0, 0, 0]]);
+    let Progress { agreed, length, time, .. } = voter.log.progress;
+    assert_eq!((agreed, length, time, voter.log.epochs.switch.is_made()), (vec![1, 0, 0, 0], 0, None, false));
+}
+
+#[test]
+fn an_old_log_switched_with_n_minus_t_offers() {
+    let mut voter = Voter::new(3);
+    voter.decide_subset(0, &[&[0; 4], &[0; 4], &[1, 0, 0, 0]]);
     assert_eq!((voter.log.epochs.switch.is_made(), voter.log.progress.epoch), (false, 1));
 
-    let mut voter = Voter::new();
-    voter.decide_subset(0, &[[0; 4]; 3]);
+    let mut voter = Voter::new(3);
+    voter.decide_subset(0, &[&[0; 4][..]; 3]);
     voter.deliver(0, 0);
-    voter.decide(2, [1, 0, 0, 0]);
-    // The first release stops in epoch 1.
+    voter.learn(InstanceId::Epoch(2), Outcome::Value(counts::encode(&[1, 0, 0, 0])));
     for epoch in 1..=3 {
-        let agreed = vec![u64::from(epoch == 3), 0, 0, 0];
-        voter.log = Log::new(
-            voter.ideal.seat(),
-            &Limits::default(),
-            LogProgress { epoch, agreed, ..LogProgress::default() },
-            voter.ideal.journal(),
-        );
-        voter.log.advance(&mut voter.ideal);
+        voter.store.save(&Progress { epoch, agreed: vec![u64::from(epoch == 3), 0, 0, 0], ..Progress::default() });
+        voter.restart();
+        voter.advance();
         assert_eq!((voter.log.epochs.switch.is_made(), voter.log.progress.epoch), (true, 3), "from epoch {epoch}");
     }
 }
 
-/// The note that releases nothing but the epochs before `epoch`.
-fn release(epoch: u64) -> Outcome {
-    Outcome::Value([&b"\xff\xff\xff\xff\0"[..], &counts::encode(&[0, epoch])].concat().into())
+fn trim_vote(index: u64, epoch: u64) -> Outcome {
+    Outcome::Value(Kind::TrimVote.encode(&counts::encode(&[index, epoch])))
 }
 
 fn batch(member: u16, number: u64) -> InstanceId {
@@ -203,65 +198,32 @@ fn batch(member: u16, number: u64) -> InstanceId {
 }
 
 #[test]
-fn a_note_takes_no_index_and_the_ledger_outlasts_a_restart() {
+fn a_control_entry_takes_no_index_and_its_state_outlasts_a_restart() {
     let mut voter = Voter::switched();
     voter.deliver(0, 0);
     voter.decide(0, [1, 0, 0, 0]);
-    voter.learn(batch(1, 0), release(1));
-    voter.learn(batch(2, 0), release(2));
+    voter.learn(batch(1, 0), trim_vote(0, 1));
+    voter.learn(batch(2, 0), trim_vote(0, 2));
     voter.decide(1, [1, 1, 1, 0]);
-    let log = Log::new(voter.ideal.seat(), &Limits::default(), voter.log.progress.clone(), voter.ideal.journal());
-    assert_eq!((log.length(), [1, 2].map(|it| log.ledger.releases.of(MemberId(it)).epoch)), (1, [1, 0]));
-    let blamed = voter.ideal.events.iter().filter_map(|it| if let Event::Fault(it) = it { Some(it) } else { None });
+    voter.restart();
+    let log = &voter.log;
+    assert_eq!((log.length(), [1, 2].map(|it| log.control.trim_votes.of(Position(it)).epoch)), (1, [1, 0]));
+    let blamed = voter.events.iter().filter_map(|it| if let Event::Fault(it) = it { Some(it) } else { None });
     assert_eq!(blamed.map(|fault| fault.member).collect::<Vec<_>>(), [MemberId(2)]);
 }
 
-#[test]
-fn a_note_calls_for_the_switch_unless_the_first_release_is_near_and_is_sent_after_it() {
-    let mut voter = Voter::new();
-    voter.decide_subset(0, &[[0; 4], [0; 4], [1, 0, 0, 0]]);
-    voter.ideal.first_release = vec![MemberId(2)];
-    voter.log.post(super::note::kind::RELEASE, &counts::encode(&[0, 0]));
-    voter.log.advance(&mut voter.ideal);
-    assert!(voter.ideal.inputs.is_empty() && voter.log.check_notes(&voter.ideal).is_err());
-
-    voter.ideal.away = std::mem::take(&mut voter.ideal.first_release);
-    voter.log.advance(&mut voter.ideal);
-    for epoch in 1..=8 {
-        assert_eq!((voter.ideal.hints.len() as u64, voter.ideal.inputs.contains_key(&batch(3, 0))), (epoch, false));
-        voter.decide_subset(epoch, &[[0; 4]; 3]);
-    }
-    assert_eq!(Outcome::Value(voter.ideal.inputs[&batch(3, 0)].value()), release(0));
-}
-
-#[test]
-fn a_call_is_passed_on_and_followed_even_after_a_restart() {
-    let mut voter = Voter::new();
-    voter.hear(0, 0, [0; 4]);
-    assert_eq!((voter.ideal.hints.len(), voter.joined()), (1, 1));
-    voter.log = Log::new(voter.ideal.seat(), &Limits::default(), LogProgress::default(), voter.ideal.journal());
-    assert_eq!((voter.joined(), voter.ideal.hints.len()), (1, 2));
-}
-
 impl Voter {
-    fn restart(&mut self) {
-        self.ideal.epochs_opened = 0;
-        self.log = Log::new(self.ideal.seat(), &Limits::default(), self.log.progress.clone(), self.ideal.journal());
-        self.log.epochs.switch.hasten(true);
-    }
-
     fn joined(&mut self) -> u64 {
-        self.log.receive(MemberId(0), Packet::AskJoined([0, 0]), &mut self.ideal);
-        let Some(Packet::Joined { epochs, .. }) = self.ideal.sent.pop() else { panic!("it gave no answer") };
+        self.receive(0, Packet::AskJoined([0, 0]));
+        let Some(Packet::Joined { epochs, .. }) = self.sent.pop() else { panic!("it gave no answer") };
         epochs
     }
 
-    /// Has an epoch take the same release from each of the first three voters.
-    fn order_releases(&mut self, index: u64, epoch: u64) {
+    /// Has an epoch take the same vote to trim from each of the first three voters.
+    fn order_trim_votes(&mut self, index: u64, epoch: u64) {
         let mut counts: [u64; 4] = self.log.progress.agreed.clone().try_into().unwrap();
         for (voter, count) in (0..3).zip(&mut counts) {
-            let note = [&b"\xff\xff\xff\xff\0"[..], &counts::encode(&[index, epoch])].concat();
-            self.learn(batch(voter, *count), Outcome::Value(note.into()));
+            self.learn(batch(voter, *count), trim_vote(index, epoch));
             *count += 1;
         }
         self.decide(self.log.progress.epoch, counts);
@@ -285,8 +247,8 @@ fn a_voter_has_joined_each_epoch_that_it_has_a_batch_for_or_has_spoken_in_even_a
     voter.deliver(1, 0);
     voter.restart();
     assert_eq!(voter.joined(), 3);
-    voter.ideal.epochs_opened = 7;
-    voter.log.advance(&mut voter.ideal);
+    voter.log.on_opened(&InstanceId::Epoch(6));
+    voter.advance();
     voter.restart();
     assert_eq!(voter.joined(), 7);
 }
@@ -296,23 +258,23 @@ fn the_head_waits_for_the_batches_of_the_last_epoch() {
     let mut voter = Voter::switched();
     voter.decide(0, [1, 0, 0, 0]);
     let ticket = voter.log.head.ask();
-    voter.log.advance(&mut voter.ideal);
-    for from in (0..3).map(MemberId) {
-        voter.log.receive(from, Packet::Joined { question: [1, 1], epochs: 1 }, &mut voter.ideal);
+    voter.advance();
+    for from in 0..3 {
+        voter.receive(from, Packet::Joined { question: [1, 1], epochs: 1 });
     }
-    voter.log.advance(&mut voter.ideal);
+    voter.advance();
     assert!(!voter.log.head.has_answered(ticket));
     voter.deliver(0, 0);
-    assert_eq!(voter.ideal.events.last(), Some(&Event::LogHead { ticket, length: 1 }));
+    assert_eq!(voter.events.last(), Some(&Event::LogHead { ticket, length: 1 }));
 }
 
 #[test]
-fn the_floor_is_neither_past_the_start_nor_past_what_the_releasers_had() {
+fn the_floor_is_neither_past_the_start_nor_past_what_the_voters_had() {
     for (index, epoch, floor) in [(3, 5, 3), (5, 2, 2), (5, 5, 5)] {
         let mut voter = Voter::with_epochs(5);
         voter.restart();
-        voter.order_releases(index, epoch);
-        assert_eq!((voter.log.trim.start(&voter.log.ledger), voter.ideal.floor.epoch), (index, floor));
+        voter.order_trim_votes(index, epoch);
+        assert_eq!((voter.log.start(), voter.log.trim.floor().epoch), (index, floor));
     }
 }
 
@@ -320,31 +282,31 @@ fn the_floor_is_neither_past_the_start_nor_past_what_the_releasers_had() {
 fn an_unretired_epoch_holds_the_floor_at_the_trim_before_it() {
     let mut voter = Voter::with_epochs(5);
     voter.ideal.unretired = vec![InstanceId::Epoch(5)];
-    voter.order_releases(2, 5);
-    voter.order_releases(4, 5);
-    assert_eq!(voter.ideal.floor.epoch, 0);
+    voter.order_trim_votes(2, 5);
+    voter.order_trim_votes(4, 5);
+    assert_eq!(voter.log.trim.floor().epoch, 0);
     // One that lies below the floor is of no use to anybody.
     voter.ideal.unretired = vec![InstanceId::Epoch(6), InstanceId::Epoch(1)];
     voter.wait();
-    assert_eq!(voter.ideal.floor.epoch, 2);
+    assert_eq!(voter.log.trim.floor().epoch, 2);
     voter.ideal.unretired.clear();
     voter.wait();
-    assert_eq!((voter.ideal.floor.epoch, voter.log.needs_tick()), (4, false));
+    assert_eq!((voter.log.trim.floor().epoch, voter.log.needs_tick()), (4, false));
 }
 
 #[test]
-fn a_hold_keeps_entries_here_and_keeps_no_checkpoint_from_the_others() {
+fn a_reader_keeps_entries_here_and_keeps_no_checkpoint_from_the_others() {
     let mut voter = Voter::with_epochs(5);
     let state =
-        |voter: &Voter| (voter.log.trim.start(&voter.log.ledger), voter.ideal.journal().segment_at(1).is_some());
-    voter.log.trim.hold(Some(1));
-    voter.order_releases(4, 5);
+        |voter: &Voter| (voter.log.start(), segment_at(&voter.store, 1).is_some());
+    voter.log.trim.keep_from(Some(1));
+    voter.order_trim_votes(4, 5);
     assert_eq!(state(&voter), (1, true));
-    assert!(matches!(voter.ideal.sent[..], [Packet::Checkpoint { epoch: 4, .. }]));
-    voter.log.trim.hold(None);
+    assert!(matches!(voter.sent[..], [Packet::Checkpoint { epoch: 4, .. }]));
+    voter.log.trim.keep_from(None);
     voter.wait();
     voter.restart();
-    voter.log.trim.hold(Some(1));
+    voter.log.trim.keep_from(Some(1));
     assert_eq!(state(&voter), (4, false));
 }
 
@@ -352,15 +314,77 @@ fn a_hold_keeps_entries_here_and_keeps_no_checkpoint_from_the_others() {
 fn a_long_log_is_erased_in_steps_with_a_restart_after_each() {
     let mut voter = Voter::with_epochs(2500);
     voter.ideal.unretired = vec![InstanceId::Epoch(2500)];
-    voter.order_releases(2500, 2500);
+    voter.order_trim_votes(2500, 2500);
     voter.ideal.unretired.clear();
-    voter.log.tick();
+    voter.log.tick(0);
+    voter.advance();
     let mut left = Vec::new();
-    for _ in 0..3 {
-        voter.log.advance(&mut voter.ideal);
-        left.push(voter.ideal.journal().decisions(0, usize::MAX).len());
+    for _ in 0..2 {
+        voter.log.tick(0);
+        voter.advance();
+        left.push(voter.store.decisions(0..u64::MAX, usize::MAX).0.len());
         voter.restart();
-        voter.log.trim.restore(&mut voter.ideal);
     }
-    assert_eq!(left, [5004 - 4096, 4, 4]);
+    assert_eq!(left, [5004 - 4096, 4]);
+}
+
+impl Voter {
+    fn append(&mut self, key: &str, entry: &'static str) -> Result<Placement, Error> {
+        let placement = self.log.append(&[(entry.into(), Some(Name::new(key).unwrap()))], 0)?[0];
+        self.advance();
+        Ok(placement)
+    }
+
+    /// Has the log take this voter's next batch as it was sent.
+    fn order_own(&mut self) {
+        let mut counts: [u64; 4] = self.log.progress.agreed.clone().try_into().unwrap();
+        self.learn(batch(3, counts[3]), Outcome::Value(self.ideal.inputs[&batch(3, counts[3])].value()));
+        counts[3] += 1;
+        self.decide(self.log.progress.epoch, counts);
+    }
+}
+
+#[test]
+fn a_key_lasts_for_a_day_and_for_as_long_as_its_entry() {
+    let mut voter = Voter::with_epochs(2);
+    for (key, hour) in [("first", 0), ("second", 20), ("kept", 20)] {
+        voter.outside.now = hour * HOUR;
+        assert!(matches!(voter.append(key, "entry"), Ok(Placement::Waiting { .. })));
+        voter.order_own();
+    }
+    voter.order_trim_votes(4, 5);
+    for (hour, first, second) in [(23, true, true), (25, false, true), (1000, false, false)] {
+        voter.outside.now = hour * HOUR;
+        voter.restart();
+        voter.wait();
+        voter.wait();
+        let known = |key| voter.log.known(&[("entry".into(), Name::new(key).ok())]).map(|it| it[0]);
+        let expected = [first.then_some(Placement::At(2)), second.then_some(Placement::At(3)), Some(Placement::At(4))];
+        assert_eq!(["first", "second", "kept"].map(known), expected, "after {hour} hours");
+    }
+    assert_eq!(voter.append("kept", "other"), Err(Error::Conflict));
+}
+
+#[test]
+fn a_voter_that_has_lost_its_journal_learns_its_keys_from_the_log() {
+    let (mut voter, mut wiped) = (Voter::with_epochs(1), Voter::switched());
+    voter.append("key", "entry").unwrap();
+    voter.order_own();
+    voter.ideal.outcomes.into_iter().for_each(|(id, outcome)| wiped.learn(id, outcome));
+    assert_eq!((wiped.append("key", "entry"), wiped.append("key", "other")), (Ok(Placement::At(1)), Err(Error::Conflict)));
+}
+
+#[test]
+fn a_dropped_draft_frees_its_key_and_a_waiting_one_outlasts_a_restart() {
+    let mut voter = Voter::switched();
+    voter.outside.may_vote = false;
+    let waiting = voter.append("key", "entry");
+    voter.restart();
+    assert_eq!(voter.append("key", "entry"), waiting);
+    voter.log.drop_drafts(&Error::Forgotten(MemberId(3)));
+    voter.restart();
+    voter.outside.may_vote = true;
+    assert_eq!(voter.append("key", "other"), Ok(Placement::Waiting { draft: 1, offset: 0 }));
+    voter.order_own();
+    assert_eq!(Vec::from_iter(voter.log.read(0, 100).unwrap().into_iter().map(|entry| entry.bytes)), ["other"]);
 }

@@ -6,14 +6,14 @@ use bytes::Bytes;
 
 use super::{System, after, broken, count};
 use crate::membership::succession::{Succession, body};
-use crate::{Change, LocalCoin, MemberId, Params, Seat};
+use crate::{Change, LocalCoin, MemberId, Params, Position, Seat};
 
 const CHANGES: [Change; 2] = [Change::Remove(MemberId(0)), Change::Readmit(MemberId(1))];
 
 #[derive(Clone, Debug, Default, PartialEq, Hash)]
 struct State {
     /// As a restart reads it.
-    ledger: Option<Bytes>,
+    succession: Option<Bytes>,
     /// By voter and change, its last word.
     approves: [[bool; 2]; 4],
     /// The first change that had n − t approvals at once.
@@ -21,8 +21,8 @@ struct State {
 }
 
 impl State {
-    fn ledger(&self) -> Succession {
-        self.ledger.as_ref().map_or_else(Succession::default, |bytes| rmp_serde::from_slice(bytes).unwrap())
+    fn succession(&self) -> Succession {
+        self.succession.as_ref().map_or_else(Succession::default, |bytes| rmp_serde::from_slice(bytes).unwrap())
     }
 }
 
@@ -39,9 +39,9 @@ impl Adoption {
     }
 
     fn order(&self, state: &mut State, voter: usize, era: u64, changes: &[Change]) {
-        let mut ledger = state.ledger();
-        ledger.on_approvals(MemberId(voter as u16), &body(era, &Change::encode_all(changes)), &self.0);
-        state.ledger = Some(rmp_serde::to_vec(&ledger).unwrap().into());
+        let mut succession = state.succession();
+        succession.on_approvals(Position(voter as u16), &body(era, &Change::encode_all(changes)), &self.0, true);
+        state.succession = Some(rmp_serde::to_vec(&succession).unwrap().into());
     }
 }
 
@@ -65,7 +65,7 @@ impl System for Adoption {
     }
 
     fn is_safe(&self, state: &State) -> bool {
-        state.ledger().adopted() == state.first.map(|first| CHANGES[first].clone())
+        state.succession().adopted() == state.first.map(|first| CHANGES[first].clone())
     }
 
     fn is_done(&self, _: &State) -> bool {
