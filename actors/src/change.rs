@@ -85,7 +85,9 @@ impl Change {
                 Role::Newcomer { replaces: Some(leaver) } => leaver == old,
                 _ => role != Role::Observer && new > old && is_gone(old),
             }),
-            Self::Swap(old, key) => role_of(key).is_some_and(|(new, role)| role == Role::Voter && new > old && is_gone(old)),
+            Self::Swap(old, key) => {
+                role_of(key).is_some_and(|(new, role)| role == Role::Voter && new > old && is_gone(old))
+            }
             Self::Readmit(_) | Self::Promote(_) => false,
         }
     }

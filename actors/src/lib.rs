@@ -78,8 +78,8 @@ pub use acool_protocol as protocol;
 pub use acool_protocol::replication::{CommandId, InvalidCommandId};
 pub use acool_protocol::stage::Stage;
 pub use acool_protocol::{
-    CoinError, CoinKey, CoinShare, Dispersal, Entry, Fault, FaultKind, InstanceId, InstanceStatus, Journal, Limits, MemberId, Name,
-    Outcome, Params, Position, Removal, Role, StoreError, Subset, SubsetId, Tuning, Waiting,
+    CoinError, CoinKey, CoinShare, Dispersal, Entry, Fault, FaultKind, InstanceId, InstanceStatus, Journal, Limits,
+    MemberId, Name, Outcome, Params, Position, Removal, Role, StoreError, Subset, SubsetId, Tuning, Waiting,
 };
 pub use acool_transport as transport;
 pub use acool_transport::{Identity, Link, PublicKey};

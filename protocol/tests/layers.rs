@@ -6,7 +6,9 @@ use std::path::{Path, PathBuf};
 fn sources(path: &Path) -> Vec<PathBuf> {
     match fs::read_dir(path) {
         Ok(entries) => entries.flat_map(|entry| sources(&entry.unwrap().path())).collect(),
-        Err(_) => Vec::from_iter([path.into(), path.with_extension("rs")].into_iter().find(|it: &PathBuf| it.is_file())),
+        Err(_) => {
+            Vec::from_iter([path.into(), path.with_extension("rs")].into_iter().find(|it: &PathBuf| it.is_file()))
+        }
     }
 }
 
@@ -22,8 +24,10 @@ fn imports(file: &Path) -> Vec<String> {
 fn each_module_uses_only_those_before_it() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
     let lib = fs::read_to_string(root.join("lib.rs")).unwrap();
-    let modules: Vec<_> =
-        lib.lines().filter_map(|line| line.trim_start_matches("pub ").strip_prefix("mod ")?.strip_suffix(';')).collect();
+    let modules: Vec<_> = lib
+        .lines()
+        .filter_map(|line| line.trim_start_matches("pub ").strip_prefix("mod ")?.strip_suffix(';'))
+        .collect();
     assert!(modules.len() > 20, "{modules:?}");
     for (layer, module) in modules.iter().enumerate() {
         let files = sources(&root.join(module));

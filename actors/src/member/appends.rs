@@ -98,5 +98,9 @@ impl Appends {
 
 fn explained(error: acool_protocol::Error) -> Error {
     let error = Error::from(error);
-    if error.kind() == ErrorKind::Trimmed { error.after("the entry was appended, and its index is not known") } else { error }
+    if error.kind() == ErrorKind::Trimmed {
+        error.after("the entry was appended, and its index is not known")
+    } else {
+        error
+    }
 }

@@ -311,7 +311,9 @@ impl Member {
             Event::Trimmed { .. } | Event::Snapshots => self.wake(&Topic::Log),
             Event::Forgotten => {
                 match self.engine.check_journal() {
-                    Ok(()) => tracing::warn!("this member's journal is an old copy, so the entries that waited in it are dropped"),
+                    Ok(()) => tracing::warn!(
+                        "this member's journal is an old copy, so the entries that waited in it are dropped"
+                    ),
                     Err(error) => tracing::error!("{error}"),
                 }
                 self.wake(&Topic::Log);

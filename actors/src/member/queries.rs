@@ -46,12 +46,7 @@ pub(crate) struct View<'a> {
 }
 
 impl<'a> View<'a> {
-    pub(super) fn new(
-        engine: &'a mut Engine,
-        history: &'a History,
-        links: &'a Links,
-        era: &'a Era,
-    ) -> Self {
+    pub(super) fn new(engine: &'a mut Engine, history: &'a History, links: &'a Links, era: &'a Era) -> Self {
         Self { engine, history, links, era, decided: None }
     }
 

@@ -26,8 +26,12 @@ pub(crate) fn shortfall(engine: &Engine, links: &[Link]) -> Option<String> {
     };
     let causes = [list("down", &down), list("have forgotten and stay out", &out)].into_iter().flatten();
     let (causes, voting) = (causes.collect::<Vec<_>>().join("; "), if out.is_empty() { "" } else { " and voting" });
-    let way_out = "; nobody can be readmitted, so found a new committee from an `acool backup` of the member that has the most";
+    let way_out =
+        "; nobody can be readmitted, so found a new committee from an `acool backup` of the member that has the most";
     let way_out = if out.len() > tolerated { way_out } else { "" };
-    (left < needed)
-        .then(|| format!("too few voters are linked{voting}: {left} of {voters}, and a decision takes {needed} ({causes}){way_out}"))
+    (left < needed).then(|| {
+        format!(
+            "too few voters are linked{voting}: {left} of {voters}, and a decision takes {needed} ({causes}){way_out}"
+        )
+    })
 }

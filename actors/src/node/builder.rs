@@ -6,8 +6,8 @@ use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use acool_protocol::{CoinShare, Engine, Limits, Params};
 use acool_protocol::store::Store;
+use acool_protocol::{CoinShare, Engine, Limits, Params};
 use acool_transport::{Identity, MemoryNetwork, Peer, Transport};
 use actix::{Actor, Addr, AsyncContext};
 use actix_rt::{Arbiter, System};

@@ -69,8 +69,8 @@ impl Approve {
     fn give(&self, member: &mut Member) -> Result<(), Error> {
         let (change, (era, engine, links)) = (self.change.to_protocol(), member.era());
         // No other change takes a voter away before its successor has caught up.
-        let is_risky =
-            matches!(self.change, Change::Remove(_) | Change::Swap(..)) && era.committee.role(engine.seat().me()) == Some(Role::Voter);
+        let is_risky = matches!(self.change, Change::Remove(_) | Change::Swap(..))
+            && era.committee.role(engine.seat().me()) == Some(Role::Voter);
         if is_risky && !self.force && !engine.changes().own.contains(&change) {
             let down = links.status(era.committee.roster()).into_iter().filter(|link| link.route == Route::Down);
             let mut down: Vec<_> = down.map(|link| MemberId(link.peer.0)).chain(engine.staying_out()).collect();

@@ -37,7 +37,8 @@ impl Request<Status> for GetStatus {
             let no_quorum = quorum::shortfall(view.engine, &links).filter(|_| view.era.removal.is_none());
             let of_committee = view.engine.staying_out().into_iter().map(quorum::stays_out);
             let of_journal = stays_out.as_ref().map(ToString::to_string);
-            let warnings = view.era.warnings().chain(of_journal).chain(view.links.warnings()).chain(of_committee).collect();
+            let warnings =
+                view.era.warnings().chain(of_journal).chain(view.links.warnings()).chain(of_committee).collect();
             let status = Status {
                 member: view.engine.seat().me(),
                 listen: view.links.listening(),

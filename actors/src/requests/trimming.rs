@@ -80,4 +80,3 @@ impl Request<u64> for TrimLog {
         });
     }
 }
-

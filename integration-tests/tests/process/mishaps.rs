@@ -25,7 +25,9 @@ fn a_wiped_member_stays_out_whatever_its_settings_and_knows_its_keys_once_readmi
 
     cluster.client(3).settle("POST", "log?wait=5s&key=b", b"same").expect(403);
     assert!(cluster.process(3).output().contains("vote_anyway has no effect"));
-    wait_until("the others know why", || cluster.client(0).status().warnings.concat().contains("member 3 has forgotten"));
+    wait_until("the others know why", || {
+        cluster.client(0).status().warnings.concat().contains("member 3 has forgotten")
+    });
 
     for member in 0..3 {
         cluster.client(member).send("POST", "members/readmit?member=3&wait=0", b"");

@@ -65,7 +65,9 @@ pub(crate) struct Adopted {
 impl Adopted {
     pub(crate) fn new(change: Change, committee: &Committee) -> Self {
         let member = match change {
-            Change::Add(key) | Change::AddObserver(key) | Change::Replace(_, key) | Change::Swap(_, key) => committee.member(&key),
+            Change::Add(key) | Change::AddObserver(key) | Change::Replace(_, key) | Change::Swap(_, key) => {
+                committee.member(&key)
+            }
             Change::Remove(member) | Change::Readmit(member) => Some(member),
             _ => None,
         };

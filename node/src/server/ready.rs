@@ -10,7 +10,6 @@ use tokio::time::timeout;
 
 use super::refusal::Refusal;
 use super::state::State;
-use crate::api::Status;
 
 /// How long the member gets for each of its two answers.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -51,7 +50,7 @@ async fn probe(state: &State) -> Result<(), String> {
     if matches!(status.committee.role(status.member), Some(Role::Newcomer { .. })) {
         return Err("this member is a newcomer, and has no vote yet".into());
     }
-    if let Some(shortfall) = Status::new(&status).missing_quorum() {
+    if let Some(shortfall) = status.no_quorum {
         return Err(shortfall);
     }
     // Links can be up to voters that are frozen. The head comes only once a quorum has answered and this log has caught up.

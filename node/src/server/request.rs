@@ -12,7 +12,7 @@ use utoipa::IntoParams;
 
 use super::refusal::Refusal;
 use super::state::State;
-use crate::api::{Status, WARNING};
+use crate::api::WARNING;
 use crate::units;
 
 /// How much longer an answer is held back to find out why its wait ran out. The node may be waiting for its disk.
@@ -92,7 +92,7 @@ impl Wait {
     pub(super) async fn explain(self, state: &State, response: &mut HttpResponseBuilder) {
         if !self.0.is_zero()
             && let Ok(Ok(Ok(status))) = tokio::time::timeout(INQUIRY, state.node.send(GetStatus)).await
-            && let Some(shortfall) = Status::new(&status).missing_quorum()
+            && let Some(shortfall) = status.no_quorum
         {
             response.insert_header((WARNING, shortfall));
         }

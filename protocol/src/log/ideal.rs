@@ -35,7 +35,8 @@ pub(super) struct Voter {
 
 impl Voter {
     pub(super) fn new(me: u16) -> Self {
-        let seat = Seat::new(Params::builder(4).build().unwrap(), MemberId(me), [0; 32], Arc::new(LocalCoin::new([0; 32])));
+        let seat =
+            Seat::new(Params::builder(4).build().unwrap(), MemberId(me), [0; 32], Arc::new(LocalCoin::new([0; 32])));
         let (store, limits) = (Store::in_memory(), Limits::default());
         let ((inputs, outcomes, unretired), (events, sent, hints)) = Default::default();
         let outside = Outside { now: 0, met: VoterSet::all(4), may_vote: true, has_called: false };

@@ -24,7 +24,11 @@ struct Committee {
 
 impl Committee {
     fn new(seed: u64) -> Self {
-        Self { members: (0..3).map(Voter::new).collect(), decided: BTreeMap::new(), rng: ChaCha8Rng::seed_from_u64(seed) }
+        Self {
+            members: (0..3).map(Voter::new).collect(),
+            decided: BTreeMap::new(),
+            rng: ChaCha8Rng::seed_from_u64(seed),
+        }
     }
 
     /// Tells one member of one outcome, or decides one instance on any input that it has. Says whether there was one,

@@ -297,8 +297,7 @@ fn an_unretired_epoch_holds_the_floor_at_the_trim_before_it() {
 #[test]
 fn a_reader_keeps_entries_here_and_keeps_no_checkpoint_from_the_others() {
     let mut voter = Voter::with_epochs(5);
-    let state =
-        |voter: &Voter| (voter.log.start(), segment_at(&voter.store, 1).is_some());
+    let state = |voter: &Voter| (voter.log.start(), segment_at(&voter.store, 1).is_some());
     voter.log.trim.keep_from(Some(1));
     voter.order_trim_votes(4, 5);
     assert_eq!(state(&voter), (1, true));
@@ -371,7 +370,10 @@ fn a_voter_that_has_lost_its_journal_learns_its_keys_from_the_log() {
     voter.append("key", "entry").unwrap();
     voter.order_own();
     voter.ideal.outcomes.into_iter().for_each(|(id, outcome)| wiped.learn(id, outcome));
-    assert_eq!((wiped.append("key", "entry"), wiped.append("key", "other")), (Ok(Placement::At(1)), Err(Error::Conflict)));
+    assert_eq!(
+        (wiped.append("key", "entry"), wiped.append("key", "other")),
+        (Ok(Placement::At(1)), Err(Error::Conflict))
+    );
 }
 
 #[test]
