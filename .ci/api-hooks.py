@@ -11,9 +11,7 @@ def before_call(context: schemathesis.HookContext, case: schemathesis.Case, kwar
     """Keeps requests from waiting for what never comes. Invalid values stay as they were generated."""
     names = {parameter.name for parameter in case.operation.query}
     query = case.query or {}
-    if "wait" in names and not query.get("wait"):
-        query["wait"] = "200ms"
-    elif str(query.get("wait", ""))[:1].isdigit():
+    if "wait" in names and str(query.get("wait", "0"))[:1].isdigit():
         query["wait"] = "200ms"
     if query.get("follow") in (True, "true"):
         query["limit"] = 0
@@ -21,5 +19,5 @@ def before_call(context: schemathesis.HookContext, case: schemathesis.Case, kwar
 
 
 @schemathesis.deserializer("application/x-ndjson")
-def first_line(context: schemathesis.DeserializationContext, response: schemathesis.Response) -> Any:
-    return json.loads(response.content.splitlines()[0])
+def lines(context: schemathesis.DeserializationContext, response: schemathesis.Response) -> list[Any]:
+    return [json.loads(line) for line in response.content.splitlines()]

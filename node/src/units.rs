@@ -19,7 +19,10 @@ impl FromStr for Size {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let bytes = parse_size::parse_size(text.trim()).ok().and_then(|bytes| bytes.try_into().ok());
+        // A size that is pasted from a page often has a no-break space.
+        let bytes = parse_size::parse_size(text.trim().replace(char::is_whitespace, " "))
+            .ok()
+            .and_then(|bytes| bytes.try_into().ok());
         bytes.map(Self).ok_or_else(|| format!("{text:?} is not a size; write one such as 4096 or \"64 MiB\""))
     }
 }
@@ -72,9 +75,16 @@ mod tests {
 
     #[test]
     fn sizes_are_read_with_either_kind_of_unit() {
-        for (text, bytes) in
-            [("0", 0), ("12 B", 12), ("64 MiB", 64 << 20), ("1kib", 1024), (" 3MB ", 3_000_000), ("1.5 KiB", 1536)]
-        {
+        for (text, bytes) in [
+            ("0", 0),
+            ("12 B", 12),
+            ("64 MiB", 64 << 20),
+            ("1kib", 1024),
+            (" 3MB ", 3_000_000),
+            ("1.5 KiB", 1536),
+            ("2\u{a0}kB", 2000),
+            ("2 \t GB", 2_000_000_000),
+        ] {
             assert_eq!(text.parse(), Ok(Size(bytes)));
         }
         for text in ["", "-1", "1,5 MiB", "1,000", "MiB", "4 miles", "99999999999999 GiB"] {

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 use std::path::Path;
 
-use actix_acool::transport::Multiaddr;
+use actix_acool::transport::{self, Multiaddr};
 use actix_acool::{Committee, Members};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
@@ -37,12 +37,8 @@ pub(crate) fn exported(Members { committee, addresses, .. }: &Members) -> String
     );
     for (member, key, role) in committee.list() {
         let _ = writeln!(text, "    # member {member}, {}: {key}", crate::api::role_name(role));
-        // A member chooses its own addresses, and must not be able to spoil the file.
-        let is_sound = |text: &&String| text.parse::<Address>().is_ok_and(|address| address.0.to_string() == **text);
-        for address in addresses.get(&member).into_iter().flatten().filter(is_sound) {
-            if address.chars().all(|c| c.is_ascii_alphanumeric() || "/.:-_".contains(c)) {
-                let _ = writeln!(text, "    \"{address}\",");
-            }
+        for address in addresses.get(&member).into_iter().flatten().filter(|address| is_usable(address)) {
+            let _ = writeln!(text, "    \"{address}\",");
         }
     }
     text += "]\n\n# The members and settings, at first and now.\nstate = \"\"\"\n";
@@ -50,6 +46,16 @@ pub(crate) fn exported(Members { committee, addresses, .. }: &Members) -> String
         let _ = writeln!(text, "{}", hex::encode(line));
     }
     text + "\"\"\"\n"
+}
+
+/// A member chooses its own addresses. It must not be able to spoil the file, or to keep a newcomer from starting.
+fn is_usable(text: &str) -> bool {
+    let Ok(Address(address)) = text.parse() else { return false };
+    let is_plain =
+        address.to_string() == text && text.chars().all(|c| c.is_ascii_alphanumeric() || "/.:-_".contains(c));
+    let mut network = transport::Config::default();
+    network.bootstrap.push(address);
+    is_plain && network.check_addresses().is_ok()
 }
 
 /// Reads a committee file of either version, with the addresses that it gives.
@@ -70,4 +76,18 @@ pub(crate) fn read_committee(path: &Path) -> Result<(Committee, Vec<Multiaddr>),
         return Err(file.error(&era, format_args!("the state in this file is that of era {}", committee.era())));
     }
     Ok((committee, addresses.into_iter().map(|Parsed(address)| address.0).collect()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_addresses_that_a_newcomer_can_dial_are_exported() {
+        assert!(is_usable("/ip4/192.0.2.1/tcp/7400") && is_usable("/dns/member.example/tcp/7400"));
+        for text in ["/ip4/192.0.2.1/udp/1/quic-v1", "/ip4/0.0.0.0/tcp/1", "/ip4/192.0.2.1/tcp/0", "/dns/a\"/tcp/1", ""]
+        {
+            assert!(!is_usable(text), "{text}");
+        }
+    }
 }

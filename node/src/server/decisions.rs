@@ -44,6 +44,7 @@ impl Item for Decision {
 #[serde(deny_unknown_fields)]
 pub(super) struct PruneQuery {
     /// The cursor of the first decision whose value stays.
+    #[param(format = "uint64")]
     before: u64,
 }
 

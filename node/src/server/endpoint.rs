@@ -5,7 +5,7 @@ use actix_web::{FromRequest, Handler, Responder, Route, web};
 use utoipa::openapi::path::{OperationBuilder, Parameter, ParameterIn};
 use utoipa::openapi::request_body::RequestBodyBuilder;
 use utoipa::openapi::schema::{KnownFormat, SchemaFormat, Type};
-use utoipa::openapi::{Content, ObjectBuilder, Ref, RefOr, Required, ResponseBuilder, Schema};
+use utoipa::openapi::{ArrayBuilder, Content, ObjectBuilder, Ref, RefOr, Required, ResponseBuilder, Schema};
 use utoipa::{IntoParams, ToSchema};
 
 use crate::api::Problem;
@@ -71,12 +71,13 @@ impl Endpoint {
     }
 
     pub(super) fn json<T: ToSchema>(self, description: &str) -> Self {
-        self.typed::<T>(200, "application/json", description)
+        self.typed::<T>(200, description)
     }
 
-    /// Its 200 has a `T` on each line.
-    pub(super) fn lines<T: ToSchema>(self, description: &str) -> Self {
-        self.typed::<T>(200, "application/x-ndjson", description)
+    /// Its 200 has a `T` on each line. OpenAPI 3.1 has no word for that but "array".
+    pub(super) fn lines<T: ToSchema>(mut self, description: &str) -> Self {
+        let lines = Content::new(Some(ArrayBuilder::new().items(self.refer_to::<T>())));
+        self.response(200, description, [("application/x-ndjson", lines)])
     }
 
     pub(super) fn empty(self, status: u16, description: &str) -> Self {
@@ -88,16 +89,19 @@ impl Endpoint {
     }
 
     pub(super) fn refusals(self, statuses: &[u16]) -> Self {
-        let refusal = |endpoint: Self, &status| {
-            endpoint.typed::<Problem>(status, "application/json", "A refusal. Its `error` says which.")
-        };
+        let refusal = |endpoint: Self, &status| endpoint.typed::<Problem>(status, "A refusal. Its `error` says which.");
         statuses.iter().fold(self, refusal)
     }
 
-    fn typed<T: ToSchema>(mut self, status: u16, media_type: &str, description: &str) -> Self {
+    fn typed<T: ToSchema>(mut self, status: u16, description: &str) -> Self {
+        let body = Content::new(Some(self.refer_to::<T>()));
+        self.response(status, description, [("application/json", body)])
+    }
+
+    fn refer_to<T: ToSchema>(&mut self) -> Ref {
         self.schemas.push((T::name().into(), T::schema()));
         T::schemas(&mut self.schemas);
-        self.response(status, description, [(media_type, Content::new(Some(Ref::from_schema_name(T::name()))))])
+        Ref::from_schema_name(T::name())
     }
 
     fn response<'a>(

@@ -51,6 +51,7 @@ pub(super) struct LinesQuery {
     key: Option<String>,
     /// How many lines were sent under this key before.
     #[serde(default)]
+    #[param(format = "uint64")]
     offset: u64,
 }
 
@@ -88,7 +89,7 @@ fn keyed(entry: Bytes, key: Option<String>) -> Result<Append, Refusal> {
 
 #[derive(Deserialize, IntoParams)]
 pub(super) struct IndexSegment {
-    #[param(value_type = u64)]
+    #[param(value_type = u64, format = "uint64")]
     index: String,
 }
 
@@ -127,6 +128,7 @@ pub(super) async fn head(state: Data<State>, request: HttpRequest) -> Result<Htt
 #[serde(deny_unknown_fields)]
 pub(super) struct TrimQuery {
     /// The index of the first entry to keep.
+    #[param(format = "uint64")]
     before: u64,
     /// How long the answer may be held back, such as 500ms or 2m.
     #[serde(default = "Wait::for_submission")]

@@ -45,6 +45,10 @@ const SHUTDOWN_SECONDS: u64 = 2;
 /// How many clients beyond `max_connections` can wait to be accepted, if the system allows as many. They take no file.
 const BACKLOG: i32 = 4096;
 
+/// How many unsent bytes the system takes for a client. By default it takes 4 MiB, even for one that reads nothing.
+#[cfg(target_os = "linux")]
+const UNSENT: u32 = 128 << 10;
+
 /// A member's HTTP API and status page, for an actix-web server of your own.
 ///
 /// Make one, and clone it into each worker: the clones share `body_budget` and the metrics. The limit on connections is
@@ -101,6 +105,9 @@ impl Listener {
     ) -> Result<Self, Failure> {
         let bound = TcpListener::bind(settings.listen).and_then(|socket| {
             socket2::SockRef::from(&socket).listen(BACKLOG)?;
+            // Connections inherit it. A system that lacks the option only buffers more.
+            #[cfg(target_os = "linux")]
+            let _ = socket2::SockRef::from(&socket).set_tcp_notsent_lowat(UNSENT);
             Ok((socket.local_addr()?, socket))
         });
         let (address, socket) = bound.map_err(|error| {

@@ -52,8 +52,10 @@ pub(super) trait Item: Sized + 'static {
 pub(super) struct ReadQuery {
     /// The first index or cursor to give.
     #[serde(default)]
+    #[param(format = "uint64")]
     from: u64,
     /// The most lines to give.
+    #[param(format = "uint64")]
     limit: Option<usize>,
     /// How long the answer may be held back if there is nothing to give yet, such as 500ms or 2m.
     #[serde(default)]

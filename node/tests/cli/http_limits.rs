@@ -156,3 +156,21 @@ fn clients_cannot_take_the_open_files_that_the_journal_needs() {
     assert_eq!(last.status(), 200);
     assert!(member.stderr().contains("the limit on open files is 100"), "{}", member.stderr());
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn the_system_buffers_little_for_a_client_that_reads_nothing() {
+    let net = Net::running(1, "");
+    let api = net.api(0);
+    api.send("POST", "/v1/log?wait=2m", noise(8 << 20)).is(200);
+    let mut stalled = api.raw("GET /v1/log/0", "");
+    assert_eq!(stalled.status(), 200);
+    // The server's one thread has filled that socket by the time that it has served the whole entry to another.
+    api.get("/v1/log/0").is(200);
+    let sockets = std::fs::read_to_string("/proc/net/tcp").unwrap();
+    let own_port = format!(":{:04X}", net.ports.base + 1);
+    let rows =
+        sockets.lines().map(|row| Vec::from_iter(row.split_whitespace())).filter(|row| row[1].ends_with(&own_port));
+    let queued = rows.map(|row| usize::from_str_radix(&row[4][..8], 16).unwrap()).max().unwrap();
+    assert!((1..512 << 10).contains(&queued), "{queued} bytes");
+}
