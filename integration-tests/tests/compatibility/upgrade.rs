@@ -1,6 +1,6 @@
 //! A committee is upgraded one member at a time, under load. It may pause, and must lose and double nothing.
 
-use acool_integration_tests::{BINARY, Cluster, Plan};
+use acool_integration_tests::{BINARY, Cluster, Plan, wait_until};
 
 use crate::last_release;
 use crate::load::Load;
@@ -31,6 +31,7 @@ fn upgrade_in_turn(options: &str, lengths: &[usize], order: [usize; 5], end: fn(
         load.appenders.compare(&cluster);
 
         let (new, old) = order.split_at(turn + 1);
+        new.iter().for_each(|&member| await_advice(&cluster, member, old));
         for side in [new, old] {
             let voters: Vec<_> = side.iter().copied().filter(|&member| member != OBSERVER).collect();
             if voters.len() >= QUORUM {
@@ -39,6 +40,18 @@ fn upgrade_in_turn(options: &str, lengths: &[usize], order: [usize; 5], end: fn(
         }
     }
     load.finish(&cluster);
+}
+
+/// Waits until an upgraded member's status says that these members, and no others, must be upgraded.
+fn await_advice(cluster: &Cluster, member: usize, old: &[usize]) {
+    const ADVICE: &str = "an older release and must be upgraded";
+    wait_until(&format!("member {member} says that {old:?} must be upgraded"), || {
+        cluster.client(member).status().members.iter().all(|peer| {
+            let is_named = peer.route == "down" && peer.problem.as_ref().is_some_and(|it| it.contains(ADVICE));
+            is_named == old.contains(&peer.member)
+        })
+    });
+    assert_eq!(cluster.command(member, "status").ends_with(0).contains(ADVICE), !old.is_empty());
 }
 
 fn kill(cluster: &mut Cluster, member: usize) {
