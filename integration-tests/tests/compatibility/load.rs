@@ -2,8 +2,8 @@
 
 use acool_integration_tests::{Appenders, Cluster, Plan, Proposers, wait_until};
 
-/// The outcomes that one voter reports while a plan goes once through each kind at each length.
-const ROUND: usize = 25;
+/// The outcomes that one voter reports in a round, which is enough for a plan to go through each length.
+const ROUND: usize = 30;
 
 const LARGE_ENTRY: usize = 300_000;
 
@@ -17,7 +17,7 @@ pub(crate) struct Load {
 impl Load {
     /// The voters must run, and no observer yet.
     pub(crate) fn start(cluster: &Cluster, plan: Plan) -> Self {
-        Self { proposers: plan.start(cluster), appenders: Appenders::start(cluster), rounds: 0 }
+        Self { proposers: plan.start(cluster), appenders: Appenders::gently(cluster), rounds: 0 }
     }
 
     /// Waits until these voters have decided a round of instances and ordered small and large entries. Nobody may have

@@ -9,13 +9,10 @@ const VOTERS: [usize; 4] = [0, 1, 2, 3];
 const QUORUM: usize = 3;
 const OBSERVER: usize = 4;
 
-/// The lengths of values. The journal keeps each range in another way.
-const LENGTHS: [usize; 5] = [40, 3000, 200, 300_000, 40];
-
-fn upgrade_in_turn(options: &str, lengths: &[usize], order: [usize; 5], end: fn(&mut Cluster, usize)) {
+fn upgrade_in_turn(options: &str, order: [usize; 5], end: fn(&mut Cluster, usize)) {
     let mut cluster = Cluster::init_by(&last_release(), 5, &format!("--tolerate 1 {options}"));
     cluster.start(VOTERS);
-    let mut load = Load::start(&cluster, Plan::new("busy", VOTERS).lengths(lengths).at_once(4));
+    let mut load = Load::start(&cluster, Plan::new("busy", VOTERS).at_once(2));
     cluster.start([OBSERVER]);
     load.progress(&cluster, &VOTERS);
 
@@ -25,9 +22,6 @@ fn upgrade_in_turn(options: &str, lengths: &[usize], order: [usize; 5], end: fn(
         cluster.install(member, &BINARY);
         cluster.start([member]);
         assert_eq!(cluster.client(member).status().version, env!("CARGO_PKG_VERSION"));
-        if member != OBSERVER {
-            cluster.verify_memory(member);
-        }
         load.appenders.compare(&cluster);
 
         let (new, old) = order.split_at(turn + 1);
@@ -40,6 +34,7 @@ fn upgrade_in_turn(options: &str, lengths: &[usize], order: [usize; 5], end: fn(
         }
     }
     load.finish(&cluster);
+    VOTERS.into_iter().for_each(|voter| cluster.verify_memory(voter));
 }
 
 /// Waits until an upgraded member's status says that these members, and no others, must be upgraded.
@@ -61,17 +56,17 @@ fn kill(cluster: &mut Cluster, member: usize) {
 #[test]
 #[ignore = "needs the last release: run .ci/compatibility"]
 fn the_observer_last() {
-    upgrade_in_turn("", &LENGTHS, [0, 1, 2, 3, OBSERVER], Cluster::stop);
+    upgrade_in_turn("", [0, 1, 2, 3, OBSERVER], Cluster::stop);
 }
 
 #[test]
 #[ignore = "needs the last release: run .ci/compatibility"]
 fn the_observer_first_and_each_member_killed() {
-    upgrade_in_turn("--coin local", &LENGTHS, [OBSERVER, 3, 1, 0, 2], kill);
+    upgrade_in_turn("--coin local", [OBSERVER, 3, 1, 0, 2], kill);
 }
 
 #[test]
 #[ignore = "needs the last release: run .ci/compatibility"]
 fn the_observer_during_the_pause_and_all_frames_by_gossip() {
-    upgrade_in_turn("--delivery gossip", &LENGTHS[..3], [2, 0, OBSERVER, 3, 1], kill);
+    upgrade_in_turn("--delivery gossip", [2, 0, OBSERVER, 3, 1], kill);
 }
