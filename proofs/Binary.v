@@ -21,12 +21,15 @@ Lemma only_unique r phase c d : only run r phase c -> only run r phase d -> c = 
 Proof. by move=> /andP[_ C] /andP[_ /(quorums_meet C)[j [jc jd]]]; case: (one_word ok jc jd erefl). Qed.
 
 (** So the second exchange holds at most one bit. *)
-Lemma second_bit r b : accepted run r Two (Bit b) -> only run r One (Bit b).
+Lemma second_estimate r b i : said run (Estimate r Two (Bit b)) i -> only run r One (Bit b).
 Proof.
-case/accepted_estimated=> i /(why ok) allowed.
+move/(why ok)=> allowed.
 suff [j /(why ok)] : exists j, said run (Conf r (Bit b)) j by [].
 by case: r allowed => [|r] /orP[ | /andP[_]]; by [pick j; exists j | exists i].
 Qed.
+
+Lemma second_bit r b : accepted run r Two (Bit b) -> only run r One (Bit b).
+Proof. by case/accepted_estimated=> i /second_estimate. Qed.
 
 Lemma second_both r b : accepted run r Two Both -> accepted run r One (Bit b).
 Proof. by case/accepted_estimated=> i /(why ok); case: r => [|r] /andP[]; case: b. Qed.
@@ -66,7 +69,7 @@ Qed.
 Theorem binary_agreement i j b c : agreed run i b -> agreed run j c -> b = c.
 Proof.
 have shortcut x y l : heard n (said run (Estimate 0 One (Bit x))) -> agreed run l y -> x = y.
-  by move=> /heard_all everyone /binary_validity[m my]; case: (one_word ok (everyone _ (speaker ok my)) my erefl).
+  by move=> /heard_all all_alike /binary_validity[m my]; case: (one_word ok (all_alike _ (speaker ok my)) my erefl).
 move=> B C; case/agreedP: (B) => [/shortcut/(_ C) // | [r B']].
 case/agreedP: C => [/shortcut/(_ B) // | [r' C']].
 by case/orP: (leq_total r r') => /rounds_agree; [apply | move/(_ _ _ C' B')].

@@ -1,6 +1,6 @@
-(** The hypotheses can hold, and the rules let voters decide. *)
+(** The hypotheses can hold, the rules let voters decide, and a voter that keeps them can do all its duties. *)
 
-From Acool Require Import Rules.
+From Acool Require Import Duties.
 
 (** A code of dimension 2: each value is a line. *)
 Definition line v j := v %/ 2 + v %% 2 * j.
@@ -34,6 +34,35 @@ Proof. by vm_compute. Qed.
 Example no_other_outcome :
   ~~ has (fun outcome => @valid (four Agreement) ((2, Decide outcome) :: split_proposals)) [:: None; Some 8].
 Proof. by vm_compute. Qed.
+
+(** The same proposals, and the faulty voter is silent. Voters 0 and 1 neither pass nor fail, until all recover 5. *)
+Definition stall := [::
+  each [:: 0; 1] [:: Input One 5];
+  each [:: 2] [:: Input One 8; Indicator One One false; Indicator One Two false; Estimate 0 One (Bit false)]].
+Definition recovery := [::
+  [seq (i, NewSymbol (line 5 i)) | i <- [:: 0; 1; 2]];
+  each [:: 0; 1; 2] (passing Two 5);
+  each [:: 0; 1] [:: Vouch; Estimate 0 One (Bit true)]].
+Definition ending := [::
+  each [:: 2] [:: Echo 0 One (Bit true)];
+  each [:: 0; 1; 2] (behead (round 0 (Bit true)) ++ [:: Ready true; Decide (Some 5)])].
+
+Section Stall.
+Let setting := four Agreement.
+Existing Instance setting.
+
+Example a_stall_is_no_rest : let run := play stall in [&& valid run, all_honest (has_proposed run) & ~~ at_rest run].
+Proof. by vm_compute. Qed.
+
+Example recovery_ends_in_votes :
+  let run := play (stall ++ recovery) in [&& valid run, all_honest (prepares run), ~~ halted run & ~~ at_rest run].
+Proof. by vm_compute. Qed.
+
+Example all_duties_can_be_done :
+  let run := play (stall ++ recovery ++ ending) in [&& valid run, all_honest (takes_part run) & at_rest run].
+Proof. by vm_compute. Qed.
+
+End Stall.
 
 (** Round 0 keeps no bit, the coin gives 1, and round 1 decides it. *)
 Definition split_bits := play [::

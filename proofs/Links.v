@@ -12,8 +12,8 @@
     - Any other voter that passed phase 1 and is linked to a holder of B sits in one of the d shared places. That makes at
       most 3d - 1 < q links, so no holder of B passes phase 2.
 
-    The count also holds for voters that never fail, in place of those that pass. Termination needs that form, which is
-    not proved here. *)
+    A voter that has heard every honest voter and has not failed has the same links. So the count also shows that all such
+    voters hold one value, which termination needs. *)
 
 From Acool Require Export Setting.
 

@@ -3,7 +3,7 @@
     Each rule is a condition that the code meets, and some are weaker than the code's. None says that anything must be
     said, so a voter may also be slow, crash or forget what it has heard.
 
-    The simulator checks the same conditions, in protocol/src/sim/check/rules.rs: change both together. *)
+    The simulator checks the same conditions, in protocol/src/sim/check/rules/mod.rs: change both together. *)
 
 From Acool Require Export Setting.
 
@@ -96,7 +96,9 @@ Definition rule i w :=
       || heard (k + t) (fun j =>
            said (NewSymbol (symbol v j)) j || passed One One j && holds One (has_symbol j (symbol v j)) j)
   (* `Recovery::due_announcement`. *)
-  | NewSymbol s => heard (n - 2 * t) (holds One (has_symbol i s))
+  | NewSymbol s =>
+      heard (n - 2 * t) (holds One (has_symbol i s))
+      && heard (n - t) (fun j => holds One (has_symbol i s) j || failed One Two j)
   (* `UniqueAgreement::phase_one_verdict`. *)
   | Indicator pass One true => holds pass (fun v => heard (n - t) (linked pass i v)) i
   | Indicator pass One false => heard (t + 1) (unlinked pass i)

@@ -24,7 +24,7 @@ Class Setting := {
   faulty : pred member;
   symbol : value -> member -> nat;
   enough_voters : 3 * t < n;
-  safe_dimension : 0 < k <= maxn 2 ((t + 4) %/ 3);
+  safe_dimension : 0 < k <= minn (t + 1) (maxn 2 ((t + 4) %/ 3));
   few_faulty : count faulty (iota 0 n) <= t;
   code : is_code n k symbol;
 }.
@@ -36,6 +36,10 @@ Definition honest := [seq j <- iota 0 n | ~~ faulty j].
 
 (** A member can have heard P from m voters. The faulty ones tell each member whatever suits them. *)
 Definition heard m (P : pred member) := m <= count faulty (iota 0 n) + count P honest.
+
+(** So many honest voters meet P. A member can count on hearing from these alone. *)
+Definition among m (P : pred member) := m <= count P honest.
+Definition all_honest (P : pred member) := all P honest.
 
 Lemma size_honest : count faulty (iota 0 n) + size honest = n.
 Proof. by rewrite size_filter count_predC size_iota. Qed.
@@ -76,13 +80,35 @@ move=> Pn; apply/allP; rewrite all_count eqn_leq count_size.
 by move: Pn; rewrite /heard /=; bounds.
 Qed.
 
-Lemma quorums_meet P Q : heard (n - t) P -> heard (n - t) Q -> exists j, P j /\ Q j.
+Lemma all_honestP P : reflect {in honest, forall j, P j} (all_honest P).
+Proof. exact: allP. Qed.
+
+Lemma among_weaken m P Q : {in honest, forall j, P j -> Q j} -> among m P -> among m Q.
+Proof. by move=> PQ; rewrite /among -!(leq_add2l (count faulty (iota 0 n)) m); apply: heard_weaken. Qed.
+
+Lemma among_one m P : among m P -> 0 < m -> exists2 j, j \in honest & P j.
+Proof. by move=> Pm m0; apply/hasP; rewrite has_count (leq_trans m0). Qed.
+
+Lemma among_all m P : m <= n - t -> {in honest, forall j, P j} -> among m P.
+Proof. by move=> few /allP; rewrite all_count /among => /eqP->; bounds. Qed.
+
+Lemma heard_among m l P : heard m P -> l + t <= m -> among l P.
+Proof. by rewrite /heard /among; bounds. Qed.
+
+(** Unless t + 1 honest voters meet P, the other voters are a quorum. *)
+Lemma among_or_quorum P : among (t + 1) P \/ heard (n - t) (predC P).
+Proof. by pose proof (count_predC P honest); rewrite /among /heard; bounds. Qed.
+
+Lemma quorum_meets P Q : heard (n - t) P -> among (t + 1) Q -> exists j, P j /\ Q j.
 Proof.
-move=> /heard_quorum manyP /heard_quorum manyQ.
+move=> /heard_quorum manyP; rewrite /among => manyQ.
 enough (meet : has (predI P Q) honest) by (by case/hasP: meet => j _ /andP; exists j).
 pose proof (count_predUI P Q honest); pose proof (count_size (predU P Q) honest).
 by rewrite has_count; bounds.
 Qed.
+
+Lemma quorums_meet P Q : heard (n - t) P -> heard (n - t) Q -> exists j, P j /\ Q j.
+Proof. by move=> manyP /heard_among manyQ; apply: quorum_meets manyP (manyQ _ _); bounds. Qed.
 
 Lemma few_shared K (sym : value -> member -> nat) u v :
   is_code n K sym -> u != v -> count (fun j => sym u j == sym v j) honest < K.

@@ -11,7 +11,7 @@ Hypothesis ok : valid run.
 Section Pass.
 Variable p : which.
 
-Let input j := ohead (pmap (fun e => if e.2 is Input _ v then Some v else None)
+Definition input j := ohead (pmap (fun e => if e.2 is Input _ v then Some v else None)
   [seq e <- run | (e.1 == j) && (slot e.2 == Input p 0)]).
 
 Lemma inputE v j : said run (Input p v) j = (input j == Some v).
@@ -55,12 +55,12 @@ Proof. by move=> /passed_passes2 A /A iu /passed_passes2 B /B; apply: passes2_un
 (** If all pass phase 1, then all have the links for phase 2. *)
 Lemma all_passed i j u v : heard n (passed run p One) -> said run (Input p u) i -> said run (Input p v) j -> u = v.
 Proof.
-move=> /heard_all everyone.
+move=> /heard_all all_pass.
 enough (two : forall x l, said run (Input p x) l -> passes2 input x l).
   by move=> /two iu /two; apply: passes2_unique iu.
-move=> x l lx; have one := passed_passes1 (everyone _ (speaker ok lx)) lx.
+move=> x l lx; have one := passed_passes1 (all_pass _ (speaker ok lx)) lx.
 rewrite /passes2 one; apply/orP; left; case/and3P: one => _ _.
-by apply: heard_weaken => m /everyone/passed_passed1-> ->.
+by apply: heard_weaken => m /all_pass/passed_passed1-> ->.
 Qed.
 
 (** No honest voter gives this unique agreement anything but v. *)
@@ -79,8 +79,8 @@ End Pass.
 (** A voter decides early only if the honest proposals are equal. *)
 Theorem early_unanimous i v : early run i v -> unanimous One v.
 Proof.
-case/andP=> iv /orP[everyone | /heard_all everyone] u j ju; first exact: all_passed ju iv.
-exact: (one_input ok ju (everyone _ (speaker ok ju))).
+case/andP=> iv /orP[all_pass | /heard_all all_hold] u j ju; first exact: all_passed ju iv.
+exact: (one_input ok ju (all_hold _ (speaker ok ju))).
 Qed.
 
 (** Recovery finds nothing but the common proposal. *)
@@ -88,7 +88,7 @@ Lemma unanimous_recovery v : unanimous One v -> unanimous Two v.
 Proof.
 move=> same u i /(why ok)/orP[/andP[_ /same] // | symbols].
 apply/esym/(heard_symbols code); apply: heard_weaken symbols => j _.
-by case/orP=> [/(why ok) | /andP[_]]; first pick l; case/holdsP=> x /same->.
+by case/orP=> [/(why ok)/andP[+ _] | /andP[_]]; first pick l; case/holdsP=> x /same->.
 Qed.
 
 End Unique.
