@@ -7,6 +7,7 @@ LATE = "snapshots::a_release_that_comes_after_its_snapshot_was_cut_short_neither
 ANSWERS = "replication::answers::tests::"
 LOG = "engine::ordering::log::tests::"
 MODEL = "engine::eras::model::"
+DUTIES = "properties::voters_do_every_duty_on_which_the_proof_of_termination_rests"
 KEY = "coin::making::tests::"
 PROBES = "machine::probing::model::in_any_order_only_a_holder_of_the_same_value_is_called_equal"
 
@@ -565,6 +566,41 @@ SABOTAGES = [
         "points.rests_on_cut(index) && false",
         [Test("simulation", LATE)],
         "state-machine",
+    ),
+    Sabotage(
+        "duties: a voter never announces its symbol of the value to recover",
+        "stage/recovery.rs",
+        "if self.announced || unique",
+        "if true || unique",
+        [Test("simulation", DUTIES)],
+    ),
+    Sabotage(
+        "duties: a voter announces a symbol that no quorum stands behind",
+        "stage/recovery.rs",
+        " && backers.union(failed).len() >= seat.params.quorum()",
+        "",
+        [Test("simulation", DUTIES)],
+    ),
+    Sabotage(
+        "duties: the multicast never starts, and catching up covers for it",
+        "stage/wiring.rs",
+        "(_, true) => jobs.tell_hmdm(ticket, ToHmdm::Start),",
+        "(_, true) => {}",
+        [Test("simulation", DUTIES)],
+    ),
+    Sabotage(
+        "duties: a voter that has the bit sends no more votes, and READY covers for it",
+        "machine/binary/mod.rs",
+        "if from != self.me && ",
+        "if !self.decided && from != self.me && ",
+        [Test("simulation", DUTIES)],
+    ),
+    Sabotage(
+        "duties: a voter votes 0 only if it has failed itself",
+        "stage/ua1.rs",
+        " || indicators.no.len() >= params.one_honest()",
+        "",
+        [Test("simulation", DUTIES)],
     ),
     Sabotage(
         "commands: an id is enough to be a repeat",

@@ -22,6 +22,8 @@ pub(super) struct Member {
     pub(super) machine: Option<Machine>,
     /// What it finds in place of its own journal at its next start.
     pub(super) next_journal: Option<MemoryJournal>,
+    /// While this is set, it takes what would let the member fall silent: its decisions, and the halts of ABBA.
+    pub(super) deferred: Option<Traffic>,
     hosting: Option<Hosting>,
     tables: Tables,
     traffic: Traffic,
@@ -43,6 +45,7 @@ impl Member {
             watch: Watch::default(),
             machine: None,
             next_journal: None,
+            deferred: None,
             hosting: None,
             tables,
             traffic,
@@ -71,9 +74,10 @@ impl Member {
         let journal = self.next_journal.take().unwrap_or_else(|| std::mem::take(self.engine.journal_mut()));
         let fresh = Self::new(seat, limits, journal, self.trace.clone());
         let witness = Witness { heads: Vec::new(), ..std::mem::take(&mut self.witness) };
-        let broken = std::mem::take(&mut self.watch.broken);
+        let (broken, deferred) =
+            (std::mem::take(&mut self.watch.broken), self.deferred.as_ref().map(|_| Traffic::default()));
         *self = Self { events: std::mem::take(&mut self.events), witness, is_traced: self.is_traced, ..fresh };
-        self.watch.broken = broken;
+        (self.watch.broken, self.deferred) = (broken, deferred);
         self.host(hosting);
     }
 
@@ -85,13 +89,25 @@ impl Member {
         self.engine.rebuild(None);
     }
 
+    /// Lets what was deferred take effect at the next flush.
+    pub(super) fn end_deferral(&mut self) {
+        let Traffic { jobs, reports } = self.deferred.take().unwrap_or_default();
+        self.traffic.jobs.abba.extend(jobs.abba);
+        self.traffic.reports.extend(reports);
+    }
+
     fn report(&mut self, report: Report) {
+        let word = Word::of(&report.notice);
+        let is_decision = matches!(word, Some(Word::Decide(_)));
         if let (Some(instance), Some(word), 0) =
-            (self.engine.instance_of(report.ticket), Word::of(&report.notice), self.engine.seat().era())
+            (self.engine.instance_of(report.ticket), word, self.engine.seat().era())
         {
             self.trace.borrow_mut().push((instance.clone(), self.engine.seat().me, word));
         }
-        self.engine.report(report);
+        match &mut self.deferred {
+            Some(deferred) if is_decision => deferred.reports.push(report),
+            _ => self.engine.report(report),
+        }
     }
 
     fn tell(&mut self, events: Vec<Event>) {
@@ -129,6 +145,9 @@ impl Process for Member {
         let mut may_work = true;
         loop {
             std::mem::take(&mut self.traffic.reports).into_iter().for_each(|report| self.report(report));
+            if let Some(deferred) = &mut self.deferred {
+                deferred.jobs.abba.extend(self.traffic.jobs.take_halts());
+            }
             let batches = [self.engine.take_jobs(), std::mem::take(&mut self.traffic.jobs)];
             self.watch.look(&self.engine);
             if batches.iter().all(Jobs::is_empty) {

@@ -278,6 +278,8 @@ impl Scenario {
         // A restart must never pass for forgetting.
         let checks = self.restarts && Dice::new(seed, "journals").flip();
         setup.forgetting = checks.then_some(Forgetting::StayOut);
+        let is_single = !self.protocol.has_log() && self.instances == 1 && self.changes == 0;
+        setup.defers_decisions = is_single && setup.is_hostile() && Dice::new(seed, "duties").one_in(4);
         setup
     }
 

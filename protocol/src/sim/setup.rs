@@ -37,6 +37,9 @@ pub(super) struct Setup {
     pub(super) spares: usize,
     /// Set if the members run state machines.
     pub(super) hosting: Option<Hosting>,
+    /// Whether honest members act on their decisions only once the run has first come to rest. Until then no voter
+    /// leaves an instance or its binary agreement, so each must do all its duties.
+    pub(super) defers_decisions: bool,
     pub(super) narrator: Option<Narrator>,
 }
 
@@ -57,6 +60,7 @@ impl Setup {
             forgetting: None,
             spares: 0,
             hosting: None,
+            defers_decisions: false,
             narrator: None,
         }
     }

@@ -27,6 +27,9 @@ impl Word {
         match notice {
             Notice::Symbols(pass, codeword) => Some(Self::Input(*pass, codeword.value().clone())),
             Notice::Say(message) => Some(Self::Say(message.clone())),
+            Notice::Decide(outcome) | Notice::DecideEarly(outcome) | Notice::DecideOnProbes(outcome) => {
+                Some(Self::Decide(outcome.clone()))
+            }
             _ => None,
         }
     }

@@ -31,7 +31,7 @@ named! {
         Quiescence = "quiescence",
         /// What a peer makes a member compare and code is in proportion to the bytes that it sends and reads.
         Work = "work",
-        /// Each message and decision follows from earlier ones, by the rules that the proofs assume.
+        /// Each message and decision follows from earlier ones, by the rules that the proofs assume, and no duty is left undone.
         Rules = "rules",
     }
 }

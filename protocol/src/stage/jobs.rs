@@ -99,4 +99,10 @@ impl Jobs {
         singles.extend(take(&mut self.hmdm).map(|hmdm| Self { hmdm, ..Self::default() }));
         singles
     }
+
+    /// Takes out the jobs with which BRBA ends a binary agreement.
+    #[cfg(feature = "sim")]
+    pub(crate) fn take_halts(&mut self) -> impl Iterator<Item = Job<AbbaInput>> {
+        self.abba.extract_if(.., |job| matches!(job.task, Task::Handle(AbbaInput(super::input::ToAbba::Halt))))
+    }
 }

@@ -94,6 +94,21 @@ fn colliding_inputs_and_obliging_liars_make_no_second_value() {
     }
 }
 
+/// One in four of these runs defers its decisions, so that catching up cannot cover for a stage that has stalled.
+#[test]
+fn voters_do_every_duty_on_which_the_proof_of_termination_rests() {
+    for (voters, runs) in [(4, 100), (7, 24), (16, 8)] {
+        for inputs in [Inputs::Split, Inputs::Colliding] {
+            for adversary in [Adversary::Silent, Adversary::Mirror, Adversary::Twins] {
+                let mut scenario = Scenario::new(Protocol::Agreement, params(voters, Tuning::Default));
+                (scenario.inputs, scenario.size) = (inputs, 35);
+                (scenario.adversary, scenario.scheduler) = (Some(adversary), Scheduler::Uneven);
+                assert_holds(&scenario, 0..runs);
+            }
+        }
+    }
+}
+
 #[test]
 fn misled_voters_decide_no_value_that_nobody_proposed() {
     let mut scenario = Scenario::new(Protocol::Agreement, params(4, Tuning::Default));

@@ -89,7 +89,8 @@ fn lost_frames_show_as_violations() {
         net.run();
         broken(&net)
     };
-    assert_eq!(cut_off(|net| net.propose(0..4, b"manifest")), [Property::Totality].into());
+    // Member 3 has also left undone its duty to catch up.
+    assert_eq!(cut_off(|net| net.propose(0..4, b"manifest")), [Property::Totality, Property::Rules].into());
     assert_eq!(cut_off(|net| net.broadcast(3, b"manifest", None)), [Property::Termination].into());
     assert_eq!(cut_off(|net| net.append(3, b"entry")), [Property::Termination].into());
 

@@ -12,6 +12,7 @@ mod states;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub(super) use definition::Instance;
+pub(super) use rules::Conversation;
 
 use super::coin::CoinKind;
 use super::member::Member;
@@ -31,6 +32,7 @@ pub(super) struct Audit<'a> {
     present: &'a Membership,
     /// Whether everything that will ever arrive has arrived.
     at_rest: bool,
+    conversation: Conversation<'a>,
     found: Vec<Violation>,
 }
 
@@ -59,6 +61,7 @@ impl<'a> Audit<'a> {
             honest: nodes().map(|node| (node.id, &node.process)).collect(),
             at_rest: !world.network.is_holding() && are_up && !is_left_behind,
             present,
+            conversation: Conversation::new(&world.setup, &history.trace),
             found: world.violations.clone(),
         };
         let mut instances = audit.events();
@@ -74,7 +77,7 @@ impl<'a> Audit<'a> {
         states::check(&mut audit);
         audit.memory();
         audit.found.extend(bounds::violations(world));
-        audit.found.extend(rules::violations(&world.setup, &history.trace));
+        audit.found.append(&mut audit.conversation.forbidden);
         audit.found
     }
 
@@ -140,7 +143,12 @@ impl<'a> Audit<'a> {
             honest_origin: !inputs.is_empty(),
             outcomes: outcomes.filter(|(me, outcome)| outcome.is_some() || self.stays(*me)).collect(),
         };
-        instance.check(self.at_rest && !deserted && !is_left, &mut self.found);
+        let at_rest = self.at_rest && !deserted && !is_left;
+        instance.check(at_rest, &mut self.found);
+        // The trace is of era 0 alone, and a member that goes on from a checkpoint skips instances of the log.
+        if at_rest && self.setup.spares == 0 && !id.belongs_to_log() {
+            self.found.extend(self.conversation.neglected(id));
+        }
     }
 
     /// Only a member of the first release, or one that poses as such, can hold up the key.

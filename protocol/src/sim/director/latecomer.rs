@@ -59,6 +59,7 @@ impl Director {
         if !is_due || !is_calm || !self.setup.is_hostile() || self.dice.one_in(4) {
             return cues;
         }
+        self.end_deferral();
         let seen = Rc::new(RefCell::new(Seen::default()));
         let noted = seen.clone();
         self.net.intercept(move |from, to, packet| noted.borrow_mut().note(from, to, packet));

@@ -265,6 +265,9 @@ impl Director {
                 break;
             }
         }
+        if self.end_deferral() {
+            return self.settle();
+        }
         if self.setup.honest().any(|member| self.net.engine(member.0).status(0).log_upgraded) {
             let is_old = |member: &MemberId| self.net.engine(member.0).seat().first_release;
             let old: Vec<_> = self.setup.honest().filter(is_old).collect();
@@ -276,6 +279,15 @@ impl Director {
                 self.net.run();
             }
         }
+    }
+
+    /// Checks the duties and lets the members act on their decisions, if those were deferred. Says whether they were.
+    fn end_deferral(&mut self) -> bool {
+        let was_deferring = std::mem::take(&mut self.setup.defers_decisions);
+        if was_deferring {
+            self.found.extend(self.net.end_deferral());
+        }
+        was_deferring
     }
 
     /// Restarts a member, and may upgrade it. Its application then asks for something else under its last name, and retries the original.

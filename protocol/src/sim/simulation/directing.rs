@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 
 use super::Simulation;
 use crate::journal::MemoryJournal;
+use crate::sim::check::Conversation;
+use crate::sim::violation::Violation;
 use crate::{Entry, Error, MemberId, Name};
 
 impl Simulation {
@@ -17,6 +19,16 @@ impl Simulation {
 
     pub(in crate::sim) fn rest(&mut self, steps: usize) {
         self.world.rest(steps);
+    }
+
+    /// Tells the engines of the decisions that were deferred, and returns the duties that were not done by then.
+    pub(in crate::sim) fn end_deferral(&mut self) -> Vec<Violation> {
+        let neglected = Conversation::new(&self.world.setup, &self.history.trace).neglected_by_stages();
+        for node in 0..self.world.nodes.len() {
+            self.world.nodes[node].process.end_deferral();
+            self.call_node(node, |_| ());
+        }
+        neglected
     }
 
     /// Restarts a member on another journal. As on a real link, no frame from before that arrives after it.

@@ -131,7 +131,7 @@ impl Simulation {
         let (limits, old, history) = (setup.limits, setup.first_release.clone(), History::default());
         let (log_upgraded, forgetting, hosting) = (setup.log_upgraded, setup.forgetting, setup.hosting);
         let is_patient = setup.is_patient;
-        let world = World::new(setup, |seat| {
+        let mut world = World::new(setup, |seat| {
             let seat = Seat { first_release: old.contains(&seat.number), forgetting, ..seat };
             let mut member = Member::new(seat, limits, MemoryJournal::default(), history.trace.clone());
             if forgetting.is_none() {
@@ -143,6 +143,9 @@ impl Simulation {
             member.host(hosting);
             member
         });
+        for node in world.nodes.iter_mut().filter(|node| world.setup.is_honest(node.id)) {
+            node.process.deferred = world.setup.defers_decisions.then(Default::default);
+        }
         Self { world, history, name: Name::new("sim").expect("a valid name"), latest: None }
     }
 }

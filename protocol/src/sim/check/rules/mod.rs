@@ -1,5 +1,9 @@
 //! The rules that the proofs assume of an honest member. This is `proofs/Rules.v`, name for name: change both together.
 
+mod duties;
+
+use std::collections::BTreeMap;
+
 use bytes::Bytes;
 use rustc_hash::FxHashMap;
 
@@ -13,20 +17,30 @@ use crate::sim::violation::{Property, Violation};
 use crate::wire::Pass::{First, Second};
 use crate::wire::Phase::{One, Two};
 use crate::wire::{Ballot, BinaryMessage, Message, Pass, Phase, Slot, SymbolKind};
-use crate::{MemberId, Outcome};
+use crate::{InstanceId, MemberId, Outcome};
 
-/// The words of honest members that no rule allowed when they were said.
-pub(super) fn violations(setup: &Setup, trace: &Trace) -> Vec<Violation> {
-    let (trace, mut pasts, mut found) = (trace.borrow(), FxHashMap::default(), Vec::new());
-    for (instance, member, word) in
-        trace.iter().filter(|(id, member, _)| setup.is_honest(*member) && id.stands_in_for().is_none())
-    {
-        if !pasts.entry(instance).or_insert_with(|| Past::new(setup, instance.protocol())).add(*member, word) {
-            let word = format!("{word:?}");
-            found.push(Property::Rules.broken(format!("in {instance}, no rule allows member {member} to {word:.200}")));
+/// What the honest members have said in a run.
+pub(in crate::sim) struct Conversation<'a> {
+    pasts: BTreeMap<InstanceId, Past<'a>>,
+    /// The words that no rule allowed when they were said.
+    pub(super) forbidden: Vec<Violation>,
+}
+
+impl<'a> Conversation<'a> {
+    pub(in crate::sim) fn new(setup: &'a Setup, trace: &Trace) -> Self {
+        let (trace, mut pasts, mut forbidden) = (trace.borrow(), BTreeMap::new(), Vec::new());
+        for (instance, member, word) in
+            trace.iter().filter(|(id, member, _)| setup.is_honest(*member) && id.stands_in_for().is_none())
+        {
+            let past = pasts.entry(instance.clone()).or_insert_with(|| Past::new(setup, instance.protocol()));
+            if !past.add(*member, word) {
+                let word = format!("{word:?}");
+                let detail = format!("in {instance}, no rule allows member {member} to {word:.200}");
+                forbidden.push(Property::Rules.broken(detail));
+            }
         }
+        Self { pasts, forbidden }
     }
-    found
 }
 
 /// What the honest members have said in one instance.
@@ -99,7 +113,9 @@ impl Past<'_> {
     fn may_say(&self, i: MemberId, message: &Message) -> bool {
         match *message {
             Message::Symbol(SymbolKind::New, ref s) => {
-                self.heard(self.setup.params.honest_in_quorum(), |j| self.holds(First, j, |u| u.has(i, s)))
+                let backer = |j| self.holds(First, j, |u| u.has(i, s));
+                self.heard(self.setup.params.honest_in_quorum(), backer)
+                    && self.quorum(|j| backer(j) || self.failed(First, Two, j))
             }
             Message::Indicator(pass, One, true) => self.holds(pass, i, |v| self.quorum(|j| self.linked(pass, i, v, j))),
             Message::Indicator(pass, One, false) => self.one_honest(|j| self.unlinked(pass, i, j)),
@@ -151,12 +167,10 @@ impl Past<'_> {
 
     fn may_decide(&self, i: MemberId, v: &Codeword) -> bool {
         let decodable = self.setup.params.decodable();
-        let multicast = |j| self.relayed(SymbolKind::Correct, v, j) || self.sender(j, |u| shared(u, v, j));
-        let catch_up = |j| self.relayed(SymbolKind::Share, v, j) || self.decided(j, |u| shared(u, v, j));
         self.early(i, v)
             || self.sender(i, |u| u == v) && (self.started() || self.settled(i, true))
-            || self.started() && self.heard(decodable, multicast)
-            || self.heard(decodable, catch_up)
+            || self.started() && self.heard(decodable, |j| self.corrected_to(v, j))
+            || self.heard(decodable, |j| self.shared_symbol(v, j))
     }
 }
 
@@ -200,7 +214,21 @@ impl Past<'_> {
 
     /// Voter j said its symbol of v, in a message of this kind.
     fn relayed(&self, kind: SymbolKind, v: &Codeword, j: MemberId) -> bool {
-        self.messages.get(&(j, Slot::Symbol(kind))).and_then(Message::payload).is_some_and(|s| v.has(j, s))
+        self.symbol_said(kind, j).is_some_and(|s| v.has(j, s))
+    }
+
+    fn symbol_said(&self, kind: SymbolKind, j: MemberId) -> Option<&Bytes> {
+        self.messages.get(&(j, Slot::Symbol(kind))).and_then(Message::payload)
+    }
+
+    /// Voter j gave its symbol of v to HMDM.
+    fn corrected_to(&self, v: &Codeword, j: MemberId) -> bool {
+        self.relayed(SymbolKind::Correct, v, j) || self.sender(j, |u| shared(u, v, j))
+    }
+
+    /// Voter j gives its symbol of v to those that catch up.
+    fn shared_symbol(&self, v: &Codeword, j: MemberId) -> bool {
+        self.relayed(SymbolKind::Share, v, j) || self.decided(j, |u| shared(u, v, j))
     }
 
     fn holds(&self, pass: Pass, j: MemberId, test: impl Fn(&Codeword) -> bool) -> bool {
