@@ -34,6 +34,8 @@ pub(super) struct Member {
     pub(super) machine: Option<Machine>,
     /// What it finds in place of its own journal at its next start.
     pub(super) next_journal: Option<MemoryJournal>,
+    /// While this is set, it takes what would let the member fall silent: its decisions, and the halts of ABBA.
+    pub(super) deferred: Option<Traffic>,
     tables: Tables,
     traffic: Traffic,
     traces: Traces,
@@ -76,6 +78,7 @@ impl Member {
             witness: Witness::default(),
             watch: Watch::default(),
             next_journal: None,
+            deferred: None,
             tables,
             traffic: Traffic::default(),
             traces,
@@ -96,6 +99,7 @@ impl Member {
         let old = std::mem::replace(self, fresh);
         (self.events, self.reborn_at, self.forgot_in) = (old.events, reborn_at, old.forgot_in);
         (self.witness, self.watch.broken) = (Witness { heads: Vec::new(), ..old.witness }, old.watch.broken);
+        self.deferred = old.deferred.map(|_| Traffic::default());
     }
 
     /// The index of an entry that it has accepted on its present journal, once it has told of one.
@@ -125,11 +129,23 @@ impl Member {
         self.forgot_in >= Some(self.engine.membership().era()) && self.engine.check_journal().is_err()
     }
 
+    /// Lets what was deferred take effect at the next flush.
+    pub(super) fn end_deferral(&mut self) {
+        let Traffic { jobs, reports } = self.deferred.take().unwrap_or_default();
+        self.traffic.jobs.abba.extend(jobs.abba);
+        self.traffic.reports.extend(reports);
+    }
+
     fn report(&mut self, report: Report) {
-        if let Some((instance, word)) = self.engine.instance_of(report.ticket).zip(Word::of(&report.notice)) {
+        let word = Word::of(&report.notice);
+        let is_decision = matches!(word, Some(Word::Decide(_)));
+        if let Some((instance, word)) = self.engine.instance_of(report.ticket).zip(word) {
             self.traces.push(self.engine.seat(), self.forgot_in, instance, word);
         }
-        self.engine.report(report);
+        match &mut self.deferred {
+            Some(deferred) if is_decision => deferred.reports.push(report),
+            _ => self.engine.report(report),
+        }
     }
 
     fn tell(&mut self, events: Vec<Event>) {
@@ -159,6 +175,9 @@ impl Process for Member {
         let mut may_work = true;
         loop {
             std::mem::take(&mut self.traffic.reports).into_iter().for_each(|report| self.report(report));
+            if let Some(deferred) = &mut self.deferred {
+                deferred.jobs.abba.extend(self.traffic.jobs.take_halts());
+            }
             let batches = [self.engine.take_jobs(), std::mem::take(&mut self.traffic.jobs)];
             self.watch.look(&self.engine);
             if batches.iter().all(Jobs::is_empty) {

@@ -276,6 +276,8 @@ impl Scenario {
         if self.operators {
             setup.limits.keep_values = Dice::new(seed, "retention").pick(&[None, None, None, Some(0), Some(1)]);
         }
+        let is_single = !self.protocol.has_log() && self.instances == 1 && self.changes == 0 && !forgets;
+        setup.defers_decisions = is_single && setup.is_hostile() && Dice::new(seed, "duties").one_in(4);
         setup
     }
 

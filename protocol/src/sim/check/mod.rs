@@ -13,6 +13,7 @@ mod states;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub(super) use definition::Instance;
+pub(super) use rules::Conversation;
 
 use super::coin::CoinKind;
 use super::member::Member;
@@ -34,6 +35,8 @@ pub(super) struct Audit<'a> {
     absent: BTreeSet<MemberId>,
     /// Whether everything that will ever arrive has arrived.
     at_rest: bool,
+    /// One for each era.
+    conversations: Vec<Conversation<'a>>,
     found: Vec<Violation>,
 }
 
@@ -49,21 +52,23 @@ impl<'a> Audit<'a> {
             world.setup.is_honest(node.id) && node.process.engine.membership().member(node.id).is_some()
         };
         let nodes = || world.nodes[..world.setup.machines()].iter().filter(has_begun);
-        let eras = nodes().map(|node| node.process.engine.membership());
-        let present = eras.max_by_key(|it| it.era()).unwrap_or(world.nodes[0].process.engine.membership());
+        let memberships = nodes().map(|node| node.process.engine.membership());
+        let present = memberships.max_by_key(|it| it.era()).unwrap_or(world.nodes[0].process.engine.membership());
         let is_away = |node: &Node<Member>| !node.up && !node.is_dead && world.setup.is_honest(node.id);
         let are_up = !present.members().iter().any(|it| is_away(&world.nodes[it.number.index()]));
         let is_absent = |node: &&Node<Member>| node.is_dead || node.process.stays_out();
         let absent: BTreeSet<_> = nodes().filter(is_absent).map(|node| node.id).collect();
         let lost = present.voters().filter(|it| absent.contains(it) || !world.setup.is_honest(*it)).count();
         let has_quorum = absent.is_empty() || lost <= present.tolerated();
-        let mut audit = Self {
+        let eras = history.traces.by_era(&world.setup);
+        let mut audit = Audit {
             setup: &world.setup,
             history,
             honest: nodes().map(|node| (node.id, &node.process)).collect(),
             at_rest: !world.network.is_holding() && are_up && has_quorum,
             absent,
             present,
+            conversations: eras.iter().map(|(cast, trace)| Conversation::new(cast, trace)).collect(),
             found: world.violations.clone(),
         };
         let mut instances = audit.events();
@@ -79,9 +84,7 @@ impl<'a> Audit<'a> {
         states::check(&mut audit);
         audit.memory();
         audit.found.extend(bounds::violations(world));
-        for (cast, trace) in history.traces.by_era(&world.setup) {
-            audit.found.extend(rules::violations(&cast, &trace));
-        }
+        audit.found.extend(audit.conversations.iter_mut().flat_map(|era| era.forbidden.drain(..)));
         audit.found
     }
 
@@ -150,7 +153,12 @@ impl<'a> Audit<'a> {
                 .filter(|(me, it)| self.stays(*me) || (it.is_some() && !self.absent.contains(me)))
                 .collect(),
         };
-        instance.check(self.at_rest && !deserted && !is_left, &mut self.found);
+        let at_rest = self.at_rest && !deserted && !is_left;
+        instance.check(at_rest, &mut self.found);
+        // An era's end stops its instances, and a member that goes on from a checkpoint skips instances of the log.
+        if at_rest && self.setup.spares == 0 && self.absent.is_empty() && !id.belongs_to_log() {
+            self.found.extend(self.conversations.iter().flat_map(|era| era.neglected(id)));
+        }
     }
 
     fn key(&mut self) {

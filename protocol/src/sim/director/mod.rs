@@ -283,10 +283,22 @@ impl Director {
                 break;
             }
         }
+        if self.end_deferral() {
+            return self.settle();
+        }
         self.desk.recovering.clear();
         if self.operators.is_busy(&self.net) {
             self.found.push(Property::Termination.broken("an approved change never completes"));
         }
+    }
+
+    /// Checks the duties and lets the members act on their decisions, if those were deferred. Says whether they were.
+    fn end_deferral(&mut self) -> bool {
+        let was_deferring = std::mem::take(&mut self.setup.defers_decisions);
+        if was_deferring {
+            self.found.extend(self.net.end_deferral());
+        }
+        was_deferring
     }
 
     /// Restarts a member. Its application then asks for something else under its last name, and retries the original.

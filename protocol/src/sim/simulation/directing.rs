@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::Simulation;
+use crate::sim::check::Conversation;
+use crate::sim::violation::Violation;
 use crate::sim::request::Appended;
 use crate::{Entry, Error, MemberId};
 
@@ -17,6 +19,17 @@ impl Simulation {
 
     pub(in crate::sim) fn rest(&mut self, steps: usize) {
         self.world.rest(steps);
+    }
+
+    /// Tells the engines of the decisions that were deferred, and returns the duties that were not done by then.
+    pub(in crate::sim) fn end_deferral(&mut self) -> Vec<Violation> {
+        let eras = self.history.traces.by_era(&self.world.setup);
+        let neglected = eras.iter().flat_map(|(cast, trace)| Conversation::new(cast, trace).neglected_by_stages()).collect();
+        for node in 0..self.world.nodes.len() {
+            self.world.nodes[node].process.end_deferral();
+            self.call_node(node, |_| ());
+        }
+        neglected
     }
 
     /// Every entry that an honest member has seen, by index.

@@ -125,7 +125,10 @@ impl Simulation {
 
     pub(super) fn start(setup: Setup) -> Self {
         let history = History::default();
-        let world = World::new(setup, |seat, setup| Member::new(seat, setup, history.traces.clone()));
+        let mut world = World::new(setup, |seat, setup| Member::new(seat, setup, history.traces.clone()));
+        for node in world.nodes.iter_mut().filter(|node| world.setup.is_honest(node.id)) {
+            node.process.deferred = world.setup.defers_decisions.then(Default::default);
+        }
         Self { world, history, name: Name::new("sim").expect("a valid name"), latest: None }
     }
 }
