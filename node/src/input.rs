@@ -167,8 +167,8 @@ mod tests {
 
     #[test]
     fn the_lines_before_a_long_one_are_handed_out() {
-        let mut lines = stream(&b"a\nbcd\r\n\nlong\nz\n"[..]).lines(3);
-        assert_eq!(lines.batch(2).unwrap(), Some(Batch { offset: 0, bytes: b"a\nbcd\r\n".into() }));
+        let mut lines = stream(&b"abc\nbcd\r\n\nlong\nz\n"[..]).lines(3);
+        assert_eq!(lines.batch(2).unwrap(), Some(Batch { offset: 0, bytes: b"abc\nbcd\r\n".into() }));
         assert_eq!(lines.batch(2).unwrap(), Some(Batch { offset: 2, bytes: b"\n".into() }));
         assert!(lines.batch(2).unwrap_err().to_string().starts_with("line 4 of input"));
     }
