@@ -98,7 +98,11 @@ impl Sending {
 
     /// Asks the voters whether they have decided an instance.
     pub(super) fn inquire(&mut self, id: &InstanceId) {
-        self.seat.peers().for_each(|voter| self.add_request(id, false, voter));
+        self.seat.peers().for_each(|voter| self.inquire_at(id, voter));
+    }
+
+    pub(super) fn inquire_at(&mut self, id: &InstanceId, voter: Position) {
+        self.add_request(id, false, voter);
     }
 
     pub(super) fn ask_whole(&mut self, id: &InstanceId, voter: Position) {

@@ -244,6 +244,19 @@ impl Store {
         rows.into_iter().map(|(id, LackingRow(len))| (id, len)).collect()
     }
 
+    /// The names that an era's end has cut short, and of which this member has no verdict. It looks at `limit` at most.
+    pub(crate) fn unsettled(&self, limit: usize) -> Vec<InstanceId> {
+        let first = InstanceId::agreement("\0").map(|least| InstanceId::Interruption(Box::new(least)));
+        let (mut names, mut from) = (Vec::new(), first.map_or(Bound::Unbounded, Bound::Included));
+        for _ in 0..limit {
+            let Some((id, EndingRow(..))) = self.scan(from.as_ref(), 1).pop() else { break };
+            let InstanceId::Interruption(name) = &id else { break };
+            names.extend(self.decision(name).is_none().then(|| (**name).clone()));
+            from = Bound::Excluded(id);
+        }
+        names
+    }
+
     /// How many decisions this member has made, those of the parts of subsets and of the log among them.
     pub fn decision_count(&self) -> u64 {
         self.0.holdings.borrow().counters.decisions

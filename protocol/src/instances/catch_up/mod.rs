@@ -19,6 +19,7 @@ use self::retry::Retry;
 use self::wholes::Wholes;
 use super::grace;
 use super::instance::{Fetch, GivenUp, Instance, Key, Request};
+use super::muting::MOST_NAMES;
 use super::sending::Sending;
 use super::table::Table;
 use crate::id::InstanceId;
@@ -61,6 +62,8 @@ pub(super) struct CatchUp {
     /// In a pass through the lacking values, the last one so far.
     lacking: Option<Option<InstanceId>>,
     needs_verdicts: bool,
+    /// The interrupted names without a verdict. No list holds this member up for them, so it asks for each.
+    unsettled: BTreeSet<InstanceId>,
 }
 
 #[derive(Debug, Default)]
@@ -91,6 +94,7 @@ impl CatchUp {
             refetch: Retry::default(),
             lacking: None,
             needs_verdicts: false,
+            unsettled: store.unsettled(MOST_NAMES).into_iter().collect(),
         };
         store.check().map(|()| catch_up)
     }
@@ -382,7 +386,14 @@ impl CatchUp {
         Some(key)
     }
 
+    pub(super) fn on_interrupted(&mut self, id: &InstanceId) {
+        if self.unsettled.len() < MOST_NAMES {
+            self.unsettled.insert(id.clone());
+        }
+    }
+
     pub(super) fn on_decided(&mut self, instance: &mut Instance, sending: &mut Sending) {
+        self.unsettled.remove(&instance.id);
         if instance.is_fetching() {
             self.wholes.on_fetched(self.now);
         }
@@ -432,6 +443,9 @@ impl CatchUp {
         for key in table.select(|it| (it.is_open() || (it.paged && has_room)) && it.sequence_at(voter).is_none()) {
             sending.request(&mut table[key], voter, Request::Query);
         }
+        let is_unanswered =
+            |id: &&InstanceId| has_room && table.find(id).is_none_or(|it| it.sequence_at(voter).is_none());
+        self.unsettled.iter().filter(is_unanswered).for_each(|id| sending.inquire_at(id, voter));
     }
 
     fn at_next_tick(&mut self, member: Position) -> &mut Peer {

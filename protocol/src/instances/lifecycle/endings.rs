@@ -128,6 +128,7 @@ impl Lifecycle {
         if let InstanceId::Interruption(cut) = &id
             && !matches!(self.store.ending(cut), Some(Ending::Decided(_)))
         {
+            self.catch_up.on_interrupted(cut);
             self.give_up(cut);
         }
         self.start_fetches();
