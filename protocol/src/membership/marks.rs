@@ -87,6 +87,8 @@ impl Marks {
 
     /// Goes on among the members of an era. Marks outlast eras, since a voter that has forgotten does not know its own.
     pub(crate) fn enter(&mut self, seat: &Seat) {
+        // Peers go by the count of decisions with which it enters an era, so that binds it too.
+        self.is_due |= seat.era() > self.saved.own.era && seat.is_voter() && seat.mark_key.is_some();
         self.seat = seat.clone();
         self.saved.peers.retain(|&peer, _| seat.position_of(peer).is_some());
         self.first_eras.retain(|&peer, _| seat.position_of(peer).is_some());
