@@ -11,8 +11,8 @@ type Place = (MemberId, u64);
 pub(super) struct Listings {
     /// The instances that nobody had mentioned until a faulty member listed them.
     made_up: FxHashMap<InstanceId, Place>,
-    /// Those that each member has asked about in each era, by their place.
-    queried: FxHashMap<(MemberId, u64, Place), FxHashSet<InstanceId>>,
+    /// Those that each member has asked about, by their place.
+    queried: FxHashMap<(MemberId, Place), FxHashSet<InstanceId>>,
     /// By reader and lister.
     readings: FxHashMap<(MemberId, MemberId), Readings>,
 }
@@ -45,11 +45,11 @@ impl Listings {
         readings.again += usize::from(std::mem::take(&mut readings.has_loss));
     }
 
-    /// Notes a query, and says whether its place in a list has caused only one for each reading.
+    /// Notes a query, and says whether its place in a list has caused only one for each reading. Each era has one.
     pub(super) fn note_query(&mut self, member: MemberId, era: u64, id: &InstanceId) -> bool {
         let Some(&place) = self.made_up.get(id) else { return true };
-        let queried = self.queried.entry((member, era, place)).or_default();
+        let queried = self.queried.entry((member, place)).or_default();
         queried.insert(id.clone());
-        queried.len() <= 1 + self.readings.get(&(member, place.0)).map_or(0, |it| it.again)
+        queried.len() <= 1 + era as usize + self.readings.get(&(member, place.0)).map_or(0, |it| it.again)
     }
 }

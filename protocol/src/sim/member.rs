@@ -1,6 +1,7 @@
 //! A whole member: an engine and its five stages.
 
 use std::cell::RefCell;
+use std::fmt;
 use std::rc::Rc;
 
 use bytes::Bytes;
@@ -146,6 +147,22 @@ impl Member {
             self.watch.on_event(&event, &self.engine);
             self.events.push(event);
         }
+    }
+}
+
+impl fmt::Display for Member {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (engine, log) = (&self.engine, self.engine.log().view());
+        write!(f, "era {}, {:?}, ", engine.membership().era(), engine.journal_check())?;
+        write!(f, "log {}..{} in epoch {:x}, ", engine.log_start(), engine.log_length(), log.epoch)?;
+        write!(
+            f,
+            "agreed {:x?}, delivered {:x?}, {:?}, {:?}",
+            log.agreed,
+            log.delivered,
+            engine.changes(),
+            engine.status(8)
+        )
     }
 }
 

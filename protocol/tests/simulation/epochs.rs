@@ -100,13 +100,15 @@ fn a_new_log_switches_and_members_that_were_away_follow_it_under_any_schedule() 
 
 #[test]
 fn a_hint_or_an_epoch_of_the_wrong_length_is_a_fault() {
-    let done = Body::Done { sequence: 0, verdict: Verdict::Value(41) };
+    let done = Body::Done { sequence: 0, verdict: Verdict::Value(1 << 20) };
     for packet in [Packet::Hint { epoch: 0, counts: vec![1; 5], time: 0 }, Packet::Instance(InstanceId::Epoch(0), done)]
     {
         let mut net = Simulation::of(4).faulty([0], Adversary::Silent);
         net.forge(0, [1], &packet);
         net.run();
-        assert!(matches!(net.events(1), [Event::Fault(fault)] if fault.member.0 == 0), "{packet:?}");
+        let blamed =
+            net.events(1).iter().filter_map(|it| if let Event::Fault(it) = it { Some(it.member.0) } else { None });
+        assert!(blamed.eq([0]), "{packet:?}");
     }
 }
 

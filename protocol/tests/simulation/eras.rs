@@ -134,6 +134,7 @@ fn a_voter_that_is_restored_after_its_readmission_appends_no_entry_again() {
         assert_eq!(log(&net, 0).len(), usize::from(was_sent));
 
         net.restore(3, copy);
+        net.run();
         net.append(3, "new");
         net.run();
         assert_eq!(log(&net, 0), ["in the copy", "new"]);
@@ -176,6 +177,7 @@ fn a_voter_that_is_restored_after_a_change_and_a_trim_drops_what_it_may_have_sen
         }
 
         net.restore(3, copy);
+        net.run();
         net.append(3, "new");
         net.run();
         let kept = net.engine(0).read_log(net.engine(0).log_start(), usize::MAX).unwrap();
@@ -467,7 +469,7 @@ fn a_leaver_that_was_behind_hears_from_the_voter_that_has_replaced_it() {
 fn a_leaver_that_a_sleeping_voter_never_knew_may_stop_once_it_is_dismissed() {
     let mut net = Simulation::of(4).spares(1);
     net.intercept(|from, to, packet| match packet {
-        Packet::Standing(standing) if (from, to, standing.era) == (1, 4, 3) => Fate::Drop,
+        Packet::Standing(standing) if matches!((from, to, standing.era), (1 | 2, 4, 3)) => Fate::Drop,
         _ => Fate::Pass,
     });
     net.crash(2);

@@ -38,14 +38,16 @@ fn no_adversary_stops_the_key_or_the_decisions_meanwhile() {
 fn a_voter_restarts_at_any_step_of_the_making() {
     let mut net = Simulation::of(4).coin(CoinKind::Made).faulty([3], Adversary::Silent);
     (0..3).for_each(|member| net.call(member, |_| ()));
-    for member in (0..3).cycle().take(1000) {
+    // Each restart has frames repeated, so ever more steps must come between two.
+    for (member, steps) in (0..3).cycle().zip((100..1000).step_by(5)) {
         if have_key(&net).len() < 3 {
-            net.run_for(100);
+            net.run_for(steps);
             net.restart(member);
         }
     }
     net.run();
-    assert_eq!((&have_key(&net)[..3], net.violations()), (&[0, 1, 2][..], vec![]));
+    assert_eq!(net.violations(), []);
+    assert_eq!(have_key(&net)[..3], [0, 1, 2]);
 }
 
 #[test]

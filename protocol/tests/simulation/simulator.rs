@@ -9,7 +9,7 @@ use acool_protocol::sim::{
 use acool_protocol::wire::{BinaryMessage, Body, Message, Packet};
 use acool_protocol::{Change, Error, Event, FaultKind, InstanceId, MemberId, Name, Params, Position, Tuning};
 
-use crate::support::{hold_if, large, message_of, no_catch_up, params, record, senders};
+use crate::support::{has_value, hold_if, large, message_of, no_catch_up, params, record, senders};
 
 fn broken(net: &Simulation) -> HashSet<Property> {
     net.violations().into_iter().map(|violation| violation.property).collect()
@@ -70,7 +70,7 @@ fn the_steering_scheduler_forces_the_coin_more_often_than_chance() {
 #[test]
 fn a_liar_is_named() {
     let mut net = Simulation::new(Params::builder(4).observers(1).build().unwrap()).faulty([0], Adversary::CorruptAll);
-    net.intercept(|from, to, packet| hold_if(from > 0 && to == 4 && message_of(packet).is_some()));
+    net.intercept(|from, to, packet| hold_if(from > 0 && to == 4 && has_value(packet)));
     net.propose(0..4, b"manifest");
     net.run();
     net.release();

@@ -6,7 +6,7 @@ use acool_protocol::sim::{Adversary, Fate, Protocol, Scenario, Scheduler, Simula
 use acool_protocol::wire::{Body, Message, Packet};
 use acool_protocol::{Change, Error, Event, FaultKind, InstanceId, Limits, MemberId, Params};
 
-use crate::support::{assert_holds, hold_if, message_of, record};
+use crate::support::{assert_holds, has_value, hold_if, message_of, record};
 
 /// An entry of `append` is one piece.
 const PIECE: usize = 20;
@@ -99,8 +99,9 @@ fn a_fetch_goes_on_with_the_snapshot_that_replaces_its_own() {
     net.crash(3);
     append(&mut net, 0, 6);
     take(&mut net, 0..3);
-    let is_late =
-        |packet: &Packet| matches!(packet, Packet::Instance(InstanceId::Snapshot { point: 6, piece: 3.. }, Body::Ask));
+    let is_late = |packet: &Packet| {
+        matches!(packet, Packet::Instance(InstanceId::Snapshot { point: 6, piece: 3.. }, Body::Ask | Body::AskWhole))
+    };
     net.intercept(move |from, _, packet| hold_if(from == 3 && is_late(packet)));
     net.restart(3);
     net.run();
@@ -116,7 +117,11 @@ fn a_fetch_goes_on_with_the_snapshot_that_replaces_its_own() {
 fn a_snapshot_that_arrives_just_before_the_next_trim_is_erased_by_it() {
     let mut net = committee(1);
     let is_late = |to, packet: &Packet| {
-        to == 4 && matches!(packet, Packet::Instance(InstanceId::Snapshot { point: 3, .. }, Body::Message(_)))
+        to == 4
+            && matches!(
+                packet,
+                Packet::Instance(InstanceId::Snapshot { point: 3, .. }, Body::Message(_) | Body::Whole(_))
+            )
     };
     net.intercept(move |_, to, packet| hold_if(is_late(to, packet)));
     append(&mut net, 0, 3);
@@ -161,9 +166,7 @@ fn a_peer_that_serves_a_false_snapshot_is_found_out() {
         append(&mut net, 0, 3);
         take(&mut net, 0..4);
         // The liar's answers come first.
-        net.intercept(|from, to, packet| {
-            hold_if(to == 4 && from != 2 && is_piece(packet) && matches!(packet, Packet::Instance(_, Body::Message(_))))
-        });
+        net.intercept(|from, to, packet| hold_if(to == 4 && from != 2 && is_piece(packet) && has_value(packet)));
         net.restart(4);
         net.run();
         assert_eq!(net.machine(4).applied(), 0);

@@ -52,7 +52,7 @@ fn the_log_goes_on_past_values_that_one_voter_has_pruned_while_another_is_down()
 fn a_large_value_that_nobody_sends_holds_up_no_small_one_and_is_then_called_stuck() {
     let mut net = missed(1, 33 << 20);
     net.intercept(|_, _, packet| match packet {
-        Packet::Instance(InstanceId::Broadcast { .. }, Body::Ask) => Fate::Drop,
+        Packet::Instance(InstanceId::Broadcast { .. }, Body::Ask | Body::AskWhole) => Fate::Drop,
         _ => Fate::Pass,
     });
     net.restart(3);

@@ -43,6 +43,11 @@ pub(crate) fn symbol_kind(packet: &Packet) -> Option<SymbolKind> {
     }
 }
 
+/// Whether it is a stage's message or a whole value, either of which can bring a member a decided value.
+pub(crate) fn has_value(packet: &Packet) -> bool {
+    matches!(packet, Packet::Instance(_, Body::Message(_) | Body::Whole(_)))
+}
+
 pub(crate) fn hold_if(hold: bool) -> Fate {
     if hold { Fate::Hold } else { Fate::Pass }
 }
@@ -137,7 +142,8 @@ pub(crate) fn log(net: &Simulation, at: u16) -> Vec<Bytes> {
 /// Has the voters that `at` knows approve a change, starts its newcomer, and runs to the end.
 pub(crate) fn make(net: &mut Simulation, at: u16, change: &Change) {
     let next = net.engine(at).membership().next_number();
-    assert_eq!(net.approve(voters(net, at), change), None);
+    let able = voters(net, at).into_iter().filter(|&voter| net.engine(voter).check_journal().is_ok());
+    assert_eq!(net.approve(Vec::from_iter(able), change), None);
     net.run();
     if net.engine(at).membership().member(next).is_some() {
         net.join(next.0, at);

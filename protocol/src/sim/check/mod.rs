@@ -82,6 +82,9 @@ impl<'a> Audit<'a> {
         for (cast, trace) in history.traces.by_era(&world.setup) {
             audit.found.extend(rules::violations(&cast, &trace));
         }
+        if !audit.found.is_empty() {
+            audit.honest.iter().for_each(|(me, member)| world.setup.narrate(format_args!("{me} ends with {member}")));
+        }
         audit.found
     }
 

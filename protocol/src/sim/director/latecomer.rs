@@ -101,7 +101,9 @@ impl Director {
         self.net.run();
         let length = self.setup.honest().map(|member| self.net.engine(member.0).log_length()).max().unwrap_or(0);
         self.net.intercept(|_, _, packet| match packet {
-            Packet::Instance(id @ InstanceId::Broadcast { .. }, Body::Ask) if id.name().is_some() => Fate::Hold,
+            Packet::Instance(id @ InstanceId::Broadcast { .. }, Body::Ask | Body::AskWhole) if id.name().is_some() => {
+                Fate::Hold
+            }
             _ => Fate::Pass,
         });
         self.net.restart(sleeper.0);
