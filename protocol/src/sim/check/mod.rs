@@ -85,6 +85,9 @@ impl<'a> Audit<'a> {
         audit.memory();
         audit.found.extend(bounds::violations(world));
         audit.found.extend(audit.conversations.iter_mut().flat_map(|era| era.forbidden.drain(..)));
+        if !audit.found.is_empty() {
+            audit.honest.iter().for_each(|(me, member)| world.setup.narrate(format_args!("{me} ends with {member}")));
+        }
         audit.found
     }
 
