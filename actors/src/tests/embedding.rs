@@ -10,8 +10,7 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::cluster::{Cluster, agreement, ask, refusal, run, value};
 use super::inbox::inbox;
-use crate::protocol::Verdict;
-use crate::protocol::journal::{Ending, MemoryJournal, Receipt, Record, Recovered, Segment};
+use crate::protocol::store::{MemoryJournal, StoreError};
 use crate::*;
 
 type Sync = oneshot::Sender<Result<(), Error>>;
@@ -33,37 +32,17 @@ impl SyncedJournal for OwnJournal {
 }
 
 impl Journal for OwnJournal {
-    fn recover(&mut self) -> Recovered {
-        self.store.lock().unwrap().recover()
+    fn get(&self, key: &[u8]) -> Result<Option<Bytes>, StoreError> {
+        self.store.lock().unwrap().get(key)
     }
 
-    fn write(&mut self, record: Record) {
-        self.has_decision |= matches!(record, Record::Value { .. });
-        self.store.lock().unwrap().write(record);
+    fn range(&self, from: &[u8], to: &[u8], limit: usize) -> Result<Vec<(Bytes, Bytes)>, StoreError> {
+        self.store.lock().unwrap().range(from, to, limit)
     }
 
-    fn ending(&self, instance: &InstanceId) -> Option<Ending> {
-        self.store.lock().unwrap().ending(instance)
-    }
-
-    fn value(&self, instance: &InstanceId) -> Option<Bytes> {
-        self.store.lock().unwrap().value(instance)
-    }
-
-    fn decisions(&self, start: u64, limit: usize) -> Vec<(InstanceId, Verdict)> {
-        self.store.lock().unwrap().decisions(start, limit)
-    }
-
-    fn segment_at(&self, index: u64) -> Option<Segment> {
-        self.store.lock().unwrap().segment_at(index)
-    }
-
-    fn placement(&self, batch: u64) -> Option<u64> {
-        self.store.lock().unwrap().placement(batch)
-    }
-
-    fn receipt(&self, key: &Name) -> Option<Receipt> {
-        self.store.lock().unwrap().receipt(key)
+    fn write(&mut self, key: &[u8], value: Option<Bytes>) {
+        self.has_decision |= value.as_ref().is_some_and(|row| row.ends_with(b"value"));
+        self.store.lock().unwrap().write(key, value);
     }
 }
 

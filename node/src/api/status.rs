@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 
 use super::change::ChangeSummary;
 use super::instance::{Decision, Instance};
-use crate::text::{count, list, table};
+use crate::text::{count, table};
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub(crate) struct Status {

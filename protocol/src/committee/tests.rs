@@ -1,4 +1,5 @@
 use super::*;
+use crate::error::Refusal;
 
 fn key(name: &'static str) -> Bytes {
     name.into()

@@ -159,7 +159,7 @@ impl<'a> Audit<'a> {
         let at_rest = self.at_rest && !deserted && !is_left;
         instance.check(at_rest, &mut self.found);
         // An era's end stops its instances, and a member that goes on from a checkpoint skips instances of the log.
-        if at_rest && self.setup.spares == 0 && self.absent.is_empty() && !id.belongs_to_log() {
+        if at_rest && self.setup.spares == 0 && self.absent.is_empty() && !id.is_numbered() {
             self.found.extend(self.conversations.iter().flat_map(|era| era.neglected(id)));
         }
     }

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::Simulation;
 use crate::sim::check::Conversation;
-use crate::sim::violation::Violation;
 use crate::sim::request::Appended;
+use crate::sim::violation::Violation;
 use crate::{Entry, Error, MemberId};
 
 impl Simulation {
@@ -24,7 +24,8 @@ impl Simulation {
     /// Tells the engines of the decisions that were deferred, and returns the duties that were not done by then.
     pub(in crate::sim) fn end_deferral(&mut self) -> Vec<Violation> {
         let eras = self.history.traces.by_era(&self.world.setup);
-        let neglected = eras.iter().flat_map(|(cast, trace)| Conversation::new(cast, trace).neglected_by_stages()).collect();
+        let neglected =
+            eras.iter().flat_map(|(cast, trace)| Conversation::new(cast, trace).neglected_by_stages()).collect();
         for node in 0..self.world.nodes.len() {
             self.world.nodes[node].process.end_deferral();
             self.call_node(node, |_| ());

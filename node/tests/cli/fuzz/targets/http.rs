@@ -3,7 +3,7 @@
 use std::fs;
 use std::time::Duration;
 
-use acool::actix_acool::protocol::journal::MemoryJournal;
+use acool::actix_acool::protocol::store::MemoryJournal;
 use acool::actix_acool::transport::{MemoryNetwork, Peer};
 use acool::actix_acool::{Shutdown, actix};
 use acool::actix_web::http::header::{ACCEPT, AUTHORIZATION, HeaderValue};

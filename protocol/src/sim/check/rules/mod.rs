@@ -28,9 +28,7 @@ pub(in crate::sim) struct Conversation<'a> {
 impl<'a> Conversation<'a> {
     pub(in crate::sim) fn new(setup: &'a Cast, trace: &Trace) -> Self {
         let (mut pasts, mut forbidden) = (BTreeMap::new(), Vec::new());
-        for (instance, member, word) in
-            trace.iter().filter(|(_, member, _)| setup.is_honest(*member))
-        {
+        for (instance, member, word) in trace.iter().filter(|(_, member, _)| setup.is_honest(*member)) {
             let past = pasts.entry(instance.clone()).or_insert_with(|| Past::new(setup, instance.protocol()));
             if !past.add(*member, word) {
                 let word = format!("{word:?}");
