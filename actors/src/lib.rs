@@ -41,6 +41,7 @@
 //! | learn outcomes, as a voter or an observer | [`GetOutcome`], [`AwaitOutcome`], [`ReadDecisions`], [`SubscribeDecisions`] |
 //! | free memory and disk | [`Abandon`], [`AbandonSubset`], [`Prune`], [`TrimLog`] |
 //! | change the members | [`Approve`], [`Withdraw`], [`GetMembers`] |
+//! | take a [`Backup`], from which a new committee can go on | [`TakeBackup`] |
 //! | watch the node | [`GetStatus`], [`SubscribeFaults`], [`SubscribeStages`] |
 //! | stop it | [`Shutdown`], [`AwaitStop`] |
 //!
@@ -58,6 +59,7 @@
 #[doc = include_str!("../../docs/state-machines.md")]
 struct StateMachinesPage;
 
+mod backup;
 mod change;
 mod committee;
 mod committee_serde;
@@ -78,14 +80,15 @@ pub use acool_protocol as protocol;
 pub use acool_protocol::replication::{CommandId, InvalidCommandId};
 pub use acool_protocol::stage::Stage;
 pub use acool_protocol::{
-    CoinError, CoinKey, CoinShare, Dispersal, Entry, Fault, FaultKind, InstanceId, InstanceStatus, Journal, Limits,
-    MemberId, Name, Outcome, Params, Position, Removal, Role, StoreError, Subset, SubsetId, Tuning, Waiting,
+    CoinError, CoinKey, CoinShare, Comparison, Dispersal, Entry, Fault, FaultKind, InstanceId, InstanceStatus, Journal,
+    Limits, MemberId, Name, Outcome, Params, Position, Removal, Role, StoreError, Subset, SubsetId, Tuning, Waiting,
 };
 pub use acool_transport as transport;
 pub use acool_transport::{Identity, Link, PublicKey};
 pub use actix;
 pub use bytes::Bytes;
 
+pub use backup::{Backup, BackupProgress};
 pub use change::{Approvals, Change};
 pub use committee::{Committee, CommitteeBuilder, CommitteeId};
 pub use error::{Error, ErrorKind};

@@ -151,6 +151,9 @@ pub enum Refusal {
     /// Without the voter, the others are no quorum.
     #[error("a committee that tolerates no fault cannot take a vote at once; replace the voter in two steps")]
     NoSpareVoter,
+    /// A restore lists a voter's key as an observer's.
+    #[error("member {0} was a voter, and cannot go on as an observer; list it as a voter, or give it a new key")]
+    WasVoter(MemberId),
     /// This voter has as many approvals standing as it may.
     #[error("this member has too many approvals standing; withdraw one first")]
     TooManyApprovals,

@@ -56,6 +56,9 @@ mod membership;
 
 mod log;
 
+#[doc(hidden)]
+pub mod backup;
+
 mod engine;
 
 #[doc(hidden)]
@@ -69,6 +72,7 @@ pub mod sim;
 pub use bytes::Bytes;
 pub use zeroize::Zeroizing;
 
+pub use self::backup::Comparison;
 pub use self::coin::{CoinError, CoinKey, CoinShare};
 pub use self::committee::Role;
 pub use self::error::{Error, Refusal};

@@ -7,7 +7,7 @@ use zeroize::Zeroizing;
 
 use crate::coin::making::Entropy;
 use crate::coin::{Coin, Interim, LocalCoin};
-use crate::committee::Membership;
+use crate::committee::{Membership, Restore};
 use crate::error::{Error, Refusal};
 use crate::id::{InstanceId, Protocol};
 use crate::member::{MemberId, Position};
@@ -22,6 +22,8 @@ pub struct Seat {
     pub(crate) number: MemberId,
     pub(crate) members: Membership,
     pub(crate) founding: Arc<Founding>,
+    /// Where its log went on from a backup, the latest last.
+    pub(crate) restores: Arc<[Restore]>,
     pub(crate) committee: [u8; 32],
     pub(crate) coin: Arc<dyn Coin>,
     /// What it makes keys with.
@@ -80,6 +82,12 @@ impl Seat {
         Self { mark_key: Some(MarkKey(Arc::new(key))), ..self }
     }
 
+    /// Says that the committee goes on from a backup, with what [`Head::refound`](crate::backup::Head::refound) gave.
+    #[must_use]
+    pub fn restored(self, restores: &[Restore]) -> Self {
+        Self { restores: restores.into(), ..self }
+    }
+
     /// The seat of member number `me` in a committee whose members may have changed.
     ///
     /// `params`, `founding`, `committee` and `coin` are those of era 0. `present` is `founding` again, or what
@@ -127,6 +135,7 @@ impl Seat {
             number,
             members,
             founding: Arc::new(founding),
+            restores: Arc::default(),
             committee,
             coin,
             entropy: None,

@@ -8,6 +8,8 @@ use crate::change::public_key;
 use crate::error::Error;
 
 const VERSION: u8 = 1;
+/// That of a committee that goes on from a backup. Its origin follows the row.
+const RESTORED_VERSION: u8 = 2;
 
 /// Against mistakes in copying, not against forgery.
 const CHECKSUM: usize = 8;
@@ -24,8 +26,12 @@ impl Committee {
         let (is_paper, coin_key) = (params.tuning() == Tuning::Paper, self.first.coin_key.as_ref());
         let coin_key = coin_key.map(|key| ByteBuf::from(key.to_bytes()));
         let (first, present) = (bytes(&self.first.members), bytes(&self.members));
-        let row: Row = (VERSION, params.max_value(), params.open_broadcasts(), is_paper, coin_key, first, present);
+        let version = if self.origin.is_some() { RESTORED_VERSION } else { VERSION };
+        let row: Row = (version, params.max_value(), params.open_broadcasts(), is_paper, coin_key, first, present);
         let mut bytes = rmp_serde::to_vec(&row).expect("a vector takes any write");
+        if let Some(origin) = &self.origin {
+            rmp_serde::encode::write(&mut bytes, &**origin).expect("a vector takes any write");
+        }
         bytes.extend_from_slice(&blake3::hash(&bytes).as_bytes()[..CHECKSUM]);
         bytes
     }
@@ -35,11 +41,9 @@ impl Committee {
         let damaged =
             || Error::setup("this committee was changed or cut short, or is of a later release; export it again");
         let (body, checksum) = bytes.split_last_chunk::<CHECKSUM>().ok_or_else(damaged)?;
-        let row =
-            rmp_serde::from_slice::<Row>(body).ok().filter(|_| blake3::hash(body).as_bytes().starts_with(checksum));
-        let Some((VERSION, max_value, open_broadcasts, is_paper, coin_key, first, present)) = row else {
-            return Err(damaged());
-        };
+        let mut rest = blake3::hash(body).as_bytes().starts_with(checksum).then_some(body).ok_or_else(damaged)?;
+        let (version, max_value, open_broadcasts, is_paper, coin_key, first, present): Row =
+            rmp_serde::from_read(&mut rest).map_err(|_| damaged())?;
         let (first, present) =
             Membership::from_bytes(&first).zip(Membership::from_bytes(&present)).ok_or_else(damaged)?;
         let tuning = if is_paper { Tuning::Paper } else { Tuning::Default };
@@ -56,6 +60,11 @@ impl Committee {
         }
         let founders = founders.build()?;
         let is_sound = founders.members == first && (present.era() > 0 || present == first);
-        is_sound.then(|| founders.in_era(present, params)).ok_or_else(damaged)
+        let committee = match version {
+            VERSION => Some(founders.in_era(present, params)),
+            RESTORED_VERSION => rmp_serde::from_slice(rest).ok().and_then(|it| founders.with_origin(it, Some(present))),
+            _ => None,
+        };
+        committee.filter(|_| is_sound).ok_or_else(damaged)
     }
 }

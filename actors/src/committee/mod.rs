@@ -1,6 +1,7 @@
 //! Who the members are, and what they must all have the same.
 
 mod encoding;
+mod origin;
 
 use std::fmt;
 use std::sync::Arc;
@@ -11,6 +12,7 @@ use acool_protocol::{
 use acool_transport::{Identity, Peer, PublicKey, Roster};
 use bytes::Bytes;
 
+use self::origin::Origin;
 use crate::change::public_key;
 use crate::error::{Error, ErrorKind};
 use crate::links::member_id;
@@ -35,17 +37,19 @@ pub struct Committee {
     members: Membership,
     roster: Roster,
     first: Arc<First>,
+    origin: Option<Arc<Origin>>,
 }
 
 /// The committee in era 0, from which its id comes.
 #[derive(Debug, PartialEq, Eq)]
 struct First {
+    id: [u8; 32],
     params: Params,
     members: Membership,
     coin_key: Option<CoinKey>,
 }
 
-/// A digest of a committee's first members and settings, shown as 64 hexadecimal digits.
+/// A digest of a committee's first members and settings, and of the backup that it goes on from, if any. It is shown as 64 hexadecimal digits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct CommitteeId([u8; 32]);
 
@@ -155,6 +159,14 @@ impl Committee {
         Ok(CoinKey::deal(self.voters(), self.tolerated(), random_seed()?))
     }
 
+    pub(crate) fn founding(&self) -> &Membership {
+        &self.first.members
+    }
+
+    pub(crate) fn membership(&self) -> &Membership {
+        &self.members
+    }
+
     /// The same committee in another era.
     pub(crate) fn in_era(&self, members: Membership, params: Params) -> Self {
         let next = Self { params, members, ..self.clone() };
@@ -182,7 +194,10 @@ impl Committee {
         let First { params, members, .. } = &*self.first;
         let seat =
             Seat::among(params.clone(), members.clone(), self.members.clone(), me, self.id().0, self.coin(me, share)?)?;
-        Ok(seat.making_keys(*identity.secret(), random_seed()?).checking_journal(*identity.secret()))
+        Ok(seat
+            .restored(self.restores())
+            .making_keys(*identity.secret(), random_seed()?)
+            .checking_journal(*identity.secret()))
     }
 
     fn coin(&self, me: MemberId, share: Option<CoinShare>) -> Result<Arc<dyn Coin>, Error> {
@@ -205,7 +220,7 @@ impl Committee {
 
 fn random_seed() -> Result<[u8; 32], Error> {
     let mut seed = [0; 32];
-    getrandom::fill(&mut seed).map_err(|error| Error::setup(format_args!("no random numbers for a coin: {error}")))?;
+    getrandom::fill(&mut seed).map_err(|error| Error::setup(format_args!("no random numbers: {error}")))?;
     Ok(seed)
 }
 
@@ -283,8 +298,14 @@ impl CommitteeBuilder {
         }
         let id = derive_id(&params, &keys, self.coin_key.as_ref());
         let members = Membership::founding(&params, keys.iter().map(|key| key.as_bytes().to_vec().into()).collect())?;
-        let first = Arc::new(First { params: params.clone(), members: members.clone(), coin_key: self.coin_key });
-        Ok(Committee { roster: Roster::new(id, keys, voters, params.max_frame()), params, members, first })
+        let first = Arc::new(First { id, params: params.clone(), members: members.clone(), coin_key: self.coin_key });
+        Ok(Committee {
+            roster: Roster::new(id, keys, voters, params.max_frame()),
+            params,
+            members,
+            first,
+            origin: None,
+        })
     }
 
     fn params(&self) -> Result<Params, Error> {

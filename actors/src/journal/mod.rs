@@ -13,6 +13,7 @@ use futures::FutureExt;
 
 use self::disk::DiskJournal;
 pub use self::disk::locate_data_dir;
+pub(crate) use self::disk::{read_stopped, sync_names};
 use crate::error::{Error, ErrorKind};
 
 /// Ends when the writes before it are durable, or never will be.

@@ -7,13 +7,14 @@ use std::path::PathBuf;
 use std::rc::Rc;
 
 use acool_protocol::store::Store;
-use acool_protocol::{CoinShare, Engine, Limits, Params};
+use acool_protocol::{CoinShare, Engine, Limits, Params, Seat};
 use acool_transport::{Identity, MemoryNetwork, Peer, Transport};
 use actix::{Actor, Addr, AsyncContext};
 use actix_rt::{Arbiter, System};
 use tokio::sync::oneshot;
 
 use super::actor::{ArbiterGuard, Node};
+use crate::backup::{self, Backup, BackupProgress};
 use crate::committee::Committee;
 use crate::error::Error;
 use crate::journal::{self, AnyJournal, SyncedJournal};
@@ -122,24 +123,47 @@ impl NodeBuilder {
     /// It does not wait for other members: requests can be sent at once. It fails if the identity is not a member's, if
     /// the coin share is missing or not this voter's, or if the directory or an address cannot be used.
     pub async fn start(self) -> Result<Addr<Node>, Error> {
-        if System::try_current().is_none() {
-            return Err(Error::setup("a node runs in an actix System; start it inside System::new().block_on(..)"));
+        on_new_arbiter(async move |arbiter| self.assemble(arbiter).await).await
+    }
+
+    /// Fills this member's empty data directory or journal from the backup that its committee
+    /// [goes on from](Backup::new_committee), and starts nothing. It calls `progress` often.
+    ///
+    /// It refuses a damaged backup, any other backup, and a journal that has data. If it is interrupted, the member does not
+    /// start until it has been repeated.
+    pub async fn restore(
+        mut self,
+        file: impl Into<PathBuf>,
+        progress: impl FnMut(BackupProgress) + Send + 'static,
+    ) -> Result<Backup, Error> {
+        if self.journal.is_none() && self.data_dir.is_none() {
+            return Err(Error::setup("a restore needs a data directory, or a journal of your own"));
         }
-        let arbiter = Arbiter::builder().name(|_, number| format!("acool-node-{number}")).try_build();
-        let arbiter = arbiter.map_err(|error| Error::setup(format_args!("cannot start the node's thread: {error}")))?;
-        let (guard, (sender, started)) = (ArbiterGuard(arbiter.handle()), oneshot::channel());
-        arbiter.spawn_fn(move || drop(actix::spawn(async move { drop(sender.send(self.assemble(guard).await)) })));
-        started.await.map_err(|_| Error::setup("the node's thread ended while it was starting"))?
+        let (file, committee, seat) = (file.into(), self.committee.clone(), self.seat()?);
+        on_new_arbiter(async move |arbiter| {
+            let restored = backup::restore::run(&file, &committee, &seat, || self.open_journal(&seat), progress).await;
+            drop(arbiter);
+            restored
+        })
+        .await
+    }
+
+    fn seat(&mut self) -> Result<Seat, Error> {
+        self.committee.seat(&self.identity, self.coin_share.take())
+    }
+
+    fn open_journal(&mut self, seat: &Seat) -> Result<AnyJournal, Error> {
+        match self.journal.take() {
+            Some(own) => Ok(own()),
+            None => journal::open(self.data_dir.as_deref(), *self.committee.roster().committee_id(), seat.me()),
+        }
     }
 
     /// Runs on the node's own thread, since recovery blocks.
-    async fn assemble(self, arbiter: ArbiterGuard) -> Result<Addr<Node>, Error> {
-        let seat = self.committee.seat(&self.identity, self.coin_share)?;
+    async fn assemble(mut self, arbiter: ArbiterGuard) -> Result<Addr<Node>, Error> {
+        let seat = self.seat()?;
         // The directory comes first, so that a second process on it is told that, and not that its port is in use.
-        let journal = match self.journal {
-            Some(own) => own(),
-            None => journal::open(self.data_dir.as_deref(), *self.committee.roster().committee_id(), seat.me())?,
-        };
+        let journal = self.open_journal(&seat)?;
         let (store, nonce) = (Store::open(journal.clone())?, RandomState::new().hash_one(()));
         let engine = Engine::new(seat.clone(), workable(self.limits, seat.params()), store, nonce)?;
         let mut era = Era::new(&self.committee, &engine)?;
@@ -173,6 +197,20 @@ impl NodeBuilder {
             Node::new(Member::new(engine, journal, links, era, stages, Rc::clone(&callers)), callers, arbiter)
         }))
     }
+}
+
+/// The arbiter ends when `work` drops its guard.
+async fn on_new_arbiter<T: Send + 'static>(
+    work: impl AsyncFnOnce(ArbiterGuard) -> Result<T, Error> + Send + 'static,
+) -> Result<T, Error> {
+    if System::try_current().is_none() {
+        return Err(Error::setup("a node runs in an actix System; start it inside System::new().block_on(..)"));
+    }
+    let arbiter = Arbiter::builder().name(|_, number| format!("acool-node-{number}")).try_build();
+    let arbiter = arbiter.map_err(|error| Error::setup(format_args!("cannot start the node's thread: {error}")))?;
+    let (guard, (sender, started)) = (ArbiterGuard(arbiter.handle()), oneshot::channel());
+    arbiter.spawn_fn(move || drop(actix::spawn(async move { drop(sender.send(work(guard).await)) })));
+    started.await.map_err(|_| Error::setup("the node's thread ended while it was starting"))?
 }
 
 fn workable(mut limits: Limits, params: &Params) -> Limits {

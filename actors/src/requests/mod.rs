@@ -1,6 +1,7 @@
 //! The messages that a node takes and sends. Each topic's file has its messages, and what the node does for them.
 
 mod agreement;
+mod backup;
 mod broadcast;
 mod decisions;
 mod handler;
@@ -15,6 +16,7 @@ mod subset;
 mod trimming;
 
 pub use agreement::{AwaitVote, Propose, ProposeBit, ProposeReliably, StartMulticast};
+pub use backup::{BackupStream, TakeBackup};
 pub use broadcast::Broadcast;
 pub use decisions::{Decided, DecisionPage, Prune, ReadDecisions, SubscribeDecisions};
 #[doc(hidden)]

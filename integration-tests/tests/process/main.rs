@@ -5,6 +5,7 @@
 #![cfg(target_os = "linux")]
 
 mod absence;
+mod backup;
 mod crash;
 mod faulty;
 mod key_value;

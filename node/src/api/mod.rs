@@ -1,9 +1,11 @@
 //! The JSON of the HTTP API, shared by the server and the client.
 
+mod backup;
 mod change;
 mod instance;
 mod status;
 
+pub(crate) use backup::BackupSummary;
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 pub(crate) use change::{Adopted, ChangeSummary, Listed, MemberList};

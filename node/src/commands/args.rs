@@ -1,6 +1,6 @@
 //! Arguments that several subcommands take.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use actix_acool::{MemberId, Name, PublicKey, Role};
@@ -28,6 +28,10 @@ pub(super) struct Connection {
 }
 
 impl Connection {
+    pub(super) fn config(&self) -> &Path {
+        &self.config.config
+    }
+
     pub(super) fn client(&self) -> Result<Client, Failure> {
         Client::new(&self.config.config, self.timeout)
     }

@@ -1,9 +1,13 @@
 //! `acool assemble`.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use crate::api::CommitteeSummary;
-use crate::config::{CommitteeFile, NewFiles, Terms, names, read_public_key};
+use actix_acool::Backup;
+
+use super::progress;
+use crate::api::{BackupSummary, CommitteeSummary};
+use crate::config::{CommitteeFile, NewFiles, Terms, exported, names, read_public_key};
 use crate::exit::{Exit, Failure};
 use crate::output::{self, Format};
 
@@ -12,8 +16,9 @@ use crate::output::{self, Format};
 /// The order of the keys does not matter. The voters make the key of their threshold coin when they first meet.
 #[derive(clap::Args)]
 #[command(after_help = "\
-Example:
-  acool assemble a/identity.pub b/identity.pub c/identity.pub d/identity.pub --out committee.toml")]
+Examples:
+  acool assemble a/identity.pub b/identity.pub c/identity.pub d/identity.pub --out committee.toml
+  acool assemble a.pub b.pub c.pub d.pub --backup monday.backup --out committee.toml")]
 pub(super) struct Args {
     /// Each voter's identity.pub, or the key in it
     #[arg(value_name = "VOTER", required = true)]
@@ -23,6 +28,9 @@ pub(super) struct Args {
     observers: Vec<PathBuf>,
     #[command(flatten)]
     terms: Terms,
+    /// Found a new committee that goes on from this backup, with its settings; each founder then runs `acool restore`
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["tolerate", "max_value"])]
+    backup: Option<PathBuf>,
     /// The file to write, which must be new; - is standard output
     #[arg(long, short, value_name = "PATH", default_value = names::COMMITTEE)]
     out: PathBuf,
@@ -31,17 +39,28 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<Exit, Failure> {
-    let keys = |sources: &[PathBuf]| sources.iter().map(|source| read_public_key(source)).collect::<Result<_, _>>();
-    let file =
-        CommitteeFile::new(keys(&args.voters)?, keys(&args.observers)?, args.terms, None).map_err(Failure::usage)?;
+    let keys =
+        |sources: &[PathBuf]| sources.iter().map(|source| read_public_key(source)).collect::<Result<Vec<_>, _>>();
+    let (voters, observers) = (keys(&args.voters)?, keys(&args.observers)?);
+    let (summary, text) = match args.backup {
+        Some(file) => {
+            let backup = Backup::read(file, progress::show("reading"))?;
+            output::note(BackupSummary::from(&backup));
+            let committee = backup.new_committee(voters, observers).map_err(Failure::usage)?;
+            (CommitteeSummary::from(&committee), exported(&committee, &BTreeMap::new()))
+        }
+        None => {
+            let file = CommitteeFile::new(voters, observers, args.terms, None).map_err(Failure::usage)?;
+            (CommitteeSummary::from(file.committee()), file.to_string())
+        }
+    };
     if output::is_dash(&args.out) {
-        output::bytes(file.to_string().as_bytes())?;
+        output::bytes(text.as_bytes())?;
     } else {
         let mut files = NewFiles::default();
-        files.add_public(args.out.clone(), file.to_string());
+        files.add_public(args.out.clone(), text);
         files.write()?;
     }
-    let summary = CommitteeSummary::from(file.committee());
     args.format.print_beside(Some(&args.out), &summary, &summary)?;
     Ok(Exit::Done)
 }

@@ -3,6 +3,7 @@
 mod abandon;
 mod args;
 mod assemble;
+mod backup;
 mod broadcast;
 mod completions;
 mod deal;
@@ -14,8 +15,10 @@ mod log;
 mod member;
 mod node;
 mod outcome;
+mod progress;
 mod propose;
 mod prune;
+mod restore;
 mod sim;
 mod status;
 
@@ -58,6 +61,8 @@ commands! {
     Member => member,
     Abandon => abandon,
     Prune => prune,
+    Backup => backup,
+    Restore => restore,
     Sim => sim,
 }
 

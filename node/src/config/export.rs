@@ -1,17 +1,18 @@
 //! `committee.toml` once the members have changed, as `acool member export` prints it.
 
+use std::collections::BTreeMap;
 use std::fmt::Write;
 use std::path::Path;
 
 use actix_acool::transport::{self, Multiaddr};
-use actix_acool::{Committee, Members};
+use actix_acool::{Committee, MemberId};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use toml::Spanned;
 
 use super::address::Address;
 use super::committee::CommitteeFile;
-use super::toml_file::{EXPORTED_VERSION, Kind, Parsed, TomlFile};
+use super::toml_file::{EXPORTED_VERSION, Kind, Parsed, RESTORED_VERSION, TomlFile};
 use crate::exit::Failure;
 
 #[derive(Deserialize)]
@@ -25,12 +26,16 @@ struct Layout {
 }
 
 /// The file from which a newcomer starts. Until the first change, it is the one with which the committee began.
-pub(crate) fn exported(Members { committee, addresses, .. }: &Members) -> String {
+pub(crate) fn exported(committee: &Committee, addresses: &BTreeMap<MemberId, Vec<String>>) -> String {
     if committee.era() == 0 {
         return CommitteeFile::of(committee.clone()).to_string();
     }
+    let (source, version) = match committee.restored_from() {
+        Some(digest) => (format!("Made from the backup {}", hex::encode(digest)), RESTORED_VERSION),
+        None => ("Written by `acool member export`".into(), EXPORTED_VERSION),
+    };
     let mut text = format!(
-        "# Public. Written by `acool member export`, for committee {}.\nversion = {EXPORTED_VERSION}\nera = {}\n\n\
+        "# Public. {source}, for committee {}.\nversion = {version}\nera = {}\n\n\
          # Where members can be dialled. This list alone may be edited.\naddresses = [\n",
         committee.id(),
         committee.era()
@@ -58,7 +63,7 @@ fn is_usable(text: &str) -> bool {
     is_plain && network.check_addresses().is_ok()
 }
 
-/// Reads a committee file of either version, with the addresses that it gives.
+/// Reads a committee file of any version, with the addresses that it gives.
 pub(crate) fn read_committee(path: &Path) -> Result<(Committee, Vec<Multiaddr>), Failure> {
     if matches!(path.try_exists(), Ok(false)) {
         let advice =

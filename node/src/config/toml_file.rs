@@ -19,6 +19,9 @@ pub(super) const VERSION: i64 = 1;
 /// The version of a committee file once the members have changed.
 pub(super) const EXPORTED_VERSION: i64 = 2;
 
+/// The version of the file of a committee that goes on from a backup. It has the layout of an exported one.
+pub(super) const RESTORED_VERSION: i64 = 3;
+
 /// The two files, which are easily given in place of each other.
 #[derive(Clone, Copy)]
 pub(super) enum Kind {
@@ -66,8 +69,11 @@ impl TomlFile {
         if let Some(mix_up) = header.mix_up(kind) {
             return Err(Failure::at(path, mix_up));
         }
-        let readable = if matches!(kind, Kind::Committee) && header.era.is_some() { EXPORTED_VERSION } else { VERSION };
-        if let Some(version) = header.version.as_ref().filter(|version| *version.get_ref() != readable) {
+        let has_era = matches!(kind, Kind::Committee) && header.era.is_some();
+        let (oldest, newest) = if has_era { (EXPORTED_VERSION, RESTORED_VERSION) } else { (VERSION, VERSION) };
+        if let Some(version) = header.version.as_ref().filter(|version| !(oldest..=newest).contains(version.get_ref()))
+        {
+            let readable = (*version.get_ref()).clamp(oldest, newest);
             let message = format!("this file has version {version}, and this acool reads version {readable}");
             return Err(file.error(version, message));
         }
@@ -75,7 +81,7 @@ impl TomlFile {
     }
 
     pub(super) fn is_exported(&self) -> bool {
-        self.version == Some(EXPORTED_VERSION)
+        self.version >= Some(EXPORTED_VERSION)
     }
 
     pub(super) fn contents<T: DeserializeOwned>(&self) -> Result<T, Failure> {

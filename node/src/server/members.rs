@@ -27,7 +27,8 @@ pub(super) async fn list(state: Data<State>) -> Result<Json<MemberList>, Refusal
 }
 
 pub(super) async fn export(state: Data<State>) -> Result<HttpResponse, Refusal> {
-    let file = exported(&state.node.send(GetMembers).await??);
+    let members = state.node.send(GetMembers).await??;
+    let file = exported(&members.committee, &members.addresses);
     Ok(HttpResponse::Ok().content_type("application/toml").body(file))
 }
 

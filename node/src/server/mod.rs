@@ -1,5 +1,6 @@
 //! The HTTP API and the status page of one member. `docs/http-api.md` is the reference.
 
+mod backup;
 mod body;
 mod budget;
 mod decisions;

@@ -13,7 +13,7 @@ use super::members::{self, ChangeQuery, ChangeSegment};
 use super::refusal::Refusal;
 use super::request::{LookupQuery, WaitQuery};
 use super::stream::{self, ReadQuery};
-use super::{guard, metrics, openapi, page, ready, status};
+use super::{backup, guard, metrics, openapi, page, ready, status};
 use crate::api::{Adopted, Decision, Entry, Head, Index, Indices, MemberList, Pruned, Start, Status};
 
 pub(super) fn configure(app: &mut web::ServiceConfig) {
@@ -133,6 +133,10 @@ fn decisions() -> Vec<Endpoint> {
             .about("prune_decisions", "Delete this member's old decided values")
             .query::<PruneQuery>()
             .json::<Pruned>("How many values were deleted."),
+        // Not a GET, which the read token allows: a backup holds up the erasing of trimmed entries.
+        Endpoint::new(Method::POST, "/v1/backup", backup::take)
+            .about("take_backup", "A backup of all that this member has decided")
+            .gives(&[BYTES], "The file that `acool backup` would write."),
     ]
 }
 

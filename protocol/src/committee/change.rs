@@ -100,7 +100,7 @@ impl Change {
 }
 
 impl Membership {
-    /// The next era's members. They tolerate as many faults as they can, unless the `founding` ones chose fewer.
+    /// The next era's members.
     pub(crate) fn after(&self, change: &Change, founding: &Params) -> Result<Self, Refusal> {
         let mut next = Roll { era: self.era() + 1, ..(*self.0).clone() };
         let member = |number| self.member(number).ok_or(Refusal::UnknownMember(number));
@@ -136,20 +136,25 @@ impl Membership {
                 replaces.and_then(|leaver| self.member(leaver)).into_iter().for_each(|leaver| next.remove(leaver));
             }
         }
-        next.members.sort_unstable_by_key(order);
-        next.voters = next.members.partition_point(|member| member.role == Role::Voter);
-        let most = next.voters.checked_sub(1).ok_or(Refusal::NoVoters)? / 3;
-        let is_modest = founding.tolerated() < (founding.voters() - 1) / 3;
-        next.tolerated = if is_modest { most.min(founding.tolerated()) } else { most };
-        let joining = next.members.iter().filter(|it| it.role == Role::Newcomer { replaces: None }).count();
-        let has_room = next.voters + joining <= MAX_VOTERS && next.era < ERAS;
-        let next = Self(Arc::new(next));
-        if has_room && next.to_bytes().len() <= MAX_LEN { Ok(next) } else { Err(Refusal::Full) }
+        next.finish(founding)
     }
 }
 
 impl Roll {
-    fn admit(&mut self, key: &Bytes, contact: &Bytes, role: Role) -> Result<(), Refusal> {
+    /// Puts the members in order. They tolerate as many faults as they can, unless the `founding` ones chose fewer.
+    pub(super) fn finish(mut self, founding: &Params) -> Result<Membership, Refusal> {
+        self.members.sort_unstable_by_key(order);
+        self.voters = self.members.partition_point(|member| member.role == Role::Voter);
+        let most = self.voters.checked_sub(1).ok_or(Refusal::NoVoters)? / 3;
+        let is_modest = founding.tolerated() < (founding.voters() - 1) / 3;
+        self.tolerated = if is_modest { most.min(founding.tolerated()) } else { most };
+        let joining = self.members.iter().filter(|it| it.role == Role::Newcomer { replaces: None }).count();
+        let has_room = self.voters + joining <= MAX_VOTERS && self.era < ERAS;
+        let next = Membership(Arc::new(self));
+        if has_room && next.to_bytes().len() <= MAX_LEN { Ok(next) } else { Err(Refusal::Full) }
+    }
+
+    pub(super) fn admit(&mut self, key: &Bytes, contact: &Bytes, role: Role) -> Result<(), Refusal> {
         if !(1..=MAX_KEY).contains(&key.len()) || contact.len() > MAX_CONTACT {
             return Err(Refusal::BadKey);
         }
@@ -163,7 +168,7 @@ impl Roll {
         Ok(())
     }
 
-    fn remove(&mut self, leaver: &Member) {
+    pub(super) fn remove(&mut self, leaver: &Member) {
         self.members.retain(|member| member.number != leaver.number);
         for member in self.members.iter_mut().filter(|it| it.role == Role::Newcomer { replaces: Some(leaver.number) }) {
             member.role = Role::Newcomer { replaces: None };

@@ -4,6 +4,7 @@
 //! members, and so in the era's code. In era 0 the two are equal.
 
 mod change;
+mod restore;
 #[cfg(test)]
 mod tests;
 
@@ -13,6 +14,8 @@ use bytes::Bytes;
 use serde_bytes::{ByteBuf, Bytes as Bin};
 
 pub use self::change::Change;
+pub(crate) use self::restore::Cut;
+pub use self::restore::Restore;
 use crate::error::Error;
 use crate::id::ERAS;
 use crate::member::{MAX_VOTERS, MemberId, Position};

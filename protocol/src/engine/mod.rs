@@ -5,6 +5,7 @@
 //!
 //! Ticks only save bytes and time, and bound what a peer can make this member do. No outcome depends on when they come.
 
+mod backup;
 mod era;
 mod events;
 #[cfg(feature = "sim")]
@@ -85,6 +86,7 @@ pub struct Engine {
 impl Engine {
     /// A member that goes on from whatever `store` holds. `nonce` must be random, and drawn anew at each start.
     pub fn new(seat: Seat, limits: Limits, store: Store, nonce: u64) -> Result<Self, StoreError> {
+        crate::backup::check_start(&seat, &store)?;
         let mut log = Log::new(&seat, &limits, &store, nonce)?;
         let snapshots = Snapshots::load(&mut log)?;
         let era = Era::new(&seat, limits, &store, &log, Carryover::default())?;

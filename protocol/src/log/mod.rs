@@ -11,6 +11,7 @@
 //! The log reads one era after another, so it can be in an earlier one than this member, or in the next. It takes part
 //! only while the two are the same.
 
+pub(crate) mod backup;
 mod batch;
 mod checkpoint;
 pub(crate) mod control;
@@ -53,7 +54,8 @@ pub(crate) use self::ordering::{EPOCHS_AHEAD, PAST_DELIVERED};
 use self::past::LogPast;
 use self::progress::Progress;
 pub use self::reading::Entry;
-use self::trim::Trim;
+pub(crate) use self::trim::Lease;
+use self::trim::{Lessor, Trim};
 use crate::error::Error;
 use crate::id::{InstanceId, Name};
 use crate::instances::Instances;
@@ -192,6 +194,10 @@ impl Log {
     /// The index before which the log has taken this voter's vote to trim.
     pub(crate) fn trim_vote(&self) -> u64 {
         self.control.trim_votes.of(self.seat.me).index
+    }
+
+    pub(crate) fn lessor(&mut self) -> &mut Lessor {
+        &mut self.trim.lessor
     }
 
     pub(crate) fn ask_head(&mut self) -> u64 {

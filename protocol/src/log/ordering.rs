@@ -6,7 +6,7 @@ use super::epochs::{Ending, Epochs};
 use super::progress::Progress;
 use super::reading::Segment;
 use super::{Log, LogEvent, Outside, batch, counts};
-use crate::committee::Membership;
+use crate::committee::{Membership, Restore};
 use crate::event::Event;
 use crate::fault::FaultKind;
 use crate::id::{InstanceId, Series, era_start};
@@ -31,6 +31,12 @@ impl Log {
             // Whether a control entry counts depends on the switch, which a restart has yet to find.
             if self.epochs.switch.look_back(self.progress.epoch, &self.seat, instances) {
                 self.tell_past();
+            }
+            if let Some(restore) = self.seat.restores.iter().find(|it| it.cut.epoch == self.progress.epoch).cloned() {
+                if self.turn_at(restore, instances, outside.now) {
+                    continue;
+                }
+                break;
             }
             let is_caught_up = self.add_agreed_batches(outside.now);
             if is_caught_up && self.turn_era(instances).is_some() {
@@ -124,6 +130,18 @@ impl Log {
         self.on_control_changed();
         self.events.push_back(LogEvent::Interrupted(interrupted));
         Some(())
+    }
+
+    /// Takes the last epoch only as far as a backup had, and then goes on among its founders. Says whether it has.
+    fn turn_at(&mut self, restore: Restore, instances: &impl Instances, now: u64) -> bool {
+        self.progress.agreed.iter_mut().zip(&restore.cut.batches).for_each(|(agreed, &cut)| *agreed = cut.min(*agreed));
+        let is_at_cut = self.add_agreed_batches(now);
+        if is_at_cut {
+            self.control.turn_at(&self.seat.members, &restore, &self.progress.ordered);
+            self.begin_era(restore.members, instances);
+            self.on_control_changed();
+        }
+        is_at_cut
     }
 
     fn begin_era(&mut self, members: Membership, instances: &impl Instances) {

@@ -34,3 +34,4 @@ pub use self::marks::JournalCheck;
 pub(crate) use self::marks::Marks;
 pub(crate) use self::peers::Peers;
 pub(crate) use self::shared::{Post, Shared};
+pub(crate) use self::state::{begin_restored, stored};

@@ -5,7 +5,7 @@ use serde_bytes::ByteBuf;
 
 use crate::committee::{Change, Membership};
 use crate::event::Removal;
-use crate::store::record;
+use crate::store::{Store, StoreError, record};
 use crate::wire::Standing;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -20,6 +20,17 @@ pub(super) struct State {
     pub(super) approved: Vec<Change>,
 }
 record!(State, Era, ());
+
+/// The members of the era that a store has come to, unless that is the first.
+pub(crate) fn stored(store: &Store) -> Result<Option<Membership>, StoreError> {
+    Ok(Membership::from_bytes(&store.load::<State>()?.standing.members))
+}
+
+/// Has a store say that its member holds all that came before the era of `members`.
+pub(crate) fn begin_restored(store: &Store, members: &Membership) {
+    let (era, members, entered_at) = (members.era(), members.to_bytes(), store.decision_count());
+    store.save(&State { standing: Standing { era, members, entered_at, ..Standing::default() }, ..State::default() });
+}
 
 /// The era, the rest of the standing, the two flags, whether it may stop if it has been removed, and the changes.
 type Row = (u64, ByteBuf, bool, bool, Option<bool>, ByteBuf);

@@ -128,6 +128,11 @@ impl Succession {
         self.is_closed = self.is_closed || self.settle(seat, store).is_some();
     }
 
+    /// Notes that the era ends without the change that it has adopted.
+    pub(crate) fn drop_change(&mut self) {
+        self.adopted = None;
+    }
+
     pub(crate) fn turn(&mut self, old: &Membership, new: &Membership, ordered: &[u64]) {
         let mut last = std::mem::take(&mut self.ordered);
         last.extend(old.voters().zip(ordered.iter().copied()).filter(|&(_, count)| count > era_start(old.era())));

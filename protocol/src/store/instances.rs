@@ -263,7 +263,7 @@ impl Store {
     }
 
     /// Leaves the next `count` numbers of decisions unused, as if those had been erased.
-    pub(super) fn skip_decisions(&self, count: u64) {
+    pub(crate) fn skip_decisions(&self, count: u64) {
         self.0.holdings.borrow_mut().counters.decisions += count;
     }
 

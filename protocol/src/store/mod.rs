@@ -14,6 +14,7 @@ mod decision;
 mod instances;
 mod journal;
 pub mod migration;
+mod raw;
 mod table;
 
 use std::cell::{OnceCell, RefCell};

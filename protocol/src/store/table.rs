@@ -30,6 +30,8 @@ pub enum Table {
     Marks = 9,
     /// How far erasing has come.
     Swept = 10,
+    /// That a restore has begun and not finished.
+    Restoring = 11,
 
     /// How each instance ended, and where its value is.
     Endings = 32,

@@ -69,6 +69,11 @@ fn notes() {
 }
 
 #[test]
+fn backup() {
+    run(targets::backup, 5000, 12);
+}
+
+#[test]
 fn decoder() {
     run(targets::decoder, 20_000, 120);
 }

@@ -15,6 +15,7 @@ mod migration;
 mod pending;
 mod rows;
 mod stamp;
+mod stopped;
 mod store;
 mod strays;
 #[cfg(test)]
@@ -38,10 +39,12 @@ use bytes::Bytes;
 use tokio::sync::oneshot;
 
 use directory::Owner;
+pub(crate) use directory::sync_names;
 use error::{FORMAT, Result};
 pub use location::locate_data_dir;
 use pending::Writes;
 use rows::{Head, Value};
+pub(crate) use stopped::read_stopped;
 use store::Store;
 use watermark::Watermark;
 use writer::{Shared, Writer};

@@ -1,5 +1,6 @@
 //! State machines.
 
+mod backup;
 mod commands;
 mod failures;
 mod members;

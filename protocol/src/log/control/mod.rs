@@ -17,7 +17,7 @@ pub(super) use self::trim_votes::TrimVote;
 use self::trim_votes::TrimVotes;
 use super::progress::Progress;
 use crate::coin::making::Transcript;
-use crate::committee::Membership;
+use crate::committee::{Membership, Restore};
 use crate::member::Position;
 use crate::membership::succession::Succession;
 use crate::seat::Seat;
@@ -91,6 +91,13 @@ impl ControlState {
         self.trim_votes.turn(old, new, &self.points);
         self.key = Transcript::new(new.era());
         self.succession.turn(old, new, ordered);
+    }
+
+    /// The same at a restore. No change is made, and every founder holds the backup's snapshot.
+    pub(super) fn turn_at(&mut self, old: &Membership, restore: &Restore, ordered: &[u64]) {
+        self.points.turn(self.trim_votes.start().index.max(restore.cut.snapshot.unwrap_or(0)));
+        self.succession.drop_change();
+        self.turn(old, &restore.members, ordered);
     }
 
     pub(super) fn decode(bytes: &[u8]) -> Option<Self> {

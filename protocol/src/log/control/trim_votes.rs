@@ -71,7 +71,9 @@ impl TrimVotes {
             .values_mut()
             .filter(|it| points.rests_on_cut(it.index))
             .for_each(|it| it.index = self.start.index);
-        let moved = |(position, vote)| Some((new.position_of(old.number_of(position))?, vote));
+        let moved = |(position, vote): (Position, _)| {
+            Some((new.position_of(old.members().get(position.index())?.number)?, vote))
+        };
         self.by_voter = std::mem::take(&mut self.by_voter).into_iter().filter_map(moved).collect();
     }
 

@@ -14,14 +14,14 @@ use serde::{Deserialize, Serialize};
 
 pub use self::feed::{Feed, Step};
 use self::held::Held;
-use super::control::Kind;
+use super::control::{Kind, Points};
 use super::{Log, reading};
 use crate::error::Error;
 use crate::event::Event;
 use crate::id::InstanceId;
 use crate::instances::{Instances, Lifecycle};
 use crate::outcome::{Outcome, same};
-use crate::store::{Proposal, StoreError, record};
+use crate::store::{self, Proposal, Store, StoreError, record};
 
 /// How this member's piece of a snapshot stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,6 +55,21 @@ struct Saved {
 }
 record!(Saved, Snapshots, ());
 
+impl Saved {
+    fn needs_log_from(&self, points: &Points) -> Option<u64> {
+        (self.has_machine || points.last() > 0).then(|| self.held.complete().next().map_or(0, |(point, _)| point))
+    }
+}
+
+/// A store's row of snapshots, without those at points that its log has yet to reach. Also returns the point of the last
+/// complete one, and the first entry that a state machine needs.
+pub(super) fn stored(store: &Store, points: &Points) -> Result<(Bytes, Option<u64>, u64), StoreError> {
+    let mut saved: Saved = store.load()?;
+    saved.held.forget(|point| point > points.last() || points.is_cut(point));
+    let last = saved.held.complete().next().map(|(point, _)| point);
+    Ok((store::encode(&saved), last, saved.needs_log_from(points).unwrap_or(u64::MAX)))
+}
+
 impl Snapshots {
     pub(crate) fn load(log: &mut Log) -> Result<Self, StoreError> {
         let mut snapshots = Self { saved: log.store.load()?, wanted: 0, asked_at: None, voted: 0, announced: None };
@@ -76,7 +91,7 @@ impl Snapshots {
 
     /// The first entry that a state machine needs, if this member or the committee runs one.
     pub(crate) fn needs_log_from(&self, log: &Log) -> Option<u64> {
-        (self.saved.has_machine || log.control.points.last() > 0).then(|| self.last().map_or(0, |(point, _)| point))
+        self.saved.needs_log_from(&log.control.points)
     }
 
     pub(crate) fn want(&mut self, point: u64) {

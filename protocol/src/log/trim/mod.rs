@@ -9,6 +9,7 @@
 //! taken only when all from there to the votes had retired, so those voters can get that, and announce it too.
 
 mod boundaries;
+mod lease;
 mod sweep;
 mod wish;
 
@@ -18,6 +19,7 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use self::boundaries::{Boundaries, later_voters};
+pub(crate) use self::lease::{Lease, Lessor};
 use self::sweep::{Goal, Sweep};
 use self::wish::Wish;
 use super::checkpoint::{Checkpoint, Offers};
@@ -42,6 +44,12 @@ const STEPS_PER_TICK: usize = 4;
 struct Saved(Checkpoint, u64, u64);
 record!(Saved, Floor, ());
 
+/// The first entry that a store is sure to have, and the number of its next boundary.
+pub(super) fn stored(store: &Store) -> Result<(u64, u64), StoreError> {
+    let Saved(_, boundary, _) = store.load()?;
+    Ok((Sweep::load(store)?.first_entry(), Boundaries::load(boundary, store)?.numbers.end))
+}
+
 #[derive(Debug)]
 pub(super) struct Trim {
     store: Store,
@@ -52,6 +60,7 @@ pub(super) struct Trim {
     boundaries: Boundaries,
     searches: Searches,
     sweep: Sweep,
+    pub(super) lessor: Lessor,
     wish: Wish,
     offers: Offers,
     /// The first entry that a reader at this member needs.
@@ -76,6 +85,7 @@ impl Trim {
             needed: u64::MAX,
             told: (sweep.first_entry().max(control.trim_votes.start().index), control.trim_votes.of(seat.me).index),
             sweep,
+            lessor: Lessor::default(),
             has_ticked: false,
         })
     }
@@ -140,11 +150,15 @@ impl Trim {
     }
 
     pub(super) fn needs_tick(&self, log: &Progress, control: &ControlState) -> bool {
-        self.settled != control.trim_votes.start() || self.may_sweep() || self.wish.needs_check(log.length)
+        self.settled != control.trim_votes.start()
+            || self.may_sweep()
+            || self.lessor.is_out()
+            || self.wish.needs_check(log.length)
     }
 
     pub(super) fn tick(&mut self) {
         self.has_ticked = true;
+        self.lessor.tick();
     }
 
     /// Does what is due, and returns the vote that this voter should post.
@@ -177,7 +191,7 @@ impl Trim {
     }
 
     fn may_sweep(&self) -> bool {
-        self.sweep.has_work() && self.needed >= self.goal.floor.length
+        self.sweep.has_work() && self.needed >= self.goal.floor.length && !self.lessor.is_out()
     }
 
     /// Raises the floor for the latest start that the others are sure to reach.

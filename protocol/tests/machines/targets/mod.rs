@@ -1,5 +1,6 @@
 //! The bodies of the fuzz targets. Each takes any bytes, and panics if they lead to a broken property.
 
+mod backup;
 mod cluster;
 mod commands;
 mod decoder;
@@ -12,6 +13,7 @@ mod packets;
 mod replica;
 mod tape;
 
+pub(crate) use backup::backup;
 pub(crate) use commands::commands;
 pub(crate) use decoder::decoder;
 pub(crate) use eras::eras;
