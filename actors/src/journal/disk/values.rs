@@ -3,13 +3,18 @@
 use std::fs::{self, File};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::io::Write;
-use std::mem;
+use std::panic::resume_unwind;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::{iter, mem, thread};
 
 use super::directory::{self, value_file, value_number};
 use super::error::{AtPath, Failure, Result};
 use super::rows::Head;
 use super::stamp::{Schedule, Stamp};
+
+const SYNCS_AT_ONCE: u64 = 8;
 
 pub(super) struct ValueFiles {
     folder: PathBuf,
@@ -53,11 +58,24 @@ impl ValueFiles {
 
     /// Makes the new files durable, and the deletions too, since the next commit no longer lists those.
     pub(super) fn sync(&mut self) -> Result<()> {
-        // Syncing the files only once all are written lets the file system commit them together.
-        for number in mem::replace(&mut self.unsynced, self.next)..self.next {
-            let path = value_file(&self.folder, number);
-            File::options().write(true).open(&path).and_then(|file| file.sync_data()).at(&path)?;
-        }
+        // Syncing the files side by side, once all are written, lets the file system commit them together.
+        let first = mem::replace(&mut self.unsynced, self.next);
+        let taken = AtomicU64::new(first);
+        let sync = || {
+            iter::repeat_with(|| taken.fetch_add(1, Relaxed)).take_while(|&number| number < self.next).try_for_each(
+                |number| {
+                    let path = value_file(&self.folder, number);
+                    File::options().write(true).open(&path).and_then(|file| file.sync_data()).at(&path)
+                },
+            )
+        };
+        thread::scope(|scope| {
+            // This thread does the work of any that cannot be started.
+            let spawn = |_| thread::Builder::new().spawn_scoped(scope, sync).ok();
+            let helpers: Vec<_> = (1..SYNCS_AT_ONCE.min(self.next - first)).map_while(spawn).collect();
+            sync()?;
+            helpers.into_iter().try_for_each(|helper| helper.join().unwrap_or_else(|panic| resume_unwind(panic)))
+        })?;
         if mem::take(&mut self.has_new_names) { directory::sync_names(&self.folder).at(&self.folder) } else { Ok(()) }
     }
 
