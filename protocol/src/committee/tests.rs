@@ -29,7 +29,7 @@ fn a_voter_that_is_replaced_stays_until_its_newcomer_votes() {
     assert_eq!(voters(&after(&[replace(1, "f")]).unwrap()), [0, 1, 2, 3]);
     let members = after(&[replace(1, "f"), Change::Promote(MemberId(5))]).unwrap();
     assert_eq!((voters(&members), members.era()), (vec![0, 2, 3, 5], 2));
-    assert_eq!([5, 4, 1].map(|it| members.position_of(MemberId(it))), [Some(Position(3)), Some(MemberId(4)), None]);
+    assert_eq!([5, 4, 1].map(|it| members.position_of(MemberId(it))), [Some(Position(3)), Some(Position(4)), None]);
     assert_eq!(members.removed(), [(MemberId(1), key("b"))]);
     assert_eq!(Membership::from_bytes(&members.to_bytes()), Some(members));
 }
