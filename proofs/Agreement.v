@@ -113,6 +113,7 @@ have from_decided P j : decided past P j -> exists2 v, wins v & P v by case/deci
 have begun : started past -> exists v, wins v.
   by case/hasP=> j _ /orP[/sub/ready_chosen/one_wins // | /from_decided[v]]; exists v.
 case: w => // [s | [v | //]]; first by pick j => /from_decided.
+case/orP=> [wholes|]; first by move: wholes; pick j => /from_decided[u U /eqP<-].
 case/or4P=> [/(early_grows sub) E | /andP[/(senderP sub)[u V /eqP<-] start] | /andP[/begun[u U] symbols] | symbols].
 - by split; [exists i; case/andP: E | left; apply: early_unanimous E].
 - suff [x X] : exists x, wins x by rewrite (held_wins X V).

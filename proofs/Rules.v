@@ -132,9 +132,10 @@ Definition rule i w :=
   (* `Multicast::advance`, with the senders that `Hmdm::handle` gives it. *)
   | Correct s => heard (t + 1) (sender (has_symbol i s))
   | Share s => heard (t + 1) (decided (has_symbol i s))
-  (* `Multicast::advance` again. A sender need not wait for BRBA. *)
+  (* `Multicast::advance` again. A sender need not wait for BRBA. Whole values count in `Wholes::on_answer`. *)
   | Decide (Some v) =>
-      [|| early i v,
+      [|| heard (t + 1) (decided (pred1 v)),
+          early i v,
           sender (pred1 v) i && (started || settled i true),
           started && heard (k + t) (fun j => said (Correct (symbol v j)) j || sender (has_symbol j (symbol v j)) j)
         | heard (k + t) (fun j => said (Share (symbol v j)) j || decided (has_symbol j (symbol v j)) j)]
