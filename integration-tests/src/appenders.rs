@@ -74,7 +74,7 @@ impl Appenders {
                     let text = format!("{member}-{lane}-{number}");
                     latest.lock().unwrap().insert((member, lane), text.clone());
                     let Some(reply) = shift.insist(&client, "POST", &target(&text), text.as_bytes()) else { return };
-                    if reply.body.starts_with(br#"{"error":"removed""#) {
+                    if reply.error().as_deref() == Some("removed") {
                         return;
                     }
                     let Acknowledgement { index } = reply.json();

@@ -146,6 +146,12 @@ impl Reply {
         !matches!(self.status, 202 | 503)
     }
 
+    /// The code of a refusal.
+    pub fn error(&self) -> Option<String> {
+        let refusal: serde_json::Value = serde_json::from_slice(&self.body).ok().filter(|_| self.status >= 400)?;
+        refusal["error"].as_str().map(Into::into)
+    }
+
     /// Checks the status code.
     #[track_caller]
     pub fn expect(self, status: u16) -> Self {

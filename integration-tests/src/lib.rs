@@ -3,7 +3,7 @@
 //! A [`Cluster`] starts, kills and pauses members. [`Proposers`] and [`Appenders`] keep them busy meanwhile, over HTTP,
 //! and check every answer. The cluster remembers each outcome that was reported, and [`Cluster::verify`] holds all
 //! members to them. A test that fails prints the members' logs and status. [`Users`] do the same for the key-value
-//! example, and check that it is linearizable.
+//! example, and check that it is linearizable. An [`Operator`] does at random all that the manual offers.
 //!
 //! | to run | use |
 //! |---|---|
@@ -23,6 +23,7 @@ mod crew;
 mod history;
 mod host;
 mod membership;
+mod operator;
 mod outcomes;
 mod plan;
 mod process;
@@ -37,6 +38,7 @@ pub use binary::BINARY;
 pub use client::{Client, Decision, Outcome, Reply};
 pub use cluster::Cluster;
 pub use host::{Host, Subnet};
+pub use operator::Operator;
 pub use plan::{Kind, Plan};
 pub use process::Process;
 pub use proposers::Proposers;

@@ -23,6 +23,10 @@ pub struct Status {
     pub log_start: usize,
     /// Whether it has forgotten, and waits to be readmitted.
     pub stays_out: bool,
+    /// Why the committee cannot decide, if it cannot.
+    pub no_quorum: Option<String>,
+    /// The cursor of its next decision.
+    pub next_cursor: u64,
     /// The members that were seen to misbehave.
     pub faults: Vec<Fault>,
     /// How often a stage has panicked.

@@ -10,7 +10,7 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::cluster::{Cluster, agreement, ask, refusal, run, value};
 use super::inbox::inbox;
-use crate::protocol::store::{MemoryJournal, StoreError};
+use crate::protocol::store::{MemoryJournal, StoreError, Table};
 use crate::*;
 
 type Sync = oneshot::Sender<Result<(), Error>>;
@@ -55,6 +55,24 @@ fn a_node_restarts_from_a_journal_of_the_applications_own() {
             let node = cluster.builder(0).journal(journal).start().await.unwrap();
             assert_eq!(ask(&node, Append::new("entry")).await, index);
             ask(&node, Shutdown).await;
+        }
+    });
+}
+
+#[test]
+fn state_that_does_not_decode_stops_the_start_and_is_not_taken_for_empty() {
+    run(async {
+        let (cluster, store) = (Cluster::new(1, 0), Arc::default());
+        let journal = OwnJournal { store: Arc::clone(&store), syncs: None, has_decision: false };
+        let node = cluster.builder(0).journal(journal).start().await.unwrap();
+        ask(&node, Append::new("entry")).await;
+        ask(&node, Shutdown).await;
+        for table in [Table::Counters, Table::Progress, Table::Marks, Table::Control, Table::TrimWish, Table::Era] {
+            let mut damaged = store.lock().unwrap().clone();
+            damaged.write(&[table as u8], Some(Bytes::from_static(b"\xc1")));
+            let error = cluster.builder(0).journal(damaged).start().await.expect_err("the start fails");
+            assert_eq!(error.kind(), ErrorKind::Storage);
+            assert!(error.to_string().contains(&format!("{table:?}")), "{error}");
         }
     });
 }

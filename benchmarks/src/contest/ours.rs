@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use acool_protocol::journal::MemoryJournal;
+use acool_protocol::store::Store;
 use acool_protocol::{
     CoinKey, Dispatch, Event, InstanceId, Limits, MemberId, Name, Outcome, Params, Replica, Seat, ThresholdCoin,
 };
@@ -13,16 +13,16 @@ use super::harness::{Committee, Member, Output, Task, Wire};
 
 struct Ours {
     me: usize,
-    replica: Replica<MemoryJournal>,
+    replica: Replica,
     output: Option<Output>,
 }
 
 pub fn committee(n: usize) -> Result<Committee> {
     let params = Params::builder(n).build()?;
     let (key, shares) = CoinKey::deal(n, params.tolerated(), [1; 32]);
-    let members = params.voter_ids().zip(shares).map(|(me, share)| {
+    let members = (0..).map(MemberId).zip(shares).map(|(me, share)| {
         let seat = Seat::new(params.clone(), me, [2; 32], Arc::new(ThresholdCoin::new(key.clone(), share)?));
-        let mut replica = Replica::new(seat, Limits::default(), MemoryJournal::default());
+        let mut replica = Replica::new(seat, Limits::default(), Store::in_memory(), 1)?;
         replica.linger(true);
         Ok(Box::new(Ours { me: me.index(), replica, output: None }) as Box<dyn Member>)
     });
@@ -31,7 +31,7 @@ pub fn committee(n: usize) -> Result<Committee> {
 
 impl Member for Ours {
     fn flush(&mut self, wire: &mut Wire) -> Result<()> {
-        let flush = self.replica.flush();
+        let flush = self.replica.flush()?;
         for Dispatch { to, lane, frame } in flush.frames {
             self.replica.released(to, lane, frame.size());
             wire.push_back((self.me, to.index(), frame.into_bytes()));

@@ -3,7 +3,7 @@
 use std::hint::black_box;
 
 use acool_protocol::coding::{Code, Decoder, Decoding};
-use acool_protocol::{Coin, CoinKey, MemberId, ThresholdCoin, Toss};
+use acool_protocol::{Coin, CoinKey, Position, ThresholdCoin, Toss};
 use anyhow::{Result, anyhow, ensure};
 use bytes::Bytes;
 use reed_solomon_erasure::galois_8::ReedSolomon;
@@ -28,8 +28,8 @@ fn time<T>(mut work: impl FnMut() -> T) -> f64 {
     median(&times)
 }
 
-fn members(count: usize) -> impl Iterator<Item = MemberId> {
-    (0..count as u16).map(MemberId)
+fn members(count: usize) -> impl Iterator<Item = Position> {
+    (0..count as u16).map(Position)
 }
 
 fn encoding() -> Result<Table> {
