@@ -3,9 +3,11 @@
 //! The journal's rows lie under the keys that a [`Cursor`] gives them. The few rows of the store's own sort before all
 //! of those.
 
+use std::io::Read;
 use std::ops::Range;
 
 use bytes::Bytes;
+use fjall::Slice;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -113,10 +115,12 @@ impl Value {
     const INLINE: u8 = 0;
     const FILE: u8 = 1;
 
-    pub(super) fn encode(&self) -> Vec<u8> {
+    pub(super) fn encode(&self) -> Slice {
         match self {
-            Self::Inline(bytes) => [&[Self::INLINE][..], bytes].concat(),
-            Self::File(number, digest) => [&[Self::FILE][..], &number.to_be_bytes(), digest].concat(),
+            // Going through a vector would copy the bytes twice.
+            Self::Inline(bytes) => Slice::from_reader(&mut [Self::INLINE].chain(&bytes[..]), 1 + bytes.len())
+                .expect("the slices have that length"),
+            Self::File(number, digest) => [&[Self::FILE][..], &number.to_be_bytes(), digest].concat().into(),
         }
     }
 
