@@ -157,7 +157,7 @@ pub(super) struct Stores {
 impl Stores {
     /// None of the members is started, and they take snapshots only when asked.
     pub(super) fn on(cluster: Cluster) -> Self {
-        let members = cluster.committee.members();
+        let members = cluster.identities.len();
         let controls = (0..members).map(|_| Controls::default()).collect();
         Self {
             cluster,
