@@ -107,7 +107,7 @@ fn every_frame_decodes_to_its_packet_and_has_the_bytes_of_its_version() {
         digest.update(&frame);
         assert_eq!(Packet::decode(&frame), Ok(packet));
     }
-    assert_eq!((VERSION, &digest.finalize().to_hex()[..16]), (2, "DIGEST"));
+    assert_eq!((VERSION, &digest.finalize().to_hex()[..16]), (2, "142f44c06505dd6f"));
 }
 
 #[test]

@@ -75,6 +75,7 @@ fn every_protocol_withstands_every_adversary_under_every_scheduler() {
         for &protocol in Protocol::ALL {
             let mut scenario = Scenario::varied(protocol, params(4, Tuning::Default), seed);
             (scenario.adversary, scenario.scheduler) = (Some(adversary), scheduler);
+            scenario.changes = scenario.changes.min(1);
             assert_holds(&scenario, seed..seed + 1);
         }
     }

@@ -158,8 +158,9 @@ impl<'a> Audit<'a> {
         };
         let at_rest = self.at_rest && !deserted && !is_left;
         instance.check(at_rest, &mut self.found);
+        let is_intact = self.absent.is_empty() && self.honest.iter().all(|(_, it)| it.forgot_in.is_none());
         // An era's end stops its instances, and a member that goes on from a checkpoint skips instances of the log.
-        if at_rest && self.setup.spares == 0 && self.absent.is_empty() && !id.is_numbered() {
+        if at_rest && self.setup.spares == 0 && is_intact && !id.is_numbered() {
             self.found.extend(self.conversations.iter().flat_map(|era| era.neglected(id)));
         }
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use acool_protocol::coding::Codeword;
 use acool_protocol::store::Store;
-use acool_protocol::wire::{Body, Message, Packet, Pass, Source, SymbolKind};
+use acool_protocol::wire::{Body, Message, Packet, Pass, Probe, Source, SymbolKind};
 use acool_protocol::{Event, InstanceId, Limits, LocalCoin, MemberId, Outcome, Params, Position, Replica, Seat};
 
 /// The voter whose view of the replica's messages is returned.
@@ -21,16 +21,23 @@ pub(super) struct Member {
 impl Member {
     pub(super) fn new(params: Params, instance: InstanceId) -> Self {
         let seat = Seat::new(params, MemberId(0), [0; 32], Arc::new(LocalCoin::new([0; 32])));
-        Self {
-            replica: Replica::new(seat, Limits::default(), Store::in_memory(), 1).unwrap(),
-            instance,
-            sent: Vec::new(),
-        }
+        let replica = Replica::new(seat, Limits::default(), Store::in_memory(), 1).unwrap();
+        let mut member = Self { replica, instance, sent: Vec::new() };
+        member.listen();
+        member
     }
 
     pub(super) fn restart(&mut self) {
         self.replica =
             Replica::new(self.replica.seat().clone(), Limits::default(), self.replica.store().clone(), 2).unwrap();
+        self.listen();
+    }
+
+    /// Has the listener ask for real symbols.
+    fn listen(&mut self) {
+        if !matches!(self.instance, InstanceId::Binary(_)) {
+            self.receive(Position(LISTENER.0), Body::Probe(Probe::Want));
+        }
     }
 
     pub(super) fn outcome(&self) -> Option<Outcome> {

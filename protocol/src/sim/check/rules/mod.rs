@@ -168,6 +168,7 @@ impl Past<'_> {
             || self.sender(i, |u| u == v) && (self.started() || self.settled(i, true))
             || self.started() && self.heard(decodable, |j| self.corrected_to(v, j))
             || self.heard(decodable, |j| self.shared_symbol(v, j))
+            || self.done(&Some(v.clone()))
     }
 }
 
