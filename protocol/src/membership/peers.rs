@@ -41,8 +41,8 @@ impl Peers {
         if member.role == Role::Observer {
             (standing.members, standing.next) = Default::default();
         }
-        // One that has just come into this era may not have known this member when it was told.
-        if standing.era == seat.era() && self.heard.get(&from).is_none_or(|earlier| earlier.era < standing.era) {
+        // One that has just come into its era may not have known this member when it was told.
+        if standing.era <= seat.era() && self.heard.get(&from).is_none_or(|earlier| earlier.era < standing.era) {
             self.untold.insert(from);
         }
         let is_news = self.heard.get(&from).is_none_or(|earlier| earlier.rank() < standing.rank());
