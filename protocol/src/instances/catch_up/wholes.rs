@@ -3,7 +3,7 @@
 //! Symbols need k + t senders, and whole values only t + 1 that are alike. No timer alone ends the asking, so a slow link
 //! loses nothing: a value counts as unavailable only some time after n − t voters have answered.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 
 use bytes::Bytes;
 
@@ -28,6 +28,8 @@ pub(super) struct Wholes {
     waiting: BTreeMap<InstanceId, (usize, u64)>,
     asked: BTreeMap<InstanceId, Asked>,
     bytes: usize,
+    /// Those that count as unavailable, but that a slow voter's answer may yet complete. They have a room of their own.
+    overdue: VecDeque<(InstanceId, Asked)>,
     /// The tick at which symbols last gave a value.
     last_fetched: u64,
 }
@@ -43,7 +45,8 @@ struct Asked {
 
 impl Wholes {
     pub(super) fn new(seat: &Seat) -> Self {
-        Self { seat: seat.clone(), waiting: BTreeMap::new(), asked: BTreeMap::new(), bytes: 0, last_fetched: 0 }
+        let (waiting, asked, overdue) = Default::default();
+        Self { seat: seat.clone(), waiting, asked, bytes: 0, overdue, last_fetched: 0 }
     }
 
     /// `is_sure` says that symbols will not do.
@@ -80,6 +83,7 @@ impl Wholes {
             asked.note_answer(self.seat.me, &self.seat, now);
         }
         self.bytes += len;
+        self.overdue.retain(|(other, _)| *other != id);
         self.asked.insert(id.clone(), asked);
         Some(id)
     }
@@ -97,7 +101,8 @@ impl Wholes {
         value: Option<Bytes>,
         now: u64,
     ) -> Option<Bytes> {
-        let asked = self.asked.get_mut(id).filter(|asked| !asked.answered.contains(from))?;
+        let overdue = self.overdue.iter_mut().find(|(other, _)| other == id).map(|(_, asked)| asked);
+        let asked = self.asked.get_mut(id).or(overdue).filter(|asked| !asked.answered.contains(from))?;
         asked.note_answer(from, &self.seat, now);
         let value = value.filter(|value| value.len() == asked.len)?;
         let index = asked.copies.iter().position(|(copy, _)| same(copy, &value)).unwrap_or_else(|| {
@@ -107,6 +112,7 @@ impl Wholes {
         asked.copies[index].1 += 1;
         (asked.copies[index].1 >= self.seat.params.one_honest()).then(|| {
             self.forget(id);
+            self.overdue.retain(|(other, _)| other != id);
             value
         })
     }
@@ -114,8 +120,18 @@ impl Wholes {
     /// The values that too few voters have.
     pub(super) fn take_unavailable(&mut self, now: u64) -> Vec<InstanceId> {
         let ended = self.asked.extract_if(.., |_, asked| asked.deadline.is_some_and(|deadline| deadline <= now));
-        let (ids, lengths): (Vec<_>, Vec<_>) = ended.map(|(id, asked)| (id, asked.len)).unzip();
-        self.bytes -= lengths.into_iter().sum::<usize>();
+        let mut ids = Vec::new();
+        for (id, asked) in ended {
+            self.bytes -= asked.len;
+            if asked.answered.len() < self.seat.params.voters() {
+                self.overdue.push_back((id.clone(), asked));
+            }
+            ids.push(id);
+        }
+        let mut kept: usize = self.overdue.iter().map(|(_, asked)| asked.len).sum();
+        while self.overdue.len() > AT_ONCE || (self.overdue.len() > 1 && kept > BYTES_AT_ONCE) {
+            kept -= self.overdue.pop_front().map_or(0, |(_, asked)| asked.len);
+        }
         ids
     }
 

@@ -74,7 +74,11 @@ impl Lifecycle {
                 self.out.emit(Event::Decided { instance: id.clone(), sequence, outcome: Outcome::Value(value) });
             }
             Some(_) => {}
-            None => self.table.key(id).into_iter().for_each(|key| self.decide_on(key, Outcome::Value(value.clone()))),
+            None => {
+                if let Some(key) = self.table.key(id).filter(|&key| self.table[key].is_stuck()) {
+                    self.decide_on(key, Outcome::Value(value));
+                }
+            }
         }
     }
 
