@@ -277,7 +277,7 @@ SABOTAGES = [
         "log/switch/mod.rs",
         "params.quorum()",
         "params.one_honest()",
-        [Test("lib", LOG + "the_switch_takes_n_minus_t_offers_and_is_remembered")],
+        [Test("lib", LOG + "an_old_log_switched_with_n_minus_t_offers")],
         "log",
     ),
     Sabotage(
@@ -629,6 +629,22 @@ SABOTAGES = [
         ">= self.seat.params.one_honest()",
         ">= 1",
         [Test("simulation", OPERATORS + "a_whole_value_takes_t_plus_one_voters_alike")],
+        "log",
+    ),
+    Sabotage(
+        "names: a slow voter's whole value is dropped",
+        "instances/catch_up/wholes.rs",
+        "self.overdue.push_back((id.clone(), asked));",
+        "",
+        [Test("simulation", OPERATORS + "a_whole_value_takes_t_plus_one_voters_alike")],
+        "log",
+    ),
+    Sabotage(
+        "standings: a sleeper is told again only in the present era",
+        "membership/peers.rs",
+        "standing.era <= seat.era()",
+        "standing.era == seat.era()",
+        [Test("simulation", OPERATORS + "a_sleeper_is_guided_by_a_newcomer_that_spoke_before_it_was_known")],
         "log",
     ),
     Sabotage(

@@ -141,7 +141,6 @@ fn a_whole_value_takes_t_plus_one_voters_alike() {
     net.run();
     assert!(net.outcome(4).is_none());
     net.release();
-    net.reconnect(1, 4);
     net.run();
     assert!(net.outcome(4) == value(large()));
 }
@@ -159,6 +158,22 @@ fn a_leaked_key_loses_its_vote_in_one_step() {
     net.append(4, "entry");
     net.run();
     assert_eq!((log(&net, 0).len(), net.outcome(4), net.violations()), (1, value("before"), vec![]));
+}
+
+#[test]
+fn a_sleeper_is_guided_by_a_newcomer_that_spoke_before_it_was_known() {
+    let mut net = started();
+    net.crash(3);
+    net.approve(0..3, &replace(0, "e"));
+    net.run();
+    net.join(4, 1);
+    net.run();
+    net.approve([1, 2, 4], &readmit(3));
+    net.run();
+    net.destroy(1);
+    net.restart(3);
+    net.run();
+    assert_eq!((era(&net, 2), era(&net, 3), net.violations()), (3, 3, vec![]));
 }
 
 #[test]

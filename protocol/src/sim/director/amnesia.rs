@@ -103,6 +103,11 @@ impl Amnesiac {
                 broken(Property::Consistency, &format!("has forgotten, and differs in {instance}"));
             }
         }
+        // No operator gives it a fresh committee file, should too few of the voters that it knows be left.
+        let known = net.engine(me.0).membership();
+        let guides = known.voters().filter(|&it| it != me && net.is_up(it.0) && present.member(it).is_some());
+        let is_lost = known.era() < present.era() && guides.count() <= known.tolerated();
+        let is_present = present.member(me).is_some() && !is_lost;
         let log = net.seen_entries();
         let own = || log.values().filter(|entry| entry.member == me);
         for &(placement, ref bytes) in &self.entries[self.reborn_at..] {
@@ -110,7 +115,7 @@ impl Amnesiac {
             let index = net.index_of(me.0, placement);
             if matches!(index, Ok(Some(index)) if !is_right(index)) {
                 broken(Property::Validity, "has forgotten, and takes another entry for its new one");
-            } else if index == Ok(None) && self.is_tidy && present.member(me).is_some() {
+            } else if index == Ok(None) && self.is_tidy && is_present {
                 broken(Property::Termination, "has forgotten, and its new entry is neither appended nor refused");
             }
         }
