@@ -27,6 +27,8 @@
 mod base;
 mod code;
 mod codeword;
+#[cfg(any(test, feature = "sim"))]
+pub(crate) mod collision;
 mod column;
 mod decoder;
 mod kernel;

@@ -1,11 +1,10 @@
 //! What the honest members propose.
 
 use bytes::Bytes;
-use reed_solomon_erasure::galois_8::mul;
 
 use super::dice::Dice;
 use super::named::named;
-use crate::coding::Code;
+use crate::coding::collision::collide_in;
 use crate::params::LARGE;
 use crate::wire::Level;
 use crate::{Params, Position};
@@ -80,22 +79,6 @@ impl Inputs {
 /// If there are k places or more, or the value has fewer than k² bytes.
 pub fn collide(params: &Params, value: &Bytes, places: &[Position]) -> Bytes {
     collide_in(params.code(), value, places, 1)
-}
-
-/// Adds a multiple of the polynomial that is zero in `places` to the first byte column.
-pub(crate) fn collide_in(code: &Code, value: &Bytes, places: &[Position], factor: u8) -> Bytes {
-    let k = code.k();
-    assert!(places.len() < k && value.len() >= k * k, "values of k² bytes or more collide in fewer than k places");
-    let (stride, mut other) = (code.symbol_len(value.len()), value.to_vec());
-    for row in (0..k as u16).map(Position) {
-        other[row.index() * stride] ^= mul(factor, vanishing(places.iter().copied(), row));
-    }
-    other.into()
-}
-
-/// The value at `x` of the monic polynomial whose zeros are `places`.
-pub(super) fn vanishing(places: impl Iterator<Item = Position>, x: Position) -> u8 {
-    places.fold(1, |product, place| mul(product, (x.0 ^ place.0) as u8))
 }
 
 /// Some other value, of the same length unless that is 0.

@@ -47,8 +47,6 @@ mod world;
 
 pub use adversary::Adversary;
 pub use coin::CoinKind;
-#[cfg(test)]
-pub(crate) use inputs::collide_in;
 pub use inputs::{Inputs, collide};
 pub use machine::Machine;
 pub use meter::Cost;

@@ -8,9 +8,9 @@ use bytes::Bytes;
 use stateright::{Checker, Model, Property};
 
 use super::{Probing, ProbingOutput, Role};
+use crate::coding::collision::collide_in;
 use crate::member::{Position, VoterSet};
 use crate::params::Params;
-use crate::sim::collide_in;
 use crate::wire::{Level, Pass, Probe};
 
 const ME: Position = Position(0);

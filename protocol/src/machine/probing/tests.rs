@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::*;
-use crate::sim::collide_in;
+use crate::coding::collision::collide_in;
 
 const HONEST: [Position; 3] = [Position(0), Position(1), Position(2)];
 const LIAR: Position = Position(3);

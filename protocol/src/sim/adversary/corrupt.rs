@@ -5,7 +5,8 @@ use reed_solomon_erasure::galois_8::{div, mul};
 
 use super::conduct::{Act, Conduct};
 use crate::Position;
-use crate::sim::inputs::{altered, vanishing};
+use crate::coding::collision::vanishing;
+use crate::sim::inputs::altered;
 use crate::sim::ledger::position;
 use crate::wire::{BinaryMessage, Body, Message, Packet, Probe};
 
