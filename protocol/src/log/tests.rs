@@ -378,7 +378,7 @@ fn a_voter_that_has_lost_its_journal_learns_its_keys_from_the_log() {
 
 #[test]
 fn a_dropped_draft_frees_its_key_and_a_waiting_one_outlasts_a_restart() {
-    let mut voter = Voter::switched();
+    let mut voter = Voter::with_epochs(1);
     voter.outside.may_vote = false;
     let waiting = voter.append("key", "entry");
     voter.restart();
@@ -388,5 +388,5 @@ fn a_dropped_draft_frees_its_key_and_a_waiting_one_outlasts_a_restart() {
     voter.outside.may_vote = true;
     assert_eq!(voter.append("key", "other"), Ok(Placement::Waiting { draft: 1, offset: 0 }));
     voter.order_own();
-    assert_eq!(Vec::from_iter(voter.log.read(0, 100).unwrap().into_iter().map(|entry| entry.bytes)), ["other"]);
+    assert_eq!(Vec::from_iter(voter.log.read(1, 100).unwrap().into_iter().map(|entry| entry.bytes)), ["other"]);
 }

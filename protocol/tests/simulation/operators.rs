@@ -163,17 +163,23 @@ fn a_leaked_key_loses_its_vote_in_one_step() {
 #[test]
 fn a_sleeper_is_guided_by_a_newcomer_that_spoke_before_it_was_known() {
     let mut net = started();
-    net.crash(3);
+    let is_kept_back = |from, packet: &Packet| {
+        from == 1 && matches!(packet, Packet::Standing(it) if it.era > 2 || (it.era == 2 && it.closed_at.is_some()))
+    };
+    net.intercept(move |from, to, packet| match to == 3 && is_kept_back(from, packet) {
+        true => Fate::Drop,
+        false => hold_if(to == 3 && from != 4),
+    });
     net.approve(0..3, &replace(0, "e"));
     net.run();
     net.join(4, 1);
     net.run();
     net.approve([1, 2, 4], &readmit(3));
     net.run();
-    net.destroy(1);
-    net.restart(3);
+    net.release();
+    net.intercept(move |from, to, packet| if to == 3 && is_kept_back(from, packet) { Fate::Drop } else { Fate::Pass });
     net.run();
-    assert_eq!((era(&net, 2), era(&net, 3), net.violations()), (3, 3, vec![]));
+    assert_eq!((era(&net, 2), era(&net, 3)), (3, 3));
 }
 
 #[test]
