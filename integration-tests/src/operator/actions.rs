@@ -30,8 +30,7 @@ impl Operator {
     pub(super) fn back_up(&mut self, member: usize) {
         println!("  back up {member}");
         let file = self.take_backup(member);
-        let other = self.others(member)[0];
-        self.cluster.command(other, &format!("backup {file} --compare")).succeeds();
+        self.cluster.tool(&BINARY, &format!("backup {file} --check")).succeeds();
     }
 
     fn take_backup(&mut self, member: usize) -> String {
@@ -130,6 +129,8 @@ impl Operator {
         println!("restore an old copy of {voter}");
         let [data, copy] = ["data", "copy"].map(|dir| self.cluster.path(&format!("node{voter}/{dir}")));
         self.cluster.kill([voter]);
+        let backup = self.take_backup(self.others(voter)[0]);
+        self.cluster.command(voter, &format!("backup {backup} --compare")).succeeds();
         assert!(Command::new("cp").arg("-a").args([&data, &copy]).status().unwrap().success());
         self.launch(voter);
         self.entries.await_progress(&[voter]);
