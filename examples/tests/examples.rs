@@ -96,7 +96,8 @@ fn a_file_reaches_terminals_that_knew_one_address() {
     writeln!(second.child.stdin.as_mut().unwrap(), "my notes.txt").unwrap();
     for (member, terminal) in [&first, &second, &third].into_iter().enumerate() {
         let saved = terminal.word("received-");
-        assert_eq!(Path::new(&saved), Path::new(&format!("received-{member}")).join("0-my_notes.txt"));
+        let cursor = saved.strip_prefix(&format!("received-{member}/")).and_then(|it| it.strip_suffix("-my_notes.txt"));
+        assert!(cursor.is_some_and(|cursor| cursor.parse::<u64>().is_ok()), "{saved}");
         assert!(fs::read(dir.path().join(saved)).unwrap() == contents);
     }
 }

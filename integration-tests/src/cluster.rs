@@ -269,7 +269,7 @@ impl Cluster {
             for fault in client.status().faults {
                 assert_eq!(Some(fault.member), faulty, "member {member} says: {}", fault.last);
             }
-            let has_forgotten = || ["does not remember", "stays out"].iter().any(|it| process.output().contains(it));
+            let has_forgotten = || process.output().contains(&format!("member {member} has forgotten"));
             if self.wiped.contains(&member) {
                 wait_until(&format!("member {member} knows that it has forgotten"), has_forgotten);
             } else {

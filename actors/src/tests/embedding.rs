@@ -100,7 +100,9 @@ fn constructed_messages_equal_those_that_a_node_sends() {
         ask(&node, SubscribeStages::new(entered)).await;
         ask(&node, Propose::new("name", "value")).await;
         ask(&node, Append::new("entry")).await;
-        assert_eq!(entries.recv().await, Some(Appended::new(Entry::new(0, MemberId(0), "entry"))));
+        let mut entry = Entry::new(0, MemberId(0), "entry");
+        entry.time = Some(ask(&node, ReadLog::from_index(0)).await[0].time.expect("the log has a time"));
+        assert_eq!(entries.recv().await, Some(Appended::new(entry)));
         assert_eq!(decisions.recv().await, Some(Decided::new(0, agreement("name"), value("value"))));
         assert_eq!(stages.recv().await, Some(StageEntered::new(agreement("name"), Stage::Ua1)));
         let fault = Fault::new(MemberId(1), None, FaultKind::MalformedFrame("cause".into()));

@@ -49,6 +49,7 @@ fn a_node_does_not_run_on_the_applications_thread() {
         let mut cluster = Cluster::new(4, 0);
         let (sender, sent) = std::sync::mpsc::sync_channel(1 << 10);
         cluster.start_on(0, Tap::new(cluster.join(0), move |packet| sender.try_send(packet).is_ok())).await;
+        cluster.start(1..3).await;
         cluster[0].do_send(Propose::new("x", "v"));
         // This blocks the application's only arbiter, and the node works all the same.
         let is_for_x = |packet| matches!(packet, acool_protocol::wire::Packet::Instance(id, _) if id == agreement("x"));
@@ -91,13 +92,18 @@ fn a_failed_transport_stops_the_node() {
 fn status_says_who_is_down_and_whom_an_instance_waits_for() {
     run(async {
         let mut cluster = Cluster::new(4, 1);
-        cluster.start(0..2).await;
+        // A voter says nothing until n − t have answered for its journal.
+        cluster.start(0..3).await;
+        cluster.agree(0..3, "first", "v").await;
+        cluster.settle(0..3).await;
+        cluster.stop(2..3).await;
+        until(async || ask(&cluster[0], GetStatus).await.no_quorum.is_some()).await;
         (0..2).for_each(|member| cluster[member].do_send(Propose::new("x", "v")));
         let waits_for_the_absent = |instance: &InstanceStatus| instance.waiting_for == [MemberId(2), MemberId(3)];
         until(async || ask(&cluster[0], GetStatus).await.instances.iter().any(waits_for_the_absent)).await;
 
         let status = ask(&cluster[0], GetStatus).await;
-        assert_eq!((status.member, status.live, status.decided), (MemberId(0), 1, 0));
+        assert_eq!((status.member, status.live, status.decided), (MemberId(0), 1, 1));
         assert_eq!((&status.instances[0].id, status.instances[0].stage), (&agreement("x"), Stage::Ua1));
         let routes: Vec<_> = status.links.iter().map(|link| (link.peer, link.route)).collect();
         let down = |peer| (Peer(peer), Route::Down);

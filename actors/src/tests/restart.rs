@@ -2,7 +2,7 @@
 
 use futures::future::join_all;
 
-use super::cluster::{Cluster, agreement, ask, common, noise, refusal, run, value};
+use super::cluster::{Cluster, agreement, ask, common, noise, refusal, run, until, value};
 use crate::*;
 
 #[test]
@@ -108,7 +108,7 @@ fn no_journal_is_started_at_a_path_that_a_shell_was_meant_to_expand() {
 }
 
 #[test]
-fn a_member_without_a_data_directory_gives_no_false_answer_after_a_restart() {
+fn a_voter_without_a_data_directory_stays_out_after_a_restart_and_gives_no_false_answer() {
     run(async {
         let mut cluster = Cluster::new(4, 0).started().await;
         assert_eq!(ask(&cluster[3], Append::new("same")).await, 0);
@@ -120,12 +120,16 @@ fn a_member_without_a_data_directory_gives_no_false_answer_after_a_restart() {
         cluster.stop(3..4).await;
 
         cluster.start(3..4).await;
+        assert_eq!(refusal(cluster[3].send(Append::new("same"))).await.kind(), ErrorKind::Forgotten);
+        assert!(ask(&cluster[3], GetStatus).await.warnings[0].contains("stays out"));
+        cluster.each(0..3, |_| Approve::new(Change::Readmit(MemberId(3)))).await;
+        until(async || !ask(&cluster[3], GetStatus).await.stays_out).await;
+
         let indices = ask(&cluster[3], AppendAll::new(["same"].map(Append::new)));
+        assert_eq!(indices.await, [1]);
         let (broadcast, subset) =
             (cluster[3].send(Broadcast::new("name", "new")), cluster[3].send(Contribute::new("subset", "new")));
-        assert_eq!(indices.await, [1]);
         assert_eq!([refusal(broadcast).await.kind(), refusal(subset).await.kind()], [ErrorKind::Conflict; 2]);
         assert_eq!(cluster.log(0, 2).await[1].bytes, "same");
-        assert!(ask(&cluster[3], GetStatus).await.warnings[0].contains("does not remember"));
     });
 }

@@ -2,8 +2,8 @@
 //!
 //! `operators STEPS [FIRST_SEED]`
 //!
-//! Each step ends an era or the committee. Every check reads all names, so a new committee and the next seed take over
-//! after 25 steps.
+//! Each step ends an era or the committee. After 25 steps all its names are checked, and a new committee takes over with
+//! the next seed.
 
 use std::process::ExitCode;
 

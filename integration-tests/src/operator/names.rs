@@ -53,9 +53,9 @@ impl Names {
         assert!(reply.status < 300 || matches!(reply.status, 409 | 410), "{}", String::from_utf8_lossy(&reply.body));
     }
 
-    /// Checks that no member contradicts what any has said.
+    /// Checks that no member contradicts what any has said of the latest names.
     pub(super) fn check(&mut self, cluster: &Cluster, members: &[usize]) {
-        for name in 0..self.count {
+        for name in self.count.saturating_sub(20)..self.count {
             members.iter().for_each(|&member| _ = self.ask(cluster, member, name));
         }
     }

@@ -18,7 +18,7 @@ use crate::output::{self, Format};
 #[command(after_help = "\
 Examples:
   acool assemble a/identity.pub b/identity.pub c/identity.pub d/identity.pub --out committee.toml
-  acool assemble a.pub b.pub c.pub d.pub --backup monday.backup --out committee.toml")]
+  acool assemble a/identity.pub b/identity.pub c/identity.pub d/identity.pub --backup monday.backup --out restored.toml")]
 pub(super) struct Args {
     /// Each voter's identity.pub, or the key in it
     #[arg(value_name = "VOTER", required = true)]

@@ -44,6 +44,7 @@ fn the_examples_work_as_they_are_printed() {
     for member in 1..4 {
         net.api(member).send("PUT", "/v1/agreements/release-1.4?wait=0", "manifest.json");
     }
+    net.run(&format!("backup {} --config net/node0", empty.path("monday.backup").display())).ok();
     // These go on until they are stopped, or take long. Other tests run the like of them.
     let is_long =
         |example: &str| ["acool node", "--serve", "--follow", "--nodes 16"].iter().any(|word| example.contains(word));
