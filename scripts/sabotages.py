@@ -576,7 +576,7 @@ SABOTAGES = [
         "membership/marks.rs",
         "answered >= params.quorum() && has_waited",
         "answered >= params.quorum()",
-        [Test("simulation", OPERATORS + "one_intact_voter_keeps_three_wiped_ones_out")],
+        [Test("simulation", OPERATORS + "wiped_voters_wait_some_ticks_for_a_slow_one_that_remembers")],
         "log",
     ),
     Sabotage(
@@ -584,19 +584,15 @@ SABOTAGES = [
         "membership/marks.rs",
         " || (mark.era, mark.count) > (own.era, own.count)",
         "",
-        [
-            Test("simulation", "forgetting::entries_are_refused_whenever_they_come_and_get_new_indices_after_the_readmission"),
-        ],
+        [Test("simulation", OPERATORS + "an_old_copy_is_known_by_its_mark_alone")],
         "log",
     ),
     Sabotage(
-        "names: an abandoned name takes no verdict",
+        "names: one that was given up takes no verdict",
         "instances/lifecycle/mod.rs",
         "Some(Ending::GivenUp) if id.name().is_some()",
         "Some(Ending::GivenUp) if false",
-        [
-            Test("simulation", OPERATORS + "a_name_that_one_voter_has_abandoned_keeps_its_outcome_through_five_replacements"),
-        ],
+        [Test("simulation", OPERATORS + "an_interrupted_name_gets_its_outcome_if_t_plus_one_voters_have_it")],
         "log",
     ),
     Sabotage(
@@ -652,7 +648,7 @@ SABOTAGES = [
         "membership/succession.rs",
         "if is_last != 0 {",
         "if true {",
-        [Test("simulation", OPERATORS + "a_change_completes_with_thousands_of_names_open")],
+        [Test("simulation", OPERATORS + "the_names_in_the_last_part_of_a_seal_are_interrupted_too")],
         "log",
     ),
     Sabotage(
@@ -698,7 +694,7 @@ SABOTAGES = [
         "membership/rules.rs",
         "entered >= later.quorum()",
         "entered >= later.voters().len()",
-        [Test("simulation", "eras::a_quorum_tells_a_leaver_to_stop_though_one_voter_has_slept_through_its_time")],
+        [Test("simulation", "eras::changes_keep_every_property_under_every_adversary")],
         "log",
     ),
 ]

@@ -29,7 +29,7 @@ const REMEMBERED_SHARES: usize = 4096;
 /// [from the voters themselves](crate::Seat::making_keys).
 ///
 /// ```
-/// use acool_protocol::{Coin, CoinKey, ThresholdCoin, Toss};
+/// use acool_protocol::{Coin, CoinKey, Position, ThresholdCoin, Toss};
 ///
 /// let (key, dealt) = CoinKey::deal(4, 1, [7; 32]);
 /// let (mut coins, mut shares) = (Vec::new(), Vec::new());

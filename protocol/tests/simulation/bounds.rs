@@ -136,8 +136,13 @@ fn pages_that_were_not_asked_for_have_nobody_queried() {
 
 #[test]
 fn false_pages_have_no_list_read_again() {
-    let mut net = Simulation::of(4).faulty([3], Adversary::FalsePages);
-    net.propose(0..4, "manifest");
+    let mut net = Simulation::of(4).faulty([3], Adversary::Silent);
+    net.forge(3, [0], &Packet::Count(u64::MAX));
+    for round in 0..8 {
+        net.run();
+        let row = (0, InstanceId::agreement(&format!("made up {round}")).unwrap(), Verdict::NoValue);
+        net.forge(3, [0], &Packet::Page { decisions: vec![row], numbers: 0..1, count: u64::MAX });
+    }
     net.run();
     assert_eq!(net.violations(), []);
 }

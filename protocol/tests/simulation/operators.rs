@@ -213,6 +213,18 @@ fn a_change_completes_with_thousands_of_names_open() {
 }
 
 #[test]
+fn the_names_in_the_last_part_of_a_seal_are_interrupted_too() {
+    let mut net = Simulation::of(4);
+    net.intercept(|_, _, packet| if is_named(packet) { Fate::Drop } else { Fate::Pass });
+    let names = Vec::from_iter((0..2050).map(|number| format!("{number:04}")));
+    names.iter().for_each(|name| assert_eq!(net.named(name).propose(0..3, "v"), None));
+    make(&mut net, 0, &readmit(3));
+    for name in ["0000", "2049"] {
+        assert_eq!(net.named(name).propose([3], "other"), Some(Error::Interrupted), "{name}");
+    }
+}
+
+#[test]
 fn a_faulty_leader_cannot_fill_the_seals() {
     let mut net =
         Simulation::new(Params::builder(4).open_broadcasts(1000).build().unwrap()).faulty([3], Adversary::Silent);
@@ -242,6 +254,35 @@ fn one_intact_voter_keeps_three_wiped_ones_out() {
     assert!((1..4).all(|member| net.append(member, "new") == Some(Error::Forgotten(MemberId(member)))));
     assert!((0..4).all(|member| !log(&net, member).contains(&"new".into())));
     assert_eq!(net.violations(), []);
+}
+
+#[test]
+fn wiped_voters_wait_some_ticks_for_a_slow_one_that_remembers() {
+    let mut net = started();
+    net.propose(0..4, "before");
+    net.run();
+    net.intercept(|from, _, _| hold_if(from == 0));
+    (1..4).for_each(|member| net.crash(member));
+    (1..4).for_each(|member| net.wipe(member));
+    for _tick in 0..3 {
+        let clock = net.clock();
+        while net.clock() == clock && net.run_for(1) == 1 {}
+    }
+    assert!((1..4).all(|member| net.engine(member).journal_check() == JournalCheck::Pending));
+    net.release();
+    net.run();
+    assert!((1..4).all(|member| net.engine(member).journal_check() == JournalCheck::Failed));
+}
+
+#[test]
+fn an_old_copy_is_known_by_its_mark_alone() {
+    let mut net = started();
+    let copy = net.copy_journal(3);
+    net.propose(0..4, "since");
+    net.run();
+    net.restore(3, copy);
+    net.run();
+    assert_eq!(net.engine(3).journal_check(), JournalCheck::Failed);
 }
 
 #[test]
