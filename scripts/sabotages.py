@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 CUT_SHORT = "snapshots::a_snapshot_that_one_voter_has_when_the_era_ends_is_given_up_and_holds_nobody_up"
-LATE = "snapshots::a_release_that_comes_after_its_snapshot_was_cut_short_neither_counts_nor_is_waited_for"
 ANSWERS = "replication::answers::tests::"
 LOG = "log::tests::"
+VOTES = "log::control::trim_votes::tests::"
 MODEL = "membership::model::"
 OPERATORS = "operators::"
 DUTIES = "properties::voters_do_every_duty_on_which_the_proof_of_termination_rests"
@@ -489,11 +489,11 @@ SABOTAGES = [
         "state-machine",
     ),
     Sabotage(
-        "snapshot: a vote to trim that cannot count is waited for",
+        "snapshot: a vote to trim that cannot count is made",
         "log/trim/wish.rs",
-        " || points.rests_on_cut(it.index)",
+        " && !points.rests_on_cut(index)",
         "",
-        [Test("simulation", LATE)],
+        [Test("lib", "log::trim::wish::tests::a_vote_that_rests_on_a_snapshot_that_was_cut_short_is_not_made")],
         "state-machine",
     ),
     Sabotage(
@@ -501,7 +501,7 @@ SABOTAGES = [
         "log/control/trim_votes.rs",
         "points.rests_on_cut(index)",
         "points.rests_on_cut(index) && false",
-        [Test("simulation", LATE)],
+        [Test("lib", VOTES + "a_vote_that_rests_on_a_snapshot_that_was_cut_short_does_not_count")],
         "state-machine",
     ),
     Sabotage(

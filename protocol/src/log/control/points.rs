@@ -78,6 +78,11 @@ impl Points {
         self.open().unwrap_or(self.sure)
     }
 
+    #[cfg(test)]
+    pub(crate) fn cut_at(point: u64) -> Self {
+        Self { last: point, cut: [(point, 0)].into(), ..Self::default() }
+    }
+
     pub(crate) fn last(&self) -> u64 {
         self.last
     }

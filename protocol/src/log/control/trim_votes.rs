@@ -81,3 +81,19 @@ impl TrimVotes {
         self.by_voter.get(&voter).copied().unwrap_or_default()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// No honest voter makes one.
+    #[test]
+    fn a_vote_that_rests_on_a_snapshot_that_was_cut_short_does_not_count() {
+        let (params, points) = (Params::builder(4).build().unwrap(), Points::cut_at(3));
+        let (log, mut votes) = (Progress { length: 4, epoch: 2, ..Progress::default() }, TrimVotes::default());
+        for (index, taken) in [(3, 0), (4, 4)] {
+            votes.apply(Position(0), &TrimVote { index, epoch: 1 }.encode(), &log, &params, &points).unwrap();
+            assert_eq!(votes.of(Position(0)).index, taken);
+        }
+    }
+}

@@ -69,3 +69,18 @@ impl Wish {
         self.posted = None;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_vote_that_rests_on_a_snapshot_that_was_cut_short_is_not_made() {
+        let mut wish = Wish::load(&Limits::default(), &Store::in_memory()).unwrap();
+        for (before, due) in [(3, None), (4, Some(4))] {
+            wish.raise(before);
+            let vote = wish.due(TrimVote::default(), TrimVote { index: 9, epoch: 1 }, &Points::cut_at(3));
+            assert_eq!(vote.map(|it| it.index), due);
+        }
+    }
+}
