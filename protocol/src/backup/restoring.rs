@@ -139,7 +139,7 @@ fn write(item: Item, value: Bytes, store: &Store, keys: &mut KeyLearner, now: u6
             keys.on_value(&id, &value);
             let ended = if let InstanceId::Interruption(cut) = &id { cut } else { &id };
             if *ended != id && store.ending(ended).is_none() {
-                store.give_up(ended);
+                store.give_up(ended, Proposed::Nothing);
             }
             named::note_vote(ended, store);
         }

@@ -8,9 +8,10 @@ use crate::outcome::Verdict;
 pub(crate) enum Ending {
     #[serde(rename = "d")]
     Decided(Decision),
-    /// This member takes part no more: the application abandoned it, or an era's end interrupted it. A decision can follow.
+    /// This member takes part no more: the application abandoned it, or an era's end interrupted it. A decision can follow,
+    /// which keeps what this member had proposed.
     #[serde(rename = "g")]
-    GivenUp,
+    GivenUp(Proposed),
 }
 
 /// A decision, without its value.

@@ -194,8 +194,8 @@ impl Store {
     }
 
     /// Notes that this member takes part no more in an instance that has not ended.
-    pub(crate) fn give_up(&self, id: &InstanceId) {
-        self.put(id, &EndingRow(Ending::GivenUp, None));
+    pub(crate) fn give_up(&self, id: &InstanceId, proposed: Proposed) {
+        self.put(id, &EndingRow(Ending::GivenUp(proposed), None));
     }
 
     /// Stores a decision under the next number. In place of a value that it does not have, it takes the reason.

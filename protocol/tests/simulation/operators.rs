@@ -74,6 +74,22 @@ fn an_interrupted_name_gets_its_outcome_if_t_plus_one_voters_have_it() {
 }
 
 #[test]
+fn an_abandoned_proposal_still_conflicts_with_another_once_the_verdict_is_known() {
+    let mut net = started();
+    net.propose([0], b"first");
+    net.run();
+    abandon(&mut net, 0);
+    (1..4).for_each(|member| _ = net.propose([member], [member as u8]));
+    net.run();
+    net.restart(0);
+    net.run();
+    assert_eq!(net.outcome(0), Some(acool_protocol::Outcome::NoValue));
+    let mut propose =
+        |value: &'static str| net.call(0, |engine| engine.propose(Name::new("sim").unwrap(), value.into()));
+    assert_eq!([propose("second"), propose("first")], [Err(Error::Conflict), Ok(name())]);
+}
+
+#[test]
 fn an_abandoned_name_and_a_dead_voter_block_no_change() {
     let mut net = started();
     net.intercept(|_, to, packet| hold_if(is_named(packet) && to != 0));

@@ -10,7 +10,7 @@ use crate::error::Error;
 use crate::event::Event;
 use crate::fault::FaultKind;
 use crate::id::InstanceId;
-use crate::instances::instance::{GivenUp, Key, proposed};
+use crate::instances::instance::{GivenUp, Instance, Key, proposed};
 use crate::outcome::{Outcome, Verdict};
 use crate::store::{Commitment, Decision, Ending, Proposed, ValueState};
 use crate::wire::Body;
@@ -32,7 +32,8 @@ impl Lifecycle {
     fn give_up(&mut self, id: &InstanceId) {
         let (why, ending) = (self.why_given_up(id), self.store.ending(id));
         if ending.is_none() {
-            self.store.give_up(id);
+            let proposal = self.table.find(id).and_then(Instance::proposal);
+            self.store.give_up(id, proposal.map_or(Proposed::Nothing, |proposal| proposed(proposal, None)));
             self.out.emit(Event::Ended { instance: id.clone(), error: why.into() });
         }
         let Some(key) = self.table.key(id).filter(|&key| self.table[key].given_up != Some(why)) else { return };
@@ -97,7 +98,11 @@ impl Lifecycle {
         }
         self.grace.all_keep_up = false;
         let (id, state) = (instance.id.clone(), outcome.as_ref().map_err(|state| *state));
-        let proposed = instance.proposal().map_or(Proposed::Nothing, |proposal| proposed(proposal, state.ok()));
+        let proposed = match (instance.proposal(), instance.given_up.and_then(|_| self.store.ending(&id))) {
+            (Some(proposal), _) => proposed(proposal, state.ok()),
+            (None, Some(Ending::GivenUp(proposed))) => proposed,
+            (None, _) => Proposed::Nothing,
+        };
         let value = state.map(|outcome| match (verdict, outcome) {
             (Verdict::Value(_), Outcome::Value(value)) => Some(value),
             _ => None,

@@ -20,7 +20,7 @@ impl Lifecycle {
             return if same(&earlier.value(), &proposal.value()) { Ok(()) } else { Err(Error::Conflict) };
         }
         match self.store.ending(id) {
-            Some(Ending::GivenUp) => return Err(self.refuse_given_up(id)),
+            Some(Ending::GivenUp(_)) => return Err(self.refuse_given_up(id)),
             // It is still given to a live instance, since voters that have not decided may need it.
             Some(Ending::Decided(decision)) => self.check_late(id, decision, &proposal)?,
             None if is_lead && !self.may_lead(id, proposal.len()) => return Err(Error::Busy("open broadcasts")),
@@ -32,7 +32,7 @@ impl Lifecycle {
 
     pub(crate) fn start_multicast(&mut self, id: &InstanceId, bit: bool) -> Result<(), Error> {
         match self.store.ending(id) {
-            Some(Ending::GivenUp) => return Err(self.refuse_given_up(id)),
+            Some(Ending::GivenUp(_)) => return Err(self.refuse_given_up(id)),
             None if bit && self.table.find(id).is_none_or(|it| it.load.is_none()) => self.check_room(id, 0)?,
             _ => {}
         }
@@ -44,7 +44,7 @@ impl Lifecycle {
 
     /// Asks the voters for their verdicts, if this member has given the instance up.
     pub(crate) fn inquire(&mut self, id: &InstanceId) {
-        if self.store.ending(id) == Some(Ending::GivenUp) {
+        if matches!(self.store.ending(id), Some(Ending::GivenUp(_))) {
             self.sending.inquire(id);
         }
     }
@@ -91,12 +91,12 @@ impl Lifecycle {
 
     /// Holds an input that comes after the decision against the first one, or keeps it as the first.
     fn check_late(&self, id: &InstanceId, decision: Decision, proposal: &Proposal) -> Result<(), Error> {
-        let proposed = proposed(proposal, Some(&self.stored_outcome(id, decision)?));
+        let late = proposed(proposal, Some(&self.stored_outcome(id, decision)?));
         // Whatever a leader remembers, the outcome is what it led with.
         let first = if matches!(proposal, Proposal::Lead(..)) { Proposed::TheOutcome } else { decision.proposed };
         if first == Proposed::Nothing {
-            self.store.set_proposed(id, proposed);
-        } else if first != proposed {
+            self.store.set_proposed(id, late);
+        } else if first != late && first != proposed(proposal, None) {
             return Err(Error::Conflict);
         }
         Ok(())
@@ -143,7 +143,7 @@ impl Instances for Lifecycle {
             None => match self.store.ending(id) {
                 None if self.past.is_erased(id) => Err(Error::Pruned),
                 None => Ok(None),
-                Some(Ending::GivenUp) => Err(self.why_given_up(id).into()),
+                Some(Ending::GivenUp(_)) => Err(self.why_given_up(id).into()),
                 Some(Ending::Decided(decision)) => self.stored_outcome(id, decision).map(Some),
             },
         }

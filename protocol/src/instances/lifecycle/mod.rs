@@ -193,7 +193,7 @@ impl Lifecycle {
     fn mention(&mut self, id: &InstanceId) -> Option<Key> {
         self.table.key(id).or_else(|| {
             let given_up = match (!self.past.is_over(id)).then(|| self.store.ending(id))? {
-                Some(Ending::GivenUp) if id.name().is_some() => Some(self.why_given_up(id)),
+                Some(Ending::GivenUp(_)) if id.name().is_some() => Some(self.why_given_up(id)),
                 Some(_) => return None,
                 None => None,
             };

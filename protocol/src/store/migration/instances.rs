@@ -105,7 +105,7 @@ fn convert_endings(old: &Old, new: &Store, own: &mut Own) -> Result<bool> {
         match ending {
             OldEnding::Decided(..) => decided += 1,
             OldEnding::Abandoned if is_stand_in(&id) => {}
-            OldEnding::Abandoned => new.give_up(&id),
+            OldEnding::Abandoned => new.give_up(&id, Proposed::Nothing),
         }
         Ok(())
     })?;

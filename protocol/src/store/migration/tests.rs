@@ -143,7 +143,7 @@ fn decisions_keep_their_numbers_and_a_value_shares_its_proposal_s_payload() {
         new.decision(&named("pruned")),
         Some(Decision { sequence: 5, verdict, proposed, value: ValueState::Pruned })
     );
-    assert_eq!(new.ending(&named("abandoned")), Some(Ending::GivenUp));
+    assert_eq!(new.ending(&named("abandoned")), Some(Ending::GivenUp(Proposed::Nothing)));
     assert_eq!(new.load_live().unwrap()[&named("abandoned")], [Commitment::Abandoned { is_advanced: true }]);
     assert_eq!((row(&new, Table::Pruned, &()), row(&new, Table::Followed, &MemberId(3))), (Some(6), Some(40)));
 }
