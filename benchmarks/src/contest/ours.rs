@@ -76,7 +76,7 @@ impl Member for Ours {
     }
 
     fn finish(&mut self) -> Option<Output> {
-        let decisions = self.replica.decision_count();
+        let decisions = self.replica.store().decision_count();
         while !self.replica.prune(decisions).finished {}
         self.output.take()
     }
