@@ -33,7 +33,7 @@ pub struct Propose {
 }
 
 impl Propose {
-    /// A proposal to [`InstanceId::Agreement`](crate::InstanceId::Agreement).
+    /// A proposal to [`InstanceId::Agreement`].
     pub fn new(name: impl AsRef<str>, value: impl Into<Bytes>) -> Self {
         Self { name: Name::new(name.as_ref()), value: value.into() }
     }
@@ -62,7 +62,7 @@ pub struct ProposeBit {
 }
 
 impl ProposeBit {
-    /// A proposal to [`InstanceId::Binary`](crate::InstanceId::Binary).
+    /// A proposal to [`InstanceId::Binary`].
     pub fn new(name: impl AsRef<str>, bit: bool) -> Self {
         Self { name: Name::new(name.as_ref()), bit }
     }
@@ -94,7 +94,7 @@ pub struct ProposeReliably {
 }
 
 impl ProposeReliably {
-    /// A proposal to [`InstanceId::ReliableAgreement`](crate::InstanceId::ReliableAgreement).
+    /// A proposal to [`InstanceId::ReliableAgreement`].
     pub fn new(name: impl AsRef<str>, value: impl Into<Bytes>) -> Self {
         Self { name: Name::new(name.as_ref()), value: value.into() }
     }

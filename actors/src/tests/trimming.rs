@@ -72,15 +72,15 @@ fn a_subscriber_is_told_of_a_trim_and_never_sees_a_gap() {
 }
 
 #[test]
-fn a_retry_of_a_trimmed_entry_says_so_and_appends_nothing() {
+fn a_retry_of_a_trimmed_entry_gets_its_index_and_appends_nothing() {
     run(async {
         let mut cluster = Cluster::new(1, 0).on_disk();
         cluster.limits.keep_entries = Some(1);
         let cluster = cluster.started().await;
         let (node, append) = (&cluster[0], Append::new("entry").key("key"));
         assert_eq!([ask(node, append.clone()).await, ask(node, Append::new("next")).await], [0, 1]);
-        until(async || node.send(append.clone()).await.unwrap() != Ok(0)).await;
-        assert_eq!(refusal(node.send(append)).await.log_start(), Some(1));
+        until(async || ask(node, GetStatus).await.log_start == 1).await;
+        assert_eq!(ask(node, append).await, 0);
         assert_eq!(ask(node, GetLogHead).await, 2);
     });
 }

@@ -142,10 +142,18 @@ impl Operator {
     }
 
     fn readmit(&mut self, voter: usize) {
-        self.cluster.export(self.others(voter)[0], voter);
+        let (guide, change) = (self.others(voter)[0], format!("readmit {voter}"));
+        // A founder of a restored committee does not start without its data until an era has passed.
+        let starts_last = self.restored_in == Some(self.cluster.client(guide).status().committee.era);
+        if starts_last {
+            self.change(voter, &change);
+        }
+        self.cluster.export(guide, voter);
         self.launch(voter);
-        self.await_staying_out(voter);
-        self.change(voter, &format!("readmit {voter}"));
+        if !starts_last {
+            self.await_staying_out(voter);
+            self.change(voter, &change);
+        }
         wait_until(&format!("member {voter} is readmitted"), || !self.cluster.client(voter).status().stays_out);
         self.entries.await_progress(&[voter]);
         self.entries.note_wipe(&self.cluster, voter);
@@ -188,5 +196,6 @@ impl Operator {
             self.entries.note_wipe(&self.cluster, voter);
             self.entries.add_client(&self.cluster, voter);
         }
+        self.restored_in = Some(self.cluster.client(survivor).status().committee.era);
     }
 }

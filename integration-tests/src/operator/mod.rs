@@ -21,6 +21,8 @@ pub struct Operator {
     entries: Entries,
     names: Names,
     backups: usize,
+    /// The era with which the latest recovery began.
+    restored_in: Option<u64>,
 }
 
 impl Operator {
@@ -29,7 +31,15 @@ impl Operator {
         let (cluster, voters) = (Cluster::of_four(), Vec::from_iter(0..4));
         let mut entries = Entries::default();
         voters.iter().for_each(|&voter| entries.add_client(&cluster, voter));
-        Self { cluster, dice: ChaCha8Rng::seed_from_u64(seed), voters, entries, names: Names::default(), backups: 0 }
+        Self {
+            cluster,
+            dice: ChaCha8Rng::seed_from_u64(seed),
+            voters,
+            entries,
+            names: Names::default(),
+            backups: 0,
+            restored_in: None,
+        }
     }
 
     /// Does one thing that ends an era or the committee, with everyday work before it and during it. Then checks that

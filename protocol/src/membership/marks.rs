@@ -231,7 +231,7 @@ impl Marks {
                 .update(numbers.as_flattened())
                 .finalize_xof()
                 .fill(&mut proof);
-            proof.into()
+            proof
         });
         Mark { proof, ..mark }
     }

@@ -1,7 +1,6 @@
 //! How far a voter's journal has come, in its own words.
 
 use serde::{Deserialize, Serialize};
-use serde_bytes::ByteArray;
 
 /// A voter gives its peers one of these as it commits itself. They show it the latest when it starts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -13,5 +12,6 @@ pub struct Mark {
     /// A number that rises within the era.
     pub count: u64,
     /// What only that voter can make of the rest. A mark from a journal of format 1 has none.
-    pub proof: Option<ByteArray<16>>,
+    #[serde(with = "serde_bytes")]
+    pub proof: Option<[u8; 16]>,
 }

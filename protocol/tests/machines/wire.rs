@@ -82,7 +82,7 @@ pub(crate) fn samples() -> Vec<Packet> {
     all.extend(probes.map(Body::Probe).map(about_a));
     all.push(Packet::Hint { epoch: 5, counts: vec![1, 258], time: 9 });
     all.push(Packet::Instance(InstanceId::Epoch(7), Body::Query));
-    let mark = Some(Mark { journal: 7, era: 1, count: 5, proof: Some([3; 16].into()) });
+    let mark = Some(Mark { journal: 7, era: 1, count: 5, proof: Some([3; 16]) });
     all.extend([
         Packet::Mark { mark, first_era: 2, wants_answer: true },
         Packet::Remembered(mark),
