@@ -50,6 +50,9 @@ impl Director {
     }
 
     pub(super) fn meddle(&mut self) {
+        if self.setup.has_operators {
+            self.back_up();
+        }
         let victim = self.meddler.victims[0];
         for _ in 0..self.meddler.dice.below(2 * self.meddler.zeal + 1) {
             let is_running = self.operators.running(&self.net).contains(&victim);

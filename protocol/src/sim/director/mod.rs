@@ -1,6 +1,7 @@
 //! Plays a scenario's requests into a simulation, with delays and mishaps between them.
 
 mod amnesia;
+mod backups;
 mod changes;
 mod embargo;
 mod latecomer;
