@@ -27,6 +27,12 @@ fn the_replay_command_makes_the_same_trace() {
     }
 }
 
+/// In this run newcomers ask for an interrupted name whose value both voters that have it have pruned.
+#[test]
+fn an_interrupted_name_gets_its_verdict_although_its_value_is_pruned() {
+    Sandbox::new().run("sim --protocol log --scheduler random --restarts --changes 3 --operators --seed 777126").ok();
+}
+
 #[test]
 fn what_cannot_be_run_is_bad_usage() {
     let sandbox = Sandbox::new();

@@ -84,8 +84,10 @@ impl Lifecycle {
     }
 
     /// Notes that too few voters have a decided value. A handover cannot wait for that, and makes do with the verdict.
+    /// So does an interrupted name, whose outcome would otherwise stay unknown.
     pub(super) fn on_unavailable(&mut self, id: &InstanceId) {
-        if let Some(key) = self.table.key(id).filter(|_| self.catch_up.needs_verdicts() && id.name().is_some()) {
+        let cannot_wait = |key: &Key| self.catch_up.needs_verdicts() || self.table[*key].given_up.is_some();
+        if let Some(key) = self.table.key(id).filter(|key| id.name().is_some() && cannot_wait(key)) {
             self.decide(key, Verdict::Value(self.table[key].fetch_len), Err(ValueState::Lacking));
         }
     }
