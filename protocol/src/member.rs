@@ -120,6 +120,58 @@ impl Tally {
     }
 }
 
+/// Each voter's first claim, with those that are alike together.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Claims<T>(Vec<(T, VoterSet)>);
+
+impl<T> Default for Claims<T> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
+}
+
+impl<T: Clone + PartialEq> Claims<T> {
+    /// Counts a claim, unless the voter has made one. Returns the one that stands for the voter.
+    pub(crate) fn count(&mut self, voter: Position, claim: &T, are_alike: fn(&T, &T) -> bool) -> &T {
+        let earlier = self.0.iter().position(|(_, voters)| voters.contains(voter));
+        let group = earlier.or_else(|| self.0.iter().position(|(known, _)| are_alike(known, claim)));
+        let group = group.unwrap_or_else(|| {
+            self.0.push((claim.clone(), VoterSet::default()));
+            self.0.len() - 1
+        });
+        self.0[group].1.insert(voter);
+        &self.0[group].0
+    }
+
+    pub(crate) fn has_counted(&self, voter: Position) -> bool {
+        self.0.iter().any(|(_, voters)| voters.contains(voter))
+    }
+
+    pub(crate) fn forget(&mut self, voter: Position) {
+        self.0.iter_mut().for_each(|(_, voters)| voters.remove(voter));
+        self.0.retain(|(_, voters)| voters.len() > 0);
+    }
+
+    pub(crate) fn backers(&self, claim: &T) -> VoterSet {
+        self.0.iter().find(|(known, _)| known == claim).map_or_else(VoterSet::default, |&(_, voters)| voters)
+    }
+
+    /// The voters that claim something else.
+    pub(crate) fn opponents(&self, claim: &T) -> impl Iterator<Item = Position> {
+        self.0.iter().filter(move |(known, _)| known != claim).flat_map(|(_, voters)| voters.iter())
+    }
+
+    /// A claim whose backers are enough.
+    pub(crate) fn find(&self, enough: impl Fn(VoterSet) -> bool) -> Option<&T> {
+        self.0.iter().find(|(_, backers)| enough(*backers)).map(|(claim, _)| claim)
+    }
+
+    /// A claim that at least `threshold` voters make.
+    pub(crate) fn reaching(&self, threshold: usize) -> Option<T> {
+        self.find(|backers| backers.len() >= threshold).cloned()
+    }
+}
+
 impl fmt::Debug for VoterSet {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_set().entries(self.iter().map(|voter| voter.0)).finish()

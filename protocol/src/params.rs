@@ -164,6 +164,12 @@ impl Params {
         self.tolerated() + 1
     }
 
+    /// The greatest of the voters' numbers that t + 1 of them reach, and so an honest one.
+    pub(crate) fn backed<T: Copy + Ord>(&self, numbers: impl IntoIterator<Item = T>) -> Option<T> {
+        let mut numbers = Vec::from_iter(numbers);
+        (numbers.len() > self.tolerated()).then(|| *numbers.select_nth_unstable_by(self.tolerated(), |a, b| b.cmp(a)).1)
+    }
+
     /// 2t + 1: so many voters include t + 1 honest ones.
     pub(crate) fn honest_majority(&self) -> usize {
         2 * self.tolerated() + 1

@@ -3,6 +3,8 @@
 //! How the log stands is read at once. The decisions, segments and boundaries before that never change, so later pages
 //! still belong to that moment, provided that nothing is erased. A value that is pruned meanwhile comes as pruned.
 
+use std::ops::Bound;
+
 use bytes::Bytes;
 
 use super::file::{Item, Page, Writer};
@@ -98,7 +100,7 @@ impl Taking {
     fn read_rows(&self, table: Table, from: u64, store: &Store, page: &mut Page) -> Next {
         // A segment stands under the index after its last entry.
         let end = if table == Table::Segments { self.log.length + 1 } else { self.log.boundaries };
-        let mut rows = store.scan_raw(table, from, ROWS_AT_ONCE);
+        let mut rows = store.scan_raw(table, Bound::Included(&from), ROWS_AT_ONCE);
         rows.retain(|&(number, _)| number < end);
         let next = rows.get(ROWS_AT_ONCE - 1).map(|(last, _)| Next::Row(table, last + 1));
         rows.into_iter().for_each(|(number, row)| page.push(Item::Row(table as u8, Some(number)), row));

@@ -30,6 +30,6 @@ impl Engine {
 
     /// Has this member take all its neighbours to be up.
     pub(crate) fn skip_introductions(&mut self) {
-        self.seat().neighbours().for_each(|peer| self.era.instances.meet(peer));
+        self.seat().neighbours().for_each(|peer| self.era.instances.links().meet(peer));
     }
 }

@@ -127,7 +127,7 @@ impl Engine {
             (Err(error), _) => return self.events.push(Event::Fault(Fault::malformed_frame(from, error))),
             (Ok(packet), Some(peer)) if packet.is_of_no_era() => {
                 if is_of_this_era {
-                    self.era.instances.meet(peer);
+                    self.era.instances.links().meet(peer);
                 }
                 return self.on_mark(from, &packet);
             }
@@ -144,7 +144,7 @@ impl Engine {
     /// Notes that the transport no longer holds frames of this [`size`](crate::wire::Frame::size) in all.
     pub fn released(&mut self, peer: MemberId, lane: Lane, bytes: usize) {
         if let Some(peer) = self.seat().neighbour(peer) {
-            self.era.instances.released(peer, lane, bytes);
+            self.era.instances.links().released(peer, lane, bytes);
         }
     }
 

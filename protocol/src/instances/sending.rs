@@ -12,7 +12,7 @@ use super::instance::{Instance, Key, Request};
 use super::muting::MOST_NAMES;
 use super::table::Table;
 use crate::id::InstanceId;
-use crate::link::{Dispatch, Lane, Links};
+use crate::link::{Dispatch, Due, Lane, Links};
 use crate::member::Position;
 use crate::seat::Seat;
 use crate::store::{Store, ValueState};
@@ -30,43 +30,43 @@ pub(super) struct Sending {
     store: Store,
     pub(super) links: Links,
     /// By member. An observer has only the voters.
-    due: Vec<Due>,
+    owed: Vec<Owed>,
     /// The instances that have something new for all voters.
     dirty: Vec<Key>,
     /// Whether the first step beyond the probes is held back.
     lingers: bool,
     /// Those that may have held something back while the member lingered.
     lingering: FxHashSet<Key>,
-    /// The peers for which something is due that there may be room for.
-    unserved: BTreeSet<Position>,
     /// The peers that get no values, and for how many more ticks.
     paused: BTreeMap<Position, u8>,
 }
 
+/// What this member can ask for without having the instance in memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Question {
+    Done,
+    Whole,
+}
+
 /// What waits to be sent to one peer.
 #[derive(Debug, Default)]
-struct Due {
+struct Owed {
     /// For each lane, the instances that may have something.
     instances: [BTreeSet<Key>; 2],
     /// The values that it has asked for, and whether it wants each whole.
     asks: VecDeque<(InstanceId, bool)>,
-    /// What this member asks about instances that may not be in memory: for a whole value, or else for a DONE.
-    requests: BTreeSet<(InstanceId, bool)>,
+    questions: BTreeSet<(InstanceId, Question)>,
     /// Whether it has been sent a large one since it last restarted.
     was_served: bool,
-    /// The last answer to a Query that did not fit. It goes before the count that has the peer ask again, or counts alone
-    /// could fill the window for ever.
-    done: Option<Frame>,
-    count: bool,
-    follow: Option<u64>,
+    /// The number from which it has asked for a page of decisions.
     page: Option<u64>,
 }
 
 impl Sending {
     pub(super) fn new(seat: &Seat, store: &Store, links: Links) -> Self {
-        let (seat, store, due) = (seat.clone(), store.clone(), (0..seat.reach()).map(|_| Due::default()).collect());
-        let (dirty, lingers, lingering, unserved, paused) = Default::default();
-        Self { seat, store, links, due, dirty, lingers, lingering, unserved, paused }
+        let (seat, store, owed) = (seat.clone(), store.clone(), (0..seat.reach()).map(|_| Owed::default()).collect());
+        let (dirty, lingers, lingering, paused) = Default::default();
+        Self { seat, store, links, owed, dirty, lingers, lingering, paused }
     }
 
     /// Notes that an instance has something new for all voters.
@@ -78,7 +78,7 @@ impl Sending {
 
     /// Notes that an instance may have something for one voter.
     pub(super) fn owe(&mut self, key: Key, voter: Position) {
-        self.due_to(voter).instances[Lane::Urgent as usize].insert(key);
+        self.owed_to(voter).instances[Lane::Urgent as usize].insert(key);
     }
 
     /// Makes all that this voter has said in an instance due to `voter` again.
@@ -92,21 +92,17 @@ impl Sending {
         self.owe(instance.key, voter);
     }
 
-    pub(super) fn request_page(&mut self, voter: Position, start: u64) {
-        self.due_to(voter).follow = Some(start);
+    /// Asks the voters about an instance that may not be in memory.
+    pub(super) fn ask_all(&mut self, id: &InstanceId, question: Question) {
+        self.seat.peers().for_each(|voter| self.ask(id, question, voter));
     }
 
-    /// Asks the voters whether they have decided an instance.
-    pub(super) fn inquire(&mut self, id: &InstanceId) {
-        self.seat.peers().for_each(|voter| self.inquire_at(id, voter));
-    }
-
-    pub(super) fn inquire_at(&mut self, id: &InstanceId, voter: Position) {
-        self.add_request(id, false, voter);
-    }
-
-    pub(super) fn ask_whole(&mut self, id: &InstanceId, voter: Position) {
-        self.add_request(id, true, voter);
+    /// A voter that does not read is asked about no more than a seal can list.
+    pub(super) fn ask(&mut self, id: &InstanceId, question: Question, voter: Position) {
+        let questions = &mut self.owed_to(voter).questions;
+        if questions.len() < MOST_NAMES {
+            questions.insert((id.clone(), question));
+        }
     }
 
     /// Makes due all that was held back, once this voter may vote.
@@ -119,29 +115,22 @@ impl Sending {
         }
     }
 
-    /// Notes that a neighbour is in this era.
-    pub(super) fn meet(&mut self, peer: Position) {
-        if self.links.meet(peer) {
-            self.unserved.insert(peer);
-        }
-    }
-
     /// Tells `peer` that it may have missed a DONE.
     pub(super) fn announce_count(&mut self, peer: Position) {
         if self.seat.is_voter() && self.store.decision_count() > 0 {
-            self.due_to(peer).count = true;
+            self.links.post(peer, Due::Count, Packet::Count(self.store.decision_count()).encode());
         }
     }
 
     pub(super) fn on_follow(&mut self, from: Position, start: u64) {
-        self.due_to(from).page = Some(start);
+        self.owed_to(from).page = Some(start);
     }
 
     /// Queues a request for a value, and says whether there was room.
     pub(super) fn on_ask(&mut self, from: Position, id: InstanceId, is_whole: bool) -> bool {
-        let has_room = self.due[from.index()].asks.len() < ASKS;
+        let has_room = self.owed[from.index()].asks.len() < ASKS;
         if has_room {
-            self.due_to(from).asks.push_back((id, is_whole));
+            self.owed_to(from).asks.push_back((id, is_whole));
         }
         has_room
     }
@@ -150,24 +139,18 @@ impl Sending {
         if let Some(decision) = self.store.decision(id) {
             let done = Body::Done { sequence: decision.sequence, verdict: decision.verdict };
             if !self.links.windows.offer(from, Lane::Urgent, || done.encode(id)) {
-                self.due_to(from).done = Some(done.encode(id));
+                self.links.post(from, Due::Done, done.encode(id));
                 self.announce_count(from);
             }
         }
     }
 
-    pub(super) fn on_released(&mut self, peer: Position, lane: Lane, bytes: usize) {
-        if self.links.windows.release(peer, lane, bytes) {
-            self.unserved.insert(peer);
-        }
-    }
-
     /// Drops what a peer asked for before it restarted, and says whether there was anything.
     pub(super) fn on_restart(&mut self, peer: Position) -> bool {
-        if std::mem::take(&mut self.due[peer.index()].was_served) {
+        if std::mem::take(&mut self.owed[peer.index()].was_served) {
             self.paused.insert(peer, PAUSE);
         }
-        !std::mem::take(&mut self.due[peer.index()].asks).is_empty()
+        !std::mem::take(&mut self.owed[peer.index()].asks).is_empty()
     }
 
     pub(super) fn needs_tick(&self) -> bool {
@@ -176,7 +159,7 @@ impl Sending {
 
     pub(super) fn tick(&mut self) {
         self.paused.values_mut().for_each(|ticks| *ticks -= 1);
-        self.unserved.extend(self.paused.extract_if(.., |_, ticks| *ticks == 0).map(|(peer, _)| peer));
+        self.links.unserved.extend(self.paused.extract_if(.., |_, ticks| *ticks == 0).map(|(peer, _)| peer));
     }
 
     /// SHMDM: tells the observers of a decision, with this voter's symbol of the value. One that has no room asks later.
@@ -192,7 +175,7 @@ impl Sending {
         });
         for observer in params.member_ids().skip(params.voters()) {
             if !self.links.windows.offer(observer, Lane::Urgent, || done.clone()) {
-                self.due_to(observer).count = true;
+                self.announce_count(observer);
             } else if let Some((lane, frame)) = &share {
                 self.links.windows.offer(observer, *lane, || frame.clone());
             }
@@ -203,15 +186,15 @@ impl Sending {
     pub(super) fn finish(&mut self, instance: &mut Instance) {
         self.send_to_voters(instance);
         for voter in self.seat.peers() {
-            if self.seat.is_voter() && instance.owes_done(voter) {
-                self.due_to(voter).count = true;
+            if instance.owes_done(voter) {
+                self.announce_count(voter);
             }
         }
     }
 
     pub(super) fn forget(&mut self, key: Key) {
         self.lingering.remove(&key);
-        for due in &mut self.due[..self.seat.params.voters()] {
+        for due in &mut self.owed[..self.seat.params.voters()] {
             due.instances.iter_mut().for_each(|instances| _ = instances.remove(&key));
         }
     }
@@ -227,8 +210,7 @@ impl Sending {
 
     /// Sends all that there is room for, and returns what [`Windows::take`](crate::link::Windows::take) does.
     pub(super) fn flush(&mut self, table: &mut Table) -> (Vec<Dispatch>, bool) {
-        self.links.flush();
-        while let Some(peer) = self.unserved.pop_first() {
+        while let Some(peer) = self.links.serve_next() {
             self.serve(peer, table);
         }
         let mut dirty = std::mem::take(&mut self.dirty);
@@ -237,9 +219,9 @@ impl Sending {
         self.links.windows.take()
     }
 
-    fn due_to(&mut self, peer: Position) -> &mut Due {
-        self.unserved.insert(peer);
-        &mut self.due[peer.index()]
+    fn owed_to(&mut self, peer: Position) -> &mut Owed {
+        self.links.unserved.insert(peer);
+        &mut self.owed[peer.index()]
     }
 
     fn send_to_voters(&mut self, instance: &mut Instance) {
@@ -253,7 +235,7 @@ impl Sending {
         if self.lingers && instance.may_linger() && instance.owes(voter) {
             self.lingering.insert(instance.key);
         }
-        for (due, _) in self.due[voter.index()].instances.iter_mut().zip(blocked).filter(|&(_, blocked)| blocked) {
+        for (due, _) in self.owed[voter.index()].instances.iter_mut().zip(blocked).filter(|&(_, blocked)| blocked) {
             due.insert(instance.key);
         }
     }
@@ -269,10 +251,10 @@ impl Sending {
         while std::mem::take(&mut served) {
             if Lane::ALL.into_iter().all(|lane| self.links.windows.has_room(peer, lane))
                 && !self.paused.contains_key(&peer)
-                && let Some((id, is_whole)) = self.due[peer.index()].asks.pop_front()
+                && let Some((id, is_whole)) = self.owed[peer.index()].asks.pop_front()
             {
                 if is_whole {
-                    self.send_whole(peer, &id)
+                    self.send_answer(peer, &id, &self.store.value(&id).map_or(Body::Lacks, Body::Whole))
                 } else {
                     self.send_symbols(peer, &id)
                 }
@@ -280,7 +262,7 @@ impl Sending {
             }
             for lane in Lane::ALL {
                 if self.links.windows.has_room(peer, lane)
-                    && let Some(key) = self.due[peer.index()].instances[lane as usize].pop_first()
+                    && let Some(key) = self.owed[peer.index()].instances[lane as usize].pop_first()
                 {
                     self.send_to(&mut table[key], peer);
                     served = true;
@@ -306,40 +288,21 @@ impl Sending {
         }
     }
 
-    fn send_whole(&mut self, to: Position, id: &InstanceId) {
-        self.send_answer(to, id, &self.store.value(id).map_or(Body::Lacks, Body::Whole));
-    }
-
     fn send_answer(&mut self, to: Position, id: &InstanceId, body: &Body) {
         let lane = Lane::for_payload(body.payload_len());
-        self.due[to.index()].was_served |= lane == Lane::Bulk;
+        self.owed[to.index()].was_served |= lane == Lane::Bulk;
         crate::work::add(body.payload_len());
         self.links.windows.send(to, lane, body.encode(id));
     }
 
-    /// A voter that does not read is asked about no more than a seal can list.
-    fn add_request(&mut self, id: &InstanceId, is_for_whole: bool, voter: Position) {
-        let requests = &mut self.due_to(voter).requests;
-        if requests.len() < MOST_NAMES {
-            requests.insert((id.clone(), is_for_whole));
-        }
-    }
-
     /// The next frame that no live instance keeps.
     fn next_link_frame(&mut self, peer: Position) -> Option<Frame> {
-        let (count, due) = (self.store.decision_count(), &mut self.due[peer.index()]);
-        if due.done.is_some() {
-            due.done.take()
-        } else if std::mem::take(&mut due.count) {
-            Some(Packet::Count(count).encode())
-        } else if let Some(start) = due.follow.take() {
-            Some(Packet::Follow(start).encode())
-        } else if let Some(start) = due.page.take().map(|start| start.min(count)) {
+        let (count, owed) = (self.store.decision_count(), &mut self.owed[peer.index()]);
+        if let Some(start) = owed.page.take().map(|start| start.min(count)) {
             let (decisions, end) = self.store.decisions(start..count, PAGE_LEN);
-            Some(Packet::Page { numbers: start..end, count, decisions }.encode())
-        } else {
-            let (id, is_for_whole) = due.requests.pop_first()?;
-            Some(if is_for_whole { Body::AskWhole } else { Body::Query }.encode(&id))
+            return Some(Packet::Page { numbers: start..end, count, decisions }.encode());
         }
+        let (id, question) = owed.questions.pop_first()?;
+        Some(if question == Question::Whole { Body::AskWhole } else { Body::Query }.encode(&id))
     }
 }

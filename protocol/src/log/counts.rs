@@ -59,12 +59,8 @@ pub(super) fn backed(subset: Subset, params: &Params) -> (Tally, Vec<MemberId>) 
             None => malformed.push(member),
         }
     }
-    let reached = |mut numbers: Vec<u64>| {
-        numbers.sort_unstable_by(|a, b| b.cmp(a));
-        numbers.get(params.tolerated()).copied()
-    };
-    let time = reached(rows.iter().filter_map(|row| row.time).collect());
+    let time = params.backed(rows.iter().filter_map(|row| row.time));
     rows.retain(|row| time.is_some() || row.time.is_none());
-    let count = |voter: usize| reached(rows.iter().map(|row| row.counts[voter]).collect()).unwrap_or(0);
+    let count = |voter: usize| params.backed(rows.iter().map(|row| row.counts[voter])).unwrap_or(0);
     (Tally { counts: (0..params.voters()).map(count).collect(), time }, malformed)
 }

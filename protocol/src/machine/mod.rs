@@ -22,7 +22,6 @@ pub(crate) use probing::{Probing, ProbingOutput, Role};
 pub use ready::{ReadyAgreement, ReadyOutput};
 pub use subset::{CommonSubset, SubsetOutput};
 pub use symbols::SymbolPair;
-pub(crate) use symbols::SymbolTally;
 pub use unique::{UniqueAgreement, UniqueOutput};
 
 /// What a state machine has to say after an input, in order.

@@ -3,9 +3,9 @@
 use bytes::Bytes;
 
 use super::Step;
-use super::symbols::SymbolTally;
 use crate::coding::{Decoder, Decoding};
-use crate::member::Position;
+use crate::member::{Claims, Position};
+use crate::outcome::same;
 use crate::params::Params;
 
 /// Honest-majority distributed multicast (HMDM): if t + 1 honest voters hold a value, every member gets it.
@@ -33,7 +33,8 @@ pub struct Multicast {
     params: Params,
     me: Position,
     held: Option<Bytes>,
-    offers: SymbolTally,
+    /// What the holders say that this member's symbol is.
+    offers: Claims<Bytes>,
     decoder: Decoder,
     progress: Progress,
 }
@@ -64,7 +65,7 @@ impl Multicast {
             params: params.clone(),
             me,
             held: None,
-            offers: SymbolTally::default(),
+            offers: Claims::default(),
             decoder: Decoder::new(params.code(), params.tolerated(), max_value),
             progress: Progress::Idle,
         }
@@ -87,7 +88,7 @@ impl Multicast {
     /// Takes this member's symbol as a holder sent it.
     pub fn on_offer(&mut self, from: Position, symbol: &Bytes) -> Step<MulticastOutput> {
         if self.needs(from) {
-            self.offers.count(from, symbol);
+            self.offers.count(from, symbol, same);
         }
         self.advance()
     }

@@ -309,7 +309,7 @@ impl Handover {
             instances.read_list(peer, standing.entered_at, self.state.is_behind);
             standing.closed_at.into_iter().for_each(|count| instances.read_list(peer, count, true));
         }
-        instances.meet(peer);
+        instances.links().meet(peer);
     }
 
     /// What this voter approves: what its application wants, and a vote for each newcomer that has caught up.

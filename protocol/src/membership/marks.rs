@@ -152,10 +152,8 @@ impl Marks {
         };
         let proved = mark.filter(|mark| is_unknown(mark) && mark.proof.is_some() && *mark == self.prove(*mark));
         // Marks without a proof count once an honest voter is among those who show them.
-        let mut eras: Vec<_> =
-            self.answers.values().flatten().filter(|it| is_unknown(it)).map(|mark| mark.era).collect();
-        eras.sort_unstable_by(|a, b| b.cmp(a));
-        let era = proved.map(|mark| mark.era).max(eras.get(self.seat.params.tolerated()).copied());
+        let eras = self.answers.values().flatten().filter(|it| is_unknown(it)).map(|mark| mark.era);
+        let era = proved.map(|mark| mark.era).max(self.seat.params.backed(eras));
         era.is_some_and(|era| self.stay_out_through(era))
     }
 

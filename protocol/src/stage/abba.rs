@@ -6,7 +6,7 @@ use bytes::Bytes;
 
 use super::Stage;
 use super::host::{Host, Machine};
-use super::input::{AbbaInput, ToAbba};
+use super::input::ToAbba;
 use super::jobs::Opening;
 use super::signal::{Notice, Signal};
 use crate::coin::{Coin, Toss};
@@ -28,7 +28,7 @@ pub struct Abba {
 }
 
 impl Machine for Abba {
-    type Input = AbbaInput;
+    type Input = ToAbba;
     const STAGE: Stage = Stage::Abba;
 
     fn open(host: &mut Host, opening: &Opening) -> Self {
@@ -41,7 +41,7 @@ impl Machine for Abba {
         Self { instance: opening.instance.clone(), agreement: Some(agreement), coin: None }
     }
 
-    fn handle(&mut self, host: &mut Host, AbbaInput(input): AbbaInput) {
+    fn handle(&mut self, host: &mut Host, input: ToAbba) {
         let Some(agreement) = &mut self.agreement else { return };
         if let ToAbba::Coin(coin) = &input {
             self.coin = Some(Arc::clone(coin));

@@ -2,7 +2,7 @@
 
 use super::Stage;
 use super::host::{Host, Machine};
-use super::input::{BrbaInput, ToBrba};
+use super::input::ToBrba;
 use super::jobs::Opening;
 use super::signal::Signal;
 use crate::machine::{ReadyAgreement, ReadyOutput};
@@ -13,20 +13,20 @@ use crate::wire::Message;
 pub struct Brba(ReadyAgreement);
 
 impl Machine for Brba {
-    type Input = BrbaInput;
+    type Input = ToBrba;
     const STAGE: Stage = Stage::Brba;
 
     fn open(host: &mut Host, opening: &Opening) -> Self {
         let mut stage = Self(ReadyAgreement::new(&host.seat.params, host.seat.me));
         for message in opening.said() {
             if let Message::Ready(bit) = *message {
-                stage.handle(host, BrbaInput(ToBrba::Propose(bit)));
+                stage.handle(host, ToBrba::Propose(bit));
             }
         }
         stage
     }
 
-    fn handle(&mut self, host: &mut Host, BrbaInput(input): BrbaInput) {
+    fn handle(&mut self, host: &mut Host, input: ToBrba) {
         let step = match input {
             ToBrba::Propose(bit) => self.0.propose(bit),
             ToBrba::Ready(from, bit) => self.0.on_ready(from, bit),

@@ -2,7 +2,7 @@
 
 use super::Stage;
 use super::host::{Host, Machine};
-use super::input::{HmdmInput, ToHmdm};
+use super::input::ToHmdm;
 use super::jobs::Opening;
 use super::signal::Notice;
 use crate::fault::FaultKind;
@@ -22,7 +22,7 @@ pub struct Hmdm {
 }
 
 impl Machine for Hmdm {
-    type Input = HmdmInput;
+    type Input = ToHmdm;
     const STAGE: Stage = Stage::Hmdm;
 
     fn open(host: &mut Host, opening: &Opening) -> Self {
@@ -30,7 +30,7 @@ impl Machine for Hmdm {
         Self { from_holders: Multicast::new(&host.seat.params, host.seat.me, max_value), from_decided: None, max_value }
     }
 
-    fn handle(&mut self, host: &mut Host, HmdmInput(input): HmdmInput) {
+    fn handle(&mut self, host: &mut Host, input: ToHmdm) {
         let (relay, step) = match input {
             ToHmdm::Start => {
                 host.signal(Notice::Multicasting);

@@ -1,5 +1,7 @@
 //! The typed messages that each stage takes.
 
+#![expect(missing_docs, reason = "a host only carries these, and never looks inside")]
+
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -25,7 +27,7 @@ pub(crate) enum Inbound {
 
 /// A peer's part in a unique agreement.
 #[derive(Clone, Debug)]
-pub(super) enum UniqueInput {
+pub enum UniqueInput {
     Symbols(SymbolPair),
     /// The peer's input, which it has sent or shown to be equal.
     Input(Bytes),
@@ -35,10 +37,7 @@ pub(super) enum UniqueInput {
 
 /// A message for [`Ua1`](super::Ua1).
 #[derive(Clone, Debug)]
-pub struct Ua1Input(pub(super) ToUa1);
-
-#[derive(Clone, Debug)]
-pub(super) enum ToUa1 {
+pub enum ToUa1 {
     Propose(Bytes),
     Lead(Bytes, Dispersal),
     /// The leader's whole value.
@@ -54,10 +53,7 @@ pub(super) enum ToUa1 {
 
 /// A message for [`Ua2`](super::Ua2).
 #[derive(Clone, Debug)]
-pub struct Ua2Input(pub(super) ToUa2);
-
-#[derive(Clone, Debug)]
-pub(super) enum ToUa2 {
+pub enum ToUa2 {
     /// What this voter proposed.
     Proposed(Bytes),
     Candidate(Codeword),
@@ -67,10 +63,7 @@ pub(super) enum ToUa2 {
 
 /// A message for [`Abba`](super::Abba).
 #[derive(Clone, Debug)]
-pub struct AbbaInput(pub(super) ToAbba);
-
-#[derive(Clone, Debug)]
-pub(super) enum ToAbba {
+pub enum ToAbba {
     Vote(bool),
     Message(Position, u32, BinaryMessage),
     /// The coin from now on.
@@ -81,20 +74,14 @@ pub(super) enum ToAbba {
 
 /// A message for [`Brba`](super::Brba).
 #[derive(Clone, Debug)]
-pub struct BrbaInput(pub(super) ToBrba);
-
-#[derive(Clone, Debug)]
-pub(super) enum ToBrba {
+pub enum ToBrba {
     Propose(bool),
     Ready(Position, bool),
 }
 
 /// A message for [`Hmdm`](super::Hmdm).
 #[derive(Clone, Debug)]
-pub struct HmdmInput(pub(super) ToHmdm);
-
-#[derive(Clone, Debug)]
-pub(super) enum ToHmdm {
+pub enum ToHmdm {
     Start,
     /// ABBA has decided 1.
     Agreed,

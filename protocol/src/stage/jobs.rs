@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::input::{AbbaInput, BrbaInput, HmdmInput, Ua1Input, Ua2Input};
+use super::input::{ToAbba, ToBrba, ToHmdm, ToUa1, ToUa2};
 use crate::id::InstanceId;
 use crate::seat::Seat;
 use crate::store::Commitment;
@@ -60,15 +60,15 @@ impl<I> Job<I> {
 #[derive(Debug, Default)]
 pub struct Jobs {
     /// For UA1.
-    pub ua1: Vec<Job<Ua1Input>>,
+    pub ua1: Vec<Job<ToUa1>>,
     /// For UA2.
-    pub ua2: Vec<Job<Ua2Input>>,
+    pub ua2: Vec<Job<ToUa2>>,
     /// For ABBA.
-    pub abba: Vec<Job<AbbaInput>>,
+    pub abba: Vec<Job<ToAbba>>,
     /// For BRBA.
-    pub brba: Vec<Job<BrbaInput>>,
+    pub brba: Vec<Job<ToBrba>>,
     /// For HMDM.
-    pub hmdm: Vec<Job<HmdmInput>>,
+    pub hmdm: Vec<Job<ToHmdm>>,
 }
 
 impl Jobs {
@@ -97,7 +97,7 @@ impl Jobs {
 
     /// Takes out the jobs with which BRBA ends a binary agreement.
     #[cfg(feature = "sim")]
-    pub(crate) fn take_halts(&mut self) -> impl Iterator<Item = Job<AbbaInput>> {
-        self.abba.extract_if(.., |job| matches!(job.task, Task::Handle(AbbaInput(super::input::ToAbba::Halt))))
+    pub(crate) fn take_halts(&mut self) -> impl Iterator<Item = Job<ToAbba>> {
+        self.abba.extract_if(.., |job| matches!(job.task, Task::Handle(ToAbba::Halt)))
     }
 }

@@ -38,7 +38,7 @@ pub use brba::Brba;
 pub use hmdm::Hmdm;
 pub use host::{Machine, Traffic};
 pub(crate) use input::Inbound;
-pub use input::{AbbaInput, BrbaInput, HmdmInput, Ua1Input, Ua2Input};
+pub use input::{ToAbba, ToBrba, ToHmdm, ToUa1, ToUa2, UniqueInput};
 pub use jobs::{Job, Jobs, Ticket};
 pub(crate) use signal::Notice;
 pub use signal::Report;

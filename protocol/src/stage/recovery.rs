@@ -6,8 +6,9 @@ use super::host::Host;
 use super::jobs::Opening;
 use super::signal::Signal;
 use crate::coding::{Codeword, Decoder};
-use crate::machine::{SymbolTally, UniqueAgreement};
-use crate::member::{Position, VoterSet};
+use crate::machine::UniqueAgreement;
+use crate::member::{Claims, Position, VoterSet};
+use crate::outcome::same;
 use crate::seat::Seat;
 use crate::wire::{Message, Phase, SymbolKind};
 
@@ -18,7 +19,7 @@ use crate::wire::{Message, Phase, SymbolKind};
 #[derive(Debug)]
 pub(super) struct Recovery {
     /// What the others' SYMBOL messages say that this voter's symbol is.
-    proposed_symbols: SymbolTally,
+    proposed_symbols: Claims<Bytes>,
     announced: bool,
     /// Gone once UA2 has its input.
     decoder: Option<Decoder>,
@@ -39,7 +40,7 @@ impl Recovery {
             }
         }
         Self {
-            proposed_symbols: SymbolTally::default(),
+            proposed_symbols: Claims::default(),
             announced: counted.contains(seat.me),
             decoder: Some(decoder),
             counted,
@@ -53,7 +54,10 @@ impl Recovery {
         // A symbol may have to be made, so none is asked for that is of no more use.
         for voter in [voter, me] {
             if !self.announced && !passed.contains(me) && !self.proposed_symbols.has_counted(voter) {
-                unique.symbol_of(voter, me).into_iter().for_each(|yours| self.proposed_symbols.count(voter, &yours));
+                unique
+                    .symbol_of(voter, me)
+                    .into_iter()
+                    .for_each(|it| _ = self.proposed_symbols.count(voter, &it, same));
             }
             if passed.contains(voter) && self.decoder.is_some() && !self.counted.contains(voter) {
                 unique.symbol_of(voter, voter).into_iter().for_each(|own| self.count(host, unique, voter, &own));

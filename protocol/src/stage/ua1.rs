@@ -5,7 +5,7 @@ use bytes::Bytes;
 use super::Stage;
 use super::dispersal::{self, Echoes};
 use super::host::{Host, Machine};
-use super::input::{ToUa1, Ua1Input, UniqueInput};
+use super::input::{ToUa1, UniqueInput};
 use super::jobs::Opening;
 use super::recovery::Recovery;
 use super::signal::{Notice, Signal};
@@ -30,7 +30,7 @@ pub struct Ua1 {
 }
 
 impl Machine for Ua1 {
-    type Input = Ua1Input;
+    type Input = ToUa1;
     const STAGE: Stage = Stage::Ua1;
 
     fn open(host: &mut Host, opening: &Opening) -> Self {
@@ -58,7 +58,7 @@ impl Machine for Ua1 {
         stage
     }
 
-    fn handle(&mut self, host: &mut Host, Ua1Input(input): Ua1Input) {
+    fn handle(&mut self, host: &mut Host, input: ToUa1) {
         match input {
             ToUa1::Propose(value) => self.propose(host, &value),
             ToUa1::Value(leader, value) => {

@@ -4,7 +4,7 @@ use bytes::Bytes;
 
 use super::Stage;
 use super::host::{Host, Machine};
-use super::input::{ToUa2, Ua2Input};
+use super::input::ToUa2;
 use super::jobs::Opening;
 use super::signal::{Notice, Signal};
 use crate::machine::{Step, UniqueAgreement, UniqueOutput};
@@ -29,7 +29,7 @@ pub struct Ua2 {
 }
 
 impl Machine for Ua2 {
-    type Input = Ua2Input;
+    type Input = ToUa2;
     const STAGE: Stage = Stage::Ua2;
 
     fn open(host: &mut Host, opening: &Opening) -> Self {
@@ -43,13 +43,13 @@ impl Machine for Ua2 {
         };
         for commitment in &opening.past {
             if let Commitment::Candidate(value) = commitment {
-                stage.handle(host, Ua2Input(ToUa2::Candidate(host.seat.params.code().encode_lazily(value))));
+                stage.handle(host, ToUa2::Candidate(host.seat.params.code().encode_lazily(value)));
             }
         }
         stage
     }
 
-    fn handle(&mut self, host: &mut Host, Ua2Input(input): Ua2Input) {
+    fn handle(&mut self, host: &mut Host, input: ToUa2) {
         let mut step = Step::<UniqueOutput>::default();
         match input {
             ToUa2::Proposed(value) => self.proposal = Some(value),

@@ -2,9 +2,7 @@
 
 use std::sync::Arc;
 
-use super::input::{
-    AbbaInput, BrbaInput, HmdmInput, Inbound, ToAbba, ToBrba, ToHmdm, ToUa1, ToUa2, Ua1Input, Ua2Input, UniqueInput,
-};
+use super::input::{Inbound, ToAbba, ToBrba, ToHmdm, ToUa1, ToUa2, UniqueInput};
 use super::jobs::{Job, Jobs, Opening, Task, Ticket};
 use super::signal::{Notice, Report, Signal};
 use crate::coin::Coin;
@@ -174,22 +172,22 @@ impl Jobs {
     }
 
     fn tell_ua1(&mut self, ticket: Ticket, input: ToUa1) {
-        self.ua1.push(Job { ticket, task: Task::Handle(Ua1Input(input)) });
+        self.ua1.push(Job { ticket, task: Task::Handle(input) });
     }
 
     fn tell_ua2(&mut self, ticket: Ticket, input: ToUa2) {
-        self.ua2.push(Job { ticket, task: Task::Handle(Ua2Input(input)) });
+        self.ua2.push(Job { ticket, task: Task::Handle(input) });
     }
 
     fn tell_abba(&mut self, ticket: Ticket, input: ToAbba) {
-        self.abba.push(Job { ticket, task: Task::Handle(AbbaInput(input)) });
+        self.abba.push(Job { ticket, task: Task::Handle(input) });
     }
 
     fn tell_brba(&mut self, ticket: Ticket, input: ToBrba) {
-        self.brba.push(Job { ticket, task: Task::Handle(BrbaInput(input)) });
+        self.brba.push(Job { ticket, task: Task::Handle(input) });
     }
 
     fn tell_hmdm(&mut self, ticket: Ticket, input: ToHmdm) {
-        self.hmdm.push(Job { ticket, task: Task::Handle(HmdmInput(input)) });
+        self.hmdm.push(Job { ticket, task: Task::Handle(input) });
     }
 }

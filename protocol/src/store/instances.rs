@@ -156,7 +156,7 @@ impl Store {
         let Some(holding) = self.0.holdings.borrow_mut().live.remove(id) else { return };
         holding.rows.iter().for_each(|row| self.delete::<CommitmentsRow>(row));
         for (number, _) in holding.payloads.iter().filter(|held| Some(held.0) != holding.value) {
-            self.write(&Table::Payloads.key(number), None);
+            self.put_raw(Table::Payloads, number, None);
         }
     }
 
@@ -299,7 +299,7 @@ impl Store {
                     holding.payloads.iter().any(|held| held.0 == number)
                 });
                 if !is_shared {
-                    self.write(&Table::Payloads.key(&number), None);
+                    self.put_raw(Table::Payloads, &number, None);
                 }
             }
             Some(EndingRow(Ending::Decided(Decision { value: ValueState::Lacking, .. }), _)) => {
@@ -311,12 +311,12 @@ impl Store {
 
     fn put_payload(&self, bytes: Bytes, counters: &mut Counters) -> u64 {
         let number = counters.take_row();
-        self.write(&Table::Payloads.key(&number), Some(bytes));
+        self.put_raw(Table::Payloads, &number, Some(bytes));
         number
     }
 
     fn payload(&self, number: u64) -> Option<Bytes> {
         let missing = || self.damaged(Table::Payloads, format_args!("row {number} is missing"));
-        self.read(&Table::Payloads.key(&number)).or_else(missing)
+        self.get_raw(Table::Payloads, &number).or_else(missing)
     }
 }

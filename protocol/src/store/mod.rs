@@ -14,7 +14,6 @@ mod decision;
 mod instances;
 mod journal;
 pub mod migration;
-mod raw;
 mod table;
 
 use std::cell::{OnceCell, RefCell};
@@ -78,30 +77,35 @@ impl Store {
     }
 
     pub(crate) fn get<R: Record>(&self, key: &R::Key) -> Option<R> {
-        self.decode(&self.read(&R::TABLE.key(key))?)
+        self.decode(&self.get_raw(R::TABLE, key)?)
     }
 
     /// The first `limit` rows of a table from a key on.
     pub(crate) fn scan<R: Record>(&self, from: Bound<&R::Key>, limit: usize) -> Vec<(R::Key, R)> {
+        self.scan_raw(R::TABLE, from, limit)
+            .into_iter()
+            .map_while(|(key, row)| Some((key, self.decode(&row)?)))
+            .collect()
+    }
+
+    /// The same as bytes.
+    pub(crate) fn scan_raw<K: Key>(&self, table: Table, from: Bound<&K>, limit: usize) -> Vec<(K, Bytes)> {
         let from = match from {
-            Bound::Unbounded => R::TABLE.key(&()),
-            Bound::Included(key) => R::TABLE.key(key),
-            Bound::Excluded(key) => [R::TABLE.key(key), vec![0]].concat(),
+            Bound::Unbounded => table.key(&()),
+            Bound::Included(key) => table.key(key),
+            Bound::Excluded(key) => [table.key(key), vec![0]].concat(),
         };
-        let rows = self.attempt(self.0.journal.borrow().range(&from, &R::TABLE.end(), limit));
-        let decode = |(key, row): (Bytes, Bytes)| {
-            let key = key.get(1..).and_then(R::Key::read).or_else(|| self.damaged(R::TABLE, "a key is malformed"))?;
-            Some((key, self.decode(&row)?))
-        };
-        rows.into_iter().flatten().map_while(decode).collect()
+        let rows = self.attempt(self.0.journal.borrow().range(&from, &table.end(), limit));
+        let read = |key: Bytes| key.get(1..).and_then(K::read).or_else(|| self.damaged(table, "a key is malformed"));
+        rows.into_iter().flatten().map_while(|(key, row)| Some((read(key)?, row))).collect()
     }
 
     pub(crate) fn put<R: Record>(&self, key: &R::Key, record: &R) {
-        self.write(&R::TABLE.key(key), Some(encode(record)));
+        self.put_raw(R::TABLE, key, Some(encode(record)));
     }
 
     pub(crate) fn delete<R: Record>(&self, key: &R::Key) {
-        self.write(&R::TABLE.key(key), None);
+        self.put_raw(R::TABLE, key, None);
     }
 
     /// Breaks the store, since a table lacks something or has what no member writes.
@@ -117,13 +121,14 @@ impl Store {
             .map_or_else(|error| self.damaged(R::TABLE, format_args!("a row does not decode ({error})")), Some)
     }
 
-    fn read(&self, key: &[u8]) -> Option<Bytes> {
-        self.attempt(self.0.journal.borrow().get(key))?
+    pub(crate) fn get_raw(&self, table: Table, key: &impl Key) -> Option<Bytes> {
+        self.attempt(self.0.journal.borrow().get(&table.key(key)))?
     }
 
-    fn write(&self, key: &[u8], value: Option<Bytes>) {
+    /// Sets or deletes a row.
+    pub(crate) fn put_raw(&self, table: Table, key: &impl Key, row: Option<Bytes>) {
         if self.0.failure.get().is_none() {
-            self.0.journal.borrow_mut().write(key, value);
+            self.0.journal.borrow_mut().write(&table.key(key), row);
         }
     }
 

@@ -22,7 +22,7 @@ const STUCK_BYTES: usize = 256 << 20;
 const PIECES: usize = 2;
 
 #[derive(Debug, Default)]
-pub(super) struct Backlog {
+pub(crate) struct Backlog {
     /// By the tick at which they are due.
     planned: [Queue; 3],
     /// The same, by the tick at which they count as stuck.
@@ -52,8 +52,8 @@ impl Backlog {
             || self.planned.iter().chain(&self.asking).any(|queue| !queue.lengths.is_empty())
     }
 
-    /// Says whether an instance may open on the voters' word. If not, it is opened later.
-    pub(super) fn make_room_for(&mut self, instance: &Instance) -> bool {
+    /// Says whether an instance may open on the voters' word. If not, [`take_deferred`](Self::take_deferred) gives it later.
+    pub(crate) fn make_room_for(&mut self, instance: &Instance) -> bool {
         let room = !self.is_full(instance.id.is_piece());
         if !room {
             self.deferred[usize::from(instance.id.is_piece())].insert(instance.key);
@@ -61,12 +61,12 @@ impl Backlog {
         room
     }
 
-    pub(super) fn forget_deferred(&mut self, key: Key) {
+    pub(crate) fn forget_deferred(&mut self, key: Key) {
         self.deferred.iter_mut().for_each(|keys| _ = keys.remove(&key));
     }
 
     /// The oldest instance that was kept from opening, if there is room for it now.
-    pub(super) fn take_deferred(&mut self) -> Option<Key> {
+    pub(crate) fn take_deferred(&mut self) -> Option<Key> {
         [false, true].into_iter().find_map(|of_pieces| {
             if self.is_full(of_pieces) { None } else { self.deferred[usize::from(of_pieces)].pop_first() }
         })

@@ -12,7 +12,7 @@ const UNSAVED: u64 = PAGE_LEN as u64;
 
 /// Each voter numbers its decisions, and each DONE has its number. A gap shows that some were missed.
 #[derive(Debug, Default)]
-pub(super) struct Follower {
+pub(crate) struct Follower {
     /// Every earlier decision has been seen.
     seen: u64,
     /// The later ones that have been seen.
@@ -54,7 +54,7 @@ impl Follower {
     }
 
     /// Reads on past decisions that the voter has erased.
-    pub(super) fn pass(&mut self, erased: Range<u64>) {
+    pub(crate) fn pass(&mut self, erased: Range<u64>) {
         if erased.contains(&self.seen) {
             self.ahead = self.ahead.split_off(&erased.end);
             self.seen = erased.end - 1;
@@ -92,7 +92,7 @@ impl Follower {
     }
 
     /// Takes it that the voter has made at least `made` decisions, and that no more DONE is on its way for them.
-    pub(super) fn catch_up_to(&mut self, made: u64) {
+    pub(crate) fn catch_up_to(&mut self, made: u64) {
         self.made = self.made.max(made);
         self.paging = true;
     }
@@ -110,7 +110,7 @@ impl Follower {
 
     /// Takes a page that starts at `start`, and returns the first of its decisions that is news. Only a page that was
     /// asked for and goes on from what has been seen has any. An empty one ends the gap, whatever the voter has claimed.
-    pub(super) fn take_page(&mut self, start: u64, made: u64, is_empty: bool) -> Option<u64> {
+    pub(crate) fn take_page(&mut self, start: u64, made: u64, is_empty: bool) -> Option<u64> {
         let asked = self.asked.take().filter(|_| start <= self.seen);
         let ends_gap = is_empty && asked == Some(self.made);
         self.catch_up_to(made);
@@ -144,7 +144,7 @@ impl Follower {
     }
 
     /// Goes on from `start`, unless it is past that. This member has no use for the decisions before it.
-    pub(super) fn skip_to(&mut self, start: u64) {
+    pub(crate) fn skip_to(&mut self, start: u64) {
         if self.cursor() < start {
             *self = Self { seen: start, made: self.made, saved: self.saved, paging: true, ..Self::default() };
         }

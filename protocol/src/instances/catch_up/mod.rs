@@ -1,41 +1,31 @@
 //! Getting what this member has missed: messages, decisions, and their values.
 //!
-//! Fetching a value is an HMDM whose senders are the voters that have decided. The multicast itself is the HMDM stage's.
+//! It learns of decisions from the voters' lists, here, and their values by `fetching`.
 
 mod backlog;
+mod fetching;
 mod follower;
 mod retry;
 mod wholes;
 
 use std::collections::BTreeSet;
-use std::ops::Range;
 
-use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use self::backlog::Backlog;
 use self::follower::{Follower, TRACKED};
 use self::retry::Retry;
 use self::wholes::Wholes;
-use super::grace;
-use super::instance::{Fetch, GivenUp, Instance, Key, Request};
+use super::instance::{Fetch, Instance, Key, Request};
 use super::muting::MOST_NAMES;
-use super::sending::Sending;
+use super::sending::{Question, Sending};
 use super::table::Table;
 use crate::id::InstanceId;
+use crate::link::Due;
 use crate::member::{MemberId, Position};
-use crate::outcome::Verdict;
 use crate::seat::Seat;
 use crate::store::{Store, StoreError, record};
-use crate::wire::PAGE_LEN;
-
-/// A member may still finish by itself within the grace. Once asked, the voters have that long and this many ticks more.
-const PATIENCE: u64 = 8;
-/// A value that is overdue makes room for the next, so on a slow link a short wait would have a whole snapshot asked for.
-const PIECE_PATIENCE: u64 = 200;
-
-/// The most lacking values that are read from the store at a time.
-const LACKING_AT_ONCE: usize = 256;
+use crate::wire::{PAGE_LEN, Packet};
 
 /// All of a voter's decisions before this one have ended here.
 #[derive(Serialize, Deserialize)]
@@ -53,7 +43,7 @@ pub(super) struct CatchUp {
     /// The instances that pages have named since the last tick. Voters decide in different orders, so the pages at hand
     /// may never name one t + 1 times.
     to_query: BTreeSet<Key>,
-    backlog: Backlog,
+    pub(super) backlog: Backlog,
     /// So many of one voter's decisions may be unfinished before its next page, which then still fits its budget.
     most_unfinished: usize,
     wholes: Wholes,
@@ -61,7 +51,8 @@ pub(super) struct CatchUp {
     refetch: Retry,
     /// In a pass through the lacking values, the last one so far.
     lacking: Option<Option<InstanceId>>,
-    needs_verdicts: bool,
+    /// Whether a handover waits for this member, which then makes do with the verdict of a value that cannot be had.
+    pub(super) needs_verdicts: bool,
     /// The interrupted names without a verdict. No list holds this member up for them, so it asks for each.
     unsettled: BTreeSet<InstanceId>,
 }
@@ -139,61 +130,7 @@ impl CatchUp {
                 }
             }
         }
-        while let Some(key) = self.backlog.next_overdue(self.now) {
-            self.set_fetch(&mut table[key], Some(Fetch::Stuck { pruned: false }));
-        }
-        if let Some(after) = self.lacking.take_if(|_| !self.wholes.has_waiting()) {
-            let lacking = self.store.lacking(after.as_ref(), LACKING_AT_ONCE);
-            lacking.iter().for_each(|(id, len)| self.wholes.want(id, *len, false, self.now));
-            self.lacking = lacking.into_iter().nth(LACKING_AT_ONCE - 1).map(|(last, _)| Some(last));
-        }
-        let unavailable = self.wholes.take_unavailable(self.now);
-        while let Some(id) = self.wholes.start(self.now) {
-            self.seat.peers().for_each(|voter| sending.ask_whole(&id, voter));
-        }
-        unavailable
-    }
-
-    pub(super) fn needs_verdicts(&self) -> bool {
-        self.needs_verdicts
-    }
-
-    pub(super) fn set_needs_verdicts(&mut self, needs_verdicts: bool, table: &Table) {
-        if !std::mem::replace(&mut self.needs_verdicts, needs_verdicts) && needs_verdicts {
-            self.fetch_again(table);
-        }
-    }
-
-    /// Takes a voter's answer to the request for a whole value, and returns the value once that is sure.
-    pub(super) fn on_whole(&mut self, id: &InstanceId, from: Position, value: Option<Bytes>) -> Option<Bytes> {
-        self.wholes.on_answer(id, from, value, self.now)
-    }
-
-    /// Tries again for each value that is stuck, put off or lacking.
-    fn fetch_again(&mut self, table: &Table) {
-        for voter in self.seat.peers() {
-            if self.peers[voter.index()].follower.skipped() > 0 {
-                self.at_next_tick(voter).follower.rewind();
-            }
-        }
-        for key in table.select(Instance::is_stuck) {
-            self.wholes.want(&table[key].id, table[key].fetch_len, false, self.now);
-        }
-        self.lacking = (!self.store.lacking(None, 1).is_empty()).then_some(None);
-    }
-
-    /// Notes that one more voter has decided a value that is being fetched.
-    pub(super) fn on_new_source(&mut self, instance: &Instance) {
-        if instance.is_stuck() {
-            self.wholes.want(&instance.id, instance.fetch_len, false, self.now);
-        }
-    }
-
-    /// Notes that a voter may have come with a value that was missing.
-    fn plan_refetch(&mut self) {
-        if self.backlog.has_excess(0) || !self.store.lacking(None, 1).is_empty() {
-            self.refetch.plan(self.now);
-        }
+        self.ask_for_wholes(table, sending)
     }
 
     /// Repeats to `peer` what this member has said and asked in live instances, and reads its list again.
@@ -206,7 +143,7 @@ impl CatchUp {
             table.select(|_| true).into_iter().for_each(|key| table[key].on_restart(peer));
             self.query_all(peer, table, sending);
             self.plan_refetch();
-            self.peers[peer.index()].follower.rewind();
+            self.follower(peer).rewind();
             self.follow(peer, sending);
         }
     }
@@ -227,19 +164,10 @@ impl CatchUp {
         peer.wants_queries = true;
     }
 
-    /// Returns the number of the first decision in the page that is news.
-    pub(super) fn on_page(&mut self, from: Position, start: u64, count: u64, is_empty: bool) -> Option<u64> {
-        self.peers[from.index()].follower.take_page(start, count, is_empty)
-    }
-
-    pub(super) fn on_erased(&mut self, from: Position, erased: Range<u64>) {
-        self.peers[from.index()].follower.pass(erased);
-    }
-
     /// Notes a decision in a voter's list. `instance` is what it is of, if that is live. `paged` says that a page named it.
     pub(super) fn on_done(&mut self, from: Position, sequence: u64, instance: Option<&mut Instance>, paged: bool) {
         let has_ended = instance.as_ref().is_none_or(|instance| instance.has_ended());
-        let follower = &mut self.peers[from.index()].follower;
+        let follower = self.follower(from);
         follower.see(sequence, has_ended);
         // Only what holds up the voter's next page is asked about, so it cannot have the others asked without end.
         let is_given_up = instance.as_ref().is_some_and(|instance| instance.given_up.is_some());
@@ -257,7 +185,7 @@ impl CatchUp {
             self.store.put(&self.seat.number_of(voter), &Followed(cursor));
         }
         if let Some(start) = follower.due_page(self.most_unfinished) {
-            sending.request_page(voter, start);
+            sending.links.post(voter, Due::Follow, Packet::Follow(start).encode());
         } else if follower.has_unattended_gap() {
             self.needs_tick.insert(voter);
         }
@@ -267,7 +195,7 @@ impl CatchUp {
     pub(super) fn on_ended(&mut self, instance: &Instance, sending: &mut Sending) {
         for voter in self.seat.peers() {
             if let Some(sequence) = instance.sequence_at(voter) {
-                self.peers[voter.index()].follower.finish(sequence);
+                self.follower(voter).finish(sequence);
                 self.follow(voter, sending);
             }
         }
@@ -278,39 +206,15 @@ impl CatchUp {
         self.peers[voter.index()].follower.cursor()
     }
 
-    /// Has the voter's first `count` decisions read now, or passed over if they are not `needed`.
-    pub(super) fn read_to(&mut self, voter: Position, count: u64, needed: bool, sending: &mut Sending) {
-        let follower = &mut self.peers[voter.index()].follower;
-        if needed {
-            follower.catch_up_to(count)
-        } else {
-            follower.skip_to(count)
-        }
-        self.follow(voter, sending);
-    }
-
     /// How many decisions this member lacks, and how many of those it has put off, by the word of t + 1 voters.
     pub(super) fn behind(&self) -> (u64, usize) {
-        let by_one_honest = |count: fn(&Follower) -> u64| {
-            let mut counts: Vec<_> =
-                self.seat.peers().map(|voter| count(&self.peers[voter.index()].follower)).collect();
-            counts.sort_unstable_by(|a, b| b.cmp(a));
-            counts.get(self.seat.params.tolerated()).copied().unwrap_or(0)
-        };
-        (by_one_honest(Follower::behind), by_one_honest(|follower| follower.skipped() as u64) as usize)
+        let (params, followers) = (&self.seat.params, || self.seat.peers().map(|it| &self.peers[it.index()].follower));
+        let behind = params.backed(followers().map(Follower::behind));
+        (behind.unwrap_or(0), params.backed(followers().map(Follower::skipped)).unwrap_or(0))
     }
 
-    /// Says whether an instance may open on the voters' word. If not, [`take_deferred`](Self::take_deferred) gives it later.
-    pub(super) fn make_room_for(&mut self, instance: &Instance) -> bool {
-        self.backlog.make_room_for(instance)
-    }
-
-    pub(super) fn take_deferred(&mut self) -> Option<Key> {
-        self.backlog.take_deferred()
-    }
-
-    pub(super) fn forget_deferred(&mut self, key: Key) {
-        self.backlog.forget_deferred(key);
+    pub(super) fn follower(&mut self, voter: Position) -> &mut Follower {
+        &mut self.peers[voter.index()].follower
     }
 
     pub(super) fn on_opened(&mut self, instance: &mut Instance, sending: &mut Sending) {
@@ -319,71 +223,6 @@ impl CatchUp {
             sending.request(instance, voter, Request::Recall);
         }
         self.plan_fetch(instance);
-    }
-
-    /// Plans to fetch the value, if t + 1 voters have decided one and this member has not.
-    pub(super) fn plan_fetch(&mut self, instance: &mut Instance) {
-        let is_wanted = instance.is_open() && instance.verdict.is_none() && !instance.has_failed();
-        let is_wanted = is_wanted && instance.given_up != Some(GivenUp::Abandoned);
-        if let Some(Verdict::Value(len)) = instance.verdicts.reaching(self.seat.params.one_honest())
-            && is_wanted
-            && instance.fetch.is_none()
-        {
-            instance.fetch_len = len;
-            let due = self.now + if instance.paged { 0 } else { grace::ticks(len) };
-            self.set_fetch(instance, Some(Fetch::Due(due)));
-        }
-    }
-
-    /// Asks for the next value that is due and has room, and returns its instance.
-    pub(super) fn start_fetch(&mut self, table: &mut Table, sending: &mut Sending) -> Option<Key> {
-        if self.needs_verdicts && self.backlog.has_excess(self.most_unfinished / 4) {
-            return None;
-        }
-        let instance = &mut table[self.backlog.next_due(self.now)?];
-        let len = instance.fetch_len;
-        let patience = if instance.id.is_piece() { PIECE_PATIENCE } else { PATIENCE };
-        self.set_fetch(instance, Some(Fetch::Asking(self.now + patience + grace::ticks(len))));
-        instance.trust(self.seat.params.code().symbol_len(len));
-        for voter in instance.verdicts.backers(Verdict::Value(len)).iter() {
-            sending.request(instance, voter, Request::Ask);
-        }
-        // More than t + 1 voters may have to answer, and the DONE of the others may be far back in their lists.
-        if instance.paged {
-            self.to_query.insert(instance.key);
-        }
-        Some(instance.key)
-    }
-
-    /// Notes that a voter has pruned the value. Returns the verdict once an honest one has, which shows that the
-    /// application has no more use for the value.
-    pub(super) fn on_gone(&mut self, instance: &mut Instance, from: Position) -> Option<Verdict> {
-        let verdict = instance.is_fetching().then_some(Verdict::Value(instance.fetch_len))?;
-        instance.gone.insert(from);
-        let sources = instance.verdicts.backers(verdict).iter().filter(|&voter| !instance.gone.contains(voter)).count();
-        if sources < self.seat.params.one_honest() {
-            self.set_fetch(instance, Some(Fetch::Stuck { pruned: true }));
-        }
-        (instance.gone.len() >= self.seat.params.one_honest()).then_some(verdict)
-    }
-
-    /// Puts off a stuck value that there is no room to keep, and returns its instance to be removed. It is found again
-    /// in the voters' lists. One in which this member has spoken stays, within the limits that let it speak.
-    pub(super) fn put_off(&mut self, table: &Table, sending: &mut Sending) -> Option<Key> {
-        // A handover takes the verdict of each that stays stuck, so it only fetches no more meanwhile.
-        if self.needs_verdicts {
-            return None;
-        }
-        let key = std::iter::from_fn(|| self.backlog.take_excess(self.most_unfinished / 4))
-            .find(|&key| !table[key].journaled)?;
-        for voter in self.seat.peers() {
-            if let Some(sequence) = table[key].sequence_at(voter) {
-                self.peers[voter.index()].follower.skip(sequence);
-                self.follow(voter, sending);
-            }
-        }
-        self.refetch.plan(self.now);
-        Some(key)
     }
 
     pub(super) fn on_interrupted(&mut self, id: &InstanceId) {
@@ -397,29 +236,14 @@ impl CatchUp {
         if instance.is_fetching() {
             self.wholes.on_fetched(self.now);
         }
-        self.cancel_fetch(instance);
+        self.set_fetch(instance, None);
         self.on_ended(instance, sending);
     }
 
-    pub(super) fn cancel_fetch(&mut self, instance: &mut Instance) {
-        self.set_fetch(instance, None);
-    }
-
     pub(super) fn forget(&mut self, instance: &mut Instance) {
-        self.cancel_fetch(instance);
+        self.set_fetch(instance, None);
         self.backlog.forget_deferred(instance.key);
         self.to_query.remove(&instance.key);
-    }
-
-    fn set_fetch(&mut self, instance: &mut Instance, fetch: Option<Fetch>) {
-        let before = std::mem::replace(&mut instance.fetch, fetch);
-        before.into_iter().for_each(|before| self.backlog.remove(instance, before));
-        fetch.into_iter().for_each(|fetch| self.backlog.add(instance, fetch));
-        match (before, fetch) {
-            (_, Some(Fetch::Stuck { pruned })) => self.wholes.want(&instance.id, instance.fetch_len, pruned, self.now),
-            (Some(Fetch::Stuck { .. }), _) => self.wholes.forget(&instance.id),
-            _ => {}
-        }
     }
 
     /// Makes due to `peer` again what this member has said and asked in live instances.
@@ -427,7 +251,7 @@ impl CatchUp {
         sending.announce_count(peer);
         sending.links.announce_again(peer);
         if self.seat.params.is_voter(peer) {
-            self.wholes.unanswered_by(peer).for_each(|id| sending.ask_whole(id, peer));
+            self.wholes.unanswered_by(peer).for_each(|id| sending.ask(id, Question::Whole, peer));
             for key in table.select(Instance::is_open) {
                 sending.repeat(&mut table[key], peer);
                 if table[key].is_fetching() && table[key].sequence_at(peer).is_some() {
@@ -445,7 +269,7 @@ impl CatchUp {
         }
         let is_unanswered =
             |id: &&InstanceId| has_room && table.find(id).is_none_or(|it| it.sequence_at(voter).is_none());
-        self.unsettled.iter().filter(is_unanswered).for_each(|id| sending.inquire_at(id, voter));
+        self.unsettled.iter().filter(is_unanswered).for_each(|id| sending.ask(id, Question::Done, voter));
     }
 
     fn at_next_tick(&mut self, member: Position) -> &mut Peer {

@@ -9,7 +9,7 @@ use bytes::Bytes;
 
 use crate::id::InstanceId;
 use crate::instances::grace;
-use crate::member::{Position, VoterSet};
+use crate::member::{Claims, Position, VoterSet};
 use crate::outcome::same;
 use crate::seat::Seat;
 
@@ -38,8 +38,7 @@ pub(super) struct Wholes {
 struct Asked {
     len: usize,
     answered: VoterSet,
-    /// Each different value, and how many voters have sent it.
-    copies: Vec<(Bytes, usize)>,
+    copies: Claims<Bytes>,
     deadline: Option<u64>,
 }
 
@@ -78,7 +77,7 @@ impl Wholes {
         let (has_room, is_quiet) = (self.has_room(), now >= self.last_fetched + PATIENCE);
         let (id, (len, _)) =
             has_room.then(|| self.waiting.extract_if(.., |_, it| is_quiet || it.1 <= now).next())??;
-        let mut asked = Asked { len, answered: VoterSet::default(), copies: Vec::new(), deadline: None };
+        let mut asked = Asked { len, answered: VoterSet::default(), copies: Claims::default(), deadline: None };
         if self.seat.is_voter() {
             asked.note_answer(self.seat.me, &self.seat, now);
         }
@@ -104,16 +103,10 @@ impl Wholes {
         let overdue = self.overdue.iter_mut().find(|(other, _)| other == id).map(|(_, asked)| asked);
         let asked = self.asked.get_mut(id).or(overdue).filter(|asked| !asked.answered.contains(from))?;
         asked.note_answer(from, &self.seat, now);
-        let value = value.filter(|value| value.len() == asked.len)?;
-        let index = asked.copies.iter().position(|(copy, _)| same(copy, &value)).unwrap_or_else(|| {
-            asked.copies.push((value.clone(), 0));
-            asked.copies.len() - 1
-        });
-        asked.copies[index].1 += 1;
-        (asked.copies[index].1 >= self.seat.params.one_honest()).then(|| {
+        asked.copies.count(from, &value.filter(|value| value.len() == asked.len)?, same);
+        asked.copies.reaching(self.seat.params.one_honest()).inspect(|_| {
             self.forget(id);
             self.overdue.retain(|(other, _)| other != id);
-            value
         })
     }
 

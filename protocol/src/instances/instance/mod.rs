@@ -6,19 +6,17 @@ mod outbox;
 mod receiving;
 mod sending;
 pub(crate) mod status;
-mod verdicts;
 
 use std::sync::Arc;
 
 use self::gate::{Gate, SLACK};
 use self::inbox::Inbox;
 use self::outbox::Outbox;
-use self::verdicts::Verdicts;
 use crate::error::Error;
 use crate::event::Event;
 use crate::id::{InstanceId, Protocol};
 use crate::instances::output::Output;
-use crate::member::{Position, VoterSet};
+use crate::member::{Claims, Position, VoterSet};
 use crate::outcome::{Outcome, Verdict, same};
 use crate::seat::Seat;
 use crate::stage::{Jobs, Opening, Stage, Ticket};
@@ -122,7 +120,8 @@ pub(crate) struct Instance {
     level: Option<Level>,
     /// This member's decision.
     pub(crate) verdict: Option<Verdict>,
-    pub(crate) verdicts: Verdicts,
+    /// Each voter's first DONE.
+    pub(crate) verdicts: Claims<Verdict>,
     /// The voters that have pruned the value.
     pub(crate) gone: VoterSet,
     pub(crate) fetch: Option<Fetch>,
@@ -163,7 +162,7 @@ impl Instance {
             inputs: Vec::new(),
             journaled: false,
             verdict: None,
-            verdicts: Verdicts::default(),
+            verdicts: Claims::default(),
             gone: VoterSet::default(),
             fetch: None,
             fetch_len: 0,

@@ -50,7 +50,7 @@ impl Instance {
     }
 
     pub(crate) fn receive_done(&mut self, from: Position, sequence: u64, verdict: Verdict) {
-        let stands = self.verdicts.count(from, verdict) == verdict;
+        let stands = *self.verdicts.count(from, &verdict, Verdict::eq) == verdict;
         let inbox = self.inbox(from);
         inbox.conflict |= !stands || *inbox.sequence.get_or_insert(sequence) != sequence;
     }
@@ -147,8 +147,7 @@ impl Instance {
     pub(crate) fn trust_voters(&mut self, params: &Params) -> bool {
         let may_not_end = matches!(self.id.protocol(), Protocol::Broadcast { .. }) && self.stage < Stage::Hmdm;
         let counts = |kind: SymbolKind| kind.is_catch_up() || !may_not_end;
-        let mut lengths: Vec<_> = self.inboxes.iter().flatten().map(|inbox| inbox.longest(counts)).collect();
-        lengths.len() >= params.one_honest()
-            && self.gate.trust(*lengths.select_nth_unstable_by(params.tolerated(), |a, b| b.cmp(a)).1)
+        let lengths = self.inboxes.iter().flatten().map(|inbox| inbox.longest(counts));
+        params.backed(lengths).is_some_and(|length| self.gate.trust(length))
     }
 }

@@ -11,6 +11,7 @@ use crate::event::Event;
 use crate::fault::FaultKind;
 use crate::id::InstanceId;
 use crate::instances::instance::{GivenUp, Instance, Key, proposed};
+use crate::instances::sending::Question;
 use crate::outcome::{Outcome, Verdict};
 use crate::store::{Commitment, Decision, Ending, Proposed, ValueState};
 use crate::wire::Body;
@@ -49,7 +50,7 @@ impl Lifecycle {
             self.store.commit(id, remnant.clone());
             self.restore(id, vec![remnant]);
         }
-        self.sending.inquire(id);
+        self.sending.ask_all(id, Question::Done);
         self.start_fetches();
     }
 
@@ -86,7 +87,7 @@ impl Lifecycle {
     /// Notes that too few voters have a decided value. A handover cannot wait for that, and makes do with the verdict.
     /// So does an interrupted name, whose outcome would otherwise stay unknown.
     pub(super) fn on_unavailable(&mut self, id: &InstanceId) {
-        let cannot_wait = |key: &Key| self.catch_up.needs_verdicts() || self.table[*key].given_up.is_some();
+        let cannot_wait = |key: &Key| self.catch_up.needs_verdicts || self.table[*key].given_up.is_some();
         if let Some(key) = self.table.key(id).filter(|key| id.name().is_some() && cannot_wait(key)) {
             self.decide(key, Verdict::Value(self.table[key].fetch_len), Err(ValueState::Lacking));
         }
@@ -122,7 +123,7 @@ impl Lifecycle {
             Err(ValueState::Lacking) => Event::Ended { instance: id.clone(), error: Error::Unavailable },
             Err(_) => Event::Ended { instance: id.clone(), error: Error::Pruned },
         });
-        instance.verdicts.opponents(verdict).for_each(|it| self.out.blame(it, id.clone(), FaultKind::FalseDecision));
+        instance.verdicts.opponents(&verdict).for_each(|it| self.out.blame(it, id.clone(), FaultKind::FalseDecision));
 
         self.catch_up.on_decided(instance, &mut self.sending);
         if self.seat.is_voter() {
@@ -148,7 +149,7 @@ impl Lifecycle {
     /// Of 2t + 1 voters that have decided, t + 1 are honest, and those can bring every other member to the decision.
     pub(super) fn retire_if_safe(&mut self, key: Key) {
         let instance = &self.table[key];
-        let decided = instance.verdict.map_or(0, |verdict| 1 + instance.verdicts.backers(verdict).len());
+        let decided = instance.verdict.map_or(0, |verdict| 1 + instance.verdicts.backers(&verdict).len());
         if decided >= self.seat.params.honest_majority() {
             self.retire(key);
         }

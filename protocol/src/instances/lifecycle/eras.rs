@@ -101,7 +101,13 @@ impl Lifecycle {
 
     /// Has a voter's first `count` decisions read now, or passed over if they are not `needed`.
     pub(crate) fn read_list(&mut self, voter: Position, count: u64, needed: bool) {
-        self.catch_up.read_to(voter, count, needed, &mut self.sending);
+        let follower = self.catch_up.follower(voter);
+        if needed {
+            follower.catch_up_to(count)
+        } else {
+            follower.skip_to(count)
+        }
+        self.catch_up.follow(voter, &mut self.sending);
     }
 
     /// All of a voter's decisions before this one have ended here.

@@ -7,7 +7,6 @@ use crate::event::Event;
 use crate::fault::FaultKind;
 use crate::id::{InstanceId, Protocol};
 use crate::instances::instance::{GivenUp, Key, Request};
-use crate::link::Lane;
 use crate::member::Position;
 use crate::outcome::Verdict;
 use crate::seat::Seat;
@@ -18,7 +17,7 @@ impl Lifecycle {
     /// Takes a neighbour's packet of this era. Gives it back if it is not this layer's, or not one for the sender's role.
     pub(crate) fn receive(&mut self, from: Position, packet: Packet) -> Option<Packet> {
         let from_voter = self.seat.params.is_voter(from);
-        self.meet(from);
+        self.sending.links.meet(from);
         match packet {
             Packet::Instance(id, body) => match check(&self.seat, from, &id, &body) {
                 Ok(()) => self.on_body(from, id, body),
@@ -28,7 +27,7 @@ impl Lifecycle {
             Packet::Follow(start) if self.seat.is_voter() => self.sending.on_follow(from, start),
             Packet::Count(count) if from_voter => {
                 self.catch_up.on_count(from, count);
-                self.follow(from);
+                self.catch_up.follow(from, &mut self.sending);
             }
             Packet::Page { numbers, count, decisions } if from_voter => self.on_page(from, numbers, count, decisions),
             packet => return Some(packet),
@@ -36,33 +35,24 @@ impl Lifecycle {
         None
     }
 
-    pub(crate) fn released(&mut self, peer: Position, lane: Lane, bytes: usize) {
-        self.sending.on_released(peer, lane, bytes);
-    }
-
     pub(crate) fn link_afresh(&mut self, peer: Position) {
         self.catch_up.link_afresh(peer, &mut self.table, &mut self.sending);
     }
 
-    /// Notes that a neighbour is in this era, so that frames can go to it.
-    pub(crate) fn meet(&mut self, peer: Position) {
-        self.sending.meet(peer);
-    }
-
     fn on_page(&mut self, from: Position, numbers: Range<u64>, count: u64, rows: Vec<(u64, InstanceId, Verdict)>) {
-        if let Some(first) = self.catch_up.on_page(from, numbers.start, count, numbers.is_empty()) {
+        if let Some(first) = self.catch_up.follower(from).take_page(numbers.start, count, numbers.is_empty()) {
             let mut next = first;
             for (sequence, id, verdict) in rows.into_iter().filter(|row| row.0 >= first) {
                 if let Err(kind) = check(&self.seat, from, &id, &Body::Done { sequence, verdict }) {
                     return self.out.blame(from, id, kind);
                 }
-                self.catch_up.on_erased(from, next..sequence);
+                self.catch_up.follower(from).pass(next..sequence);
                 self.on_done(from, &id, sequence, verdict, true);
                 next = sequence + 1;
             }
-            self.catch_up.on_erased(from, next..numbers.end);
+            self.catch_up.follower(from).pass(next..numbers.end);
         }
-        self.follow(from);
+        self.catch_up.follow(from, &mut self.sending);
     }
 
     fn on_body(&mut self, from: Position, id: InstanceId, body: Body) {
@@ -112,7 +102,7 @@ impl Lifecycle {
         if backed && instance.is_numbered_broadcast_of(&self.seat) {
             self.out.emit(Event::Forgotten);
         }
-        if granted || (backed && self.catch_up.make_room_for(instance)) {
+        if granted || (backed && self.catch_up.backlog.make_room_for(instance)) {
             self.open_and_admit(key);
         } else if wider {
             self.admit_all(key);
@@ -128,7 +118,7 @@ impl Lifecycle {
         while let Some(evicted) = self.admission.evict(&mut self.table, from, key) {
             match self.table[evicted].mentions() {
                 0 => self.remove(evicted),
-                mentions if mentions < one_honest => self.catch_up.forget_deferred(evicted),
+                mentions if mentions < one_honest => self.catch_up.backlog.forget_deferred(evicted),
                 _ => {}
             }
             self.catch_up.note_loss(from);
@@ -140,7 +130,7 @@ impl Lifecycle {
         let key = self.mention(id);
         self.catch_up.on_done(from, sequence, key.map(|key| &mut self.table[key]), paged);
         if !paged {
-            self.follow(from);
+            self.catch_up.follow(from, &mut self.sending);
         }
         let Some(key) = key else { return };
         let instance = &mut self.table[key];
@@ -159,7 +149,7 @@ impl Lifecycle {
             }
             (None, Some(Verdict::Value(_))) => {
                 if is_first && is_fetching {
-                    self.catch_up.on_new_source(&self.table[key]);
+                    self.catch_up.want_if_stuck(&self.table[key]);
                     self.sending.request(&mut self.table[key], from, Request::Ask);
                 }
                 self.catch_up.plan_fetch(&mut self.table[key]);
@@ -178,10 +168,6 @@ impl Lifecycle {
             Some(verdict) => self.decide(key, verdict, Err(ValueState::Pruned)),
             None => self.start_fetches(),
         }
-    }
-
-    fn follow(&mut self, voter: Position) {
-        self.catch_up.follow(voter, &mut self.sending);
     }
 }
 

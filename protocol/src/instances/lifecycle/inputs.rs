@@ -7,6 +7,7 @@ use crate::error::Error;
 use crate::id::InstanceId;
 use crate::instances::instance::{Instance, proposed};
 use crate::instances::interface::Instances;
+use crate::instances::sending::Question;
 use crate::outcome::{Outcome, Verdict, same};
 use crate::seat::Seat;
 use crate::store::{Commitment, Decision, Ending, Proposal, Proposed, ValueState};
@@ -45,7 +46,7 @@ impl Lifecycle {
     /// Asks the voters for their verdicts, if this member has given the instance up.
     pub(crate) fn inquire(&mut self, id: &InstanceId) {
         if matches!(self.store.ending(id), Some(Ending::GivenUp(_))) {
-            self.sending.inquire(id);
+            self.sending.ask_all(id, Question::Done);
         }
     }
 

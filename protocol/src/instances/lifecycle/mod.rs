@@ -21,7 +21,7 @@ use super::instance::{GivenUp, Instance, Key};
 use super::interface::Past;
 use super::muting::{self, Muting, Speech};
 use super::output::Output;
-use super::sending::Sending;
+use super::sending::{Question, Sending};
 use super::table::Table;
 use crate::event::Event;
 use crate::id::{InstanceId, Series};
@@ -73,7 +73,7 @@ impl Lifecycle {
         let live: BTreeMap<_, _> = store.load_live()?;
         live.into_iter().for_each(|(id, commitments)| instances.restore(&id, commitments));
         instances.end_past();
-        unsettled.iter().for_each(|id| instances.sending.inquire(id));
+        unsettled.iter().for_each(|id| instances.sending.ask_all(id, Question::Done));
         seat.neighbours().for_each(|peer| instances.link_afresh(peer));
         store.check().map(|()| instances)
     }
@@ -258,7 +258,7 @@ impl Lifecycle {
                 self.admit_all(key);
             } else if let Some(key) = self.catch_up.put_off(&self.table, &mut self.sending) {
                 self.remove(key);
-            } else if let Some(key) = self.catch_up.take_deferred() {
+            } else if let Some(key) = self.catch_up.backlog.take_deferred() {
                 self.open_and_admit(key);
             } else {
                 return;

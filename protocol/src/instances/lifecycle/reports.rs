@@ -78,7 +78,7 @@ impl Lifecycle {
                 self.admit_all(key);
             } else if instance.verdict.is_none() {
                 self.out.emit(Event::Ended { instance: instance.id.clone(), error: Error::Failed });
-                self.catch_up.cancel_fetch(instance);
+                self.catch_up.set_fetch(instance, None);
             }
         }
     }

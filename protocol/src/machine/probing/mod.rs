@@ -265,9 +265,7 @@ impl Probing {
 
     fn ask(&mut self, step: &mut Step<ProbingOutput>) {
         if !std::mem::replace(&mut self.asked, true) {
-            // A voter that cannot read probes needs the echoes of real symbols from all, the equal ones too.
-            let spared = if matches!(self.role, Role::Lead(_)) { VoterSet::default() } else { self.equal };
-            step.push(ProbingOutput::Ask(self.all_but(spared)));
+            step.push(ProbingOutput::Ask(self.all_but(self.equal)));
         }
     }
 

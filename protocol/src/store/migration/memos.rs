@@ -33,10 +33,15 @@ const UNCHANGED: [(&str, Table); 6] = [
 
 pub(super) fn convert(old: &Old, new: &Store, member: MemberId) -> Result {
     old.scan(OldTable::Memos, |MemoName(name), payload: Payload| {
-        match unchanged_under(&name) {
-            Some(key) => new.write(&key, Some(old.fetch(payload)?)),
-            None if [DROPPED, SWEEP, ABANDONED, MARKS, OLD_MEMBERS].iter().any(|known| known.as_bytes() == name) => {}
-            None => return Err(OldTable::Memos.damaged(format_args!("\"{}\" is unknown", name.escape_ascii()))),
+        let row = || old.fetch(payload).map(Some);
+        if let Some(number) = name.strip_prefix(b"trim/mark/").and_then(u64::read) {
+            new.put_raw(Table::Boundaries, &number, row()?);
+        } else if let Some(subset) = name.strip_prefix(b"era/subset/").and_then(Name::read) {
+            new.put_raw(Table::Subsets, &subset, row()?);
+        } else if let Some(&(_, table)) = UNCHANGED.iter().find(|(known, _)| known.as_bytes() == name) {
+            new.put_raw(table, &(), row()?);
+        } else if ![DROPPED, SWEEP, ABANDONED, MARKS, OLD_MEMBERS].iter().any(|known| known.as_bytes() == name) {
+            return Err(OldTable::Memos.damaged(format_args!("\"{}\" is unknown", name.escape_ascii())));
         }
         Ok(())
     })?;
@@ -47,17 +52,6 @@ pub(super) fn convert(old: &Old, new: &Store, member: MemberId) -> Result {
         new.commit(&format_1::instance(OldTable::Memos, &id)?, Commitment::Abandoned { is_advanced });
     }
     convert_marks(old, new, member)
-}
-
-/// The new key of a memo that keeps its bytes.
-fn unchanged_under(name: &[u8]) -> Option<Vec<u8>> {
-    if let Some(number) = name.strip_prefix(b"trim/mark/") {
-        Some(Table::Boundaries.key(&u64::read(number)?))
-    } else if let Some(subset) = name.strip_prefix(b"era/subset/") {
-        Some(Table::Subsets.key(&Name::read(subset)?))
-    } else {
-        UNCHANGED.iter().find(|(known, _)| known.as_bytes() == name).map(|(_, table)| table.key(&()))
-    }
 }
 
 /// The counts were kept by the voters' positions. Every migrated journal has the id 0, also one without counts.

@@ -65,5 +65,5 @@ pub fn migrate(
 }
 
 fn put(new: &Store, table: Table, key: &impl Key, row: &impl Serialize) {
-    new.write(&table.key(key), Some(encode(row)));
+    new.put_raw(table, key, Some(encode(row)));
 }

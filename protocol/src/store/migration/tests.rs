@@ -35,7 +35,7 @@ fn migrated(old: &OldJournal) -> Store {
 }
 
 fn row<R: DeserializeOwned>(new: &Store, table: Table, key: &impl Key) -> Option<R> {
-    new.read(&table.key(key)).map(|row| rmp_serde::from_slice(&row).unwrap())
+    new.get_raw(table, key).map(|row| rmp_serde::from_slice(&row).unwrap())
 }
 
 fn count(new: &Store, table: Table) -> usize {
@@ -269,7 +269,7 @@ fn memos_become_rows() {
     old.memo(b"marks", [4_u64, 8, 0].iter().flat_map(|count| count.to_be_bytes()).collect());
 
     let new = migrated(&old);
-    unchanged.iter().for_each(|(name, key)| assert_eq!(new.read(key).unwrap(), name));
+    unchanged.iter().for_each(|(name, key)| assert_eq!(new.0.journal.borrow().get(key).unwrap().unwrap(), name));
     assert_eq!(row(&new, Table::Swept, &()), Some((1, 2, 4)));
     let mark = |count| Mark { journal: 0, era: 0, count, proof: None };
     assert_eq!(row(&new, Table::Marks, &()), Some((mark(8), 0, BTreeMap::from([(MemberId(0), mark(4))]))));
