@@ -1,6 +1,7 @@
 //! Text for people to read.
 
-use std::fmt::Display;
+use std::fmt::{Display, Write};
+use std::time::{Duration, SystemTime};
 
 /// Spells out the characters that would move a terminal's cursor, start a new line or reverse the text.
 pub(crate) fn printable(text: &str) -> String {
@@ -18,6 +19,18 @@ pub(crate) fn printable(text: &str) -> String {
 /// `1, 2, 3`.
 pub(crate) fn list(items: impl IntoIterator<Item = impl Display>) -> String {
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
+}
+
+/// `member 0`, `members 1, 2`: a bare number would read as a count.
+pub(crate) fn members(numbers: &[impl Display]) -> String {
+    format!("member{} {}", if numbers.len() == 1 { "" } else { "s" }, list(numbers))
+}
+
+/// `2027-01-02T14:49:00.123Z`, for milliseconds since 1970. Past the year 9999 it is that number.
+pub(crate) fn timestamp(milliseconds: u64) -> String {
+    let (time, mut text) = (SystemTime::UNIX_EPOCH.checked_add(Duration::from_millis(milliseconds)), String::new());
+    let is_written = time.is_some_and(|time| write!(text, "{}", humantime::format_rfc3339_millis(time)).is_ok());
+    if is_written { text } else { milliseconds.to_string() }
 }
 
 /// `1 voter`, `4 voters`.
@@ -52,6 +65,11 @@ mod tests {
     #[test]
     fn only_characters_that_steer_a_terminal_are_spelled_out() {
         assert_eq!(printable("é\u{1b}[2J\n\u{202e}\"木\""), "é\\u{1b}[2J\\n\\u{202e}\"木\"");
+    }
+
+    #[test]
+    fn any_time_can_be_shown() {
+        assert_eq!([86_400_001, u64::MAX].map(timestamp), ["1970-01-02T00:00:00.001Z", "18446744073709551615"]);
     }
 
     #[test]

@@ -49,6 +49,8 @@ fn a_new_committee_goes_on_from_a_backup_that_was_taken_under_load() {
         length
     });
     let log = cluster.client(0).send("GET", &format!("log?limit={length}"), b"").expect(200).body;
+    let entries = serde_json::Deserializer::from_slice(&log).into_iter::<serde_json::Value>();
+    assert_eq!(entries.filter_map(|entry| entry.unwrap()["time"].as_u64()).count() as u64, length);
     cluster.command(0, "backup net/busy").fails_with("exists already");
     cluster.command(0, "backup net/busy --compare").fails_with("is running");
     cluster.kill(0..4);

@@ -275,9 +275,9 @@ fn the_commands_show_who_is_missing_and_refuse_with_a_reason() {
     assert_eq!(member(0, "export").ends_with(0), fs::read_to_string(cluster.path("committee.toml")).unwrap());
 
     let waiting = member(0, "remove 1 --force --timeout 2m");
-    waiting.says("remove 1: approved by 0; it needs 2 more; missing: 1, 2, 3");
+    waiting.says("remove 1: approved by member 0; it needs 2 more; missing: members 1, 2, 3");
     wait_until("member 2 has the approval", || cluster.client(2).status().changes.iter().any(|it| it.approved == [0]));
-    assert!(member(2, "list").ends_with(0).contains("change under way: remove 1: approved by 0;"));
+    assert!(member(2, "list").ends_with(0).contains("change under way: remove 1: approved by member 0;"));
     assert!(cluster.command(2, "status").ends_with(0).contains("change under way: remove 1"));
     member(0, "remove 1 --withdraw").succeeds();
     waiting.fails_with("withdrawn");

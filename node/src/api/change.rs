@@ -6,7 +6,7 @@ use actix_acool::{Approvals, Change, Committee, MemberId};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::text::list;
+use crate::text::members;
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub(crate) struct ChangeSummary {
@@ -44,10 +44,10 @@ impl fmt::Display for ChangeSummary {
                 self.change
             );
         }
-        write!(f, "{}: approved by {}", self.change, list(&self.approved))?;
+        write!(f, "{}: approved by {}", self.change, members(&self.approved))?;
         match self.needed.saturating_sub(self.approved.len()) {
             0 => write!(f, "; it is being adopted"),
-            more => write!(f, "; it needs {more} more; missing: {}", list(&self.missing)),
+            more => write!(f, "; it needs {more} more; missing: {}", members(&self.missing)),
         }
     }
 }

@@ -36,8 +36,9 @@ pub(crate) struct Problem {
 pub(crate) struct Entry {
     pub(crate) index: u64,
     /// The voter that accepted it.
-    #[serde(rename = "member")]
-    _member: u16,
+    pub(crate) member: u16,
+    /// When the voters ordered it, in milliseconds since 1970. Entries from before version 0.2 have none.
+    pub(crate) time: Option<u64>,
     #[serde(flatten)]
     pub(crate) content: Content,
 }

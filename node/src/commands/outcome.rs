@@ -9,7 +9,7 @@ use crate::api::{Instance, OutcomeName};
 use crate::client::{Call, Client, path_of};
 use crate::exit::{Exit, Failure};
 use crate::output::{self, Format};
-use crate::text::{count, list};
+use crate::text::{count, members};
 
 /// Where an outcome goes.
 #[derive(clap::Args)]
@@ -87,10 +87,13 @@ fn still_waiting(client: &Client, instance: &Instance) -> Failure {
             None => failure,
         };
     };
-    let members =
-        if live.waiting_for.is_empty() { String::new() } else { format!(" (waiting for {})", list(&live.waiting_for)) };
+    let awaited = if live.waiting_for.is_empty() {
+        String::new()
+    } else {
+        format!(" (waiting for {})", members(&live.waiting_for))
+    };
     failure.advise(format_args!(
-        "in {}: {}{members}; it stays open, and `acool get` waits for it",
+        "in {}: {}{awaited}; it stays open, and `acool get` waits for it",
         live.stage, live.reason
     ))
 }

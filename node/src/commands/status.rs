@@ -70,7 +70,7 @@ fn instances(status: &Status) -> String {
     let rows = status.instances.iter();
     let rows =
         rows.map(|live| [live.instance.to_string(), live.stage.clone(), list(&live.waiting_for), live.reason.clone()]);
-    let mut text = table(["live instance", "stage", "waits for", "why"], rows);
+    let mut text = table(["live instance", "stage", "waits for members", "why"], rows);
     if status.live > status.instances.len() {
         text += &format!("\nand {} more", status.live - status.instances.len());
     }

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::body;
-use super::entry::detach;
+use super::entry::{detach, milliseconds};
 use super::refusal::Refusal;
 use super::request::{Wait, WaitQuery, query};
 use super::state::State;
@@ -113,6 +113,9 @@ pub(super) async fn entry(
     };
     let mut response = body::send(&state, entry.bytes)?;
     response.headers_mut().insert(HeaderName::from_static("acool-member"), HeaderValue::from(entry.member.0));
+    if let Some(time) = milliseconds(entry.time) {
+        response.headers_mut().insert(HeaderName::from_static("acool-time"), HeaderValue::from(time));
+    }
     Ok(response)
 }
 

@@ -177,7 +177,7 @@ fn log() -> Vec<Endpoint> {
             .about("get_entry", "One entry of the log")
             .segments::<IndexSegment>()
             .query::<LookupQuery>()
-            .gives(&[BYTES], "The entry. The header Acool-Member has its submitter.")
+            .gives(&[BYTES], "The entry. The header Acool-Member has its submitter, and Acool-Time its time.")
             .may_be_pending()
             .refusals(&[410]),
     ]

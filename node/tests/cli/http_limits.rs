@@ -1,6 +1,6 @@
 //! What a client can make a member hold.
 
-use crate::harness::{Net, json_lines, noise, wait_until};
+use crate::harness::{Net, json_lines, noise, untimed, wait_until};
 
 fn with_body_budget(bytes: usize) -> Net {
     let mut net = Net::init(1, "");
@@ -113,7 +113,10 @@ fn a_list_that_is_not_read_keeps_its_share_and_holds_up_only_large_entries() {
         api.get("/v1/log").refuses(503, "busy", "body_budget");
         let mut reader = api.follow("/v1/log?from=1");
         for index in 1..=300 {
-            assert_eq!(reader.next().unwrap(), serde_json::json!({ "index": index, "member": 0, "text": small }));
+            assert_eq!(
+                untimed(reader.next().unwrap()),
+                serde_json::json!({ "index": index, "member": 0, "text": small })
+            );
         }
         assert_eq!(held() >> 20, 4);
         drop(stalled);

@@ -4,7 +4,7 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use serde_json::json;
 
-use crate::harness::{Net, json_lines, noise, wait_until};
+use crate::harness::{Net, entries, json_lines, noise, untimed, wait_until};
 
 #[test]
 fn the_stream_of_decisions_resumes_from_a_cursor_after_a_restart() {
@@ -41,7 +41,7 @@ fn the_log_is_read_in_pages_or_followed() {
     let entry = |index: usize| json!({ "index": index, "member": 0, "text": format!("{index:01000}") });
     let lines: String = (0..3000).map(|index| format!("{index:01000}\n")).collect();
     api.send("POST", "/v1/log/lines?wait=2m", lines).is(200);
-    let read = |query: &str| json_lines(&api.get(&format!("/v1/log?{query}")).is(200).bytes);
+    let read = |query: &str| entries(&api.get(&format!("/v1/log?{query}")).is(200).bytes);
     assert!(read("") == (0..3000).map(entry).collect::<Vec<_>>());
     assert_eq!(read("from=7&limit=2"), [entry(7), entry(8)]);
     assert!(read(&format!("from={}", u64::MAX)).is_empty());
@@ -53,7 +53,7 @@ fn the_log_is_read_in_pages_or_followed() {
         api.send("POST", "/v1/log", format!("{:01000}", 3000)).is(200);
         assert_eq!(poll.join().unwrap(), [entry(3000)]);
     });
-    assert_eq!(follower.collect::<Vec<_>>(), [entry(2999), entry(3000)]);
+    assert_eq!(follower.map(untimed).collect::<Vec<_>>(), [entry(2999), entry(3000)]);
 }
 
 #[test]
@@ -70,5 +70,5 @@ fn an_entry_that_takes_many_chunks_is_listed_exactly() {
             Err(_) => json!({ "index": index, "member": 0, "base64": BASE64_STANDARD.encode(bytes) }),
         });
     }
-    assert!(json_lines(&api.get("/v1/log").is(200).bytes) == expected);
+    assert!(entries(&api.get("/v1/log").is(200).bytes) == expected);
 }

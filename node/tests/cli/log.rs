@@ -1,8 +1,10 @@
 //! `acool log`.
 
+use std::time::{Duration, SystemTime};
+
 use serde_json::json;
 
-use crate::harness::{Net, json_lines};
+use crate::harness::{Net, entries, json_lines};
 
 #[test]
 fn every_member_reads_what_all_appended_at_the_acknowledged_indices() {
@@ -15,7 +17,7 @@ fn every_member_reads_what_all_appended_at_the_acknowledged_indices() {
     let acknowledged = [0, 1, 2, 3].map(append).map(|append| append.wait().ok().stdout);
     for reader in 0..5 {
         net.api(reader).get("/v1/log/199?wait=2m").is(200);
-        let log = json_lines(&net.at(reader, "log read --json").ok().bytes);
+        let log = entries(&net.at(reader, "log read --json").ok().bytes);
         assert_eq!(log.len(), 200);
         for (member, indices) in acknowledged.iter().enumerate() {
             let indices: Vec<usize> = indices.lines().map(|index| index.parse().unwrap()).collect();
@@ -26,6 +28,19 @@ fn every_member_reads_what_all_appended_at_the_acknowledged_indices() {
         }
     }
     net.at(4, "log append lines0").fails(1, "not a voter");
+}
+
+#[test]
+fn an_entry_has_one_time_at_every_member_and_in_every_form() {
+    let (net, before) = (Net::running(2, ""), SystemTime::now());
+    net.api(0).send("POST", "/v1/log?wait=2m", "entry").is(200);
+    let header = net.api(1).get("/v1/log/0?wait=2m").is(200).header("acool-time").parse().unwrap();
+    let (time, skew) = (SystemTime::UNIX_EPOCH + Duration::from_millis(header), Duration::from_secs(2));
+    assert!(before - skew < time && time < SystemTime::now() + skew);
+    assert_eq!(json_lines(&net.api(0).get("/v1/log").bytes)[0]["time"], header);
+    assert_eq!(net.at(1, "log read --json").ok().json()["time"], header);
+    let line = format!("0\t{}\tmember 0\tentry\n", humantime::format_rfc3339_millis(time));
+    assert_eq!(net.at(0, "log read --long").ok().stdout, line);
 }
 
 #[test]
@@ -42,10 +57,7 @@ fn entries_keep_their_bytes() {
     assert_eq!(net.at(0, "log read").ok().bytes, [b"\xff\0\n\n", "a\n\n é \rb\n\n".as_bytes()].concat());
     assert_eq!(net.at(0, "log read --from 3").ok().stdout, " é \rb\n\n");
     assert_eq!(net.at(0, "log read --from 99").ok().stdout, "");
-    assert_eq!(
-        json_lines(&net.at(0, "log read --json").bytes)[0],
-        json!({ "index": 0, "member": 0, "base64": "/wAK" })
-    );
+    assert_eq!(entries(&net.at(0, "log read --json").bytes)[0], json!({ "index": 0, "member": 0, "base64": "/wAK" }));
 }
 
 #[test]

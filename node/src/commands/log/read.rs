@@ -9,7 +9,7 @@ use crate::client::{Answer, Call, broken};
 use crate::commands::args::Connection;
 use crate::exit::{Exit, Failure};
 use crate::output::{self, Format, Reader};
-use crate::text::printable;
+use crate::text::{printable, timestamp};
 
 /// Print the log: each entry's bytes and a newline, or a line of JSON for each
 #[derive(clap::Args)]
@@ -23,6 +23,9 @@ pub(super) struct Args {
     /// Keep printing entries as they are appended; if the member stops, wait up to the timeout for it
     #[arg(long, short)]
     follow: bool,
+    /// Begin each line with the entry's index, its time in UTC and its submitter, each followed by a tab
+    #[arg(long, short, conflicts_with = "json")]
+    long: bool,
     #[command(flatten)]
     connection: Connection,
     #[command(flatten)]
@@ -67,6 +70,10 @@ impl Args {
             if self.format.json {
                 out.extend_from_slice(&line);
                 continue;
+            }
+            if self.long {
+                let time = entry.time.map_or("-".into(), timestamp);
+                out.extend(format!("{}\t{time}\tmember {}\t", entry.index, entry.member).bytes());
             }
             let bytes = entry.content.into_bytes().map_err(broken)?;
             // Entries come from other members, who must not get to steer this terminal.

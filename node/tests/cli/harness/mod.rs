@@ -51,3 +51,15 @@ pub(crate) fn noise(len: usize) -> Vec<u8> {
 pub(crate) fn json_lines(text: &[u8]) -> Vec<serde_json::Value> {
     serde_json::Deserializer::from_slice(text).into_iter().map(Result::unwrap).collect()
 }
+
+/// An entry without its time, which it must have.
+#[track_caller]
+pub(crate) fn untimed(mut entry: serde_json::Value) -> serde_json::Value {
+    assert!(entry.as_object_mut().unwrap().remove("time").is_some_and(|time| time.is_u64()));
+    entry
+}
+
+/// The entries in lines of JSON, [`untimed`].
+pub(crate) fn entries(text: &[u8]) -> Vec<serde_json::Value> {
+    json_lines(text).into_iter().map(untimed).collect()
+}
