@@ -1,5 +1,7 @@
 //! What a node says about itself.
 
+use std::collections::BTreeMap;
+
 use acool_protocol::{Fault, InstanceId, InstanceStatus, MemberId, Removal};
 use acool_transport::Link;
 use serde::{Deserialize, Serialize};
@@ -30,6 +32,8 @@ pub struct Status {
     pub instances: Vec<InstanceStatus>,
     /// By number, the bytes of its budget that it fills with messages which this one cannot use yet.
     pub held_bytes: Vec<usize>,
+    /// The bytes of each voter's entries and broadcasts that this member has stored, those since trimmed or pruned too.
+    pub stored_bytes: BTreeMap<MemberId, u64>,
     /// The cursor at which the decisions still to come begin.
     pub decisions: u64,
     /// How many decisions were made since the node started, not counting the parts of subsets and of the log.

@@ -30,6 +30,11 @@ pub struct Limits {
     /// The bytes of log entries that may wait for their batch to be broadcast: 32 MiB. Entries that are alone in the
     /// queue may be larger.
     pub append_queue: usize,
+    /// The bytes a second that each voter, this one too, may add with its entries and broadcasts. By default there is no limit.
+    ///
+    /// Beyond it this voter's own requests are [`Error::Busy`](crate::Error::Busy), and another voter's broadcasts wait. A
+    /// voter can save up for the largest value. What the others decide is stored regardless, so give all voters the same rate.
+    pub store_rate: Option<u64>,
     /// This voter [votes to trim](crate::Engine::vote_to_trim) all of the log but so many of the newest entries, once there
     /// are an eighth more. By default it keeps everything.
     pub keep_entries: Option<u64>,
@@ -51,6 +56,7 @@ impl Default for Limits {
             peer_budget: 48 << 20,
             send_window: 16 << 20,
             append_queue: 32 << 20,
+            store_rate: None,
             keep_entries: None,
             keep_log_bytes: None,
             keep_values: None,

@@ -49,6 +49,7 @@ impl Request<Status> for GetStatus {
                 live: live.live,
                 instances: live.instances,
                 held_bytes: live.held_bytes,
+                stored_bytes: view.engine.store().stored_bytes(),
                 decisions: view.engine.store().decision_count(),
                 decided: view.history.decided,
                 recent: view.history.recent.clone().into(),

@@ -65,6 +65,8 @@ pub(crate) struct Member {
     pub(crate) bytes_sent: u64,
     pub(crate) bytes_received: u64,
     pub(crate) held_bytes: usize,
+    /// Of its entries and broadcasts, those since trimmed or pruned too.
+    pub(crate) stored_bytes: u64,
 }
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
@@ -144,6 +146,7 @@ impl Member {
             bytes_sent: link.map_or(0, |link| link.bytes_sent),
             bytes_received: link.map_or(0, |link| link.bytes_received),
             held_bytes: status.held_bytes.get(member.index()).copied().unwrap_or(0),
+            stored_bytes: status.stored_bytes.get(&member).copied().unwrap_or(0),
         }
     }
 }

@@ -60,10 +60,11 @@ fn members(status: &Status) -> String {
             member.role.clone(),
             traffic(member.bytes_sent),
             traffic(member.bytes_received),
+            HumanBytes(member.stored_bytes).to_string(),
             member.problem.as_ref().map_or(member.route.clone(), |problem| format!("{}: {problem}", member.route)),
         ]
     });
-    table(["member", "key", "role", "sent", "received", "route"], rows)
+    table(["member", "key", "role", "sent", "received", "stored", "route"], rows)
 }
 
 fn instances(status: &Status) -> String {

@@ -74,6 +74,7 @@ struct LimitsTable {
     peer_budget: Option<Size>,
     send_window: Option<Size>,
     append_queue: Option<Size>,
+    store_rate: Option<Spanned<Size>>,
     keep_entries: Option<NonZeroUsize>,
     keep_log_bytes: Option<Spanned<Size>>,
     keep_values: Option<NonZeroUsize>,
@@ -181,6 +182,10 @@ impl NodeFile {
         if let Some(zero) = [keep_log_bytes, keep_value_bytes].into_iter().flatten().find(|size| size.get_ref().0 == 0)
         {
             return Err(file.error(zero, "0 would keep nothing; leave the setting out to keep everything"));
+        }
+        if let Some(low) = layout.limits.store_rate.as_ref().filter(|rate| rate.get_ref().0 < 1 << 10) {
+            let advice = "write at least \"1 KiB\", or leave the setting out for no limit";
+            return Err(file.error(low, format_args!("this is bytes a second, and would stop the voters; {advice}")));
         }
         let dir = path.parent().unwrap_or(path).into();
         Ok(Self { dir, file, layout, tokens: Reloadable::new(), certificate: Reloadable::new() })
@@ -335,6 +340,7 @@ impl NodeFile {
         limits.peer_budget = table.peer_budget.map_or(limits.peer_budget, |size| size.0);
         limits.send_window = table.send_window.map_or(limits.send_window, |size| size.0);
         limits.append_queue = table.append_queue.map_or(limits.append_queue, |size| size.0);
+        limits.store_rate = table.store_rate.as_ref().map(|rate| rate.get_ref().0 as u64);
         limits.keep_keys = table.keep_keys.as_ref().map_or(limits.keep_keys, |time| *time.0);
         [limits.keep_entries, limits.keep_values] =
             [table.keep_entries, table.keep_values].map(|count| count.map(|count| count.get() as u64));

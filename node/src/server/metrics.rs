@@ -75,8 +75,11 @@ fn register_node(registry: &mut Registry, status: &Status) {
 }
 
 fn register_members(registry: &mut Registry, status: &Status) {
-    let [sent, received, faults] = std::array::from_fn(|_| ByMember::<Counter>::default());
+    let [sent, received, stored, faults] = std::array::from_fn(|_| ByMember::<Counter>::default());
     let [up, direct, held] = std::array::from_fn(|_| ByMember::<Gauge>::default());
+    for member in &status.members {
+        stored.get_or_create(&[("member", member.member.0)]).inc_by(member.stored_bytes);
+    }
     for peer in status.members.iter().filter(|peer| peer.member != status.member) {
         let label = [("member", peer.member.0)];
         let seen = status.faults.iter().find(|faults| faults.member == peer.member);
@@ -89,6 +92,7 @@ fn register_members(registry: &mut Registry, status: &Status) {
     }
     registry.register("sent_bytes", "Bytes sent to a member", sent);
     registry.register("received_bytes", "Bytes received from a member", received);
+    registry.register("stored_bytes", "Bytes of a member's entries and broadcasts that were stored here", stored);
     registry.register("faults", "Faults seen in a member", faults);
     registry.register("link_up", "Whether a member is reached, directly or by gossip", up);
     registry.register("link_direct", "Whether a member is reached directly", direct);

@@ -65,3 +65,29 @@ fn retention_bounds_the_log_and_the_values() {
     api.get("/v1/agreements/new").is(200);
     assert_eq!(net.at(0, "log read --from 3").ok().stdout, "d\ne\n");
 }
+
+#[test]
+fn what_a_voter_has_stored_is_shown_and_its_rate_can_be_limited() {
+    let mut net = Net::init(2, "--max-value 1MiB");
+    net.edit("net/node1/node.toml", "[limits]", "[limits]\nstore_rate = 10");
+    net.at(1, "node").fails(1, "this is bytes a second");
+    net.edit("net/node1/node.toml", "store_rate = 10", "store_rate = \"1 KiB\"");
+    net.boot(0..2);
+    let (api, value) = (net.api(1), vec![7; 1 << 20]);
+    api.send("POST", "/v1/log?wait=2m&key=k", &value).is(200);
+    api.send("PUT", "/v1/broadcasts/self/first?wait=2m", &value[..900_000]).is(200);
+    api.send("POST", "/v1/log", &value).refuses(503, "busy", "store_rate");
+    api.send("PUT", "/v1/broadcasts/self/second", &value).refuses(503, "busy", "store_rate");
+    // Repeats store nothing.
+    api.send("POST", "/v1/log?wait=2m&key=k", &value).is(200);
+    api.send("PUT", "/v1/broadcasts/self/first?wait=2m", &value[..900_000]).is(200);
+
+    let other = net.api(0);
+    other.get("/v1/broadcasts/1/first?wait=2m").is(200);
+    other.get("/v1/log/0?wait=2m").is(200);
+    let stored = other.metric("acool_stored_bytes_total{member=\"1\"}");
+    assert!((1_948_576..1_950_000).contains(&stored), "{stored}");
+    assert!(other.metric("acool_stored_bytes_total{member=\"0\"}") < 1000);
+    assert_eq!(other.status()["members"][1]["stored_bytes"], stored);
+    net.at(0, "status").ok().prints("  stored  ").prints("1.86 MiB");
+}

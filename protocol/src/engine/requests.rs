@@ -12,7 +12,7 @@ use crate::error::Error;
 use crate::event::Subset;
 use crate::id::{InstanceId, Name, Protocol};
 use crate::instances::Instances;
-use crate::log::{Entry, Placement};
+use crate::log::{Entry, Placement, batch_size};
 use crate::member::MemberId;
 use crate::membership::{Changes, JournalCheck};
 use crate::outcome::{Outcome, Verdict};
@@ -146,7 +146,13 @@ impl Engine {
             return self.log.known(entries).ok_or(removed);
         }
         self.check_input(entries.iter().map(|(entry, _)| entry.len()).max().unwrap_or(0))?;
-        self.log.append(entries, self.seat().era())
+        let len = entries.iter().map(|(entry, key)| batch_size(entry, key.as_ref())).sum();
+        if let Err(busy) = self.era.instances.allowances().check_own(len) {
+            return self.log.known(entries).ok_or(busy);
+        }
+        let (me, placements) = (self.seat().me, self.log.append(entries, self.seat().era())?);
+        self.era.instances.allowances().spend(me, len);
+        Ok(placements)
     }
 
     /// Fails while this voter stays out because it has [forgotten](crate::Event::Forgotten), as its inputs then do.
@@ -246,7 +252,13 @@ impl Engine {
 
     fn submit(&mut self, id: InstanceId, proposal: Proposal) -> Result<InstanceId, Error> {
         self.check_input(proposal.len())?;
-        self.era.instances.submit(&id, proposal).map(|()| id)
+        let (me, instances) = (self.seat().me, &mut self.era.instances);
+        let is_new = || instances.input(&id).is_none() && instances.verdict(&id).is_none();
+        let len = (matches!(proposal, Proposal::Lead(..)) && is_new()).then(|| proposal.len());
+        len.map_or(Ok(()), |len| instances.allowances().check_own(len))?;
+        instances.submit(&id, proposal)?;
+        instances.allowances().spend(me, len.unwrap_or(0));
+        Ok(id)
     }
 
     fn parts(&self, name: &Name) -> Parts {

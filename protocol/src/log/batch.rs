@@ -17,7 +17,7 @@ pub(super) struct Slot {
 }
 
 /// The bytes that an entry takes in a batch.
-pub(super) fn size(entry: &[u8], key: Option<&Name>) -> usize {
+pub(crate) fn size(entry: &[u8], key: Option<&Name>) -> usize {
     size_of::<u32>() + key.map_or(0, |key| 1 + key.as_str().len()) + entry.len()
 }
 

@@ -42,6 +42,7 @@ use std::collections::VecDeque;
 
 use bytes::Bytes;
 
+pub(crate) use self::batch::size as batch_size;
 use self::control::{ControlState, Kind};
 use self::drafts::Drafts;
 use self::epochs::Epochs;

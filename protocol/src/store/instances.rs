@@ -278,6 +278,7 @@ impl Store {
     }
 
     fn keep(&self, id: &InstanceId, value: &Bytes) -> Value {
+        id.member().into_iter().for_each(|author| self.add_stored(author, value.len()));
         if value.len() < PAYLOAD {
             return Value::Inline(value.clone());
         }

@@ -14,9 +14,11 @@ mod decision;
 mod instances;
 mod journal;
 pub mod migration;
+mod stored;
 mod table;
 
 use std::cell::{OnceCell, RefCell};
+use std::collections::BTreeMap;
 use std::fmt;
 use std::ops::Bound;
 use std::rc::Rc;
@@ -30,6 +32,7 @@ use self::instances::Holdings;
 pub use self::journal::{Journal, MemoryJournal, StoreError};
 pub(crate) use self::table::record;
 pub use self::table::{Key, Record, Table, Usage};
+use crate::member::MemberId;
 
 /// A member's records. A clone is another handle to the same ones.
 #[derive(Clone)]
@@ -38,15 +41,21 @@ pub struct Store(Rc<Shared>);
 struct Shared {
     journal: Rc<RefCell<dyn Journal>>,
     holdings: RefCell<Holdings>,
+    stored: RefCell<BTreeMap<MemberId, u64>>,
     failure: OnceCell<StoreError>,
 }
 
 impl Store {
     /// The records in a journal. Its owner keeps a handle, to make it durable.
     pub fn open(journal: Rc<RefCell<dyn Journal>>) -> Result<Self, StoreError> {
-        let store = Self(Rc::new(Shared { journal, holdings: RefCell::default(), failure: OnceCell::new() }));
+        let store = Self(Rc::new(Shared {
+            journal,
+            holdings: RefCell::default(),
+            stored: RefCell::default(),
+            failure: OnceCell::new(),
+        }));
         store.0.holdings.replace(Holdings::new(store.load()?));
-        Ok(store)
+        store.load_stored().map(|()| store)
     }
 
     /// An empty store that lasts as long as its handles.

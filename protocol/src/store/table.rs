@@ -28,6 +28,8 @@ pub enum Table {
     Joined = 8,
     /// The marks of this journal and of the peers'.
     Marks = 9,
+    /// The bytes that each voter has had this member store.
+    Stored = 15,
     /// How far erasing has come.
     Swept = 10,
     /// That a restore has begun and not finished.

@@ -4,12 +4,14 @@
 //! have mentioned it. Until then, and for whatever its gate keeps out, each voter's messages count against that voter's
 //! budget. So a faulty voter can fill only its own, and what an honest one loses there is asked for again.
 
+mod allowance;
 mod budget;
 mod horizon;
 mod quota;
 
 use std::collections::BTreeMap;
 
+pub(super) use self::allowance::Allowances;
 use self::budget::{Budget, Eviction};
 use self::horizon::Horizon;
 use self::quota::Quota;
@@ -47,6 +49,7 @@ pub(super) struct Admission {
     /// By leader: for its named broadcasts, and for its numbered ones.
     quotas: Vec<[Quota; 2]>,
     horizon: Horizon,
+    pub(super) allowances: Allowances,
 }
 
 impl Admission {
@@ -61,6 +64,7 @@ impl Admission {
             budgets,
             quotas,
             horizon: Horizon::default(),
+            allowances: Allowances::new(seat, &limits),
         }
     }
 
@@ -135,6 +139,7 @@ impl Admission {
         let symbol_len = self.seat.params.code().symbol_len(len);
         if matches!(input, Commitment::Proposal(Proposal::Lead(..))) {
             self.grant(instance, symbol_len);
+            self.allowances.on_led(&instance.id);
         }
         instance.trust(symbol_len);
         if !instance.id.is_numbered() {
@@ -158,7 +163,10 @@ impl Admission {
         let Some((quota, symbol_len)) = quota(&mut self.quotas, instance).zip(instance.ungranted()) else {
             return false;
         };
-        if symbol_len > self.seat.params.leader_limit(&instance.id) || self.horizon.holds_back(instance) {
+        if symbol_len > self.seat.params.leader_limit(&instance.id)
+            || self.horizon.holds_back(instance)
+            || self.allowances.holds_back(instance, symbol_len)
+        {
             return false;
         }
         let has_room = quota.has_room(&self.seat.params, &instance.id, symbol_len);
@@ -195,6 +203,7 @@ impl Admission {
         self.seat.peers().for_each(|voter| self.budgets[voter.index()].refund(instance.key, instance.charged(voter)));
         if let Some(quota) = quota(&mut self.quotas, instance) {
             self.horizon.forget(instance);
+            self.allowances.forget(instance.key);
             quota.waiting.remove(&instance.key);
             instance.granted().into_iter().for_each(|symbol_len| quota.give_back(symbol_len));
         }

@@ -12,7 +12,7 @@ mod reports;
 use std::collections::{BTreeMap, VecDeque};
 
 pub(crate) use self::eras::Carryover;
-use super::admission::Admission;
+use super::admission::{Admission, Allowances};
 use super::catch_up::CatchUp;
 use super::coins::Coins;
 use super::grace::Grace;
@@ -103,7 +103,17 @@ impl Lifecycle {
 
     /// Takes up each series' broadcasts only before a number, and those of any other series not at all.
     pub(crate) fn set_horizon(&mut self, ends: BTreeMap<Series, u64>) {
-        for key in self.admission.set_horizon(ends) {
+        let due = self.admission.set_horizon(ends);
+        self.take_up(due);
+    }
+
+    pub(crate) fn allowances(&mut self) -> &mut Allowances {
+        &mut self.admission.allowances
+    }
+
+    /// Tries again the broadcasts that were held back.
+    fn take_up(&mut self, keys: impl IntoIterator<Item = Key>) {
+        for key in keys {
             if self.admission.try_grant(&mut self.table[key]) {
                 self.open_and_admit(key);
             }
@@ -128,6 +138,8 @@ impl Lifecycle {
             self.on_unavailable(&id);
         }
         self.sending.tick();
+        let due = self.admission.allowances.tick();
+        self.take_up(due);
         for ticket in self.grace.tick() {
             let Some(key) = self.table.key_of(ticket) else { continue };
             self.out.jobs.end_grace(ticket);
@@ -140,7 +152,10 @@ impl Lifecycle {
     }
 
     pub(crate) fn needs_tick(&self) -> bool {
-        self.catch_up.needs_tick() || self.sending.needs_tick() || self.grace.needs_tick()
+        self.catch_up.needs_tick()
+            || self.sending.needs_tick()
+            || self.grace.needs_tick()
+            || self.admission.allowances.needs_tick()
     }
 
     pub(crate) fn status(&self, most: usize) -> EngineStatus {
