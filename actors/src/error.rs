@@ -110,7 +110,7 @@ impl From<acool_protocol::Error> for Error {
             Refusal::NotAVoter(_) => ErrorKind::NotAVoter,
             Refusal::Conflict | Refusal::Needed { .. } => ErrorKind::Conflict,
             Refusal::Busy(_) => ErrorKind::Busy,
-            Refusal::Pruned | Refusal::Unavailable => ErrorKind::Pruned,
+            Refusal::Pruned | Refusal::Unavailable | Refusal::Unsignable => ErrorKind::Pruned,
             Refusal::Abandoned => ErrorKind::Abandoned,
             Refusal::NotAbandonable => ErrorKind::NotAbandonable,
             Refusal::Forgotten(_) => ErrorKind::Forgotten,

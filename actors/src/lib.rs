@@ -39,6 +39,7 @@
 //! | put what each member submits into one order | [`Append`], [`AppendAll`], [`ReadLog`], [`SubscribeLog`], [`GetLogHead`] |
 //! | replicate a [`StateMachine`] | [`Command`] and [`Query`], to a [`Replicated`] |
 //! | learn outcomes, as a voter or an observer | [`GetOutcome`], [`AwaitOutcome`], [`ReadDecisions`], [`SubscribeDecisions`] |
+//! | prove to anyone what was decided | [`GetReceipt`], and then [`Committee::verify`] |
 //! | free memory and disk | [`Abandon`], [`AbandonSubset`], [`Prune`], [`TrimLog`] |
 //! | change the members | [`Approve`], [`Withdraw`], [`GetMembers`] |
 //! | take a [`Backup`], from which a new committee can go on | [`TakeBackup`] |
@@ -80,8 +81,9 @@ pub use acool_protocol as protocol;
 pub use acool_protocol::replication::{CommandId, InvalidCommandId};
 pub use acool_protocol::stage::Stage;
 pub use acool_protocol::{
-    CoinError, CoinKey, CoinShare, Comparison, Dispersal, Entry, Fault, FaultKind, InstanceId, InstanceStatus, Journal,
-    Limits, MemberId, Name, Outcome, Params, Position, Removal, Role, StoreError, Subset, SubsetId, Tuning, Waiting,
+    CoinError, CoinKey, CoinShare, Comparison, Dispersal, Entry, Fact, Fault, FaultKind, InstanceId, InstanceStatus,
+    InvalidReceipt, Journal, Limits, MemberId, Name, Outcome, Params, Position, Receipt, Removal, Role, Sha256,
+    StoreError, Subset, SubsetId, Tuning, Waiting,
 };
 pub use acool_transport as transport;
 pub use acool_transport::{Identity, Link, PublicKey};

@@ -24,6 +24,7 @@ pub const REPLICA: Target = targets::replica;
 pub const ERAS: Target = targets::eras;
 pub const NOTES: Target = targets::notes;
 pub const BACKUP: Target = targets::backup;
+pub const RECEIPT: Target = node::receipt;
 pub const FILES: Target = node::files;
 pub const STORE: Target = node::store;
 pub const HTTP: Target = node::http;

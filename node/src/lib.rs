@@ -40,6 +40,7 @@ mod logging;
 mod output;
 mod pinned;
 mod process;
+mod receipt;
 mod server;
 mod text;
 mod units;
@@ -56,6 +57,7 @@ pub use {actix_acool, actix_web, rustls};
 pub use config::NodeFile;
 pub use exit::Failure as Error;
 pub use logging::Logging;
+pub use receipt::parse_receipt;
 pub use server::Api;
 
 /// Starts the member of a `node.toml`, or of the directory that holds one, as `acool node` does but with no HTTP server.

@@ -61,6 +61,9 @@ pub enum Error {
         "the instance decided a value, but too few voters serve it, so it is not available here; ask another member"
     )]
     Unavailable,
+    /// Fewer than t + 1 voters can sign a receipt.
+    #[error("too many voters have deleted that, so it can have no receipt any more")]
+    Unsignable,
     /// The application gave the instance up.
     #[error("the instance was abandoned, and its name cannot be used again")]
     Abandoned,

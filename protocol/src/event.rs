@@ -11,6 +11,7 @@ use crate::id::{InstanceId, Name};
 use crate::member::MemberId;
 use crate::outcome::Outcome;
 use crate::stage::Stage;
+use crate::wire::Subject;
 
 /// The outcome of a common subset: at least n − t contributions, by contributor.
 pub type Subset = BTreeMap<MemberId, Bytes>;
@@ -92,6 +93,8 @@ pub enum Event {
         /// Why.
         error: Error,
     },
+    /// A [`Gathering`](crate::Gathering) has its result, or has waited so long that its callers may have left.
+    Receipt(Subject),
     /// A peer misbehaved.
     Fault(Fault),
     /// This voter's journal is new or an old copy, or another process uses its key. It stays out of the era in which it had

@@ -59,6 +59,9 @@ pub enum FaultKind {
     /// A coin share that does not verify.
     #[error("sent an invalid coin share")]
     InvalidCoinShare,
+    /// A signature for a receipt that does not verify.
+    #[error("sent an invalid signature for a receipt")]
+    InvalidSignature,
     /// A log batch or an epoch's contribution that every honest member skips.
     #[error("gave the log something malformed or oversized")]
     MalformedBatch,

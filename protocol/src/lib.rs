@@ -59,6 +59,8 @@ mod log;
 #[doc(hidden)]
 pub mod backup;
 
+mod receipts;
+
 mod engine;
 
 #[doc(hidden)]
@@ -85,6 +87,7 @@ pub use self::log::Entry;
 pub use self::member::{MAX_VOTERS, MemberId, Position};
 pub use self::outcome::Outcome;
 pub use self::params::{Params, ParamsBuilder, Tuning};
+pub use self::receipts::{Fact, InvalidReceipt, Receipt, Sha256};
 pub use self::stage::Stage;
 pub use self::store::{Dispersal, Journal, MemoryJournal, StoreError};
 #[doc(hidden)]
@@ -98,6 +101,7 @@ pub use self::{
     log::Placement,
     membership::{Changes, JournalCheck},
     outcome::Verdict,
+    receipts::Gathering,
     replica::Replica,
     seat::Seat,
 };

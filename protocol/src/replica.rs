@@ -8,6 +8,9 @@ use crate::seat::Seat;
 use crate::stage::{Tables, Traffic};
 use crate::store::{Store, StoreError};
 
+/// Each flush takes so many [steps](Engine::work_on_receipts) for receipts.
+const RECEIPT_STEPS: usize = 4;
+
 /// An [`Engine`] with its five stages, for a host that has no actors. It has all of the engine's methods.
 ///
 /// ```
@@ -54,6 +57,9 @@ impl Replica {
     ///
     /// None of it may leave before the journal is durable.
     pub fn flush(&mut self) -> Result<Flush, StoreError> {
+        for _ in 0..RECEIPT_STEPS {
+            self.engine.work_on_receipts();
+        }
         loop {
             let mut jobs = self.engine.take_jobs();
             if jobs.is_empty() {

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use ed25519_dalek::SigningKey;
 use zeroize::Zeroizing;
 
 use crate::coin::making::Entropy;
@@ -32,6 +33,8 @@ pub struct Seat {
     pub(crate) is_dealt: bool,
     /// What it proves its marks with, if it checks its journal.
     pub(crate) mark_key: Option<MarkKey>,
+    /// What it signs receipts with.
+    pub(crate) signing_key: Option<Arc<SigningKey>>,
 }
 
 /// A secret that `Debug` does not show.
@@ -80,6 +83,12 @@ impl Seat {
     pub fn checking_journal(self, secret: [u8; 32]) -> Self {
         let key = Zeroizing::new(blake3::derive_key("acool journal marks, version 1", &secret));
         Self { mark_key: Some(MarkKey(Arc::new(key))), ..self }
+    }
+
+    /// Has this voter sign receipts with an Ed25519 secret key, whose public half is its [key](crate::Member::key).
+    #[must_use]
+    pub fn signing_receipts(self, secret: &[u8; 32]) -> Self {
+        Self { signing_key: Some(Arc::new(SigningKey::from_bytes(secret))), ..self }
     }
 
     /// Says that the committee goes on from a backup, with what [`Head::refound`](crate::backup::Head::refound) gave.
@@ -141,6 +150,7 @@ impl Seat {
             entropy: None,
             is_dealt: false,
             mark_key: None,
+            signing_key: None,
         }
     }
 

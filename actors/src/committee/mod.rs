@@ -7,7 +7,8 @@ use std::fmt;
 use std::sync::Arc;
 
 use acool_protocol::{
-    Coin, CoinKey, CoinShare, LocalCoin, MemberId, Membership, Params, Role, Seat, ThresholdCoin, Tuning,
+    Coin, CoinKey, CoinShare, Fact, InvalidReceipt, LocalCoin, MemberId, Membership, Params, Receipt, Role, Seat,
+    ThresholdCoin, Tuning,
 };
 use acool_transport::{Identity, Peer, PublicKey, Roster};
 use bytes::Bytes;
@@ -159,6 +160,14 @@ impl Committee {
         Ok(CoinKey::deal(self.voters(), self.tolerated(), random_seed()?))
     }
 
+    /// What a receipt proves, if t + 1 voters of this committee have signed it in this era. It needs no member.
+    ///
+    /// Check that the fact is the one that you asked about, and [that it is for your bytes](Fact::check). The proof holds as
+    /// long as no more than t of these voters are faulty, or have ever let their keys leak.
+    pub fn verify<'a>(&self, receipt: &'a Receipt) -> Result<&'a Fact, InvalidReceipt> {
+        receipt.verify(&self.id().0, &self.members)
+    }
+
     pub(crate) fn founding(&self) -> &Membership {
         &self.first.members
     }
@@ -196,6 +205,7 @@ impl Committee {
             Seat::among(params.clone(), members.clone(), self.members.clone(), me, self.id().0, self.coin(me, share)?)?;
         Ok(seat
             .restored(self.restores())
+            .signing_receipts(&identity.secret())
             .making_keys(*identity.secret(), random_seed()?)
             .checking_journal(*identity.secret()))
     }

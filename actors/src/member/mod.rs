@@ -6,6 +6,7 @@ mod appends;
 mod era;
 mod history;
 mod outbox;
+mod pace;
 mod queries;
 pub(crate) mod quorum;
 mod reply;
@@ -27,6 +28,7 @@ pub(crate) use self::era::Era;
 use self::history::History;
 pub(crate) use self::history::read_decisions;
 use self::outbox::Outbox;
+use self::pace::Pace;
 use self::queries::Queries;
 pub(crate) use self::queries::{Attempt, Topic, View};
 pub(crate) use self::reply::{Callers, Reply};
@@ -64,6 +66,7 @@ pub(crate) struct Member {
     appends: Appends,
     outbox: Outbox,
     history: History,
+    receipts: Pace,
     /// Held by the state machine that runs on it.
     machine: Weak<()>,
     /// Whether anything has happened since the last flush.
@@ -154,6 +157,7 @@ impl Member {
             queries: Queries::default(),
             appends: Appends::default(),
             outbox: Outbox::default(),
+            receipts: Pace::new(),
             machine: Weak::new(),
             needs_flush: true,
             rounds: 0,
@@ -193,6 +197,7 @@ impl Member {
             let on_fresh = |member| self.era.on_fresh_link(member);
             self.needs_flush |= self.links.receive(cx, &mut self.engine, on_fault, on_fresh)?;
             self.needs_flush |= self.era.poll(cx, &self.engine, &mut self.links);
+            self.needs_flush |= self.receipts.poll(cx, &mut self.engine);
             self.poll_tick(cx);
         }
         let is_overdue = self.linger.as_mut().is_some_and(|linger| linger.as_mut().poll(cx).is_ready());
@@ -318,6 +323,7 @@ impl Member {
                 }
                 self.wake(&Topic::Log);
             }
+            Event::Receipt(subject) => self.wake(&Topic::Receipt(subject)),
             Event::Changes => self.wake(&Topic::Members),
             Event::EraBegan { change, .. } => {
                 self.era.on_began(change.as_ref().and_then(Change::from_protocol), &self.engine, &mut self.links);

@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, VecDeque};
 
+use acool_protocol::wire::Subject;
 use acool_protocol::{Engine, InstanceId, Name, Outcome};
 
 use super::era::Era;
@@ -17,6 +18,7 @@ pub(crate) enum Topic {
     Instance(InstanceId),
     Subset(Name),
     Decisions,
+    Receipt(Subject),
     /// The changes of members, or the era.
     Members,
     Log,

@@ -133,7 +133,7 @@ pub(super) fn check_own(given: &Bytes, decided: Option<&Bytes>) -> Result<(), Er
 }
 
 /// Refuses an instance that could be awaited for ever.
-fn checked(member: &mut Member, instance: InstanceId) -> Result<InstanceId, Error> {
+pub(super) fn checked(member: &mut Member, instance: InstanceId) -> Result<InstanceId, Error> {
     if instance.is_part() {
         let cause = format_args!("the {instance} has no meaning by itself; ask for its subset or the log");
         return Err(Error::new(ErrorKind::InvalidName, cause));

@@ -12,6 +12,7 @@ mod members;
 #[cfg(feature = "libp2p")]
 mod network;
 mod protocols;
+mod receipts;
 mod restart;
 mod space;
 mod subscribers;

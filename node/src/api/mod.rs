@@ -3,6 +3,7 @@
 mod backup;
 mod change;
 mod instance;
+mod receipt;
 mod status;
 
 pub(crate) use backup::BackupSummary;
@@ -10,6 +11,7 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 pub(crate) use change::{Adopted, ChangeSummary, Listed, MemberList};
 pub(crate) use instance::{Decision, Instance, OutcomeName};
+pub(crate) use receipt::Receipt;
 use serde::{Deserialize, Serialize};
 pub(crate) use status::{CommitteeSummary, FaultSummary, Member, Status, role_name};
 use utoipa::ToSchema;

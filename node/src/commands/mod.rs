@@ -18,9 +18,12 @@ mod outcome;
 mod progress;
 mod propose;
 mod prune;
+mod receipt;
 mod restore;
 mod sim;
 mod status;
+mod verify;
+mod voters;
 
 use clap::CommandFactory;
 
@@ -58,6 +61,8 @@ commands! {
     Get => get,
     Status => status,
     Log => log,
+    Verify => verify,
+    Voters => voters,
     Member => member,
     Abandon => abandon,
     Prune => prune,

@@ -21,6 +21,7 @@ pub use node::NodeFile;
 pub(crate) use node::{DeliveryName, HttpSettings, NodeTemplate, loopback_address};
 pub(crate) use reload::Current;
 pub(crate) use secret::{Access, Token, Tokens};
+pub(crate) use text_file::read_text;
 pub(crate) use tls::tls_provider;
 
 /// The names that `init`, `keygen` and `deal` give their files.

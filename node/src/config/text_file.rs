@@ -12,7 +12,12 @@ const MAX_LEN: usize = 16 << 20;
 
 /// Reads a file as text with LF line ends. It may hold a secret, so every copy is wiped.
 pub(super) fn read(path: &Path) -> Result<Zeroizing<String>, Failure> {
-    let bytes = Zeroizing::new(Input::open(path)?.whole(MAX_LEN)?);
+    read_text(path, MAX_LEN)
+}
+
+/// The same for a file of at most `limit` bytes.
+pub(crate) fn read_text(path: &Path, limit: usize) -> Result<Zeroizing<String>, Failure> {
+    let bytes = Zeroizing::new(Input::open(path)?.whole(limit)?);
     decode(&bytes).map_err(|line| at_line(path, line, "this is not text in UTF-8; save the file as UTF-8"))
 }
 

@@ -1,7 +1,5 @@
 //! An entry of the log as JSON, a piece at a time. Whole, it could take six times the entry's length.
 
-use std::time::SystemTime;
-
 use actix_acool::{Entry, ReadLog};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
@@ -23,11 +21,6 @@ pub(super) fn detach(mut entry: Entry) -> Entry {
         entry.bytes = Bytes::copy_from_slice(&entry.bytes);
     }
     entry
-}
-
-/// An entry's time as the API gives it: in milliseconds since 1970.
-pub(super) fn milliseconds(time: Option<SystemTime>) -> Option<u64> {
-    time?.duration_since(SystemTime::UNIX_EPOCH).ok()?.as_millis().try_into().ok()
 }
 
 /// An entry on its way to becoming the JSON that [`crate::api::Entry`] reads.
@@ -62,10 +55,11 @@ impl Item for EntryWriter {
     }
 
     fn write_piece(&mut self, json: &mut String) -> bool {
-        let Entry { index, member, bytes, time, .. } = &mut self.entry;
+        let time = serde_json::Value::from(self.entry.milliseconds());
+        let Entry { index, member, bytes, .. } = &mut self.entry;
         let is_text = *self.is_text.get_or_insert_with(|| {
             let is_text = str::from_utf8(bytes).is_ok();
-            let (time, field) = (serde_json::Value::from(milliseconds(*time)), if is_text { "text" } else { "base64" });
+            let field = if is_text { "text" } else { "base64" };
             *json += &format!(r#"{{"index":{index},"member":{member},"time":{time},"{field}":""#);
             is_text
         });

@@ -45,7 +45,7 @@ async fn leader_and_name(state: &State, request: &HttpRequest) -> Result<(Option
     Ok((leader, Name::new(&decode(name)?).map_err(Refusal::bad_request)?))
 }
 
-async fn instance_id(state: &State, request: &HttpRequest) -> Result<InstanceId, Refusal> {
+pub(super) async fn instance_id(state: &State, request: &HttpRequest) -> Result<InstanceId, Refusal> {
     Ok(match leader_and_name(state, request).await? {
         (Some(leader), name) => InstanceId::Broadcast { leader, name },
         (None, name) => InstanceId::Agreement(name),

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::body;
-use super::entry::{detach, milliseconds};
+use super::entry::detach;
 use super::refusal::Refusal;
 use super::request::{Wait, WaitQuery, query};
 use super::state::State;
@@ -93,12 +93,18 @@ pub(super) struct IndexSegment {
     index: String,
 }
 
+impl IndexSegment {
+    pub(super) fn index(&self) -> Result<u64, Refusal> {
+        self.index.parse().map_err(|_| Refusal::bad_request("an entry's index is a whole number from 0"))
+    }
+}
+
 pub(super) async fn entry(
     state: Data<State>,
     request: HttpRequest,
     path: Path<IndexSegment>,
 ) -> Result<HttpResponse, Refusal> {
-    let index = path.index.parse().map_err(|_| Refusal::bad_request("an entry's index is a whole number from 0"))?;
+    let index = path.index()?;
     let wait = Wait::of_lookup(&request)?;
     let read = ReadLog::from_index(index);
     let mut page = state.read(read.max_bytes(1)).await?;
@@ -111,9 +117,9 @@ pub(super) async fn entry(
     let Some(entry) = page.into_iter().next().map(detach) else {
         return Ok(wait.pending(&state).await);
     };
-    let mut response = body::send(&state, entry.bytes)?;
+    let mut response = body::send(&state, entry.bytes.clone())?;
     response.headers_mut().insert(HeaderName::from_static("acool-member"), HeaderValue::from(entry.member.0));
-    if let Some(time) = milliseconds(entry.time) {
+    if let Some(time) = entry.milliseconds() {
         response.headers_mut().insert(HeaderName::from_static("acool-time"), HeaderValue::from(time));
     }
     Ok(response)

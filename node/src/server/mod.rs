@@ -16,6 +16,7 @@ mod metrics;
 mod openapi;
 mod page;
 mod ready;
+mod receipts;
 mod refusal;
 mod request;
 mod routes;

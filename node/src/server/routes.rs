@@ -13,8 +13,8 @@ use super::members::{self, ChangeQuery, ChangeSegment};
 use super::refusal::Refusal;
 use super::request::{LookupQuery, WaitQuery};
 use super::stream::{self, ReadQuery};
-use super::{backup, guard, metrics, openapi, page, ready, status};
-use crate::api::{Adopted, Decision, Entry, Head, Index, Indices, MemberList, Pruned, Start, Status};
+use super::{backup, guard, metrics, openapi, page, ready, receipts, status};
+use crate::api::{Adopted, Decision, Entry, Head, Index, Indices, MemberList, Pruned, Receipt, Start, Status};
 
 pub(super) fn configure(app: &mut web::ServiceConfig) {
     let (private, public): (Vec<_>, Vec<_>) = endpoints().into_iter().partition(|endpoint| endpoint.needs_token);
@@ -37,7 +37,7 @@ fn resources(endpoints: &[Endpoint]) -> Vec<Resource> {
 
 /// The methods of a path stand together, and a fixed path stands before a pattern that would match it.
 pub(super) fn endpoints() -> Vec<Endpoint> {
-    [monitoring(), members(), instances(), decisions(), log()].into_iter().flatten().collect()
+    [monitoring(), members(), instances(), decisions(), log(), receipts()].into_iter().flatten().collect()
 }
 
 fn monitoring() -> Vec<Endpoint> {
@@ -180,5 +180,23 @@ fn log() -> Vec<Endpoint> {
             .gives(&[BYTES], "The entry. The header Acool-Member has its submitter, and Acool-Time its time.")
             .may_be_pending()
             .refusals(&[410]),
+    ]
+}
+
+fn receipts() -> Vec<Endpoint> {
+    let receipt = |endpoint: Endpoint| {
+        endpoint.query::<WaitQuery>().json::<Receipt>("The receipt.").may_be_pending().refusals(&[403, 410])
+    };
+    vec![
+        receipt(Endpoint::new(Method::GET, "/v1/receipts/log/{index}", receipts::entry))
+            .about("get_entry_receipt", "The voters' signatures on an entry of the log")
+            .segments::<IndexSegment>(),
+        receipt(Endpoint::new(Method::GET, "/v1/receipts/agreements/{name}*", receipts::outcome))
+            .about("get_agreement_receipt", "The voters' signatures on the outcome of an agreement")
+            .segments::<NameSegment>(),
+        receipt(Endpoint::new(Method::GET, "/v1/receipts/broadcasts/{leader}/{name}*", receipts::outcome))
+            .about("get_broadcast_receipt", "The voters' signatures on the outcome of a broadcast")
+            .segments::<LeaderSegment>()
+            .segments::<NameSegment>(),
     ]
 }

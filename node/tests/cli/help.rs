@@ -2,7 +2,7 @@
 
 use crate::harness::{Net, Sandbox};
 
-const COMMANDS: [&str; 19] = [
+const COMMANDS: [&str; 22] = [
     "demo",
     "init",
     "keygen",
@@ -16,6 +16,9 @@ const COMMANDS: [&str; 19] = [
     "log",
     "log append",
     "log read",
+    "log receipt",
+    "verify",
+    "voters",
     "log head",
     "log trim",
     "abandon",
@@ -52,7 +55,8 @@ fn the_examples_work_as_they_are_printed() {
         let examples = examples(&empty, command);
         assert!(!examples.is_empty(), "{command}");
         for example in examples.iter().filter(|example| !is_long(example)) {
-            let sandbox = if example.contains("--config") { &net } else { &empty };
+            let sandbox =
+                if example.contains("--config") || ["verify", "voters"].contains(&command) { &net } else { &empty };
             sandbox.shell(example).exits(if example.contains("LICENSE-MIT") { 3 } else { 0 });
         }
     }

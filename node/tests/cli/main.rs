@@ -15,6 +15,7 @@ mod log;
 mod member;
 mod names;
 mod ready;
+mod receipts;
 mod setup;
 mod sim;
 mod storage;

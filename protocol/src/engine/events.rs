@@ -82,6 +82,7 @@ impl Engine {
         let seat = self.era.handover.seat();
         self.log.on_new_era(seat);
         self.marks.enter(seat);
+        self.receipts.enter(seat);
         self.follow_check();
     }
 

@@ -10,6 +10,7 @@ mod era;
 mod events;
 #[cfg(feature = "sim")]
 mod inspection;
+mod receipts;
 mod replication;
 mod requests;
 mod retention;
@@ -32,6 +33,7 @@ use crate::log::snapshots::Snapshots;
 use crate::log::{Log, Outside};
 use crate::member::MemberId;
 use crate::membership::{JournalCheck, Marks};
+use crate::receipts::Receipts;
 use crate::seat::Seat;
 use crate::stage::{Jobs, Report, Ticket};
 use crate::store::{Store, StoreError};
@@ -76,6 +78,7 @@ pub struct Engine {
     snapshots: Snapshots,
     marks: Marks,
     retention: Retention,
+    receipts: Receipts,
     era: Era,
     /// For the application.
     events: Vec<Event>,
@@ -93,8 +96,19 @@ impl Engine {
         let is_ahead = seat.era() > era.handover.seat().era();
         let marks = Marks::new(if is_ahead { &seat } else { era.handover.seat() }, &store, nonce)?;
         let retention = Retention::new(&limits, &store)?;
-        let mut engine =
-            Self { store, limits, log, snapshots, marks, retention, era, events: Vec::new(), now: 0, lingers: false };
+        let mut engine = Self {
+            store,
+            limits,
+            log,
+            snapshots,
+            marks,
+            retention,
+            receipts: Receipts::new(&seat),
+            era,
+            events: Vec::new(),
+            now: 0,
+            lingers: false,
+        };
         engine.on_new_era();
         if is_ahead {
             engine.enter(&seat.members);
@@ -132,6 +146,10 @@ impl Engine {
                 return self.on_mark(from, &packet);
             }
             (Ok(_), _) if !is_of_this_era => return,
+            (Ok(packet @ Packet::Signature(..)), Some(peer)) => {
+                self.era.instances.links().meet(peer);
+                self.receipts.receive(peer, packet, &mut self.events)
+            }
             (Ok(packet), Some(peer)) => self.era.instances.receive(peer, packet).and_then(|packet| {
                 let outside = self.outside();
                 self.log.receive(peer, packet, &mut self.era.instances, outside)
@@ -170,6 +188,7 @@ impl Engine {
         self.era.handover.tick(&mut self.era.instances);
         self.log.tick(self.now);
         self.marks.tick();
+        self.receipts.tick(&mut self.events);
         self.follow_check();
         for _ in 0..PRUNING_STEPS {
             if let Some(before) = self.retention.step() {
@@ -185,6 +204,7 @@ impl Engine {
             || self.era.handover.needs_tick()
             || self.log.needs_tick()
             || self.marks.needs_tick()
+            || self.receipts.needs_tick()
             || self.retention.has_work()
     }
 
@@ -226,6 +246,7 @@ impl Engine {
     pub fn flush(&mut self) -> Result<Flush, StoreError> {
         self.pass_on_events();
         self.log.flush();
+        self.receipts.flush(&mut self.era.instances.links().windows);
         self.marks.flush(&mut self.era.instances.links().windows);
         let ((mut frames, can_wait), standings) = (self.era.instances.flush(self.lingers), self.era.handover.flush());
         let can_wait = can_wait && standings.is_empty();

@@ -36,6 +36,11 @@ impl Entry {
     pub fn new(index: u64, member: MemberId, bytes: impl Into<Bytes>) -> Self {
         Self { index, member, bytes: bytes.into(), time: None }
     }
+
+    /// Its time in milliseconds since 1970, as a receipt has it.
+    pub fn milliseconds(&self) -> Option<u64> {
+        self.time?.duration_since(SystemTime::UNIX_EPOCH).ok()?.as_millis().try_into().ok()
+    }
 }
 
 /// The entries of one batch, under the index after its last. Their bytes are the batch's decided value.

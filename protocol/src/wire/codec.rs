@@ -9,6 +9,7 @@ use super::mark::Mark;
 use super::message::{Ballot, BinaryMessage, Message, Pass, Phase, SymbolKind};
 use super::packet::{Body, PAGE_LEN, Packet, Source};
 use super::probe::Probe;
+use super::signing;
 use crate::coding::Level;
 use crate::coin::MAX_SHARE_LEN;
 use crate::id::{self, InstanceId};
@@ -102,6 +103,7 @@ mod tag {
     pub(super) const STANDING: u8 = 45;
     pub(super) const MARK: u8 = 55;
     pub(super) const REMEMBERED: u8 = 56;
+    pub(super) const SIGNATURE: u8 = 70;
 }
 
 const PASSES: [Pass; 2] = [Pass::First, Pass::Second];
@@ -120,6 +122,10 @@ impl Packet {
                 packed((tag::PAGE, numbers.start, *count), &(numbers.end, Vec::from_iter(rows)))
             }
             Self::Resync => frame(&[], (tag::RESYNC, 0, 0), None),
+            Self::Signature(subject, step) => {
+                let (kinds, index, payload) = signing::encode(subject, step);
+                frame(&[], (tag::SIGNATURE, kinds, index), Some(&payload))
+            }
             Self::Hint { epoch, counts, time } => {
                 let counts = counts.iter().flat_map(|count| count.to_be_bytes()).collect();
                 frame(&[], (tag::HINT, *epoch, *time), Some(&counts))
@@ -291,6 +297,9 @@ fn link_packet(fields: Fields, payload: &[u8]) -> Option<Packet> {
         ((tag::FOLLOW, start, 0), 0) => Packet::Follow(start),
         ((tag::PAGE, start, count), ..FRAME_SLACK) => page(start, count, payload)?,
         ((tag::RESYNC, 0, 0), 0) => Packet::Resync,
+        ((tag::SIGNATURE, kinds, index), _) => {
+            signing::decode(kinds, index, payload).map(|(subject, step)| Packet::Signature(subject, step))?
+        }
         ((tag::HINT, epoch, time), _) => match payload.as_chunks() {
             (counts, []) if counts.len() <= MAX_VOTERS => {
                 Packet::Hint { epoch, counts: counts.iter().copied().map(u64::from_be_bytes).collect(), time }

@@ -22,6 +22,7 @@ mod mark;
 mod message;
 mod packet;
 mod probe;
+mod signing;
 
 pub use codec::{Frame, VERSION, WireError};
 pub use era::{Standing, era_of};
@@ -30,5 +31,6 @@ pub(crate) use message::Slot;
 pub use message::{Ballot, BinaryMessage, Message, Pass, Phase, SymbolKind};
 pub use packet::{Body, PAGE_LEN, Packet, Source};
 pub use probe::Probe;
+pub use signing::{Signing, Subject};
 
 pub use crate::coding::Level;

@@ -8,6 +8,7 @@ use super::era::Standing;
 use super::mark::Mark;
 use super::message::{Message, Slot, SymbolKind};
 use super::probe::Probe;
+use super::signing::{Signing, Subject};
 use crate::id::InstanceId;
 use crate::outcome::{Verdict, same};
 
@@ -34,6 +35,8 @@ pub enum Packet {
     },
     /// The sender had no room for something and has forgotten what, so the link should start afresh.
     Resync,
+    /// Something about a voter's signature for a receipt.
+    Signature(Subject, Signing),
     /// What the sender suggests that the voters propose to [`InstanceId::Epoch`].
     Hint {
         /// The epoch.

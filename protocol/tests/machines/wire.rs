@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use acool_protocol::wire::{
-    Ballot, BinaryMessage, Body, Level, Mark, Message, PAGE_LEN, Packet, Pass, Phase, Probe, Source, Standing,
-    SymbolKind, VERSION, WireError,
+    Ballot, BinaryMessage, Body, Level, Mark, Message, PAGE_LEN, Packet, Pass, Phase, Probe, Signing, Source, Standing,
+    Subject, SymbolKind, VERSION, WireError,
 };
 use acool_protocol::{InstanceId, MAX_SHARE_LEN, MemberId, Name, SubsetId, Verdict};
 use bytes::Bytes;
@@ -90,6 +90,10 @@ pub(crate) fn samples() -> Vec<Packet> {
     ]);
     all.extend([Packet::AskJoined([1, 2]), Packet::Joined { question: [1, 2], epochs: 258 }]);
     all.push(Packet::Checkpoint { epoch: 5, state: "state".into() });
+    for signing in [Signing::Wanted, Signing::Impossible, Signing::Given(Box::new([9; 64]))] {
+        let subjects = [Subject::Entry(258), Subject::Outcome(InstanceId::agreement("a").unwrap())];
+        all.extend(subjects.map(|subject| Packet::Signature(subject, signing.clone())));
+    }
     all.push(Packet::Standing(Standing::default()));
     all
 }
@@ -107,7 +111,7 @@ fn every_frame_decodes_to_its_packet_and_has_the_bytes_of_its_version() {
         digest.update(&frame);
         assert_eq!(Packet::decode(&frame), Ok(packet));
     }
-    assert_eq!((VERSION, &digest.finalize().to_hex()[..16]), (2, "142f44c06505dd6f"));
+    assert_eq!((VERSION, &digest.finalize().to_hex()[..16]), (2, "3724c51b4c2b42cd"));
 }
 
 #[test]

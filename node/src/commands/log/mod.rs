@@ -3,6 +3,7 @@
 mod append;
 mod head;
 mod read;
+mod receipt;
 mod trim;
 
 use crate::exit::{Exit, Failure};
@@ -22,6 +23,7 @@ pub(super) struct Args {
 enum Command {
     Append(append::Args),
     Read(read::Args),
+    Receipt(receipt::Args),
     Head(head::Args),
     Trim(trim::Args),
 }
@@ -30,6 +32,7 @@ pub(super) fn run(args: Args) -> Result<Exit, Failure> {
     match args.command {
         Command::Append(args) => append::run(args),
         Command::Read(args) => read::run(args),
+        Command::Receipt(args) => receipt::run(args),
         Command::Head(args) => head::run(args),
         Command::Trim(args) => trim::run(args),
     }

@@ -22,6 +22,11 @@ fn files() {
 }
 
 #[test]
+fn receipt() {
+    run(targets::receipt, 20_000, 8);
+}
+
+#[test]
 fn store() {
     run(targets::store, 30, 24);
 }

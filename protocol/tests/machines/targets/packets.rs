@@ -1,7 +1,9 @@
 //! What a faulty member sends to a replica.
 
 use acool_protocol::coding::{Code, Codeword};
-use acool_protocol::wire::{Body, Level, Mark, Message, Packet, Pass, Probe, Source, Standing, SymbolKind};
+use acool_protocol::wire::{
+    Body, Level, Mark, Message, Packet, Pass, Probe, Signing, Source, Standing, Subject, SymbolKind,
+};
 use acool_protocol::{InstanceId, MemberId, Name, Position, SubsetId, Verdict};
 
 use super::tape::Tape;
@@ -27,6 +29,14 @@ impl Tape<'_> {
                 (standing.era, standing.entered_at, standing.holds_all) = (self.number(), self.number(), self.bit());
                 (standing.closed_at, standing.next) = (self.bit().then(|| self.number()), self.bytes(8));
                 Packet::Standing(standing)
+            }
+            1 if self.bit() => {
+                let subject =
+                    if self.bit() { Subject::Entry(self.number()) } else { Subject::Outcome(self.instance()) };
+                Packet::Signature(
+                    subject,
+                    self.pick(&[Signing::Wanted, Signing::Impossible, Signing::Given(Box::new([0; 64]))]),
+                )
             }
             1 => Packet::Follow(self.number()),
             2 => {

@@ -2,10 +2,12 @@
 
 mod files;
 mod http;
+mod receipt;
 mod store;
 
 pub(crate) use files::files;
 pub(crate) use http::http;
+pub(crate) use receipt::receipt;
 pub(crate) use store::store;
 
 /// Random bytes are hardly ever a file, so they are read as edits to a real one. Each is a place in two bytes, a byte for
