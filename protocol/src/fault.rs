@@ -53,7 +53,7 @@ pub enum FaultKind {
     /// A symbol that was said to be of the decided value and is not.
     #[error("sent a symbol that is not of the decided value")]
     WrongSymbol,
-    /// A DONE for something other than what was decided.
+    /// A DONE or a whole value that is not what was decided.
     #[error("claimed a decision that was not made")]
     FalseDecision,
     /// A coin share that does not verify.

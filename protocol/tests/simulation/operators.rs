@@ -2,7 +2,9 @@
 
 use acool_protocol::sim::{Adversary, Fate, Protocol, Scenario, Scheduler, Simulation};
 use acool_protocol::wire::{Body, Message, Packet};
-use acool_protocol::{Change, Error, InstanceId, JournalCheck, Limits, MemberId, Name, Params};
+use acool_protocol::{
+    Change, Error, Event, Fault, FaultKind, InstanceId, JournalCheck, Limits, MemberId, Name, Params,
+};
 
 use crate::support::{assert_holds, era, hold_if, is_named, large, log, make, readmit, replace, value, voters};
 
@@ -159,6 +161,32 @@ fn a_whole_value_takes_t_plus_one_voters_alike() {
     net.release();
     net.run();
     assert!(net.outcome(4) == value(large()));
+}
+
+#[test]
+fn a_false_whole_value_is_blamed_whether_it_comes_before_the_true_ones_or_after() {
+    for (is_late, lie) in [(false, vec![0; large().len()]), (true, vec![0; large().len()]), (false, vec![0])] {
+        let mut net = Simulation::new(Params::builder(4).observers(1).build().unwrap()).faulty([3], Adversary::Silent);
+        net.crash(4);
+        net.propose(0..3, large());
+        net.run();
+        net.call(0, |engine| engine.prune(u64::MAX));
+        net.intercept(|from, _, packet| hold_if(from < 3 && matches!(packet, Packet::Instance(_, Body::Whole(_)))));
+        net.restart(4);
+        net.run();
+        if is_late {
+            net.release();
+            net.run();
+        }
+        net.forge(3, [4], &Packet::Instance(name(), Body::Whole(lie.into())));
+        net.run();
+        net.release();
+        net.run();
+        let faults = net.events(4).iter().filter(|event| matches!(event, Event::Fault(_)));
+        let blame = Event::Fault(Fault::new(MemberId(3), Some(name()), FaultKind::FalseDecision));
+        assert_eq!(Vec::from_iter(faults), [&blame], "late: {is_late}");
+        assert!(net.outcome(4) == value(large()));
+    }
 }
 
 #[test]

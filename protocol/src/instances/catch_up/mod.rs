@@ -46,7 +46,7 @@ pub(super) struct CatchUp {
     pub(super) backlog: Backlog,
     /// So many of one voter's decisions may be unfinished before its next page, which then still fits its budget.
     most_unfinished: usize,
-    wholes: Wholes,
+    pub(super) wholes: Wholes,
     /// Of the values that are stuck, put off or lacking.
     refetch: Retry,
     /// In a pass through the lacking values, the last one so far.

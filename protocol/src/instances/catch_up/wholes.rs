@@ -22,7 +22,7 @@ const PATIENCE: u64 = 8;
 const LONGEST_WAIT: u64 = 100;
 
 #[derive(Debug)]
-pub(super) struct Wholes {
+pub(crate) struct Wholes {
     seat: Seat,
     /// Each with its length, and the tick from which it goes ahead whatever else arrives.
     waiting: BTreeMap<InstanceId, (usize, u64)>,
@@ -104,10 +104,16 @@ impl Wholes {
         let asked = self.asked.get_mut(id).or(overdue).filter(|asked| !asked.answered.contains(from))?;
         asked.note_answer(from, &self.seat, now);
         asked.copies.count(from, &value.filter(|value| value.len() == asked.len)?, same);
-        asked.copies.reaching(self.seat.params.one_honest()).inspect(|_| {
-            self.forget(id);
-            self.overdue.retain(|(other, _)| other != id);
-        })
+        asked.copies.reaching(self.seat.params.one_honest())
+    }
+
+    /// Stops asking for a value that this member has got, and returns the voters that have sent another.
+    pub(crate) fn settle(&mut self, id: &InstanceId, value: &Bytes) -> Vec<Position> {
+        let overdue = self.overdue.iter().find(|(other, _)| other == id).map(|(_, asked)| asked);
+        let liars = self.asked.get(id).or(overdue).map(|asked| asked.copies.opponents(value).collect());
+        self.forget(id);
+        self.overdue.retain(|(other, _)| other != id);
+        liars.unwrap_or_default()
     }
 
     /// The values that too few voters have.

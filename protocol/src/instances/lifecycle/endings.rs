@@ -12,6 +12,7 @@ use crate::fault::FaultKind;
 use crate::id::InstanceId;
 use crate::instances::instance::{GivenUp, Instance, Key, proposed};
 use crate::instances::sending::Question;
+use crate::member::Position;
 use crate::outcome::{Outcome, Verdict};
 use crate::store::{Commitment, Decision, Ending, Proposed, ValueState};
 use crate::wire::Body;
@@ -65,11 +66,29 @@ impl Lifecycle {
     }
 
     pub(super) fn decide_on(&mut self, key: Key, outcome: Outcome) {
+        if let (Outcome::Value(value), true) = (&outcome, self.table[key].is_stuck()) {
+            self.settle_wholes(&self.table[key].id.clone(), value);
+        }
         self.decide(key, Verdict::of(&self.table[key].id, &outcome), Ok(outcome));
     }
 
-    /// Takes a value that t + 1 voters have sent whole.
-    pub(super) fn on_whole(&mut self, id: &InstanceId, value: Bytes) {
+    fn settle_wholes(&mut self, id: &InstanceId, value: &Bytes) {
+        for liar in self.catch_up.wholes.settle(id, value) {
+            self.out.blame(liar, id.clone(), FaultKind::FalseDecision);
+        }
+    }
+
+    /// Takes a voter's answer to the request for a whole value, and the value once t + 1 have sent it.
+    pub(super) fn on_whole(&mut self, id: &InstanceId, from: Position, answer: Option<Bytes>) {
+        let backed = || self.table.find(id)?.verdicts.reaching(self.seat.params.one_honest());
+        // The length comes first, so that a few bytes cannot have a large value read.
+        if let Some((sent, verdict)) = answer.as_ref().zip(self.store.decision(id).map(|it| it.verdict).or_else(backed))
+            && (verdict != Verdict::Value(sent.len()) || self.store.value(id).is_some_and(|value| value != sent))
+        {
+            self.out.blame(from, id.clone(), FaultKind::FalseDecision);
+        }
+        let Some(value) = self.catch_up.on_whole(id, from, answer) else { return };
+        self.settle_wholes(id, &value);
         match self.store.decision(id) {
             Some(decision @ Decision { sequence, value: ValueState::Lacking, .. }) => {
                 self.store.set_value(id, decision, Some(&value));

@@ -79,11 +79,7 @@ impl Lifecycle {
                     self.catch_up.note_loss(from);
                 }
             }
-            Body::Whole(_) | Body::Lacks => {
-                if let Some(value) = self.catch_up.on_whole(&id, from, body.payload().cloned()) {
-                    self.on_whole(&id, value);
-                }
-            }
+            Body::Whole(_) | Body::Lacks => self.on_whole(&id, from, body.payload().cloned()),
             Body::Gone => self.on_gone(from, &id),
             Body::Recall => match self.table.key(&id).filter(|_| self.seat.params.is_voter(from)) {
                 Some(key) => self.sending.repeat(&mut self.table[key], from),
