@@ -636,6 +636,14 @@ SABOTAGES = [
         "log",
     ),
     Sabotage(
+        "marks: a sleeper reads on in a wiped voter's list",
+        "membership/handover.rs",
+        "is_observer || marks.remembers(voter, *era)",
+        "true || is_observer || marks.remembers(voter, *era)",
+        [Test("simulation", "eras::sleepers::a_sleeper_reads_on_in_each_list_but_that_of_a_voter_that_was_wiped_meanwhile")],
+        "log",
+    ),
+    Sabotage(
         "standings: a sleeper is told again only in the present era",
         "membership/peers.rs",
         "standing.era <= seat.era()",

@@ -51,6 +51,7 @@ impl Engine {
             Packet::Remembered(mark) if self.marks.on_remembered(from, mark) => self.on_forgotten(),
             _ => self.follow_check(),
         }
+        self.era.handover.resume_lists(&self.marks, &mut self.era.instances);
     }
 
     /// Lets this voter vote if and only if its journal has passed the check.
@@ -83,6 +84,7 @@ impl Engine {
         self.log.on_new_era(seat);
         self.marks.enter(seat);
         self.receipts.enter(seat);
+        self.era.handover.resume_lists(&self.marks, &mut self.era.instances);
         self.follow_check();
     }
 

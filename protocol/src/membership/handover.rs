@@ -4,6 +4,7 @@
 
 use std::collections::{BTreeSet, VecDeque};
 
+use super::marks::Marks;
 use super::peers::Peers;
 use super::posting::Posting;
 use super::rules::View;
@@ -231,11 +232,20 @@ impl Handover {
         self.store.save(&State { standing, is_behind, approved, ..State::default() });
 
         old.members.voters().for_each(|voter| self.store.delete::<Followed>(&voter));
-        // A voter that has been readmitted has numbered its decisions anew.
-        for voter in old.peers().filter(|&voter| is_behind && has_stayed(old.number_of(voter))) {
-            self.store.put(&old.number_of(voter), &Followed(instances.cursor(voter)));
+        let voters = old.peers().filter(|&voter| is_behind && has_stayed(old.number_of(voter)));
+        let mut peers = self.peers.carry_over(old, members);
+        peers.cursors = (old.era(), voters.map(|voter| (old.number_of(voter), instances.cursor(voter))).collect());
+        peers
+    }
+
+    /// Skips what this member had read of each list before this era, once it is sure that the voter has not forgotten and
+    /// numbered its decisions anew. An observer is told no marks, and no name's safety rests on what it has read.
+    pub(crate) fn resume_lists(&mut self, marks: &Marks, instances: &mut Lifecycle) {
+        let (era, cursors) = &mut self.peers.cursors;
+        let is_observer = self.seat.members.member(self.seat.number).is_some_and(|it| it.role == Role::Observer);
+        for (voter, cursor) in cursors.extract_if(.., |&voter, _| is_observer || marks.remembers(voter, *era)) {
+            self.seat.neighbour(voter).into_iter().for_each(|voter| instances.read_list(voter, cursor, false));
         }
-        self.peers.carry_over(old, members)
     }
 
     /// This member's standing, for those who lack it.

@@ -113,6 +113,13 @@ impl Marks {
         self.seat.members.voters().filter(stays_out).collect()
     }
 
+    /// Whether a voter has passed its check in this era, with a journal that accounts for an earlier `era` too. A member
+    /// that checks no journals takes that on trust.
+    pub(super) fn remembers(&self, voter: MemberId, era: u64) -> bool {
+        let has_passed = self.saved.peers.get(&voter).is_some_and(|mark| mark.era >= self.seat.era());
+        self.seat.mark_key.is_none() || (has_passed && self.first_eras.get(&voter).is_some_and(|&first| first <= era))
+    }
+
     pub(crate) fn link_afresh(&mut self, peer: MemberId) {
         if self.asks() && self.seat.members.is_voter(peer) && peer != self.seat.number {
             self.to_tell.insert(peer, true);
@@ -135,7 +142,7 @@ impl Marks {
             self.saved.peers.insert(from, mark);
             self.is_unsaved = true;
         }
-        self.first_eras.insert(from, first_era);
+        self.first_eras.entry(from).and_modify(|known| *known = first_era.max(*known)).or_insert(first_era);
         self.to_answer.extend(wants_answer.then_some(from));
     }
 

@@ -13,6 +13,8 @@ use crate::wire::{Packet, Standing};
 #[derive(Debug, Default)]
 pub(crate) struct Peers {
     pub(super) heard: BTreeMap<MemberId, Standing>,
+    /// If this member has entered the era behind: the era that it was in, and how far it had read each voter's list there.
+    pub(super) cursors: (u64, BTreeMap<MemberId, u64>),
     /// Those that have yet to be told. Each is told once for each change or new link.
     untold: BTreeSet<MemberId>,
     /// The former members that have been told again in this era.

@@ -88,3 +88,34 @@ fn the_old_voters_tell_no_head_once_the_next_era_may_have_entries() {
     net.run();
     assert_eq!(net.violations(), []);
 }
+
+#[test]
+fn a_sleeper_reads_on_in_each_list_but_that_of_a_voter_that_was_wiped_meanwhile() {
+    let mut net = Simulation::of(7).checking_journals();
+    (0..7).for_each(|member| net.restart(member));
+    for round in 0..20 {
+        net.named(&format!("name {round}")).propose(0..7, "value");
+        net.run();
+    }
+    net.intercept(|_, to, _| if to == 0 { Fate::Drop } else { Fate::Pass });
+    net.wipe(6);
+    net.run();
+    net.approve(1..6, &readmit(1));
+    net.run();
+    assert_eq!((era(&net, 0), era(&net, 6), net.engine(6).check_journal()), (0, 1, Ok(())));
+
+    // The sleeper needs four lists beside its own, and only three can be had from their beginning.
+    let transcript = record(&mut net, |from, to, packet| match packet {
+        Packet::Page { numbers, .. } if from == 6 => hold_if(to == 0 && numbers.start == 0),
+        _ => hold_if(to == 0 && (from == 4 || from == 5)),
+    });
+    (1..7).for_each(|peer| net.reconnect(0, peer));
+    net.run();
+    assert_eq!((era(&net, 0), net.engine(0).changes().caught_up), (1, false));
+    let is_read_anew = |voter| transcript.borrow().contains(&(0, voter, Packet::Follow(0)));
+    assert_eq!([2, 3, 6].map(is_read_anew), [false, false, true]);
+
+    net.release();
+    net.run();
+    assert_eq!((net.engine(0).changes().caught_up, net.violations()), (true, vec![]));
+}
