@@ -63,7 +63,6 @@ struct StateMachinesPage;
 mod backup;
 mod change;
 mod committee;
-mod committee_serde;
 mod error;
 mod journal;
 mod latencies;

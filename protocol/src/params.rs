@@ -47,13 +47,8 @@ pub struct Params(Arc<Settings>);
 
 #[derive(Debug, PartialEq, Eq, Hash)]
 struct Settings {
-    voters: usize,
-    observers: usize,
-    tolerated: usize,
-    dimension: usize,
-    max_value: usize,
-    open_broadcasts: usize,
-    tuning: Tuning,
+    /// With the dimension that it came to.
+    chosen: ParamsBuilder,
     code: Code,
     /// By level.
     probe_codes: [Code; 2],
@@ -75,27 +70,27 @@ impl Params {
 
     /// n: the members that take part in decisions.
     pub fn voters(&self) -> usize {
-        self.0.voters
+        self.0.chosen.voters
     }
 
     /// The voters and the observers.
     pub fn members(&self) -> usize {
-        self.0.voters + self.0.observers
+        self.0.chosen.voters + self.0.chosen.observers
     }
 
     /// t: how many voters may be faulty.
     pub fn tolerated(&self) -> usize {
-        self.0.tolerated
+        self.0.chosen.tolerated
     }
 
     /// k: how many symbols determine a value.
     pub fn dimension(&self) -> usize {
-        self.0.dimension
+        self.0.code.k()
     }
 
     /// The most bytes in a value or a log entry.
     pub fn max_value(&self) -> usize {
-        self.0.max_value
+        self.0.chosen.max_value
     }
 
     /// The most bytes in a frame that an honest member sends.
@@ -105,20 +100,17 @@ impl Params {
 
     /// How many unfinished broadcasts one leader may have.
     pub fn open_broadcasts(&self) -> usize {
-        self.0.open_broadcasts
+        self.0.chosen.open_broadcasts
     }
 
     #[cfg(feature = "sim")]
     pub(crate) fn with_open_broadcasts(&self, open_broadcasts: usize) -> Self {
-        let Settings { voters, observers, tolerated, dimension, max_value, tuning, .. } = *self.0;
-        let dimension = Some(dimension);
-        let builder = ParamsBuilder { voters, observers, tolerated, dimension, max_value, open_broadcasts, tuning };
-        builder.build().expect("the quota is in range")
+        self.0.chosen.clone().open_broadcasts(open_broadcasts).build().expect("the quota is in range")
     }
 
     /// Which shortcuts are taken.
     pub fn tuning(&self) -> Tuning {
-        self.0.tuning
+        self.0.chosen.tuning
     }
 
     /// The (n, k) code.
@@ -143,9 +135,7 @@ impl Params {
 
     /// The same settings for the members of a later era.
     pub(crate) fn resized(&self, voters: usize, observers: usize, tolerated: usize) -> Self {
-        let Settings { max_value, open_broadcasts, tuning, .. } = *self.0;
-        let builder =
-            ParamsBuilder { voters, observers, tolerated, dimension: None, max_value, open_broadcasts, tuning };
+        let builder = ParamsBuilder { voters, observers, tolerated, dimension: None, ..self.0.chosen };
         builder.build().expect("a membership has 3t + 1 to 256 voters, and numbers for all")
     }
 
@@ -231,7 +221,7 @@ impl Params {
 }
 
 /// Sets up [`Params`].
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[must_use]
 pub struct ParamsBuilder {
     voters: usize,
@@ -294,9 +284,7 @@ impl ParamsBuilder {
         within("the quota of open broadcasts", open_broadcasts, 1..=1 << 16)?;
         let code = |dimension| Code::new(voters, dimension).expect("1 <= k <= t + 1 <= n - 2t <= n <= 256");
         let (code, probe_codes) = (code(dimension), [code(voters - tolerated), code(voters - 2 * tolerated)]);
-        let settings =
-            Settings { voters, observers, tolerated, dimension, max_value, open_broadcasts, tuning, code, probe_codes };
-        Ok(Params(Arc::new(settings)))
+        Ok(Params(Arc::new(Settings { chosen: self.dimension(dimension), code, probe_codes })))
     }
 }
 

@@ -156,14 +156,8 @@ impl Seat {
 
     /// This member's seat in another era. In one of which it is no member, it is like an observer.
     pub(crate) fn in_era(&self, members: Membership) -> Self {
-        let founding = &*self.founding;
-        let (params, members) = if members.era() == 0 {
-            (founding.params.clone(), founding.members.clone())
-        } else {
-            let observers = members.members().len() - members.voters().len();
-            let params = founding.params.resized(members.voters().len(), observers, members.tolerated());
-            (params, members)
-        };
+        let members = if members.era() == 0 { self.founding.members.clone() } else { members };
+        let params = members.params(&self.founding.params);
         Self { params, me: members.position_of(self.number).unwrap_or(Position::NOBODY), members, ..self.clone() }
             .with_its_coin()
     }

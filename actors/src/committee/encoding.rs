@@ -3,7 +3,7 @@
 use acool_protocol::{CoinKey, Membership, Tuning};
 use serde_bytes::ByteBuf;
 
-use super::Committee;
+use super::{Committee, CommitteeBuilder};
 use crate::change::public_key;
 use crate::error::Error;
 
@@ -47,21 +47,16 @@ impl Committee {
         let (first, present) =
             Membership::from_bytes(&first).zip(Membership::from_bytes(&present)).ok_or_else(damaged)?;
         let tuning = if is_paper { Tuning::Paper } else { Tuning::Default };
-        let builder = |members: &Membership| {
-            let keys: Option<Vec<_>> = members.members().iter().map(|member| public_key(&member.key)).collect();
-            let mut voters = keys.ok_or_else(damaged)?;
-            let builder = Self::builder().observers(voters.split_off(members.voters().len())).voters(voters);
-            let builder = builder.tolerate(members.tolerated()).max_value(max_value);
-            Ok::<_, Error>(builder.open_broadcasts(open_broadcasts).tuning(tuning))
-        };
-        let (mut founders, params) = (builder(&first)?, builder(&present)?.params()?);
-        if let Some(key) = coin_key {
-            founders = founders.coin(CoinKey::from_bytes(&key)?);
-        }
-        let founders = founders.build()?;
+        let keys: Option<Vec<_>> = first.members().iter().map(|member| public_key(&member.key)).collect();
+        let mut voters = keys.ok_or_else(damaged)?;
+        let coin_key = coin_key.map(|key| CoinKey::from_bytes(&key)).transpose()?;
+        let observers = voters.split_off(first.voters().len());
+        let founders = CommitteeBuilder { voters, observers, tuning, coin_key, ..Self::builder() };
+        let founders =
+            founders.tolerate(first.tolerated()).max_value(max_value).open_broadcasts(open_broadcasts).build()?;
         let is_sound = founders.members == first && (present.era() > 0 || present == first);
         let committee = match version {
-            VERSION => Some(founders.in_era(present, params)),
+            VERSION => founders.in_checked_era(present),
             RESTORED_VERSION => rmp_serde::from_slice(rest).ok().and_then(|it| founders.with_origin(it, Some(present))),
             _ => None,
         };

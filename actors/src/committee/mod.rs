@@ -2,6 +2,7 @@
 
 mod encoding;
 mod origin;
+mod settings;
 
 use std::fmt;
 use std::sync::Arc;
@@ -177,9 +178,14 @@ impl Committee {
     }
 
     /// The same committee in another era.
-    pub(crate) fn in_era(&self, members: Membership, params: Params) -> Self {
-        let next = Self { params, members, ..self.clone() };
+    pub(crate) fn in_era(&self, members: Membership) -> Self {
+        let next = Self { params: members.params(&self.first.params), members, ..self.clone() };
         if next.era() == 0 { next } else { Self { roster: next.roster_with([]), ..next } }
+    }
+
+    /// The same for members that come from outside, unless one of their keys is none.
+    fn in_checked_era(&self, members: Membership) -> Option<Self> {
+        members.members().iter().all(|member| public_key(&member.key).is_some()).then(|| self.in_era(members))
     }
 
     /// The roster of a later era, in which these former members still have links.
@@ -296,7 +302,17 @@ impl CommitteeBuilder {
         if let Some(key) = keys.iter().find(|key| !seen.insert(*key)) {
             return Err(Error::setup(format_args!("duplicate member {key}; list each key once")));
         }
-        let params = self.params()?;
+        let mut params = Params::builder(self.voters.len()).observers(self.observers.len()).tuning(self.tuning);
+        if let Some(tolerated) = self.tolerated {
+            params = params.tolerate(tolerated);
+        }
+        if let Some(max_value) = self.max_value {
+            params = params.max_value(max_value);
+        }
+        if let Some(open_broadcasts) = self.open_broadcasts {
+            params = params.open_broadcasts(open_broadcasts);
+        }
+        let params = params.build()?;
         let (voters, tolerated) = (params.voters(), params.tolerated());
         if let Some(key) = self.coin_key.as_ref().filter(|key| (key.voters(), key.tolerated()) != (voters, tolerated)) {
             return Err(Error::setup(format_args!(
@@ -316,20 +332,6 @@ impl CommitteeBuilder {
             first,
             origin: None,
         })
-    }
-
-    fn params(&self) -> Result<Params, Error> {
-        let mut params = Params::builder(self.voters.len()).observers(self.observers.len()).tuning(self.tuning);
-        if let Some(tolerated) = self.tolerated {
-            params = params.tolerate(tolerated);
-        }
-        if let Some(max_value) = self.max_value {
-            params = params.max_value(max_value);
-        }
-        if let Some(open_broadcasts) = self.open_broadcasts {
-            params = params.open_broadcasts(open_broadcasts);
-        }
-        Ok(params.build()?)
     }
 }
 

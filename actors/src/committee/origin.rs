@@ -2,13 +2,12 @@
 
 use std::sync::Arc;
 
+use acool_protocol::Membership;
 use acool_protocol::backup::{Digest, Head, Restore};
-use acool_protocol::{Membership, Params};
 use acool_transport::Roster;
 use serde::{Deserialize, Serialize};
 
 use super::{Committee, random_seed};
-use crate::change::public_key;
 use crate::error::Error;
 
 /// What such a committee has beside the settings and the first members of the oldest one.
@@ -42,18 +41,12 @@ impl Committee {
     pub(super) fn with_origin(&self, origin: Origin, later: Option<Membership>) -> Option<Self> {
         let founders = origin.restores.last()?.members();
         let members = later.unwrap_or_else(|| founders.clone());
-        let has_keys = members.members().iter().all(|member| public_key(&member.key).is_some());
-        (has_keys && (members.era() > founders.era() || members == *founders)).then_some(())?;
-
-        let (first, voters) = (&self.first.params, members.voters().len());
-        let params = Params::builder(voters).observers(members.members().len() - voters).tolerate(members.tolerated());
-        let params =
-            params.max_value(first.max_value()).open_broadcasts(first.open_broadcasts()).tuning(first.tuning());
+        (members.era() > founders.era() || members == *founders).then_some(())?;
         // Data directories hold this id, so the derivation can never change.
         let mut id = blake3::Hasher::new_derive_key("acool restored committee id, version 1");
         id.update(&self.first.id).update(&rmp_serde::to_vec(&origin).expect("a vector takes any write"));
-        let roster = Roster::new(id.finalize().into(), Vec::new(), 0, first.max_frame());
-        Some(Self { roster, origin: Some(Arc::new(origin)), ..self.clone() }.in_era(members, params.build().ok()?))
+        let roster = Roster::new(id.finalize().into(), Vec::new(), 0, self.params.max_frame());
+        Self { roster, origin: Some(Arc::new(origin)), ..self.clone() }.in_checked_era(members)
     }
 
     pub(super) fn restores(&self) -> &[Restore] {

@@ -54,7 +54,7 @@ impl Era {
     pub(crate) fn new(committee: &Committee, engine: &Engine) -> Result<Self, Error> {
         let SavedAddresses(addresses) = engine.store().load()?;
         let mut era = Self {
-            committee: committee.in_era(engine.membership().clone(), engine.seat().params().clone()),
+            committee: committee.in_era(engine.membership().clone()),
             removal: None,
             addresses,
             leavers: Vec::new(),
@@ -74,8 +74,7 @@ impl Era {
     }
 
     pub(super) fn on_began(&mut self, change: Option<Change>, engine: &Engine, links: &mut Links) {
-        let (next, now) =
-            (self.committee.in_era(engine.membership().clone(), engine.seat().params().clone()), Instant::now());
+        let (next, now) = (self.committee.in_era(engine.membership().clone()), Instant::now());
         let left = self.committee.list().filter(|&(member, ..)| next.key(member).is_none());
         self.leavers.extend(left.map(|(member, &key, _)| (now, member, key)));
         self.committee = next;

@@ -57,24 +57,17 @@ pub(crate) struct Terms {
     tuning: Tuning,
 }
 
-/// The contents of a committee file, checked.
-pub(crate) struct CommitteeFile {
-    voters: Vec<PublicKey>,
-    observers: Vec<PublicKey>,
-    terms: Terms,
-    committee: Committee,
-}
+/// The contents of a committee file in era 0, checked.
+pub(crate) struct CommitteeFile(pub(super) Committee);
 
 impl CommitteeFile {
     pub(crate) fn new(
-        mut voters: Vec<PublicKey>,
-        mut observers: Vec<PublicKey>,
+        voters: Vec<PublicKey>,
+        observers: Vec<PublicKey>,
         terms: Terms,
         coin_key: Option<CoinKey>,
     ) -> Result<Self, actix_acool::Error> {
-        voters.sort();
-        observers.sort();
-        let mut builder = Committee::builder().voters(voters.clone()).observers(observers.clone()).tuning(terms.tuning);
+        let mut builder = Committee::builder().voters(voters).observers(observers).tuning(terms.tuning);
         if let Some(tolerate) = terms.tolerate {
             builder = builder.tolerate(tolerate);
         }
@@ -87,7 +80,7 @@ impl CommitteeFile {
         if let Some(coin_key) = coin_key {
             builder = builder.coin(coin_key);
         }
-        Ok(Self { voters, observers, terms, committee: builder.build()? })
+        builder.build().map(Self)
     }
 
     pub(crate) fn read(path: &Path) -> Result<Self, Failure> {
@@ -96,19 +89,6 @@ impl CommitteeFile {
             return Err(file.failure("this committee's members have changed, so it makes its own coin"));
         }
         Self::parse(&file)
-    }
-
-    /// The file of a committee in era 0.
-    pub(super) fn of(committee: Committee) -> Self {
-        let keys = |role| committee.list().filter(|member| member.2 == role).map(|(_, &key, _)| key).collect();
-        let params = committee.params();
-        let terms = Terms {
-            tolerate: Some(params.tolerated()),
-            max_value: Some(Size(params.max_value())),
-            open_broadcasts: Some(params.open_broadcasts()),
-            tuning: params.tuning(),
-        };
-        Self { voters: keys(Role::Voter), observers: keys(Role::Observer), terms, committee }
     }
 
     pub(super) fn parse(file: &TomlFile) -> Result<Self, Failure> {
@@ -130,12 +110,19 @@ impl CommitteeFile {
 
     /// The same members and terms with a new threshold coin, and each voter's share of it.
     pub(crate) fn deal(self) -> Result<(Self, Vec<actix_acool::CoinShare>), actix_acool::Error> {
-        let (coin_key, shares) = self.committee.deal_coin()?;
-        Ok((Self::new(self.voters, self.observers, self.terms, Some(coin_key))?, shares))
+        let ((coin_key, shares), params) = (self.0.deal_coin()?, self.0.params());
+        let keys = |role| self.0.list().filter(|member| member.2 == role).map(|(_, &key, _)| key).collect();
+        let terms = Terms {
+            tolerate: Some(params.tolerated()),
+            max_value: Some(Size(params.max_value())),
+            open_broadcasts: Some(params.open_broadcasts()),
+            tuning: params.tuning(),
+        };
+        Ok((Self::new(keys(Role::Voter), keys(Role::Observer), terms, Some(coin_key))?, shares))
     }
 
     pub(crate) fn committee(&self) -> &Committee {
-        &self.committee
+        &self.0
     }
 }
 
@@ -144,16 +131,16 @@ impl fmt::Display for CommitteeFile {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "# Public, and the same for every member. Any change to a value makes another committee.")?;
         writeln!(f, "version = {VERSION}")?;
-        writeln!(f, "tolerate = {}", self.committee.tolerated())?;
-        writeln!(f, "max_value = \"{}\"", Size(self.committee.max_value()))?;
-        writeln!(f, "open_broadcasts = {}", self.committee.params().open_broadcasts())?;
-        writeln!(f, "tuning = \"{}\"", if self.terms.tuning == Tuning::Paper { "paper" } else { "default" })?;
-        if let Some(coin_key) = self.committee.coin_key() {
+        writeln!(f, "tolerate = {}", self.0.tolerated())?;
+        writeln!(f, "max_value = \"{}\"", Size(self.0.max_value()))?;
+        writeln!(f, "open_broadcasts = {}", self.0.params().open_broadcasts())?;
+        writeln!(f, "tuning = \"{}\"", if self.0.params().tuning() == Tuning::Paper { "paper" } else { "default" })?;
+        if let Some(coin_key) = self.0.coin_key() {
             writeln!(f, "coin_key = \"{}\"", hex::encode(coin_key.to_bytes()))?;
         }
-        for (role, keys, first) in [("voters", &self.voters, 0), ("observers", &self.observers, self.voters.len())] {
-            writeln!(f, "\n{role} = [")?;
-            for (member, key) in (first..).zip(keys) {
+        for (name, role) in [("voters", Role::Voter), ("observers", Role::Observer)] {
+            writeln!(f, "\n{name} = [")?;
+            for (member, key, _) in self.0.list().filter(|member| member.2 == role) {
                 writeln!(f, "    \"{key}\", # member {member}")?;
             }
             writeln!(f, "]")?;

@@ -28,7 +28,7 @@ struct Layout {
 /// The file from which a newcomer starts. Until the first change, it is the one with which the committee began.
 pub(crate) fn exported(committee: &Committee, addresses: &BTreeMap<MemberId, Vec<String>>) -> String {
     if committee.era() == 0 {
-        return CommitteeFile::of(committee.clone()).to_string();
+        return CommitteeFile(committee.clone()).to_string();
     }
     let (source, version) = match committee.restored_from() {
         Some(digest) => (format!("Made from the backup {}", hex::encode(digest)), RESTORED_VERSION),
@@ -72,7 +72,7 @@ pub(crate) fn read_committee(path: &Path) -> Result<(Committee, Vec<Multiaddr>),
     }
     let file = TomlFile::open(path, Kind::Committee)?;
     if !file.is_exported() {
-        return Ok((CommitteeFile::parse(&file)?.committee().clone(), Vec::new()));
+        return Ok((CommitteeFile::parse(&file)?.0, Vec::new()));
     }
     let Layout { era, addresses, state, .. } = file.contents()?;
     let bytes = hex::decode(state.get_ref().split_whitespace().collect::<String>()).unwrap_or_default();

@@ -126,6 +126,12 @@ impl Membership {
         &self.0.removed
     }
 
+    /// The parameters of its era, in a committee that was founded with these.
+    pub fn params(&self, founding: &Params) -> Params {
+        let Roll { era, voters, tolerated, ref members, .. } = *self.0;
+        if era == 0 { founding.clone() } else { founding.resized(voters, members.len() - voters, tolerated) }
+    }
+
     /// Its bytes, which are the same at every member.
     pub fn to_bytes(&self) -> Bytes {
         let Roll { era, tolerated, next_number, members, removed, .. } = &*self.0;

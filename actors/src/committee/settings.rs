@@ -4,10 +4,10 @@ use acool_protocol::{CoinKey, Role, Tuning};
 use acool_transport::PublicKey;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 
-use crate::committee::Committee;
+use super::{Committee, CommitteeBuilder};
 use crate::error::Error;
 
-/// What a [`CommitteeBuilder`](crate::CommitteeBuilder) takes.
+/// What a [`CommitteeBuilder`] takes.
 #[derive(PartialEq, Serialize, Deserialize)]
 #[serde(rename = "Committee", deny_unknown_fields)]
 struct Layout {
@@ -46,22 +46,12 @@ impl Layout {
             let misfit = || Error::setup("the settings of a committee whose members have changed cannot be edited");
             return (Self::of(&committee) == *self).then_some(committee).ok_or_else(misfit);
         }
-        let mut builder =
-            Committee::builder().voters(self.voters.clone()).observers(self.observers.clone()).tuning(self.tuning);
-        if let Some(tolerated) = self.tolerate {
-            builder = builder.tolerate(tolerated);
-        }
-        if let Some(max_value) = self.max_value {
-            builder = builder.max_value(max_value);
-        }
-        if let Some(open_broadcasts) = self.open_broadcasts {
-            builder = builder.open_broadcasts(open_broadcasts);
-        }
-        if let Some(digits) = &self.coin_key {
-            let bytes = hex::decode(digits).map_err(|error| Error::setup(format_args!("coin_key: {error}")))?;
-            builder = builder.coin(CoinKey::from_bytes(&bytes)?);
-        }
-        builder.build()
+        let coin_key = self.coin_key.as_ref().map(hex::decode).transpose();
+        let coin_key = coin_key.map_err(|error| Error::setup(format_args!("coin_key: {error}")))?;
+        let coin_key = coin_key.map(|bytes| CoinKey::from_bytes(&bytes)).transpose()?;
+        let Self { tolerate: tolerated, max_value, open_broadcasts, tuning, .. } = *self;
+        let (voters, observers) = (self.voters.clone(), self.observers.clone());
+        CommitteeBuilder { voters, observers, tolerated, max_value, open_broadcasts, tuning, coin_key }.build()
     }
 }
 
