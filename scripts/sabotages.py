@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 CUT_SHORT = "snapshots::a_snapshot_that_one_voter_has_when_the_era_ends_is_given_up_and_holds_nobody_up"
-ANSWERS = "replication::answers::tests::"
+ANSWERS = "replication::tests::"
+CONFIRMING = "confirming::"
 LOG = "log::tests::"
 VOTES = "log::control::trim_votes::tests::"
 MODEL = "membership::model::"
@@ -541,18 +542,205 @@ SABOTAGES = [
     ),
     Sabotage(
         "commands: an id is enough to be a repeat",
-        "replication/answers.rs",
-        ".update(command)",
-        "",
-        [Test("lib", ANSWERS + "another_command_under_an_id_neither_keeps_the_true_one_out_nor_answers_for_it")],
+        "replication/ids.rs",
+        "if is_repeat {",
+        "if is_repeat || true {",
+        [Test("lib", ANSWERS + "other_commands_under_an_id_neither_keep_the_true_one_out_nor_answer_for_it")],
         "state-machine",
     ),
     Sabotage(
-        "commands: a repeat whose answer was dropped takes effect",
+        "commands: a repeat must have the same bytes",
+        "replication/ids.rs",
+        "app.decode(first).map_or",
+        "app.decode(&first[..0]).map_or",
+        [Test("lib", ANSWERS + "a_repeat_at_any_voter_and_in_any_bytes_gets_the_first_answer_and_has_no_effect")],
+        "state-machine",
+    ),
+    Sabotage(
+        "commands: a repeat that was forgotten takes effect",
+        "replication/ids.rs",
+        "id.since() < horizon",
+        "id.since() < horizon && false",
+        [Test("lib", ANSWERS + "a_voters_commands_expire_its_own_ids_and_no_others")],
+        "state-machine",
+    ),
+    Sabotage(
+        "commands: any voter can expire an id",
+        "replication/ids.rs",
+        "now < oldest.time.saturating_add(GRACE)",
+        "now < oldest.time.min(GRACE)",
+        [Test("lib", ANSWERS + "a_voter_that_floods_under_anothers_ids_is_refused_and_repeats_nothing")],
+        "state-machine",
+    ),
+    Sabotage(
+        "commands: a local id can be copied",
         "replication/answers.rs",
-        "id.since < self.horizon",
+        "id.issuer() == voter",
+        "true",
+        [Test("lib", ANSWERS + "only_a_command_that_no_other_voter_can_copy_has_a_sender_and_keeps_its_place")],
+        "state-machine",
+    ),
+    Sabotage(
+        "confirming: t + 1 voters are enough",
+        "replication/confirmer.rs",
+        "alike.get(params.quorum() - 1)",
+        "alike.get(params.tolerated())",
+        [Test("simulation", CONFIRMING + "an_answer_leaves_only_once_n_minus_t_voters_attest_it")],
+        "state-machine",
+    ),
+    Sabotage(
+        "confirming: the digest leaves the answer out",
+        "replication/answers.rs",
+        ".update(reply.bytes())",
+        "",
+        [Test("simulation", CONFIRMING + "a_member_that_answers_otherwise_stops_at_that_command_and_tells_nobody")],
+        "state-machine",
+    ),
+    Sabotage(
+        "confirming: one voter stops a machine",
+        "replication/confirmer.rs",
+        "unlike.get(params.tolerated())",
+        "unlike.first()",
+        [Test("simulation", CONFIRMING + "t_liars_neither_confirm_an_answer_nor_stop_a_machine")],
+        "state-machine",
+    ),
+    Sabotage(
+        "confirming: a replay is not held against what was confirmed",
+        "replication/confirmer.rs",
+        "digest.length == self.pledges.confirmed.length",
         "false",
-        [Test("lib", ANSWERS + "a_repeat_whose_answer_was_dropped_expires_and_has_no_effect")],
+        [
+            Test(
+                "simulation",
+                CONFIRMING + "a_replay_that_cannot_decode_a_confirmed_command_or_answers_it_otherwise_stops",
+            )
+        ],
+        "state-machine",
+    ),
+    Sabotage(
+        "confirming: an attestation does not bind the next program",
+        "replication/pledges.rs",
+        "digest != self.attested()",
+        "false",
+        [
+            Test(
+                "lib",
+                "replication::model::an_answer_from_which_at_most_t_voters_ever_began_to_differ_is_never_replaced",
+            )
+        ],
+        "state-machine",
+    ),
+    Sabotage(
+        "confirming: an attestation is not journaled at once",
+        "replication/confirmer.rs",
+        "self.pledges.binds_otherwise_than(&self.saved)",
+        "false",
+        [Test("simulation", CONFIRMING + "an_attestation_is_in_the_journal_when_it_leaves")],
+        "state-machine",
+    ),
+    Sabotage(
+        "confirming: a snapshot is written before it is confirmed",
+        "replication/feed.rs",
+        "*point <= length",
+        "*point <= length || true",
+        [Test("simulation", CONFIRMING + "a_snapshot_is_written_only_of_a_confirmed_state")],
+        "state-machine",
+    ),
+    Sabotage(
+        "skipping: a voter proposes what it has attested",
+        "replication/pledges.rs",
+        "span.from >= self.attested",
+        "span.from < span.to",
+        [
+            Test(
+                "simulation",
+                CONFIRMING + "voters_that_have_attested_a_command_neither_skip_it_nor_answer_it_otherwise",
+            )
+        ],
+        "state-machine",
+    ),
+    Sabotage(
+        "skipping: a voter attests before its withdrawal",
+        "replication/pledges.rs",
+        "first.min(applied)",
+        "first.max(applied)",
+        [
+            Test(
+                "simulation",
+                CONFIRMING + "a_voter_attests_what_it_proposed_to_skip_only_once_the_log_has_its_withdrawal",
+            )
+        ],
+        "state-machine",
+    ),
+    Sabotage(
+        "skipping: one vote fewer is enough",
+        "log/control/skips.rs",
+        "checked_sub(era.quorum)",
+        "checked_sub(1.max(era.quorum - 1))",
+        [
+            Test(
+                "simulation",
+                CONFIRMING + "where_the_voters_neither_skip_nor_apply_a_command_n_minus_t_operators_can_skip_it",
+            )
+        ],
+        "state-machine",
+    ),
+    Sabotage(
+        "skipping: the present voters are enough",
+        "log/control/skips.rs",
+        "era.end > span.from",
+        "era.end == 0",
+        [Test("simulation", CONFIRMING + "a_command_from_before_a_change_is_skipped_only_by_n_minus_t_of_its_own_era")],
+        "state-machine",
+    ),
+    Sabotage(
+        "skipping: a machine keeps what it had applied",
+        "replication/feed.rs",
+        "unwrap_or(0) < self.cursor.next",
+        "unwrap_or(0) < self.cursor.next.min(0)",
+        [
+            Test(
+                "simulation",
+                CONFIRMING + "a_command_that_only_t_voters_decode_is_skipped_for_good_and_they_start_again",
+            )
+        ],
+        "state-machine",
+    ),
+    Sabotage(
+        "skipping: a machine waits although t + 1 have applied",
+        "replication/confirmer.rs",
+        "if is_refuted ||",
+        "if (is_refuted && false) ||",
+        [
+            Test(
+                "simulation",
+                CONFIRMING + "a_machine_that_cannot_decode_what_t_plus_one_apply_stops_until_it_is_upgraded",
+            )
+        ],
+        "state-machine",
+    ),
+    Sabotage(
+        "skipping: an earlier release's command is proposed",
+        "replication/applier.rs",
+        "entry.time.is_some()",
+        "true",
+        [Test("lib", ANSWERS + "no_voter_proposes_to_skip_a_command_that_an_earlier_release_may_have_answered")],
+        "state-machine",
+    ),
+    Sabotage(
+        "snapshot: a late request waits for ever",
+        "log/snapshots/mod.rs",
+        "self.wanted = held + 1;",
+        "self.wanted = held;",
+        [Test("simulation", "snapshots::a_voter_whose_request_comes_just_after_the_others_snapshot_gets_one_more")],
+        "state-machine",
+    ),
+    Sabotage(
+        "trim: batches that take no index stay",
+        "log/trim/wish.rs",
+        "self.cluttered == Some(taken)",
+        "false",
+        [Test("simulation", "snapshots::batches_that_take_no_index_are_trimmed_too")],
         "state-machine",
     ),
     Sabotage(

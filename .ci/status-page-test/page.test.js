@@ -132,6 +132,18 @@ test("it follows a change of members into the next era", options, async (t) => {
   clean();
 });
 
+test("it shows the state machine of a member that runs one", options, async (t) => {
+  const [member] = await threeOfFour(t);
+  const { page, clean } = await open(t, member);
+  await shows(page, "#member", ["member 0"]);
+  assert.equal(await page.locator("#machine").isHidden(), true);
+  const machine = { state: "diverged", applied: 1200, confirmed: 1199, skips: 2 };
+  await page.route("**/v1/status", async (route) => route.fulfill({ json: { ...(await (await route.fetch()).json()), machine } }));
+  await shows(page, "#machine.warn:visible", ["State machine: diverged · applied 1,200 · confirmed 1,199 · agreed skips 2"]);
+  await page.unrouteAll({ behavior: "ignoreErrors" });
+  clean();
+});
+
 test("it shows members that are reached by gossip", options, async (t) => {
   const { page, clean } = await open(t, await demo(t, "--delivery", "gossip"));
   await shows(page, "#members .pill", ["self", "gossip", "gossip", "gossip"]);

@@ -28,7 +28,8 @@ pub enum ErrorKind {
     InvalidName,
     /// A value or entry is over [`Committee::max_value`](crate::Committee::max_value).
     TooLarge,
-    /// This member has used the name or key for something else, or its state machine needs what was to be trimmed.
+    /// This member has used the name or key for something else, or its state machine needs what was to be trimmed or
+    /// skipped.
     Conflict,
     /// The application has more under way than the limits allow. Nothing was accepted; try again later.
     Busy,
@@ -63,8 +64,10 @@ pub enum ErrorKind {
     PastTheEnd,
     /// The members no longer know whether the command has taken effect, or what its answer was.
     Expired,
-    /// The state machine has stopped, since its state differs from the voters', or theirs from each other's.
+    /// The state machine has stopped, since its answers or its state differ from the voters', or theirs from each other's.
     Diverged,
+    /// The voters have skipped the command, as when too few of them can decode it. It had no effect.
+    Skipped,
 }
 
 impl Error {
@@ -108,7 +111,7 @@ impl From<acool_protocol::Error> for Error {
             Refusal::InvalidName(_) => ErrorKind::InvalidName,
             Refusal::TooLarge { .. } => ErrorKind::TooLarge,
             Refusal::NotAVoter(_) => ErrorKind::NotAVoter,
-            Refusal::Conflict | Refusal::Needed { .. } => ErrorKind::Conflict,
+            Refusal::Conflict | Refusal::Needed { .. } | Refusal::NotSkippable { .. } => ErrorKind::Conflict,
             Refusal::Busy(_) => ErrorKind::Busy,
             Refusal::Pruned | Refusal::Unavailable | Refusal::Unsignable => ErrorKind::Pruned,
             Refusal::Abandoned => ErrorKind::Abandoned,
@@ -117,12 +120,15 @@ impl From<acool_protocol::Error> for Error {
             Refusal::Refused(_) => ErrorKind::Impossible,
             Refusal::Interrupted => ErrorKind::Interrupted,
             Refusal::Removed => ErrorKind::Removed,
-            Refusal::Failed => ErrorKind::Failed,
+            Refusal::Failed | Refusal::Undecodable { .. } => ErrorKind::Failed,
             Refusal::Trimmed { start } => {
                 return Self { log_start: Some(start), ..Self::new(ErrorKind::Trimmed, error) };
             }
             Refusal::PastTheEnd { .. } => ErrorKind::PastTheEnd,
-            Refusal::Diverged { .. } | Refusal::NotDeterministic { .. } => ErrorKind::Diverged,
+            Refusal::Diverged { .. }
+            | Refusal::NotDeterministic { .. }
+            | Refusal::AnswersDiffer { .. }
+            | Refusal::ReplayDiffers { .. } => ErrorKind::Diverged,
             _ => ErrorKind::Setup,
         };
         Self::new(kind, error)

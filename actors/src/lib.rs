@@ -37,7 +37,8 @@
 //! | give every member one member's value | [`Broadcast`] |
 //! | collect a value from most members | [`Contribute`], [`AwaitSubset`] |
 //! | put what each member submits into one order | [`Append`], [`AppendAll`], [`ReadLog`], [`SubscribeLog`], [`GetLogHead`] |
-//! | replicate a [`StateMachine`] | [`Command`] and [`Query`], to a [`Replicated`] |
+//! | replicate a [`StateMachine`] | [`Command`], [`Query`] and [`SubscribeCommands`], to a [`Replicated`] |
+//! | skip a command that holds it up | [`ApproveSkip`], [`WithdrawSkip`] |
 //! | learn outcomes, as a voter or an observer | [`GetOutcome`], [`AwaitOutcome`], [`ReadDecisions`], [`SubscribeDecisions`] |
 //! | prove to anyone what was decided | [`GetReceipt`], and then [`Committee::verify`] |
 //! | free memory and disk | [`Abandon`], [`AbandonSubset`], [`Prune`], [`TrimLog`] |
@@ -77,7 +78,7 @@ mod status;
 mod tests;
 
 pub use acool_protocol as protocol;
-pub use acool_protocol::replication::{CommandId, InvalidCommandId};
+pub use acool_protocol::replication::{CommandContext, CommandId, InvalidCommandId};
 pub use acool_protocol::stage::Stage;
 pub use acool_protocol::{
     CoinError, CoinKey, CoinShare, Comparison, Dispersal, Entry, Fact, Fault, FaultKind, InstanceId, InstanceStatus,
@@ -100,4 +101,4 @@ pub use latencies::{Histogram, Latencies};
 pub use node::{Node, NodeBuilder};
 pub use replicated::*;
 pub use requests::*;
-pub use status::{DecisionSummary, FaultCount, Status};
+pub use status::{DecisionSummary, FaultCount, MachineState, MachineStatus, Status};

@@ -46,6 +46,8 @@ pub struct Status {
     pub log_start: u64,
     /// This voter has voted to trim the entries before this index.
     pub log_released: u64,
+    /// How its state machine stands, if it has ever run one.
+    pub machine: Option<MachineStatus>,
     /// Whether the voters have made a key of their own, and toss its threshold coin. With a dealt key they make none.
     pub has_made_key: bool,
     /// Whether this voter has forgotten what it said, and only follows the others until they readmit it.
@@ -66,6 +68,54 @@ pub struct Status {
     pub stuck: usize,
     /// How long appends, commands, agreements and syncs have taken.
     pub latencies: Latencies,
+}
+
+/// How far a state machine has come.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct MachineStatus {
+    /// Whether it runs. If not, [`Status::warnings`] say why.
+    pub state: MachineState,
+    /// How many of the log's entries its state covers.
+    pub applied: u64,
+    /// How many of those n − t voters have answered alike.
+    pub confirmed: u64,
+    /// The index of the command at which it waits or has stopped, because it cannot decode that.
+    pub undecodable: Option<u64>,
+    /// How often the voters have agreed to skip commands, since the log began.
+    pub skips: u64,
+    /// How many entries the last snapshot covers that is complete at this member.
+    pub snapshot: Option<u64>,
+    /// That snapshot's length.
+    pub snapshot_bytes: u64,
+}
+
+/// Whether a state machine runs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum MachineState {
+    /// It applies commands, and their answers are confirmed.
+    #[default]
+    Running,
+    /// It cannot decode the next command, or its answers have gone unconfirmed for two seconds.
+    Waiting,
+    /// It has stopped, since its answers or its snapshot differ from the voters'.
+    Diverged,
+    /// It has stopped for another reason, or has not been started.
+    Stopped,
+}
+
+impl MachineState {
+    /// Its name, as in JSON.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Running => "running",
+            Self::Waiting => "waiting",
+            Self::Diverged => "diverged",
+            Self::Stopped => "stopped",
+        }
+    }
 }
 
 /// How often one member was seen to misbehave.

@@ -1,9 +1,9 @@
 //! The key-value example, as its clients see it.
 
+use std::io::{BufRead, BufReader};
 use std::net::SocketAddr;
-use std::sync::mpsc;
+use std::thread;
 use std::time::{Duration, Instant};
-use std::{iter, thread};
 
 use ureq::Agent;
 use ureq::http::Request;
@@ -55,15 +55,22 @@ impl Store {
         }
     }
 
+    /// The lines of a watch, which has begun when this returns.
+    pub fn watch(&self, query: &str) -> impl Iterator<Item = String> + use<> {
+        let request = self.agent.get(format!("http://{}/watch?{query}", self.address));
+        let response = request.config().timeout_global(Some(PATIENCE)).build().call().unwrap();
+        BufReader::new(response.into_body().into_reader()).lines().map(Result::unwrap)
+    }
+
     /// Has the first members take a snapshot, and waits until the log before it is gone from each.
     #[track_caller]
     pub fn snapshot(stores: &[Self], cluster: &Cluster) {
-        // One that is asked just after a snapshot has begun waits for the next, so the first answer must do.
-        let (answer, answers) = mpsc::channel();
-        for (store, answer) in stores.iter().cloned().zip(iter::repeat(answer)) {
-            thread::spawn(move || store.try_send("POST", "snapshot", b"", PATIENCE).map(|reply| answer.send(reply)));
-        }
-        let point: usize = answers.recv_timeout(PATIENCE).expect("a snapshot is taken").json();
+        let ask = |store: &Self| store.send("POST", "snapshot", b"").expect(200).json::<usize>();
+        let points = thread::scope(|scope| {
+            let asked = Vec::from_iter(stores.iter().map(|store| scope.spawn(move || ask(store))));
+            Vec::from_iter(asked.into_iter().map(|point| point.join().unwrap()))
+        });
+        let point = points[0];
         for member in 0..stores.len() {
             let last = format!("log/{}", point - 1);
             wait_until("the log is trimmed", || cluster.client(member).send("GET", &last, b"").status == 410);

@@ -23,7 +23,7 @@ const RECENT = 8;
 /**
  * @typedef {{member: number, committee: {id: string, era: number, voters: number, observers: number, tolerate: number, coin: string},
  *   members: Member[], live: number, instances: Live[], decided: number, recent: Decision[], log_length: number,
- *   log_start: number,
+ *   log_start: number, machine: {state: string, applied: number, confirmed: number, skips: number} | null,
  *   changes: {change: string, adopted: boolean, approved: number[], missing: number[], needed: number}[],
  *   faults: Faults[], warnings: string[], behind: number, stuck: number}} Status
  */
@@ -149,6 +149,10 @@ export function showStatus(status) {
     : `Change under way: ${change}. Approved by ${named(approved)}. Approvals needed: ${needed}. Missing: ${named(missing) || "none"}.`);
   put("changes", changes.join("\n"));
   byId("changes").hidden = changes.length === 0;
+  const { machine } = status;
+  put("machine", machine ? `State machine: ${machine.state} · applied ${number(machine.applied)} · confirmed ${number(machine.confirmed)} · agreed skips ${number(machine.skips)}` : "");
+  byId("machine").hidden = !machine;
+  byId("machine").classList.toggle("warn", machine?.state !== "running");
   put("behind", number(status.behind));
   put("reached", `${reached} of ${voters}`);
   byId("reached").className = reached === voters ? "good" : reached >= voters - tolerate ? "warn" : "bad";

@@ -17,15 +17,15 @@ use rand_chacha::ChaCha8Rng;
 
 /// How many runs in a thousand each protocol gets. A subset is 2n instances, and a log several subsets.
 const SHARES: [(Protocol, u32); 10] = [
-    (Protocol::Agreement, 245),
+    (Protocol::Agreement, 215),
     (Protocol::ReliableAgreement, 130),
-    (Protocol::Broadcast, 180),
-    (Protocol::Binary, 140),
+    (Protocol::Broadcast, 160),
+    (Protocol::Binary, 120),
     (Protocol::Subset, 10),
     (Protocol::Log, 35),
-    (Protocol::StateMachine, 10),
+    (Protocol::StateMachine, 100),
     (Protocol::Cool, 70),
-    (Protocol::Unique, 130),
+    (Protocol::Unique, 110),
     (Protocol::Multicast, 50),
 ];
 
@@ -96,6 +96,7 @@ impl Tally {
             ("a threshold coin", matches!(scenario.coin, CoinKind::Threshold | CoinKind::Made)),
             ("changes of members", scenario.changes > 0),
             ("operators", scenario.operators),
+            ("a snapshot", report.has_snapshot),
         ];
         features.into_iter().for_each(|(name, has)| *self.with.entry(name).or_default() += u64::from(has));
         self.runs += 1;

@@ -121,6 +121,48 @@ pub enum Error {
         /// How many entries the snapshot covers.
         point: u64,
     },
+    /// t + 1 voters have answered some command otherwise than this member's state machine.
+    #[error(
+        "this member's state machine answers {} otherwise than t + 1 voters; make it deterministic and the same as \
+         theirs, and start it again",
+        command_among(*from, *to)
+    )]
+    AnswersDiffer {
+        /// The first entry that may be the one.
+        from: u64,
+        /// The entry after the last.
+        to: u64,
+    },
+    /// The state machine has answered some command otherwise than the one that this member ran before.
+    #[error(
+        "this state machine answers {} otherwise than was confirmed; run the earlier program again, or one that keeps its \
+         rules for the commands in the log",
+        command_among(*from, *to)
+    )]
+    ReplayDiffers {
+        /// The first entry that may be the one.
+        from: u64,
+        /// The entry after the last.
+        to: u64,
+    },
+    /// The state machine cannot decode a command that others have applied.
+    #[error(
+        "this state machine cannot decode the command at index {index}, which voters have applied ({cause}); run a program that can"
+    )]
+    Undecodable {
+        /// The command's entry.
+        index: u64,
+        /// What the decoder said.
+        cause: String,
+    },
+    /// An operator has asked to skip an entry that cannot be.
+    #[error("entry {index} cannot be skipped: {why}")]
+    NotSkippable {
+        /// The entry.
+        index: u64,
+        /// The reason.
+        why: &'static str,
+    },
     /// The voters' snapshots differ so much that they agreed on none.
     #[error(
         "after {point} entries the voters' states differ, so the state machine is not deterministic; look for a HashMap, \
@@ -130,6 +172,13 @@ pub enum Error {
         /// How many entries the snapshot covers.
         point: u64,
     },
+}
+
+fn command_among(from: u64, to: u64) -> String {
+    match to.saturating_sub(1) {
+        last if last > from => format!("a command between the indices {from} and {last}"),
+        last => format!("the command at index {last}"),
+    }
 }
 
 /// Why a change cannot be approved.

@@ -86,6 +86,8 @@ pub enum Event {
     },
     /// A snapshot has begun, or one of its pieces has ended.
     Snapshots,
+    /// The state machine has more that is confirmed, has a command skipped, or must stop.
+    Confirmation,
     /// An instance ended with no outcome to give.
     Ended {
         /// Which one.

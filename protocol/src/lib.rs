@@ -59,12 +59,12 @@ mod log;
 #[doc(hidden)]
 pub mod backup;
 
+#[doc(hidden)]
+pub mod replication;
+
 mod receipts;
 
 mod engine;
-
-#[doc(hidden)]
-pub mod replication;
 
 mod replica;
 
@@ -94,7 +94,7 @@ pub use self::store::{Dispersal, Journal, MemoryJournal, StoreError};
 pub use self::{
     coin::{Coin, LocalCoin, MAX_SHARE_LEN, ThresholdCoin, Toss},
     committee::{Change, Member, Membership},
-    engine::{Engine, Flush, Pruning, TICK},
+    engine::{Engine, Flush, Pruning, Replication, TICK},
     event::Event,
     instances::EngineStatus,
     link::{Dispatch, Lane},

@@ -5,6 +5,7 @@
 mod appends;
 mod era;
 mod history;
+mod machine;
 mod outbox;
 mod pace;
 mod queries;
@@ -15,7 +16,6 @@ mod subscribers;
 use std::future::poll_fn;
 use std::pin::Pin;
 use std::rc::Rc;
-use std::sync::{Arc, Weak};
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant, SystemTime};
 
@@ -27,6 +27,7 @@ use self::appends::Appends;
 pub(crate) use self::era::Era;
 use self::history::History;
 pub(crate) use self::history::read_decisions;
+pub(crate) use self::machine::{Claim, Machine};
 use self::outbox::Outbox;
 use self::pace::Pace;
 use self::queries::Queries;
@@ -67,8 +68,7 @@ pub(crate) struct Member {
     outbox: Outbox,
     history: History,
     receipts: Pace,
-    /// Held by the state machine that runs on it.
-    machine: Weak<()>,
+    machine: Machine,
     /// Whether anything has happened since the last flush.
     needs_flush: bool,
     /// How often the stages were given jobs since then.
@@ -98,11 +98,8 @@ impl Member {
         &mut self.subscribers
     }
 
-    /// Gives what a state machine holds while it runs, unless one does.
-    pub(crate) fn claim_for_machine(&mut self) -> Option<Arc<()>> {
-        let claim = (self.machine.strong_count() == 0).then(|| Arc::new(()))?;
-        self.machine = Arc::downgrade(&claim);
-        Some(claim)
+    pub(crate) fn machine(&mut self) -> &mut Machine {
+        &mut self.machine
     }
 
     /// Answers once all that the journal has been given so far is durable.
@@ -158,7 +155,7 @@ impl Member {
             appends: Appends::default(),
             outbox: Outbox::default(),
             receipts: Pace::new(),
-            machine: Weak::new(),
+            machine: Machine::default(),
             needs_flush: true,
             rounds: 0,
             next_tick: None,
@@ -191,7 +188,7 @@ impl Member {
         if !self.stages.are_idle() || self.outbox.is_full() {
             return Ok(());
         }
-        self.engine.set_clock(SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64));
+        self.engine.set_clock(now());
         if self.rounds == 0 {
             let on_fault = |fault| record_fault(fault, &mut self.history, &self.subscribers, &mut self.outbox);
             let on_fresh = |member| self.era.on_fresh_link(member);
@@ -313,7 +310,7 @@ impl Member {
                 self.appends.on_appended(draft, first_index, self.engine.log_start(), &mut self.outbox);
             }
             Event::TrimVoted { .. } => self.wake(&Topic::LogStart),
-            Event::Trimmed { .. } | Event::Snapshots => self.wake(&Topic::Log),
+            Event::Trimmed { .. } | Event::Snapshots | Event::Confirmation => self.wake(&Topic::Log),
             Event::Forgotten => {
                 match self.engine.check_journal() {
                     Ok(()) => tracing::warn!(
@@ -343,6 +340,11 @@ impl Member {
     fn release(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Error>> {
         self.outbox.release(cx, |frames| self.links.send(frames))
     }
+}
+
+/// The milliseconds since 1970.
+fn now() -> u64 {
+    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64)
 }
 
 fn record_fault(fault: Fault, history: &mut History, subscribers: &Subscribers, outbox: &mut Outbox) {

@@ -6,15 +6,23 @@ use acool_protocol::replication::Feed;
 use actix::dev::{MessageResponse, OneshotSender};
 use actix::{Actor, Addr, Context, Handler, Message};
 use actix_rt::{Arbiter, System};
+use tokio::sync::mpsc::error::TrySendError;
 use tokio::sync::{mpsc, oneshot};
 
 use super::machine::StateMachine;
-use super::messages::{Caller, Command, GetMachineStatus, Mail, NewCommandId, Query, TakeSnapshot};
+use super::messages::{
+    Caller, Command, GetMachineStatus, Halt, Mail, NewCommandId, NewLocalCommandId, Query, TakeSnapshot,
+};
 use super::runner::Runner;
-use crate::error::Error;
+use super::subscription::SubscribeCommands;
+use crate::error::{Error, ErrorKind};
 use crate::node::{ArbiterGuard, Node};
 use crate::requests::AwaitStop;
 use crate::requests::machine::Attach;
+
+/// The most requests that the runner has yet to read. It reads them as fast as actix passes them on, except while it waits
+/// for its node to stop.
+const MAX_MAIL: usize = 1 << 14;
 
 /// One member's copy of a [`StateMachine`], and the address for its [`Command`]s and [`Query`]s.
 ///
@@ -68,7 +76,7 @@ use crate::requests::machine::Attach;
 /// # Ok::<(), Error>(()) }).unwrap();
 /// ```
 pub struct Replicated<S: StateMachine> {
-    runner: mpsc::UnboundedSender<Mail<S>>,
+    runner: mpsc::Sender<Mail<S>>,
     _arbiter: ArbiterGuard,
 }
 
@@ -108,8 +116,8 @@ impl<S: StateMachine> ReplicatedBuilder<S> {
         let (guard, (sender, started)) = (ArbiterGuard(arbiter.handle()), oneshot::channel());
         arbiter.spawn_fn(move || {
             // The runner shares this thread, and takes or refuses each request as soon as it has its turn.
-            let ((runner, mail), feed) = (mpsc::unbounded_channel(), Feed::new(self.snapshot_every));
-            actix::spawn(Runner::new(self.initial, node, attached, feed, run).run(mail));
+            let ((runner, mail), feed) = (mpsc::channel(MAX_MAIL), Feed::new(self.snapshot_every));
+            actix::spawn(Runner::new(node, attached, feed, run).run(self.initial, mail));
             drop(sender.send(Replicated::create(|context| {
                 // As at the node, a request is either taken or refused as soon as it is read.
                 context.set_mailbox_capacity(0);
@@ -130,12 +138,20 @@ type Sender<M> = Option<OneshotSender<<M as Message>::Result>>;
 pub struct Forwarded<S: StateMachine, M: Message> {
     message: M,
     wrap: fn(M, Sender<M>) -> Mail<S>,
-    runner: mpsc::UnboundedSender<Mail<S>>,
+    runner: mpsc::Sender<Mail<S>>,
 }
 
 impl<S: StateMachine, M: Message> MessageResponse<Replicated<S>, M> for Forwarded<S, M> {
     fn handle(self, _: &mut Context<Replicated<S>>, sender: Sender<M>) {
-        drop(self.runner.send((self.wrap)(self.message, sender)));
+        match self.runner.try_send((self.wrap)(self.message, sender)) {
+            Ok(()) => {}
+            Err(TrySendError::Full(mail)) => {
+                mail.refuse(Error::busy("requests that its state machine has yet to read"))
+            }
+            Err(TrySendError::Closed(mail)) => {
+                mail.refuse(Error::new(ErrorKind::Stopped, "the state machine has stopped"))
+            }
+        }
     }
 }
 
@@ -152,7 +168,8 @@ macro_rules! forward {
     )+};
 }
 
-forward!(Command<S> => Command, Query<S> => Query, NewCommandId => NewId);
+forward!(Command<S> => Command, Query<S> => Query, NewCommandId => NewId, NewLocalCommandId => NewLocalId);
+forward!(SubscribeCommands<S> => Subscribe, Halt => Halt);
 forward!(TakeSnapshot => TakeSnapshot, GetMachineStatus => Status, AwaitStop => AwaitStop);
 
 impl<S: StateMachine> fmt::Debug for Replicated<S> {

@@ -1,15 +1,16 @@
 //! The commands that this member has taken and not yet answered.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::time::Instant;
 
 use acool_protocol::MemberId;
-use acool_protocol::replication::{Answers, Call, Reply};
+use acool_protocol::replication::{Answers, Call, CommandId, Reply};
 use bytes::Bytes;
 
+use super::encoding::decode_answer;
 use super::machine::StateMachine;
 use super::messages::{Caller, Command};
-use super::state::{decode, guarded};
+use super::state::guarded;
 use crate::error::{Error, ErrorKind};
 use crate::latencies::Recorder;
 
@@ -22,6 +23,8 @@ pub(super) struct Calls<S: StateMachine> {
     next: u64,
     /// Each with the time at which it was taken.
     waiting: BTreeMap<u64, (Caller<S::Answer>, Instant)>,
+    /// The replies that are not yet confirmed, each after its index and its number.
+    held: VecDeque<(u64, u64, Reply)>,
     latencies: Recorder,
     /// The entries that the node has yet to be given, each after its number.
     unsent: Vec<(u64, Bytes)>,
@@ -29,13 +32,17 @@ pub(super) struct Calls<S: StateMachine> {
 
 impl<S: StateMachine> Calls<S> {
     pub(super) fn new(me: MemberId, run: u64, latencies: Recorder) -> Self {
-        Self { me, run, next: 0, waiting: BTreeMap::new(), latencies, unsent: Vec::new() }
+        Self { me, run, next: 0, waiting: BTreeMap::new(), held: VecDeque::new(), latencies, unsent: Vec::new() }
     }
 
     pub(super) fn add(&mut self, command: Command<S>, caller: Caller<S::Answer>) {
         match command.bytes {
             Err(error) => caller.answer(Err(error)),
             Ok(_) if self.waiting.len() >= MAX_CALLS => caller.answer(Err(Error::busy("commands under way"))),
+            Ok(_) if command.id.and_then(CommandId::local_to).is_some_and(|issuer| issuer != self.me) => {
+                let text = "the command's id is good only at the member that made it; send it there";
+                caller.answer(Err(Error::new(ErrorKind::Conflict, text)));
+            }
             Ok(bytes) => {
                 let (number, oldest) = (self.next, self.waiting.keys().next().copied().unwrap_or(self.next));
                 self.unsent
@@ -55,17 +62,24 @@ impl<S: StateMachine> Calls<S> {
         self.waiting.remove(&number).into_iter().for_each(|(caller, _)| caller.answer(Err(error.clone())));
     }
 
-    /// Answers the caller, if a call that has been applied is one of these.
-    pub(super) fn on_applied(&mut self, voter: MemberId, call: &Call, reply: Reply) {
-        if (voter, call.run) == (self.me, self.run)
-            && let Some(call) = self.waiting.remove(&call.number)
-        {
-            self.answer(call, reply);
+    /// Keeps the reply, if a call that has been applied is one of these.
+    pub(super) fn on_applied(&mut self, index: u64, voter: MemberId, call: &Call, reply: Reply) {
+        if (voter, call.run) == (self.me, self.run) {
+            self.held.push_back((index, call.number, reply));
         }
     }
 
-    /// Answers the calls that a snapshot has covered.
+    pub(super) fn on_confirmed(&mut self, length: u64) {
+        while let Some((_, number, reply)) = self.held.pop_front_if(|(index, ..)| *index < length) {
+            if let Some(call) = self.waiting.remove(&number) {
+                self.answer(call, reply);
+            }
+        }
+    }
+
+    /// Answers the calls that a snapshot has covered. The others will be applied anew.
     pub(super) fn on_restored(&mut self, answers: &Answers) {
+        self.held.clear();
         while let Some(first) = self.waiting.first_entry()
             && let Some(reply) = answers.reply_to(self.me, self.run, *first.key())
         {
@@ -88,11 +102,25 @@ impl<S: StateMachine> Calls<S> {
         }
         let (kind, text) = match reply {
             Reply::Answer(_) if !caller.is_waiting() => return,
-            Reply::Answer(bytes) => match guarded("reading an answer", || decode(&bytes)) {
-                Ok(Some(answer)) => return caller.answer(Ok(answer)),
-                _ => (ErrorKind::Failed, "the command took effect, but its answer cannot be deserialized"),
-            },
-            Reply::Undecodable => (ErrorKind::Failed, "the command cannot be deserialized, and had no effect"),
+            Reply::Answer(bytes) => {
+                let unreadable = |cause| {
+                    let text = "the command took effect, but its answer does not survive its encoding";
+                    Error::new(ErrorKind::Failed, format_args!("{text}: {cause}"))
+                };
+                return caller
+                    .answer(guarded("reading an answer", || decode_answer(&bytes).map_err(unreadable)).flatten());
+            }
+            Reply::Skipped => (
+                ErrorKind::Skipped,
+                "the voters have skipped the command, which had no effect; if it is new, send it once all are upgraded",
+            ),
+            Reply::AnswerDropped => {
+                (ErrorKind::Expired, "the command has taken effect, but its long answer is no longer kept")
+            }
+            Reply::Crowded => (
+                ErrorKind::Busy,
+                "this member has sent too many commands under other members' ids in the last minute; take the id from it",
+            ),
             Reply::Expired => (
                 ErrorKind::Expired,
                 "the command's id is too old, or not this committee's; this try had no effect, but an earlier one may have",

@@ -5,16 +5,19 @@ use std::marker::PhantomData;
 
 use acool_protocol::replication::CommandId;
 use actix::Message;
-use serde::{Deserialize, Serialize};
 use tokio::sync::oneshot;
 
+use super::encoding::{check, encode};
 use super::machine::StateMachine;
+use super::subscription::{SubscribeCommands, Subscription};
 use crate::error::{Error, ErrorKind};
+use crate::status::MachineStatus;
 
-/// Has every member apply a command, and waits for this member's answer. Only a voter takes it.
+/// Has every member apply a command, and waits until n − t voters share the answer. Only a voter takes it.
 ///
-/// A member's commands are applied in the order sent. Once taken, a command stands, even if its future is dropped.
-/// So after any error but `Busy`, `TooLarge` and `NotAVoter`, repeat it only under its [`id`](Self::id).
+/// A member's commands are applied in the order sent, except that one with an id from [`NewCommandId`] can come sooner:
+/// any voter may append a copy of it. Once taken, a command stands, even if its future is dropped. So after any error but
+/// `Busy`, `TooLarge`, `NotAVoter` and `Skipped`, repeat it only under its [`id`](Self::id).
 ///
 /// ```
 /// # use actix_acool::*;
@@ -34,16 +37,25 @@ pub struct Command<S> {
 
 impl<S: StateMachine> Command<S> {
     /// A command with no id: sending it twice applies it twice.
+    ///
+    /// One that its encoding would not give back as it is gets [`Failed`](ErrorKind::Failed), and is not appended.
     pub fn new(command: S::Command) -> Self {
-        let failed = |error| Error::new(ErrorKind::Failed, format_args!("the command cannot be serialized: {error}"));
-        Self { bytes: rmp_serde::to_vec_named(&command).map_err(failed), id: None, machine: PhantomData }
+        let failed = |cause| {
+            Error::new(
+                ErrorKind::Failed,
+                format_args!("the command does not survive its encoding, and was not sent: {cause}"),
+            )
+        };
+        let bytes = encode(&command).and_then(|bytes| check(&command, &bytes).map(|()| bytes));
+        Self { bytes: bytes.map_err(failed), id: None, machine: PhantomData }
     }
 
-    /// Makes it safe to send the command again, to any member: it takes effect once, and each try gets the same answer.
+    /// Makes it safe to send the command again: it takes effect once, and each try gets the same answer, also from a member
+    /// that encodes it otherwise.
     ///
-    /// Take the id from [`NewCommandId`] just before the first try. Another command under it is not a retry, and takes
-    /// effect by itself. The members keep 16 MiB of answers to commands with ids, at 64 bytes more than each one's
-    /// length. An id that is older than those is [`Expired`](ErrorKind::Expired).
+    /// Take the id from [`NewCommandId`] or [`NewLocalCommandId`], at the member of the first try and just before it. Another
+    /// command under it is not a retry, and takes effect by itself. The members remember 16 MiB of each voter's commands with
+    /// ids, at 64 bytes more than each one's and its answer's length. An older id is [`Expired`](ErrorKind::Expired).
     #[must_use]
     pub fn id(self, id: CommandId) -> Self {
         Self { id: Some(id), ..self }
@@ -62,9 +74,21 @@ impl<S> fmt::Debug for Command<S> {
     }
 }
 
-/// Gives a fresh id for [`Command::id`]. It waits for no other member.
+/// Gives a fresh id for [`Command::id`] that is good at any member. It waits for no other member.
+///
+/// Any voter could copy a command with such an id, so it has no [`sender`](crate::CommandContext::sender).
 #[derive(Clone, Copy, Debug)]
 pub struct NewCommandId;
+
+/// Gives a fresh id for [`Command::id`] that is good only at this member, also after a restart.
+///
+/// No other voter can copy a command with such an id, so it keeps its place in the order sent, and has this member as its
+/// [`sender`](crate::CommandContext::sender).
+#[derive(Clone, Copy, Debug)]
+pub struct NewLocalCommandId;
+
+/// Ends the state machine, and answers once its node is free for another.
+pub(super) struct Halt;
 
 /// Asks the state machine a question, at a voter or an observer. It appends nothing.
 ///
@@ -75,12 +99,14 @@ pub struct Query<S: StateMachine> {
 }
 
 impl<S: StateMachine> Query<S> {
-    /// A linearizable query: it sees every command that any member has answered. It waits for n − t voters.
+    /// A linearizable query: it sees every command that any member has answered. It waits for n − t voters, and
+    /// until the state that it saw is confirmed. If that state is replaced first, the answer is [`Busy`](ErrorKind::Busy).
     pub fn new(query: S::Query) -> Self {
         Self { query, is_local: false }
     }
 
-    /// A query of this member's state, which may be stale. It waits only while that state is being rebuilt.
+    /// A query of this member's state, which may be stale, or hold commands that are not yet confirmed. It waits only
+    /// while that state is being rebuilt.
     pub fn local(query: S::Query) -> Self {
         Self { query, is_local: true }
     }
@@ -95,7 +121,8 @@ impl<S: StateMachine> fmt::Debug for Query<S> {
 /// Asks for a snapshot now, and waits until this member holds one that covers its present log. The answer is the index
 /// of the first entry after it.
 ///
-/// Snapshots are taken without this. One begins when n − t voters have asked, so send it to all.
+/// Snapshots are taken without this. One begins when n − t voters have asked, so send it to all. If it reaches one
+/// too late for the others' snapshot, they take another with it.
 ///
 /// A snapshot that a change of members cuts short is taken again once the log has another entry. Until then, the answer
 /// is [`Interrupted`](ErrorKind::Interrupted).
@@ -105,18 +132,6 @@ pub struct TakeSnapshot;
 /// Asks how far the state machine has come. Once it has stopped, the answer is why.
 #[derive(Clone, Copy, Debug)]
 pub struct GetMachineStatus;
-
-/// How far a state machine has come.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct MachineStatus {
-    /// How many of the log's entries its state covers.
-    pub applied: u64,
-    /// How many the last snapshot covers that is complete at this member.
-    pub snapshot: Option<u64>,
-    /// That snapshot's length.
-    pub snapshot_bytes: u64,
-}
 
 impl<S: StateMachine> Message for Command<S> {
     type Result = Result<S::Answer, Error>;
@@ -128,6 +143,14 @@ impl<S: StateMachine> Message for Query<S> {
 
 impl Message for NewCommandId {
     type Result = Result<CommandId, Error>;
+}
+
+impl Message for NewLocalCommandId {
+    type Result = Result<CommandId, Error>;
+}
+
+impl Message for Halt {
+    type Result = Result<(), Error>;
 }
 
 impl Message for TakeSnapshot {
@@ -171,4 +194,20 @@ pub(super) enum Mail<S: StateMachine> {
     TakeSnapshot(TakeSnapshot, Caller<u64>),
     Status(GetMachineStatus, Caller<MachineStatus>),
     AwaitStop(crate::AwaitStop, Caller<()>),
+    NewLocalId(NewLocalCommandId, Caller<CommandId>),
+    Subscribe(SubscribeCommands<S>, Caller<Subscription<S>>),
+    Halt(Halt, Caller<()>),
+}
+
+impl<S: StateMachine> Mail<S> {
+    pub(super) fn refuse(self, cause: Error) {
+        match self {
+            Self::Command(_, caller) | Self::Query(_, caller) => caller.answer(Err(cause)),
+            Self::NewId(_, caller) | Self::NewLocalId(_, caller) => caller.answer(Err(cause)),
+            Self::TakeSnapshot(_, caller) => caller.answer(Err(cause)),
+            Self::Status(_, caller) => caller.answer(Err(cause)),
+            Self::Subscribe(_, caller) => caller.answer(Err(cause)),
+            Self::AwaitStop(_, caller) | Self::Halt(_, caller) => caller.answer(Err(cause)),
+        }
+    }
 }

@@ -4,15 +4,20 @@
 
 mod actor;
 mod calls;
+mod encoding;
 mod machine;
 mod messages;
 mod queries;
 mod runner;
 mod state;
 mod streams;
+mod subscription;
+mod testing;
 
 #[doc(hidden)]
 pub use self::actor::Forwarded;
 pub use self::actor::{Replicated, ReplicatedBuilder};
 pub use self::machine::StateMachine;
-pub use self::messages::{Command, GetMachineStatus, MachineStatus, NewCommandId, Query, TakeSnapshot};
+pub use self::messages::{Command, GetMachineStatus, NewCommandId, NewLocalCommandId, Query, TakeSnapshot};
+pub use self::subscription::{ConfirmedCommand, SubscribeCommands, Subscription};
+pub use self::testing::TestCommittee;

@@ -1,23 +1,26 @@
 //! The task that does what the node says comes next, and answers the callers.
 
-use std::sync::Arc;
-
-use acool_protocol::replication::{CommandId, Feed, Step};
+use acool_protocol::replication::{Applied, CommandId, Feed, Reply, Span, Step};
+use acool_protocol::{Entry, MemberId};
 use actix::{Addr, Handler, Message};
+use bytes::Bytes;
 use futures::future::LocalBoxFuture;
 use futures::stream::FuturesUnordered;
 use futures::{FutureExt, StreamExt};
-use tokio::sync::mpsc::UnboundedReceiver;
+use tokio::sync::mpsc::Receiver;
+use tokio::sync::watch;
 
 use super::calls::Calls;
 use super::machine::StateMachine;
-use super::messages::{Caller, MachineStatus, Mail};
+use super::messages::{Caller, Mail};
 use super::queries::Queries;
-use super::state::{State, failure};
+use super::state::{Frozen, State, failure};
 use super::streams;
+use super::subscription::{Effect, History, Subscription};
 use crate::error::{Error, ErrorKind};
+use crate::member::Claim;
 use crate::node::Node;
-use crate::requests::machine::{Attached, AwaitExclusion, AwaitSnapshot, GetProgress, NextStep, Submit};
+use crate::requests::machine::{Attached, AwaitExclusion, AwaitSnapshot, GetProgress, NextSteps, Submit};
 use crate::requests::{AwaitStop, GetLogHead};
 
 /// So much mail is read before the entries in it go to the node.
@@ -25,9 +28,9 @@ const MAIL_AT_ONCE: usize = 4096;
 
 /// What something that was under way has come to.
 enum Finished<S> {
-    Step(Step, Feed),
+    Steps(Vec<Step>, Feed),
     /// And whether the snapshot was there to the end.
-    Restore(State<S>, bool),
+    Restore(Box<State<S>>, bool),
     Snapshot,
     Submission(Vec<(u64, Error)>),
     Head(Result<u64, Error>),
@@ -36,42 +39,57 @@ enum Finished<S> {
 
 pub(super) struct Runner<S: StateMachine> {
     node: Addr<Node>,
-    /// Keeps a second state machine off the node.
-    _claim: Arc<()>,
-    /// None while a snapshot is being loaded into it.
+    me: MemberId,
+    claim: Claim,
+    /// None while it has been discarded, or a snapshot is being loaded into it.
     state: Option<State<S>>,
-    /// A state whose snapshot was deleted while it was being loaded.
-    spoiled: Option<State<S>>,
-    /// The feed before its first step.
-    fresh: Feed,
-    /// The feed after the snapshot that is being loaded.
-    restored: Feed,
+    discarded: Option<State<S>>,
+    /// After the steps that it was last given.
+    feed: Feed,
+    /// The state of a snapshot that waits to be confirmed.
+    frozen: Option<Frozen>,
+    history: watch::Sender<History>,
+    /// The log's length at the start. A subscription that begins now leaves out what is replayed.
+    first_new: u64,
     calls: Calls<S>,
     queries: Queries<S>,
     under_way: FuturesUnordered<LocalBoxFuture<'static, Result<Finished<S>, Error>>>,
     awaiting_stop: Vec<Caller<()>>,
+    halting: Option<Caller<()>>,
 }
 
 impl<S: StateMachine> Runner<S> {
-    pub(super) fn new(initial: S, node: Addr<Node>, attached: Attached, feed: Feed, run: u64) -> Self {
+    pub(super) fn new(node: Addr<Node>, attached: Attached, feed: Feed, run: u64) -> Self {
         Self {
             node,
-            _claim: attached.claim,
-            state: Some(State::new(initial)),
-            spoiled: None,
-            fresh: feed,
-            restored: feed,
+            me: attached.me,
+            claim: attached.claim,
+            state: None,
+            discarded: None,
+            feed,
+            frozen: None,
+            history: watch::Sender::default(),
+            first_new: attached.log_length,
             calls: Calls::new(attached.me, run, attached.latencies),
             queries: Queries::new(attached.log_length),
             under_way: FuturesUnordered::new(),
             awaiting_stop: Vec::new(),
+            halting: None,
         }
     }
 
-    pub(super) async fn run(mut self, mut mailbox: UnboundedReceiver<Mail<S>>) {
-        let Some(cause) = self.serve(&mut mailbox).await else { return };
-        let Self { node, _claim, mut calls, queries, awaiting_stop, state, spoiled, under_way, .. } = self;
-        drop((_claim, state, spoiled, under_way));
+    pub(super) async fn run(mut self, initial: S, mut mailbox: Receiver<Mail<S>>) {
+        let ending = self.serve(initial, &mut mailbox).await;
+        let Self {
+            node, claim, mut calls, queries, awaiting_stop, halting, history, state, discarded, under_way, ..
+        } = self;
+        drop((state, discarded, under_way));
+        let Some(cause) = ending else {
+            drop(claim);
+            return halting.into_iter().for_each(|caller| caller.answer(Ok(())));
+        };
+        claim.release(&cause);
+        history.send_modify(|history| history.ending = Some(cause.clone()));
         if !matches!(cause.kind(), ErrorKind::Stopped | ErrorKind::Removed) {
             tracing::error!("the state machine is stopping: {cause}");
         }
@@ -84,27 +102,29 @@ impl<S: StateMachine> Runner<S> {
         awaiting_stop.into_iter().for_each(|caller| caller.answer(ending.clone()));
         while let Some(mail) = mailbox.recv().await {
             match mail {
-                Mail::Command(_, caller) | Mail::Query(_, caller) => caller.answer(Err(cause.clone())),
-                Mail::NewId(_, caller) => caller.answer(Err(cause.clone())),
-                Mail::TakeSnapshot(_, caller) => caller.answer(Err(cause.clone())),
-                Mail::Status(_, caller) => caller.answer(Err(cause.clone())),
                 Mail::AwaitStop(_, caller) => caller.answer(ending.clone()),
+                Mail::Halt(_, caller) => caller.answer(Ok(())),
+                mail => mail.refuse(cause.clone()),
             }
         }
     }
 
-    /// Runs until it fails, or its address is gone.
-    async fn serve(&mut self, mailbox: &mut UnboundedReceiver<Mail<S>>) -> Option<Error> {
+    /// Runs until it fails, is halted, or its address is gone.
+    async fn serve(&mut self, initial: S, mailbox: &mut Receiver<Mail<S>>) -> Option<Error> {
         let mut mail = Vec::new();
-        self.ask_for_step(self.fresh);
+        match State::new(initial) {
+            Ok(state) => self.state = Some(state),
+            Err(cause) => return Some(cause),
+        }
+        self.ask_for_steps();
         self.begin(ask(&self.node, AwaitExclusion).map(|exclusion| Ok(Finished::Exclusion(exclusion))));
         loop {
             tokio::select! {
                 count = mailbox.recv_many(&mut mail, MAIL_AT_ONCE) => {
-                    if count == 0 {
+                    mail.drain(..).for_each(|mail| self.on_mail(mail));
+                    if count == 0 || self.halting.is_some() {
                         return None;
                     }
-                    mail.drain(..).for_each(|mail| self.on_mail(mail));
                 }
                 Some(finished) = self.under_way.next() => {
                     if let Err(cause) = finished.and_then(|finished| self.on_finished(finished)) {
@@ -126,7 +146,13 @@ impl<S: StateMachine> Runner<S> {
         match mail {
             Mail::Command(command, caller) => self.calls.add(command, caller),
             Mail::Query(query, caller) => self.queries.add(query, caller, self.state.as_ref()),
-            Mail::NewId(_, caller) => relay(ask(&self.node, GetProgress).map(|it| new_id(it?.log_length)), caller),
+            Mail::NewId(_, caller) => self.issue_id(false, caller),
+            Mail::NewLocalId(_, caller) => self.issue_id(true, caller),
+            Mail::Subscribe(request, caller) => {
+                let from = request.from.unwrap_or(self.history.borrow().confirmed().max(self.first_new));
+                caller.answer(Ok(Subscription::new(self.history.subscribe(), from)));
+            }
+            Mail::Halt(_, caller) => self.halting = Some(caller),
             Mail::TakeSnapshot(_, caller) => {
                 // It must not outlast the state machine, which may be the one that the snapshot waits for.
                 let (stop, stopped) = tokio::sync::oneshot::channel();
@@ -135,29 +161,30 @@ impl<S: StateMachine> Runner<S> {
                 let either = async { tokio::select!(taken = taken => taken, Ok(Err(cause)) = stopped => Err(cause)) };
                 relay(either, caller);
             }
-            Mail::Status(_, caller) => {
-                let applied = self.state.as_ref().map_or(0, State::applied);
-                let status = ask(&self.node, GetProgress).map(move |progress| {
-                    let (snapshot, snapshot_bytes) = progress?.snapshot.unzip();
-                    Ok(MachineStatus { applied, snapshot, snapshot_bytes: snapshot_bytes.unwrap_or(0) })
-                });
-                relay(status, caller);
-            }
+            Mail::Status(_, caller) => relay(ask(&self.node, GetProgress).map(|it| Ok(it?.status)), caller),
             Mail::AwaitStop(_, caller) => self.await_stop(caller),
         }
     }
 
     fn on_finished(&mut self, finished: Finished<S>) -> Result<(), Error> {
         match finished {
-            Finished::Step(step, feed) => self.take_step(step, feed)?,
-            Finished::Restore(state, true) => {
-                self.calls.on_restored(state.answers());
-                self.state = Some(state);
-                self.ask_for_step(self.restored);
+            Finished::Steps(steps, feed) => {
+                let is_restoring = matches!(steps.last(), Some(Step::Restore(_)));
+                self.feed = feed;
+                steps.into_iter().try_for_each(|step| self.take_step(step))?;
+                if !is_restoring {
+                    self.ask_for_steps();
+                }
             }
-            Finished::Restore(state, false) => {
-                self.spoiled = Some(state);
-                self.ask_for_step(self.fresh);
+            Finished::Restore(state, is_whole) => {
+                if is_whole {
+                    self.calls.on_restored(state.answers());
+                    self.state = Some(*state);
+                } else {
+                    self.discarded = Some(*state);
+                    self.feed.discard();
+                }
+                self.ask_for_steps();
             }
             Finished::Snapshot => {}
             Finished::Submission(refusals) => {
@@ -170,34 +197,64 @@ impl<S: StateMachine> Runner<S> {
         Ok(())
     }
 
-    fn take_step(&mut self, step: Step, feed: Feed) -> Result<(), Error> {
-        let missing = || failure("catching up", "the log went on without a snapshot");
+    fn take_step(&mut self, step: Step) -> Result<(), Error> {
         match step {
-            Step::Apply(entries) => {
-                // The node reads the next entries meanwhile.
-                self.ask_for_step(feed);
-                let state = self.state.as_mut().ok_or_else(missing)?;
-                state.apply(&entries, |voter, call, reply| self.calls.on_applied(voter, call, reply))?;
+            Step::Apply(entries, skipped) => self.apply(&entries, &skipped)?,
+            Step::Confirmed(length) => {
+                self.calls.on_confirmed(length);
+                self.queries.on_confirmed(length);
+                self.history.send_modify(|history| history.on_confirmed(length));
+                self.state.iter().for_each(|state| self.queries.answer_due(state));
             }
-            Step::Snapshot(point) => {
-                self.ask_for_step(feed);
-                let frozen = self.state.as_ref().ok_or_else(missing)?.freeze()?;
-                self.begin(
-                    streams::write(self.node.downgrade(), point, frozen).map(|it| it.map(|()| Finished::Snapshot)),
+            Step::Freeze(_) => self.frozen = Some(self.state.as_ref().ok_or_else(missing)?.freeze()?),
+            Step::Write(point) => {
+                let written = streams::write(self.node.downgrade(), point, self.frozen.take().ok_or_else(missing)?);
+                self.begin(written.map(|it| it.map(|()| Finished::Snapshot)));
+            }
+            Step::Discard => {
+                tracing::warn!(
+                    "the voters have skipped a command that this state machine had applied, so it is rebuilt"
                 );
+                self.discard();
             }
             Step::Restore(point) => {
-                self.restored = feed;
-                let state = self.state.take().or(self.spoiled.take()).ok_or_else(missing)?;
-                let restore = streams::restore(self.node.downgrade(), point, state);
-                self.begin(restore.map(|it| it.map(|(state, is_whole)| Finished::Restore(state, is_whole))));
+                self.discard();
+                self.history.send_modify(|history| history.on_restore(point));
+                let restore =
+                    streams::restore(self.node.downgrade(), point, self.discarded.take().ok_or_else(missing)?);
+                self.begin(restore.map(|it| it.map(|(state, is_whole)| Finished::Restore(state.into(), is_whole))));
             }
         }
         Ok(())
     }
 
-    fn ask_for_step(&mut self, feed: Feed) {
-        self.begin(ask(&self.node, NextStep(feed)).map(|next| next.map(|(step, feed)| Finished::Step(step, feed))));
+    fn apply(&mut self, entries: &[Entry], skipped: &[Span]) -> Result<(), Error> {
+        let (state, mut effects) = (self.state.as_mut().ok_or_else(missing)?, Vec::new());
+        for entry in entries {
+            let Some(Applied { call, reply, effect }) = state.apply(entry, skipped)? else { continue };
+            if let (Some(context), Reply::Answer(answer)) = (effect, &reply) {
+                // A slice would keep its whole batch in memory.
+                effects.push(Effect { context, command: Bytes::copy_from_slice(call.command), answer: answer.clone() });
+            }
+            self.calls.on_applied(entry.index, entry.member, &call, reply);
+        }
+        self.history.send_modify(|history| history.extend(effects));
+        Ok(())
+    }
+
+    fn discard(&mut self) {
+        (self.discarded, self.frozen) = (self.state.take().or(self.discarded.take()), None);
+        self.queries.on_replaced();
+    }
+
+    fn issue_id(&self, is_local: bool, caller: Caller<CommandId>) {
+        let me = self.me;
+        relay(ask(&self.node, GetProgress).map(move |it| Ok(new_id(it?.log_length)?.issued_by(me, is_local))), caller);
+    }
+
+    fn ask_for_steps(&mut self) {
+        let request = NextSteps(self.feed, self.state.as_mut().map(State::report));
+        self.begin(ask(&self.node, request).map(|next| next.map(|(steps, feed)| Finished::Steps(steps, feed))));
     }
 
     fn begin(&mut self, work: impl Future<Output = Result<Finished<S>, Error>> + 'static) {
@@ -208,6 +265,10 @@ impl<S: StateMachine> Runner<S> {
         self.awaiting_stop.retain(Caller::is_waiting);
         self.awaiting_stop.push(caller);
     }
+}
+
+fn missing() -> Error {
+    failure("catching up", "the log went on without a snapshot")
 }
 
 /// Sends the node a request at once.

@@ -6,72 +6,94 @@ use std::fmt::Display;
 use std::io::{self, Read, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use acool_protocol::replication::{Answers, Call, Reply};
-use acool_protocol::{Entry, MemberId};
+use acool_protocol::Entry;
+use acool_protocol::replication::{Answers, Application, Applied, Applier, CommandContext, Report, Span};
 use bytes::Bytes;
-use serde::de::{DeserializeOwned, IgnoredAny};
 
+use super::encoding::{check, decode, encode, spoil};
 use super::machine::StateMachine;
 use crate::error::{Error, ErrorKind};
-
-/// No command can overflow the stack.
-const MAX_DEPTH: usize = 128;
 
 /// Writes out a state that has been frozen.
 pub(super) type Frozen = Box<dyn FnOnce(&mut dyn Write) -> io::Result<()> + Send>;
 
 pub(super) struct State<S> {
+    app: App<S>,
+    applier: Applier,
+    first: First,
+}
+
+/// The application's state before any command.
+enum First {
+    Frozen(Frozen),
+    Written(Vec<u8>),
+}
+
+struct App<S> {
     machine: S,
-    answers: Answers,
-    applied: u64,
+    /// Why an answer could not be serialized.
+    failure: Option<String>,
+}
+
+impl<S: StateMachine> Application for App<S> {
+    type Command = S::Command;
+
+    fn decode(&self, bytes: &[u8]) -> Result<S::Command, String> {
+        decode(bytes)
+    }
+
+    fn encode(&self, command: &S::Command) -> Vec<u8> {
+        encode(command).unwrap_or_else(|cause| panic!("a command that was decoded cannot be serialized: {cause}"))
+    }
+
+    fn apply(&mut self, command: S::Command, context: CommandContext) -> Bytes {
+        self.machine.before_apply(context);
+        let answer = self.machine.apply(command);
+        let mut bytes = encode(&answer).map_err(|cause| self.failure = Some(cause)).unwrap_or_default();
+        // An earlier release's answers stand unmarked in its snapshots.
+        if context.time.is_some() && check(&answer, &bytes).is_err() {
+            spoil(&mut bytes);
+        }
+        Bytes::copy_from_slice(&bytes)
+    }
 }
 
 impl<S: StateMachine> State<S> {
-    pub(super) fn new(machine: S) -> Self {
-        Self { machine, answers: Answers::default(), applied: 0 }
+    pub(super) fn new(machine: S) -> Result<Self, Error> {
+        let first = First::Frozen(Box::new(guarded("taking a snapshot", || machine.snapshot())?));
+        Ok(Self { app: App { machine, failure: None }, applier: Applier::new(0, Answers::default()), first })
     }
 
     /// How many of the log's entries it covers.
     pub(super) fn applied(&self) -> u64 {
-        self.applied
+        self.applier.applied()
     }
 
     pub(super) fn answers(&self) -> &Answers {
-        &self.answers
+        self.applier.answers()
     }
 
-    /// Applies the log's next entries. After an error the state is of no use.
-    pub(super) fn apply(
-        &mut self,
-        entries: &[Entry],
-        mut then: impl FnMut(MemberId, &Call, Reply),
-    ) -> Result<(), Error> {
-        let mut buffer = Vec::new();
-        for entry in entries {
-            let mut encoded = Ok(());
-            let apply = |command: &[u8]| {
-                let answer = self.machine.apply(decode(command)?);
-                buffer.clear();
-                encoded = rmp_serde::encode::write_named(&mut buffer, &answer);
-                Some(Bytes::copy_from_slice(&buffer))
-            };
-            let index = entry.index;
-            let called = guarded(format_args!("applying entry {index}"), || {
-                self.answers.apply(index, entry.member, &entry.bytes, apply)
-            })?;
-            encoded.map_err(|error| failure(format_args!("serializing the answer to entry {index}"), error))?;
-            self.applied = index + 1;
-            called.into_iter().for_each(|(call, reply)| then(entry.member, &call, reply));
+    pub(super) fn report(&mut self) -> Report {
+        self.applier.report()
+    }
+
+    /// Takes the log's next entry. After an error the state is of no use.
+    pub(super) fn apply<'a>(&mut self, entry: &'a Entry, skipped: &[Span]) -> Result<Option<Applied<'a>>, Error> {
+        let index = entry.index;
+        let applied =
+            guarded(format_args!("applying entry {index}"), || self.applier.take(entry, skipped, &mut self.app));
+        match self.app.failure.take() {
+            Some(cause) => Err(failure(format_args!("serializing the answer to entry {index}"), cause)),
+            None => applied,
         }
-        Ok(())
     }
 
     pub(super) fn query(&self, query: S::Query) -> Result<S::Answer, Error> {
-        guarded("answering a query", || self.machine.query(query))
+        guarded("answering a query", || self.app.machine.query(query))
     }
 
     pub(super) fn freeze(&self) -> Result<Frozen, Error> {
-        let (answers, write) = (self.answers.encode(), guarded("taking a snapshot", || self.machine.snapshot())?);
+        let (answers, write) = (self.answers().encode(), guarded("taking a snapshot", || self.app.machine.snapshot())?);
         Ok(Box::new(move |out| {
             out.write_all(&(answers.len() as u64).to_be_bytes())?;
             out.write_all(&answers)?;
@@ -80,11 +102,21 @@ impl<S: StateMachine> State<S> {
         }))
     }
 
-    /// Takes on the state after so many entries. After an error it is of no use until this has succeeded.
+    /// Takes on the state after so many entries, which at 0 needs no snapshot. After an error it is of no use until this has succeeded.
     pub(super) fn restore(&mut self, applied: u64, snapshot: &mut dyn Read) -> io::Result<()> {
-        (self.applied, self.answers) = (applied, Answers::default());
-        self.answers = read_answers(snapshot)?;
-        self.machine.restore(snapshot)
+        self.applier = Applier::new(0, Answers::default());
+        if applied > 0 {
+            self.applier = Applier::new(applied, read_answers(snapshot)?);
+            return self.app.machine.restore(snapshot);
+        }
+        let bytes = match std::mem::replace(&mut self.first, First::Written(Vec::new())) {
+            First::Written(bytes) => bytes,
+            First::Frozen(write) => {
+                let mut bytes = Vec::new();
+                write(&mut bytes).map(|()| bytes)?
+            }
+        };
+        self.app.machine.restore(&mut &bytes[..]).map(|()| self.first = First::Written(bytes))
     }
 }
 
@@ -93,16 +125,6 @@ fn read_answers(snapshot: &mut dyn Read) -> io::Result<Answers> {
     snapshot.read_exact(&mut len)?;
     snapshot.take(u64::from_be_bytes(len)).read_to_end(&mut bytes)?;
     Answers::decode(&bytes).ok_or_else(|| io::Error::other("it is of a later release; upgrade this member"))
-}
-
-pub(super) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
-    // The decoder does not count the depth of enums, so it first goes over the bytes without their type.
-    if bytes.len() > MAX_DEPTH {
-        let mut untyped = rmp_serde::Deserializer::from_read_ref(bytes);
-        untyped.set_max_depth(MAX_DEPTH + 1);
-        <IgnoredAny as serde::Deserialize>::deserialize(&mut untyped).ok()?;
-    }
-    rmp_serde::from_slice(bytes).ok()
 }
 
 /// Runs the application's code, and makes an error of its panic.

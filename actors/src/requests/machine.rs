@@ -1,17 +1,16 @@
 //! What a running state machine asks of its node. Applications send none of these.
 
-use std::sync::Arc;
-
 use acool_protocol::MemberId;
-use acool_protocol::replication::{Feed, Piece, Step};
+use acool_protocol::replication::{Feed, Piece, Report, Step};
 use bytes::Bytes;
 
 use super::handler::{MAX_PROMPT_CALLERS, Request, requests};
 use crate::error::{Error, ErrorKind};
 use crate::latencies::Recorder;
-use crate::member::{Attempt, Member, PAGE_BYTES, Reply, Topic};
+use crate::member::{Attempt, Claim, Member, PAGE_BYTES, Reply, Topic};
+use crate::status::MachineStatus;
 
-requests!(Attach => Attached, Submit => Vec<(u64, Error)>, NextStep => (Step, Feed), GetProgress => Progress);
+requests!(Attach => Attached, Submit => Vec<(u64, Error)>, NextSteps => (Vec<Step>, Feed), GetProgress => Progress);
 requests!(ProposePiece => Piece, ReadPiece => Option<Bytes>, AwaitSnapshot => u64, AwaitExclusion => ());
 
 /// The state machine has only a few of these requests under way, and could not go on without them.
@@ -24,13 +23,12 @@ pub(crate) struct Attached {
     pub(crate) me: MemberId,
     pub(crate) log_length: u64,
     pub(crate) latencies: Recorder,
-    /// No other can be attached while this is held.
-    pub(crate) claim: Arc<()>,
+    pub(crate) claim: Claim,
 }
 
 impl Request<Attached> for Attach {
     fn serve(self, member: &mut Member, reply: Reply<Attached>) {
-        let (claim, latencies) = (member.claim_for_machine(), member.latencies());
+        let (claim, latencies) = (member.machine().claim(), member.latencies());
         let claim =
             claim.ok_or_else(|| Error::setup("the node runs a state machine already, and its log has room for one"));
         let engine = member.engine();
@@ -65,23 +63,28 @@ impl Request<()> for AwaitExclusion {
     }
 }
 
-/// Waits for the next step, and gives it with the feed after it.
-pub(crate) struct NextStep(pub(crate) Feed);
+/// Says what the state machine has done, waits for the next steps, and gives them with the feed after them.
+pub(crate) struct NextSteps(pub(crate) Feed, pub(crate) Option<Report>);
 
-impl Request<(Step, Feed)> for NextStep {
+impl Request<(Vec<Step>, Feed)> for NextSteps {
     const LIMIT: usize = UNLIMITED;
 
-    fn serve(mut self, member: &mut Member, reply: Reply<(Step, Feed)>) {
+    fn serve(self, member: &mut Member, reply: Reply<(Vec<Step>, Feed)>) {
+        let Self(mut feed, report) = self;
+        report.into_iter().for_each(|report| member.engine().replication().report(&mut feed, report));
         member.query(reply, move |view| {
-            let step = view.engine.replication().next_step(&mut self.0, PAGE_BYTES).map_err(without_snapshot)?;
-            let bytes = if matches!(step, Some(Step::Apply(_))) { PAGE_BYTES } else { 0 };
-            Ok(step.map_or(Attempt::WaitFor(Topic::Log), |step| Attempt::Answer((step, self.0), bytes)))
+            let steps = view.engine.replication().next_steps(&mut feed, PAGE_BYTES).map_err(explained)?;
+            let bytes = if matches!(steps.last(), Some(Step::Apply(..))) { PAGE_BYTES } else { 0 };
+            Ok(if steps.is_empty() { Attempt::WaitFor(Topic::Log) } else { Attempt::Answer((steps, feed), bytes) })
         });
     }
 }
 
-fn without_snapshot(error: acool_protocol::Error) -> Error {
-    Error::from(error).after("the state machine has no snapshot to start from")
+fn explained(error: acool_protocol::Error) -> Error {
+    match Error::from(error) {
+        error if error.kind() == ErrorKind::Trimmed => error.after("the state machine has no snapshot to start from"),
+        error => error,
+    }
 }
 
 /// Asks what needs no waiting.
@@ -89,8 +92,7 @@ pub(crate) struct GetProgress;
 
 pub(crate) struct Progress {
     pub(crate) log_length: u64,
-    /// The last complete snapshot's point and length.
-    pub(crate) snapshot: Option<(u64, u64)>,
+    pub(crate) status: MachineStatus,
 }
 
 impl Request<Progress> for GetProgress {
@@ -98,8 +100,8 @@ impl Request<Progress> for GetProgress {
 
     /// A length that a crash takes back is reached again, so an id made from it need not wait for the disk.
     fn serve(self, member: &mut Member, reply: Reply<Progress>) {
-        let engine = member.engine();
-        reply.send(Ok(Progress { log_length: engine.log_length(), snapshot: engine.replication().last_snapshot() }));
+        let status = member.machine().clone().status(member.engine()).unwrap_or_default().0;
+        reply.send(Ok(Progress { log_length: member.engine().log_length(), status }));
     }
 }
 

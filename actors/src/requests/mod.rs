@@ -12,6 +12,7 @@ mod monitoring;
 mod outcomes;
 mod receipts;
 mod removed;
+mod skipping;
 mod stopping;
 mod subset;
 mod trimming;
@@ -28,6 +29,7 @@ pub use monitoring::{FaultSeen, GetStatus, StageEntered, SubscribeFaults, Subscr
 pub use outcomes::{Abandon, AwaitOutcome, GetOutcome};
 pub use receipts::GetReceipt;
 pub use removed::Removed;
+pub use skipping::{ApproveSkip, WithdrawSkip};
 pub use stopping::{AwaitStop, Shutdown};
 pub use subset::{AbandonSubset, AwaitSubset, Contribute};
 pub use trimming::{GetLogHead, TrimLog};

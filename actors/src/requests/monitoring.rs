@@ -29,7 +29,7 @@ impl Request<Status> for GetStatus {
     const LIMIT: usize = MAX_PROMPT_CALLERS;
 
     fn serve(self, member: &mut Member, reply: Reply<Status>) {
-        let latencies = member.latencies();
+        let (latencies, machine) = (member.latencies(), member.machine().clone());
         member.query(reply, move |view| {
             let live = view.engine.status(INSTANCES_SHOWN);
             let (committee, stays_out) = (&view.era.committee, view.engine.check_journal().err());
@@ -37,8 +37,9 @@ impl Request<Status> for GetStatus {
             let no_quorum = quorum::shortfall(view.engine, &links).filter(|_| view.era.removal.is_none());
             let of_committee = view.engine.staying_out().into_iter().map(quorum::stays_out);
             let of_journal = stays_out.as_ref().map(ToString::to_string);
-            let warnings =
-                view.era.warnings().chain(of_journal).chain(view.links.warnings()).chain(of_committee).collect();
+            let (machine, of_machine) = machine.status(view.engine).unzip();
+            let warnings = view.era.warnings().chain(of_journal).chain(view.links.warnings()).chain(of_committee);
+            let warnings = warnings.chain(of_machine.into_iter().flatten()).collect();
             let status = Status {
                 member: view.engine.seat().me(),
                 listen: view.links.listening(),
@@ -56,6 +57,7 @@ impl Request<Status> for GetStatus {
                 log_length: view.engine.log_length(),
                 log_start: view.engine.log_start(),
                 log_released: view.engine.trim_vote(),
+                machine,
                 has_made_key: view.engine.has_made_key(),
                 stays_out: stays_out.is_some(),
                 staying_out: view.engine.staying_out(),

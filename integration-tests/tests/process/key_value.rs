@@ -1,6 +1,6 @@
 //! The key-value example is linearizable under kills and pauses, unless its queries are local.
 
-use acool_integration_tests::{BINARY, Cluster, Queries, Store, Users};
+use acool_integration_tests::{BINARY, Cluster, Queries, Store, Users, wait_until};
 
 fn service(queries: Queries) -> (Cluster, [Store; 4], Users) {
     let mut cluster = Cluster::init(4, "");
@@ -80,4 +80,58 @@ fn the_service_leaves_the_member_its_files_and_keeps_keys_apart() {
     cluster.process(0).says("so it takes at most");
     store.send("PUT", "kv/%FF", b"blue").expect(400);
     store.send("PUT", "kv/%C3%BF", b"blue").expect(204);
+}
+
+#[test]
+fn keys_expire_also_across_a_snapshot_and_a_watch_at_another_member_sees_each_change() {
+    let mut cluster = Cluster::init(4, "");
+    let stores = Store::install(&mut cluster);
+    cluster.start(0..4);
+    stores[1].send("GET", "kv/lock", b"").expect(204);
+    let mut watch = stores[1].watch("prefix=lock");
+    for target in ["kv/other", "kv/lock-kept?ttl=3600", "kv/lock?ttl=1"] {
+        stores[0].send("PUT", target, b"mine").expect(204);
+    }
+    assert_eq!([(); 2].map(|()| watch.next().unwrap()), ["1 put \"lock-kept\"", "2 put \"lock\""]);
+    assert!(watch.next().unwrap().ends_with(" expire \"lock\""));
+    stores[2].send("GET", "kv/lock", b"").expect(204);
+    assert_eq!(stores[3].watch("from=2").next().unwrap(), "2 put \"lock\"");
+
+    // A member that had lost the deadlines would write another snapshot, and stop.
+    Store::snapshot(&stores, &cluster);
+    cluster.kill([3]);
+    cluster.start([3]);
+    stores[3].send("DELETE", "kv/other", b"").expect(200);
+    Store::snapshot(&stores, &cluster);
+    assert_eq!(stores[3].send("GET", "kv/lock-kept", b"").expect(200).body, b"mine");
+    stores[3].send("DELETE", "kv/other?ttl=1", b"").expect(400);
+}
+
+#[test]
+fn a_member_whose_state_machine_stops_says_so_and_goes_on_voting() {
+    let mut cluster = Cluster::init(1, "");
+    cluster.start([0]);
+    cluster.client(0).settle("POST", "log", b"plain").expect(200);
+    cluster.client(0).settle("DELETE", "log?before=1", b"").expect(200);
+    cluster.stop(0);
+    Store::install_at(&mut cluster, 0);
+    cluster.start([0]);
+    let client = cluster.client(0).clone();
+    let has_metric = |line: &str| String::from_utf8_lossy(&client.send("GET", "/metrics", b"").body).contains(line);
+    wait_until("the metrics show it", || has_metric("acool_machine_state{state=\"stopped\"} 1"));
+    let command = [&b"\xc1cm1"[..], &[0; 25]].concat();
+    cluster.client(0).settle("POST", "log", &command).expect(200);
+    cluster.client(0).settle("POST", "log", b"plain").expect(200);
+
+    cluster.install(0, &BINARY);
+    let status = cluster.command(0, "status").ends_with(0);
+    assert!(
+        status.contains("state machine stopped;") && status.contains("warning: the state machine has stopped"),
+        "{status}"
+    );
+    cluster.client(0).send("PUT", "log/2/skip", b"").expect(409);
+    cluster.command(0, "log skip 1 --withdraw").succeeds();
+    assert!(has_metric("acool_machine_skips_total 0"));
+    cluster.command(0, "log skip 1").succeeds();
+    wait_until("the command is skipped", || has_metric("acool_machine_skips_total 1"));
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use actix_acool::transport::Route;
-use actix_acool::{Committee, FaultCount, InstanceStatus, Link, MemberId, Removal, Role};
+use actix_acool::{Committee, FaultCount, InstanceStatus, Link, MachineStatus, MemberId, Removal, Role};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -29,6 +29,8 @@ pub(crate) struct Status {
     pub(crate) log_length: u64,
     pub(crate) log_start: u64,
     pub(crate) log_released: u64,
+    /// How its state machine stands, if it has ever run one.
+    pub(crate) machine: Option<Machine>,
     pub(crate) appends: u64,
     pub(crate) append_seconds: f64,
     #[schema(value_type = Vec<u16>)]
@@ -67,6 +69,20 @@ pub(crate) struct Member {
     pub(crate) held_bytes: usize,
     /// Of its entries and broadcasts, those since trimmed or pruned too.
     pub(crate) stored_bytes: u64,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub(crate) struct Machine {
+    /// `running`, `waiting`, `diverged` or `stopped`.
+    pub(crate) state: String,
+    pub(crate) applied: u64,
+    pub(crate) confirmed: u64,
+    /// The index of the command that it cannot decode.
+    pub(crate) undecodable: Option<u64>,
+    /// How often the voters have agreed to skip commands.
+    pub(crate) skips: u64,
+    /// How many entries its last snapshot covers.
+    pub(crate) snapshot: Option<u64>,
 }
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
@@ -115,6 +131,7 @@ impl Status {
             log_length: status.log_length,
             log_start: status.log_start,
             log_released: status.log_released,
+            machine: status.machine.map(Machine::from),
             appends: status.latencies.appends.count(),
             append_seconds: status.latencies.appends.sum().as_secs_f64(),
             staying_out: status.staying_out.clone(),
@@ -156,6 +173,20 @@ pub(crate) fn role_name(role: Role) -> &'static str {
         Role::Voter => "voter",
         Role::Newcomer { .. } => "newcomer",
         _ => "observer",
+    }
+}
+
+impl From<MachineStatus> for Machine {
+    fn from(MachineStatus { state, applied, confirmed, undecodable, skips, snapshot, .. }: MachineStatus) -> Self {
+        Self { state: state.name().into(), applied, confirmed, undecodable, skips, snapshot }
+    }
+}
+
+impl fmt::Display for Machine {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { state, applied, confirmed, skips, .. } = self;
+        write!(f, "state machine {state}; applied {applied}; confirmed {confirmed}; agreed skips {skips}")?;
+        self.snapshot.map_or(Ok(()), |point| write!(f, "; last snapshot at {point}"))
     }
 }
 

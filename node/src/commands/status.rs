@@ -23,6 +23,7 @@ pub(super) struct Args {
 pub(super) fn run(args: Args) -> Result<Exit, Failure> {
     let status = args.connection.client()?.status()?;
     let mut sections = vec![summary(&status)];
+    sections.extend(status.machine.iter().map(ToString::to_string));
     sections.extend(status.no_quorum.iter().map(|cause| format!("no quorum: {cause}")));
     sections.extend(status.warnings.iter().map(|warning| format!("warning: {warning}")));
     sections.push(members(&status));

@@ -1,6 +1,6 @@
 //! `/v1/log`.
 
-use actix_acool::{Append, AppendAll, GetLogHead, GetStatus, Name, ReadLog, TrimLog};
+use actix_acool::{Append, AppendAll, ApproveSkip, GetLogHead, GetStatus, Name, ReadLog, TrimLog, WithdrawSkip};
 use actix_web::http::header::{HeaderName, HeaderValue};
 use actix_web::web::{Data, Path, Payload};
 use actix_web::{HttpRequest, HttpResponse};
@@ -97,6 +97,16 @@ impl IndexSegment {
     pub(super) fn index(&self) -> Result<u64, Refusal> {
         self.index.parse().map_err(|_| Refusal::bad_request("an entry's index is a whole number from 0"))
     }
+}
+
+pub(super) async fn approve_skip(state: Data<State>, path: Path<IndexSegment>) -> Result<HttpResponse, Refusal> {
+    state.node.send(ApproveSkip::at(path.index()?)).await??;
+    Ok(HttpResponse::NoContent().finish())
+}
+
+pub(super) async fn withdraw_skip(state: Data<State>, path: Path<IndexSegment>) -> Result<HttpResponse, Refusal> {
+    state.node.send(WithdrawSkip::at(path.index()?)).await??;
+    Ok(HttpResponse::NoContent().finish())
 }
 
 pub(super) async fn entry(

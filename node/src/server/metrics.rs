@@ -1,6 +1,6 @@
 //! `/metrics`. No label holds a name, so users' text cannot reach the format or multiply the series.
 
-use actix_acool::{GetStatus, Histogram, Latencies};
+use actix_acool::{GetStatus, Histogram, Latencies, MachineState, MachineStatus};
 use actix_web::body::MessageBody;
 use actix_web::dev::{ServiceRequest, ServiceResponse};
 use actix_web::middleware::Next;
@@ -38,6 +38,7 @@ pub(super) async fn get(state: Data<State>, request: HttpRequest) -> Result<Http
     let mut registry = Registry::with_prefix("acool");
     register_node(&mut registry, &status);
     register_members(&mut registry, &status);
+    reported.machine.iter().for_each(|machine| register_machine(&mut registry, machine));
     register_latencies(&mut registry, reported.latencies);
     register_http(&mut registry, &state);
     Ok(exposition::respond(&request, &registry))
@@ -72,6 +73,26 @@ fn register_node(registry: &mut Registry, status: &Status) {
     registry.register("warnings", "Warnings in the status", ConstGauge::new(status.warnings.len() as i64));
     registry.register("log_entries", "Entries in the log", ConstGauge::new(status.log_length as i64));
     registry.register("log_start", "The first entry that is not trimmed", ConstGauge::new(status.log_start as i64));
+}
+
+fn register_machine(registry: &mut Registry, machine: &MachineStatus) {
+    let states = Family::<[(&'static str, &'static str); 1], Gauge>::default();
+    for state in [MachineState::Running, MachineState::Waiting, MachineState::Diverged, MachineState::Stopped] {
+        states.get_or_create(&[("state", state.name())]).set((state == machine.state).into());
+    }
+    registry.register("machine_state", "1 for the state that the state machine is in", states);
+    registry.register(
+        "machine_skips",
+        "Times that the voters agreed to skip commands",
+        ConstCounter::new(machine.skips),
+    );
+    for (name, help, entries) in [
+        ("machine_applied", "Entries that the state machine has applied", machine.applied),
+        ("machine_confirmed", "Entries that n - t voters have answered alike", machine.confirmed),
+        ("machine_snapshot", "Entries that the last snapshot covers", machine.snapshot.unwrap_or(0)),
+    ] {
+        registry.register(name, help, ConstGauge::new(entries as i64));
+    }
 }
 
 fn register_members(registry: &mut Registry, status: &Status) {

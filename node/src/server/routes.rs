@@ -173,6 +173,16 @@ fn log() -> Vec<Endpoint> {
             .json::<Indices>("The index of each line.")
             .may_be_pending()
             .refusals(&[409, 410]),
+        Endpoint::new(Method::PUT, "/v1/log/{index}/skip", log::approve_skip)
+            .about("approve_skip", "Approve that the state machines skip a command, for good")
+            .segments::<IndexSegment>()
+            .empty(204, "This voter approves. The command is skipped once n - t do.")
+            .refusals(&[409, 410]),
+        Endpoint::new(Method::DELETE, "/v1/log/{index}/skip", log::withdraw_skip)
+            .about("withdraw_skip", "Take this voter's approval of a skip back")
+            .segments::<IndexSegment>()
+            .empty(204, "This voter does not approve the skip.")
+            .refusals(&[410]),
         Endpoint::new(Method::GET, "/v1/log/{index}", log::entry)
             .about("get_entry", "One entry of the log")
             .segments::<IndexSegment>()

@@ -147,8 +147,9 @@ fn write(item: Item, value: Bytes, store: &Store, keys: &mut KeyLearner, now: u6
             store.put_raw(Table::Segments, &number, Some(value.clone()));
             return Ok(keys.on_segment(&value, now));
         }
-        Item::Row(table, Some(number)) if table == Table::Boundaries as u8 => {
-            store.put_raw(Table::Boundaries, &number, Some(value));
+        Item::Row(table, Some(number)) => {
+            let table = [Table::Boundaries, Table::Skips].into_iter().find(|&it| it as u8 == table);
+            store.put_raw(table.ok_or_else(malformed)?, &number, Some(value));
         }
         Item::Row(table, None) => {
             store.put_raw(STATE.into_iter().find(|&it| it as u8 == table).ok_or_else(malformed)?, &(), Some(value));

@@ -99,12 +99,16 @@ impl Taking {
 
     fn read_rows(&self, table: Table, from: u64, store: &Store, page: &mut Page) -> Next {
         // A segment stands under the index after its last entry.
-        let end = if table == Table::Segments { self.log.length + 1 } else { self.log.boundaries };
+        let (end, following) = match table {
+            Table::Segments => (self.log.length + 1, Some(Table::Boundaries)),
+            Table::Boundaries => (self.log.boundaries, Some(Table::Skips)),
+            _ => (self.log.skips, None),
+        };
         let mut rows = store.scan_raw(table, Bound::Included(&from), ROWS_AT_ONCE);
         rows.retain(|&(number, _)| number < end);
         let next = rows.get(ROWS_AT_ONCE - 1).map(|(last, _)| Next::Row(table, last + 1));
         rows.into_iter().for_each(|(number, row)| page.push(Item::Row(table as u8, Some(number)), row));
-        next.or((table == Table::Segments).then_some(Next::Row(Table::Boundaries, 0))).unwrap_or_else(|| {
+        next.or(following.map(|table| Next::Row(table, 0))).unwrap_or_else(|| {
             self.log.state.iter().for_each(|(table, row)| page.push(Item::Row(*table as u8, None), row.clone()));
             page.push(Item::End, Bytes::new());
             Next::Nothing

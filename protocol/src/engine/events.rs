@@ -19,6 +19,9 @@ impl Engine {
         self.log.advance(&mut self.era.instances, outside);
         self.pass_on_events();
         let mut has_moved = self.snapshots.advance(&mut self.log, &self.era.instances);
+        let (has_voted, has_news) = self.confirmer.advance(&mut self.log, &mut self.era.instances, self.now);
+        self.events.extend(has_news.then_some(Event::Confirmation));
+        has_moved |= has_voted;
         if let Some(post) = self.era.keying.advance(self.log.shared(), &mut self.era.instances) {
             self.log.post(post);
             has_moved = true;
@@ -82,6 +85,7 @@ impl Engine {
     pub(super) fn on_new_era(&mut self) {
         let seat = self.era.handover.seat();
         self.log.on_new_era(seat);
+        self.confirmer.on_new_era();
         self.marks.enter(seat);
         self.receipts.enter(seat);
         self.era.handover.resume_lists(&self.marks, &mut self.era.instances);

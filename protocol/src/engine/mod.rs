@@ -34,6 +34,7 @@ use crate::log::{Log, Outside};
 use crate::member::MemberId;
 use crate::membership::{JournalCheck, Marks};
 use crate::receipts::Receipts;
+use crate::replication::Confirmer;
 use crate::seat::Seat;
 use crate::stage::{Jobs, Report, Ticket};
 use crate::store::{Store, StoreError};
@@ -76,6 +77,7 @@ pub struct Engine {
     limits: Limits,
     log: Log,
     snapshots: Snapshots,
+    confirmer: Confirmer,
     marks: Marks,
     retention: Retention,
     receipts: Receipts,
@@ -92,6 +94,7 @@ impl Engine {
         crate::backup::check_start(&seat, &store)?;
         let mut log = Log::new(&seat, &limits, &store, nonce)?;
         let snapshots = Snapshots::load(&mut log)?;
+        let confirmer = Confirmer::load(&log, &store)?;
         let era = Era::new(&seat, limits, &store, &log, Carryover::default())?;
         let is_ahead = seat.era() > era.handover.seat().era();
         let marks = Marks::new(if is_ahead { &seat } else { era.handover.seat() }, &store, nonce)?;
@@ -101,6 +104,7 @@ impl Engine {
             limits,
             log,
             snapshots,
+            confirmer,
             marks,
             retention,
             receipts: Receipts::new(&seat),
@@ -150,6 +154,9 @@ impl Engine {
                 self.era.instances.links().meet(peer);
                 self.receipts.receive(peer, packet, &mut self.events)
             }
+            (Ok(Packet::Attestation(attestation)), Some(peer)) if self.seat().params.is_voter(peer) => {
+                return self.confirmer.on_attestation(from, attestation);
+            }
             (Ok(packet), Some(peer)) => self.era.instances.receive(peer, packet).and_then(|packet| {
                 let outside = self.outside();
                 self.log.receive(peer, packet, &mut self.era.instances, outside)
@@ -187,6 +194,7 @@ impl Engine {
         self.era.instances.tick();
         self.era.handover.tick(&mut self.era.instances);
         self.log.tick(self.now);
+        self.confirmer.tick();
         self.marks.tick();
         self.receipts.tick(&mut self.events);
         self.follow_check();
@@ -203,6 +211,7 @@ impl Engine {
         self.era.instances.needs_tick()
             || self.era.handover.needs_tick()
             || self.log.needs_tick()
+            || self.confirmer.needs_tick()
             || self.marks.needs_tick()
             || self.receipts.needs_tick()
             || self.retention.has_work()

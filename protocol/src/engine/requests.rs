@@ -208,7 +208,20 @@ impl Engine {
 
     /// The calls of a host that runs a state machine on the log.
     pub fn replication(&mut self) -> Replication<'_> {
-        Replication { snapshots: &mut self.snapshots, log: &mut self.log, instances: &mut self.era.instances }
+        let Self { snapshots, confirmer, log, era, .. } = self;
+        Replication { snapshots, confirmer, log, instances: &mut era.instances }
+    }
+
+    /// Approves that the command at an index is skipped, which it is once n − t voters have. Until then, or until this is
+    /// withdrawn, this voter attests nothing from there on.
+    pub fn approve_skip(&mut self, index: u64) -> Result<(), Error> {
+        self.check_input(0)?;
+        self.confirmer.approve_skip(index, &self.log)
+    }
+
+    /// Takes that back. It counts until the log has ordered this.
+    pub fn withdraw_skip(&mut self, index: u64) -> Result<(), Error> {
+        self.check_input(0).map(|()| self.confirmer.withdraw_skip(index))
     }
 
     /// The members in the present era.

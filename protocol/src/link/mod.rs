@@ -22,6 +22,8 @@ pub(crate) enum Announcement {
     Question,
     /// For all members.
     Checkpoint,
+    /// For all members. It waits while this voter may not vote.
+    Attestation,
 }
 
 /// The kinds of packet of which only the latest waits for a peer, in the order in which they go.
@@ -86,7 +88,7 @@ impl Links {
     pub(crate) fn set_may_vote(&mut self, may_vote: bool) -> bool {
         let is_new = !std::mem::replace(&mut self.may_vote, may_vote) && may_vote;
         if is_new {
-            self.unserved.extend(self.seat.peers());
+            self.unserved.extend(self.seat.neighbours());
             std::mem::take(&mut self.put_off).into_iter().for_each(|peer| self.request_resync(peer));
         }
         is_new
@@ -128,14 +130,15 @@ impl Links {
     pub(crate) fn serve_next(&mut self) -> Option<Position> {
         let peer = self.unserved.pop_first()?;
         self.due[peer.index()].retain(|&kind, frame| {
-            let must_wait = kind == Due::Announcement(Announcement::Hint) && !self.may_vote;
+            let must_wait =
+                matches!(kind, Due::Announcement(Announcement::Hint | Announcement::Attestation)) && !self.may_vote;
             must_wait || !self.windows.offer(peer, Lane::for_payload(frame.size()), || frame.clone())
         });
         Some(peer)
     }
 
     fn announce_to(&mut self, peer: Position, kind: Announcement, frame: &Frame) {
-        if kind == Announcement::Checkpoint || self.seat.params.is_voter(peer) {
+        if matches!(kind, Announcement::Checkpoint | Announcement::Attestation) || self.seat.params.is_voter(peer) {
             self.post(peer, Due::Announcement(kind), frame.clone());
         }
     }

@@ -29,6 +29,8 @@ pub(crate) struct Extent {
     pub(crate) length: u64,
     /// The number of the next boundary.
     pub(crate) boundaries: u64,
+    /// The number of the next record of skips.
+    pub(crate) skips: u64,
     pub(crate) state: Vec<(Table, Bytes)>,
     end: Floor,
 }
@@ -49,6 +51,7 @@ impl Extent {
             members,
             length,
             boundaries,
+            skips: control.skips.records(),
             state,
         })
     }

@@ -125,7 +125,7 @@ impl Log {
         }
         let members = succession.is_closed().then(|| succession.next_members(&self.seat))??;
         let interrupted = succession.settle(&self.seat, &self.store)?;
-        self.control.turn(&self.seat.members, &members, &self.progress.ordered);
+        self.control.turn(&self.seat.members, &members, &self.progress);
         self.begin_era(members, instances);
         self.on_control_changed();
         self.events.push_back(LogEvent::Interrupted(interrupted));
@@ -137,7 +137,7 @@ impl Log {
         self.progress.agreed.iter_mut().zip(&restore.cut.batches).for_each(|(agreed, &cut)| *agreed = cut.min(*agreed));
         let is_at_cut = self.add_agreed_batches(now);
         if is_at_cut {
-            self.control.turn_at(&self.seat.members, &restore, &self.progress.ordered);
+            self.control.turn_at(&self.seat.members, &restore, &self.progress);
             self.begin_era(restore.members, instances);
             self.on_control_changed();
         }

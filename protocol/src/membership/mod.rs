@@ -18,7 +18,7 @@ mod handover;
 mod keying;
 mod marks;
 #[cfg(test)]
-mod model;
+pub(crate) mod model;
 mod peers;
 mod posting;
 mod rules;

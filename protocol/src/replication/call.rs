@@ -6,22 +6,62 @@ use std::str::FromStr;
 use bytes::{Buf, BufMut, Bytes};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use crate::member::MemberId;
+
 /// Tells a command from a plain entry. Neither UTF-8 nor MessagePack begins so.
 const MAGIC: [u8; 4] = *b"\xc1cm1";
+/// Set beside the length in an id that is good only at its issuer.
+const LOCAL: u64 = 1 << 63;
 
-/// Makes a command safe to repeat, at any member. As text it is 48 hexadecimal digits.
+/// Makes a command safe to repeat. As text it is 48 hexadecimal digits.
 ///
-/// It holds the log's length when it was made. So a member can tell a new command from one whose answer it has dropped.
+/// It holds the log's length when it was made, and the member that made it. So the members can tell a new command from one
+/// that they have forgotten.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct CommandId {
-    pub(super) since: u64,
-    pub(super) nonce: u128,
+    since: u64,
+    /// Its first 16 bits are the issuer's number.
+    nonce: u128,
 }
 
 impl CommandId {
     /// An id from a length that the log has reached lately, and a random number.
     pub fn new(log_length: u64, nonce: u128) -> Self {
         Self { since: log_length, nonce }
+    }
+
+    /// The same id as that member makes it, for use at any member or only at that one.
+    #[doc(hidden)]
+    pub fn issued_by(self, issuer: MemberId, is_local: bool) -> Self {
+        let since = if is_local { self.since | LOCAL } else { self.since };
+        Self { since, nonce: u128::from(issuer.0) << 112 | self.nonce << 16 >> 16 }
+    }
+
+    /// The only member at which it is good, if there is one.
+    pub fn local_to(self) -> Option<MemberId> {
+        self.is_local().then(|| self.issuer())
+    }
+
+    pub(super) fn is_local(self) -> bool {
+        self.since & LOCAL != 0
+    }
+
+    pub(super) fn issuer(self) -> MemberId {
+        MemberId((self.nonce >> 112) as u16)
+    }
+
+    /// The log's length when it was made.
+    pub(super) fn since(self) -> u64 {
+        self.since & !LOCAL
+    }
+
+    pub(super) fn put(self, bytes: &mut Vec<u8>) {
+        bytes.put_u64(self.since);
+        bytes.put_u128(self.nonce);
+    }
+
+    pub(super) fn take(rest: &mut &[u8]) -> Option<Self> {
+        Some(Self { since: rest.try_get_u64().ok()?, nonce: rest.try_get_u128().ok()? })
     }
 }
 
@@ -85,10 +125,7 @@ impl<'a> Call<'a> {
         entry.put_slice(&MAGIC);
         [self.run, self.number, self.oldest].into_iter().for_each(|number| entry.put_u64(number));
         entry.put_u8(self.id.is_some().into());
-        if let Some(CommandId { since, nonce }) = self.id {
-            entry.put_u64(since);
-            entry.put_u128(nonce);
-        }
+        self.id.into_iter().for_each(|id| id.put(&mut entry));
         entry.put_slice(self.command);
         entry.into()
     }
@@ -99,7 +136,7 @@ impl<'a> Call<'a> {
         let (run, number, oldest) = (rest.try_get_u64().ok()?, rest.try_get_u64().ok()?, rest.try_get_u64().ok()?);
         let id = match rest.try_get_u8().ok()? {
             0 => None,
-            1 => Some(CommandId { since: rest.try_get_u64().ok()?, nonce: rest.try_get_u128().ok()? }),
+            1 => Some(CommandId::take(&mut rest)?),
             _ => return None,
         };
         Some(Self { run, number, oldest, id, command: rest })

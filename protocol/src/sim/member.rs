@@ -100,6 +100,7 @@ impl Member {
         let old = std::mem::replace(self, fresh);
         (self.events, self.reborn_at, self.forgot_in) = (old.events, reborn_at, old.forgot_in);
         (self.witness, self.watch.broken) = (Witness { heads: Vec::new(), ..old.witness }, old.watch.broken);
+        self.machine.iter_mut().zip(old.machine).for_each(|(machine, earlier)| machine.succeed(earlier, None));
         self.deferred = old.deferred.map(|_| Traffic::default());
     }
 
@@ -212,8 +213,12 @@ impl Process for Member {
         self.has_lingered = !std::mem::take(&mut self.is_overdue) && delay.is_some();
         self.engine.linger(self.has_lingered);
         let flush = self.engine.flush().expect(SOUND);
-        let is_output =
-            |event: &Event| matches!(event, Event::Decided { .. } | Event::Ordered { .. } | Event::EraBegan { .. });
+        let is_output = |event: &Event| {
+            matches!(
+                event,
+                Event::Decided { .. } | Event::Ordered { .. } | Event::EraBegan { .. } | Event::Confirmation
+            )
+        };
         let output = flush.events.iter().any(is_output);
         self.watch.on_frames(&flush.frames, &self.engine);
         self.tell(flush.events);

@@ -11,4 +11,6 @@ pub struct Report {
     pub cost: Cost,
     /// Empty if every property held.
     pub violations: Vec<Violation>,
+    /// Whether a state machine's snapshot was completed.
+    pub has_snapshot: bool,
 }

@@ -47,7 +47,7 @@ named! {
         Unique = "unique",
         /// HMDM on its own.
         Multicast = "multicast",
-        /// The log with a state machine, whose snapshots trim it.
+        /// The log with a state machine, whose snapshots trim it. In half of the runs its versions are mixed.
         StateMachine = "state-machine",
     }
 }
@@ -183,6 +183,7 @@ impl Scenario {
     fn guarded(&self, seed: u64, narrator: Option<Narrator>) -> Report {
         catch_unwind(AssertUnwindSafe(|| self.play(seed, narrator))).unwrap_or_else(|_| Report {
             cost: Cost::default(),
+            has_snapshot: false,
             violations: vec![Property::Termination.broken("a member panicked")],
         })
     }
@@ -261,8 +262,9 @@ impl Scenario {
                 |may: bool, times| if may && dice.one_in(times) { 1 + dice.below(self.params.voters()) } else { 0 };
             // With faulty voters beside them, those that diverge would be more than t.
             let (shy, diverging) = (some(is_lasting, 4), some(is_lasting && self.adversary.is_none(), 2));
+            let old = Dice::new(seed, "old").below(2 * self.params.voters() + 1).saturating_sub(self.params.voters());
             setup.hosting =
-                Some(Hosting { snapshot_every: 1, piece_len: piece_len.min(PIECE_LEN), lag, shy, diverging });
+                Some(Hosting { snapshot_every: 1, piece_len: piece_len.min(PIECE_LEN), lag, shy, diverging, old });
         }
         setup.is_switched = !setup.is_hostile() || dice.flip();
         if self.protocol.has_log() && setup.is_hostile() && self.params.voters() <= 7 {

@@ -34,6 +34,8 @@ pub enum Table {
     Swept = 10,
     /// That a restore has begun and not finished.
     Restoring = 11,
+    /// What this member has attested of its state machine, and has voted to skip.
+    Pledges = 20,
 
     /// How each instance ended, and where its value is.
     Endings = 32,
@@ -63,6 +65,8 @@ pub enum Table {
     Era = 44,
     /// Where the members were last known to be.
     Addresses = 45,
+    /// The commands that the log skips.
+    Skips = 50,
 
     /// Long values and symbols, under rising numbers.
     Payloads = 64,

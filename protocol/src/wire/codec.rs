@@ -100,6 +100,7 @@ mod tag {
     pub(super) const ASK_JOINED: u8 = 31;
     pub(super) const JOINED: u8 = 32;
     pub(super) const CHECKPOINT: u8 = 33;
+    pub(super) const ATTESTATION: u8 = 44;
     pub(super) const STANDING: u8 = 45;
     pub(super) const MARK: u8 = 55;
     pub(super) const REMEMBERED: u8 = 56;
@@ -133,6 +134,7 @@ impl Packet {
             Self::AskJoined([a, b]) => frame(&[], (tag::ASK_JOINED, *a, *b), None),
             Self::Joined { question: [a, b], epochs } => packed((tag::JOINED, *a, *b), epochs),
             Self::Checkpoint { epoch, state } => frame(&[], (tag::CHECKPOINT, *epoch, 0), Some(state)),
+            Self::Attestation(attestation) => packed((tag::ATTESTATION, 0, 0), attestation),
             Self::Mark { mark, first_era, wants_answer } => {
                 packed((tag::MARK, *first_era, u64::from(*wants_answer)), mark)
             }
@@ -309,6 +311,7 @@ fn link_packet(fields: Fields, payload: &[u8]) -> Option<Packet> {
         ((tag::ASK_JOINED, a, b), 0) => Packet::AskJoined([a, b]),
         ((tag::JOINED, a, b), _) => Packet::Joined { question: [a, b], epochs: rmp_serde::from_slice(payload).ok()? },
         ((tag::CHECKPOINT, epoch, 0), _) => Packet::Checkpoint { epoch, state: Bytes::copy_from_slice(payload) },
+        ((tag::ATTESTATION, 0, 0), _) => Packet::Attestation(rmp_serde::from_slice(payload).ok()?),
         ((tag::MARK, first_era, asks), _) => {
             Packet::Mark { mark: mark()?, first_era, wants_answer: pick(&BITS, asks)? }
         }

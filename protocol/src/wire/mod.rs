@@ -16,6 +16,7 @@
 //! # Ok::<(), acool_protocol::Error>(())
 //! ```
 
+mod attestation;
 mod codec;
 mod era;
 mod mark;
@@ -24,6 +25,7 @@ mod packet;
 mod probe;
 mod signing;
 
+pub use attestation::Attestation;
 pub use codec::{Frame, VERSION, WireError};
 pub use era::{Standing, era_of};
 pub use mark::Mark;

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use bytes::Bytes;
 
+use super::attestation::Attestation;
 use super::era::Standing;
 use super::mark::Mark;
 use super::message::{Message, Slot, SymbolKind};
@@ -62,6 +63,8 @@ pub enum Packet {
         /// How the log stood then.
         state: Bytes,
     },
+    /// What the sender's state machine has made of the log.
+    Attestation(Attestation),
     /// How far the sender's journal has come.
     Mark {
         /// Its latest, if it has made one.

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use acool_protocol::wire::{
-    Ballot, BinaryMessage, Body, Level, Mark, Message, PAGE_LEN, Packet, Pass, Phase, Probe, Signing, Source, Standing,
-    Subject, SymbolKind, VERSION, WireError,
+    Attestation, Ballot, BinaryMessage, Body, Level, Mark, Message, PAGE_LEN, Packet, Pass, Phase, Probe, Signing,
+    Source, Standing, Subject, SymbolKind, VERSION, WireError,
 };
 use acool_protocol::{InstanceId, MAX_SHARE_LEN, MemberId, Name, SubsetId, Verdict};
 use bytes::Bytes;
@@ -94,6 +94,7 @@ pub(crate) fn samples() -> Vec<Packet> {
         let subjects = [Subject::Entry(258), Subject::Outcome(InstanceId::agreement("a").unwrap())];
         all.extend(subjects.map(|subject| Packet::Signature(subject, signing.clone())));
     }
+    all.push(Packet::Attestation(Attestation { serial: 1, records: 2, length: 3, digest: 4, is_void: true }));
     all.push(Packet::Standing(Standing::default()));
     all
 }
@@ -111,12 +112,13 @@ fn every_frame_decodes_to_its_packet_and_has_the_bytes_of_its_version() {
         digest.update(&frame);
         assert_eq!(Packet::decode(&frame), Ok(packet));
     }
-    assert_eq!((VERSION, &digest.finalize().to_hex()[..16]), (2, "3724c51b4c2b42cd"));
+    assert_eq!((VERSION, &digest.finalize().to_hex()[..16]), (2, "d62020e279afecee"));
 }
 
 #[test]
 fn every_tag_that_decodes_has_a_sample() {
-    let payloads: [&[u8]; 6] = [b"", b"\0", b"\xc0", b"\x92\0\x90", &[0; 8], b"\x96\xc4\0\0\xc2\xc0\xc2\xc4\0"];
+    let payloads: [&[u8]; 7] =
+        [b"\x95\0\0\0\0\xc2", b"", b"\0", b"\xc0", b"\x92\0\x90", &[0; 8], b"\x96\xc4\0\0\xc2\xc0\xc2\xc4\0"];
     let decodes =
         |&tag: &u8| [&b"\0a"[..], b""].iter().any(|id| payloads.iter().any(|it| raw(tag, id, 0, 0, it).is_ok()));
     let sampled: BTreeSet<u8> = samples().iter().map(|packet| packet.encode().head[2]).collect();

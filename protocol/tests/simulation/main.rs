@@ -2,6 +2,7 @@
 
 mod absence;
 mod bounds;
+mod confirming;
 mod costs;
 mod crashes;
 mod departures;

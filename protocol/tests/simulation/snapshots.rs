@@ -66,6 +66,43 @@ fn a_snapshot_takes_n_minus_t_requests_and_then_the_log_is_trimmed() {
 }
 
 #[test]
+fn a_voter_whose_request_comes_just_after_the_others_snapshot_gets_one_more() {
+    let mut net = committee(0);
+    append(&mut net, 0, 2);
+    take(&mut net, 0..3);
+    for (length, point) in [(3, 3), (4, 3)] {
+        append(&mut net, 0, 1);
+        take(&mut net, 3..4);
+        assert_eq!((net.engine(3).log_length(), last_point(&mut net, 3)), (length, Some(point)));
+    }
+}
+
+/// Has a voter put 600 KiB of control entries and epochs in the log, and no entry.
+fn clutter(net: &mut Simulation) {
+    let change = Change::Add { key: "key".into(), contact: vec![0; 1000].into() };
+    for _ in 0..200 {
+        net.approve([3], &change);
+        net.run();
+        net.call(3, |engine| engine.withdraw(&change)).unwrap();
+        net.run();
+    }
+}
+
+#[test]
+fn batches_that_take_no_index_are_trimmed_too() {
+    let mut limits = Limits::default();
+    limits.keep_log_bytes = Some(1 << 10);
+    for mut net in [Simulation::of(4).state_machines(100, 1 << 10), Simulation::of(4).limits(limits)] {
+        append(&mut net, 0, 1);
+        clutter(&mut net);
+        let kept = net.engine(0).store().decisions(0..u64::MAX, usize::MAX).0.len();
+        let all = net.engine(0).store().decision_count() as usize;
+        assert!(2 * kept < all, "{kept} of {all}");
+        assert_eq!((net.engine(0).log_start(), net.violations()), (1, vec![]));
+    }
+}
+
+#[test]
 fn the_journal_keeps_one_snapshot_however_many_are_taken() {
     let mut net = Simulation::of(4).state_machines(1, 1 << 10);
     let mut rows = Vec::new();

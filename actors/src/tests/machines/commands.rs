@@ -7,7 +7,7 @@ use acool_protocol::replication::Call;
 use futures::FutureExt;
 use futures::future::join_all;
 
-use super::store::{Change, Store, Stores, Sum, sum, tell};
+use super::store::{Change, Order, Place, Store, Stores, Sum, sum, tell};
 use crate::tests::cluster::{Cluster, ask, refusal, run};
 use crate::tests::tap::Tap;
 use crate::*;
@@ -39,17 +39,19 @@ fn a_retry_takes_effect_once_at_any_member_also_after_a_snapshot_and_a_restart()
 }
 
 #[test]
-fn a_retry_that_is_too_old_gets_an_error_and_has_no_effect() {
+fn long_answers_expire_no_id_and_a_retry_whose_answer_is_gone_has_no_effect() {
     run(async {
         let stores = Stores::on(Cluster::new(1, 0)).started(0..1).await;
         let with_id = async |change| Command::new(change).id(tell(&stores[0], NewCommandId).await);
-        let first = with_id(Change::Add(1)).await;
-        assert_eq!(tell(&stores[0], first.clone()).await, sum(1));
-        for _ in 0..2 {
-            tell(&stores[0], with_id(Change::Echo(8 << 20)).await).await;
+        let [short, unused, long] =
+            join_all([Change::Add(1), Change::Add(1), Change::Echo(4 << 20)].map(&with_id)).await.try_into().unwrap();
+        assert_eq!((tell(&stores[0], short.clone()).await, tell(&stores[0], long.clone()).await.0), (sum(1), 2));
+        for _ in 0..4 {
+            tell(&stores[0], with_id(Change::Echo(4 << 20)).await).await;
         }
-        assert_eq!(refusal(stores[0].send(first)).await.kind(), ErrorKind::Expired);
-        assert_eq!(tell(&stores[0], with_id(Change::Add(1)).await).await, sum(4));
+        let error = refusal(stores[0].send(long)).await;
+        assert!(error.kind() == ErrorKind::Expired && error.to_string().contains("has taken effect"), "{error}");
+        assert_eq!((tell(&stores[0], short).await, tell(&stores[0], unused).await), (sum(1), sum(7)));
     });
 }
 
@@ -75,7 +77,8 @@ fn a_command_that_cannot_be_taken_is_refused_and_holds_up_no_other() {
     run(async {
         let stores = Stores::on(Cluster::with(1, 1, Committee::builder().max_value(2000))).started(0..2).await;
         let nested = |depth| Command::new((0..depth).fold(Change::Add(1), |inner, _| Change::Nested(inner.into())));
-        let refusals = [stores[0].send(nested(300)), stores[0].send(nested(128)), stores[1].send(nested(0))];
+        let large = Command::new(Change::Pad(vec![0; 2000].into()));
+        let refusals = [stores[0].send(large), stores[0].send(nested(128)), stores[1].send(nested(0))];
         assert_eq!(tell(&stores[0], nested(127)).await, sum(1));
         let kinds = join_all(refusals.map(|answer| refusal(answer).map(|error| error.kind()))).await;
         assert_eq!(kinds, [ErrorKind::TooLarge, ErrorKind::Failed, ErrorKind::NotAVoter]);
@@ -115,6 +118,19 @@ fn a_member_that_is_cut_off_answers_only_local_queries() {
 
         stores.cluster.stop(3..4).await;
         assert_eq!(refusal::<Sum>(linearizable).await.kind(), ErrorKind::Stopped);
+    });
+}
+
+#[test]
+fn a_burst_that_comes_while_a_command_is_applied_is_served_whole() {
+    run(async {
+        let stores = Stores::on(Cluster::new(1, 0)).started(0..1).await;
+        stores.controls[0].set(Place::Apply, Order::Wait);
+        let first = stores.add(0, 1);
+        stores.controls[0].reached(Place::Apply, 1).await;
+        let burst = join_all((0..1 << 16).map(|_| tell(&stores[0], Query::local(None))));
+        stores.controls[0].set(Place::Apply, Order::Pass);
+        assert!(first.await == sum(1) && burst.await.iter().all(|answer| *answer == sum(1)));
     });
 }
 

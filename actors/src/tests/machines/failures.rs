@@ -7,14 +7,32 @@ use crate::tests::cluster::{Cluster, ask, refusal, run};
 use crate::*;
 
 #[test]
-fn a_member_that_diverges_is_told_and_the_others_go_on() {
+fn a_member_whose_answer_differs_gives_it_to_nobody_and_its_status_says_so() {
     run(async {
         let mut stores = Stores::on(Cluster::new(4, 1)).started(0..3).await;
         stores.cluster.start(3..5).await;
         stores.attach(3, 1000).await;
         stores.attach(4, 2000).await;
+        let error = refusal(stores[3].send(Command::new(Change::Add(1)))).await;
+        assert!(error.kind() == ErrorKind::Diverged && error.to_string().contains("command at index 0"), "{error}");
+        assert_eq!(refusal(stores[4].send(Query::new(None))).await, error);
+        let status = ask(&stores.cluster[3], GetStatus).await;
+        assert_eq!(status.machine.map(|it| it.state), Some(MachineState::Diverged));
+        assert_eq!(status.warnings, [format!("the state machine has stopped: {error}")]);
+        stores.attach(3, 0).await;
+        assert_eq!((stores.add(3, 1).await, ask(&stores.cluster[3], GetStatus).await.warnings), (sum(2), vec![]));
+    });
+}
+
+#[test]
+fn a_member_whose_snapshot_differs_is_told_and_the_others_go_on() {
+    run(async {
+        let mut stores = Stores::on(Cluster::new(4, 1)).started(0..3).await;
+        stores.cluster.start(3..5).await;
+        stores.attach_with_blob(3, 3).await;
+        stores.attach_with_blob(4, 4).await;
         stores.add(0, 1).await;
-        assert_eq!([stores.sum(3).await, stores.sum(4).await], [1001, 2001]);
+        assert_eq!([stores.sum(3).await, stores.sum(4).await], [1, 1]);
         stores.snapshot(0..3).await;
         for member in 3..5 {
             assert_eq!(refusal(stores[member].send(AwaitStop)).await.kind(), ErrorKind::Diverged);
@@ -33,7 +51,7 @@ fn members_that_all_differ_are_told_and_go_on_once_that_is_mended() {
         let mut stores = Stores::on(Cluster::new(4, 0));
         stores.cluster.start(0..3).await;
         for member in 0..3 {
-            stores.attach(member, 1000 * member as u64).await;
+            stores.attach_with_blob(member, member as u8).await;
         }
         stores.add(0, 1).await;
         join_all((0..3).map(|member| stores.sum(member))).await;
@@ -63,19 +81,19 @@ fn a_snapshot_that_other_code_began_is_not_finished_and_a_change_of_members_drop
         stores.controls[0].set(Place::Written, Order::Fail);
         assert_eq!(refusal(stores[0].send(AwaitStop)).await.kind(), ErrorKind::Failed);
 
-        // The sum is in the first piece. A second start would load a snapshot that the first had finished.
+        // The blob is in the first piece. A second start would load a snapshot that the first had finished.
         stores.controls[0].set(Place::Written, Order::Pass);
         for _ in 0..2 {
-            stores.attach(0, 1000).await;
+            stores.attach_with_blob(0, 0).await;
             assert_eq!(refusal(stores[0].send(AwaitStop)).await.kind(), ErrorKind::Diverged);
             stores.cluster.settle(0..1).await;
         }
 
         ask(&stores.cluster[0], Approve::new(crate::Change::Readmit(MemberId(0)))).await;
-        stores.attach(0, 1000).await;
-        assert_eq!((stores.add(0, 1).await, stores.snapshot(0..1).await), (sum(1001), 2));
+        stores.attach_with_blob(0, 0).await;
+        assert_eq!((stores.add(0, 1).await, stores.snapshot(0..1).await), (sum(1), 2));
         stores.replace(0).await;
-        assert_eq!(stores.sum(0).await, 1001);
+        assert_eq!(stores.sum(0).await, 1);
     });
 }
 

@@ -1,8 +1,10 @@
 //! State machines.
 
+mod applications;
 mod backup;
 mod commands;
 mod failures;
 mod members;
 mod snapshots;
 mod store;
+mod versions;

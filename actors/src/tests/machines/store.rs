@@ -24,6 +24,8 @@ pub(super) enum Change {
     /// Adds 1, and answers with so many bytes.
     Echo(usize),
     Nested(Box<Change>),
+    /// Does nothing.
+    Pad(Bytes),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -105,6 +107,7 @@ impl StateMachine for Store {
                 self.sum += 1;
                 return Sum(self.sum, vec![0; len].into());
             }
+            Change::Pad(_) => {}
             Change::Nested(change) => return self.apply(*change),
         }
         sum(self.sum)
@@ -199,6 +202,12 @@ impl Stores {
         let builder = Replicated::builder(store).snapshot_every(self.snapshot_every);
         self.stores[member] = Some(builder.start(&self.cluster[member]).await?);
         Ok(())
+    }
+
+    /// Starts a store whose snapshots differ by this blob, and whose answers do not.
+    pub(super) async fn attach_with_blob(&mut self, member: usize, blob: u8) {
+        let store = Store { blobs: [(blob, Bytes::new())].into(), controls: self.controls[member].clone(), sum: 0 };
+        self.stores[member] = Some(Replicated::builder(store).start(&self.cluster[member]).await.unwrap());
     }
 
     /// Drops a member's store, and starts another as soon as the node is free.

@@ -4,6 +4,8 @@
 //! cargo run -p acool-examples --bin key-value -- start store    # until Ctrl-C
 //! curl -X PUT -d blue http://127.0.0.1:7404/kv/colour
 //! curl http://127.0.0.1:7407/kv/colour
+//! curl -X PUT -d mine 'http://127.0.0.1:7404/kv/lock?ttl=10'    # expires after 10 s
+//! curl -N 'http://127.0.0.1:7407/watch?prefix=lock'             # a line for each change
 //! ```
 //!
 //! On a host of its own, a member is `key-value node --config DIR`. The `acool` commands work with it.
@@ -13,15 +15,17 @@ mod store;
 
 use std::path::Path;
 use std::process::{self, ExitCode};
+use std::time::{Duration, SystemTime};
 use std::{env, io, thread};
 
 use acool::{Api, Logging, NodeFile};
 use acool_examples::Result;
-use actix_acool::{AwaitStop, ErrorKind, Replicated, Shutdown};
+use actix::Addr;
+use actix_acool::{AwaitStop, Command, Query, Replicated, Shutdown};
 use actix_web::{App, HttpServer, web};
 use tokio::signal;
 
-use crate::store::Store;
+use crate::store::{Change, Question, Store};
 
 #[actix::main]
 async fn main() -> Result<ExitCode> {
@@ -58,8 +62,9 @@ async fn serve(config: &str) -> Result {
     let node = file.builder()?.start().await?;
     let store = Replicated::builder(Store::default()).start(&node).await?;
     let api = Api::new(&file, node.clone()).await?;
+    actix::spawn(expire_keys(store.clone()));
 
-    let (stopped, store) = (store.send(AwaitStop), web::Data::new(store));
+    let store = web::Data::new(store);
     let app = move || App::new().app_data(store.clone()).configure(routes::add).service(api.scope("/"));
     // The server's own handling of signals would stop the node's threads before it has shut down.
     let server =
@@ -73,19 +78,25 @@ async fn serve(config: &str) -> Result {
         // The service must not wait for whoever reads this.
         thread::spawn(move || println!("{line}"));
     }
-    let stopped = async {
-        match stopped.await? {
-            // The others may still need a member that they have removed. It logs when it may be switched off.
-            Err(cause) if cause.kind() == ErrorKind::Removed => node.send(AwaitStop).await?,
-            ending => ending,
-        }
-    };
+    // If only the state machine stops, the others still need this member's vote. Its log and its status say why.
     tokio::select! {
         served = server.run() => served?,
-        ending = stopped => ending?,
+        ending = node.send(AwaitStop) => ending??,
         caught = termination() => caught?,
     }
     Ok(node.send(Shutdown).await??)
+}
+
+/// The log's time moves only with its entries, so a member appends one when its own clock says that a key is due.
+async fn expire_keys(store: Addr<Replicated<Store>>) {
+    loop {
+        let is_due = matches!(store.send(Query::local(Question::Due(SystemTime::now()))).await, Ok(Ok(Some(_))));
+        let answer =
+            if is_due { store.send(Command::new(Change::Expire)).await.ok().and_then(|it| it.ok()) } else { None };
+        if store::expired(answer.flatten()).is_empty() {
+            tokio::time::sleep(Duration::from_millis(250)).await;
+        }
+    }
 }
 
 /// Waits for Ctrl-C or SIGTERM.

@@ -1,13 +1,16 @@
 //! The service's own routes. They ask for no token: put your own check in front before they leave loopback.
 
 use actix::{Addr, MailboxError};
-use actix_acool::{Command, Error, ErrorKind, GetMachineStatus, NewCommandId, Query, Replicated, TakeSnapshot};
+use actix_acool::{
+    Command, ConfirmedCommand, Error, ErrorKind, GetMachineStatus, NewCommandId, Query, Replicated, SubscribeCommands,
+    TakeSnapshot,
+};
 use actix_web::error::{ErrorBadRequest, ErrorConflict, ErrorServiceUnavailable};
 use actix_web::web::{self, Bytes, Json, Path};
 use actix_web::{HttpResponse, Responder, Result};
 use serde::Deserialize;
 
-use crate::store::{Change, Store};
+use crate::store::{self, Change, Question, Store};
 
 type Replica = web::Data<Addr<Replicated<Store>>>;
 
@@ -18,6 +21,7 @@ pub(crate) fn add(app: &mut web::ServiceConfig) {
     app.app_data(web::PayloadConfig::new(MAX_BODY))
         .service(web::resource("/kv/{key}").get(get).put(put).delete(delete))
         .service(web::resource("/kv").post(put_lines))
+        .service(web::resource("/watch").get(watch))
         .service(web::resource("/ids").post(new_id))
         .service(web::resource("/snapshot").get(snapshot_status).post(take_snapshot));
 }
@@ -35,19 +39,37 @@ struct Reading {
 struct Writing {
     /// From `POST /ids`. With one, the request can be repeated at any member, and takes effect once.
     id: Option<String>,
+    /// For a `PUT`, the seconds after which the key is deleted, unless it is written again.
+    ttl: Option<u32>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Watching {
+    #[serde(default)]
+    prefix: String,
+    /// The index to begin at. To go on after a break, at any member, give the one after the last line's.
+    from: Option<u64>,
 }
 
 async fn get(store: Replica, key: Path<String>, reading: web::Query<Reading>) -> Result<HttpResponse> {
-    let key = checked(key)?;
+    let key = Question::Value(checked(key)?);
     let query = if reading.local { Query::local(key) } else { Query::new(key) };
     answer(store.send(query).await).map(value)
 }
 
 async fn put(store: Replica, key: Path<String>, writing: web::Query<Writing>, body: Bytes) -> Result<HttpResponse> {
-    change(&store, Change::Put(checked(key)?, body), &writing).await
+    let put = match writing.ttl {
+        Some(seconds) => Change::PutFor(checked(key)?, body, seconds),
+        None => Change::Put(checked(key)?, body),
+    };
+    change(&store, put, &writing).await
 }
 
 async fn delete(store: Replica, key: Path<String>, writing: web::Query<Writing>) -> Result<HttpResponse> {
+    if writing.ttl.is_some() {
+        return Err(ErrorBadRequest("only a PUT takes a ttl"));
+    }
     change(&store, Change::Delete(checked(key)?), &writing).await
 }
 
@@ -79,6 +101,33 @@ async fn put_lines(store: Replica, body: String) -> Result<HttpResponse> {
         answer(request.await)?;
     }
     Ok(HttpResponse::NoContent().finish())
+}
+
+/// Gives a line of `INDEX put|delete|expire "KEY"` for each change. A line that begins with `error` is the last.
+async fn watch(store: Replica, watching: web::Query<Watching>) -> Result<HttpResponse> {
+    let Watching { prefix, from } = watching.into_inner();
+    let changes = answer(store.send(from.map_or(SubscribeCommands::new(), SubscribeCommands::from_index)).await)?;
+    let lines = futures::stream::unfold(Some((changes, prefix)), async |watch| {
+        let (mut changes, prefix) = watch?;
+        loop {
+            match changes.next().await.map(|change| describe(change, &prefix)) {
+                Ok(lines) if lines.is_empty() => {}
+                Ok(lines) => return Some((Ok::<_, Error>(Bytes::from(lines)), Some((changes, prefix)))),
+                Err(error) => return Some((Ok(format!("error: {error}\n").into()), None)),
+            }
+        }
+    });
+    Ok(HttpResponse::Ok().content_type("text/plain; charset=utf-8").streaming(lines))
+}
+
+fn describe(change: ConfirmedCommand<Change, Option<Bytes>>, prefix: &str) -> String {
+    let (verb, keys) = match change.command {
+        Change::Put(key, _) | Change::PutFor(key, ..) => ("put", vec![key]),
+        Change::Delete(key) => ("delete", change.answer.map(|_| key).into_iter().collect()),
+        Change::Expire => ("expire", store::expired(change.answer)),
+    };
+    let line = |key: &String| format!("{} {verb} {key:?}\n", change.context.index);
+    keys.iter().filter(|key| key.starts_with(prefix)).map(line).collect()
 }
 
 async fn new_id(store: Replica) -> Result<String> {

@@ -4,6 +4,7 @@ mod append;
 mod head;
 mod read;
 mod receipt;
+mod skip;
 mod trim;
 
 use crate::exit::{Exit, Failure};
@@ -26,6 +27,7 @@ enum Command {
     Receipt(receipt::Args),
     Head(head::Args),
     Trim(trim::Args),
+    Skip(skip::Args),
 }
 
 pub(super) fn run(args: Args) -> Result<Exit, Failure> {
@@ -35,5 +37,6 @@ pub(super) fn run(args: Args) -> Result<Exit, Failure> {
         Command::Receipt(args) => receipt::run(args),
         Command::Head(args) => head::run(args),
         Command::Trim(args) => trim::run(args),
+        Command::Skip(args) => skip::run(args),
     }
 }

@@ -7,12 +7,15 @@
 //! 1 MiB.
 
 mod points;
+mod skips;
 mod trim_votes;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 pub(super) use self::points::Points;
+pub use self::skips::Span;
+pub(crate) use self::skips::{MOST_APPROVED, MOST_PROPOSED, SkipRecord, SkipVote, Skips};
 pub(super) use self::trim_votes::TrimVote;
 use self::trim_votes::TrimVotes;
 use super::progress::Progress;
@@ -34,11 +37,12 @@ pub(crate) enum Kind {
     SealPart = 3,
     Key = 16,
     Snapshot = 32,
+    SkipVote = 33,
 }
 
 impl Kind {
-    const ALL: [Self; 6] =
-        [Self::TrimVote, Self::Approvals, Self::WholeSeal, Self::SealPart, Self::Key, Self::Snapshot];
+    const ALL: [Self; 7] =
+        [Self::TrimVote, Self::Approvals, Self::WholeSeal, Self::SealPart, Self::Key, Self::Snapshot, Self::SkipVote];
 
     /// The batch that is a control entry of this kind.
     pub(crate) fn encode(self, body: &[u8]) -> Bytes {
@@ -66,6 +70,9 @@ pub(super) struct ControlState {
     pub(super) key: Transcript,
     pub(super) succession: Succession,
     pub(super) points: Points,
+    /// Left out until the log has a time, so that a checkpoint has the same bytes whichever release made it.
+    #[serde(default, skip_serializing_if = "Skips::is_unused")]
+    pub(super) skips: Skips,
 }
 record!(ControlState, Control, ());
 
@@ -82,22 +89,32 @@ impl ControlState {
             Kind::SealPart => has_time.then(|| self.succession.on_seal_part(author, number, body, seat))?,
             Kind::Key => self.key.apply(&seat.params, author, body).then_some(()),
             Kind::Snapshot => self.points.apply(author, body, log.length, &seat.params),
+            Kind::SkipVote => {
+                let (vote, records) = (SkipVote::decode(body, log.length).filter(|_| has_time)?, self.skips.records());
+                let record = self.skips.count(seat.number_of(author), vote, &seat.members);
+                record.iter().for_each(|record| store.put(&records, record));
+                Some(())
+            }
         }
     }
 
-    /// Leaves the era of `old` for that of `new`. `ordered` is how far the log took each voter's batches.
-    pub(super) fn turn(&mut self, old: &Membership, new: &Membership, ordered: &[u64]) {
+    /// Leaves the era of `old` for that of `new`.
+    pub(super) fn turn(&mut self, old: &Membership, new: &Membership, log: &Progress) {
         self.points.turn(self.trim_votes.start().index);
         self.trim_votes.turn(old, new, &self.points);
         self.key = Transcript::new(new.era());
-        self.succession.turn(old, new, ordered);
+        self.succession.turn(old, new, &log.ordered);
+        if log.time.is_some() {
+            self.skips.turn(old, new, log.length);
+        }
     }
 
     /// The same at a restore. No change is made, and every founder holds the backup's snapshot.
-    pub(super) fn turn_at(&mut self, old: &Membership, restore: &Restore, ordered: &[u64]) {
+    pub(super) fn turn_at(&mut self, old: &Membership, restore: &Restore, log: &Progress) {
         self.points.turn(self.trim_votes.start().index.max(restore.cut.snapshot.unwrap_or(0)));
         self.succession.drop_change();
-        self.turn(old, &restore.members, ordered);
+        self.turn(old, &restore.members, log);
+        self.skips.forget_witnesses(log.time.map_or(0, |_| log.length));
     }
 
     pub(super) fn decode(bytes: &[u8]) -> Option<Self> {

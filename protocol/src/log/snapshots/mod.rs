@@ -6,20 +6,24 @@
 //! A voter votes to trim the log only up to a snapshot that is complete at it. So wherever the log starts, t + 1 honest voters
 //! hold a snapshot from there on. Those of earlier points are of no use, and lie below the floor with the log.
 
-mod feed;
+mod cursor;
 mod held;
+
+use std::collections::BTreeSet;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-pub use self::feed::{Feed, Step};
+pub(crate) use self::cursor::{Cursor, Move};
 use self::held::Held;
 use super::control::{Kind, Points};
+use super::trim::CLUTTER;
 use super::{Log, reading};
 use crate::error::Error;
 use crate::event::Event;
 use crate::id::InstanceId;
 use crate::instances::{Instances, Lifecycle};
+use crate::member::MemberId;
 use crate::outcome::{Outcome, same};
 use crate::store::{self, Proposal, Store, StoreError, record};
 
@@ -39,6 +43,11 @@ pub(crate) struct Snapshots {
     saved: Saved,
     /// This voter wants a snapshot of at least so many entries.
     wanted: u64,
+    /// The voters with which it will ask once more, since their callers may have come just too late for its own caller's snapshot.
+    owed: BTreeSet<MemberId>,
+    /// The state machine's setting, and the log's weight when that was last held against it.
+    every: Option<u64>,
+    weighed: u64,
     /// The last point, the log's start and its era when it asked for one. A checkpoint may pass over its request.
     asked_at: Option<(u64, u64, u64)>,
     /// What it has voted to trim the log up to since the start.
@@ -72,7 +81,8 @@ pub(super) fn stored(store: &Store, points: &Points) -> Result<(Bytes, Option<u6
 
 impl Snapshots {
     pub(crate) fn load(log: &mut Log) -> Result<Self, StoreError> {
-        let mut snapshots = Self { saved: log.store.load()?, wanted: 0, asked_at: None, voted: 0, announced: None };
+        let (wanted, owed, every, weighed, asked_at, voted, announced) = Default::default();
+        let mut snapshots = Self { saved: log.store.load()?, wanted, owed, every, weighed, asked_at, voted, announced };
         snapshots.forget(log, |point| log.control.points.is_cut(point));
         log.trim.keep_from(snapshots.needs_log_from(log));
         Ok(snapshots)
@@ -82,6 +92,10 @@ impl Snapshots {
         self.saved.has_machine = true;
         self.keep_needed(log);
         log.store.save(&self.saved);
+    }
+
+    pub(crate) fn has_machine(&self) -> bool {
+        self.saved.has_machine
     }
 
     /// The point and length of the last complete snapshot.
@@ -94,7 +108,13 @@ impl Snapshots {
         self.saved.needs_log_from(&log.control.points)
     }
 
-    pub(crate) fn want(&mut self, point: u64) {
+    /// Takes a caller's request, which the other voters' callers are taken to make at about the same time.
+    pub(crate) fn on_request(&mut self, point: u64, log: &Log) {
+        self.want(point.min(log.length()));
+        self.owed = log.seat.members.voters().filter(|&voter| voter != log.seat.number).collect();
+    }
+
+    fn want(&mut self, point: u64) {
         self.wanted = self.wanted.max(point);
     }
 
@@ -112,47 +132,48 @@ impl Snapshots {
         }
     }
 
-    /// Wants a snapshot if the feed has had enough since the last.
-    fn want_if_due(&mut self, feed: &Feed, log: &Log) {
+    /// Wants a snapshot if the cursor has had enough since the last.
+    fn want_if_due(&mut self, cursor: &Cursor, log: &Log) {
         let (last, len) = (log.control.points.last(), self.last().map_or(0, |(_, len)| len));
-        if feed.point >= last && self.has_ended(log) && feed.weight >= feed.snapshot_every.max(len).max(1) {
-            self.want(feed.point + 1);
+        self.every = Some(cursor.snapshot_every);
+        if cursor.point >= last && self.has_ended(log) && cursor.weight >= cursor.snapshot_every.max(len).max(1) {
+            self.want(cursor.point + 1);
         }
     }
 
-    pub(crate) fn next_step(
+    pub(crate) fn next_move(
         &mut self,
-        feed: &mut Feed,
+        cursor: &mut Cursor,
         max_bytes: usize,
         log: &Log,
         instances: &impl Instances,
-    ) -> Result<Option<Step>, Error> {
+    ) -> Result<Option<Move>, Error> {
         let (start, points) = (log.start(), &log.control.points);
-        let ahead = self.last().map(|(point, _)| point).filter(|&point| point > feed.next && point >= start);
-        if let Some(point) = ahead.filter(|_| feed.next == 0 || feed.next < start) {
-            feed.move_to(point);
-            return Ok(Some(Step::Restore(point)));
-        } else if feed.next < start {
+        let ahead = self.last().map(|(point, _)| point).filter(|&point| point > cursor.next && point >= start);
+        if let Some(point) = ahead.filter(|_| cursor.next == 0 || cursor.next < start) {
+            cursor.move_to(point);
+            return Ok(Some(Move::Restore(point)));
+        } else if cursor.next < start {
             // Catch-up brings the snapshot, unless the log was trimmed when no state machine ran.
             let is_coming = points.last() >= log.control.trim_votes.start().index;
             return if is_coming { Ok(None) } else { Err(Error::Trimmed { start }) };
         }
         let point = points.last();
-        if point > feed.point && point == feed.next {
+        if point > cursor.point && point == cursor.next {
             if points.open().is_some() && !log.is_in_step(instances) {
                 return Ok(None);
             }
-            feed.move_to(point);
+            cursor.move_to(point);
             // A void one has stopped the state machines once. After their restart they go on to the next.
             if points.open().is_some() && !self.saved.held.is_void(point) {
-                return Ok(Some(Step::Snapshot(point)));
+                return Ok(Some(Move::Snapshot(point)));
             }
         }
-        let end = if point > feed.next { point } else { log.length() };
-        let entries = reading::read(&log.store, feed.next..end, max_bytes);
-        feed.pass(&entries);
-        self.want_if_due(feed, log);
-        Ok((!entries.is_empty()).then_some(Step::Apply(entries)))
+        let end = if point > cursor.next { point } else { log.length() };
+        let entries = reading::read(&log.store, cursor.next..end, max_bytes);
+        cursor.pass(&entries);
+        self.want_if_due(cursor, log);
+        Ok((!entries.is_empty()).then_some(Move::Apply(entries)))
     }
 
     /// Notes that an instance has been decided or has retired. Says whether it is a piece.
@@ -173,6 +194,7 @@ impl Snapshots {
 
     /// Does what follows from the log and from the snapshots at hand. Says whether that gave the log something to do.
     pub(crate) fn advance(&mut self, log: &mut Log, instances: &impl Instances) -> bool {
+        self.want_if_cluttered(log);
         if log.control.points.last() == 0 && self.wanted == 0 && self.last().is_none() {
             return false;
         }
@@ -187,6 +209,16 @@ impl Snapshots {
         let may_speak = instances.seat().is_voter() && log.is_in_step(instances);
         let has_spoken = may_speak && (self.vote_to_trim(log) | self.ask(log));
         has_spoken || log.start() != start
+    }
+
+    /// Wants a snapshot if batches that take no index have made the log as heavy as entries would have.
+    fn want_if_cluttered(&mut self, log: &Log) {
+        let Some(every) = self.every.filter(|_| log.trim.weight() >= self.weighed + CLUTTER / 4) else { return };
+        let (last, len) = (log.control.points.last(), self.last().map_or(0, |(_, len)| len));
+        self.weighed = log.trim.weight();
+        if log.length() > last && self.has_ended(log) && log.trim.weight_after(last) >= every.max(len).max(CLUTTER) {
+            self.want(last + 1);
+        }
     }
 
     fn forget(&mut self, log: &Log, is_useless: impl Fn(u64) -> bool) {
@@ -211,6 +243,10 @@ impl Snapshots {
 
     fn ask(&mut self, log: &mut Log) -> bool {
         let (points, held) = (&log.control.points, self.last().map_or(0, |(point, _)| point));
+        let is_asking = |voter: &MemberId| log.seat.position_of(*voter).is_some_and(|it| points.is_asking(it));
+        if self.wanted <= held && held == points.last() && self.owed.extract_if(.., is_asking).count() > 0 {
+            self.wanted = held + 1;
+        }
         let now = Some((points.last(), log.start(), log.seat.era()));
         let is_asking = self.asked_at == now || points.is_asking(log.seat.me);
         let is_due = self.wanted > held && !is_asking && self.has_ended(log) && log.length() > points.last();

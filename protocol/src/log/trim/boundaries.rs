@@ -13,6 +13,9 @@ use crate::member::MemberId;
 use crate::seat::Seat;
 use crate::store::{self, Store, StoreError, record};
 
+/// What an epoch weighs beside the bytes of its batches.
+const EPOCH_WEIGHT: u64 = 1 << 10;
+
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Boundary {
     pub(super) epoch: u64,
@@ -84,6 +87,17 @@ impl Boundaries {
         let end = partition_point(self.numbers.clone(), |number| self.store.get(&number).is_some_and(|it| test(&it)));
         let number = (self.numbers.start..end).next_back()?;
         Some((number, self.store.get(&number)?))
+    }
+
+    /// What the log has taken in batches and epochs, counted from no fixed point.
+    pub(super) fn weight(&self) -> u64 {
+        self.bytes + EPOCH_WEIGHT * self.numbers.end
+    }
+
+    /// The same at the last boundary that passes a test, or else at the first.
+    pub(super) fn weight_at(&self, test: impl Fn(&Boundary) -> bool) -> u64 {
+        let found = self.last(test).or_else(|| Some((self.numbers.start, self.first()?)));
+        found.map_or(self.weight(), |(number, boundary)| boundary.bytes + EPOCH_WEIGHT * number)
     }
 
     pub(super) fn first(&self) -> Option<Boundary> {

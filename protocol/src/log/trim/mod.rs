@@ -21,6 +21,7 @@ use serde::{Deserialize, Serialize};
 use self::boundaries::{Boundaries, later_voters};
 pub(crate) use self::lease::{Lease, Lessor};
 use self::sweep::{Goal, Sweep};
+pub(super) use self::wish::CLUTTER;
 use self::wish::Wish;
 use super::checkpoint::{Checkpoint, Offers};
 use super::control::{ControlState, TrimVote};
@@ -110,6 +111,20 @@ impl Trim {
         control.trim_votes.start().index.min(self.needed).max(self.sweep.first_entry())
     }
 
+    pub(super) fn first_entry(&self) -> u64 {
+        self.sweep.first_entry()
+    }
+
+    /// What the log has taken in batches and epochs, counted from no fixed point.
+    pub(super) fn weight(&self) -> u64 {
+        self.boundaries.weight()
+    }
+
+    /// How much of that would stay if the entries before an index were trimmed.
+    pub(super) fn weight_after(&self, index: u64) -> u64 {
+        self.weight().saturating_sub(self.boundaries.weight_at(|it| it.length <= index))
+    }
+
     pub(super) fn wish(&mut self, before: u64) {
         self.wish.raise(before);
     }
@@ -153,7 +168,7 @@ impl Trim {
         self.settled != control.trim_votes.start()
             || self.may_sweep()
             || self.lessor.is_out()
-            || self.wish.needs_check(log.length)
+            || self.wish.needs_check(log.length, &self.boundaries)
     }
 
     pub(super) fn tick(&mut self) {
@@ -179,8 +194,8 @@ impl Trim {
         if has_ticked && self.settled != control.trim_votes.start() {
             self.settle(log, seat, control.trim_votes.start(), instances, out);
         }
-        if has_ticked && self.wish.needs_check(log.length) {
-            self.wish.check(log.length, &self.boundaries);
+        if has_ticked && self.wish.needs_check(log.length, &self.boundaries) {
+            self.wish.check(log.length, control.trim_votes.of(seat.me), &self.boundaries);
         }
         let (start, taken) = (self.start(control), control.trim_votes.of(seat.me));
         let told = std::mem::replace(&mut self.told, (start, taken.index));

@@ -7,6 +7,9 @@ use crate::limits::Limits;
 use crate::log::control::{Points, TrimVote};
 use crate::store::{Store, StoreError, record};
 
+/// A voter votes anew, for the same index, once that would free so much in batches that take no index.
+pub(crate) const CLUTTER: u64 = 256 << 10;
+
 #[derive(Default, Serialize, Deserialize)]
 struct Saved(u64);
 record!(Saved, TrimWish, ());
@@ -17,8 +20,10 @@ pub(super) struct Wish {
     before: u64,
     keep_entries: Option<u64>,
     keep_bytes: Option<u64>,
-    /// The log's length when the limits were last looked at.
-    checked: u64,
+    /// The log's length and weight when they were last looked at.
+    checked: (u64, u64),
+    /// The vote that the log had taken when that much was found behind it.
+    cluttered: Option<TrimVote>,
     /// The vote that is under way.
     posted: Option<TrimVote>,
 }
@@ -26,7 +31,15 @@ pub(super) struct Wish {
 impl Wish {
     pub(super) fn load(limits: &Limits, store: &Store) -> Result<Self, StoreError> {
         let (Saved(before), keep_entries, keep_bytes) = (store.load()?, limits.keep_entries, limits.keep_log_bytes);
-        Ok(Self { store: store.clone(), before, keep_entries, keep_bytes, checked: 0, posted: None })
+        Ok(Self {
+            store: store.clone(),
+            before,
+            keep_entries,
+            keep_bytes,
+            checked: (0, 0),
+            cluttered: None,
+            posted: None,
+        })
     }
 
     pub(super) fn raise(&mut self, before: u64) {
@@ -34,13 +47,17 @@ impl Wish {
         self.store.save(&Saved(self.before));
     }
 
-    pub(super) fn needs_check(&self, length: u64) -> bool {
-        self.checked != length && self.keep_entries.or(self.keep_bytes).is_some()
+    pub(super) fn needs_check(&self, length: u64, boundaries: &Boundaries) -> bool {
+        let has_limits = self.keep_entries.or(self.keep_bytes).is_some();
+        let has_grown = boundaries.weight() >= self.checked.1 + CLUTTER / 4;
+        (has_limits && self.checked.0 != length) || (has_grown && (has_limits || self.before > 0))
     }
 
     /// Gives up what is beyond a limit, once that is an eighth of the limit.
-    pub(super) fn check(&mut self, length: u64, boundaries: &Boundaries) {
-        self.checked = length;
+    pub(super) fn check(&mut self, length: u64, taken: TrimVote, boundaries: &Boundaries) {
+        self.checked = (length, boundaries.weight());
+        let freed = boundaries.weight_at(|it| it.length <= taken.index && it.epoch <= taken.epoch);
+        self.cluttered = (boundaries.weight_at(|it| it.length <= taken.index) >= freed + CLUTTER).then_some(taken);
         let by_count = |keep: u64| length.saturating_sub(keep);
         let by_size = |keep: u64| {
             let last = boundaries.last(|it| boundaries.bytes.saturating_sub(it.bytes) >= keep);
@@ -61,6 +78,7 @@ impl Wish {
         self.posted.take_if(|it| (taken.index >= it.index && taken.epoch >= it.epoch) || points.rests_on_cut(it.index));
         let index = self.before.min(most.index);
         let is_news = index > taken.index || (index > 0 && taken.epoch == 0 && most.epoch > 0);
+        let is_news = is_news || (self.cluttered == Some(taken) && most.epoch > taken.epoch);
         let is_due = is_news && self.posted.is_none() && !points.rests_on_cut(index);
         is_due.then(|| *self.posted.insert(TrimVote { index, ..most }))
     }

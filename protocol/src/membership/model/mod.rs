@@ -12,7 +12,7 @@ use std::hash::Hash;
 use stateright::{Checker, Model, Property};
 
 /// A state machine whose steps an adversary picks.
-trait System: Send + Sync + 'static {
+pub(crate) trait System: Send + Sync + 'static {
     type State: Clone + Debug + Default + Hash + PartialEq + Send + Sync + 'static;
 
     /// The states after one step. Unless `is_helped`, only the steps that must come even if the faulty voter is silent.
@@ -53,18 +53,18 @@ impl<S: System> Model for Schedules<S> {
 }
 
 /// The properties that some schedule breaks.
-fn broken(system: impl System) -> Vec<&'static str> {
+pub(crate) fn broken(system: impl System) -> Vec<&'static str> {
     let mut broken: Vec<_> = Schedules(system).checker().spawn_dfs().join().discoveries().into_keys().collect();
     broken.sort_unstable();
     broken
 }
 
-fn after<S: Clone>(state: &S, step: impl FnOnce(&mut S)) -> S {
+pub(crate) fn after<S: Clone>(state: &S, step: impl FnOnce(&mut S)) -> S {
     let mut next = state.clone();
     step(&mut next);
     next
 }
 
-fn count(flags: impl IntoIterator<Item = bool>) -> usize {
+pub(crate) fn count(flags: impl IntoIterator<Item = bool>) -> usize {
     flags.into_iter().filter(|&flag| flag).count()
 }

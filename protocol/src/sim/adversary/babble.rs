@@ -2,7 +2,9 @@
 
 use super::conduct::{Act, Conduct};
 use crate::sim::dice::Dice;
-use crate::wire::{Ballot, BinaryMessage, Body, Level, Mark, Message, Packet, Pass, Phase, Probe, Source, SymbolKind};
+use crate::wire::{
+    Attestation, Ballot, BinaryMessage, Body, Level, Mark, Message, Packet, Pass, Phase, Probe, Source, SymbolKind,
+};
 use crate::{InstanceId, Position, Verdict};
 
 /// Answers with random packets of every kind about real instances, and with damaged frames.
@@ -52,6 +54,10 @@ fn any_packet(instance: InstanceId, dice: &mut Dice) -> Packet {
         }
         3 if second == 0 => return Packet::Remembered(mark),
         3 if second == 1 => return Packet::Mark { mark, first_era: first, wants_answer: true },
+        3 if second == 2 => {
+            let (records, length, digest) = (dice.pick(&[0, 0, 1]), dice.below(8) as u64, first.into());
+            return Packet::Attestation(Attestation { serial: first, records, length, digest, is_void: false });
+        }
         2 | 3 => dice.pick(&[
             Body::Ask,
             Body::Gone,

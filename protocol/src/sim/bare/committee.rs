@@ -59,6 +59,6 @@ impl<M: Alone> Committee<M> {
         for (voter, host) in self.honest() {
             violations.extend(host.port.faults.iter().filter_map(|fault| accusation(&self.world.setup, voter, fault)));
         }
-        Report { cost: self.world.cost(), violations }
+        Report { cost: self.world.cost(), violations, has_snapshot: false }
     }
 }

@@ -1,16 +1,28 @@
 //! The properties of state machines and their snapshots.
 
+use std::collections::BTreeMap;
+
 use super::{Audit, commands};
 use crate::sim::member::Member;
+use crate::sim::program::Program;
 use crate::sim::violation::Property;
-use crate::{InstanceId, Outcome};
+use crate::{Error, InstanceId, Outcome};
 
 pub(super) fn check(audit: &mut Audit) {
     let machines = audit.honest.iter().filter_map(|&(me, member)| Some((me, member, member.machine.as_ref()?)));
     let machines: Vec<_> = machines.collect();
     let Some(longest) = machines.iter().map(|(_, _, it)| &it.entries).max_by_key(|it| it.len()) else { return };
     audit.found.extend(commands::violation(longest));
-    let is_sound = machines.iter().all(|(_, _, it)| !it.is_diverging && !it.is_paused);
+    let mut replies = BTreeMap::new();
+    let mut told = machines.iter().flat_map(|(_, _, it)| &it.told);
+    if let Some((index, _)) = told.find(|(index, reply)| *replies.entry(index).or_insert(reply) != reply) {
+        audit.found.push(Property::Consistency.broken(format!("two answers have left for the command at {index}")));
+    }
+    let miscounts = |program| matches!(program, Program::Miscounting(_));
+    let is_sound = machines.iter().all(|(_, _, it)| !it.is_diverging && !it.is_paused && !miscounts(it.program()));
+    let is_behind = |error: &Error| matches!(error, Error::Undecodable { .. });
+    let is_sound = is_sound
+        && !machines.iter().any(|(_, _, it)| it.program() == Program::Old && it.error().is_some_and(is_behind));
     let staying = machines.iter().filter(|(me, ..)| audit.stays(*me));
     let last = staying.map(|(_, member, _)| member.engine.last_snapshot_point()).max().flatten();
     let shy = audit.setup.hosting.map_or(0, |hosting| hosting.shy);
@@ -50,6 +62,8 @@ pub(super) fn check(audit: &mut Audit) {
         }
         if machine.applied() != engine.log_length() || own.len() < accepted.len() {
             broken(Property::Termination, "never applies the whole log");
+        } else if machine.confirmed() != machine.applied() {
+            broken(Property::Termination, "never has all of its answers confirmed");
         }
         let (held, point) = (engine.last_snapshot_point(), engine.log().last_uncut_point());
         if held != last || last.unwrap_or(0) != point {

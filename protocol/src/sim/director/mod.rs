@@ -7,6 +7,7 @@ mod embargo;
 mod latecomer;
 mod meddling;
 mod operating;
+mod upgrading;
 
 use self::amnesia::Amnesiac;
 use self::changes::Operators;
@@ -64,6 +65,7 @@ impl Director {
         };
         cues.iter().for_each(|cue| director.net.leak(&cue.request.value()));
         let mut cues = cues;
+        director.add_odd_commands(&mut cues);
         if let Some(sleeper) = director.load_ballast() {
             cues.extract_if(.., |cue| cue.member != sleeper).for_each(|cue| director.give(&cue));
             director.wake_beside_ballast(sleeper);
@@ -73,6 +75,8 @@ impl Director {
         director.finish();
         director.retry_all();
         director.employ_newcomers(&cues);
+        director.finish_upgrade();
+        director.abandon_stuck_names();
         if let Some(amnesiac) = &director.amnesiac {
             director.found.extend(amnesiac.violations(&director.net, &director.operators));
         }
@@ -80,7 +84,8 @@ impl Director {
         if violations.is_empty() && director.wipe_all_but_one() {
             violations = director.net.violations();
         }
-        Report { cost, violations: [director.found, violations].concat() }
+        let has_snapshot = director.setup.honest().any(|it| director.net.engine(it.0).last_snapshot_point().is_some());
+        Report { cost, violations: [director.found, violations].concat(), has_snapshot }
     }
 
     fn give_all(&mut self, mut cues: Vec<Cue>) {

@@ -7,7 +7,7 @@ use crate::sim::dice::Dice;
 use crate::sim::request::Request;
 use crate::sim::setup::Setup;
 use crate::sim::simulation::JournalCopy;
-use crate::{InstanceId, MemberId, Name};
+use crate::{InstanceId, MemberId, Name, Waiting};
 
 pub(super) struct Desk {
     dice: Dice,
@@ -108,6 +108,22 @@ impl Director {
         }
         self.net.run();
         true
+    }
+
+    /// Does what the status advises for a name whose value too few voters still hold. It must then take its verdict.
+    pub(super) fn abandon_stuck_names(&mut self) {
+        let (running, present) = (self.operators.running(&self.net), self.operators.present(&self.net).0);
+        let has_operators = self.setup.has_operators;
+        for member in running.clone().into_iter().filter(|_| has_operators) {
+            for live in self.net.engine(member.0).status(usize::MAX).instances {
+                let holds = |it: &&MemberId| matches!(self.net.engine(it.0).outcome(&live.id), Ok(Some(_)));
+                let holders = running.iter().filter(|&&it| present.is_voter(it)).filter(holds).count();
+                if live.reason == Waiting::Stuck && holders <= present.tolerated() {
+                    let _ = self.net.call(member.0, |engine| engine.abandon(&live.id));
+                    self.net.run();
+                }
+            }
+        }
     }
 
     fn abandon(&mut self, member: MemberId) {

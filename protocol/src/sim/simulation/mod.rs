@@ -15,6 +15,7 @@ use super::machine::{Hosting, Machine};
 use super::member::Member;
 use super::meter::Cost;
 use super::network::Fate;
+use super::program::Program;
 use super::request::{Accepted, History, Request};
 use super::schedule::{Links, Scheduler};
 use super::setup::Setup;
@@ -118,7 +119,7 @@ impl Simulation {
     /// Runs a [`Machine`] at each member. It asks for a snapshot after so many bytes of log, and cuts that into such pieces.
     pub fn state_machines(self, snapshot_every: u64, piece_len: usize) -> Self {
         Self::start(Setup {
-            hosting: Some(Hosting { snapshot_every, piece_len, lag: false, shy: 0, diverging: 0 }),
+            hosting: Some(Hosting { snapshot_every, piece_len, lag: false, shy: 0, diverging: 0, old: 0 }),
             ..self.world.setup
         })
     }
@@ -214,6 +215,20 @@ impl Simulation {
         let node = self.node(member);
         change(self.world.nodes[node].process.machine.as_mut().expect("the member runs a state machine"));
         self.call_node(node, |_| ());
+    }
+
+    /// Replaces a member's state machine with a new one of this version, which it also runs after a restart.
+    ///
+    /// # Panics
+    /// If it runs none.
+    pub fn start_machine(&mut self, member: u16, program: Program) {
+        self.world.setup.narrate(format_args!("{member} starts the {program:?} program"));
+        let (node, hosting) = (self.node(member), self.world.setup.hosting.expect("the members run state machines"));
+        let fresh = Machine::start(hosting, &mut self.world.nodes[node].process.engine);
+        self.with_machine(member, |machine| {
+            let earlier = std::mem::replace(machine, fresh);
+            machine.succeed(earlier, Some(program));
+        });
     }
 
     pub(super) fn request(&mut self, member: MemberId, request: Request) -> Result<Accepted, Error> {

@@ -11,7 +11,7 @@ pub(crate) fn notes(data: &[u8]) {
     let mut net = Simulation::of(4).faulty([3], Adversary::Silent);
     (0..3).for_each(|member| assert_eq!(net.append(member, "before"), None));
     net.run();
-    let notes = [0, 16, 32].map(|kind| [&[0xff; 4][..], &[kind], data].concat());
+    let notes = [0, 16, 32, 33].map(|kind| [&[0xff; 4][..], &[kind], data].concat());
     for (number, batch) in (0..).zip(notes.into_iter().chain([data.to_vec()])) {
         let id = InstanceId::Batch { member: MemberId(3), number };
         net.forge(3, 0..3, &Packet::Instance(id, Body::Message(Message::Value(batch.into()))));

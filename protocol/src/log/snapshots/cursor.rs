@@ -1,25 +1,23 @@
-//! What a state machine does next.
+//! A state machine's way through the entries and the snapshots.
 
 use crate::log::reading::Entry;
 
 /// What an entry adds to the log's weight beside its bytes. Replaying even an empty one takes time.
 const ENTRY_WEIGHT: u64 = 64;
 
-/// A state machine's place in the log. Each [`Step`] moves it.
+/// A state machine's place in the log. Each [`Move`] moves it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Feed {
+pub(crate) struct Cursor {
     /// The index of the next entry.
-    pub(super) next: u64,
+    pub(crate) next: u64,
     /// The last point that it has passed, and the weight of the entries since.
     pub(super) point: u64,
     pub(super) weight: u64,
-    pub(super) snapshot_every: u64,
+    pub(crate) snapshot_every: u64,
 }
 
-impl Feed {
-    /// For a state machine that has applied nothing. Its voter asks for a snapshot after so many bytes of log, or as many
-    /// as the last snapshot has if that is more.
-    pub fn new(snapshot_every: u64) -> Self {
+impl Cursor {
+    pub(crate) fn new(snapshot_every: u64) -> Self {
         Self { next: 0, point: 0, weight: 0, snapshot_every }
     }
 
@@ -33,13 +31,11 @@ impl Feed {
     }
 }
 
-/// What a state machine is to do. A point is a number of entries.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Step {
-    /// Apply these entries.
+/// Where a cursor has gone. A point is a number of entries.
+pub(crate) enum Move {
     Apply(Vec<Entry>),
-    /// Freeze the state, which is that of this point, and propose its pieces. The next steps need not wait for that.
+    /// Past a point whose snapshot is to be taken.
     Snapshot(u64),
-    /// Replace the state with this point's snapshot. If that is deleted meanwhile, go on with a new [`Feed`].
+    /// Ahead, to a point whose snapshot is complete here.
     Restore(u64),
 }
