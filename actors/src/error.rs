@@ -113,7 +113,7 @@ impl From<acool_protocol::Error> for Error {
             Refusal::NotAVoter(_) => ErrorKind::NotAVoter,
             Refusal::Conflict | Refusal::Needed { .. } | Refusal::NotSkippable { .. } => ErrorKind::Conflict,
             Refusal::Busy(_) => ErrorKind::Busy,
-            Refusal::Pruned | Refusal::Unavailable | Refusal::Unsignable => ErrorKind::Pruned,
+            Refusal::Pruned | Refusal::Unavailable | Refusal::Unsignable | Refusal::NoAnswer => ErrorKind::Pruned,
             Refusal::Abandoned => ErrorKind::Abandoned,
             Refusal::NotAbandonable => ErrorKind::NotAbandonable,
             Refusal::Forgotten(_) => ErrorKind::Forgotten,

@@ -64,6 +64,12 @@ pub enum Error {
     /// Fewer than t + 1 voters can sign a receipt.
     #[error("too many voters have deleted that, so it can have no receipt any more")]
     Unsignable,
+    /// This member remembers no answer to a command at an index.
+    #[error(
+        "this member has no answer for that index: it runs no state machine, the entry is no command that took effect, or it \
+         is not among the latest; a retry under the command's id can get a receipt"
+    )]
+    NoAnswer,
     /// The application gave the instance up.
     #[error("the instance was abandoned, and its name cannot be used again")]
     Abandoned,

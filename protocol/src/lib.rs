@@ -101,7 +101,7 @@ pub use self::{
     log::Placement,
     membership::{Changes, JournalCheck},
     outcome::Verdict,
-    receipts::Gathering,
+    receipts::{Answered, Commands, Gathering},
     replica::Replica,
     seat::Seat,
 };

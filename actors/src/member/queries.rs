@@ -19,6 +19,8 @@ pub(crate) enum Topic {
     Subset(Name),
     Decisions,
     Receipt(Subject),
+    /// What the state machine has seen confirmed.
+    Answers,
     /// The changes of members, or the era.
     Members,
     Log,

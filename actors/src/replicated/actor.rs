@@ -13,6 +13,7 @@ use super::machine::StateMachine;
 use super::messages::{
     Caller, Command, GetMachineStatus, Halt, Mail, NewCommandId, NewLocalCommandId, Query, TakeSnapshot,
 };
+use super::receipts::CommandWithReceipt;
 use super::runner::Runner;
 use super::subscription::SubscribeCommands;
 use crate::error::{Error, ErrorKind};
@@ -169,7 +170,7 @@ macro_rules! forward {
 }
 
 forward!(Command<S> => Command, Query<S> => Query, NewCommandId => NewId, NewLocalCommandId => NewLocalId);
-forward!(SubscribeCommands<S> => Subscribe, Halt => Halt);
+forward!(SubscribeCommands<S> => Subscribe, CommandWithReceipt<S> => Prove, Halt => Halt);
 forward!(TakeSnapshot => TakeSnapshot, GetMachineStatus => Status, AwaitStop => AwaitStop);
 
 impl<S: StateMachine> fmt::Debug for Replicated<S> {

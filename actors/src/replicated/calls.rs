@@ -6,6 +6,7 @@ use std::time::Instant;
 use acool_protocol::MemberId;
 use acool_protocol::replication::{Answers, Call, CommandId, Reply};
 use bytes::Bytes;
+use tokio::sync::oneshot;
 
 use super::encoding::decode_answer;
 use super::machine::StateMachine;
@@ -17,12 +18,15 @@ use crate::latencies::Recorder;
 /// Their replies fit among the [`Answers`] if they are short.
 const MAX_CALLS: usize = 200_000;
 
+/// Learns a command's index and the bytes of its answer, once that is confirmed.
+type Witness = Option<oneshot::Sender<(u64, Bytes)>>;
+
 pub(super) struct Calls<S: StateMachine> {
     me: MemberId,
     run: u64,
     next: u64,
     /// Each with the time at which it was taken.
-    waiting: BTreeMap<u64, (Caller<S::Answer>, Instant)>,
+    waiting: BTreeMap<u64, (Caller<S::Answer>, Instant, Witness)>,
     /// The replies that are not yet confirmed, each after its index and its number.
     held: VecDeque<(u64, u64, Reply)>,
     latencies: Recorder,
@@ -35,7 +39,7 @@ impl<S: StateMachine> Calls<S> {
         Self { me, run, next: 0, waiting: BTreeMap::new(), held: VecDeque::new(), latencies, unsent: Vec::new() }
     }
 
-    pub(super) fn add(&mut self, command: Command<S>, caller: Caller<S::Answer>) {
+    pub(super) fn add(&mut self, command: Command<S>, caller: Caller<S::Answer>, witness: Witness) {
         match command.bytes {
             Err(error) => caller.answer(Err(error)),
             Ok(_) if self.waiting.len() >= MAX_CALLS => caller.answer(Err(Error::busy("commands under way"))),
@@ -47,7 +51,7 @@ impl<S: StateMachine> Calls<S> {
                 let (number, oldest) = (self.next, self.waiting.keys().next().copied().unwrap_or(self.next));
                 self.unsent
                     .push((number, Call { run: self.run, number, oldest, id: command.id, command: &bytes }.encode()));
-                self.waiting.insert(number, (caller, Instant::now()));
+                self.waiting.insert(number, (caller, Instant::now(), witness));
                 self.next += 1;
             }
         }
@@ -59,7 +63,7 @@ impl<S: StateMachine> Calls<S> {
 
     /// Passes on why the node did not take a call.
     pub(super) fn on_refused(&mut self, number: u64, error: Error) {
-        self.waiting.remove(&number).into_iter().for_each(|(caller, _)| caller.answer(Err(error.clone())));
+        self.waiting.remove(&number).into_iter().for_each(|(caller, ..)| caller.answer(Err(error.clone())));
     }
 
     /// Keeps the reply, if a call that has been applied is one of these.
@@ -70,8 +74,11 @@ impl<S: StateMachine> Calls<S> {
     }
 
     pub(super) fn on_confirmed(&mut self, length: u64) {
-        while let Some((_, number, reply)) = self.held.pop_front_if(|(index, ..)| *index < length) {
-            if let Some(call) = self.waiting.remove(&number) {
+        while let Some((index, number, reply)) = self.held.pop_front_if(|(index, ..)| *index < length) {
+            if let Some(mut call) = self.waiting.remove(&number) {
+                if let (Some(witness), Reply::Answer(answer)) = (call.2.take(), &reply) {
+                    drop(witness.send((index, answer.clone())));
+                }
                 self.answer(call, reply);
             }
         }
@@ -91,12 +98,12 @@ impl<S: StateMachine> Calls<S> {
     pub(super) fn fail(&mut self, cause: &Error) {
         std::mem::take(&mut self.waiting)
             .into_values()
-            .map(|(caller, _)| caller)
+            .map(|(caller, ..)| caller)
             .filter(Caller::is_waiting)
             .for_each(|caller| caller.answer(Err(cause.clone())));
     }
 
-    fn answer(&self, (caller, taken): (Caller<S::Answer>, Instant), reply: Reply) {
+    fn answer(&self, (caller, taken, _): (Caller<S::Answer>, Instant, Witness), reply: Reply) {
         if matches!(reply, Reply::Answer(_)) {
             self.latencies.record(|all| &mut all.commands, taken);
         }

@@ -9,6 +9,7 @@ use tokio::sync::oneshot;
 
 use super::encoding::{check, encode};
 use super::machine::StateMachine;
+use super::receipts::{CommandWithReceipt, ProvedAnswer};
 use super::subscription::{SubscribeCommands, Subscription};
 use crate::error::{Error, ErrorKind};
 use crate::status::MachineStatus;
@@ -196,6 +197,7 @@ pub(super) enum Mail<S: StateMachine> {
     AwaitStop(crate::AwaitStop, Caller<()>),
     NewLocalId(NewLocalCommandId, Caller<CommandId>),
     Subscribe(SubscribeCommands<S>, Caller<Subscription<S>>),
+    Prove(CommandWithReceipt<S>, Caller<ProvedAnswer<S::Answer>>),
     Halt(Halt, Caller<()>),
 }
 
@@ -206,6 +208,7 @@ impl<S: StateMachine> Mail<S> {
             Self::NewId(_, caller) | Self::NewLocalId(_, caller) => caller.answer(Err(cause)),
             Self::TakeSnapshot(_, caller) => caller.answer(Err(cause)),
             Self::Status(_, caller) => caller.answer(Err(cause)),
+            Self::Prove(_, caller) => caller.answer(Err(cause)),
             Self::Subscribe(_, caller) => caller.answer(Err(cause)),
             Self::AwaitStop(_, caller) | Self::Halt(_, caller) => caller.answer(Err(cause)),
         }

@@ -1,6 +1,6 @@
 //! The task that does what the node says comes next, and answers the callers.
 
-use acool_protocol::replication::{Applied, CommandId, Feed, Reply, Span, Step};
+use acool_protocol::replication::{Applied, CommandContext, CommandId, Feed, Reply, Span, Step};
 use acool_protocol::{Entry, MemberId};
 use actix::{Addr, Handler, Message};
 use bytes::Bytes;
@@ -16,11 +16,11 @@ use super::messages::{Caller, Mail};
 use super::queries::Queries;
 use super::state::{Frozen, State, failure};
 use super::streams;
-use super::subscription::{Effect, History, Subscription};
+use super::subscription::{Effect, History, Signable, Subscription};
 use crate::error::{Error, ErrorKind};
 use crate::member::Claim;
 use crate::node::Node;
-use crate::requests::machine::{Attached, AwaitExclusion, AwaitSnapshot, GetProgress, NextSteps, Submit};
+use crate::requests::machine::{Attached, AwaitExclusion, AwaitSnapshot, GetProgress, NextSteps, SignCommands, Submit};
 use crate::requests::{AwaitStop, GetLogHead};
 
 /// So much mail is read before the entries in it go to the node.
@@ -60,6 +60,8 @@ pub(super) struct Runner<S: StateMachine> {
 
 impl<S: StateMachine> Runner<S> {
     pub(super) fn new(node: Addr<Node>, attached: Attached, feed: Feed, run: u64) -> Self {
+        let history = watch::Sender::default();
+        node.do_send(SignCommands(Box::new(Signable(history.subscribe()))));
         Self {
             node,
             me: attached.me,
@@ -68,7 +70,7 @@ impl<S: StateMachine> Runner<S> {
             discarded: None,
             feed,
             frozen: None,
-            history: watch::Sender::default(),
+            history,
             first_new: attached.log_length,
             calls: Calls::new(attached.me, run, attached.latencies),
             queries: Queries::new(attached.log_length),
@@ -144,7 +146,8 @@ impl<S: StateMachine> Runner<S> {
 
     fn on_mail(&mut self, mail: Mail<S>) {
         match mail {
-            Mail::Command(command, caller) => self.calls.add(command, caller),
+            Mail::Command(command, caller) => self.calls.add(command, caller, None),
+            Mail::Prove(command, caller) => relay(command.send(&mut self.calls, self.node.clone()), caller),
             Mail::Query(query, caller) => self.queries.add(query, caller, self.state.as_ref()),
             Mail::NewId(_, caller) => self.issue_id(false, caller),
             Mail::NewLocalId(_, caller) => self.issue_id(true, caller),
@@ -232,9 +235,16 @@ impl<S: StateMachine> Runner<S> {
         let (state, mut effects) = (self.state.as_mut().ok_or_else(missing)?, Vec::new());
         for entry in entries {
             let Some(Applied { call, reply, effect }) = state.apply(entry, skipped)? else { continue };
-            if let (Some(context), Reply::Answer(answer)) = (effect, &reply) {
+            if let Reply::Answer(answer) = &reply {
+                let context = effect.unwrap_or(CommandContext::new(entry.index, entry.time, None));
                 // A slice would keep its whole batch in memory.
-                effects.push(Effect { context, command: Bytes::copy_from_slice(call.command), answer: answer.clone() });
+                effects.push(Effect {
+                    context,
+                    id: call.id,
+                    is_retry: effect.is_none(),
+                    command: Bytes::copy_from_slice(call.command),
+                    answer: answer.clone(),
+                });
             }
             self.calls.on_applied(entry.index, entry.member, &call, reply);
         }

@@ -1,10 +1,11 @@
-//! The latest commands that took effect, and the subscriptions that read them.
+//! The latest commands that took effect, which subscriptions read and receipts are made from.
 
 use std::collections::VecDeque;
 use std::fmt;
 use std::marker::PhantomData;
 
-use acool_protocol::replication::CommandContext;
+use acool_protocol::replication::{CommandContext, CommandId};
+use acool_protocol::{Answered, Commands};
 use actix::Message;
 use bytes::Bytes;
 use tokio::sync::watch;
@@ -20,6 +21,9 @@ const KEPT: usize = 16 << 20;
 #[derive(Clone)]
 pub(super) struct Effect {
     pub(super) context: CommandContext,
+    pub(super) id: Option<CommandId>,
+    /// A retry has a receipt of its own, but no subscription shows it.
+    pub(super) is_retry: bool,
     pub(super) command: Bytes,
     pub(super) answer: Bytes,
 }
@@ -50,7 +54,8 @@ impl History {
         for effect in effects.into_iter().filter(|it| it.context.index >= self.confirmed) {
             self.weight += effect.weight();
             while let Some(oldest) = self.effects.pop_front_if(|_| self.weight > KEPT) {
-                (self.weight, self.start) = (self.weight - oldest.weight(), oldest.context.index + 1);
+                self.weight -= oldest.weight();
+                self.start = if oldest.is_retry { self.start } else { oldest.context.index + 1 };
             }
             self.effects.push_back(effect);
         }
@@ -79,6 +84,29 @@ impl History {
             Some(effect) if effect.context.index < self.confirmed => Ok(Some(effect.clone())),
             _ => self.ending.clone().map_or(Ok(None), Err),
         }
+    }
+}
+
+/// The node's view of the history.
+pub(super) struct Signable(pub(super) watch::Receiver<History>);
+
+impl Commands for Signable {
+    fn confirmed(&self, index: u64) -> Result<Option<Answered>, acool_protocol::Error> {
+        let History { effects, confirmed, ending, .. } = &*self.0.borrow();
+        match effects.binary_search_by_key(&index, |effect| effect.context.index) {
+            Ok(place) if index < *confirmed => {
+                let Effect { context, id, command, answer, .. } = effects[place].clone();
+                Ok(Some(Answered { context, id, command, answer }))
+            }
+            _ if index >= *confirmed && ending.is_none() => Ok(None),
+            _ => Err(acool_protocol::Error::NoAnswer),
+        }
+    }
+}
+
+impl fmt::Debug for Signable {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Signable").finish_non_exhaustive()
     }
 }
 
@@ -153,8 +181,12 @@ impl<S: StateMachine> Subscription<S> {
     ///
     /// It is [`Trimmed`](ErrorKind::Trimmed) if that is no longer kept, and the cause if the state machine has stopped.
     pub async fn next(&mut self) -> Result<ConfirmedCommand<S::Command, S::Answer>, Error> {
-        let Effect { context, command, answer } = loop {
+        let Effect { context, command, answer, .. } = loop {
             if let Some(effect) = self.history.borrow_and_update().first_from(self.next)? {
+                self.next = effect.context.index + 1;
+                if effect.is_retry {
+                    continue;
+                }
                 break effect;
             }
             self.history
@@ -162,7 +194,6 @@ impl<S: StateMachine> Subscription<S> {
                 .await
                 .map_err(|_| Error::new(ErrorKind::Stopped, "the state machine has stopped"))?;
         };
-        self.next = context.index + 1;
         let read = || Ok(ConfirmedCommand { context, command: decode(&command)?, answer: decode_answer(&answer)? });
         let doing = format!("reading the command at index {} and its answer", context.index);
         guarded(&doing, read)?.map_err(|cause: String| failure(doing, cause))

@@ -1,7 +1,7 @@
 //! What a running state machine asks of its node. Applications send none of these.
 
-use acool_protocol::MemberId;
 use acool_protocol::replication::{Feed, Piece, Report, Step};
+use acool_protocol::{Commands, MemberId};
 use bytes::Bytes;
 
 use super::handler::{MAX_PROMPT_CALLERS, Request, requests};
@@ -11,7 +11,7 @@ use crate::member::{Attempt, Claim, Member, PAGE_BYTES, Reply, Topic};
 use crate::status::MachineStatus;
 
 requests!(Attach => Attached, Submit => Vec<(u64, Error)>, NextSteps => (Vec<Step>, Feed), GetProgress => Progress);
-requests!(ProposePiece => Piece, ReadPiece => Option<Bytes>, AwaitSnapshot => u64, AwaitExclusion => ());
+requests!(ProposePiece => Piece, ReadPiece => Option<Bytes>, AwaitSnapshot => u64, AwaitExclusion => (), SignCommands => ());
 
 /// The state machine has only a few of these requests under way, and could not go on without them.
 const UNLIMITED: usize = usize::MAX;
@@ -37,6 +37,18 @@ impl Request<Attached> for Attach {
             Attached { me: engine.seat().me(), log_length: engine.log_length(), latencies, claim }
         });
         member.answer(reply, attached);
+    }
+}
+
+/// Says where the node finds the answers that it signs.
+pub(crate) struct SignCommands(pub(crate) Box<dyn Commands + Send>);
+
+impl Request<()> for SignCommands {
+    const LIMIT: usize = UNLIMITED;
+
+    fn serve(self, member: &mut Member, reply: Reply<()>) {
+        member.engine().sign_commands(self.0);
+        reply.send(Ok(()));
     }
 }
 
@@ -71,6 +83,7 @@ impl Request<(Vec<Step>, Feed)> for NextSteps {
 
     fn serve(self, member: &mut Member, reply: Reply<(Vec<Step>, Feed)>) {
         let Self(mut feed, report) = self;
+        member.wake(&Topic::Answers);
         report.into_iter().for_each(|report| member.engine().replication().report(&mut feed, report));
         member.query(reply, move |view| {
             let steps = view.engine.replication().next_steps(&mut feed, PAGE_BYTES).map_err(explained)?;

@@ -9,7 +9,7 @@ use crate::member::{Attempt, Member, Reply, Topic};
 
 requests!(GetReceipt => Receipt);
 
-/// Gathers the signatures of t + 1 voters on an entry or an outcome. It waits until this member has that.
+/// Gathers the signatures of t + 1 voters on an entry, an outcome or a command. It waits until this member has that.
 ///
 /// Voters and observers can both ask. The answer is [`Trimmed`](crate::ErrorKind::Trimmed) or
 /// [`Pruned`](crate::ErrorKind::Pruned) once this member, or too many of the voters, have deleted the bytes.
@@ -46,6 +46,13 @@ impl GetReceipt {
     pub fn outcome(instance: InstanceId) -> Self {
         Self { subject: Subject::Outcome(instance) }
     }
+
+    /// For the state machine's command at this index, and its answer. A member keeps the latest 16 MiB of those.
+    ///
+    /// [`Command::with_receipt`](crate::Command::with_receipt) sends a command and asks for this in one step.
+    pub fn command(index: u64) -> Self {
+        Self { subject: Subject::Command(index) }
+    }
 }
 
 impl Request<Receipt> for GetReceipt {
@@ -53,6 +60,7 @@ impl Request<Receipt> for GetReceipt {
         let Self { subject } = self;
         let undecided = match &subject {
             Subject::Entry(_) => Topic::Log,
+            Subject::Command(_) => Topic::Answers,
             Subject::Outcome(instance) => match checked(member, instance.clone()) {
                 Ok(instance) => Topic::Instance(instance),
                 Err(error) => return member.answer(reply, Err(error)),

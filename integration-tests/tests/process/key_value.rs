@@ -135,3 +135,34 @@ fn a_member_whose_state_machine_stops_says_so_and_goes_on_voting() {
     cluster.command(0, "log skip 1").succeeds();
     wait_until("the command is skipped", || has_metric("acool_machine_skips_total 1"));
 }
+
+#[test]
+fn a_change_and_its_answer_are_proved_offline() {
+    let mut cluster = Cluster::init(4, "");
+    let stores = Store::install(&mut cluster);
+    cluster.start(0..3);
+    stores[0].send("PUT", "kv/colour", b"blue").expect(204);
+    let id = String::from_utf8(stores[1].send("POST", "ids", b"").expect(200).body).unwrap();
+    let proof: serde_json::Value =
+        stores[1].send("PUT", &format!("kv/colour?id={id}&receipt=true"), b"red").expect(200).json();
+    let by_index =
+        cluster.client(2).settle("GET", &format!("receipts/commands/{}", proof["receipt"]["fact"]["index"]), b"");
+    cluster.kill(0..3);
+
+    let [command, answer] = ["command", "answer"].map(|field| hex::decode(proof[field].as_str().unwrap()).unwrap());
+    assert!(command.ends_with(b"red") && answer.ends_with(b"blue"));
+    let receipts = [proof["receipt"].to_string().into(), by_index.expect(200).body];
+    for (file, bytes) in
+        ["command", "answer", "first", "second"].into_iter().zip([command, answer].into_iter().chain(receipts))
+    {
+        std::fs::write(cluster.path(file), bytes).unwrap();
+    }
+    let verify = |files: &str| cluster.tool(&BINARY, &format!("verify {files} --committee net/committee.toml"));
+    for receipt in ["first", "second"] {
+        let said = verify(&format!("net/{receipt} net/answer --command net/command")).ends_with(0);
+        assert!(said.contains(&format!("with the id {id}, has taken effect")), "{said}");
+    }
+    verify("net/first net/answer").fails_with("pass its file with --command");
+    verify("net/first net/answer --command net/answer").fails_with("for other bytes");
+    verify("net/first net/command --command net/command").fails_with("for other bytes");
+}

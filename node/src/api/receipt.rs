@@ -20,6 +20,7 @@ pub(crate) struct Receipt {
 #[serde(tag = "kind", rename_all = "kebab-case")]
 enum Fact {
     Entry { index: u64, member: u16, time: Option<u64>, sha256: String },
+    Command { index: u64, id: Option<String>, command_sha256: String, sha256: String },
     Agreement { name: String, sha256: Option<String> },
     Broadcast { leader: u16, name: String, sha256: Option<String> },
 }

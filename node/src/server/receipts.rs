@@ -18,6 +18,14 @@ pub(super) async fn entry(
     gather(&state, &request, GetReceipt::entry(path.index()?)).await
 }
 
+pub(super) async fn command(
+    state: Data<State>,
+    request: HttpRequest,
+    path: Path<IndexSegment>,
+) -> Result<HttpResponse, Refusal> {
+    gather(&state, &request, GetReceipt::command(path.index()?)).await
+}
+
 pub(super) async fn outcome(state: Data<State>, request: HttpRequest) -> Result<HttpResponse, Refusal> {
     gather(&state, &request, GetReceipt::outcome(instance_id(&state, &request).await?)).await
 }

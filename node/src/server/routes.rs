@@ -201,6 +201,9 @@ fn receipts() -> Vec<Endpoint> {
         receipt(Endpoint::new(Method::GET, "/v1/receipts/log/{index}", receipts::entry))
             .about("get_entry_receipt", "The voters' signatures on an entry of the log")
             .segments::<IndexSegment>(),
+        receipt(Endpoint::new(Method::GET, "/v1/receipts/commands/{index}", receipts::command))
+            .about("get_command_receipt", "The voters' signatures on a state machine's command and its answer")
+            .segments::<IndexSegment>(),
         receipt(Endpoint::new(Method::GET, "/v1/receipts/agreements/{name}*", receipts::outcome))
             .about("get_agreement_receipt", "The voters' signatures on the outcome of an agreement")
             .segments::<NameSegment>(),

@@ -98,7 +98,7 @@ impl Engine {
         let era = Era::new(&seat, limits, &store, &log, Carryover::default())?;
         let is_ahead = seat.era() > era.handover.seat().era();
         let marks = Marks::new(if is_ahead { &seat } else { era.handover.seat() }, &store, nonce)?;
-        let retention = Retention::new(&limits, &store)?;
+        let (retention, receipts) = (Retention::new(&limits, &store)?, Receipts::new(&seat, &store));
         let mut engine = Self {
             store,
             limits,
@@ -107,7 +107,7 @@ impl Engine {
             confirmer,
             marks,
             retention,
-            receipts: Receipts::new(&seat),
+            receipts,
             era,
             events: Vec::new(),
             now: 0,

@@ -2,7 +2,7 @@
 
 use super::Engine;
 use crate::error::Error;
-use crate::receipts::Gathering;
+use crate::receipts::{Commands, Gathering};
 use crate::wire::Subject;
 
 impl Engine {
@@ -11,6 +11,11 @@ impl Engine {
     /// [`Event::Receipt`](crate::Event::Receipt) follows when there is a result, and about once a second until then.
     pub fn gather_receipt(&mut self, subject: &Subject) -> Result<Option<Gathering>, Error> {
         self.receipts.gather(subject, &self.log, &self.era.instances)
+    }
+
+    /// Says where the answers of this member's state machine are. Until then, no command has a receipt here.
+    pub fn sign_commands(&mut self, commands: Box<dyn Commands>) {
+        self.receipts.set_commands(commands);
     }
 
     /// Whether this member or a peer waits for [`work_on_receipts`](Self::work_on_receipts).

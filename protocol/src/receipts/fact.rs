@@ -8,6 +8,7 @@ use sha2::Digest;
 use super::receipt::{InvalidReceipt, hexadecimal};
 use crate::id::{InstanceId, Name};
 use crate::member::MemberId;
+use crate::replication::CommandId;
 
 /// The SHA-256 of some bytes. It is shown as 64 hexadecimal digits.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -84,6 +85,17 @@ pub enum Fact {
         /// Of its value.
         sha256: Option<Sha256>,
     },
+    /// A state machine's command has taken effect, and n − t voters share its answer.
+    Command {
+        /// The index of its entry. If that is a retry, the command took effect at an earlier one.
+        index: u64,
+        /// Its id. Without one, nothing tells it from another command with the same bytes but the index.
+        id: Option<CommandId>,
+        /// Of the command, in MessagePack.
+        command_sha256: Sha256,
+        /// Of its answer, in MessagePack.
+        sha256: Sha256,
+    },
 }
 
 impl Fact {
@@ -98,10 +110,10 @@ impl Fact {
         })
     }
 
-    /// Of the entry or the value, unless the voters agreed on no value.
+    /// Of the entry, the value or the answer, unless the voters agreed on no value.
     pub fn sha256(&self) -> Option<Sha256> {
         match *self {
-            Self::Entry { sha256, .. } => Some(sha256),
+            Self::Entry { sha256, .. } | Self::Command { sha256, .. } => Some(sha256),
             Self::Agreement { sha256, .. }
             | Self::ReliableAgreement { sha256, .. }
             | Self::BinaryAgreement { sha256, .. }
@@ -109,9 +121,21 @@ impl Fact {
         }
     }
 
-    /// Fails unless `bytes` are the entry or the value.
+    /// Fails unless `bytes` are the entry, the value or the answer.
     pub fn check(&self, bytes: &[u8]) -> Result<(), InvalidReceipt> {
         self.sha256().ok_or(InvalidReceipt::NoValue)?.check(bytes)
+    }
+
+    /// Its `sha256`, and then any other.
+    pub(super) fn digests(&mut self) -> Vec<&mut Sha256> {
+        match self {
+            Self::Entry { sha256, .. } => vec![sha256],
+            Self::Command { sha256, command_sha256, .. } => vec![sha256, command_sha256],
+            Self::Agreement { sha256, .. }
+            | Self::ReliableAgreement { sha256, .. }
+            | Self::BinaryAgreement { sha256, .. }
+            | Self::Broadcast { sha256, .. } => Vec::from_iter(sha256),
+        }
     }
 
     /// What a voter signs. Nothing else that its key signs begins like this, and no field can hold a line end.
@@ -125,6 +149,9 @@ impl Fact {
             Self::ReliableAgreement { name, .. } => ("reliable-agreement", named(name)),
             Self::BinaryAgreement { name, .. } => ("binary-agreement", named(name)),
             Self::Broadcast { leader, name, .. } => ("broadcast", format!("leader {leader}\n{}", named(name))),
+            Self::Command { index, id, command_sha256, .. } => {
+                ("command", format!("index {index}\nid {}\ncommand_sha256 {command_sha256}", or_null(*id)))
+            }
         };
         let (committee, sha256) = (hex::encode(committee), or_null(self.sha256()));
         format!("acool receipt 1\ncommittee {committee}\nera {era}\nkind {kind}\n{fields}\nsha256 {sha256}\n").into()

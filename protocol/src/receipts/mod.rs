@@ -1,7 +1,7 @@
 //! Receipts: the signatures of t + 1 voters on what has been decided.
 //!
 //! A member that wants one finds out the `fact` for itself, asks the voters, and keeps the signatures that fit. A voter signs
-//! only what it has decided, in its present era. Nothing here is stored, and no decision waits for any of it.
+//! only what it has decided or seen confirmed, in its present era. Nothing here is stored, and no decision waits for any of it.
 //!
 //! All reading, hashing, signing and verifying happens in [`Receipts::work`], one small step at a time and in fair `turns`. So
 //! the host says how much time receipts get, however many are asked for. A question or an answer that finds no room is
@@ -19,6 +19,7 @@ use std::rc::{Rc, Weak};
 use ed25519_dalek::Signer;
 
 pub use self::fact::{Fact, Sha256};
+pub use self::facts::{Answered, Commands};
 use self::facts::{Facts, Lookup};
 use self::receipt::Signed;
 pub use self::receipt::{InvalidReceipt, Receipt};
@@ -31,6 +32,7 @@ use crate::link::{Lane, Windows};
 use crate::log::Log;
 use crate::member::{Position, VoterSet};
 use crate::seat::Seat;
+use crate::store::Store;
 use crate::wire::{Packet, Signing, Subject};
 
 /// A member asks for so many receipts at once. A voter keeps twice as many of each member's questions.
@@ -87,18 +89,22 @@ struct Wanted {
 }
 
 impl Receipts {
-    pub(crate) fn new(seat: &Seat) -> Self {
-        let (facts, wanted, active, waiting, outgoing) = Default::default();
+    pub(crate) fn new(seat: &Seat, store: &Store) -> Self {
+        let (facts, (wanted, active, waiting, outgoing)) = (Facts::new(store), Default::default());
         Self { seat: seat.clone(), turns: Turns::new(), unfinished: None, facts, wanted, active, waiting, outgoing }
     }
 
     /// Begins every receipt again, among the voters of a new era.
     pub(crate) fn enter(&mut self, seat: &Seat) {
-        for (subject, Wanted { slot, .. }) in std::mem::replace(self, Self::new(seat)).wanted {
-            self.wanted.insert(subject.clone(), Wanted { slot, ..Wanted::default() });
-            self.waiting.push_back(subject);
-        }
+        (self.seat, self.turns, self.unfinished) = (seat.clone(), Turns::new(), None);
+        (self.active, self.outgoing, self.waiting) =
+            (BTreeMap::new(), Vec::new(), self.wanted.keys().cloned().collect());
+        self.wanted.values_mut().for_each(|it| *it = Wanted { slot: it.slot.clone(), ..Wanted::default() });
         self.activate();
+    }
+
+    pub(crate) fn set_commands(&mut self, commands: Box<dyn Commands>) {
+        self.facts.commands = Some(commands);
     }
 
     /// Begins to gather a receipt, if this member has decided its subject. Callers that ask for the same one share it.
@@ -108,7 +114,7 @@ impl Receipts {
         log: &Log,
         instances: &impl Instances,
     ) -> Result<Option<Gathering>, Error> {
-        if !Facts::is_known(subject, log, instances)? {
+        if !self.facts.is_known(subject, log, instances)? {
             return Ok(None);
         }
         let wanted = self.wanted.entry(subject.clone()).or_insert_with(|| {

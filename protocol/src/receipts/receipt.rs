@@ -85,6 +85,12 @@ pub enum InvalidReceipt {
     /// It was checked against bytes, and is about none.
     #[error("the receipt says that the voters agreed on no value, so it is for no bytes")]
     NoValue,
+    /// It was checked against a command, and is about something else.
+    #[error("the receipt is not for this command under this id")]
+    OtherCommand,
+    /// It is for the command and its answer, but this program cannot read that.
+    #[error("the receipt is for these bytes, but they are no answer of this state machine: {0}")]
+    UnreadableAnswer(String),
 }
 
 impl Receipt {

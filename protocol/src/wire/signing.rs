@@ -11,6 +11,8 @@ pub enum Subject {
     Entry(u64),
     /// The outcome of a named instance.
     Outcome(InstanceId),
+    /// The command at this index, with its answer.
+    Command(u64),
 }
 
 /// What a packet says about the signature on a [`Subject`].
@@ -29,6 +31,7 @@ pub(super) fn encode(subject: &Subject, signing: &Signing) -> (u64, u64, Bytes) 
     let (kind, index, id) = match subject {
         Subject::Entry(index) => (0, *index, Vec::new()),
         Subject::Outcome(id) => (1, 0, id.to_bytes()),
+        Subject::Command(index) => (2, *index, Vec::new()),
     };
     let (step, signature) = match signing {
         Signing::Wanted => (0, &[][..]),
@@ -47,6 +50,7 @@ pub(super) fn decode(kinds: u64, index: u64, payload: &[u8]) -> Option<(Subject,
     match (kinds / 3, index, id) {
         (0, index, []) => Some((Subject::Entry(index), signing)),
         (1, 0, id) => Some((Subject::Outcome(InstanceId::from_bytes(id)?), signing)),
+        (2, index, []) => Some((Subject::Command(index), signing)),
         _ => None,
     }
 }

@@ -2,7 +2,9 @@
 
 use std::cell::Cell;
 use std::rc::Rc;
+use std::time::SystemTime;
 
+use acool_protocol::replication::{CommandContext, CommandId};
 use acool_protocol::wire::{Packet, Signing, Subject};
 use acool_protocol::*;
 use ed25519_dalek::Signer;
@@ -24,7 +26,7 @@ impl Net {
 
     #[track_caller]
     fn receipt(&mut self, member: u16, subject: &Subject) -> Result<Receipt, Error> {
-        let gathering = self.gather(member, subject);
+        let gathering = self.at(member).gather_receipt(subject)?.unwrap();
         self.until(|_| gathering.result().is_some());
         gathering.result().unwrap()
     }
@@ -107,6 +109,37 @@ fn the_signed_bytes_of_each_kind_of_fact_are_as_documented() {
         let json = json!(net.receipt(0, &subject).unwrap());
         assert_eq!(json["fact"]["kind"], lines.lines().next().unwrap());
         assert_eq!(json["signatures"][1]["signature"], hex::encode(secret(1).sign(statement.as_bytes()).to_bytes()));
+    }
+}
+
+/// A state machine whose command 0 has no time, and that has seen so many entries confirmed.
+#[derive(Debug)]
+struct Machine(u64, &'static str);
+
+impl Commands for Machine {
+    fn confirmed(&self, index: u64) -> Result<Option<Answered>, Error> {
+        let context = CommandContext::new(index, (index > 0).then_some(SystemTime::UNIX_EPOCH), None);
+        let (id, command, answer) =
+            ((index == 1).then(|| CommandId::new(1, 2)), vec![7; 100_000].into(), self.1.into());
+        Ok((index < self.0).then_some(Answered { context, id, command, answer }))
+    }
+}
+
+#[test]
+fn a_command_is_signed_with_its_id_and_answer_by_the_voters_that_have_seen_it_confirmed() {
+    let mut net = Net::of(4, 0);
+    assert_eq!(net.at(0).gather_receipt(&Subject::Command(1)).unwrap_err(), Error::NoAnswer);
+    for (voter, machine) in (0..).zip([Machine(3, "yes"), Machine(3, "no"), Machine(1, "yes"), Machine(3, "yes")]) {
+        net.at(voter).sign_commands(Box::new(machine));
+    }
+    assert_eq!(net.at(0).gather_receipt(&Subject::Command(0)).unwrap_err(), Error::NoAnswer);
+    assert!(net.at(0).gather_receipt(&Subject::Command(3)).unwrap().is_none());
+    for (index, id) in [(1, "000000000000000100000000000000000000000000000002"), (2, "null")] {
+        let (command, answer, committee) = (Sha256::of(&[7; 100_000]), Sha256::of(b"yes"), "c0".repeat(32));
+        let fields = format!("index {index}\nid {id}\ncommand_sha256 {command}\nsha256 {answer}");
+        let statement = format!("acool receipt 1\ncommittee {committee}\nera 0\nkind command\n{fields}\n");
+        assert_eq!(net.receipt(0, &Subject::Command(index)).unwrap().statement(), statement.as_bytes());
+        assert_eq!(net.prove(0, &Subject::Command(index)).1, [0, 3]);
     }
 }
 
@@ -215,17 +248,19 @@ fn the_present_voters_sign_old_facts_anew() {
 #[test]
 fn a_flood_of_questions_leaves_bounded_work_and_only_its_share_of_the_steps() {
     let mut net = Net::of(4, 0);
-    net.append(0, (0..100).map(|index| vec![index; if index == 0 { 640 << 10 } else { 1 }]));
+    net.append(0, ["first", "second"]);
     net.members.retain(|&member, _| member != 2);
     let signatures = net.signatures_for(3);
     (0..100_000).for_each(|_| net.ask_as(3, 1, Subject::Entry(1)));
     net.until(|net| !net.at(1).has_receipt_work());
     assert_eq!(signatures.get(), 256);
 
-    // A long value takes a step for each slice, and is hashed anew each time.
-    let id = net.at(0).broadcast(name("long"), vec![7; 640 << 10].into(), None).unwrap();
-    net.until_all(|it| it.outcome(&id).unwrap().is_some());
-    (0..256).for_each(|_| net.ask_as(3, 1, Subject::Outcome(id.clone())));
+    // Each of these takes a step for each of its ten slices.
+    let ids = Vec::from_iter(
+        (0..12).map(|it| net.at(0).broadcast(name(&it.to_string()), vec![it; 640 << 10].into(), None).unwrap()),
+    );
+    net.until_all(|it| ids.iter().all(|id| it.outcome(id).unwrap().is_some()));
+    ids.into_iter().for_each(|id| net.ask_as(3, 1, Subject::Outcome(id)));
     (0..100).for_each(|_| net.ask_as(0, 1, Subject::Entry(1)));
     (0..200).for_each(|_| net.at(1).work_on_receipts());
     let frames = Engine::flush(net.at(1)).unwrap().frames;

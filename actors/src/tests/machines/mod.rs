@@ -5,6 +5,7 @@ mod backup;
 mod commands;
 mod failures;
 mod members;
+mod receipts;
 mod snapshots;
 mod store;
 mod versions;

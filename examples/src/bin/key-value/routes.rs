@@ -2,13 +2,13 @@
 
 use actix::{Addr, MailboxError};
 use actix_acool::{
-    Command, ConfirmedCommand, Error, ErrorKind, GetMachineStatus, NewCommandId, Query, Replicated, SubscribeCommands,
-    TakeSnapshot,
+    Command, ConfirmedCommand, Error, ErrorKind, GetMachineStatus, NewCommandId, Query, Receipt, Replicated,
+    SubscribeCommands, TakeSnapshot,
 };
 use actix_web::error::{ErrorBadRequest, ErrorConflict, ErrorServiceUnavailable};
 use actix_web::web::{self, Bytes, Json, Path};
 use actix_web::{HttpResponse, Responder, Result};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use crate::store::{self, Change, Question, Store};
 
@@ -41,6 +41,17 @@ struct Writing {
     id: Option<String>,
     /// For a `PUT`, the seconds after which the key is deleted, unless it is written again.
     ttl: Option<u32>,
+    /// Answers with a [`Proof`] in place of the key's earlier value.
+    #[serde(default)]
+    receipt: bool,
+}
+
+/// The command and its answer are MessagePack, in hexadecimal.
+#[derive(Serialize)]
+struct Proof {
+    receipt: Receipt,
+    command: String,
+    answer: String,
 }
 
 #[derive(Deserialize)]
@@ -87,6 +98,11 @@ async fn change(store: &Replica, change: Change, writing: &Writing) -> Result<Ht
         Some(id) => Command::new(change).id(id.parse().map_err(ErrorBadRequest)?),
         None => Command::new(change),
     };
+    if writing.receipt {
+        let proved = answer(store.send(command.with_receipt()).await)?;
+        let [command, answer] = [proved.command_bytes, proved.answer_bytes].map(hex::encode);
+        return Ok(HttpResponse::Ok().json(Proof { receipt: proved.receipt, command, answer }));
+    }
     answer(store.send(command).await).map(value)
 }
 

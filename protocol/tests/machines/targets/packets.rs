@@ -31,8 +31,11 @@ impl Tape<'_> {
                 Packet::Standing(standing)
             }
             1 if self.bit() => {
-                let subject =
-                    if self.bit() { Subject::Entry(self.number()) } else { Subject::Outcome(self.instance()) };
+                let subject = if self.bit() {
+                    self.pick(&[Subject::Entry, Subject::Command])(self.number())
+                } else {
+                    Subject::Outcome(self.instance())
+                };
                 Packet::Signature(
                     subject,
                     self.pick(&[Signing::Wanted, Signing::Impossible, Signing::Given(Box::new([0; 64]))]),
