@@ -11,6 +11,8 @@ mod member;
 
 mod work;
 
+mod penalty;
+
 mod error;
 
 mod id;

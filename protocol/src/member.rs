@@ -93,7 +93,8 @@ impl VoterSet {
     }
 
     pub(crate) fn iter(self) -> impl Iterator<Item = Position> {
-        (0..MAX_VOTERS as u16).map(Position).filter(move |&voter| self.contains(voter))
+        let end = self.0.iter().rposition(|&word| word != 0).map_or(0, |last| 64 * (last as u16 + 1));
+        (0..end).map(Position).filter(move |&voter| self.contains(voter))
     }
 }
 

@@ -14,8 +14,13 @@ use crate::member::{MAX_VOTERS, Position};
 pub(crate) const MAX_BATCH: usize = 1 << 20;
 /// The most that comes before an entry of a batch: its length, and its append key after the length of that.
 const ENTRY_HEADER: usize = 5 + Name::MAX_LEN;
-/// The most bytes in what a voter proposes to an epoch: a count for each voter, and the time.
-const MAX_EPOCH: usize = (MAX_VOTERS + 1) * size_of::<u64>();
+/// The most small batches of one voter that wait to ride in an epoch.
+pub(crate) const MAX_OFFERS: usize = 4;
+/// The most bytes of batches that ride in one epoch. Each voter sends them to all, so there is a bound on that too.
+const RIDES: usize = 48 << 10;
+const RIDES_IN_ALL: usize = 2 << 20;
+/// Enough for a count in an epoch's value, or for what comes before a batch there.
+const EPOCH_FIELD: usize = 20;
 /// A payload above this length is large: it takes the bulk lane, and is worth a message delay to save.
 pub(crate) const LARGE: usize = 4 << 10;
 /// A small value is sent whole as long as that takes no more than this to all voters.
@@ -190,6 +195,11 @@ impl Params {
         self.takes_shortcuts() && len <= LARGE && len * self.voters() <= WHOLE_IN_ALL
     }
 
+    /// The most bytes of batches in an epoch's value. One voter may offer half as many.
+    pub(crate) fn riding_bytes(&self) -> usize {
+        RIDES.min(RIDES_IN_ALL / self.voters())
+    }
+
     pub(crate) fn takes_shortcuts(&self) -> bool {
         self.tuning() == Tuning::Default
     }
@@ -197,7 +207,7 @@ impl Params {
     /// The longest value that `instance` can have.
     pub(crate) fn value_limit(&self, instance: &InstanceId) -> usize {
         match instance {
-            InstanceId::Epoch(_) => MAX_EPOCH,
+            InstanceId::Epoch(_) => self.riding_bytes() + (self.voters() + 1) * (MAX_OFFERS + 1) * EPOCH_FIELD,
             InstanceId::Snapshot { .. } => MAX_BATCH,
             _ if instance.is_numbered() => self.max_batch(),
             _ => self.max_value(),

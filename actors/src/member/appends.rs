@@ -75,7 +75,7 @@ impl Appends {
                             *placement = Placement::At(first + u64::from(offset));
                         }
                     }
-                    self.add(appender, log_start, outbox);
+                    outbox.add_settled(|outbox| self.add(appender, log_start, outbox));
                 }
                 Err(error) => appender.refuse(explained(error.clone()), outbox),
             }

@@ -201,6 +201,7 @@ impl Member {
         if !(self.needs_flush || is_overdue || (self.queries.are_due() && self.outbox.takes_answers())) {
             return Ok(());
         }
+        self.engine.linger(!is_overdue);
         let jobs = self.engine.take_jobs();
         if !jobs.is_empty() {
             self.stages.send(jobs);
@@ -282,6 +283,7 @@ impl Member {
             self.appends.refuse_all(&Error::new(ErrorKind::Removed, cause), &mut self.outbox);
         }
         let sync = || self.journal.borrow_mut().sync().map(|durable| self.callers.latencies.time_sync(durable));
+        self.outbox.note_binding(flush.binds);
         self.outbox.seal(flush.frames, flush.can_wait, sync);
         let longest = TICK.min(LINGER * self.era.committee.voters() as u32);
         self.linger = lingers.then(|| self.linger.take().unwrap_or_else(|| Box::pin(tokio::time::sleep(longest))));

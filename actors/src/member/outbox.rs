@@ -25,6 +25,8 @@ struct Output {
     /// Each tells the application one thing.
     deliveries: Vec<Box<dyn FnOnce()>>,
     answer_bytes: usize,
+    /// Whether the deliveries rest on records that no earlier sync covers.
+    needs_sync: bool,
 }
 
 #[derive(Default)]
@@ -46,20 +48,32 @@ impl Outbox {
 
     /// Adds an answer that keeps `bytes` in memory.
     pub(super) fn add_answer<T: 'static>(&mut self, reply: Reply<T>, answer: Result<T, Error>, bytes: usize) {
-        self.open.answer_bytes += bytes;
+        (self.open.answer_bytes, self.open.needs_sync) = (self.open.answer_bytes + bytes, true);
         self.open.deliveries.push(Box::new(move || reply.send(answer)));
     }
 
     pub(super) fn add_notice<T: 'static>(&mut self, listeners: &broadcast::Sender<T>, notice: T) {
         if listeners.receiver_count() > 0 {
             let listeners = listeners.clone();
+            self.open.needs_sync = true;
             self.open.deliveries.push(Box::new(move || drop(listeners.send(notice))));
         }
     }
 
+    /// Has the answers that `add` gives rest only on what [binds](acool_protocol::Flush::binds) this member.
+    pub(super) fn add_settled(&mut self, add: impl FnOnce(&mut Self)) {
+        let needs_sync = self.open.needs_sync;
+        add(self);
+        self.open.needs_sync = needs_sync;
+    }
+
+    pub(super) fn note_binding(&mut self, binds: bool) {
+        self.open.needs_sync |= binds;
+    }
+
     /// Ends a flush: its frames and the answers so far wait for what `sync` gives.
     ///
-    /// Frames that `can_wait` stay for a later flush. So does the sync, unless there are answers.
+    /// Frames that `can_wait` stay for a later flush. So does the sync, unless there are answers that need one.
     pub(super) fn seal(&mut self, frames: Vec<Dispatch>, can_wait: bool, sync: impl FnOnce() -> Option<Durable>) {
         if self.open.frames.is_empty() {
             self.open.frames = frames;
@@ -70,7 +84,8 @@ impl Outbox {
             let frames = if can_wait { mem::take(&mut self.open.frames) } else { Vec::new() };
             let sealed = mem::replace(&mut self.open, Output { frames, ..Output::default() });
             self.sealed_bytes += sealed.answer_bytes;
-            self.sealed.push_back(Output { durable: sync(), ..sealed });
+            let durable = (!can_wait || sealed.needs_sync).then(sync).flatten();
+            self.sealed.push_back(Output { durable, ..sealed });
         }
     }
 
@@ -140,6 +155,25 @@ mod tests {
         disk.send(Ok(())).unwrap();
         assert_eq!(release(&mut outbox, &mut sent), (Poll::Ready(Ok(())), 3));
         assert_eq!(sent, ["first", "second", "x"].map(frame));
+    }
+
+    #[test]
+    fn a_settled_answer_waits_for_the_earlier_syncs_and_for_a_new_one_only_after_a_binding_word() {
+        for binds in [false, true] {
+            let (mut outbox, mut sent, mut has_synced) = (Outbox::default(), Vec::new(), false);
+            let ((disk, _answer), (reply, mut answer)) = (flush(&mut outbox), oneshot::channel());
+            outbox.note_binding(binds);
+            outbox.seal(Vec::new(), true, || panic!("nothing needs a sync yet"));
+            outbox.add_settled(|outbox| outbox.add_answer(Rc::new(Callers::default()).add(Some(reply)), Ok(()), 0));
+            outbox.seal(Vec::new(), true, || {
+                has_synced = true;
+                None
+            });
+            assert!(release(&mut outbox, &mut sent).0.is_pending() && answer.is_empty());
+            disk.send(Ok(())).unwrap();
+            assert!(release(&mut outbox, &mut sent).0.is_ready());
+            assert_eq!((answer.try_recv(), has_synced), (Ok(Ok(())), binds));
+        }
     }
 
     #[test]

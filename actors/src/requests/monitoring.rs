@@ -39,6 +39,7 @@ impl Request<Status> for GetStatus {
             let of_journal = stays_out.as_ref().map(ToString::to_string);
             let (machine, of_machine) = machine.status(view.engine).unzip();
             let warnings = view.era.warnings().chain(of_journal).chain(view.links.warnings()).chain(of_committee);
+            let warnings = warnings.chain(view.engine.clock_error().map(wrong_clock));
             let warnings = warnings.chain(of_machine.into_iter().flatten()).collect();
             let status = Status {
                 member: view.engine.seat().me(),
@@ -176,4 +177,12 @@ impl Request<()> for SubscribeStages {
         let notice = |(instance, stage)| StageEntered { instance, stage };
         reply.send(member.subscribers().listen(self.recipient, stages, notice));
     }
+}
+
+fn wrong_clock(lead_of_others: i64) -> String {
+    let (seconds, side) =
+        (lead_of_others.unsigned_abs() / 1000, if lead_of_others > 0 { "behind" } else { "ahead of" });
+    format!(
+        "this member's clock is {seconds} s {side} the other voters', so it goes by theirs for the log's time; set it right"
+    )
 }

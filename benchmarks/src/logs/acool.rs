@@ -11,6 +11,7 @@ use reqwest::{Client, Method, RequestBuilder};
 
 use super::driver::{self, Figures, Load, Log};
 use super::servers::{self, Servers};
+use super::site::Site;
 use crate::cluster::Cluster;
 use crate::cluster::member::{self, Settings};
 use crate::measure;
@@ -48,7 +49,8 @@ fn binary() -> Result<PathBuf> {
     Ok(root.join("target/release/acool"))
 }
 
-pub fn over_http(n: usize, loads: &[Load]) -> Result<Vec<Figures>> {
+pub fn over_http(site: Site, loads: &[Load]) -> Result<Vec<Figures>> {
+    let n = site.members;
     let (binary, dir, first_port) = (binary()?, measure::scratch()?, servers::free_ports(2 * n)?);
     let net = dir.path().join("net");
     let mut init = Command::new(&binary);
@@ -56,6 +58,11 @@ pub fn over_http(n: usize, loads: &[Load]) -> Result<Vec<Figures>> {
     let init = init.stdout(Stdio::null()).output().with_context(|| format!("cannot run {}", binary.display()))?;
     ensure!(init.status.success(), "acool init failed: {}", String::from_utf8_lossy(&init.stderr));
     let file = |member: usize, name: &str| net.join(format!("node{member}/{name}"));
+    if site.delay.is_some() {
+        let front = |member: usize| Ok(format!("\"127.0.0.1:{}\"", site.front(first_port + member as u16)?));
+        let fronts = (0..n).map(front).collect::<Result<Vec<_>>>()?;
+        (0..n).try_for_each(|member| reach_through(&file(member, "node.toml"), member, fronts.clone()))?;
+    }
     let commands = (0..n).map(|member| {
         let mut command = Command::new(&binary);
         command.args(["node", "--config"]).arg(file(member, "node.toml"));
@@ -66,8 +73,19 @@ pub fn over_http(n: usize, loads: &[Load]) -> Result<Vec<Figures>> {
     member::run(async {
         let api = Api { client: servers::client()?, first_port: usize::from(first_port) + n, tokens };
         servers.until(async || try_join_all((0..n).map(|member| api.is_linked(member))).await).await?;
-        driver::measure(&api, n, loads).await
+        (site.up()..n).try_for_each(|member| servers.kill(member))?;
+        driver::measure(&api, site.up(), loads).await
     })
+}
+
+/// Has a member dial the others' relays, and name its own as its address.
+fn reach_through(settings: &Path, member: usize, mut fronts: Vec<String>) -> Result<()> {
+    let (text, own) = (std::fs::read_to_string(settings)?, fronts.remove(member));
+    let line = text.lines().find(|line| line.starts_with("bootstrap = ")).context("node.toml has no bootstrap")?;
+    Ok(std::fs::write(
+        settings,
+        text.replace(line, &format!("bootstrap = [{}]\nadvertise = [{own}]", fronts.join(", "))),
+    )?)
 }
 
 struct Api {

@@ -17,16 +17,17 @@ use parity_scale_codec::{Decode, Encode};
 use super::driver::{Figures, Load};
 use super::embedded::{Application, Pool};
 use super::mesh::{self, Channel, Member, NAMESPACE};
+use super::site::Site;
 
 /// The least time between a member's units, in place of the default's 500 ms. With none, a fast machine could use up
 /// the session's 65,535 rounds.
 const ROUND: Duration = Duration::from_micros(200);
 
-pub fn run(n: usize, loads: &[Load]) -> Result<Vec<Figures>> {
-    mesh::run(n, loads, |Member { index, key, keys, channels: [channel], .. }| {
+pub fn run(site: Site, loads: &[Load]) -> Result<Vec<Figures>> {
+    mesh::run(site, loads, |Member { index, key, keys, channels: [channel], .. }| {
         let mut delays = aleph_bft::default_delay_config();
         delays.unit_creation_delay = Arc::new(|_| ROUND);
-        let config = aleph_bft::create_config(n.into(), index.into(), 0, Round::MAX, delays, Duration::ZERO)
+        let config = aleph_bft::create_config(site.members.into(), index.into(), 0, Round::MAX, delays, Duration::ZERO)
             .map_err(|error| anyhow!("{error:?}"))?;
         let application = Application::default();
         let local = LocalIO::new_with_unit_finalization_handler(

@@ -29,8 +29,19 @@ pub struct Load {
     pub clients: usize,
     /// The clients are spread over so many members, from member 0 on.
     pub members: usize,
+    /// Whether each goes on to the next of those members after every append.
+    pub roams: bool,
+    /// After an append, each waits for a random part of this time, and for at least half of it if it is alone.
+    pub pause: Duration,
     pub time: Duration,
     pub entries: usize,
+}
+
+impl Load {
+    /// Clients that stay at their members, and never pause.
+    pub fn steady(clients: usize, members: usize, time: Duration, entries: usize) -> Self {
+        Self { clients, members, roams: false, pause: Duration::ZERO, time, entries }
+    }
 }
 
 pub struct Figures {
@@ -51,8 +62,10 @@ struct Appended {
 /// Warms up a log of `n` members, measures it under each load, and checks every member's log.
 pub async fn measure(log: &impl Log, n: usize, loads: &[Load]) -> Result<Vec<Figures>> {
     let run = async {
-        let warm_up = Load { clients: 64, members: n, time: Duration::from_millis(300), entries: 1000 };
+        let warm_up = Load::steady(64, n, Duration::from_millis(300), 1000);
+        // The first appends wait for whatever a system needs to start, or to notice that a member is down.
         let mut all = drive(log, warm_up, 0).await?.0;
+        all.extend(drive(log, warm_up, u64::MAX).await?.0);
         let mut measured = Vec::new();
         for (load, seed) in loads.iter().zip(1..) {
             let (appended, figures) = drive(log, *load, seed).await?;
@@ -75,8 +88,12 @@ async fn drive(log: &impl Log, load: Load, seed: u64) -> Result<(Vec<Appended>, 
         let mut appended = Vec::new();
         while let Some(entry) = next() {
             let (entry, sent) = (entries.slice_ref(entry), Instant::now());
-            let index = log.append(client % load.members, entry.clone()).await?;
+            let member = (client + if load.roams { appended.len() } else { 0 }) % load.members;
+            let (index, luck) = (log.append(member, entry.clone()).await?, entry[0] | u8::from(load.clients == 1) << 7);
             appended.push(Appended { entry, index, latency: sent.elapsed().as_secs_f64() });
+            if !load.pause.is_zero() {
+                tokio::time::sleep(load.pause * luck.into() / 256).await;
+            }
         }
         anyhow::Ok(appended)
     });

@@ -11,6 +11,7 @@ use serde_json::{Value, json};
 
 use super::driver::{self, Figures, Load, Log};
 use super::servers::{self, Servers};
+use super::site::Site;
 use crate::cluster::member;
 use crate::measure;
 
@@ -27,15 +28,18 @@ pub fn version() -> Result<String> {
     Ok(text.lines().find_map(|line| line.strip_prefix("etcd Version: ")).context("etcd names no version")?.to_owned())
 }
 
-pub fn run(n: usize, loads: &[Load]) -> Result<Vec<Figures>> {
+pub fn run(site: Site, loads: &[Load]) -> Result<Vec<Figures>> {
+    let n = site.members;
     let (dir, first_port) = (measure::scratch()?, servers::free_ports(2 * n)?);
     let url = |at: usize| format!("http://127.0.0.1:{}", first_port + at as u16);
-    let cluster: Vec<_> = (0..n).map(|member| format!("{member}={}", url(member))).collect();
+    let front = |member: usize| Ok(format!("http://127.0.0.1:{}", site.front(first_port + member as u16)?));
+    let fronts = (0..n).map(front).collect::<Result<Vec<_>>>()?;
+    let cluster: Vec<_> = (0..n).map(|member| format!("{member}={}", fronts[member])).collect();
     let commands = (0..n).map(|member| {
         let (peers, clients, mut command) = (url(member), url(n + member), Command::new("etcd"));
         command
             .args(["--name", &member.to_string(), "--initial-cluster", &cluster.join(",")])
-            .args(["--listen-peer-urls", &peers, "--initial-advertise-peer-urls", &peers])
+            .args(["--listen-peer-urls", &peers, "--initial-advertise-peer-urls", &fronts[member]])
             .args(["--listen-client-urls", &clients, "--advertise-client-urls", &clients])
             .arg("--data-dir")
             .arg(dir.path().join(member.to_string()));
@@ -45,8 +49,9 @@ pub fn run(n: usize, loads: &[Load]) -> Result<Vec<Figures>> {
     member::run(async {
         let mut etcd = Etcd { client: servers::client()?, urls: (n..2 * n).map(url).collect() };
         let leader = servers.until(async || etcd.leader().await).await?;
-        etcd.urls.swap(0, leader);
-        driver::measure(&etcd, n, loads).await
+        etcd.urls.rotate_left(leader);
+        (site.up()..n).try_for_each(|member| servers.kill((leader + member) % n))?;
+        driver::measure(&etcd, site.up(), loads).await
     })
 }
 

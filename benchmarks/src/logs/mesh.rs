@@ -19,6 +19,7 @@ use futures::future::try_join_all;
 use super::driver::{self, Figures, Load, PATIENCE};
 use super::embedded::Application;
 use super::servers;
+use super::site::Site;
 
 pub const NAMESPACE: &[u8] = b"benchmark";
 
@@ -35,9 +36,9 @@ pub struct Member<const CHANNELS: usize> {
     pub channels: [Channel; CHANNELS],
 }
 
-/// Links `n` members, starts a library on each, and measures the log that they make.
+/// Links the members, starts a library on each that is up, and measures the log that they make.
 pub fn run<const CHANNELS: usize>(
-    n: usize,
+    site: Site,
     loads: &[Load],
     start: impl Fn(Member<CHANNELS>) -> Result<Application>,
 ) -> Result<Vec<Figures>> {
@@ -46,18 +47,21 @@ pub fn run<const CHANNELS: usize>(
     let cores = std::thread::available_parallelism()?.get();
     let config = Config::new().with_worker_threads(cores).with_storage_directory(storage.path());
     Runner::new(config.with_tcp_nodelay(Some(true))).start(async |context| {
-        let members = tokio::time::timeout(PATIENCE, link(&context, n)).await.context("the links do not come up")??;
-        let applications = members.into_iter().map(start).collect::<Result<Vec<_>>>()?;
-        driver::measure(&applications, n, loads).await
+        let members =
+            tokio::time::timeout(PATIENCE, link(&context, site)).await.context("the links do not come up")??;
+        let applications = members.into_iter().take(site.up()).map(start).collect::<Result<Vec<_>>>()?;
+        driver::measure(&applications, site.up(), loads).await
     })
 }
 
-async fn link<const CHANNELS: usize>(context: &Context, n: usize) -> Result<Vec<Member<CHANNELS>>> {
+async fn link<const CHANNELS: usize>(context: &Context, site: Site) -> Result<Vec<Member<CHANNELS>>> {
+    let n = site.members;
     let first_port = servers::free_ports(n)?;
     let address = |index: usize| SocketAddr::from((Ipv4Addr::LOCALHOST, first_port + index as u16));
     let secrets: Vec<_> = (0..n as u64).map(PrivateKey::from_seed).collect();
     let keys: Vec<_> = secrets.iter().map(Signer::public_key).collect();
-    let peers = Map::from_iter_dedup(keys.iter().cloned().zip((0..n).map(|index| Address::from(address(index)))));
+    let front = |index| Ok(Address::from(SocketAddr::from((Ipv4Addr::LOCALHOST, site.front(address(index).port())?))));
+    let peers = Map::from_iter_dedup(keys.iter().cloned().zip((0..n).map(front).collect::<Result<Vec<_>>>()?));
     // A message over the quota is dropped, so the quota is out of reach.
     let quota = Quota::per_second(NZU32!(1_000_000)).allow_burst(NZU32!(1024));
 

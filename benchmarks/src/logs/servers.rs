@@ -34,6 +34,10 @@ impl Servers {
         Ok(servers)
     }
 
+    pub fn kill(&mut self, member: usize) -> Result<()> {
+        Ok(self.0[member].0.kill()?)
+    }
+
     /// Repeats a question until it succeeds, unless a server ends first.
     pub async fn until<T>(&mut self, question: impl AsyncFn() -> Result<T>) -> Result<T> {
         let start = Instant::now();

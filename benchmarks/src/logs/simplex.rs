@@ -13,7 +13,7 @@ use commonware_actor::Feedback;
 use commonware_consensus::simplex::elector::RoundRobin;
 use commonware_consensus::simplex::scheme::ed25519::Scheme;
 use commonware_consensus::simplex::types::{Activity, Context, Proposal};
-use commonware_consensus::simplex::{Config, Engine, Floor, ForwardPolicy, Plan, SkipPolicy};
+use commonware_consensus::simplex::{Config, Engine, Floor, ForwardPolicy, Plan, SkipBudget, SkipPolicy};
 use commonware_consensus::types::{Epoch, View, ViewDelta};
 use commonware_consensus::{Automaton, CertifiableAutomaton, Relay, Reporter, Viewable};
 use commonware_cryptography::blake3::{Blake3, Digest};
@@ -31,18 +31,22 @@ use tokio::sync::{mpsc, oneshot, watch};
 use super::driver::{Figures, Load, PATIENCE};
 use super::embedded::{Application, Pool};
 use super::mesh::{self, Member, NAMESPACE};
+use super::site::Site;
 
 const DIGEST: usize = 32;
 
-pub fn run(n: usize, loads: &[Load]) -> Result<Vec<Figures>> {
+pub fn run(site: Site, loads: &[Load]) -> Result<Vec<Figures>> {
     let pool = Pool::default();
-    mesh::run(n, loads, |member| {
+    // With all up no leader is given up. With one down, a leader never waits for entries, so that only that one is.
+    let timeout = site.delay.filter(|_| site.down > 0).map(|delay| 5 * delay);
+    let patience = timeout.unwrap_or(PATIENCE);
+    mesh::run(site, loads, |member| {
         let Member { index, key, keys, context, oracle, channels: [votes, certificates, fetches, relay] } = member;
         let (application, blocks) = (Application::with_pool(pool.clone()), Blocks::default());
         let (finalized, finalizations) = mpsc::unbounded_channel();
         tokio::spawn(blocks.clone().receive(relay.1));
         tokio::spawn(blocks.clone().deliver(finalizations, application.clone()));
-        let chain = Chain { pool: pool.clone(), blocks, relay: relay.0, finalized };
+        let chain = Chain { pool: pool.clone(), blocks, relay: relay.0, finalized, waits: timeout.is_none() };
         let config = Config {
             scheme: Scheme::signer(NAMESPACE, Set::from_iter_dedup(keys), key).context("the key is no member's")?,
             elector: RoundRobin::<Blake3>::default(),
@@ -59,11 +63,13 @@ pub fn run(n: usize, loads: &[Load]) -> Result<Vec<Figures>> {
             replay_buffer: NZUsize!(1 << 16),
             write_buffer: NZUsize!(1 << 16),
             page_cache: CacheRef::new(NZU16!(4084), NZUsize!(256)),
-            // No leader fails here, so none is given up, and no proposal is lost.
-            leader_timeout: PATIENCE,
-            certification_timeout: 2 * PATIENCE,
-            timeout_retry: PATIENCE,
-            skip: SkipPolicy::Disabled,
+            leader_timeout: patience,
+            certification_timeout: 2 * patience,
+            timeout_retry: patience,
+            skip: timeout.map_or(SkipPolicy::Disabled, |it| SkipPolicy::Enabled {
+                timeout: 3 * it,
+                budget: SkipBudget::default(),
+            }),
             view_retention: ViewDelta::new(10),
             fetch_timeout: NZDuration!(Duration::from_secs(1)),
             fetch_retry_delay: Duration::from_millis(100),
@@ -124,6 +130,8 @@ struct Chain {
     blocks: Blocks,
     relay: lookup::Sender<PublicKey, commonware_runtime::tokio::Context>,
     finalized: mpsc::UnboundedSender<Proposal<Digest>>,
+    /// Whether a leader waits for entries.
+    waits: bool,
 }
 
 /// Does some work without holding up the engine.
@@ -138,9 +146,11 @@ impl Automaton for Chain {
     type Digest = Digest;
 
     async fn propose(&mut self, context: Self::Context) -> oneshot::Receiver<Digest> {
-        let (pool, blocks) = (self.pool.clone(), self.blocks.clone());
+        let (pool, blocks, waits) = (self.pool.clone(), self.blocks.clone(), self.waits);
         later(async move {
-            pool.filled().await;
+            if waits {
+                pool.filled().await;
+            }
             blocks.insert([&context.parent.1.0[..], &pool.take()].concat().into())
         })
     }

@@ -1,6 +1,5 @@
 //! The sections of the page. Each measures something and returns its tables as Markdown.
 
-mod coding;
 mod footprint;
 mod log;
 mod loopback;
@@ -24,6 +23,7 @@ pub const SECTIONS: &[Section] = &[
     Section { name: "broadcast", about: "broadcast beside hbbft", run: peers::broadcast },
     Section { name: "binary", about: "binary agreement beside hbbft", run: peers::binary },
     Section { name: "subset", about: "the common subset beside hbbft", run: peers::subset },
+    Section { name: "wide", about: "the log beside all its peers, on delayed links", run: log::wide },
     Section { name: "etcd", about: "the log beside etcd, as processes", run: log::servers },
     Section { name: "libraries", about: "the log beside aleph-bft and commonware-consensus", run: log::libraries },
     Section { name: "large", about: "1 MiB values on loopback, beside a bare stream", run: loopback::large },
@@ -33,8 +33,6 @@ pub const SECTIONS: &[Section] = &[
     Section { name: "memory", about: "a node that is idle, and one that agrees on 64 MiB", run: footprint::memory },
     Section { name: "history", about: "memory and restart after 200,000 decisions", run: footprint::history },
     Section { name: "space", about: "the data directory while ten times its window is appended", run: space::run },
-    Section { name: "faults", about: "silent members, liars and split inputs, simulated", run: simulated::faults },
     Section { name: "trouble", about: "a member down, split inputs and gossip, on loopback", run: loopback::trouble },
     Section { name: "model", about: "4 to 256 voters at 50 ms and 100 Mbit/s", run: simulated::model },
-    Section { name: "coding", about: "encoding, decoding and the coin", run: coding::run },
 ];

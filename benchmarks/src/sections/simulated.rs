@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use acool_protocol::sim::{Adversary, CoinKind, Cost, Inputs, Links, Protocol, Scenario, Simulation};
+use acool_protocol::sim::{Adversary, Cost, Inputs, Links, Protocol, Scenario, Simulation};
 use acool_protocol::{Params, Tuning};
 use anyhow::{Result, ensure};
 
@@ -101,34 +101,6 @@ fn messages() -> Result<Table> {
         table.row(format!("{n} | {}", costs.map(|cost| round(cost.messages as f64)).join(" | ")));
     }
     Ok(table)
-}
-
-pub fn faults() -> Result<String> {
-    let cases = [
-        ("all is well", None, Inputs::Equal),
-        ("t are silent", Some(Adversary::Silent), Inputs::Equal),
-        ("t corrupt their symbols", Some(Adversary::CorruptByte), Inputs::Equal),
-        ("inputs split", None, Inputs::Split),
-        ("inputs split, t are silent", Some(Adversary::Silent), Inputs::Split),
-        ("all inputs differ", None, Inputs::Distinct),
-    ];
-    let mut table = Table::new("n | case | bytes per node ÷ value | message delays | time in the model, ms | CPU, ms");
-    for n in [4, 16] {
-        for (case, adversary, inputs) in cases {
-            let mut scenario = scenario(Protocol::Agreement, n, MIB, Tuning::Default)?;
-            (scenario.adversary, scenario.inputs, scenario.coin) = (adversary, inputs, CoinKind::Threshold);
-            let (fifo, cpu) = measure::cpu_of(|| cost(&scenario));
-            scenario.links = links();
-            let (fifo, time) = (fifo?, millis(cost(&scenario)?.elapsed.as_secs_f64()));
-            table.row(format!(
-                "{n} | {case} | {} | {} | {time} | {}",
-                round(per_node(&fifo)),
-                fifo.rounds,
-                millis(cpu)
-            ));
-        }
-    }
-    Ok(table.to_string())
 }
 
 pub fn model() -> Result<String> {

@@ -91,7 +91,7 @@ fn lies(truth: Message, to: Peer) -> Vec<Message> {
     let lie = match &truth {
         Message::Symbol(kind, symbol) => return vec![Message::Symbol(*kind, corrupt(symbol))],
         Message::Value(value) => return vec![Message::Value(corrupt(value))],
-        Message::Vouch => return vec![truth],
+        Message::Vouch | Message::Quick(_) => return vec![truth],
         // Only a first vote counts. Everyone gets this lie first, which denies them the early decision.
         &Message::Indicator(pass, phase, success) => return vec![Message::Indicator(pass, phase, !success), truth],
         Message::Ready(bit) => Message::Ready(!bit),

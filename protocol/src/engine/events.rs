@@ -15,6 +15,8 @@ use crate::wire::Packet;
 impl Engine {
     /// Lets each layer go as far as it can, from the bottom up. Says whether one may now be able to go further.
     pub(super) fn advance(&mut self) -> bool {
+        self.era.instances.advance(self.lingers);
+        self.pass_on_events();
         let outside = self.outside();
         self.log.advance(&mut self.era.instances, outside);
         self.pass_on_events();
@@ -112,7 +114,7 @@ impl Engine {
     /// Tells whatever an instance is a part of, and returns what came of that.
     fn on_ended(&mut self, id: &InstanceId, has_retired: bool) -> Option<Event> {
         if id.is_numbered() {
-            self.log.wake();
+            self.log.wake(id);
             return self.snapshots.on_ended(id, &self.log, &mut self.era.instances).then_some(Event::Snapshots);
         }
         match id {
@@ -132,7 +134,9 @@ impl Engine {
             LogEvent::Announce(kind, packet) => instances.links().announce(kind, &packet),
             LogEvent::Reply(peer, packet) => instances.links().reply(peer, &packet),
             LogEvent::Horizon(ends) => instances.set_horizon(ends),
-            LogEvent::Past(past) => instances.set_past(Box::new(past)),
+            LogEvent::Past(past, has_live) => instances.set_past(Box::new(past), has_live),
+            LogEvent::Forgotten => self.on_instance_event(Event::Forgotten),
+            LogEvent::Carried(voter, len) => instances.allowances().on_carried(voter, len),
             LogEvent::Control => self.era.handover.on_control_changed(),
             LogEvent::Interrupted(names) => names.into_iter().for_each(|id| instances.interrupt(id)),
         }

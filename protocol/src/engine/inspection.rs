@@ -1,8 +1,10 @@
 //! What the simulator sees of an engine, beyond what an application does.
 
 use super::Engine;
+use crate::id::InstanceId;
 use crate::instances::Lifecycle;
 use crate::log::Log;
+use crate::store::Commitment;
 use crate::wire::Standing;
 
 impl Engine {
@@ -12,6 +14,10 @@ impl Engine {
 
     pub(crate) fn instances(&self) -> &Lifecycle {
         &self.era.instances
+    }
+
+    pub(crate) fn take_words(&mut self) -> Vec<(InstanceId, Commitment)> {
+        self.era.instances.take_words()
     }
 
     pub(crate) fn standing(&self) -> &Standing {
@@ -24,8 +30,8 @@ impl Engine {
     }
 
     /// Has a new log begin after its switch.
-    pub(crate) fn hasten_switch(&mut self) {
-        self.log.hasten_switch();
+    pub(crate) fn hasten_switch(&mut self, has_time: bool) {
+        self.log.hasten_switch(has_time);
     }
 
     /// Has this member take all its neighbours to be up.

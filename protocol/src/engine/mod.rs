@@ -58,6 +58,9 @@ pub struct Flush {
     /// Whether the member [lingers](Engine::linger), and no peer is likely to wait for these frames. If they are held
     /// meanwhile, they can share a sync and a packet with the next ones.
     pub can_wait: bool,
+    /// Whether this member has said something new that binds it. Until it has, what it decides follows from words that are
+    /// durable at their senders, and a restart would decide the same. So an entry's index needs no sync of its own.
+    pub binds: bool,
 }
 
 /// One member of a committee, less the five stages. [`Replica`](crate::Replica) has those too, and an example.
@@ -189,6 +192,11 @@ impl Engine {
         self.now = now;
     }
 
+    /// How many milliseconds the clocks of t + 1 voters are ahead of this member's, if they are far from it. It then goes by theirs.
+    pub fn clock_error(&self) -> Option<i64> {
+        self.log.clock_error()
+    }
+
     /// Lets a [`TICK`] pass.
     pub fn tick(&mut self) {
         self.era.instances.tick();
@@ -245,8 +253,8 @@ impl Engine {
 
     /// Lets the next flushes keep back what is needed only if some voter is late, or ends that. It is off at first.
     ///
-    /// While all voters keep up, that saves about half of the frames. Whoever turns it on must flush once with it off
-    /// some milliseconds after each flush with it on. An instance that is not decided on probes loses that time.
+    /// While all voters keep up, that saves about half of the frames. Whoever turns it on must take the jobs and flush once with it
+    /// off, some milliseconds after each flush with it on. An instance that is not decided on probes loses that time.
     pub fn linger(&mut self, lingers: bool) {
         self.lingers = lingers;
     }
@@ -256,11 +264,13 @@ impl Engine {
         self.pass_on_events();
         self.log.flush();
         self.receipts.flush(&mut self.era.instances.links().windows);
+        self.pass_on_events();
+        let binds = self.store.has_committed();
         self.marks.flush(&mut self.era.instances.links().windows);
         let ((mut frames, can_wait), standings) = (self.era.instances.flush(self.lingers), self.era.handover.flush());
         let can_wait = can_wait && standings.is_empty();
         frames.extend(standings);
-        self.store.flush().map(|()| Flush { frames, events: std::mem::take(&mut self.events), can_wait })
+        self.store.flush().map(|()| Flush { frames, events: std::mem::take(&mut self.events), can_wait, binds })
     }
 
     /// What the engine holds, with up to `most` of the live instances.
@@ -284,7 +294,8 @@ impl Engine {
     }
 
     fn outside(&mut self) -> Outside {
+        let spent = self.era.instances.allowances().spent();
         let (has_called, links) = (self.era.handover.has_called(), self.era.instances.links());
-        Outside { now: self.now, met: links.met(), may_vote: links.may_vote(), has_called }
+        Outside { now: self.now, met: links.met(), spent, may_vote: links.may_vote(), has_called }
     }
 }

@@ -242,6 +242,11 @@ impl InstanceId {
         matches!(self, Self::Snapshot { .. })
     }
 
+    /// Whether the quick agreement stands in front of its stages. Its values must be small.
+    pub(crate) fn is_quick(&self) -> bool {
+        matches!(self, Self::Epoch(_))
+    }
+
     pub(crate) fn is_numbered(&self) -> bool {
         self.number().is_some()
     }

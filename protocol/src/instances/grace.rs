@@ -1,8 +1,9 @@
-//! Waiting a little for the probes of all voters, unless one of them is known to be missing.
+//! Waiting a little for the probes or Votes of all voters, unless one of them is known to be missing.
 
 use std::collections::BTreeSet;
 
 use crate::member::{Position, VoterSet};
+use crate::penalty::Penalty;
 use crate::seat::Seat;
 use crate::stage::Ticket;
 use crate::wire::Level;
@@ -30,13 +31,22 @@ pub(super) struct Grace {
     prompt_for: u32,
     /// Whether the last decision was on probes, which takes every voter.
     pub(super) all_keep_up: bool,
+    /// Whether it was a quick agreement's, after which no voter is likely to wait for DONE.
+    was_quick: bool,
+    decisions: u64,
+    /// A voter that is late now and then would cost a wait each time. So after a wait in vain, nobody waits for all probes,
+    /// or for all Votes, for so many decisions.
+    probes: Penalty,
+    votes: Penalty,
+    was_unanimous: bool,
 }
 
 impl Grace {
     /// The level at which a new instance probes, if these voters are known to be up.
     pub(super) fn first_level(&self, seat: &Seat, met: VoterSet) -> Option<Level> {
         let are_all_up = self.missing.len() == 0 && met.len() + usize::from(seat.is_voter()) == seat.params.voters();
-        seat.params.takes_shortcuts().then_some(if are_all_up { Level::One } else { Level::Two })
+        let may_wait = are_all_up && !self.probes.holds_at(self.decisions);
+        seat.params.takes_shortcuts().then_some(if may_wait { Level::One } else { Level::Two })
     }
 
     pub(super) fn wait(&mut self, ticket: Ticket, len: usize) {
@@ -60,6 +70,28 @@ impl Grace {
 
     pub(super) fn on_missing(&mut self, voters: VoterSet) {
         self.missing = self.missing.union(voters);
+        self.probes.impose(self.decisions);
+    }
+
+    pub(super) fn on_decision(&mut self) {
+        (self.decisions, self.all_keep_up, self.was_quick) = (self.decisions + 1, false, false);
+    }
+
+    /// Follows [`on_decision`](Self::on_decision) for a decision of the quick agreement's own.
+    pub(super) fn on_quick_decision(&mut self, is_unanimous: bool) {
+        if self.expects_all_votes() && !is_unanimous {
+            self.votes.impose(self.decisions);
+        }
+        (self.was_quick, self.was_unanimous) = (true, is_unanimous);
+    }
+
+    pub(super) fn expects_all_votes(&self) -> bool {
+        self.was_unanimous && !self.votes.holds_at(self.decisions)
+    }
+
+    /// Whether the other voters are likely to decide without this one's DONE.
+    pub(super) fn is_done_spare(&self) -> bool {
+        self.all_keep_up || self.was_quick
     }
 
     pub(super) fn on_probe(&mut self, from: Position) {

@@ -6,6 +6,7 @@ use bytes::Bytes;
 
 use crate::error::Error;
 use crate::id::InstanceId;
+use crate::member::Position;
 use crate::outcome::{Outcome, Verdict};
 use crate::seat::Seat;
 use crate::store::Proposal;
@@ -23,6 +24,15 @@ pub(crate) trait Instances {
 
     /// This member's input to a live instance.
     fn input(&self, id: &InstanceId) -> Option<Bytes>;
+
+    /// The Votes that have come for a quick agreement, even if it has not opened.
+    fn votes(&self, id: &InstanceId) -> Vec<(Position, Bytes)>;
+
+    /// The value that this voter has locked in a live quick agreement, which is most often the one to be decided.
+    fn lock(&self, id: &InstanceId) -> Option<Bytes>;
+
+    /// Drops a live instance that nobody has a use for. [`Past::is_over`] must keep it from opening again.
+    fn discard(&mut self, id: &InstanceId);
 
     fn verdict(&self, id: &InstanceId) -> Option<Verdict>;
 

@@ -17,7 +17,7 @@ use crate::wire::{Frame, Packet};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Announcement {
     /// For the voters. It waits while this voter may not vote.
-    Hint,
+    Offer,
     /// For the voters: the question for the log's head.
     Question,
     /// For all members.
@@ -45,7 +45,7 @@ pub(crate) struct Links {
     pub(crate) windows: Windows,
     /// The voters that have been heard in this era.
     met: VoterSet,
-    /// If not, this voter's messages and hints wait. Its requests, and what it says of decided instances, do not.
+    /// If not, this voter's messages and offers wait. Its requests, and what it says of decided instances, do not.
     may_vote: bool,
     /// The peers that have asked something while this voter could not vote.
     put_off: BTreeSet<Position>,
@@ -131,7 +131,7 @@ impl Links {
         let peer = self.unserved.pop_first()?;
         self.due[peer.index()].retain(|&kind, frame| {
             let must_wait =
-                matches!(kind, Due::Announcement(Announcement::Hint | Announcement::Attestation)) && !self.may_vote;
+                matches!(kind, Due::Announcement(Announcement::Offer | Announcement::Attestation)) && !self.may_vote;
             must_wait || !self.windows.offer(peer, Lane::for_payload(frame.size()), || frame.clone())
         });
         Some(peer)

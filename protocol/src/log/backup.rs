@@ -13,6 +13,7 @@ use super::{batch, snapshots, trim};
 use crate::committee::{Cut, Membership};
 use crate::id::InstanceId;
 use crate::limits::Limits;
+use crate::machine::LOCKABLE;
 use crate::member::MemberId;
 use crate::store::{Store, StoreError, Table};
 
@@ -68,7 +69,7 @@ pub(crate) struct KeyLearner {
     me: MemberId,
     store: Store,
     drafts: Drafts,
-    /// Without any, no batch is read a second time.
+    /// Whether there can be any. If not, no batch is read a second time.
     has_keys: bool,
 }
 
@@ -78,16 +79,21 @@ impl KeyLearner {
     }
 
     pub(crate) fn on_value(&mut self, id: &InstanceId, value: &[u8]) {
-        let is_own = matches!(*id, InstanceId::Batch { member, .. } if member == self.me);
-        self.has_keys = self.has_keys || (is_own && batch::slots(value).any(|slot| slot.key.is_some()));
+        let has_key = |batch: &[u8]| batch::slots(batch).any(|slot| slot.key.is_some());
+        self.has_keys = self.has_keys
+            || match *id {
+                InstanceId::Batch { member, .. } => member == self.me && has_key(value),
+                InstanceId::Epoch(_) => value.first() == Some(&LOCKABLE),
+                _ => false,
+            };
     }
 
     /// Takes a row of the segments, which come after all values. Returns how many bytes it has read for that.
     pub(crate) fn on_segment(&mut self, row: &[u8], now: u64) -> usize {
         let own = rmp_serde::from_slice(row).ok().filter(|it: &Segment| self.has_keys && it.member == self.me);
-        let Some(Segment { first, member, batch: number, .. }) = own else { return 0 };
-        let batch = self.store.value(&InstanceId::Batch { member, number }).unwrap_or_default();
-        self.drafts.on_ordered(None, &batch, first, now, &mut VecDeque::new());
+        let Some(segment) = own else { return 0 };
+        let batch = segment.bytes(&self.store, &mut None).unwrap_or_default();
+        self.drafts.on_ordered(None, &batch, segment.first, now, &mut VecDeque::new());
         self.drafts.save();
         batch.len()
     }

@@ -9,11 +9,11 @@ use crate::params::Params;
 /// The most batches of one voter that an epoch takes.
 const BATCHES_PER_EPOCH: u64 = 64;
 
-/// What a voter proposes or contributes to an epoch: the counts, and then its time. Those of format 1 have no time.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Tally {
-    pub(super) counts: Vec<u64>,
-    pub(super) time: Option<u64>,
+/// What a voter contributes to an epoch's subset: the counts, and then its time. Those of format 1 have no time.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Tally {
+    pub(crate) counts: Vec<u64>,
+    pub(crate) time: Option<u64>,
 }
 
 impl Tally {

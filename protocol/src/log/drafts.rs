@@ -1,6 +1,6 @@
 //! This member's entries, from their acceptance until the log has them.
 //!
-//! Entries gather in numbered *drafts*. A draft is broadcast as this member's next batch, and again under another number if
+//! Entries gather in numbered *drafts*. A draft is sent as this member's next batch, and again under another number if
 //! its era ends without it.
 
 use std::collections::{BTreeMap, VecDeque};
@@ -28,6 +28,9 @@ struct Outgoing {
     next_draft: u64,
     /// The draft in each batch that the log has yet to take.
     sent: BTreeMap<u64, u64>,
+    /// The bytes of those that were offered for a ride. A broadcast keeps its own.
+    #[serde(default)]
+    riding: BTreeMap<u64, Bytes>,
 }
 record!(Outgoing, Outgoing, ());
 
@@ -60,7 +63,7 @@ impl Drafts {
     /// The log has taken this member's batches before `ordered`.
     pub(super) fn new(limits: &Limits, ordered: u64, store: &Store) -> Result<Self, StoreError> {
         let mut outgoing: Outgoing = store.load()?;
-        outgoing.sent = outgoing.sent.split_off(&ordered);
+        (outgoing.sent, outgoing.riding) = (outgoing.sent.split_off(&ordered), outgoing.riding.split_off(&ordered));
         let (mut waiting, mut queued) = (VecDeque::<Draft>::new(), 0);
         for ((number, start), Saved(bytes)) in store.load_all()? {
             let mut draft =
@@ -78,9 +81,17 @@ impl Drafts {
         self.waiting.len()
     }
 
-    /// The length of the next draft to broadcast.
-    pub(super) fn first_len(&self) -> Option<usize> {
-        self.waiting.front().map(|draft| draft.bytes.len())
+    /// The next draft to send.
+    pub(super) fn first(&self) -> Option<&[u8]> {
+        self.waiting.front().map(|draft| &draft.bytes[..])
+    }
+
+    pub(super) fn riding(&self) -> &BTreeMap<u64, Bytes> {
+        &self.outgoing.riding
+    }
+
+    pub(super) fn offer(&self) -> Vec<(u64, Bytes)> {
+        self.outgoing.riding.clone().into_iter().collect()
     }
 
     /// Accepts all of the entries, or none. One whose key has been seen stands where the first did.
@@ -131,6 +142,17 @@ impl Drafts {
         Some(draft.bytes.into())
     }
 
+    /// Makes the first draft this batch, and keeps it for a ride.
+    pub(super) fn offer_first(&mut self, batch: u64) {
+        let bytes = self.take_first(batch);
+        self.outgoing.riding.extend(bytes.map(|bytes| (batch, bytes)));
+    }
+
+    /// Gives up the offer of a batch that the log has taken in either form.
+    pub(super) fn take_offer(&mut self, batch: u64) -> Option<Bytes> {
+        self.outgoing.riding.remove(&batch)
+    }
+
     /// Notes that a batch in this member's name has joined the log at `first`. `number` is the batch's, if it is as sent.
     pub(super) fn on_ordered(
         &mut self,
@@ -155,17 +177,18 @@ impl Drafts {
 
     /// Notes that the log has taken this member's batches before `ordered`, somewhere before the index `start`.
     pub(super) fn on_passed_over(&mut self, ordered: u64, start: u64, now: u64, out: &mut VecDeque<LogEvent>) {
+        self.outgoing.riding = self.outgoing.riding.split_off(&ordered);
         for (_, draft) in self.outgoing.sent.extract_if(..ordered, |_, _| true) {
             self.keys.place(draft, Some(Where::Trimmed), now);
             out.push_back(appended(draft, Err(Error::Trimmed { start })));
         }
     }
 
-    /// Takes back the batches whose era has ended without them. `sent` gives their bytes.
+    /// Takes back the batches whose era has ended without them. `sent` gives the bytes of a broadcast.
     pub(super) fn take_back(&mut self, sent: impl Fn(u64) -> Option<Bytes>, out: &mut VecDeque<LogEvent>) {
         self.is_unsaved = true;
         for (batch, number) in std::mem::take(&mut self.outgoing.sent).into_iter().rev() {
-            let Some(bytes) = sent(batch) else {
+            let Some(bytes) = self.take_offer(batch).or_else(|| sent(batch)) else {
                 self.keys.place(number, None, 0);
                 out.push_back(appended(number, Err(Error::Interrupted)));
                 continue;
@@ -177,6 +200,7 @@ impl Drafts {
 
     pub(super) fn drop_all(&mut self, why: &Error, out: &mut VecDeque<LogEvent>) {
         let mut dropped = Vec::from_iter(std::mem::take(&mut self.outgoing.sent).into_values());
+        self.outgoing.riding.clear();
         dropped.extend(std::iter::from_fn(|| self.pop()).map(|draft| draft.number));
         self.is_unsaved = true;
         for draft in dropped {

@@ -18,7 +18,12 @@ pub(crate) enum LogEvent {
     Reply(Position, Packet),
     /// Each series' broadcasts are of use up to before this number.
     Horizon(BTreeMap<Series, u64>),
-    Past(LogPast),
+    /// The flag says whether that may end instances that are still live.
+    Past(LogPast, bool),
+    /// The log has a batch of this voter's that its journal knows nothing of.
+    Forgotten,
+    /// An epoch has carried so many bytes for a voter, or has run for nothing at its wish.
+    Carried(Position, usize),
     /// The control state has changed.
     Control,
     /// An era has closed, and its seals have cut these names short.
@@ -32,6 +37,8 @@ pub(crate) struct Outside {
     pub(crate) now: u64,
     /// The voters that are known to be up in the member's era.
     pub(crate) met: VoterSet,
+    /// The voters that have stored more than their rate allows.
+    pub(crate) spent: VoterSet,
     /// Whether its journal has passed the check. If not, its word on what it has said is worth nothing.
     pub(crate) may_vote: bool,
     /// Whether it has called the next era. That may have entries by now, so this one's voters cannot tell the head.

@@ -33,6 +33,7 @@ pub(super) struct Head {
     begun: u64,
     ended: u64,
     is_running: bool,
+    began_at: u64,
     answers: BTreeMap<Position, u64>,
     /// The epoch after the last whose agreement has opened here, and how much of that is in the store.
     opened: u64,
@@ -42,8 +43,19 @@ pub(super) struct Head {
 impl Head {
     pub(super) fn new(store: &Store, nonce: u64) -> Result<Self, StoreError> {
         let saved: JoinedAhead = store.load()?;
-        let (wanted, begun, ended, is_running, answers) = Default::default();
-        Ok(Self { store: store.clone(), nonce, wanted, begun, ended, is_running, answers, opened: saved.0, saved })
+        let (wanted, begun, ended, is_running, began_at, answers) = Default::default();
+        Ok(Self {
+            store: store.clone(),
+            nonce,
+            wanted,
+            begun,
+            ended,
+            is_running,
+            began_at,
+            answers,
+            opened: saved.0,
+            saved,
+        })
     }
 
     pub(super) fn on_opened(&mut self, epoch: u64) {
@@ -74,10 +86,12 @@ impl Head {
         own.max(era_start(seat.era())).max(self.opened)
     }
 
-    pub(super) fn on_answer(&mut self, from: Position, [nonce, round]: [u64; 2], epochs: u64) {
-        if (nonce, round) == (self.nonce, self.begun) {
+    /// Returns when the question was asked, if it is the latest.
+    pub(super) fn on_answer(&mut self, from: Position, [nonce, round]: [u64; 2], epochs: u64) -> Option<u64> {
+        ((nonce, round) == (self.nonce, self.begun)).then(|| {
             self.answers.entry(from).or_insert(epochs);
-        }
+            self.began_at
+        })
     }
 
     /// `own` is as for `joined`, if the head is wanted.
@@ -96,7 +110,7 @@ impl Head {
         }
         while self.is_wanted() && !outside.has_called {
             if !std::mem::replace(&mut self.is_running, true) {
-                self.begun += 1;
+                (self.begun, self.began_at) = (self.begun + 1, outside.now);
                 self.answers.clear();
                 out.push_back(LogEvent::Announce(Announcement::Question, Packet::AskJoined([self.nonce, self.begun])));
             }

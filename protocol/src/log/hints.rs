@@ -1,187 +1,206 @@
 //! What to propose in an epoch, so that the voters most often propose the same.
 //!
-//! The voters take turns to send their counts and their clock as a *hint*. A voter proposes only batches that it has, and in the end its
-//! own counts. So a hinter that lies or is silent, or a tick at the wrong time, can only make an epoch slower.
+//! The voter whose turn it is votes first, and its Vote is the *hint* that the others propose. A voter proposes only batches
+//! that it has, and in the end its own value. So a hinter that lies or is silent, or a wait that ends at the wrong time, can
+//! only make an epoch slower.
 
-use std::collections::VecDeque;
+use bytes::Bytes;
 
+use super::clock::Clock;
 use super::counts::{self, Tally};
-use super::event::{LogEvent, Outside};
+use super::event::Outside;
+use super::offers::{Fit, Offers};
+use super::patience::{Patience, Wait};
 use super::progress::Progress;
-use crate::link::Announcement;
+use super::value::Value;
+use crate::id::InstanceId;
+use crate::instances::Instances;
 use crate::member::{Position, VoterSet};
 use crate::seat::Seat;
-use crate::wire::Packet;
-
-/// The ticks that a voter waits for a hint, and for the batches in one that has come.
-const HINT_TICKS: u8 = 3;
-const BATCH_TICKS: u8 = 10;
-
-/// A voter proposes only a time that is within so many milliseconds of its own clock.
-const SKEW: u64 = 2000;
-
-#[derive(Clone, Debug)]
-pub(super) struct Hint {
-    pub(super) epoch: u64,
-    /// One for each voter.
-    pub(super) counts: Vec<u64>,
-    pub(super) time: u64,
-}
 
 #[derive(Debug)]
 pub(super) struct Hints {
-    me: Position,
-    /// By voter, its last hint.
-    latest: Vec<Option<Hint>>,
-    /// The voters that nobody waits for, until a hint of theirs is of use again.
-    late: VoterSet,
-    /// What this voter had been delivered at its last two proposals, the earlier first.
+    seat: Seat,
+    pub(super) offers: Offers,
+    /// The voters that were waited for in vain, and have not voted since. Nobody waits for them.
+    silent: VoterSet,
+    /// Those whose hint led to a slow epoch. Each is passed over once, which earns it a penalty.
+    spoilers: VoterSet,
+    /// What this voter had been delivered when the last two epochs ended, the earlier first.
     had: [Vec<u64>; 2],
+    patience: Patience,
     turn: Turn,
+    /// The hint that it has given for the next epoch already.
+    early: Option<Value>,
 }
 
 /// How far the choice has come in one epoch.
 #[derive(Debug, Default)]
 struct Turn {
-    epoch: u64,
-    is_over: bool,
-    /// The voter that is waited for, and what `ticks` may reach.
-    awaited: Option<(Position, u8)>,
-    ticks: u8,
-    /// After one time-out every voter hints, and after two nobody is waited for.
-    timeouts: u8,
+    /// How many voters in the epoch's order have been passed over.
+    rank: usize,
+    wait: Option<(Position, Wait)>,
+    has_timed_out: bool,
+    /// The first voter whose Vote it has seen before its own.
+    caller: Option<Position>,
+    voted_at: Option<u64>,
+    /// This voter's Vote, if it made that itself.
+    hint: Option<Value>,
 }
 
-/// What has come from one voter for an epoch.
-enum Offer {
-    NotYet,
-    /// It has batches that this voter lacks.
-    Ahead,
-    Usable(Tally),
-    /// It takes no batch.
-    Empty,
-    /// The voter has left the epoch behind.
-    Overtaken,
+/// What a voter goes by when it makes or judges a value.
+pub(super) struct Sight<'a> {
+    pub(super) log: &'a Progress,
+    pub(super) delivered: &'a [u64],
+    pub(super) clock: &'a Clock,
+    pub(super) outside: Outside,
 }
 
 impl Hints {
     pub(super) fn new(seat: &Seat) -> Self {
-        let voters = seat.params.voters();
-        let had = [vec![0; voters], vec![0; voters]];
-        Self { me: seat.me, latest: vec![None; voters], late: VoterSet::default(), had, turn: Turn::default() }
+        let (silent, spoilers, patience, turn, early) = Default::default();
+        let had = [(); 2].map(|()| vec![0; seat.params.voters()]);
+        Self { seat: seat.clone(), offers: Offers::new(&seat.params), silent, spoilers, had, patience, turn, early }
     }
 
-    pub(super) fn receive(&mut self, from: Position, hint: Hint) {
-        let latest = &mut self.latest[from.index()];
-        if latest.as_ref().is_none_or(|earlier| earlier.epoch < hint.epoch) {
-            *latest = Some(hint);
+    /// The log as it will be when this voter next hints, if it can do so now: it comes first in the present epoch, or in
+    /// the one that follows the value which it has locked.
+    pub(super) fn lead(&self, log: &Progress, instances: &impl Instances) -> Option<Progress> {
+        let (id, params) = (InstanceId::Epoch(log.epoch), &self.seat.params);
+        let ahead = match instances.input(&id) {
+            None => log.clone(),
+            Some(_) if self.early.is_some() => return None,
+            Some(_) => log.after(&Value::decode(&instances.lock(&id)?, params.voters())?, params),
+        };
+        let is_first = ahead.turns.order(ahead.epoch, params)[0] == self.seat.me;
+        (is_first && instances.input(&InstanceId::Epoch(ahead.epoch)).is_none()).then_some(ahead)
+    }
+
+    /// This voter's hint for the epoch after the present one, if there is anything to take. `sight` is of that epoch.
+    pub(super) fn early_hint(&mut self, sight: &Sight) -> Option<Bytes> {
+        self.early = Some(self.own(sight)).filter(|own| own.after(&sight.log.agreed) != sight.log.agreed);
+        self.early.as_ref().map(|hint| hint.encode(true))
+    }
+
+    /// What a voter that has not voted should propose, given the others' `votes`.
+    ///
+    /// It joins if it has a batch to take or has seen a Vote. So if one honest voter joins an epoch, all do.
+    pub(super) fn proposal(&mut self, sight: &Sight, votes: &[(Position, Bytes)]) -> Option<Bytes> {
+        let (log, own) = (sight.log, self.own(sight));
+        let caller = votes.iter().map(|(voter, _)| *voter).find(|&voter| !sight.outside.spent.contains(voter));
+        self.turn.caller = self.turn.caller.or(caller);
+        if caller.is_none() && own.after(&log.agreed) == log.agreed {
+            self.turn.wait = None;
+            return None;
         }
-    }
-
-    /// What a voter that has something to order should propose. It says so once.
-    pub(super) fn proposal(
-        &mut self,
-        log: &Progress,
-        delivered: &[u64],
-        outside: Outside,
-        out: &mut VecDeque<LogEvent>,
-    ) -> Option<Tally> {
-        if self.turn.epoch != log.epoch {
-            self.turn = Turn { epoch: log.epoch, ..Turn::default() };
-        }
-        let hint = (!self.turn.is_over).then(|| self.choose(log, delivered, outside, out))??;
-        (self.turn.is_over, self.turn.awaited) = (true, None);
-        // A batch that has been passed over twice goes in, whatever the hint says.
-        self.had.swap(0, 1);
-        let overdue = std::mem::replace(&mut self.had[1], delivered.to_vec());
-        let counts = hint.counts.into_iter().zip(overdue).map(|(hinted, overdue)| hinted.max(overdue));
-        Some(Tally { counts: counts::step(&log.agreed, counts), time: hint.time })
-    }
-
-    pub(super) fn on_decided(&mut self, log: &Progress, delivered: &[u64]) {
-        self.turn.awaited = None;
-        for voter in self.late.iter() {
-            if matches!(self.hint_of(voter, log, delivered), Offer::Usable(_)) {
-                self.late.remove(voter);
+        let order = log.turns.order(log.epoch, &self.seat.params);
+        while let Some(&voter) = order.get(self.turn.rank).filter(|&&voter| voter != self.seat.me) {
+            let is_doubted = self.silent.contains(voter) || (self.turn.rank == 0 && self.spoilers.contains(voter));
+            if sight.outside.met.contains(voter) && !is_doubted {
+                let (_, wait) = self.turn.wait.get_or_insert((voter, Wait::new(sight.outside.now)));
+                let vote = votes.iter().find(|(from, _)| *from == voter).map(|(_, vote)| vote);
+                if self.patience.has_run_out(wait, sight.outside.now, self.turn.has_timed_out) {
+                    self.turn.has_timed_out = true;
+                    self.silent.insert(voter);
+                } else {
+                    match vote.map_or(Err(Fit::Ahead), |vote| self.follow(voter, vote, sight)) {
+                        Ok(proposal) => return Some(proposal),
+                        Err(Fit::Ahead) => return None,
+                        Err(_) => {}
+                    }
+                }
             }
+            (self.turn.rank, self.turn.wait) = (self.turn.rank + 1, None);
         }
+        Some(self.turn.hint.insert(own).encode(log.time.is_some()))
+    }
+
+    /// Notes that this voter has voted in the present epoch, and says whether that is news.
+    pub(super) fn on_voted(&mut self, now: u64) -> bool {
+        self.turn.wait = None;
+        self.turn.voted_at.is_none() && self.turn.voted_at.replace(now).is_none()
+    }
+
+    /// Notes that the present epoch's agreement has decided, and who voted in it.
+    pub(super) fn on_decided(&mut self, log: &Progress, has_value: bool, votes: &[(Position, Bytes)], now: u64) {
+        votes.iter().for_each(|(voter, _)| self.silent.remove(*voter));
+        self.turn.wait = None;
+        let Some(voted_at) = self.turn.voted_at.take() else { return };
+        let first = log.turns.order(log.epoch, &self.seat.params)[0];
+        self.spoilers.remove(first);
+        let needs_locks = votes.len() + 1 < self.seat.params.voters();
+        let delays = 1 + u64::from(self.turn.hint.is_some()) + u64::from(needs_locks);
+        // An epoch with no value earns its hinter a penalty anyway.
+        let is_slow = has_value && log.time.is_some() && self.patience.on_epoch(now.abs_diff(voted_at), delays);
+        if is_slow && self.turn.rank == 0 {
+            self.spoilers.insert(first);
+        }
+    }
+
+    /// Goes on from an epoch that has taken this value. Returns the voter that called this one to it.
+    pub(super) fn on_ended(&mut self, epoch: u64, taken: &Value, delivered: &[u64]) -> Option<Position> {
+        let turn = std::mem::replace(&mut self.turn, Turn { hint: self.early.take(), ..Turn::default() });
+        turn.hint.iter().for_each(|hint| self.offers.on_lost(hint, taken, epoch));
+        self.had.swap(0, 1);
+        delivered.clone_into(&mut self.had[1]);
+        turn.caller
+    }
+
+    /// Gives up the present epoch, which a checkpoint has passed over.
+    pub(super) fn leave_epoch(&mut self) {
+        (self.turn, self.early) = Default::default();
+    }
+
+    /// Whether a hint of this voter's that is under way has this batch of its own.
+    pub(super) fn carries(&self, number: u64) -> bool {
+        let first = self.turn.hint.as_ref().filter(|_| self.turn.rank == 0);
+        first.into_iter().chain(&self.early).any(|hint| hint.ride(self.seat.me, number).is_some())
+    }
+
+    pub(super) fn awaited(&self) -> Option<Position> {
+        self.turn.wait.as_ref().map(|(voter, _)| *voter)
     }
 
     #[cfg(feature = "sim")]
-    pub(super) fn awaited(&self) -> Option<Position> {
-        self.turn.awaited.map(|(voter, _)| voter)
+    pub(super) fn silent(&self) -> impl Iterator<Item = Position> {
+        self.silent.iter()
     }
 
-    pub(super) fn needs_tick(&self) -> bool {
-        self.turn.awaited.is_some()
+    pub(super) fn tick(&mut self) {
+        self.turn.wait.iter_mut().for_each(|(_, wait)| wait.tick());
     }
 
-    /// Says whether a wait has ended.
-    pub(super) fn tick(&mut self) -> bool {
-        self.turn.ticks += u8::from(self.needs_tick());
-        let Some((voter, _)) = self.turn.awaited.take_if(|(_, ticks)| self.turn.ticks >= *ticks) else { return false };
-        self.late.insert(voter);
-        (self.turn.ticks, self.turn.timeouts) = (0, self.turn.timeouts + 1);
-        true
+    /// A value with all that this voter has.
+    fn own(&self, Sight { log, delivered, clock, outside }: &Sight) -> Value {
+        let counts = counts::step(&log.agreed, delivered.iter().copied());
+        let rides =
+            log.time.map_or_else(Vec::new, |_| self.offers.rides(&counts, log.epoch, self.seat.me, outside.spent));
+        // What it only expects an earlier epoch to take, it cannot count.
+        let counts = counts.iter().zip(*delivered).map(|(&count, &delivered)| count.min(delivered)).collect();
+        Value { tally: Tally { counts, time: Some(clock.read(outside.now)) }, hinter: Some(self.seat.me), rides }
     }
 
-    /// The first usable hint in the epoch's order of voters, unless one before it is worth waiting for.
-    fn choose(
-        &mut self,
-        log: &Progress,
-        delivered: &[u64],
-        outside: Outside,
-        out: &mut VecDeque<LogEvent>,
-    ) -> Option<Tally> {
-        let (me, voters) = (self.me, delivered.len() as u64);
-        if self.turn.timeouts > 0 {
-            self.send(log, delivered, outside.now, out);
+    /// What to propose on a voter's hint.
+    fn follow(&self, from: Position, vote: &Bytes, sight: &Sight) -> Result<Bytes, Fit> {
+        let (log, has_time) = (sight.log, sight.log.time.is_some());
+        let mut hint = Value::decode(vote, log.agreed.len()).ok_or(Fit::Useless)?;
+        let is_timely = hint.tally.time.is_some_and(|time| sight.clock.is_near(time, sight.outside.now));
+        if !is_timely || hint.encode(has_time) != vote {
+            return Err(Fit::Useless);
         }
-        for voter in (0..voters).map(|turn| Position(((log.epoch + turn) % voters) as u16)) {
-            if voter == me {
-                return Some(self.send(log, delivered, outside.now, out));
-            }
-            let ticks = match self.hint_of(voter, log, delivered) {
-                Offer::Usable(Tally { time: Some(time), .. }) if time.abs_diff(outside.now) > SKEW => continue,
-                Offer::Usable(hint) => return Some(hint),
-                Offer::Empty | Offer::Overtaken => continue,
-                Offer::NotYet => HINT_TICKS,
-                Offer::Ahead => BATCH_TICKS,
-            };
-            if self.turn.timeouts > 1 {
-                self.late.insert(voter);
-            } else if outside.met.contains(voter) && !self.late.contains(voter) {
-                self.turn.awaited = Some((voter, ticks));
-                break;
-            }
+        let step = |counts: &[u64]| counts::step(&log.agreed, counts.iter().copied());
+        let counts = step(&hint.tally.counts);
+        match self.offers.fit(&hint, from, &log.agreed, sight.outside.spent) {
+            Fit::Usable if counts::exceed(&counts, &step(sight.delivered)) => return Err(Fit::Ahead),
+            Fit::Usable => {}
+            fit => return Err(fit),
         }
-        None
-    }
-
-    /// Sends this voter's hint, unless it has done so, and returns what it proposes by that.
-    fn send(&mut self, log: &Progress, delivered: &[u64], now: u64, out: &mut VecDeque<LogEvent>) -> Tally {
-        let (own, epoch) = (&mut self.latest[self.me.index()], log.epoch);
-        own.take_if(|hint| hint.epoch != epoch);
-        let Hint { counts, time, .. } = own.get_or_insert_with(|| {
-            let counts = counts::step(&log.agreed, delivered.iter().copied());
-            out.push_back(LogEvent::Announce(
-                Announcement::Hint,
-                Packet::Hint { epoch, counts: counts.clone(), time: now },
-            ));
-            Hint { epoch, counts, time: now }
-        });
-        Tally { counts: counts.clone(), time: Some(if time.abs_diff(now) > SKEW { now } else { *time }) }
-    }
-
-    fn hint_of(&self, voter: Position, log: &Progress, delivered: &[u64]) -> Offer {
-        match &self.latest[voter.index()] {
-            Some(hint) if hint.epoch > log.epoch => Offer::Overtaken,
-            Some(hint) if hint.epoch == log.epoch => match counts::step(&log.agreed, hint.counts.iter().copied()) {
-                counts if counts == log.agreed => Offer::Empty,
-                counts if counts::exceed(&counts, delivered) => Offer::Ahead,
-                counts => Offer::Usable(Tally { counts, time: Some(hint.time) }),
-            },
-            _ => Offer::NotYet,
+        // A batch that has been passed over twice goes in, whatever the hint says.
+        let overdue = step(&self.had[0]);
+        if !counts::exceed(&overdue, &hint.after(&log.agreed)) {
+            return Ok(vote.clone());
         }
+        hint.tally.counts = counts.into_iter().zip(overdue).map(|(hinted, overdue)| hinted.max(overdue)).collect();
+        Ok(Value { hinter: None, ..hint }.encode(has_time))
     }
 }

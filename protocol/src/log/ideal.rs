@@ -18,6 +18,8 @@ pub(super) struct Ideal {
     pub(super) inputs: BTreeMap<InstanceId, Proposal>,
     pub(super) outcomes: BTreeMap<InstanceId, Outcome>,
     pub(super) unretired: Vec<InstanceId>,
+    pub(super) votes: BTreeMap<(InstanceId, Position), Bytes>,
+    pub(super) locks: BTreeMap<InstanceId, Bytes>,
 }
 
 /// One of four voters.
@@ -27,9 +29,9 @@ pub(super) struct Voter {
     pub(super) store: Store,
     pub(super) outside: Outside,
     pub(super) events: Vec<Event>,
-    /// What it has announced and answered, but for its hints.
+    /// What it has announced and answered, but for its offers.
     pub(super) sent: Vec<Packet>,
-    pub(super) hints: Vec<Packet>,
+    pub(super) offers: Vec<Packet>,
     pub(super) limits: Limits,
 }
 
@@ -38,10 +40,20 @@ impl Voter {
         let seat =
             Seat::new(Params::builder(4).build().unwrap(), MemberId(me), [0; 32], Arc::new(LocalCoin::new([0; 32])));
         let (store, limits) = (Store::in_memory(), Limits::default());
-        let ((inputs, outcomes, unretired), (events, sent, hints)) = Default::default();
-        let outside = Outside { now: 0, met: VoterSet::all(4), may_vote: true, has_called: false };
+        let ((inputs, outcomes, unretired, votes, locks), (events, sent, offers)) = Default::default();
+        let outside =
+            Outside { now: 0, met: VoterSet::all(4), spent: VoterSet::default(), may_vote: true, has_called: false };
         let log = Log::new(&seat, &limits, &store, 1).unwrap();
-        Self { log, ideal: Ideal { seat, inputs, outcomes, unretired }, store, outside, events, sent, hints, limits }
+        Self {
+            log,
+            ideal: Ideal { seat, inputs, outcomes, unretired, votes, locks },
+            store,
+            outside,
+            events,
+            sent,
+            offers,
+            limits,
+        }
     }
 
     pub(super) fn restart(&mut self) {
@@ -52,10 +64,11 @@ impl Voter {
 
     pub(super) fn advance(&mut self) {
         self.log.advance(&mut self.ideal, self.outside);
+        self.log.flush();
         while let Some(event) = self.log.next_event() {
             match event {
                 LogEvent::Tell(event) => self.events.push(event),
-                LogEvent::Announce(_, hint @ Packet::Hint { .. }) => self.hints.push(hint),
+                LogEvent::Announce(_, offer @ Packet::Offer(_)) => self.offers.push(offer),
                 LogEvent::Announce(_, packet) | LogEvent::Reply(_, packet) => self.sent.push(packet),
                 _ => {}
             }
@@ -67,12 +80,17 @@ impl Voter {
         self.advance();
     }
 
+    pub(super) fn see_vote(&mut self, from: u16, epoch: u64, vote: Bytes) {
+        self.ideal.votes.entry((InstanceId::Epoch(epoch), Position(from))).or_insert(vote);
+        self.advance();
+    }
+
     pub(super) fn learn(&mut self, id: InstanceId, outcome: Outcome) {
         let is_own = self.ideal.inputs.get(&id).is_some_and(|input| outcome == Outcome::Value(input.value()));
         let proposed = if is_own { Proposed::TheOutcome } else { Proposed::Nothing };
         self.store.decide(&id, Verdict::of(&id, &outcome), proposed, Ok(outcome.clone().into_value().as_ref()));
+        self.log.wake(&id);
         self.ideal.outcomes.insert(id, outcome);
-        self.log.wake();
         self.advance();
     }
 }
@@ -92,6 +110,18 @@ impl Instances for Ideal {
 
     fn input(&self, id: &InstanceId) -> Option<Bytes> {
         self.inputs.get(id).map(Proposal::value)
+    }
+
+    fn votes(&self, id: &InstanceId) -> Vec<(Position, Bytes)> {
+        self.votes.iter().filter(|((of, _), _)| of == id).map(|((_, from), vote)| (*from, vote.clone())).collect()
+    }
+
+    fn lock(&self, id: &InstanceId) -> Option<Bytes> {
+        self.locks.get(id).cloned()
+    }
+
+    fn discard(&mut self, id: &InstanceId) {
+        self.inputs.remove(id);
     }
 
     fn verdict(&self, id: &InstanceId) -> Option<Verdict> {

@@ -1,11 +1,13 @@
 //! The ordered log.
 //!
-//! Each voter packs the entries that it accepts into numbered batches, and broadcasts those reliably (`drafts`). An
-//! epoch is one agreement on how many batches of every voter the log takes (`epochs`). An honest voter has been delivered
-//! those, so all will be. They join the log in the order of their senders (`ordering`).
+//! Each voter packs the entries that it accepts into numbered batches (`drafts`). An epoch is one agreement on which batches
+//! the log takes next (`epochs`), and they join it in the order of their senders (`ordering`).
 //!
-//! So a batch crosses the network once, while earlier epochs run. And a slow voter loses nothing by being late for
-//! every epoch: its batch is counted once the honest voters have it.
+//! A large batch is broadcast reliably, and an epoch's `value` only counts it. An honest voter has been delivered those, so
+//! all will be. A small batch goes straight to all voters (`offers`), and *rides* in the value. If no epoch takes it soon, it
+//! is broadcast too (`speaking`). So a slow voter loses nothing by being late for every epoch.
+//!
+//! The voters take `turns` to vote first, and the others follow their `hints`.
 //!
 //! Some batches are `control` entries, which take no index. Trimming, snapshots and changes of members are built on them.
 //! The log reads one era after another, so it can be in an earlier one than this member, or in the next. It takes part
@@ -14,6 +16,7 @@
 pub(crate) mod backup;
 mod batch;
 mod checkpoint;
+mod clock;
 pub(crate) mod control;
 mod counts;
 mod drafts;
@@ -24,17 +27,22 @@ mod hints;
 #[cfg(test)]
 mod ideal;
 mod keys;
+mod offers;
 mod ordering;
 mod past;
+mod patience;
 mod progress;
 #[cfg(test)]
 mod random_tests;
 mod reading;
 pub(crate) mod snapshots;
+mod speaking;
 mod switch;
 #[cfg(test)]
 mod tests;
 mod trim;
+mod turns;
+mod value;
 #[cfg(feature = "sim")]
 pub(crate) mod view;
 
@@ -43,20 +51,23 @@ use std::collections::VecDeque;
 use bytes::Bytes;
 
 pub(crate) use self::batch::size as batch_size;
+use self::clock::Clock;
 use self::control::{ControlState, Kind};
 use self::drafts::Drafts;
 use self::epochs::Epochs;
 pub(crate) use self::event::{LogEvent, Outside};
 use self::head::Head;
-use self::hints::Hint;
 pub use self::keys::Placement;
+use self::offers::Offers;
 #[cfg(feature = "sim")]
 pub(crate) use self::ordering::{EPOCHS_AHEAD, PAST_DELIVERED};
-use self::past::LogPast;
+use self::past::{Floor, LogPast};
 use self::progress::Progress;
 pub use self::reading::Entry;
+use self::speaking::Offering;
 pub(crate) use self::trim::Lease;
 use self::trim::{Lessor, Trim};
+use self::value::Value;
 use crate::error::Error;
 use crate::id::{InstanceId, Name};
 use crate::instances::Instances;
@@ -65,12 +76,8 @@ use crate::member::Position;
 use crate::membership::{Post, Shared};
 use crate::params::{FRAME_SLACK, MAX_BATCH};
 use crate::seat::Seat;
-use crate::store::{Proposal, Store, StoreError};
+use crate::store::{Store, StoreError};
 use crate::wire::Packet;
-
-/// The most full batches of one member that are under way at once. One that has room waits until none is, so batches
-/// grow with the load and no timer is needed.
-const IN_FLIGHT: u64 = 4;
 
 /// What the log keeps in memory. It does not grow with the log.
 #[derive(Debug)]
@@ -80,22 +87,27 @@ pub(crate) struct Log {
     store: Store,
     progress: Progress,
     control: ControlState,
-    /// For each voter, how many of its batches have been decided here, with none missing.
+    /// For each voter, how many of its batches have been decided here or have ridden, with none missing.
     delivered: Vec<u64>,
+    /// What the last epoch took, and the bytes of that.
+    last: (Value, Bytes),
     drafts: Drafts,
     /// This member's control entries that wait to be broadcast. A restart loses them, and whoever posted one does so again.
     posted: VecDeque<Bytes>,
     /// No batch of this member's before this one is free.
     next_batch: u64,
+    offering: Offering,
     epochs: Epochs,
+    clock: Clock,
     head: Head,
     trim: Trim,
     /// What the instances were last told to be past.
     past: LogPast,
     /// Whether a seal has come since they were last looked at together.
     has_new_seal: bool,
-    /// Whether one of the log's instances has decided or retired, or a wait has ended, since it last moved.
+    /// Whether one of the log's instances has decided or retired since it last moved, and whether a batch has.
     awake: bool,
+    has_new_batch: bool,
     events: VecDeque<LogEvent>,
 }
 
@@ -108,7 +120,13 @@ impl Log {
         progress.ordered.resize(seat.params.voters(), 0);
         let next_batch = progress.ordered.get(seat.me.index()).copied().unwrap_or(0);
         let trim = Trim::new(&seat, limits, &control, store)?;
+        let last =
+            progress.epoch.checked_sub(1).and_then(|last| store.value(&InstanceId::Epoch(last))).unwrap_or_default();
         let mut log = Self {
+            last: (Value::decode(&last, seat.params.voters()).unwrap_or_default(), last),
+            offering: Offering::default(),
+            clock: Clock::default(),
+            has_new_batch: true,
             delivered: progress.ordered.clone(),
             drafts: Drafts::new(limits, next_batch, store)?,
             posted: VecDeque::new(),
@@ -126,6 +144,9 @@ impl Log {
             trim,
         };
         log.past = log.past();
+        if log.seat.is_voter() {
+            log.epochs.hints.offers.receive(log.seat.me, log.drafts.offer());
+        }
         Ok(log)
     }
 
@@ -158,7 +179,15 @@ impl Log {
     /// The instances that the log has no more use for.
     pub(crate) fn past(&self) -> LogPast {
         let (floor, cut) = (self.trim.floor().clone(), self.control.points.cut().collect());
-        LogPast { floor, era: self.seat.era(), cut, skipped: self.epochs.switch.skipped() }
+        let (epoch, batches, voters) =
+            (self.progress.epoch, self.progress.ordered.clone(), self.seat.members.voters().collect());
+        LogPast {
+            floor,
+            ordered: Floor { epoch, batches, voters, length: 0 },
+            era: self.seat.era(),
+            cut,
+            skipped: self.epochs.switch.skipped(),
+        }
     }
 
     /// Accepts all of the entries, or none. `era` is this member's.
@@ -217,8 +246,13 @@ impl Log {
     }
 
     /// Notes that one of the log's instances has decided or retired.
-    pub(crate) fn wake(&mut self) {
+    pub(crate) fn wake(&mut self, id: &InstanceId) {
         self.awake = true;
+        self.has_new_batch |= matches!(id, InstanceId::Batch { .. });
+    }
+
+    pub(crate) fn clock_error(&self) -> Option<i64> {
+        self.clock.error()
     }
 
     pub(crate) fn is_awake(&self) -> bool {
@@ -229,7 +263,8 @@ impl Log {
     pub(crate) fn on_new_era(&mut self, seat: &Seat) {
         self.head.on_new_era();
         self.trim.on_new_era(seat, &mut self.events);
-        self.awake = true;
+        (self.awake, self.has_new_batch, self.offering, self.clock) =
+            (true, true, Offering::default(), Clock::default());
     }
 
     /// Takes a neighbour's packet. Gives it back if it is not the log's, or not one for the sender's role.
@@ -243,19 +278,24 @@ impl Log {
         let seat = instances.seat();
         let (from_voter, to_voter) = (seat.params.is_voter(from), seat.is_voter());
         match packet {
-            Packet::Hint { epoch, counts, time } if from_voter && to_voter && counts.len() == seat.params.voters() => {
+            Packet::Offer(offer)
+                if from_voter && to_voter && Offers::allow(&seat.params, offer.iter().map(|it| &it.1[..])) =>
+            {
                 if self.is_in_step(instances) {
-                    self.epochs.hints.receive(from, Hint { epoch, counts, time });
-                    self.awake |= self.epochs.hints.needs_tick();
+                    self.epochs.hints.offers.receive(from, offer);
                 }
             }
             Packet::AskJoined(question) if to_voter => {
                 self.order(instances, outside);
                 let epochs = self.head.joined(self.called_for(), instances.seat());
-                let reply = LogEvent::Reply(from, Packet::Joined { question, epochs });
+                let reply = LogEvent::Reply(from, Packet::Joined { question, epochs, clock: outside.now });
                 self.events.extend((!outside.has_called).then_some(reply));
             }
-            Packet::Joined { question, epochs } if from_voter => self.head.on_answer(from, question, epochs),
+            Packet::Joined { question, epochs, clock } if from_voter => {
+                if let Some(asked) = self.head.on_answer(from, question, epochs) {
+                    self.clock.on_answer(from, clock, [asked, outside.now], seat.params.tolerated());
+                }
+            }
             Packet::Checkpoint { epoch, state } if from_voter && state.len() <= MAX_BATCH + FRAME_SLACK => {
                 let (is_ahead, needed) = (epoch > self.progress.passed(), seat.params.one_honest());
                 if let Some(checkpoint) = is_ahead.then(|| self.trim.on_offer(from, epoch, &state, needed)).flatten() {
@@ -269,7 +309,7 @@ impl Log {
 
     /// Whether it waits for a hint, or has something to erase.
     pub(crate) fn needs_tick(&self) -> bool {
-        self.epochs.hints.needs_tick()
+        self.epochs.hints.awaited().is_some()
             || self.trim.needs_tick(&self.progress, &self.control)
             || self.drafts.keys.is_sweeping()
     }
@@ -277,7 +317,7 @@ impl Log {
     pub(crate) fn tick(&mut self, now: u64) {
         self.trim.tick();
         self.drafts.keys.sweep(self.start()..self.length(), now);
-        self.awake |= self.epochs.hints.tick();
+        self.epochs.hints.tick();
     }
 
     /// Goes as far as the decisions at hand allow.
@@ -292,14 +332,15 @@ impl Log {
         if self.trim.floor() != &self.past.floor {
             self.tell_past();
         }
-        if self.is_in_step(instances) && self.seat.is_voter() && outside.may_vote {
-            self.broadcast(instances);
+        if self.is_in_step(instances) && self.seat.is_voter() {
+            self.speak(instances, outside);
         }
     }
 
-    /// Writes what is still only in memory.
+    /// Writes what is still only in memory, and offers the new small batches.
     pub(crate) fn flush(&mut self) {
         self.drafts.save();
+        self.offer();
     }
 
     /// Whether the log is in this member's era.
@@ -307,16 +348,18 @@ impl Log {
         self.seat.era() == instances.seat().era()
     }
 
-    /// How many epochs there will be, by the batches that have come.
+    /// How many epochs there will be, by the batches and decisions that have come.
     fn called_for(&self) -> u64 {
-        self.progress.epoch + u64::from(counts::exceed(&self.delivered, &self.progress.agreed))
+        self.progress.epoch
+            + u64::from(self.epochs.has_decided || counts::exceed(&self.delivered, &self.progress.agreed))
     }
 
     fn tell_past(&mut self) {
         let past = self.past();
         if past != self.past {
-            self.past = past.clone();
-            self.events.push_back(LogEvent::Past(past));
+            self.past.ordered.clone_from(&past.ordered);
+            let has_live = std::mem::replace(&mut self.past, past.clone()) != past;
+            self.events.push_back(LogEvent::Past(past, has_live));
         }
     }
 
@@ -325,23 +368,5 @@ impl Log {
         let entry = kind.encode(body);
         self.posted.retain(|waiting| *waiting != entry);
         self.posted.push_back(entry);
-    }
-
-    fn broadcast(&mut self, instances: &mut impl Instances) {
-        while let Some(len) = self.posted.front().map(Bytes::len).or(self.drafts.first_len()) {
-            let (member, delivered) = (self.seat.number, self.delivered[self.seat.me.index()]);
-            let number = self.next_batch.max(delivered);
-            let most = if self.posted.is_empty() && self.drafts.len() == 1 { 1 } else { IN_FLIGHT };
-            let id = InstanceId::Batch { member, number };
-            if number - delivered >= most || !instances.may_lead(&id, len) {
-                return;
-            }
-            self.next_batch = number + 1;
-            // It may have been sent before a restart.
-            if instances.input(&id).is_none() && instances.verdict(&id).is_none() {
-                let Some(batch) = self.posted.pop_front().or_else(|| self.drafts.take_first(number)) else { return };
-                instances.propose(&id, Proposal::lead(&self.seat.params, batch, None));
-            }
-        }
     }
 }

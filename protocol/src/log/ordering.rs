@@ -1,11 +1,14 @@
 //! Moving the log on: ending epochs, adding their batches, and going from one era or checkpoint to the next.
 
+use bytes::Bytes;
+
 use super::checkpoint::Checkpoint;
 use super::control::{ControlEntry, ControlState, Kind};
 use super::epochs::{Ending, Epochs};
+use super::hints::Sight;
 use super::progress::Progress;
 use super::reading::Segment;
-use super::{Log, LogEvent, Outside, batch, counts};
+use super::{Log, LogEvent, Outside, batch};
 use crate::committee::{Membership, Restore};
 use crate::event::Event;
 use crate::fault::FaultKind;
@@ -26,8 +29,11 @@ impl Log {
             return;
         }
         let before = self.progress.clone();
-        self.count_delivered(instances);
+        if std::mem::take(&mut self.has_new_batch) {
+            self.count_delivered(instances);
+        }
         loop {
+            self.epochs.is_open = false;
             // Whether a control entry counts depends on the switch, which a restart has yet to find.
             if self.epochs.switch.look_back(self.progress.epoch, &self.seat, instances) {
                 self.tell_past();
@@ -38,13 +44,14 @@ impl Log {
                 }
                 break;
             }
-            let is_caught_up = self.add_agreed_batches(outside.now);
+            let is_caught_up = self.add_agreed_batches(instances, outside.now);
             if is_caught_up && self.turn_era(instances).is_some() {
                 continue;
             }
-            let ending = self.epochs.take_part(&self.progress, &self.delivered, instances, outside, &mut self.events);
+            let sight = Sight { log: &self.progress, delivered: &self.delivered, clock: &self.clock, outside };
+            let ending = self.epochs.take_part(&sight, instances);
             let Some(ending) = ending.filter(|_| is_caught_up) else { break };
-            if self.end_epoch(ending, instances).is_none() {
+            if self.end_epoch(ending, instances, outside.now).is_none() {
                 break;
             }
         }
@@ -57,6 +64,7 @@ impl Log {
         }
         if self.progress != before {
             self.store.save(&self.progress);
+            self.tell_past();
         }
         if self.progress.length > before.length {
             self.tell(Event::Ordered { length: self.progress.length });
@@ -79,7 +87,11 @@ impl Log {
         self.trim.jump_to(&checkpoint, instances.seat(), &mut self.events);
         let Checkpoint { epoch, batches, length, is_switched, time, .. } = checkpoint;
         self.delivered.iter_mut().zip(&batches).for_each(|(delivered, &ordered)| *delivered = ordered.max(*delivered));
-        self.progress = Progress { epoch, agreed: batches.clone(), ordered: batches, length, time };
+        self.progress =
+            Progress { epoch, agreed: batches.clone(), ordered: batches, length, time, ..Progress::default() };
+        (self.last, self.has_new_batch) = (Default::default(), true);
+        self.epochs.hints.leave_epoch();
+        (self.epochs.is_open, self.epochs.has_decided) = (false, false);
         self.store.save(&self.progress);
         self.control = control;
         self.on_control_changed();
@@ -91,25 +103,41 @@ impl Log {
     }
 
     fn count_delivered(&mut self, instances: &impl Instances) {
-        for (member, number) in self.seat.members.voters().zip(&mut self.delivered) {
-            while instances.verdict(&InstanceId::Batch { member, number: *number }).is_some() {
-                *number += 1;
-            }
+        self.seat.params.voter_ids().for_each(|voter| self.count_delivered_of(voter, instances));
+    }
+
+    fn count_delivered_of(&mut self, voter: Position, instances: &impl Instances) {
+        let (member, number) = (self.seat.number_of(voter), &mut self.delivered[voter.index()]);
+        let has_ridden =
+            |number| number < self.progress.agreed[voter.index()] && self.last.0.ride(voter, number).is_some();
+        while has_ridden(*number) || instances.verdict(&InstanceId::Batch { member, number: *number }).is_some() {
+            *number += 1;
         }
     }
 
     /// Takes the epoch's batches, and goes on to the next.
-    fn end_epoch(&mut self, ending: Ending, instances: &impl Instances) -> Option<()> {
+    fn end_epoch(&mut self, ending: Ending, instances: &impl Instances, now: u64) -> Option<()> {
         // A seal's parts are not in the control state, so no checkpoint may pass over them.
         let is_boundary =
             self.epochs.switch.is_made() && !matches!(ending, Ending::Skipped) && !self.control.succession.has_parts();
+        let bytes = if let Ending::Agreed(bytes) = &ending { bytes.clone() } else { Bytes::new() };
         let taken = ending.taken(&self.progress, &self.seat, instances, &mut self.events)?;
         if is_boundary {
             self.trim.add_boundary(&self.progress, &self.control, &self.seat);
         }
-        self.progress.agreed = counts::step(&self.progress.agreed, taken.counts);
-        self.progress.time = self.progress.time.max(taken.time);
-        self.progress.epoch += 1;
+        let caller = self.epochs.hints.on_ended(self.progress.epoch, &taken, &self.delivered);
+        let is_empty = taken.after(&self.progress.agreed) == self.progress.agreed;
+        self.events.extend(caller.filter(|_| is_empty).map(|caller| LogEvent::Carried(caller, 0)));
+        if taken.tally.time.is_some_and(|time| self.seat.is_voter() && self.clock.doubts(time, now)) {
+            self.head.ask();
+        }
+        (self.progress, self.epochs.has_decided) = (self.progress.after(&taken, &self.seat.params), false);
+        self.last = (taken, bytes);
+        for voter in self.seat.params.voter_ids() {
+            if self.delivered[voter.index()] < self.progress.agreed[voter.index()] {
+                self.count_delivered_of(voter, instances);
+            }
+        }
         if self.progress.time.is_some() {
             self.epochs.switch.make();
         }
@@ -133,9 +161,9 @@ impl Log {
     }
 
     /// Takes the last epoch only as far as a backup had, and then goes on among its founders. Says whether it has.
-    fn turn_at(&mut self, restore: Restore, instances: &impl Instances, now: u64) -> bool {
+    fn turn_at(&mut self, restore: Restore, instances: &mut impl Instances, now: u64) -> bool {
         self.progress.agreed.iter_mut().zip(&restore.cut.batches).for_each(|(agreed, &cut)| *agreed = cut.min(*agreed));
-        let is_at_cut = self.add_agreed_batches(now);
+        let is_at_cut = self.add_agreed_batches(instances, now);
         if is_at_cut {
             self.control.turn_at(&self.seat.members, &restore, &self.progress);
             self.begin_era(restore.members, instances);
@@ -156,30 +184,38 @@ impl Log {
         let (start, voters) = (era_start(members.era()), members.voters().len());
         (self.progress.epoch, self.progress.agreed) = (start, vec![start; voters]);
         (self.progress.ordered, self.delivered) = (vec![start; voters], vec![start; voters]);
+        (self.progress.turns, self.last, self.offering) = Default::default();
         self.seat = self.seat.in_era(members);
         (self.epochs, self.next_batch) = (Epochs::new(&self.seat, true), start);
         self.count_delivered(instances);
     }
 
     /// Adds the last epoch's batches in order, and says whether all of them were at hand.
-    fn add_agreed_batches(&mut self, now: u64) -> bool {
+    fn add_agreed_batches(&mut self, instances: &mut impl Instances, now: u64) -> bool {
         for voter in self.seat.params.voter_ids() {
             for number in self.progress.ordered[voter.index()]..self.progress.agreed[voter.index()] {
                 if number >= self.delivered[voter.index()] {
                     return false;
                 }
-                self.add_batch(voter, number, now);
+                self.add_batch(voter, number, instances, now);
                 self.progress.ordered[voter.index()] += 1;
             }
         }
         true
     }
 
-    fn add_batch(&mut self, author: Position, number: u64, now: u64) {
+    fn add_batch(&mut self, author: Position, number: u64, instances: &mut impl Instances, now: u64) {
         let (member, Progress { length: first, time, .. }) = (self.seat.number_of(author), &self.progress);
         let (id, first, time) = (InstanceId::Batch { member, number }, *first, *time);
+        let ridden = self.last.0.ride(author, number).cloned();
+        let ride = ridden.as_ref().map(|batch| {
+            instances.discard(&id);
+            let start = batch.as_ptr().addr() - self.last.1.as_ptr().addr();
+            (self.progress.epoch - 1, start..start + batch.len())
+        });
         // A faulty leader's broadcast can end in no value.
-        let batch = self.store.value(&id).unwrap_or_default();
+        let batch = ridden.or_else(|| self.store.value(&id)).unwrap_or_default();
+        let offered = (member == self.seat.number).then(|| self.drafts.take_offer(number)).flatten();
         self.trim.on_batch(batch.len());
         let Some(count) = batch::count(&batch, self.seat.params.max_value(), time.is_some()) else {
             if self.add_control_entry(author, number, &batch).is_none() {
@@ -188,11 +224,21 @@ impl Log {
             return;
         };
         self.progress.length += count;
-        self.store.put(&self.progress.length, &Segment { first, member, batch: number, time });
+        let has_ridden = ride.is_some();
+        if has_ridden {
+            self.store.add_stored(member, batch.len());
+            self.events.extend(self.is_in_step(instances).then_some(LogEvent::Carried(author, batch.len())));
+        }
+        self.store.put(&self.progress.length, &Segment { first, member, batch: number, time, ride });
         if member == self.seat.number {
             let decision =
-                self.store.decision(&id).or_else(|| self.store.damaged(Table::Endings, "a batch is missing"));
-            let is_as_sent = decision.is_some_and(|decision| decision.proposed == Proposed::TheOutcome);
+                || self.store.decision(&id).or_else(|| self.store.damaged(Table::Endings, "a batch is missing"));
+            let is_as_sent = match offered {
+                Some(offered) => offered == batch,
+                None => !has_ridden && decision().is_some_and(|decision| decision.proposed == Proposed::TheOutcome),
+            };
+            self.events
+                .extend((has_ridden && !is_as_sent && self.is_in_step(instances)).then_some(LogEvent::Forgotten));
             self.drafts.on_ordered(is_as_sent.then_some(number), &batch, first, now, &mut self.events);
         }
     }

@@ -36,6 +36,8 @@ impl Floor {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct LogPast {
     pub(super) floor: Floor,
+    /// How far the log has taken the batches. One that rode in an epoch needs no broadcast.
+    pub(super) ordered: Floor,
     /// The era that the log has reached. It waits for nothing of an earlier one.
     pub(super) era: u64,
     /// The points of the snapshots that an era's end has cut short.
@@ -53,6 +55,7 @@ impl Past for LogPast {
         self.is_erased(id)
             || match id.number() {
                 Some((Series::Snapshots, point)) => self.cut.contains(&point),
+                Some((Series::Batches(_), _)) if self.ordered.covers(id) => true,
                 Some((series, number)) => {
                     era_of(number) < self.era || (series == Series::Epochs && Some(number) == self.skipped)
                 }

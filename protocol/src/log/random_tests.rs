@@ -7,12 +7,13 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use super::counts::Tally;
 use super::ideal::Voter;
+use super::value::{Ride, Value};
 use crate::instances::Instances;
 use crate::store::Proposal;
 use crate::subset::Parts;
-use crate::wire::Packet;
-use crate::{Event, InstanceId, MemberId, Name, Outcome, Placement, SubsetId};
+use crate::{Event, InstanceId, MemberId, Name, Outcome, Placement, Position, SubsetId};
 
 const LIAR: MemberId = MemberId(3);
 
@@ -32,7 +33,7 @@ impl Committee {
     }
 
     /// Tells one member of one outcome, or decides one instance on any input that it has. Says whether there was one,
-    /// or a member waits for a hint.
+    /// or an epoch is under way.
     fn step(&mut self) -> bool {
         self.hint_or_tick();
         self.members.iter_mut().for_each(Voter::advance);
@@ -53,25 +54,34 @@ impl Committee {
             }
         }
         let Some((me, id, outcome)) = steps.choose(&mut self.rng) else {
-            return self.members.iter().any(|voter| voter.log.needs_tick());
+            let is_open = |id: &InstanceId| matches!(id, InstanceId::Epoch(_)) && !self.decided.contains_key(id);
+            return self.members.iter().any(|voter| voter.log.needs_tick() || voter.ideal.inputs.keys().any(is_open));
         };
         self.decided.insert(id.clone(), outcome.clone());
         self.members[*me].learn(id.clone(), outcome.clone());
         true
     }
 
-    /// Gives one member a tick, another's last hint, or one that the liar has made up.
+    /// Gives one member a tick, another's last offer and its Votes, or a hint that the liar has made up.
     fn hint_or_tick(&mut self) {
         let (from, to) = (self.rng.random_range(0..4), self.rng.random_range(0..3));
-        let hint = match self.members.get(from) {
-            Some(Voter { hints, .. }) if from != to && !hints.is_empty() => hints[hints.len() - 1].clone(),
-            Some(_) => return self.members[to].log.tick(0),
-            None => {
-                let (epoch, time) = (self.rng.random_range(0..8), self.rng.random_range(0..4000));
-                Packet::Hint { epoch, counts: (0..4).map(|_| self.rng.random_range(0..3)).collect(), time }
-            }
+        if from == to {
+            return self.members[to].log.tick(0);
+        }
+        let Some(Voter { offers, ideal, .. }) = self.members.get(from) else {
+            let (epoch, time) = (self.rng.random_range(0..8), Some(self.rng.random_range(0..4000)));
+            let mut value = Value::from(Tally { counts: (0..4).map(|_| self.rng.random_range(0..2)).collect(), time });
+            let (author, number) = (Position(self.rng.random_range(0..3)), self.rng.random_range(0..3));
+            value.rides.extend(self.rng.random_bool(0.5).then(|| Ride { author, number, batch: "\0\0\0\x01?".into() }));
+            return self.members[to].see_vote(3, epoch, value.encode(true));
         };
-        self.members[to].receive(from as u16, hint);
+        let (offer, inputs) = (offers.last().cloned(), ideal.inputs.clone());
+        offer.into_iter().for_each(|offer| self.members[to].receive(from as u16, offer));
+        for (id, input) in inputs {
+            if let InstanceId::Epoch(epoch) = id {
+                self.members[to].see_vote(from as u16, epoch, input.value());
+            }
+        }
     }
 
     fn lie(&mut self, id: InstanceId, value: impl Into<Bytes>) {

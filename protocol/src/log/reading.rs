@@ -43,16 +43,31 @@ impl Entry {
     }
 }
 
-/// The entries of one batch, under the index after its last. Their bytes are the batch's decided value.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+/// The entries of one batch, under the index after its last.
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Segment {
     /// The index of the first entry.
     pub(super) first: u64,
     pub(super) member: MemberId,
     pub(super) batch: u64,
     pub(super) time: Option<u64>,
+    /// The epoch in whose value the batch rode, and its place there. Otherwise it is the value of its own broadcast.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) ride: Option<(u64, Range<usize>)>,
 }
 record!(Segment, Segments, u64);
+
+impl Segment {
+    /// The batch. `last` is the value that the last call read, which many small batches share.
+    pub(super) fn bytes(&self, store: &Store, last: &mut Option<(u64, Bytes)>) -> Option<Bytes> {
+        let Some((epoch, place)) = self.ride.clone() else {
+            return store.value(&InstanceId::Batch { member: self.member, number: self.batch });
+        };
+        *last =
+            last.take().filter(|it| it.0 == epoch).or_else(|| Some((epoch, store.value(&InstanceId::Epoch(epoch))?)));
+        last.as_ref().and_then(|(_, value)| Some(value.slice_ref(value.get(place)?)))
+    }
+}
 
 /// The batch that has the entry at an index, and the index after its last.
 pub(super) fn segment_at(store: &Store, index: u64) -> Option<(u64, Segment)> {
@@ -67,11 +82,12 @@ pub(super) fn reaches(store: &Store, index: u64, other: u64) -> bool {
 /// The entries at `indices`, until they take `max_bytes`. If there are any, it gives at least one.
 pub(super) fn read(store: &Store, indices: Range<u64>, max_bytes: usize) -> Vec<Entry> {
     let (mut entries, mut size, mut next, mut at_once) = (Vec::new(), 0, indices.start, FIRST_SEGMENTS);
+    let mut last = None;
     while next < indices.end {
         let before = next;
         let segments = store.scan::<Segment>(Bound::Excluded(&next), at_once.min((indices.end - next) as usize));
-        for (_, Segment { first, member, batch: number, time }) in segments {
-            let Some(batch) = store.value(&InstanceId::Batch { member, number }).filter(|_| first <= next) else {
+        for (_, segment @ Segment { first, member, time, .. }) in segments {
+            let Some(batch) = segment.bytes(store, &mut last).filter(|_| first <= next) else {
                 break;
             };
             let time = time.and_then(|time| SystemTime::UNIX_EPOCH.checked_add(Duration::from_millis(time)));

@@ -7,6 +7,7 @@ use super::counts::{self, Tally};
 use super::ideal::Voter;
 use super::progress::Progress;
 use super::reading::segment_at;
+use super::value::{Ride, Value};
 use crate::wire::Packet;
 use crate::{Error, Event, InstanceId, MemberId, Name, Outcome, Placement, Position, SubsetId};
 
@@ -16,10 +17,27 @@ fn contribution(epoch: u64, member: u16) -> InstanceId {
     InstanceId::Contribution { subset: SubsetId::Epoch(epoch), member: MemberId(member) }
 }
 
+fn value(hinter: u16, counts: [u64; 4], time: u64) -> Value {
+    Value {
+        tally: Tally { counts: counts.into(), time: Some(time) },
+        hinter: Some(Position(hinter)),
+        rides: Vec::new(),
+    }
+}
+
+fn ride(author: u16, number: u64, entry: u8) -> Ride {
+    Ride { author: Position(author), number, batch: vec![0, 0, 0, 1, entry].into() }
+}
+
 impl Voter {
+    fn offer(&mut self, Ride { author, number, batch }: Ride) {
+        self.receive(author.0, Packet::Offer(vec![(number, batch)]));
+    }
+
     fn switched() -> Self {
         let mut voter = Self::new(3);
         voter.log.epochs.switch.make();
+        voter.log.progress.time = Some(0);
         voter
     }
 
@@ -29,11 +47,12 @@ impl Voter {
     }
 
     fn hear(&mut self, from: u16, epoch: u64, counts: [u64; 4]) {
-        self.receive(from, Packet::Hint { epoch, counts: counts.into(), time: 0 });
+        self.see_vote(from, epoch, value(from, counts, 0).encode(true));
     }
 
     fn decide(&mut self, epoch: u64, counts: [u64; 4]) {
-        self.learn(InstanceId::Epoch(epoch), Outcome::Value(Tally { counts: counts.into(), time: Some(0) }.encode()));
+        let first = self.log.progress.turns.order(epoch, &self.log.seat.params)[0];
+        self.learn(InstanceId::Epoch(epoch), Outcome::Value(value(first.0, counts, 0).encode(true)));
     }
 
     /// Decides a subset of the contributions of the first voters. One with five numbers has a time.
@@ -58,7 +77,7 @@ impl Voter {
     }
 
     fn input(&self, id: InstanceId) -> Option<Vec<u64>> {
-        Some(Tally::decode(&self.ideal.inputs.get(&id)?.value(), 4)?.counts)
+        Some(Value::decode(&self.ideal.inputs.get(&id)?.value(), 4)?.after(&self.log.progress.agreed))
     }
 
     fn proposal(&self, epoch: u64) -> Option<Vec<u64>> {
@@ -77,37 +96,88 @@ fn a_hint_is_proposed_only_once_its_batches_are_here() {
 }
 
 #[test]
-fn a_hint_that_takes_no_batch_is_passed_over_at_once() {
-    let mut voter = Voter::switched();
-    voter.deliver(2, 0);
-    voter.hear(0, 0, [0; 4]);
-    voter.hear(1, 0, [0, 0, 1, 0]);
-    assert_eq!(voter.proposal(0), Some(vec![0, 0, 1, 0]));
+fn a_ride_is_proposed_only_with_the_bytes_that_its_author_has_sent() {
+    for (offered, proposed) in [(None, None), (Some(b'a'), Some(vec![0, 1, 0, 0])), (Some(b'b'), None)] {
+        let mut voter = Voter::switched();
+        voter.see_vote(0, 0, Value { rides: vec![ride(1, 0, b'a')], ..value(0, [0; 4], 0) }.encode(true));
+        offered.into_iter().for_each(|entry| voter.offer(ride(1, 0, entry)));
+        assert_eq!(voter.proposal(0), proposed);
+    }
 }
 
 #[test]
-fn without_any_usable_hint_a_voter_proposes_its_own_counts_after_two_waits() {
+fn a_value_takes_the_rides_that_follow_its_counts_and_no_other() {
+    let rides = vec![ride(0, 2, 0), ride(0, 3, 0), ride(1, 0, 0), ride(1, 1, 0), ride(2, 1, 0), ride(3, 64, 0)];
+    let value = Value { rides, ..value(0, [2, 0, 0, 99], 0) };
+    assert_eq!(value.after(&[0, 1, 0, 0]), [4, 2, 0, 64]);
+    assert_eq!([value.ride(Position(0), 2).is_some(), value.ride(Position(3), 64).is_some()], [true, false]);
+}
+
+#[test]
+fn without_any_usable_hint_a_voter_proposes_its_own_value_in_the_end() {
     let mut voter = Voter::switched();
     voter.hear(0, 0, [9; 4]);
     voter.deliver(2, 0);
-    assert_eq!((voter.wait(), voter.proposal(0)), (10 + 3, Some(vec![0, 0, 1, 0])));
-    assert_eq!(voter.hints, [Packet::Hint { epoch: 0, counts: vec![0, 0, 1, 0], time: 0 }]);
+    assert_eq!((voter.wait(), voter.proposal(0)), (5 + 7 + 7, Some(vec![0, 0, 1, 0])));
 }
 
 #[test]
-fn a_hinter_that_is_down_or_was_late_is_not_waited_for_until_it_has_been_of_use() {
+fn a_voter_that_sees_a_vote_joins_with_nothing_new() {
+    let mut voter = Voter::switched();
+    voter.see_vote(1, 0, "rubbish".into());
+    voter.wait();
+    assert_eq!(voter.proposal(0), Some(vec![0; 4]));
+}
+
+#[test]
+fn a_hinter_that_is_down_or_was_late_is_not_waited_for_until_it_has_voted() {
     let mut voter = Voter::switched();
     [1, 2].into_iter().for_each(|away| voter.outside.met.remove(Position(away)));
     let mut waits = Vec::new();
-    for epoch in 0..13 {
+    for epoch in 0..6 {
         voter.deliver(0, epoch);
-        waits.push(voter.wait());
-        if epoch == 8 {
+        waits.push(voter.wait() > 0);
+        if epoch == 3 {
             voter.hear(0, epoch, [epoch + 1, 0, 0, 0]);
         }
         voter.decide(epoch, [epoch + 1, 0, 0, 0]);
     }
-    assert_eq!(waits, [3, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 3]);
+    assert_eq!(waits, [true, false, false, false, true, false]);
+}
+
+#[test]
+fn a_lone_author_hints_next_and_a_hinter_that_lost_comes_last() {
+    let (params, mut log) = (Voter::switched().log.seat.params, Voter::switched().log.progress);
+    (log.agreed, log.ordered) = (vec![0; 4], vec![0; 4]);
+    let mut firsts = Vec::new();
+    for (hinter, counts) in [(0, [0, 0, 1, 0]), (2, [1, 0, 2, 0]), (3, [1, 0, 3, 0]), (3, [2, 1, 3, 0])] {
+        log = log.after(&value(hinter, counts, 0), &params);
+        firsts.push(log.turns.order(log.epoch, &params)[0].0);
+    }
+    assert_eq!(firsts, [2, 2, 3, 0]);
+}
+
+#[test]
+fn the_next_hinter_votes_as_soon_as_it_has_locked() {
+    let mut voter = Voter::switched();
+    let locked = Value { rides: vec![ride(3, 0, b'a')], ..value(0, [0; 4], 0) }.encode(true);
+    voter.log.append(&[("a".into(), None)], 0).unwrap();
+    voter.see_vote(0, 0, locked.clone());
+    voter.offer(ride(1, 0, b'b'));
+    assert_eq!((voter.proposal(0), voter.proposal(1)), (Some(vec![0, 0, 0, 1]), None));
+    voter.ideal.locks.insert(InstanceId::Epoch(0), locked);
+    voter.advance();
+    assert_eq!(voter.proposal(1), Some(vec![0, 1, 0, 0]));
+}
+
+#[test]
+fn an_author_whose_batch_spoiled_a_hint_is_left_out_for_a_while() {
+    let mut voter = Voter::switched();
+    voter.offer(ride(1, 0, b'a'));
+    voter.wait();
+    assert_eq!(voter.proposal(0), Some(vec![0, 1, 0, 0]));
+    voter.decide(0, [0; 4]);
+    assert_eq!((voter.wait(), voter.proposal(1)), (0, None));
 }
 
 #[test]
@@ -115,11 +185,21 @@ fn a_batch_left_out_twice_is_proposed_all_the_same() {
     let mut voter = Voter::switched();
     voter.deliver(2, 0);
     for epoch in 0..3 {
-        voter.hear(epoch as u16, epoch, [epoch + 1, 0, 0, 0]);
+        voter.hear(0, epoch, [epoch + 1, 0, 0, 0]);
         voter.deliver(0, epoch);
         assert_eq!(voter.proposal(epoch), Some(vec![epoch + 1, 0, u64::from(epoch == 2), 0]));
         voter.decide(epoch, [epoch + 1, 0, 0, 0]);
     }
+}
+
+#[test]
+fn an_offer_outlasts_a_restart() {
+    let mut voter = Voter::switched();
+    voter.log.append(&[("a".into(), None)], 0).unwrap();
+    voter.advance();
+    voter.restart();
+    voter.advance();
+    assert_eq!(voter.offers, [(); 2].map(|()| Packet::Offer(vec![(0, ride(3, 0, b'a').batch)])));
 }
 
 #[test]
@@ -146,8 +226,8 @@ fn a_hint_with_a_wrong_clock_is_passed_over_at_once() {
         let mut voter = Voter::switched();
         voter.outside.now = HOUR;
         [0, 2].into_iter().for_each(|member| voter.deliver(member, 0));
-        voter.receive(0, Packet::Hint { epoch: 0, counts: vec![1, 0, 0, 0], time });
-        voter.receive(1, Packet::Hint { epoch: 0, counts: vec![0, 0, 1, 0], time: HOUR });
+        voter.see_vote(0, 0, value(0, [1, 0, 0, 0], time).encode(true));
+        voter.see_vote(1, 0, value(1, [0, 0, 1, 0], HOUR).encode(true));
         assert_eq!(voter.proposal(0), Some(proposed.into()));
     }
 }
@@ -260,7 +340,7 @@ fn the_head_waits_for_the_batches_of_the_last_epoch() {
     let ticket = voter.log.head.ask();
     voter.advance();
     for from in 0..3 {
-        voter.receive(from, Packet::Joined { question: [1, 1], epochs: 1 });
+        voter.receive(from, Packet::Joined { question: [1, 1], epochs: 1, clock: 0 });
     }
     voter.advance();
     assert!(!voter.log.head.has_answered(ticket));
@@ -337,7 +417,7 @@ impl Voter {
     /// Has the log take this voter's next batch as it was sent.
     fn order_own(&mut self) {
         let mut counts: [u64; 4] = self.log.progress.agreed.clone().try_into().unwrap();
-        self.learn(batch(3, counts[3]), Outcome::Value(self.ideal.inputs[&batch(3, counts[3])].value()));
+        self.learn(batch(3, counts[3]), Outcome::Value(self.log.drafts.riding()[&counts[3]].clone()));
         counts[3] += 1;
         self.decide(self.log.progress.epoch, counts);
     }

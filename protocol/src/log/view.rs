@@ -1,9 +1,9 @@
 //! For the simulator: where the log stands.
 
 use super::Log;
-use super::counts::{self, Tally};
+use super::counts;
+pub(crate) use super::value::{Ride, Value};
 use crate::id::InstanceId;
-use crate::instances::Instances;
 use crate::member::{MemberId, Position};
 
 pub(crate) struct LogView<'a> {
@@ -15,6 +15,8 @@ pub(crate) struct LogView<'a> {
     pub(crate) delivered: &'a [u64],
     /// The number of the voter whose hint it waits for.
     pub(crate) awaited: Option<MemberId>,
+    /// Those for which it has done so in vain.
+    pub(crate) silent: Vec<MemberId>,
 }
 
 impl LogView<'_> {
@@ -33,19 +35,19 @@ impl Log {
             agreed: &self.progress.agreed,
             delivered: &self.delivered,
             awaited: self.epochs.hints.awaited().map(|voter| self.seat.number_of(voter)),
+            silent: self.epochs.hints.silent().map(|voter| self.seat.number_of(voter)).collect(),
         }
     }
 
-    /// This voter's input to the log's epoch, while that is undecided.
-    pub(crate) fn proposal(&self, instances: &impl Instances) -> Option<Vec<u64>> {
-        let id = InstanceId::Epoch(self.progress.epoch);
-        let input = instances.input(&id).filter(|_| instances.verdict(&id).is_none())?;
-        Some(Tally::decode(&input, self.delivered.len())?.counts)
+    /// Has a new log begin after its switch, as the tests of its costs want.
+    pub(crate) fn hasten_switch(&mut self, has_time: bool) {
+        self.epochs.switch.make();
+        self.progress.time = self.progress.time.or(has_time.then_some(0));
     }
 
-    /// Has a new log begin after its switch, as the tests of its costs want.
-    pub(crate) fn hasten_switch(&mut self) {
-        self.epochs.switch.make();
+    /// Whether the log has taken this batch without its broadcast.
+    pub(crate) fn has_ridden(&self, id: &InstanceId) -> bool {
+        matches!(id, InstanceId::Batch { .. }) && self.past.ordered.covers(id) && self.store.decision(id).is_none()
     }
 
     /// The last point that was not cut short.

@@ -16,6 +16,7 @@ impl fmt::Display for Brief<'_> {
             Ok(Packet::Page { numbers, count, decisions }) => {
                 return write!(f, "Page({numbers:?}, {} of {count})", decisions.len());
             }
+            Ok(Packet::Offer(offer)) => return write!(f, "Offer({:?})", Vec::from_iter(offer.iter().map(|it| it.0))),
             Ok(Packet::Checkpoint { epoch, state }) => return write!(f, "Checkpoint({epoch}, {} bytes)", state.len()),
             Ok(Packet::Standing(Standing { era, wants_vote, closed_at, holds_all, next, .. })) => {
                 let calls = !next.is_empty();

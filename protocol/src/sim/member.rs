@@ -14,7 +14,7 @@ use super::trace::{Traces, Word};
 use super::watch::Watch;
 use super::witness::Witness;
 use crate::stage::{Jobs, Report, Tables, Traffic};
-use crate::store::Store;
+use crate::store::{Commitment, Proposal, Store};
 use crate::wire::Standing;
 use crate::{Engine, Error, Event, InstanceId, Lane, MemberId, Membership, MemoryJournal, Placement, Seat};
 
@@ -64,8 +64,9 @@ impl Member {
         let (tables, journal) = (Tables::new(&seat), Rc::new(RefCell::new(journal)));
         let (store, nonce) = (Store::open(journal.clone()).expect(SOUND), mix(setup.seed, (seat.number, starts)));
         let mut engine = Engine::new(seat, setup.limits, store, nonce).expect(SOUND);
+        engine.take_words();
         if setup.is_switched {
-            engine.hasten_switch();
+            engine.hasten_switch(setup.has_time);
         }
         Self {
             told_seat: engine.seat().clone(),
@@ -150,6 +151,27 @@ impl Member {
         }
     }
 
+    fn trace_quick_agreements(&mut self) {
+        for (instance, word) in self.engine.take_words() {
+            let word = match word {
+                Commitment::Said(message) => Word::Say(message),
+                Commitment::Proposal(proposal) => Word::Propose(proposal.value()),
+                _ => continue,
+            };
+            if let (&InstanceId::Epoch(epoch), Word::Propose(value)) = (&instance, &word) {
+                self.watch.on_proposal(epoch, value, &self.engine);
+            }
+            let seat = Some(&self.told_seat).filter(|it| Some(it.era()) == instance.era());
+            self.traces.push(seat.unwrap_or(self.engine.seat()), self.forgot_in, &instance, word);
+        }
+    }
+
+    /// Leaves in its journal what one of format 1 holds in mid-epoch: an input that the stages got with no Vote before it.
+    pub(super) fn give_old_input(&mut self, id: &InstanceId, input: Bytes) {
+        self.engine.store().commit(id, Commitment::Proposal(Proposal::Value(input.clone())));
+        self.traces.push(self.engine.seat(), None, id, Word::Propose(input));
+    }
+
     fn tell(&mut self, events: Vec<Event>) {
         for event in events {
             match &event {
@@ -191,12 +213,15 @@ impl Process for Member {
 
     fn flush(&mut self, mut delay: Option<&mut dyn FnMut(Jobs) -> Option<Jobs>>) -> Flushed {
         let mut may_work = true;
+        self.has_lingered = !std::mem::take(&mut self.is_overdue) && delay.is_some();
+        self.engine.linger(self.has_lingered);
         loop {
             std::mem::take(&mut self.traffic.reports).into_iter().for_each(|report| self.report(report));
             if let Some(deferred) = &mut self.deferred {
                 deferred.jobs.abba.extend(self.traffic.jobs.take_halts());
             }
             let batches = [self.engine.take_jobs(), std::mem::take(&mut self.traffic.jobs)];
+            self.trace_quick_agreements();
             self.watch.look(&self.engine);
             if batches.iter().all(Jobs::is_empty) {
                 let Some(machine) = self.machine.as_mut().filter(|_| may_work) else { break };
@@ -210,8 +235,6 @@ impl Process for Member {
                 singles.into_iter().filter_map(|job| delay.as_mut()?(job)).for_each(|job| self.run_delayed(job));
             }
         }
-        self.has_lingered = !std::mem::take(&mut self.is_overdue) && delay.is_some();
-        self.engine.linger(self.has_lingered);
         let flush = self.engine.flush().expect(SOUND);
         let is_output = |event: &Event| {
             matches!(
@@ -256,12 +279,9 @@ impl Process for Member {
     fn tick(&mut self) -> bool {
         self.is_overdue = self.has_lingered;
         let is_busy = self.is_overdue || self.machine.as_ref().is_some_and(|machine| machine.is_busy);
-        let (needs_tick, awaited) = (self.engine.needs_tick(), self.engine.log().view().awaited);
+        let needs_tick = self.engine.needs_tick();
         if needs_tick {
             self.engine.tick();
-        }
-        if let (Some(voter), None) = (awaited, self.engine.log().view().awaited) {
-            self.watch.on_timeout(voter);
         }
         needs_tick || is_busy
     }

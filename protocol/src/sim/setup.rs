@@ -27,6 +27,7 @@ pub(super) struct Setup {
     pub(super) faulty: BTreeMap<MemberId, Adversary>,
     /// Whether the log begins after its switch. If not, its first epoch is a common subset, as a real one's is.
     pub(super) is_switched: bool,
+    pub(super) has_time: bool,
     /// Whether the voters check their journals.
     pub(super) checks_journals: bool,
     /// Whether operators abandon, prune, wipe, restore and destroy.
@@ -53,6 +54,7 @@ impl Setup {
             coin: CoinKind::Seeded,
             faulty,
             is_switched: true,
+            has_time: true,
             checks_journals: false,
             has_operators: false,
             spares: 0,

@@ -8,7 +8,7 @@ use crate::wire::{Body, Message, Packet, SymbolKind};
 pub(super) fn is_speech(packet: &Packet) -> bool {
     match packet {
         Packet::Instance(_, Body::Message(Message::Symbol(SymbolKind::Share | SymbolKind::Offer, _))) => false,
-        Packet::Instance(_, Body::Message(_) | Body::Probe(_)) | Packet::Hint { .. } => true,
+        Packet::Instance(_, Body::Message(_) | Body::Probe(_)) | Packet::Offer(_) => true,
         _ => false,
     }
 }
@@ -31,8 +31,10 @@ impl Speech {
     /// Notes a packet, and says whether the member was free to send it.
     pub(super) fn note(&mut self, era: u64, instance: usize, packet: &Packet) -> bool {
         // Only what is journaled shows that a journal is out of date.
-        if let Packet::Instance(_, Body::Message(Message::Indicator(..) | Message::Binary(..) | Message::Ready(_))) =
-            packet
+        if let Packet::Instance(
+            _,
+            Body::Message(Message::Indicator(..) | Message::Binary(..) | Message::Ready(_) | Message::Quick(_)),
+        ) = packet
         {
             self.instances.insert(instance);
             self.last_era = self.last_era.max(Some(era));

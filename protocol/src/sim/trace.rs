@@ -76,6 +76,8 @@ impl Traces {
 pub(super) enum Word {
     /// The input of a unique agreement. Not its codeword: a symbol made in a shared one changes what its voter sends.
     Input(Pass, Bytes),
+    /// To a quick agreement.
+    Propose(Bytes),
     Say(Message),
     Decide(Outcome),
 }

@@ -1,10 +1,13 @@
 //! The rules of the log that a member must keep at every moment, since no outcome shows at once that it has not.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet};
+
+use bytes::Bytes;
 
 use super::speech::is_speech;
+use crate::id::era_of;
 use crate::instances::Instances;
-use crate::log::view::LogView;
+use crate::log::view::Value;
 use crate::wire::Packet;
 use crate::{Dispatch, Engine, Error, Event, InstanceId, JournalCheck, MemberId, Outcome, SubsetId};
 
@@ -13,10 +16,11 @@ use crate::{Dispatch, Engine, Error, Event, InstanceId, JournalCheck, MemberId, 
 pub(super) struct Watch {
     /// The log at the last look.
     last: Option<Look>,
-    proposed_in: Option<u64>,
-    /// What had been delivered before each of the last two proposals.
-    had: VecDeque<Vec<u64>>,
-    /// The members that have sent anything, and those that a wait for a hint has timed out on.
+    /// What had been delivered in each of the last epochs.
+    had: BTreeMap<u64, Vec<u64>>,
+    /// Whose hint it waited for then.
+    awaited: Option<(u64, MemberId)>,
+    /// The members that have sent anything, and those whose hint it has waited for in vain.
     heard: BTreeSet<MemberId>,
     waited_out: BTreeSet<MemberId>,
     has_trusted_journal: bool,
@@ -28,7 +32,6 @@ struct Look {
     era: u64,
     epoch: u64,
     floor: u64,
-    delivered: Vec<u64>,
 }
 
 impl Watch {
@@ -45,24 +48,41 @@ impl Watch {
                 if log.floor > last.floor && engine.instances().is_live(&InstanceId::Epoch(log.floor)) {
                     self.broken.push("raises its floor to an epoch that has not retired");
                 }
-                self.check_proposal(&log, &last.delivered, engine);
             }
-            _ => (self.had, self.waited_out, self.proposed_in) = (VecDeque::new(), BTreeSet::new(), Some(log.epoch)),
+            _ => (self.had, self.waited_out) = Default::default(),
         }
         let last = self.last.insert(last.take().unwrap_or_default());
         (last.era, last.epoch, last.floor) = (log.era, log.epoch, log.floor);
-        log.delivered.clone_into(&mut last.delivered);
+        self.had.retain(|&epoch, _| epoch + 3 >= log.epoch);
+        self.had.insert(log.epoch, log.delivered.to_vec());
+        let awaited = log.awaited.map(|voter| (log.epoch, voter));
+        if let Some((_, voter)) = awaited.filter(|_| self.awaited != awaited)
+            && self.waited_out.contains(&voter)
+            && !self.heard.contains(&voter)
+        {
+            self.broken.push("waits twice for the hint of a voter that has sent nothing");
+        }
+        self.waited_out.extend(self.awaited.map(|(_, voter)| voter).filter(|&voter| log.silent.contains(&voter)));
+        self.awaited = awaited;
+    }
+
+    /// Call it with each proposal to an epoch, before the log has moved on.
+    pub(super) fn on_proposal(&mut self, epoch: u64, proposal: &Bytes, engine: &Engine) {
+        let log = engine.log().view();
+        let Some(value) = Value::decode(proposal, log.agreed.len()).filter(|_| epoch >= log.epoch) else { return };
+        let exceeds = |one: &[u64], other: &[u64]| one.iter().zip(other).any(|(one, other)| one > other);
+        let is_open = engine.instances().verdict(&InstanceId::Epoch(epoch)).is_none() && era_of(epoch) == log.era;
+        if is_open && exceeds(&log.step(value.tally.counts.clone()), &log.step(log.delivered.to_vec())) {
+            self.broken.push("proposes a batch that it lacks");
+        }
+        let overdue = self.had.get(&epoch.wrapping_sub(3)).filter(|_| is_open && epoch == log.epoch);
+        if overdue.is_some_and(|overdue| exceeds(&log.step(overdue.clone()), &value.after(log.agreed))) {
+            self.broken.push("leaves a batch out of three proposals");
+        }
     }
 
     pub(super) fn hear(&mut self, from: MemberId) {
         self.heard.insert(from);
-    }
-
-    /// A tick has ended the wait for this voter's hint.
-    pub(super) fn on_timeout(&mut self, voter: MemberId) {
-        if !self.waited_out.insert(voter) && !self.heard.contains(&voter) {
-            self.broken.push("waits twice for the hint of a voter that has sent nothing");
-        }
     }
 
     pub(super) fn on_event(&mut self, event: &Event, engine: &Engine) {
@@ -104,24 +124,5 @@ impl Watch {
         if engine.seat().is_voter() && engine.instances().is_live(&id) && engine.instances().input(&id).is_none() {
             self.broken.push("gives no input to an epoch whose outcome it has learned");
         }
-    }
-
-    fn check_proposal(&mut self, log: &LogView, delivered_before: &[u64], engine: &Engine) {
-        if self.proposed_in == Some(log.epoch) || log.delivered == log.agreed {
-            return;
-        }
-        let Some(counts) = engine.log().proposal(engine.instances()) else { return };
-        let exceeds = |one: &[u64], other: &[u64]| one.iter().zip(other).any(|(one, other)| one > other);
-        let held: Vec<_> = log.delivered.iter().zip(log.agreed).map(|(one, other)| *one.max(other)).collect();
-        let overdue = if self.had.len() == 2 { self.had.pop_front() } else { None };
-        if exceeds(&counts, &held) {
-            self.broken.push("proposes a batch that it lacks");
-        } else if counts == log.agreed {
-            self.broken.push("proposes an epoch that takes no batch");
-        } else if overdue.is_some_and(|overdue| exceeds(&log.step(overdue), &counts)) {
-            self.broken.push("leaves a batch out of three proposals");
-        }
-        self.had.push_back(delivered_before.to_vec());
-        self.proposed_in = Some(log.epoch);
     }
 }

@@ -24,7 +24,7 @@ impl Protocol {
             Message::Value(_) => self.has_symbol(from, SymbolKind::Leader),
             Message::Symbol(kind, _) => self.has_symbol(from, *kind),
             Message::Indicator(pass, ..) => self.has_symbol(from, SymbolKind::Own(*pass)),
-            Message::Vouch => self == Self::Agreement,
+            Message::Vouch | Message::Quick(_) => self == Self::Agreement,
             Message::Binary(..) => matches!(self, Self::Agreement | Self::Binary),
             Message::Ready(_) => true,
         }
@@ -97,6 +97,7 @@ impl Jobs {
             Message::Vouch => self.tell_ua2(ticket, ToUa2::Vouch(from)),
             Message::Binary(round, message) => self.tell_abba(ticket, ToAbba::Message(from, round, message)),
             Message::Ready(bit) => self.tell_brba(ticket, ToBrba::Ready(from, bit)),
+            Message::Quick(_) => debug_assert!(false, "the quick agreement is no stage"),
             Message::Symbol(kind, symbol) => match kind {
                 SymbolKind::Leader => self.tell_ua1(ticket, ToUa1::Leader(symbol)),
                 SymbolKind::Initial => self.tell_ua1(ticket, ToUa1::Initial(from, symbol)),

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::coding::Level;
 use crate::params::Params;
-use crate::wire::Message;
+use crate::wire::{Message, QuickMessage};
 
 /// Something that a member must not contradict after a restart.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -60,7 +60,9 @@ impl Commitment {
             Self::Proposal(Proposal::Value(bytes) | Proposal::Lead(bytes, _))
             | Self::Received(bytes)
             | Self::Candidate(bytes)
-            | Self::Said(Message::Value(bytes) | Message::Symbol(_, bytes))
+            | Self::Said(
+                Message::Value(bytes) | Message::Symbol(_, bytes) | Message::Quick(QuickMessage::Vote(bytes)),
+            )
             | Self::Echo(_, bytes) => Some(bytes),
             _ => None,
         }

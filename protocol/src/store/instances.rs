@@ -160,7 +160,11 @@ impl Store {
         }
     }
 
-    /// Whether a commitment has been made since the last call.
+    /// Whether a commitment has been made since the last call of `take_has_committed`.
+    pub(crate) fn has_committed(&self) -> bool {
+        self.0.holdings.borrow().has_committed
+    }
+
     pub(crate) fn take_has_committed(&self) -> bool {
         std::mem::take(&mut self.0.holdings.borrow_mut().has_committed)
     }

@@ -6,15 +6,14 @@ use serde_bytes::{ByteBuf, Bytes as Bin};
 
 use super::era::{self, Standing};
 use super::mark::Mark;
-use super::message::{Ballot, BinaryMessage, Message, Pass, Phase, SymbolKind};
+use super::message::{Ballot, BinaryMessage, Message, Pass, Phase, QuickMessage, SymbolKind};
 use super::packet::{Body, PAGE_LEN, Packet, Source};
 use super::probe::Probe;
 use super::signing;
 use crate::coding::Level;
 use crate::coin::MAX_SHARE_LEN;
 use crate::id::{self, InstanceId};
-use crate::member::MAX_VOTERS;
-use crate::params::FRAME_SLACK;
+use crate::params::{FRAME_SLACK, MAX_OFFERS};
 
 /// The version of the wire format.
 pub const VERSION: u8 = 2;
@@ -96,11 +95,15 @@ mod tag {
     pub(super) const ASK_WHOLE: u8 = 27;
     pub(super) const WHOLE_VALUE: u8 = 28;
     pub(super) const LACKS: u8 = 29;
-    pub(super) const HINT: u8 = 30;
+    pub(super) const OFFER: u8 = 30;
     pub(super) const ASK_JOINED: u8 = 31;
     pub(super) const JOINED: u8 = 32;
     pub(super) const CHECKPOINT: u8 = 33;
     pub(super) const ATTESTATION: u8 = 44;
+    pub(super) const VOTE: u8 = 34;
+    pub(super) const LOCK: u8 = 35;
+    pub(super) const BACK: u8 = 36;
+    pub(super) const SPLIT: u8 = 37;
     pub(super) const STANDING: u8 = 45;
     pub(super) const MARK: u8 = 55;
     pub(super) const REMEMBERED: u8 = 56;
@@ -127,12 +130,11 @@ impl Packet {
                 let (kinds, index, payload) = signing::encode(subject, step);
                 frame(&[], (tag::SIGNATURE, kinds, index), Some(&payload))
             }
-            Self::Hint { epoch, counts, time } => {
-                let counts = counts.iter().flat_map(|count| count.to_be_bytes()).collect();
-                frame(&[], (tag::HINT, *epoch, *time), Some(&counts))
+            Self::Offer(batches) => {
+                packed((tag::OFFER, 0, 0), &std::array::from_fn::<_, MAX_OFFERS, _>(|at| batches.get(at)))
             }
             Self::AskJoined([a, b]) => frame(&[], (tag::ASK_JOINED, *a, *b), None),
-            Self::Joined { question: [a, b], epochs } => packed((tag::JOINED, *a, *b), epochs),
+            Self::Joined { question: [a, b], epochs, clock } => packed((tag::JOINED, *a, *b), &(epochs, clock)),
             Self::Checkpoint { epoch, state } => frame(&[], (tag::CHECKPOINT, *epoch, 0), Some(state)),
             Self::Attestation(attestation) => packed((tag::ATTESTATION, 0, 0), attestation),
             Self::Mark { mark, first_era, wants_answer } => {
@@ -195,6 +197,12 @@ impl Body {
                 (tag, u64::from(*round), b)
             }
             Self::Message(Message::Ready(bit)) => (tag::READY, 0, u64::from(*bit)),
+            Self::Message(Message::Quick(message)) => match *message {
+                QuickMessage::Vote(_) => (tag::VOTE, 0, 0),
+                QuickMessage::Lock(_) => (tag::LOCK, 0, 0),
+                QuickMessage::Back(earlier, _) => (tag::BACK, earlier.into(), 0),
+                QuickMessage::Split => (tag::SPLIT, 0, 0),
+            },
             Self::Reference(kind, Source::Sender(source)) => (tag::SAME_AS_SENDER, number(kind), number(source)),
             Self::Reference(kind, Source::Receiver(source)) => (tag::SAME_AS_RECEIVER, number(kind), number(source)),
             Self::Done { sequence, verdict } => (tag::DONE, *sequence, (*verdict).into()),
@@ -256,6 +264,10 @@ fn body(fields: Fields, payload: Bytes) -> Option<Body> {
         tag::VOUCH => Body::Message(Message::Vouch),
         tag::ESTIMATE..=tag::COIN => Body::Message(Message::Binary(a.try_into().ok()?, binary(tag, b, payload)?)),
         tag::READY => Body::Message(Message::Ready(pick(&BITS, b)?)),
+        tag::VOTE => Body::Message(Message::Quick(QuickMessage::Vote(payload))),
+        tag::LOCK => Body::Message(Message::Quick(QuickMessage::Lock(payload))),
+        tag::BACK => Body::Message(Message::Quick(QuickMessage::Back(a.try_into().ok()?, payload))),
+        tag::SPLIT => Body::Message(Message::Quick(QuickMessage::Split)),
         tag::SAME_AS_SENDER => Body::Reference(referable(a)?, Source::Sender(referable(b)?)),
         tag::SAME_AS_RECEIVER => Body::Reference(referable(a)?, Source::Receiver(referable(b)?)),
         tag::DONE => Body::Done { sequence: a, verdict: b.into() },
@@ -302,14 +314,14 @@ fn link_packet(fields: Fields, payload: &[u8]) -> Option<Packet> {
         ((tag::SIGNATURE, kinds, index), _) => {
             signing::decode(kinds, index, payload).map(|(subject, step)| Packet::Signature(subject, step))?
         }
-        ((tag::HINT, epoch, time), _) => match payload.as_chunks() {
-            (counts, []) if counts.len() <= MAX_VOTERS => {
-                Packet::Hint { epoch, counts: counts.iter().copied().map(u64::from_be_bytes).collect(), time }
-            }
-            _ => return None,
-        },
+        ((tag::OFFER, 0, 0), ..FRAME_SLACK) => Packet::Offer(
+            rmp_serde::from_slice::<[Option<_>; MAX_OFFERS]>(payload).ok()?.into_iter().flatten().collect(),
+        ),
         ((tag::ASK_JOINED, a, b), 0) => Packet::AskJoined([a, b]),
-        ((tag::JOINED, a, b), _) => Packet::Joined { question: [a, b], epochs: rmp_serde::from_slice(payload).ok()? },
+        ((tag::JOINED, a, b), _) => {
+            let (epochs, clock) = rmp_serde::from_slice(payload).ok()?;
+            Packet::Joined { question: [a, b], epochs, clock }
+        }
         ((tag::CHECKPOINT, epoch, 0), _) => Packet::Checkpoint { epoch, state: Bytes::copy_from_slice(payload) },
         ((tag::ATTESTATION, 0, 0), _) => Packet::Attestation(rmp_serde::from_slice(payload).ok()?),
         ((tag::MARK, first_era, asks), _) => {

@@ -123,7 +123,20 @@ pub enum BinaryMessage {
     Coin(Bytes),
 }
 
-/// A message of one of the five stages.
+/// A message of the quick agreement in front of an epoch's stages. Empty bytes stand for the value of the sender's Vote.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub enum QuickMessage {
+    /// The sender's proposal, or a value that t + 1 have voted for.
+    Vote(Bytes),
+    /// n − t have voted for this value, and the sender will back no other.
+    Lock(Bytes),
+    /// t + 1 have voted for this value. The number says how many others the sender has backed before.
+    Back(u8, Bytes),
+    /// No value can have the Votes of n − t.
+    Split,
+}
+
+/// A message of one of the five stages, or of what comes before them.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Message {
     /// MESSAGE: a broadcast value, whole, from its leader.
@@ -138,6 +151,8 @@ pub enum Message {
     Binary(u32, BinaryMessage),
     /// READY.
     Ready(bool),
+    /// A message of the quick agreement.
+    Quick(QuickMessage),
 }
 
 /// A place for one message from each sender. Only the first counts, and a different second one is a fault.
@@ -158,6 +173,10 @@ pub(crate) enum Slot {
     Leader(Level),
     Kept,
     Want,
+    Vote,
+    Lock,
+    Back(u8),
+    Split,
 }
 
 impl Message {
@@ -173,6 +192,10 @@ impl Message {
             Self::Binary(round, BinaryMessage::Conf(_)) => Slot::Conf(round),
             Self::Binary(round, BinaryMessage::Coin(_)) => Slot::Coin(round),
             Self::Ready(_) => Slot::Ready,
+            Self::Quick(QuickMessage::Vote(_)) => Slot::Vote,
+            Self::Quick(QuickMessage::Lock(_)) => Slot::Lock,
+            Self::Quick(QuickMessage::Back(earlier, _)) => Slot::Back(earlier),
+            Self::Quick(QuickMessage::Split) => Slot::Split,
         }
     }
 
@@ -188,6 +211,7 @@ impl Message {
     pub fn payload(&self) -> Option<&Bytes> {
         match self {
             Self::Value(bytes) | Self::Symbol(_, bytes) | Self::Binary(_, BinaryMessage::Coin(bytes)) => Some(bytes),
+            Self::Quick(QuickMessage::Vote(it) | QuickMessage::Lock(it) | QuickMessage::Back(_, it)) => Some(it),
             _ => None,
         }
     }

@@ -30,7 +30,7 @@ pub use codec::{Frame, VERSION, WireError};
 pub use era::{Standing, era_of};
 pub use mark::Mark;
 pub(crate) use message::Slot;
-pub use message::{Ballot, BinaryMessage, Message, Pass, Phase, SymbolKind};
+pub use message::{Ballot, BinaryMessage, Message, Pass, Phase, QuickMessage, SymbolKind};
 pub use packet::{Body, PAGE_LEN, Packet, Source};
 pub use probe::Probe;
 pub use signing::{Signing, Subject};

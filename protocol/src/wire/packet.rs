@@ -38,15 +38,8 @@ pub enum Packet {
     Resync,
     /// Something about a voter's signature for a receipt.
     Signature(Subject, Signing),
-    /// What the sender suggests that the voters propose to [`InstanceId::Epoch`].
-    Hint {
-        /// The epoch.
-        epoch: u64,
-        /// For each voter, how many of its batches the log should have after it.
-        counts: Vec<u64>,
-        /// The sender's clock, in milliseconds since 1970.
-        time: u64,
-    },
+    /// The sender's small batches that the log has yet to take, after their numbers. An epoch may carry them in its value.
+    Offer(Vec<(u64, Bytes)>),
     /// Asks a voter how many of the log's epochs it has joined. The sender never uses the two numbers again.
     AskJoined([u64; 2]),
     /// The answer to `AskJoined`.
@@ -55,6 +48,8 @@ pub enum Packet {
         question: [u64; 2],
         /// The sender has said nothing in this epoch or a later one.
         epochs: u64,
+        /// The sender's clock, in milliseconds since 1970.
+        clock: u64,
     },
     /// The sender gives up the log before an epoch. A member that has not got there goes on from what t + 1 voters say.
     Checkpoint {

@@ -88,7 +88,8 @@ fn a_log_that_ends_within_an_epoch_is_read_again_only_that_far() {
     net.at(2).append(&[("of 2".into(), None)]).unwrap();
     (0..20).for_each(|_| net.step());
     net.passes = |to, packet| !matches!(packet, Packet::Instance(InstanceId::Epoch(_), _)) && spares_3(to, packet);
-    (0..2).for_each(|member| drop(net.at(member).append(&[(format!("of {member}").into(), None)])));
+    // They are too large to ride.
+    (0..2).for_each(|member| drop(net.at(member).append(&[(vec![member as u8; 30_000].into(), None)])));
     (0..20).for_each(|_| net.step());
     net.passes = spares_3;
     net.until(|net| net.at(0).log_length() == 4 && net.at(3).log_length() == 3);

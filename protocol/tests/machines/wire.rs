@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use acool_protocol::wire::{
-    Attestation, Ballot, BinaryMessage, Body, Level, Mark, Message, PAGE_LEN, Packet, Pass, Phase, Probe, Signing,
-    Source, Standing, Subject, SymbolKind, VERSION, WireError,
+    Attestation, Ballot, BinaryMessage, Body, Level, Mark, Message, PAGE_LEN, Packet, Pass, Phase, Probe, QuickMessage,
+    Signing, Source, Standing, Subject, SymbolKind, VERSION, WireError,
 };
 use acool_protocol::{InstanceId, MAX_SHARE_LEN, MemberId, Name, SubsetId, Verdict};
 use bytes::Bytes;
@@ -80,7 +80,14 @@ pub(crate) fn samples() -> Vec<Packet> {
         Probe::Want,
     ];
     all.extend(probes.map(Body::Probe).map(about_a));
-    all.push(Packet::Hint { epoch: 5, counts: vec![1, 258], time: 9 });
+    all.push(Packet::Offer(vec![(5, "one".into()), (258, "two".into())]));
+    let quick = [
+        QuickMessage::Vote("x".into()),
+        QuickMessage::Lock("".into()),
+        QuickMessage::Back(1, "y".into()),
+        QuickMessage::Split,
+    ];
+    all.extend(quick.map(|message| Packet::Instance(InstanceId::Epoch(7), Body::Message(Message::Quick(message)))));
     all.push(Packet::Instance(InstanceId::Epoch(7), Body::Query));
     let mark = Some(Mark { journal: 7, era: 1, count: 5, proof: Some([3; 16]) });
     all.extend([
@@ -88,7 +95,7 @@ pub(crate) fn samples() -> Vec<Packet> {
         Packet::Remembered(mark),
         Packet::Remembered(None),
     ]);
-    all.extend([Packet::AskJoined([1, 2]), Packet::Joined { question: [1, 2], epochs: 258 }]);
+    all.extend([Packet::AskJoined([1, 2]), Packet::Joined { question: [1, 2], epochs: 258, clock: 9 }]);
     all.push(Packet::Checkpoint { epoch: 5, state: "state".into() });
     for signing in [Signing::Wanted, Signing::Impossible, Signing::Given(Box::new([9; 64]))] {
         let subjects = [Subject::Entry(258), Subject::Outcome(InstanceId::agreement("a").unwrap())];
@@ -117,8 +124,17 @@ fn every_frame_decodes_to_its_packet_and_has_the_bytes_of_its_version() {
 
 #[test]
 fn every_tag_that_decodes_has_a_sample() {
-    let payloads: [&[u8]; 7] =
-        [b"\x95\0\0\0\0\xc2", b"", b"\0", b"\xc0", b"\x92\0\x90", &[0; 8], b"\x96\xc4\0\0\xc2\xc0\xc2\xc4\0"];
+    let payloads: [&[u8]; 9] = [
+        b"\x92\0\0",
+        b"\x94\xc0\xc0\xc0\xc0",
+        b"\x95\0\0\0\0\xc2",
+        b"",
+        b"\0",
+        b"\xc0",
+        b"\x92\0\x90",
+        &[0; 8],
+        b"\x96\xc4\0\0\xc2\xc0\xc2\xc4\0",
+    ];
     let decodes =
         |&tag: &u8| [&b"\0a"[..], b""].iter().any(|id| payloads.iter().any(|it| raw(tag, id, 0, 0, it).is_ok()));
     let sampled: BTreeSet<u8> = samples().iter().map(|packet| packet.encode().head[2]).collect();

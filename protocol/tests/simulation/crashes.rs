@@ -77,19 +77,22 @@ fn a_subset_survives_a_crash_at_every_write_and_send() {
 
 #[test]
 fn the_log_survives_a_crash_at_every_write_and_send() {
-    for point in 0.. {
-        let mut net = start(Tuning::Default, 0);
-        net.crash_after(0, point);
-        assert_eq!([net.append(0, b"before"), net.append(1, b"beside")], [None, None]);
-        net.run();
-        if net.is_up(0) {
-            assert!(point > 100, "only {point} writes and sends");
-            break;
+    // A small entry rides, and a large one is broadcast.
+    for (len, least) in [(6, 40), (30_000, 100)] {
+        for point in 0.. {
+            let mut net = start(Tuning::Default, 0);
+            net.crash_after(0, point);
+            assert_eq!([net.append(0, vec![0; len]), net.append(1, vec![1; len])], [None, None]);
+            net.run();
+            if net.is_up(0) {
+                assert!(point > least, "only {point} writes and sends");
+                break;
+            }
+            net.restart(0);
+            assert_eq!(net.append(0, b"after"), None);
+            net.run();
+            assert_eq!((net.violations(), net.engine(2).log_length()), (vec![], 3), "{len} bytes, point {point}");
         }
-        net.restart(0);
-        assert_eq!(net.append(0, b"after"), None);
-        net.run();
-        assert_eq!((net.violations(), net.engine(2).log_length()), (vec![], 3), "point {point}");
     }
 }
 

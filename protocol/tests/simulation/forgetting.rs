@@ -18,9 +18,9 @@ fn restart_with(net: &mut Simulation, journal: JournalCopy) {
     net.restore(3, journal);
 }
 
-fn append(net: &mut Simulation, entry: &'static str, key: Option<&str>) -> Placement {
+fn append(net: &mut Simulation, entry: &str, key: Option<&str>) -> Placement {
     let key = key.map(|key| Name::new(key).unwrap());
-    net.call(3, |engine| engine.append(&[(entry.into(), key)])).unwrap()[0]
+    net.call(3, |engine| engine.append(&[(entry.to_owned().into(), key)])).unwrap()[0]
 }
 
 fn was_warned(net: &Simulation) -> bool {
@@ -59,17 +59,19 @@ fn entries_are_refused_whenever_they_come_and_get_new_indices_after_the_readmiss
 /// No mark gives the member away. Its old batch is still under way, and it sends another under that number.
 #[test]
 fn an_entry_whose_batch_loses_to_a_forgotten_one_gets_no_index() {
-    for restarts in [false, true] {
+    for (restarts, rides) in [(false, false), (true, false), (false, true), (true, true)] {
         let mut net = Simulation::of(4);
-        net.intercept(|from, to, packet| match packet {
+        net.intercept(move |from, to, packet| match packet {
+            _ if rides => hold_if(to == 3),
             Packet::Instance(..) if to == 3 => Fate::Drop,
             Packet::Instance(..) => hold_if(from != 3),
             _ => Fate::Pass,
         });
-        append(&mut net, "old", None);
+        let [old, new] = ["old", "new"].map(|entry| entry.repeat(if rides { 1 } else { 10_000 }));
+        append(&mut net, &old, None);
         net.run();
         restart_with(&mut net, JournalCopy::default());
-        let placement = append(&mut net, "new", None);
+        let placement = append(&mut net, &new, None);
         net.run();
         net.release();
         if restarts {
@@ -77,7 +79,7 @@ fn an_entry_whose_batch_loses_to_a_forgotten_one_gets_no_index() {
         }
         net.run();
         assert_eq!((net.index_of(3, placement), was_warned(&net)), (Err(Error::Forgotten(MemberId(3))), true));
-        assert_eq!(log(&net, 3), ["old"]);
+        assert!(log(&net, 3) == [old]);
     }
 }
 

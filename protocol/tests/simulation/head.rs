@@ -43,7 +43,7 @@ fn a_member_that_is_behind_answers_only_once_it_has_what_was_acknowledged() {
         net.append(0, b"entry");
         net.run();
         net.ask_log_head(behind);
-        net.forge(3, [behind], &Packet::Joined { question: question(&frames), epochs: 0 });
+        net.forge(3, [behind], &Packet::Joined { question: question(&frames), epochs: 0, clock: 0 });
         net.run();
         assert_eq!((net.engine(0).log_length(), heads(&net, behind)), (1, vec![]));
         net.release();
@@ -59,7 +59,7 @@ fn a_liar_cannot_stall_it_and_many_callers_share_two_rounds_that_append_nothing(
     net.run();
     let (frames, decisions) = (record(&mut net, |_, _, _| Fate::Pass), net.engine(1).store().decision_count());
     (0..50).for_each(|_| net.ask_log_head(1));
-    net.forge(3, [1], &Packet::Joined { question: question(&frames), epochs: u64::MAX });
+    net.forge(3, [1], &Packet::Joined { question: question(&frames), epochs: u64::MAX, clock: 0 });
     net.run();
     assert_eq!(
         (heads(&net, 1), net.engine(1).store().decision_count(), net.violations()),
@@ -67,6 +67,16 @@ fn a_liar_cannot_stall_it_and_many_callers_share_two_rounds_that_append_nothing(
     );
     assert!(frames.borrow().iter().all(|(_, _, packet)| is_about_head(packet)));
     assert_eq!(frames.borrow().len(), 1 + 2 * (3 + 2));
+}
+
+#[test]
+fn an_epoch_that_only_one_honest_voter_had_cause_to_join_still_ends() {
+    let mut net = Simulation::of(4).faulty([3], Adversary::Silent);
+    net.forge(3, [0], &Packet::Offer(vec![(0, b"\0\0\0\x01x"[..].into())]));
+    net.run_for(1);
+    net.ask_log_head(1);
+    net.run();
+    assert_eq!((heads(&net, 1), net.violations()), (vec![0], vec![]));
 }
 
 #[test]

@@ -5,6 +5,7 @@ mod bounds;
 mod confirming;
 mod costs;
 mod crashes;
+mod delays;
 mod departures;
 mod epochs;
 mod eras;

@@ -30,7 +30,7 @@ fn is_speech(packet: &Packet) -> bool {
     match packet {
         Packet::Instance(_, Body::Message(Message::Symbol(SymbolKind::Share | SymbolKind::Offer, _))) => false,
         Packet::Instance(_, body) => matches!(body, Body::Message(_) | Body::Probe(_) | Body::Reference(..)),
-        _ => matches!(packet, Packet::Hint { .. }),
+        _ => matches!(packet, Packet::Offer(_)),
     }
 }
 

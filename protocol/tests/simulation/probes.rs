@@ -50,16 +50,16 @@ fn equal_inputs_need_no_real_symbol_and_only_level_one_if_all_are_up() {
 }
 
 #[test]
-fn level_one_is_skipped_while_a_voter_is_missing() {
+fn level_one_is_skipped_while_a_voter_is_missing_and_for_longer_each_time() {
     let mut net = Simulation::of(4);
     let mut level_one = Vec::new();
-    for (name, voters) in [("first", 3), ("second", 3), ("back", 4), ("after", 4)] {
+    for number in 0..40 {
         let transcript = record(&mut net, |_, _, _| Fate::Pass);
-        net.named(name).propose((0..voters).rev(), large());
+        net.named(&number.to_string()).propose((0..if [0, 1, 20].contains(&number) { 3 } else { 4 }).rev(), large());
         net.run();
-        level_one.push(senders(&transcript, is_probe(Level::One)).contains(&0));
+        level_one.extend(senders(&transcript, is_probe(Level::One)).contains(&0).then_some(number));
     }
-    assert_eq!((level_one, net.violations()), (vec![true, false, false, true], vec![]));
+    assert_eq!((level_one, net.violations()), (vec![0, 16, 17, 18, 19, 20], vec![]));
 }
 
 /// Members 0 and 1 differ. The probes of members 1 and 2 fit both values, and so does the liar's to each: one too few.
@@ -235,12 +235,14 @@ fn a_voter_asks_one_that_counts_on_being_known() {
     assert!(transcript.borrow().iter().any(|(from, to, packet)| (*from, *to) == (0, 3) && is_real(packet)));
 }
 
-/// Only member 0 has missed the liar, so only it begins the next instance at level 2.
+/// Only member 0 remembers that it has missed the liar, so only it begins the next instance at level 2.
 #[test]
 fn a_voter_joins_level_two_when_another_sends_it() {
     let mut net = Simulation::of(4).faulty([3], Adversary::Silent);
-    lie(&mut net, [1, 2], probe(Level::One, &large()));
     net.propose(0..3, large());
+    net.run();
+    [1, 2].into_iter().for_each(|member| net.restart(member));
+    lie(&mut net, [1, 2], probe(Level::One, &large()));
     net.run();
     let transcript = record(&mut net, |_, _, _| Fate::Pass);
     net.named("next").propose(0..3, large());

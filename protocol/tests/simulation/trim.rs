@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use acool_protocol::sim::{Adversary, Fate, Protocol, Scenario, Scheduler, Simulation};
+use acool_protocol::store::Usage;
 use acool_protocol::wire::{Body, Packet};
 use acool_protocol::{Error, Event, InstanceId, Journal, Limits, MemberId, Name, Params, Placement};
 
@@ -29,9 +30,13 @@ fn append_keyed(net: &mut Simulation, member: u16, key: &str) -> Placement {
     net.call(member, |engine| engine.append(&[(key.to_owned().into(), Name::new(key).ok())])).unwrap()[0]
 }
 
-fn has_batch(net: &Simulation, at: u16, member: u16, number: u64) -> bool {
-    let (decisions, _) = net.engine(at).store().decisions(0..u64::MAX, usize::MAX);
-    decisions.iter().any(|(_, id, _)| *id == InstanceId::Batch { member: MemberId(member), number })
+/// Whether a member still holds the bytes of an entry that `fill` has appended.
+fn has_entry(net: &Simulation, at: u16, number: u64) -> bool {
+    let (rows, entry) =
+        (net.copy_journal(at).journal.range(&[], &[0xff], usize::MAX).unwrap(), format!("entry {number}"));
+    // The last offer stays among the rows that pass, until the next takes its place.
+    let mut lasting = rows.iter().filter(|(key, _)| Usage::of(key) != Usage::Passing);
+    lasting.any(|(_, row)| row.windows(entry.len()).any(|it| it == entry.as_bytes()))
 }
 
 /// The bytes in all rows of a journal.
@@ -54,14 +59,14 @@ fn the_log_starts_where_n_minus_t_voters_have_released_it() {
     release(&mut net, [0], 9);
     release(&mut net, [1], 7);
     net.run();
-    assert!((0..4).all(|member| net.engine(member).log_start() == 0 && has_batch(&net, member, 0, 0)));
+    assert!((0..4).all(|member| net.engine(member).log_start() == 0 && has_entry(&net, member, 0)));
     release(&mut net, [2], 4);
     net.run();
     for member in 0..4 {
         let engine = net.engine(member);
         assert_eq!(engine.read_log(3, 1), Err(Error::Trimmed { start: 4 }));
         assert_eq!((engine.read_log(4, usize::MAX).unwrap().len(), engine.log_length()), (5, 9));
-        assert!(!has_batch(&net, member, 0, 1) && has_batch(&net, member, 1, 1));
+        assert!(!has_entry(&net, member, 3) && has_entry(&net, member, 4));
         assert!(net.events(member).contains(&Event::Trimmed { start: 4 }));
     }
     release(&mut net, [3], 8);
@@ -151,7 +156,8 @@ fn a_voter_and_an_observer_that_were_away_go_on_from_the_checkpoint_with_every_n
 
 #[test]
 fn entries_of_a_member_that_was_away_are_neither_lost_nor_doubled() {
-    let mut net = Simulation::of(4);
+    // Until the log has a time nothing rides, so the second entry waits for the first.
+    let mut net = Simulation::of(4).without_time();
     net.intercept(|_, to, _| if to == 3 { Fate::Drop } else { Fate::Pass });
     let sent = append_keyed(&mut net, 3, "sent");
     let queued = append_keyed(&mut net, 3, "queued");
@@ -239,10 +245,10 @@ fn nothing_is_erased_until_enough_voters_have_what_leads_up_to_the_trim() {
     net.intercept(|_, to, packet| hold_if(to == 0 && matches!(packet, Packet::Instance(_, Body::Done { .. }))));
     release(&mut net, 1..4, 2);
     net.run_for(3000);
-    assert_eq!((net.engine(0).log_start(), has_batch(&net, 0, 0, 0), has_batch(&net, 1, 0, 0)), (2, true, false));
+    assert_eq!((net.engine(0).log_start(), has_entry(&net, 0, 0), has_entry(&net, 1, 0)), (2, true, false));
     net.release();
     net.run();
-    assert_eq!((has_batch(&net, 0, 0, 0), net.violations()), (false, vec![]));
+    assert_eq!((has_entry(&net, 0, 0), net.violations()), (false, vec![]));
 }
 
 #[test]
@@ -266,7 +272,7 @@ fn a_crash_at_any_step_of_a_trim_or_of_a_return_loses_nothing() {
             net.append(victim, b"later");
             net.run();
             assert_eq!(net.violations(), [], "member {victim} after {steps} steps");
-            assert!((0..4).all(|member| net.engine(member).log_start() == 1 && !has_batch(&net, member, 0, 0)));
+            assert!((0..4).all(|member| net.engine(member).log_start() == 1 && !has_entry(&net, member, 0)));
             if !has_crashed {
                 break;
             }
@@ -278,14 +284,15 @@ fn a_crash_at_any_step_of_a_trim_or_of_a_return_loses_nothing() {
 fn a_log_that_begins_with_a_subset_is_trimmed_bit_by_bit() {
     let mut net = Simulation::new(Params::builder(4).observers(1).build().unwrap()).before_switch();
     net.crash(4);
-    for _ in 0..4 {
-        (0..3).for_each(|member| assert_eq!(net.append(member, b"entry"), None));
+    for round in 1..5 {
+        (0..3).for_each(|member| assert_eq!(net.append(member, format!("entry {round}{member}")), None));
         net.run();
     }
-    for (before, gone) in [(4, 0), (8, 1)] {
+    for (before, gone) in [(4, 10), (8, 20)] {
         trim(&mut net, before);
         assert!(
-            (0..4).all(|at| (0..3).all(|member| !has_batch(&net, at, member, gone) && has_batch(&net, at, member, 3)))
+            (0..4)
+                .all(|at| (0..3).all(|member| !has_entry(&net, at, gone + member) && has_entry(&net, at, 40 + member)))
         );
         net.restart(1);
     }

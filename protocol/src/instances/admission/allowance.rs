@@ -1,6 +1,7 @@
 //! The rate at which each voter may have this member store bytes.
 //!
-//! A voter that is over it only waits: this member takes up its broadcast later, as if the value were slow to arrive. It still
+//! A voter that is over it only waits: this member takes up its broadcast later, as if the value were slow to arrive, and
+//! proposes no ride for its small batches. It still
 //! takes part in what the others have taken up, and stores all that is decided. So no outcome depends on an allowance, and no
 //! epoch waits for one, since an epoch counts only batches that have been delivered.
 //!
@@ -13,7 +14,7 @@ use crate::error::Error;
 use crate::id::{InstanceId, SubsetId};
 use crate::instances::instance::{Instance, Key};
 use crate::limits::Limits;
-use crate::member::Position;
+use crate::member::{Position, VoterSet};
 use crate::params::MAX_BATCH;
 use crate::seat::Seat;
 
@@ -61,6 +62,20 @@ impl Allowances {
 
     pub(crate) fn spend(&mut self, voter: Position, len: usize) {
         self.buckets.get_mut(voter.index()).into_iter().for_each(|bucket| bucket.left -= len as i64);
+    }
+
+    /// Notes that an epoch has carried so many bytes for a voter, or has run for nothing at its wish.
+    pub(crate) fn on_carried(&mut self, voter: Position, len: usize) {
+        self.spend(voter, OVERHEAD as usize + if voter == self.me { 0 } else { len });
+    }
+
+    /// The peers that are over the rate.
+    pub(crate) fn spent(&self) -> VoterSet {
+        let mut spent = VoterSet::default();
+        let over =
+            (0..).map(Position).zip(&self.buckets).filter(|(voter, bucket)| *voter != self.me && bucket.left < 0);
+        over.for_each(|(voter, _)| _ = spent.insert(voter));
+        spent
     }
 
     /// Notes a broadcast of this voter's. Its value was counted when the application gave it.

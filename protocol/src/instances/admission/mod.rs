@@ -75,7 +75,7 @@ impl Admission {
 
     /// Hands the stages what the gate lets in of a voter's messages, and charges the voter for the rest.
     pub(super) fn admit(&mut self, instance: &mut Instance, from: Position, sending: &mut Sending, out: &mut Output) {
-        let is_owed = instance.admit(&self.seat.params, from, &mut out.jobs);
+        let is_owed = instance.admit(&self.seat.params, from, out);
         if let Some(cost) = instance.recharge(from) {
             self.budgets[from.index()].charge(instance.key, cost);
         }

@@ -161,6 +161,10 @@ impl Inbox {
         kinds.map(|kind| self.lengths[kind.index()]).max().unwrap_or(0) as usize
     }
 
+    pub(super) fn vote(&self) -> Option<&Bytes> {
+        find(&self.received, Slot::Vote)?.payload()
+    }
+
     pub(super) fn has(&self, slot: Slot) -> bool {
         find(&self.received[..self.admitted], slot).is_some()
     }
@@ -238,8 +242,9 @@ fn find(messages: &[Body], slot: Slot) -> Option<&Body> {
     messages.iter().find(|message| message.slot() == Some(slot))
 }
 
+/// A Vote is needed before its instance opens, so it goes only with the whole mention, which is then asked for again.
 fn is_heavy(message: &Body) -> bool {
-    message.payload().is_some_and(|payload| payload.len() > SHORT)
+    message.payload_len() > SHORT && message.slot() != Some(Slot::Vote)
 }
 
 #[cfg(test)]

@@ -16,6 +16,7 @@ use crate::error::Error;
 use crate::event::Event;
 use crate::id::{InstanceId, Protocol};
 use crate::instances::output::Output;
+use crate::machine::QuickAgreement;
 use crate::member::{Claims, Position, VoterSet};
 use crate::outcome::{Outcome, Verdict, same};
 use crate::seat::Seat;
@@ -100,6 +101,10 @@ pub(crate) struct Instance {
     /// Whether its name counts among those that this voter may have to list in a seal.
     pub(crate) is_counted: bool,
     pub(crate) given_up: Option<GivenUp>,
+    /// Once it is open, if this voter takes part.
+    pub(crate) quick: Option<Box<QuickAgreement>>,
+    /// Whether the stages know nothing of it, since nothing but the quick agreement has been heard.
+    is_dormant: bool,
     generation: u16,
     panics: u8,
     gate: Gate,
@@ -148,6 +153,8 @@ impl Instance {
             is_counted: false,
             given_up: None,
             stage: if id.protocol() == Protocol::Binary { Stage::Abba } else { Stage::Ua1 },
+            quick: None,
+            is_dormant: id.is_quick(),
             id,
             key,
             level: None,
@@ -179,6 +186,19 @@ impl Instance {
 
     pub(crate) fn is_open(&self) -> bool {
         self.gate.open
+    }
+
+    pub(crate) fn is_dormant(&self) -> bool {
+        self.is_dormant
+    }
+
+    /// Has the stages take part from now on. Says whether that has started them.
+    pub(crate) fn rouse(&mut self, jobs: &mut Jobs) -> bool {
+        let starts = std::mem::take(&mut self.is_dormant) && self.is_open();
+        if starts {
+            self.start_stages(jobs);
+        }
+        starts
     }
 
     pub(crate) fn has_failed(&self) -> bool {
@@ -253,6 +273,11 @@ impl Instance {
         self.gate.open = true;
         self.journaled |= !past.is_empty();
         self.outbox = Outbox::new(&seat.params, level.is_some());
+        self.is_dormant &=
+            past.iter().all(|it| matches!(it, Commitment::Said(Message::Quick(_)) | Commitment::Decided));
+        if self.id.is_quick() && seat.is_voter() && !self.muted {
+            self.open_quick(seat, &past, out);
+        }
         for commitment in past {
             match commitment {
                 Commitment::Said(message) => drop(self.say(&message)),
@@ -320,7 +345,7 @@ impl Instance {
     }
 
     pub(crate) fn close_stages(&self, jobs: &mut Jobs) {
-        if self.is_open() {
+        if self.is_open() && !self.is_dormant {
             jobs.close(self.ticket(), self.id.protocol());
         }
     }
@@ -338,7 +363,23 @@ impl Instance {
         }
     }
 
+    /// An input that a journal of format 1 gave the stages without a Vote is that Vote.
+    fn open_quick(&mut self, seat: &Seat, past: &[Commitment], out: &mut Output) {
+        let quick = self.quick.insert(Box::new(QuickAgreement::new(&seat.params, seat.me)));
+        for commitment in past {
+            match commitment {
+                Commitment::Said(Message::Quick(message)) => quick.hear(seat.me, message),
+                Commitment::Proposal(input) => quick.propose(input.value()),
+                _ => {}
+            }
+        }
+        out.quick.insert(self.key);
+    }
+
     fn start_stages(&self, jobs: &mut Jobs) {
+        if self.is_dormant {
+            return;
+        }
         let past = self.inputs.iter().cloned().chain(self.outbox.messages().cloned().map(Commitment::Said));
         let (past, seat) = (past.filter(|_| !self.muted).collect(), self.seat.clone());
         jobs.open(self.ticket(), Opening { instance: self.id.clone(), past, level: self.level, seat });

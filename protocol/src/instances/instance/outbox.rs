@@ -65,6 +65,8 @@ pub(super) struct Link<'a> {
     pub(super) windows: &'a mut Windows,
     /// Whether the instance is likely to be decided on probes in a moment.
     pub(super) lingers: bool,
+    /// Whether all have voted alike in its quick agreement, so that the peer is likely to need no Lock.
+    pub(super) is_unanimous: bool,
 }
 
 enum Form {
@@ -226,7 +228,8 @@ impl Outbox {
                     if let Some((kind, _)) = item.symbol(link.peer).filter(|(kind, _)| sent && !kind.is_catch_up()) {
                         delivery.literals |= 1 << kind.index();
                     }
-                    if sent && matches!(item, Item::All(Body::Done { .. }, _)) {
+                    let is_lock = matches!(item, Item::All(body, _) if body.slot() == Some(Slot::Lock));
+                    if sent && (matches!(item, Item::All(Body::Done { .. }, _)) || (is_lock && link.is_unanimous)) {
                         link.windows.mark_spare();
                     }
                     (lane, sent)
@@ -323,7 +326,7 @@ impl Item {
                 matches!(kind, Leader | Initial | Own(Pass::First) | Yours(Pass::First))
             }
             Self::All(Body::Message(message), _) => match message.slot() {
-                Slot::Value => true,
+                Slot::Value | Slot::Vote | Slot::Lock | Slot::Back(_) | Slot::Split => true,
                 Slot::Indicator(Pass::First, phase) => phase < withheld,
                 Slot::Estimate(0, Phase::One) => protocol == Protocol::Binary,
                 _ => false,

@@ -1,13 +1,16 @@
 //! An instance's side of what the voters send.
 
+use bytes::Bytes;
+
 use super::gate::Need;
 use super::inbox::Inbox;
 use super::{Cost, Instance, Request};
 use crate::id::Protocol;
+use crate::instances::output::Output;
 use crate::member::Position;
 use crate::outcome::Verdict;
 use crate::params::Params;
-use crate::stage::{Inbound, Jobs, Stage};
+use crate::stage::{Inbound, Stage};
 use crate::wire::{Body, Message, Source, SymbolKind};
 
 /// What the engine's table and a name take for one instance, at most.
@@ -60,6 +63,13 @@ impl Instance {
         self.inboxes[voter.index()].as_ref()?.sequence
     }
 
+    /// The other voters' Votes, parked ones too.
+    pub(crate) fn votes(&self) -> Vec<(Position, Bytes)> {
+        let vote =
+            |(voter, inbox): (u16, &Option<Box<Inbox>>)| Some((Position(voter), inbox.as_ref()?.vote()?.clone()));
+        (0..).zip(&self.inboxes).filter_map(vote).collect()
+    }
+
     /// The symbol length that the leader's quota has yet to be charged with.
     pub(crate) fn ungranted(&self) -> Option<usize> {
         let leader = self.subject.filter(|_| self.gate.granted.is_none())?;
@@ -67,14 +77,18 @@ impl Instance {
     }
 
     /// Hands the stages what the gate lets in of a voter's messages. Says whether anything is now due to that voter.
-    pub(crate) fn admit(&mut self, params: &Params, from: Position, jobs: &mut Jobs) -> bool {
+    pub(crate) fn admit(&mut self, params: &Params, from: Position, out: &mut Output) -> bool {
         let ticket = self.ticket();
         let Some(inbox) = &mut self.inboxes[from.index()] else { return false };
         let said = |kind| self.outbox.symbol(kind, from);
-        let has_news = inbox.admit(&self.gate, params, said, |inbound| {
-            if !self.muted || matches!(&inbound, Inbound::Message(Message::Symbol(kind, _)) if kind.is_catch_up()) {
-                jobs.deliver(ticket, from, inbound);
+        let has_news = inbox.admit(&self.gate, params, said, |inbound| match &inbound {
+            Inbound::Message(Message::Quick(message)) => {
+                self.quick.iter_mut().for_each(|quick| quick.hear(from, message));
+                out.quick.insert(self.key);
             }
+            Inbound::Message(Message::Symbol(kind, _)) if kind.is_catch_up() => out.jobs.deliver(ticket, from, inbound),
+            _ if self.muted => {}
+            _ => out.jobs.deliver(ticket, from, inbound),
         });
         let is_asking = has_news && inbox.wants_symbols() && self.outbox.exchange_symbols_with(from);
         let recall = inbox.take_recall(&self.gate);

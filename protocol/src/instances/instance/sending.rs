@@ -115,9 +115,10 @@ impl Instance {
     pub(crate) fn send(&mut self, peer: Position, links: &mut Links, lingers: bool) -> [bool; 2] {
         let (may_vote, windows) = (links.may_vote(), &mut links.windows);
         let (lingers, inbox) = (lingers && self.may_linger(), self.inboxes[peer.index()].as_deref_mut());
+        let is_unanimous = self.quick.as_ref().is_some_and(|quick| quick.is_unanimous());
         let mut blocked = [false; 2];
         if may_vote {
-            blocked = self.outbox.send(&mut Link { instance: &self.id, peer, inbox, windows, lingers });
+            blocked = self.outbox.send(&mut Link { instance: &self.id, peer, inbox, windows, lingers, is_unanimous });
         }
         for (body, due) in REQUESTS.iter().zip(&mut self.requests).filter(|(_, due)| due.contains(peer)) {
             if windows.offer(peer, Lane::Urgent, || body.encode(&self.id)) {

@@ -127,6 +127,7 @@ fn awaited(instance: &Instance, seat: &Seat) -> (Waiting, Vec<Slot>) {
         _ if instance.is_stuck() => (Waiting::Stuck, symbols(&[SymbolKind::Share])),
         _ if instance.fetch.is_some() || !seat.is_voter() => (Waiting::Value, symbols(&[SymbolKind::Share])),
         _ if instance.muted => (Waiting::Era, Vec::new()),
+        Stage::Ua1 if instance.is_dormant() && said(Slot::Vote) => (Waiting::Symbols, vec![Slot::Vote]),
         Stage::Hmdm => (Waiting::Value, symbols(&[SymbolKind::Correct, SymbolKind::Yours(protocol.last_pass())])),
         Stage::Brba => (Waiting::Ready, vec![Slot::Ready]),
         Stage::Abba => {

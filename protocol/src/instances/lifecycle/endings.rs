@@ -59,10 +59,14 @@ impl Lifecycle {
     pub(super) fn end_past(&mut self) {
         let past = &self.past;
         for key in self.table.select(|it| past.is_erased(&it.id) || (it.verdict.is_none() && past.is_over(&it.id))) {
-            self.catch_up.on_ended(&self.table[key], &mut self.sending);
-            self.retire(key);
+            self.drop_unused(key);
         }
         self.start_fetches();
+    }
+
+    pub(super) fn drop_unused(&mut self, key: Key) {
+        self.catch_up.on_ended(&self.table[key], &mut self.sending);
+        self.retire(key);
     }
 
     pub(super) fn decide_on(&mut self, key: Key, outcome: Outcome) {
@@ -118,7 +122,7 @@ impl Lifecycle {
         if instance.verdict.is_some() {
             return;
         }
-        self.grace.all_keep_up = false;
+        self.grace.on_decision();
         let (id, state) = (instance.id.clone(), outcome.as_ref().map_err(|state| *state));
         let proposed = match (instance.proposal(), instance.given_up.and_then(|_| self.store.ending(&id))) {
             (Some(proposal), _) => proposed(proposal, state.ok()),
@@ -187,6 +191,7 @@ impl Lifecycle {
         instance.close_stages(&mut self.out.jobs);
         self.catch_up.forget(&mut instance);
         self.sending.forget(key);
+        self.lingering.remove(&key);
         self.admission.refund(&instance);
         if let Some(next) = self.muting.forget(&instance) {
             self.apply_speech(next);

@@ -7,6 +7,7 @@ use crate::id::InstanceId;
 use crate::instances::grace;
 use crate::instances::instance::Instance;
 use crate::instances::muting::{self, Speech};
+use crate::instances::output::Words;
 use crate::link::Windows;
 use crate::member::Position;
 use crate::outcome::Outcome;
@@ -22,6 +23,7 @@ pub(crate) struct Carryover {
     pub(super) jobs: Jobs,
     /// The names that some voter said it had decided, and this member has not. The new voters are asked about them.
     pub(super) unsettled: Vec<InstanceId>,
+    pub(super) words: Option<Words>,
 }
 
 impl Lifecycle {
@@ -40,8 +42,8 @@ impl Lifecycle {
             self.store.retire(id);
             kept.into_iter().for_each(|commitment| self.store.commit(id, commitment));
         }
-        let windows = Some(self.sending.links.windows.clone());
-        (Carryover { windows, keys_used: self.table.keys_used(), jobs: self.take_jobs(), unsettled }, dropped)
+        let (windows, words) = (Some(self.sending.links.windows.clone()), self.out.words.take());
+        (Carryover { windows, keys_used: self.table.keys_used(), jobs: self.take_jobs(), unsettled, words }, dropped)
     }
 
     /// Sets what this voter may say from now on. A held input that is no longer `wanted` ends as interrupted.

@@ -11,7 +11,7 @@ use crate::member::Position;
 use crate::outcome::Verdict;
 use crate::seat::Seat;
 use crate::store::ValueState;
-use crate::wire::{Body, Message, Packet, Probe, Source, SymbolKind};
+use crate::wire::{Body, Message, Packet, Probe, QuickMessage, Source, SymbolKind};
 
 impl Lifecycle {
     /// Takes a neighbour's packet of this era. Gives it back if it is not this layer's, or not one for the sender's role.
@@ -66,11 +66,15 @@ impl Lifecycle {
                 let is_fetched = matches!(&body, Body::Message(Message::Symbol(kind, _)) if kind.is_catch_up());
                 let fetching = self.table.key(&id).filter(|&key| is_fetched && self.table[key].fetch.is_some());
                 let Some(key) = fetching.or_else(|| self.mention_running(&id)) else { return };
+                if !matches!(body, Body::Message(Message::Quick(_))) {
+                    self.rouse(key);
+                }
                 let wider = self.table[key].receive(&self.seat.params, from, body);
                 self.take_in(key, from, wider);
             }
             Body::Reference(kind, source) => {
                 let Some(key) = self.mention_running(&id) else { return };
+                self.rouse(key);
                 self.table[key].receive_reference(from, kind, source);
                 self.take_in(key, from, false);
             }
@@ -172,6 +176,12 @@ fn check(seat: &Seat, from: Position, id: &InstanceId, body: &Body) -> Result<()
     let (params, protocol) = (&seat.params, seat.protocol(id));
     let (from_voter, to_voter) = (params.is_voter(from), seat.is_voter());
     let is_expected = match body {
+        Body::Message(Message::Quick(QuickMessage::Back(earlier, _)))
+            if usize::from(*earlier) >= params.voters() / params.one_honest() =>
+        {
+            false
+        }
+        Body::Message(Message::Quick(_)) => from_voter && to_voter && id.is_quick(),
         Body::Message(message) => {
             from_voter
                 && protocol.has(from, message)
@@ -197,6 +207,7 @@ fn check(seat: &Seat, from: Position, id: &InstanceId, body: &Body) -> Result<()
     }
     let fits = match body {
         Body::Message(Message::Value(value)) | Body::Whole(value) => value.len() <= params.value_limit(id),
+        Body::Message(Message::Quick(_)) => body.payload_len() <= params.value_limit(id),
         Body::Message(Message::Symbol(_, symbol)) => symbol.len() <= params.symbol_limit(id),
         Body::Probe(Probe::Whole(_, value)) => params.sends_whole(value.len()) && value.len() <= params.value_limit(id),
         Body::Probe(Probe::Symbol(level, symbol) | Probe::Leader(level, symbol)) => {

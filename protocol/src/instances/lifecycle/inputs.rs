@@ -5,9 +5,10 @@ use bytes::Bytes;
 use super::Lifecycle;
 use crate::error::Error;
 use crate::id::InstanceId;
-use crate::instances::instance::{Instance, proposed};
+use crate::instances::instance::{Instance, Key, proposed};
 use crate::instances::interface::Instances;
 use crate::instances::sending::Question;
+use crate::member::Position;
 use crate::outcome::{Outcome, Verdict, same};
 use crate::seat::Seat;
 use crate::store::{Commitment, Decision, Ending, Proposal, Proposed, ValueState};
@@ -69,6 +70,18 @@ impl Lifecycle {
         if !self.table[key].is_open() {
             self.open(key, Vec::new());
         }
+        match (&mut self.table[key].quick, &input) {
+            (Some(quick), Commitment::Proposal(proposal)) => {
+                quick.propose(proposal.value());
+                self.out.note_word(id, input);
+                self.admit_all(key);
+                self.advance_quick(key);
+            }
+            _ => self.give_to_stages(key, input),
+        }
+    }
+
+    pub(super) fn give_to_stages(&mut self, key: Key, input: Commitment) {
         let instance = &mut self.table[key];
         if instance.add_input(&input) {
             instance.feed(&input, &mut self.out.jobs);
@@ -130,7 +143,24 @@ impl Instances for Lifecycle {
     }
 
     fn input(&self, id: &InstanceId) -> Option<Bytes> {
-        self.table.find(id)?.proposal().map(Proposal::value)
+        let instance = self.table.find(id)?;
+        let vote = instance.quick.as_ref().and_then(|quick| quick.own_vote().cloned());
+        vote.or_else(|| instance.proposal().map(Proposal::value))
+    }
+
+    fn votes(&self, id: &InstanceId) -> Vec<(Position, Bytes)> {
+        self.table.find(id).map_or_else(Vec::new, Instance::votes)
+    }
+
+    fn lock(&self, id: &InstanceId) -> Option<Bytes> {
+        self.table.find(id)?.quick.as_ref()?.own_lock().cloned()
+    }
+
+    fn discard(&mut self, id: &InstanceId) {
+        if let Some(key) = self.table.key(id) {
+            self.drop_unused(key);
+            self.start_fetches();
+        }
     }
 
     fn verdict(&self, id: &InstanceId) -> Option<Verdict> {

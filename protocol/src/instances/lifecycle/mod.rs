@@ -1,15 +1,16 @@
 //! The steps of an instance's life. Each calls the parts that have a share in it.
 //!
 //! This member's `inputs` and its peers' `frames` open an instance, the stages' `reports` move it on, and `endings` take it
-//! out of memory. `eras` has what a change of members needs.
+//! out of memory. An epoch begins with the `quick` agreement. `eras` has what a change of members needs.
 
 mod endings;
 mod eras;
 mod frames;
 mod inputs;
+mod quick;
 mod reports;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet};
 
 pub(crate) use self::eras::Carryover;
 use super::admission::{Admission, Allowances};
@@ -46,6 +47,9 @@ pub(crate) struct Lifecycle {
     grace: Grace,
     coins: Option<Coins>,
     out: Output,
+    lingers: bool,
+    /// The quick agreements that may have held back their Lock meanwhile.
+    lingering: BTreeSet<Key>,
 }
 
 impl Lifecycle {
@@ -55,7 +59,7 @@ impl Lifecycle {
         limits: Limits,
         store: &Store,
         (past, speech): (Box<dyn Past>, Speech),
-        Carryover { windows, keys_used, jobs, unsettled }: Carryover,
+        Carryover { windows, keys_used, jobs, unsettled, words }: Carryover,
     ) -> Result<Self, StoreError> {
         let mut instances = Self {
             seat: seat.clone(),
@@ -68,7 +72,9 @@ impl Lifecycle {
             muting: Muting::new(seat, speech),
             grace: Grace::default(),
             coins: None,
-            out: Output { members: seat.members.clone(), jobs, events: VecDeque::new() },
+            out: Output::new(seat.members.clone(), jobs, words),
+            lingers: false,
+            lingering: BTreeSet::new(),
         };
         let live: BTreeMap<_, _> = store.load_live()?;
         live.into_iter().for_each(|(id, commitments)| instances.restore(&id, commitments));
@@ -120,16 +126,19 @@ impl Lifecycle {
         }
     }
 
-    pub(crate) fn set_past(&mut self, past: Box<dyn Past>) {
+    /// `has_live` says whether live instances may have become past, beside those that were discarded.
+    pub(crate) fn set_past(&mut self, past: Box<dyn Past>, has_live: bool) {
         self.past = past;
-        self.end_past();
+        if has_live {
+            self.end_past();
+        }
     }
 
     /// The frames since the last call, and whether no peer is likely to wait for them.
     pub(crate) fn flush(&mut self, lingers: bool) -> (Vec<Dispatch>, bool) {
         self.sending.linger(lingers && self.grace.all_keep_up, &mut self.table);
         let (frames, are_spare) = self.sending.flush(&mut self.table);
-        let can_wait = lingers && (frames.is_empty() || (are_spare && self.grace.all_keep_up));
+        let can_wait = lingers && (frames.is_empty() || (are_spare && self.grace.is_done_spare()));
         (frames, can_wait)
     }
 
@@ -179,6 +188,12 @@ impl Lifecycle {
     pub(crate) fn holdings(&self) -> Vec<(&InstanceId, usize)> {
         let keys = self.table.select(|instance| instance.verdict.is_none() && instance.fetch.is_none());
         keys.into_iter().map(|key| (&self.table[key].id, self.table[key].admitted_bytes())).collect()
+    }
+
+    /// For the simulator: what the quick agreements have been given and have said since the last call.
+    #[cfg(feature = "sim")]
+    pub(crate) fn take_words(&mut self) -> super::output::Words {
+        self.out.words.replace(Vec::new()).unwrap_or_default()
     }
 
     /// Opens an instance again with what binds this member in it.
@@ -236,7 +251,8 @@ impl Lifecycle {
     }
 
     fn hand_coin_to(&mut self, key: Key) {
-        self.coins.iter().for_each(|coins| coins.hand_to(&self.table[key], &mut self.out.jobs));
+        let coins = self.coins.as_ref().filter(|_| !self.table[key].is_dormant());
+        coins.into_iter().for_each(|coins| coins.hand_to(&self.table[key], &mut self.out.jobs));
     }
 
     /// Mutes an open instance, or lets it speak. Either way its stages begin anew, so that no step is half taken.

@@ -3,7 +3,8 @@
 use super::conduct::{Act, Conduct};
 use crate::sim::dice::Dice;
 use crate::wire::{
-    Attestation, Ballot, BinaryMessage, Body, Level, Mark, Message, Packet, Pass, Phase, Probe, Source, SymbolKind,
+    Attestation, Ballot, BinaryMessage, Body, Level, Mark, Message, Packet, Pass, Phase, Probe, QuickMessage, Source,
+    SymbolKind,
 };
 use crate::{InstanceId, Position, Verdict};
 
@@ -50,7 +51,7 @@ fn any_packet(instance: InstanceId, dice: &mut Dice) -> Packet {
             return Packet::Page { numbers, count: second, decisions: vec![(first, instance, verdict)] };
         }
         2 if dice.flip() => {
-            return Packet::Hint { epoch: first, counts: vec![second; dice.pick(&[0, 4, 4, 7])], time: second };
+            return Packet::Offer(vec![(first, dice.pick(&["", "\0\0\0\x01x", "rubbish"]).into()); dice.below(3)]);
         }
         3 if second == 0 => return Packet::Remembered(mark),
         3 if second == 1 => return Packet::Mark { mark, first_era: first, wants_answer: true },
@@ -89,7 +90,7 @@ fn any_probe(dice: &mut Dice) -> Probe {
 fn any_message(kind: SymbolKind, dice: &mut Dice) -> Message {
     let (phase, ballot, round) = (dice.pick(&[Phase::One, Phase::Two]), dice.pick(&Ballot::ALL), dice.below(3) as u32);
     let len = dice.pick(&[0, 1, 8, 300]);
-    match dice.below(11) {
+    match dice.below(13) {
         0 => Message::Value(dice.bytes(len)),
         1 => Message::Symbol(kind, dice.bytes(len)),
         2 | 3 => Message::Indicator(dice.pick(&[Pass::First, Pass::Second]), phase, dice.flip()),
@@ -99,6 +100,13 @@ fn any_message(kind: SymbolKind, dice: &mut Dice) -> Message {
         7 => Message::Binary(round, BinaryMessage::Echo(phase, ballot)),
         8 => Message::Binary(round, BinaryMessage::Aux(phase, ballot)),
         9 => Message::Binary(round, BinaryMessage::Conf(ballot)),
+        10 | 11 => {
+            let (value, earlier) = (dice.bytes(len), round as u8);
+            let named = [QuickMessage::Vote, QuickMessage::Lock].map(|kind| kind(value.clone()));
+            Message::Quick(
+                dice.pick(&[&named[..], &[QuickMessage::Back(earlier, value), QuickMessage::Split]].concat()),
+            )
+        }
         _ => Message::Binary(round, BinaryMessage::Coin(dice.bytes(len))),
     }
 }

@@ -42,6 +42,9 @@ impl Conduct for BadBatches {
                     act.say_to_all(id, &Message::Value(rubbish));
                 }
             }
+            Packet::Offer(offer) => {
+                act.send(to, &Packet::Offer(offer.iter().map(|(number, it)| (*number, it.slice(1..))).collect()))
+            }
             _ => act.send(to, &packet),
         }
     }

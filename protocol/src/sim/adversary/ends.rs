@@ -1,6 +1,7 @@
 //! A member that lies about where the log starts and ends.
 
 use super::conduct::{Act, Conduct};
+use super::hinter::vote_in;
 use crate::Position;
 use crate::sim::inputs::altered;
 use crate::wire::{Body, Mark, Packet};
@@ -11,8 +12,15 @@ pub(super) struct FalseEnds;
 
 impl Conduct for FalseEnds {
     fn send(&mut self, to: Position, mut packet: Packet, act: &mut Act) {
+        if let Some((epoch, value)) = vote_in(&packet, act) {
+            let state =
+                rmp_serde::to_vec(&(epoch + 9, value.tally.counts, 99, true, "")).expect("a vector takes any write");
+            act.send(to, &Packet::Checkpoint { epoch: epoch + 9, state: state.into() });
+        }
         match &mut packet {
-            Packet::Joined { epochs, .. } => *epochs = act.dice.pick(&[0, 0, u64::MAX]),
+            Packet::Joined { epochs, clock, .. } => {
+                [*epochs, *clock] = [(); 2].map(|()| act.dice.pick(&[0, 0, u64::MAX]))
+            }
             Packet::Remembered(mark) => {
                 let true_ = mark.unwrap_or_default();
                 let (journal, era) = (true_.journal ^ act.dice.below(2) as u64, true_.era + act.dice.below(2) as u64);
@@ -20,10 +28,6 @@ impl Conduct for FalseEnds {
             }
             Packet::Instance(_, body @ Body::Whole(_)) => *body = Body::Lacks,
             Packet::Checkpoint { state, .. } if act.favours(to) => *state = altered(state),
-            Packet::Hint { epoch, counts, .. } => {
-                let state = rmp_serde::to_vec(&(*epoch + 9, &counts, 99, true, "")).expect("a vector takes any write");
-                act.send(to, &Packet::Checkpoint { epoch: *epoch + 9, state: state.into() });
-            }
             &mut Packet::Page { count, .. } => {
                 packet = Packet::Page { numbers: 0..act.dice.pick(&[count, u64::MAX]), count, decisions: Vec::new() };
             }

@@ -33,7 +33,7 @@ impl Conduct for FalseEras {
                 };
                 act.send(to, &Packet::Standing(lie));
             }
-            Packet::Standing(_) => {}
+            Packet::Standing(_) | Packet::Offer(_) => {}
             Packet::Instance(id @ InstanceId::Batch { member, .. }, _) if member == act.number => {
                 if self.replaced.insert(id.clone()) {
                     let (names, impossible) = (seals::encode(&self.names).remove(0), [Change::Remove(MemberId(999))]);

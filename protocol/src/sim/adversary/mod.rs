@@ -90,8 +90,16 @@ named! {
         FalseMatches = "false-matches",
         /// Sends probes to some voters only, and nothing else.
         HelpSome = "help-some",
-        /// As the hinter of a log's epoch, lies, leaves batches out, or says nothing.
+        /// As the hinter of a log's epoch, lies, forges batches, leaves some out, or says nothing.
         BadHints = "bad-hints",
+        /// Gives its hint only when another voter has stopped waiting for it.
+        Dawdle = "dawdle",
+        /// Sends each camp other bytes as its small batches.
+        TwoFaced = "two-faced",
+        /// Sends its small batches to the next hinter alone.
+        Whisper = "whisper",
+        /// Follows the protocol, with a clock that is an hour wrong.
+        WrongClock = "wrong-clock",
         /// Lies about the log's head, about what has been trimmed, and about the others' journals.
         FalseEnds = "false-ends",
         /// In a change of members, lies about how far it has come, and logs false seals and impossible changes.
@@ -146,10 +154,13 @@ impl Adversary {
             Self::FalsePages => Box::new(pester::FalsePages { pages_left: 10 * voters }),
             Self::FalseMatches => Box::new(probes::FalseMatches::default()),
             Self::HelpSome => Box::new(probes::HelpSome),
-            Self::BadHints => Box::new(hinter::BadHints::default()),
+            Self::BadHints => Box::new(hinter::BadHints { answers_left: 8 * voters }),
+            Self::Dawdle => Box::new(hinter::Dawdle::default()),
+            Self::TwoFaced => Box::new(hinter::BadAuthor::TwoFaced),
+            Self::Whisper => Box::new(hinter::BadAuthor::Whispering { epoch: 0 }),
             Self::FalseEnds => Box::new(ends::FalseEnds),
             Self::FalseEras => Box::new(eras::FalseEras::default()),
-            Self::Forgetful => Box::new(conduct::Plain),
+            Self::Forgetful | Self::WrongClock => Box::new(conduct::Plain),
             Self::Mixed => self.cast(dice).conduct(params, dice),
         }
     }

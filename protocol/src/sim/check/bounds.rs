@@ -17,7 +17,9 @@ pub(super) fn violations(world: &World<Member>) -> Vec<Violation> {
     let honest = || setup.honest().map(|me| (me, &world.nodes[me.index()]));
     let decided = |id: InstanceId| {
         let mut engines = honest().map(|(_, node)| &node.process.engine);
-        engines.any(|it| it.store().ending(&id).is_some() || it.outcome(&id) == Err(Error::Pruned))
+        engines.any(|it| {
+            it.store().ending(&id).is_some() || it.log().has_ridden(&id) || it.outcome(&id) == Err(Error::Pruned)
+        })
     };
     // A floor in a later era covers every number of the first.
     let first_undecided =

@@ -76,7 +76,11 @@ impl<'a> Audit<'a> {
         instances.iter().for_each(|instance| audit.instance(instance));
         names::check(&mut audit, &instances);
         audit.subsets(&instances);
+        if audit.at_rest && audit.is_undisturbed() && present.era() == 0 {
+            audit.found.extend(audit.conversations.iter().flat_map(Conversation::neglected_quickly));
+        }
         audit.log();
+        audit.time(world);
         audit.start();
         control::check(&mut audit);
         audit.key();
@@ -93,6 +97,11 @@ impl<'a> Audit<'a> {
 
     fn stays(&self, member: MemberId) -> bool {
         self.present.member(member).is_some() && !self.absent.contains(&member)
+    }
+
+    /// Whether the members cannot have changed, and no honest one has died or forgotten anything.
+    fn is_undisturbed(&self) -> bool {
+        self.setup.spares == 0 && self.absent.is_empty() && self.honest.iter().all(|(_, it)| it.forgot_in.is_none())
     }
 
     fn honest_voters(&self) -> impl Iterator<Item = MemberId> {
@@ -134,9 +143,11 @@ impl<'a> Audit<'a> {
             matches!(outcome, Err(Error::Abandoned | Error::Pruned | Error::Interrupted | Error::Unavailable))
         });
         let deserted = deserted || id.name().is_some_and(|name| self.history.deserted.contains(name));
-        // What an era's log did not take is left as it is, and so is a snapshot that its end cut short.
+        // What an era's log did not take is left as it is, and so are a snapshot that its end cut short, and the
+        // broadcast of a batch that rode in an epoch.
         let is_left = match *id {
             InstanceId::Snapshot { point, .. } => self.honest.iter().any(|(_, it)| it.engine.log().is_cut_short(point)),
+            _ if self.honest.iter().any(|(_, it)| it.engine.log().has_ridden(id)) => true,
             _ => id.is_numbered() && id.era().is_some_and(|era| era < self.present.era()),
         };
         let (none, protocol) = (BTreeMap::new(), id.protocol());
@@ -158,9 +169,8 @@ impl<'a> Audit<'a> {
         };
         let at_rest = self.at_rest && !deserted && !is_left;
         instance.check(at_rest, &mut self.found);
-        let is_intact = self.absent.is_empty() && self.honest.iter().all(|(_, it)| it.forgot_in.is_none());
         // An era's end stops its instances, and a member that goes on from a checkpoint skips instances of the log.
-        if at_rest && self.setup.spares == 0 && is_intact && !id.is_numbered() {
+        if at_rest && self.is_undisturbed() && !id.is_numbered() {
             self.found.extend(self.conversations.iter().flat_map(|era| era.neglected(id)));
         }
     }

@@ -1,10 +1,12 @@
 //! The properties of the common subset and of the log.
 
 use std::collections::BTreeSet;
+use std::time::{Duration, UNIX_EPOCH};
 
 use super::Audit;
 use crate::sim::member::Member;
 use crate::sim::violation::Property;
+use crate::sim::world::{FIRST_CLOCK, World};
 use crate::{Entry, Error, InstanceId, MemberId, Name, SubsetId};
 
 impl Audit<'_> {
@@ -89,6 +91,17 @@ impl Audit<'_> {
             } else if at_rest && !member.witness.heads.is_empty() {
                 broken(Property::Termination, "never finds the log's head");
             }
+        }
+    }
+
+    /// No entry's time is more than 2 s outside what the honest clocks have shown.
+    pub(super) fn time(&mut self, world: &World<Member>) {
+        let errors = self.honest.iter().map(|(me, _)| world.nodes[me.index()].clock_error.unsigned_abs());
+        let slack = 2000 + errors.max().unwrap_or(0);
+        let mut times = self.honest.iter().flat_map(|(_, it)| it.witness.entries.values()).filter_map(|it| it.time);
+        let at = |millis| UNIX_EPOCH + Duration::from_millis(millis);
+        if times.any(|time| time < at(FIRST_CLOCK - slack) || time > at(world.clock + slack)) {
+            self.found.push(Property::Validity.broken("the log has a time that no honest clock was near"));
         }
     }
 

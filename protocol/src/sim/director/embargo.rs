@@ -81,15 +81,16 @@ impl Embargo {
             Links::Both => is_to || is_from,
             Links::ToOthers => !is_to,
         };
-        is_on_link && self.topic.covers(packet)
+        is_on_link && self.topic.covers(from, packet)
     }
 }
 
 impl Topic {
-    fn covers(self, packet: &Packet) -> bool {
+    fn covers(self, from: MemberId, packet: &Packet) -> bool {
         match (self, packet) {
             (Self::Named, Packet::Instance(id, _)) => id.name().is_some(),
             (Self::BatchesOf(author), Packet::Instance(InstanceId::Batch { member, .. }, _)) => *member == author,
+            (Self::BatchesOf(author), Packet::Offer(_)) => from == author,
             (Self::All, _)
             | (Self::Instances, Packet::Instance(..))
             | (Self::Epochs, Packet::Instance(InstanceId::Epoch(_), _))

@@ -1,10 +1,12 @@
 //! What a scheduler puts in order.
 
+use std::time::Duration;
+
 use bytes::Bytes;
 
 use crate::sim::coin::SeededCoin;
 use crate::stage::Jobs;
-use crate::wire::{Ballot, BinaryMessage, Body, Level, Message, Packet, Probe, SymbolKind};
+use crate::wire::{Ballot, BinaryMessage, Body, Level, Message, Packet, Probe, QuickMessage, SymbolKind};
 use crate::{Lane, MemberId};
 
 /// Something that is under way.
@@ -28,6 +30,8 @@ pub(in crate::sim) enum Cargo {
     Job(Box<Jobs>),
     /// The member gets round to what it has received.
     Wake,
+    /// Nothing, after so long on timed links.
+    Alarm(Duration),
 }
 
 /// As much of an envelope's contents as schedulers look at.
@@ -50,7 +54,7 @@ pub(super) enum Stance {
 
 impl Gist {
     pub(super) const INDICATORS: u8 = 6;
-    pub(super) const SYMBOLS: u8 = 21;
+    pub(super) const SYMBOLS: u8 = 25;
     pub(super) const KINDS: u8 = Self::SYMBOLS + SymbolKind::ALL.len() as u8;
 
     pub(in crate::sim) fn of(packet: &Packet, instance: usize, honest: bool) -> Self {
@@ -78,6 +82,10 @@ impl Gist {
             Body::Probe(Probe::Matches(..)) => 18,
             Body::Probe(Probe::Kept) => 19,
             Body::Probe(Probe::Want) => 20,
+            Body::Message(Message::Quick(QuickMessage::Vote(_))) => 21,
+            Body::Message(Message::Quick(QuickMessage::Lock(_))) => 22,
+            Body::Message(Message::Quick(QuickMessage::Back(..))) => 23,
+            Body::Message(Message::Quick(QuickMessage::Split)) => 24,
             _ => 1,
         };
         Self { kind, binary: None }

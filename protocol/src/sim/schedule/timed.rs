@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::envelope::{Cargo, Envelope};
 use super::queue::{Next, Queue};
-use crate::{Lane, TICK};
+use crate::{Lane, MemberId, TICK};
 
 /// A network in which every member has one uplink, and every frame takes equally long once it has left.
 ///
@@ -25,6 +25,7 @@ use crate::{Lane, TICK};
 pub struct Links {
     delay: Duration,
     bits_per_second: u64,
+    distant: Option<(MemberId, Duration)>,
 }
 
 impl Links {
@@ -34,7 +35,13 @@ impl Links {
     /// If the bandwidth is 0.
     pub fn new(delay: Duration, bits_per_second: u64) -> Self {
         assert!(bits_per_second > 0, "links need some bandwidth");
-        Self { delay, bits_per_second }
+        Self { delay, bits_per_second, distant: None }
+    }
+
+    /// Has the frames to and from one member take so much longer.
+    #[must_use]
+    pub fn with_distant(self, member: u16, more: Duration) -> Self {
+        Self { distant: Some((MemberId(member), more)), ..self }
     }
 
     pub(in crate::sim) fn queue(self, members: usize) -> Box<dyn Queue> {
@@ -60,7 +67,7 @@ struct Timed {
 
 impl Queue for Timed {
     fn push(&mut self, envelope: Envelope) {
-        let mut arrival = self.now;
+        let mut arrival = self.now + if let Cargo::Alarm(after) = envelope.cargo { after } else { Duration::ZERO };
         if let Cargo::Frame { bytes, lane, .. } = &envelope.cargo {
             let takes = Duration::from_secs_f64(8.0 * bytes.len() as f64 / self.links.bits_per_second as f64);
             let uplink = &mut self.uplinks[envelope.from.index()];
@@ -70,6 +77,8 @@ impl Queue for Timed {
                 uplink.urgent = uplink.urgent.max(self.now) + takes;
                 arrival = uplink.urgent + self.links.delay;
             }
+            let distant = self.links.distant.filter(|(member, _)| [envelope.from, envelope.to].contains(member));
+            arrival += distant.map_or(Duration::ZERO, |(_, more)| more);
         }
         self.arrivals.insert((arrival, envelope.serial), envelope);
     }

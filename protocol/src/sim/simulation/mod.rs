@@ -4,6 +4,7 @@ mod directing;
 mod disks;
 
 use std::fmt;
+use std::time::Duration;
 
 use bytes::Bytes;
 
@@ -17,7 +18,7 @@ use super::meter::Cost;
 use super::network::Fate;
 use super::program::Program;
 use super::request::{Accepted, History, Request};
-use super::schedule::{Links, Scheduler};
+use super::schedule::{Cargo, Links, Scheduler};
 use super::setup::Setup;
 use super::violation::Violation;
 use super::world::World;
@@ -109,6 +110,11 @@ impl Simulation {
     /// Has the log begin before its switch, as a real one does, so that its first epoch is a common subset.
     pub fn before_switch(self) -> Self {
         Self::start(Setup { is_switched: false, ..self.world.setup })
+    }
+
+    /// Has the log begin after its switch and with no time, as one of format 1 may.
+    pub fn without_time(self) -> Self {
+        Self::start(Setup { has_time: false, ..self.world.setup })
     }
 
     /// Has so many honest machines wait to [`join`](Self::join), under the numbers after the members'.
@@ -287,6 +293,11 @@ impl Simulation {
         self.world.run_for(steps)
     }
 
+    /// Has a step come after so long on timed [`links`](Self::links), even if nothing else happens then.
+    pub fn set_alarm(&mut self, after: Duration) {
+        self.world.network.defer(0, MemberId(0), Cargo::Alarm(after));
+    }
+
     /// From now on, and for the frames that are being held, `rule(from, to, packet)` says what becomes of a frame.
     pub fn intercept(&mut self, mut rule: impl FnMut(u16, u16, &Packet) -> Fate + 'static) {
         self.world.set_rule(Some(Box::new(move |from, to, packet| rule(from.0, to.0, packet))));
@@ -341,9 +352,9 @@ impl Simulation {
         self.world.setup.narrate(format_args!("{member} restarts"));
         let node = &mut self.world.nodes[index];
         node.process.restart(&self.world.setup, file);
-        node.process.engine.set_clock(self.world.clock);
         node.burden.restart();
         (node.up, node.fuse, node.born) = (true, None, born);
+        self.world.set_clock(index);
         self.world.stir(index);
         let knows = |one, other| self.engine(one).seat().neighbour(MemberId(other)).is_some();
         let peers = (0..self.world.setup.machines() as u16).filter(|&peer| knows(member, peer) || knows(peer, member));
@@ -361,6 +372,20 @@ impl Simulation {
                 self.call(member, |engine| engine.link_afresh(peer));
             }
         }
+    }
+
+    /// Sets a member's clock so many milliseconds ahead.
+    pub fn set_clock_error(&mut self, member: u16, error: i64) {
+        let node = self.node(member);
+        self.world.nodes[node].clock_error = error;
+        self.world.set_clock(node);
+    }
+
+    /// Starts a voter again on a journal that was migrated in mid-epoch, where it had given OciorACOOL these counts.
+    pub fn migrate_in_epoch(&mut self, member: u16, epoch: u64, counts: &[u64]) {
+        let (node, input) = (self.node(member), counts.iter().flat_map(|count| count.to_be_bytes()).collect());
+        self.world.nodes[node].process.give_old_input(&InstanceId::Epoch(epoch), input);
+        self.restart(member);
     }
 
     /// Acts out a panic in one of a member's stages, after which the engine rebuilds them.

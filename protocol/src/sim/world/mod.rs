@@ -31,7 +31,8 @@ const REPEATS: usize = 20;
 /// A rest within a run ends after this many.
 const REST: usize = 40;
 
-const FIRST_CLOCK: u64 = 1_800_000_000_000;
+pub(super) const FIRST_CLOCK: u64 = 1_800_000_000_000;
+const HOUR: i64 = 3_600_000;
 
 pub(super) struct Node<P> {
     pub(super) id: MemberId,
@@ -47,6 +48,8 @@ pub(super) struct Node<P> {
     /// The member's second process, if it is twins.
     pub(super) twin: Option<usize>,
     pub(super) burden: Burden,
+    /// How many milliseconds its clock is ahead.
+    pub(super) clock_error: i64,
     /// On how many ticks it has sent frames, late in the present wait for an output.
     repeats: usize,
     /// What a faulty member does, and its state, which lasts for one era.
@@ -74,7 +77,7 @@ pub(super) struct World<P> {
     /// One job in so many is delayed, and one flush in so many.
     sloth: (usize, usize),
     plot: u64,
-    /// What all clocks show, in milliseconds since 1970. Each tick moves them on.
+    /// What a right clock shows, in milliseconds since 1970. Each tick moves it on, and so does a frame on timed links.
     pub(super) clock: u64,
     idle_ticks: usize,
 }
@@ -88,7 +91,8 @@ impl<P: Process> World<P> {
             let mut node = |twin| {
                 let conduct = role.map(|role| (role, 0, role.conduct(&setup.params, &mut dice)));
                 let (mut process, burden) = (start(seat.clone(), &setup), Burden::default());
-                process.set_clock(FIRST_CLOCK);
+                let clock_error = if role == Some(Adversary::WrongClock) { dice.pick(&[-HOUR, HOUR]) } else { 0 };
+                process.set_clock(FIRST_CLOCK.saturating_add_signed(clock_error));
                 Node {
                     id: seat.number,
                     process,
@@ -99,6 +103,7 @@ impl<P: Process> World<P> {
                     fuse: None,
                     twin,
                     burden,
+                    clock_error,
                     repeats: 0,
                     conduct,
                 }
@@ -189,7 +194,10 @@ impl<P: Process> World<P> {
             self.release(node, serial, to, lane, bytes.len());
         }
         match self.network.next() {
-            Some(Next::Deliver(envelope)) => self.deliver(envelope),
+            Some(Next::Deliver(envelope)) => {
+                self.move_clocks(0);
+                self.deliver(envelope);
+            }
             Some(Next::Tick) => drop(self.tick()),
             None => {
                 self.idle_ticks += 1;
@@ -206,10 +214,22 @@ impl<P: Process> World<P> {
         self.flush(node);
     }
 
+    /// Timed links keep their own time.
+    fn move_clocks(&mut self, by: u64) {
+        let clock = self.setup.links.map_or(self.clock + by, |_| FIRST_CLOCK + self.network.now().as_millis() as u64);
+        if std::mem::replace(&mut self.clock, clock) != clock {
+            (0..self.nodes.len()).for_each(|node| self.set_clock(node));
+        }
+    }
+
+    pub(super) fn set_clock(&mut self, node: usize) {
+        let Node { process, clock_error, .. } = &mut self.nodes[node];
+        process.set_clock(self.clock.saturating_add_signed(*clock_error));
+    }
+
     fn tick(&mut self) -> bool {
         let mut any = false;
-        self.clock += TICK.as_millis() as u64;
-        self.nodes.iter_mut().for_each(|node| node.process.set_clock(self.clock));
+        self.move_clocks(TICK.as_millis() as u64);
         for node in 0..self.nodes.len() {
             if self.nodes[node].up && self.nodes[node].process.tick() {
                 any = true;
@@ -261,6 +281,7 @@ impl<P: Process> World<P> {
                 self.flush_soon(node);
             }
             Cargo::Wake => self.flush(node),
+            Cargo::Alarm(_) => {}
         }
     }
 

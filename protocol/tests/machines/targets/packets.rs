@@ -2,9 +2,10 @@
 
 use acool_protocol::coding::{Code, Codeword};
 use acool_protocol::wire::{
-    Body, Level, Mark, Message, Packet, Pass, Probe, Signing, Source, Standing, Subject, SymbolKind,
+    Body, Level, Mark, Message, Packet, Pass, Probe, QuickMessage, Signing, Source, Standing, Subject, SymbolKind,
 };
 use acool_protocol::{InstanceId, MemberId, Name, Position, SubsetId, Verdict};
+use bytes::Bytes;
 
 use super::tape::Tape;
 
@@ -18,11 +19,8 @@ impl Tape<'_> {
     pub(super) fn packet(&mut self, values: &[Codeword], places: [u16; 2]) -> Packet {
         match self.below(16) {
             0 => self.pick(&[Packet::Resync, Packet::Count(3), Packet::Count(u64::MAX)]),
-            1 if self.bit() => Packet::Hint {
-                epoch: self.number(),
-                counts: (0..3 + self.below(2)).map(|_| self.number()).collect(),
-                time: self.number(),
-            },
+            1 if self.bit() => Packet::Offer((0..self.below(5)).map(|_| (self.number(), self.batch())).collect()),
+            3 => Packet::Instance(InstanceId::Epoch(self.number()), Body::Message(Message::Quick(self.quick()))),
             1 if self.bit() => self.log_packet(),
             1 if self.bit() => {
                 let mut standing = Standing::default();
@@ -52,11 +50,29 @@ impl Tape<'_> {
         }
     }
 
+    fn batch(&mut self) -> Bytes {
+        if self.bit() { self.bytes(12) } else { vec![0, 0, 0, 1, self.byte()].into() }
+    }
+
+    /// Its value is most often one that decodes.
+    fn quick(&mut self) -> QuickMessage {
+        let (counts, hinter) = ([(); 4].map(|()| self.number()), self.bit().then(|| self.byte()));
+        let rides = Vec::from_iter((0..self.below(3)).map(|_| (self.below(5), self.number(), self.batch())));
+        let fields = rmp_serde::to_vec(&(counts, self.pick(&[0, 1_800_000_000_000_u64]), hinter, rides)).unwrap();
+        let value = if self.below(4) == 3 { self.bytes(40) } else { [&[0xff], &fields[..]].concat().into() };
+        match self.below(6) {
+            0..=2 => QuickMessage::Vote(value),
+            3 => QuickMessage::Lock(value),
+            4 => QuickMessage::Back(self.below(4) as u8, value),
+            _ => QuickMessage::Split,
+        }
+    }
+
     fn log_packet(&mut self) -> Packet {
         let question = [self.number(), self.number()];
         match self.below(4) {
             0 => Packet::AskJoined(question),
-            1 => Packet::Joined { question, epochs: self.number() },
+            1 => Packet::Joined { question, epochs: self.number(), clock: self.number() },
             2 => Packet::Checkpoint { epoch: self.number(), state: self.bytes(24) },
             _ => {
                 let proof = self.bit().then(Default::default);

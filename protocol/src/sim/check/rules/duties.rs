@@ -29,9 +29,11 @@ impl Conversation<'_> {
         self.pasts.get(instance).map_or_else(Vec::new, |past| past.neglected(instance, |i| past.at_rest(i)))
     }
 
-    /// The same for all instances, while decisions are deferred. Nothing excuses a voter then.
+    /// The same for all instances, while decisions are deferred. Nothing excuses a voter then. A quick agreement's
+    /// decision is no stage's, and cannot be deferred.
     pub(in crate::sim) fn neglected_by_stages(&self) -> Vec<Violation> {
-        self.pasts.iter().flat_map(|(instance, past)| past.neglected(instance, |i| past.takes_part(i, false))).collect()
+        let pasts = self.pasts.iter().filter(|(_, past)| !past.is_quick);
+        pasts.flat_map(|(instance, past)| past.neglected(instance, |i| past.takes_part(i, false))).collect()
     }
 }
 

@@ -1,6 +1,7 @@
 //! The rules that the proofs assume of an honest member. This is `proofs/Rules.v`, name for name: change both together.
 
 mod duties;
+mod quick;
 
 use std::collections::BTreeMap;
 
@@ -29,7 +30,7 @@ impl<'a> Conversation<'a> {
     pub(in crate::sim) fn new(setup: &'a Cast, trace: &Trace) -> Self {
         let (mut pasts, mut forbidden) = (BTreeMap::new(), Vec::new());
         for (instance, member, word) in trace.iter().filter(|(_, member, _)| setup.is_honest(*member)) {
-            let past = pasts.entry(instance.clone()).or_insert_with(|| Past::new(setup, instance.protocol()));
+            let past = pasts.entry(instance.clone()).or_insert_with(|| Past::new(setup, instance));
             if !past.add(*member, word) {
                 let word = format!("{word:?}");
                 let detail = format!("in {instance}, no rule allows {member:?} to {word:.200}");
@@ -44,6 +45,9 @@ impl<'a> Conversation<'a> {
 struct Past<'a> {
     setup: &'a Cast,
     protocol: Protocol,
+    is_quick: bool,
+    /// To the quick agreement.
+    proposals: Vec<(Position, Bytes)>,
     /// Each value is encoded once.
     values: Vec<Codeword>,
     inputs: FxHashMap<(Position, Pass), Codeword>,
@@ -53,18 +57,28 @@ struct Past<'a> {
 }
 
 impl<'a> Past<'a> {
-    fn new(setup: &'a Cast, protocol: Protocol) -> Self {
-        let (inputs, messages, decisions) = Default::default();
-        Self { setup, protocol, values: Vec::new(), inputs, messages, decisions }
+    fn new(setup: &'a Cast, instance: &InstanceId) -> Self {
+        let (protocol, is_quick) = (instance.protocol(), instance.is_quick());
+        let (proposals, inputs, messages, decisions) = Default::default();
+        Self { setup, protocol, is_quick, proposals, values: Vec::new(), inputs, messages, decisions }
     }
 
     /// Notes a word, and says whether it was allowed. A voter may repeat itself, as it does after a restart.
     fn add(&mut self, i: Position, word: &Word) -> bool {
         let has_voice = self.setup.params.is_voter(i);
         match word {
+            Word::Propose(value) => {
+                self.proposals.push((i, value.clone()));
+                has_voice
+            }
             Word::Input(pass, value) => {
                 let v = self.encode(value);
-                let allowed = has_voice && (*pass == First || self.may_recover(i, &v));
+                let allowed = has_voice
+                    && if *pass == First {
+                        !self.is_quick || self.may_enter(i, value)
+                    } else {
+                        self.may_recover(i, &v)
+                    };
                 *self.inputs.entry((i, *pass)).or_insert_with(|| v.clone()) == v && allowed
             }
             Word::Say(message) => {
@@ -128,6 +142,7 @@ impl Past<'_> {
                 self.passed(Second, Two, i) && self.holds(Second, i, |v| self.holds(First, i, |u| u == v))
             }
             Message::Binary(r, ref message) => self.may_cast(i, r, message),
+            Message::Quick(ref message) => self.may_say_quickly(i, message),
             Message::Ready(b) => self.settled(i, b) || self.one_honest(|j| self.said(message, j)),
             Message::Symbol(SymbolKind::Correct, ref s) => self.one_honest(|j| self.sender(j, |u| u.has(i, s))),
             Message::Symbol(SymbolKind::Share, ref s) => self.one_honest(|j| self.decided(j, |u| u.has(i, s))),
@@ -165,6 +180,7 @@ impl Past<'_> {
     fn may_decide(&self, i: Position, v: &Codeword) -> bool {
         let decodable = self.setup.params.decodable();
         self.early(i, v)
+            || self.is_quick && self.quick_decision(v.value())
             || self.sender(i, |u| u == v) && (self.started() || self.settled(i, true))
             || self.started() && self.heard(decodable, |j| self.corrected_to(v, j))
             || self.heard(decodable, |j| self.shared_symbol(v, j))

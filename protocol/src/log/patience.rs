@@ -1,0 +1,56 @@
+//! How long a voter waits for a hint. That follows the time that epochs take, so a slow hinter costs about as much as one.
+
+/// In milliseconds, as all times here.
+const TICK: u64 = 100;
+/// Enough for a thread or a disk that is a little late.
+const SLACK: u64 = 20;
+const LONGEST: u64 = 5000;
+/// The mean is kept in such parts of a millisecond, and each epoch makes up a quarter of it.
+const PARTS: u64 = 16;
+
+/// The mean time of a message delay, with the work at its end. It is measured after the hint, so no hinter can stretch it.
+#[derive(Debug)]
+pub(super) struct Patience(u64);
+
+#[derive(Debug)]
+pub(super) struct Wait {
+    since: u64,
+    /// These end it even if the clock stands still.
+    ticks: u64,
+}
+
+impl Default for Patience {
+    fn default() -> Self {
+        Self(TICK * PARTS)
+    }
+}
+
+impl Patience {
+    /// Takes the time from this voter's Vote to the decision, which needs so many `delays`. Says whether that was far too long.
+    pub(super) fn on_epoch(&mut self, took: u64, delays: u64) -> bool {
+        let limit = self.limit();
+        self.0 = (3 * self.0 + took.min(limit * delays) * PARTS / delays) / 4;
+        took > limit + limit / 2
+    }
+
+    /// The voter that takes over after a time-out may notice that only at its next tick, so it gets longer.
+    pub(super) fn has_run_out(&self, wait: &Wait, now: u64, has_timed_out: bool) -> bool {
+        let waited = now.abs_diff(wait.since).max(wait.ticks.saturating_sub(1) * TICK);
+        waited > self.limit() + if has_timed_out { 2 * TICK } else { 0 }
+    }
+
+    /// An author waits two delays for its batch to come back in a hint, and this is three and a half.
+    fn limit(&self) -> u64 {
+        LONGEST.min(SLACK + 7 * self.0 / (2 * PARTS))
+    }
+}
+
+impl Wait {
+    pub(super) fn new(now: u64) -> Self {
+        Self { since: now, ticks: 0 }
+    }
+
+    pub(super) fn tick(&mut self) {
+        self.ticks += 1;
+    }
+}
