@@ -83,22 +83,18 @@ fn a_log_that_ends_within_an_epoch_is_read_again_only_that_far() {
     let mut net = Net::of("abcd");
     net.append(0, "first");
     net.until_all(|it| it.has_made_key() && it.status(0).live == 0);
-    // The last two come while the epoch of the first is held up, so the next takes both.
-    net.passes = |_, packet| !matches!(packet, Packet::Instance(InstanceId::Epoch(_), _));
-    net.at(2).append(&[("of 2".into(), None)]).unwrap();
-    (0..20).for_each(|_| net.step());
+    // Both come while the epoch is held up. Each voter then votes for its own value, and the subset takes both.
     net.passes = |to, packet| !matches!(packet, Packet::Instance(InstanceId::Epoch(_), _)) && spares_3(to, packet);
-    // They are too large to ride.
     (0..2).for_each(|member| drop(net.at(member).append(&[(vec![member as u8; 30_000].into(), None)])));
-    (0..20).for_each(|_| net.step());
+    (0..100).for_each(|_| net.step());
     net.passes = spares_3;
-    net.until(|net| net.at(0).log_length() == 4 && net.at(3).log_length() == 3);
+    net.until(|net| net.at(0).log_length() == 3 && net.at(3).log_length() == 2);
     let old = net.log(0);
-    assert!(old[1].time < old[2].time && old[2].time == old[3].time, "{old:?}");
+    assert!(old[0].time < old[1].time && old[1].time == old[2].time);
     let mut new = net.refound_from(3, "wxyz");
-    assert_eq!(new.append(4, "next"), 3);
+    assert_eq!(new.append(4, "next"), 2);
     let late = new.admit_latecomer();
-    assert_eq!((&new.log(late)[..3], &new.log(late)[3].bytes[..]), (&old[..3], &b"next"[..]));
+    assert!((&new.log(late)[..2], &new.log(late)[2].bytes[..]) == (&old[..2], &b"next"[..]));
 }
 
 #[test]
