@@ -4,6 +4,7 @@ mod applications;
 mod backup;
 mod commands;
 mod failures;
+mod golden;
 mod members;
 mod receipts;
 mod snapshots;
