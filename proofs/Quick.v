@@ -1,6 +1,8 @@
 (** Quick agreement: a few rules in front of OciorACOOL, which decide at once when the voters agree.
 
-    An instance has two runs: [quick] has the words of these rules, and [run] those of the OciorACOOL behind them. *)
+    An instance has two runs: [quick] has the words of these rules, and [run] those of the OciorACOOL behind them.
+
+    The simulator checks the same conditions, in protocol/src/sim/check/rules/quick.rs: change both together. *)
 
 From Acool Require Export Termination.
 
@@ -25,9 +27,12 @@ Notation quick_trace := (seq (member * quick_word)).
 Section Rules.
 Context {setting : Setting}.
 
-(** Whether voters may send Lock, which is the same for all of them. If not, they send Back in its place, and a voter's
-    journal may hold an input to OciorACOOL that skipped these rules. *)
-Variable locking : bool.
+(** The values that begin with `LOCKABLE`. For any other, a voter sends Back in place of Lock. *)
+Variable lockable : pred value.
+
+(** Whether a voter's journal may hold an input to OciorACOOL that skipped these rules. `Instance::open_quick` makes
+    that input its Vote. *)
+Variable skipping : bool.
 Variable run : trace.
 
 Section Past.
@@ -39,19 +44,27 @@ Definition voted (P : pred value) := sends (fun w => if w is Vote v then P v els
 Definition locked_on (P : pred value) := sends (fun w => if w is Lock v then P v else false).
 Definition entered := sends (fun w => if w is Enter _ then true else false).
 Definition concluded (P : pred value) := sends (fun w => if w is Conclude (Some v) then P v else false).
+Definition has_concluded := sends (fun w => if w is Conclude _ then true else false).
 Definition backed v j := sent (Back v) j || sent (Lock v) j.
 
+(** `QuickAgreement::decision`. *)
 Definition quick_decision v := heard n (sent (Vote v)) || heard (n - t) (sent (Lock v)).
 
 Definition quick_rule i w : Prop :=
   match w with
-  | Propose _ => True
+  (* `Value::encode`: a value is lockable only once the log has a time, and no journal of format 1 gets that far. *)
+  | Propose v => ~~ (skipping && lockable v)
+  (* `QuickAgreement::vote`. *)
   | Vote v => sent (Propose v) i || heard (t + 1) (sent (Vote v))
-  | Lock v => locking && heard (n - t) (sent (Vote v))
-  (* That some other Vote has come only saves a message. *)
+  (* `QuickAgreement::lock`. *)
+  | Lock v => lockable v && heard (n - t) (sent (Vote v))
+  (* `QuickAgreement::back`. That some other Vote has come only saves a message. *)
   | Back v => heard (t + 1) (sent (Vote v))
+  (* `QuickAgreement::split`. *)
   | Split => forall v, heard (t + 1) (voted (predC1 v))
-  | Enter v => heard (n - t) (backed v) || (heard (n - t) (sent Split) || ~~ locking) && sent (Vote v) i
+  (* `QuickAgreement::entry`. *)
+  | Enter v => heard (n - t) (backed v) || (heard (n - t) (sent Split) || skipping) && sent (Vote v) i
+  (* `Multicast::advance` and `Lifecycle::on_done`, as for any instance. *)
   | Relay s => heard (t + 1) (concluded (has_symbol i s))
   | Conclude outcome =>
       [|| said run (Decide outcome) i, heard (t + 1) (sent (Conclude outcome))
@@ -61,21 +74,22 @@ Definition quick_rule i w : Prop :=
           else false]
   end.
 
-(** What a voter must have done once the honest voters' words have arrived. *)
+(** `Lifecycle::enter_stages`: a voter that has decided leaves OciorACOOL alone until another begins it. *)
+Definition is_needed i := ~~ has_concluded i || has entered honest.
+
+(** What a voter must have done once the honest voters' words have arrived: `QuickAgreement::advance`. *)
 Record quick_duties i : Prop := {
   votes_proposal v : sent (Propose v) i -> voted predT i;
   joins v : among (t + 1) (sent (Vote v)) -> voted predT i;
   locks v :
     among (n - t) (sent (Vote v)) -> ~~ sent Split i -> (forall u, backed u i -> u = v) ->
-    sent (if locking then Lock v else Back v) i;
+    sent (if lockable v then Lock v else Back v) i;
   backs_value v :
     among (t + 1) (sent (Vote v)) -> has (voted (predC1 v)) honest -> ~~ locked_on (predC1 v) i -> backed v i;
   splits : (forall v, among (t + 1) (voted (predC1 v))) -> ~~ locked_on predT i -> sent Split i;
-  enters_backed v : among (n - t) (backed v) -> entered i;
-  enters_split : among (n - t) (sent Split) -> voted predT i -> entered i;
+  enters_backed v : among (n - t) (backed v) -> is_needed i -> entered i;
+  enters_split : among (n - t) (sent Split) -> voted predT i -> is_needed i -> entered i;
 }.
-
-Definition has_concluded := sends (fun w => if w is Conclude _ then true else false).
 
 (** Once t + 1 honest voters have decided, a voter need only catch up with them. Until then each does all its duties,
     even if it has decided, and takes what OciorACOOL decides. *)
@@ -108,7 +122,7 @@ End Rules.
 
 Section Quick.
 Context {setting : Setting}.
-Variables (locking : bool) (run : trace).
+Variables (lockable : pred value) (skipping : bool) (run : trace).
 
 Lemma sendsP quick (P : pred quick_word) j : reflect (exists2 w, sent quick w j & P w) (sends quick P j).
 Proof.
@@ -119,9 +133,9 @@ Qed.
 Lemma votedP quick (P : pred value) j : reflect (exists2 v, sent quick (Vote v) j & P v) (voted quick P j).
 Proof. by apply: (iffP (sendsP _ _ _)) => [[[] // v] | [v]]; [exists v | exists (Vote v)]. Qed.
 
-Lemma quick_ind quick (P : quick_word -> member -> Prop) : quick_valid locking run quick ->
+Lemma quick_ind quick (P : quick_word -> member -> Prop) : quick_valid lockable skipping run quick ->
   (forall past w i, {subset past <= quick} -> (forall u j, sent past u j -> P u j) ->
-     quick_rule locking run past i w -> P w i) ->
+     quick_rule lockable skipping run past i w -> P w i) ->
   forall w i, sent quick w i -> P w i.
 Proof.
 move=> ok step; have : {subset quick <= quick} by [].
@@ -131,10 +145,10 @@ move=> u j /predU1P[[-> ->] | ]; last exact: IH.
 by apply: (step past) => //; apply: IH.
 Qed.
 
-Lemma quick_speaker quick w i : quick_valid locking run quick -> sent quick w i -> may_speak i w.
+Lemma quick_speaker quick w i : quick_valid lockable skipping run quick -> sent quick w i -> may_speak i w.
 Proof. by elim: quick => [|[j u] past IH] //= [voice _ _ /IH ok] /predU1P[[-> ->] | /ok]. Qed.
 
-Lemma never_both quick a b i : quick_valid locking run quick -> sent quick a i -> sent quick b i -> ~~ excludes a b.
+Lemma never_both quick a b i : quick_valid lockable skipping run quick -> sent quick a i -> sent quick b i -> ~~ excludes a b.
 Proof.
 elim: quick => [|[j w] past IH] //= [_ fresh _ /IH ok].
 case/predU1P=> [[ij ->] | ia] /predU1P[[ij' ->] | ib]; last exact: ok.
@@ -144,7 +158,7 @@ case/predU1P=> [[ij ->] | ia] /predU1P[[ij' ->] | ib]; last exact: ok.
 Qed.
 
 Variable quick : quick_trace.
-Hypothesis ok : quick_valid locking run quick.
+Hypothesis ok : quick_valid lockable skipping run quick.
 
 Lemma one_vote u v i : sent quick (Vote u) i -> sent quick (Vote v) i -> u = v.
 Proof. by move=> iu /(never_both ok iu)/negPn/eqP. Qed.
@@ -152,12 +166,13 @@ Proof. by move=> iu /(never_both ok iu)/negPn/eqP. Qed.
 (** What each word shows about the whole run. *)
 Definition shows w i : Prop :=
   match w with
+  | Propose v => ~~ (skipping && lockable v)
   | Vote v => exists j, sent quick (Propose v) j
-  | Lock v => locking /\ heard (n - t) (sent quick (Vote v))
+  | Lock v => lockable v /\ heard (n - t) (sent quick (Vote v))
   | Back v => exists j, sent quick (Vote v) j
   | Split => forall v, exists2 u, exists j, sent quick (Vote u) j & u != v
   | Enter v =>
-      heard (n - t) (backed quick v) \/ (heard (n - t) (sent quick Split) \/ ~~ locking) /\ sent quick (Vote v) i
+      heard (n - t) (backed quick v) \/ (heard (n - t) (sent quick Split) \/ skipping) /\ sent quick (Vote v) i
   | _ => True
   end.
 
@@ -192,16 +207,17 @@ Lemma decision_binds u v i : quick_decision quick v -> sent quick (Enter u) i ->
 Proof.
 case/orP=> [/heard_all all_voted /entered_voted[j ju] | many_locks].
   exact: (one_vote ju (all_voted _ (quick_speaker ok ju))).
-case/shown=> [many | [[many | no_locks] _]].
+case/shown=> [many | [[many | skips] _]].
 - by case: (quorums_meet many_locks many) => j [jv /orP[] /(never_both ok jv)/negPn/eqP].
 - by case: (quorums_meet many_locks many) => j [jv /(never_both ok jv)].
-- by move: many_locks; pick j => /shown[]; rewrite (negbTE no_locks).
+- move: many_locks; pick j => /shown[may_lock]; pick l => /shown[m /shown].
+  by rewrite /= skips may_lock.
 Qed.
 
 (** ** An exit is always reached *)
 
 Section Exit.
-Hypothesis duty : {in honest, forall i, quick_duties locking quick i}.
+Hypothesis duty : {in honest, forall i, quick_duties lockable quick i}.
 
 Lemma all_back v :
   {in honest, forall i, voted quick predT i} -> among (t + 1) (sent quick (Vote v)) ->
@@ -212,7 +228,7 @@ move=> all_voted many i hi; case: (boolP (has (voted quick (predC1 v)) honest)) 
   by rewrite /= (one_vote ju jv) eqxx.
 have same u j : sent quick (Vote u) j -> u = v.
   by move=> ju; apply: contraNeq (alike _ (quick_speaker ok ju)) => uv; apply/votedP; exists u.
-have : sent quick (if locking then Lock v else Back v) i; last by rewrite /backed; case: (locking) => ->; rewrite ?orbT.
+have : sent quick (if lockable v then Lock v else Back v) i; last by rewrite /backed; case: ifP => _ ->; rewrite ?orbT.
 apply: (locks (duty hi)) => [ | | u /backed_voted[j /same] //].
   by apply: among_all => // j /all_voted/votedP[u ju _]; rewrite -(same _ _ ju).
 by apply/negP => /shown/(_ v)[u [j /same->]]; rewrite eqxx.
@@ -229,24 +245,28 @@ move=> all_voted few i hi; apply: (splits (duty hi)) => [v | ].
 by apply/sendsP => -[[] // v /shown[_ /heard_among many] _]; case/negP: (few v); apply: many; clear; bounds.
 Qed.
 
-Lemma all_enter : {in honest, forall i, voted quick predT i} -> {in honest, forall i, entered quick i}.
+Lemma all_enter :
+  {in honest, forall i, voted quick predT i} -> {in honest, forall i, is_needed quick i -> entered quick i}.
 Proof.
-move=> all_voted i hi.
+move=> all_voted i hi needed.
 pose (popular w := if w is Vote v then among (t + 1) (sent quick (Vote v)) else false).
 case: (boolP (has (popular \o snd) quick)) => [/hasP[[j [] // v] _ many] | /hasPn few].
-  exact: (enters_backed (duty hi) (among_all (leqnn _) (all_back all_voted many))).
-apply: (enters_split (duty hi) (among_all (leqnn _) (all_split all_voted _)) (all_voted _ hi)) => v.
+  exact: (enters_backed (duty hi) (among_all (leqnn _) (all_back all_voted many)) needed).
+apply: (enters_split (duty hi) (among_all (leqnn _) (all_split all_voted _)) (all_voted _ hi) needed) => v.
 by apply/negP => many; case: (among_one many (leq_addl _ _)) => j _ /few/negP.
 Qed.
 
-(** Every honest voter gives OciorACOOL an input, if all have proposed or if one could decide here. *)
+(** If all have proposed, or one could decide here, then every honest voter decides or all give OciorACOOL an input. *)
 Theorem quick_exit :
   {in honest, forall i, exists v, sent quick (Propose v) i} \/ (exists v, quick_decision quick v) ->
-  {in honest, forall i, entered quick i}.
+  {in honest, forall i, has_concluded quick i} \/ {in honest, forall i, entered quick i}.
 Proof.
-move=> cause; apply: all_enter => i hi; case: cause => [/(_ _ hi)[v] | [v /decision_voted/heard_among many]].
-  exact: (votes_proposal (duty hi)).
-by apply: (joins (duty hi) (many _ _)); clear; bounds.
+move=> cause; have /all_enter enters : {in honest, forall i, voted quick predT i}.
+  move=> i hi; case: cause => [/(_ _ hi)[v] | [v /decision_voted/heard_among many]].
+    exact: (votes_proposal (duty hi)).
+  by apply: (joins (duty hi) (many _ _)); clear; bounds.
+case: (boolP (all (has_concluded quick) honest)) => [/allP | /allPn[j hj open]]; [by left | right => i hi].
+by apply: (enters _ hi); apply/orP; right; apply/hasP; exists j => //; apply: (enters _ hj); rewrite /is_needed open.
 Qed.
 
 End Exit.
@@ -319,14 +339,15 @@ Qed.
 
 (** If every honest voter has proposed and no rule is left to fire, here or behind, every honest voter has decided. *)
 Theorem quick_termination :
-  {in honest, forall i, exists v, sent quick (Propose v) i} -> quick_at_rest locking run quick ->
+  {in honest, forall i, exists v, sent quick (Propose v) i} -> quick_at_rest lockable run quick ->
   {in honest, forall i, has_concluded quick i}.
 Proof.
 move=> proposals [catch_up [many | [duty behind rest]]] i hi.
   have [l _ /sendsP[[] // a la _]] := among_one many (leq_addl _ _); apply: (catch_up _ a hi).
   by apply: among_weaken many => j _ /sendsP[[] // b jb _]; rewrite (quick_agreement la jb).
+case: (quick_exit duty (or_introl proposals)) => [/(_ _ hi) // | all_entered].
 apply: (behind _ hi); move: i hi; apply/all_honestP/(termination run_ok _ _ rest); last by rewrite agreeing.
-apply/all_honestP => i /(quick_exit duty (or_introl proposals))/sendsP[[] // v iv _].
+apply/all_honestP => i /all_entered/sendsP[[] // v iv _].
 by rewrite /has_proposed agreeing; apply/holdsP; exists v; rewrite ?inputs.
 Qed.
 

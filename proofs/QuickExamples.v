@@ -9,7 +9,7 @@ Definition in_turn (steps : seq (member -> quick_word)) : quick_trace :=
   rev [seq (i, step i) | step <- steps, i <- [:: 0; 1; 2]].
 
 Definition is_complete locking quick :=
-  quick_valid locking [::] quick /\ {in honest, forall i, quick_duties locking quick i}.
+  quick_valid (fun=> locking) (~~ locking) [::] quick /\ {in honest, forall i, quick_duties (fun=> locking) quick i}.
 
 (** The runs below hold no value above 2, so all larger ones are one case. *)
 Ltac each_value := case=> [|[|[|?]]].
@@ -20,7 +20,7 @@ Proof. by move=> ? ? ? [|[|[|i]]]. Qed.
 Ltac check_duties := apply: three_voters; split; first [by vm_compute | by each_value; vm_compute | idtac].
 
 Example equal_proposals_lock :
-  is_complete true (in_turn [:: fun=> Propose 1; fun=> Vote 1; fun=> Lock 1; fun=> Conclude (Some 1); fun=> Enter 1]).
+  is_complete true (in_turn [:: fun=> Propose 1; fun=> Vote 1; fun=> Lock 1; fun=> Conclude (Some 1)]).
 Proof.
 split; first by do !split.
 by check_duties; move/(_ 1).
