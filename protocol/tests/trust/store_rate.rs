@@ -125,3 +125,24 @@ fn a_member_with_a_lower_rate_than_the_others_still_stores_all_that_is_decided()
     net.append(1, vec![vec![1; MAX_VALUE]; 100]);
     assert!(net.log(0) == net.log(1));
 }
+
+#[test]
+fn a_member_that_catches_up_on_an_honest_voters_small_entries_does_not_hold_them_against_it() {
+    let (mut net, entry) = (limited(|_| Some(RATE)), [(Bytes::from(vec![1; 4000]), None)]);
+    let (away, length) = (net.members.remove(&0).unwrap(), 2 * SAVED / 4000);
+    for index in 1..length {
+        net.until(|net| net.at(1).append(&entry).is_ok());
+        net.until_all(|it| it.log_length() > index);
+    }
+    net.members.insert(0, away);
+    for peer in 1..4 {
+        net.at(0).link_afresh(MemberId(peer));
+        net.at(peer).link_afresh(MemberId(0));
+    }
+    net.until_all(|it| it.log_length() == length);
+    net.members.remove(&2);
+    let (start, broadcast) = (net.ticks, [(Bytes::from(vec![1; MAX_VALUE]), None)]);
+    net.until(|net| net.at(1).append(&broadcast).is_ok());
+    net.until_all(|it| it.log_length() > length);
+    assert!(net.ticks - start <= 30, "{}", net.ticks - start);
+}

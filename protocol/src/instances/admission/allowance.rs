@@ -1,9 +1,8 @@
 //! The rate at which each voter may have this member store bytes.
 //!
 //! A voter that is over it only waits: this member takes up its broadcast later, as if the value were slow to arrive, and
-//! proposes no ride for its small batches. It still
-//! takes part in what the others have taken up, and stores all that is decided. So no outcome depends on an allowance, and no
-//! epoch waits for one, since an epoch counts only batches that have been delivered.
+//! proposes no ride for its small batches. It still takes part in what the others have taken up, and stores all that is decided.
+//! So no outcome depends on an allowance, and no epoch waits for one, since an epoch counts only batches that have been delivered.
 //!
 //! A voter holds its own application to the rate, and allows its peers a little more. So among voters with the same setting,
 //! an honest one never has a batch held back with its control entries behind it.
@@ -27,6 +26,8 @@ const TICKS_A_SECOND: i64 = 10;
 pub(crate) struct Allowances {
     me: Position,
     dimension: usize,
+    /// What two epochs can carry. A member that catches up charges a long time's epochs at once, and must not hold that against anyone.
+    most_debt: i64,
     /// By voter. There are none without a limit.
     buckets: Vec<Bucket>,
     /// What the broadcasts that wait for their leaders' quotas have been charged.
@@ -51,7 +52,8 @@ impl Allowances {
             Some(Bucket { left: most, most, each_tick: 1.max(rate / TICKS_A_SECOND) })
         };
         let (buckets, dimension) = (seat.params.voter_ids().map_while(bucket).collect(), seat.params.dimension());
-        Self { me: seat.me, dimension, buckets, paid: BTreeMap::new(), held_back: BTreeSet::new() }
+        let most_debt = 2 * seat.params.riding_bytes() as i64;
+        Self { me: seat.me, dimension, most_debt, buckets, paid: BTreeMap::new(), held_back: BTreeSet::new() }
     }
 
     /// Whether this voter's application may add so many bytes now. A full allowance takes any number.
@@ -66,7 +68,10 @@ impl Allowances {
 
     /// Notes that an epoch has carried so many bytes for a voter, or has run for nothing at its wish.
     pub(crate) fn on_carried(&mut self, voter: Position, len: usize) {
-        self.spend(voter, OVERHEAD as usize + if voter == self.me { 0 } else { len });
+        let cost = OVERHEAD + if voter == self.me { 0 } else { len as i64 };
+        if let Some(bucket) = self.buckets.get_mut(voter.index()) {
+            bucket.left -= cost.min(bucket.left + self.most_debt).max(0);
+        }
     }
 
     /// The peers that are over the rate.
