@@ -32,9 +32,14 @@ pub(super) fn check<T: Serialize + DeserializeOwned>(value: &T, bytes: &[u8]) ->
     if Fingerprint::of(&decode::<T>(bytes)?) == Fingerprint::of(value) { Ok(()) } else { Err(CHANGES.into()) }
 }
 
-/// Marks an answer's bytes, so that no caller gets another value in its place.
-pub(super) fn spoil(answer: &mut Vec<u8>) {
-    answer.insert(0, SPOILED);
+/// Marks an answer's bytes if they do not give it back, so that no caller gets another value in its place.
+///
+/// Every member pays for this. So a lone number, string or byte string passes: if it does not decode, its reader finds out.
+pub(super) fn mark_if_spoiled<T: Serialize + DeserializeOwned>(answer: &T, bytes: &mut Vec<u8>) {
+    let is_nil_map_or_array = matches!(bytes.first(), Some(0x80..=0x9f | 0xc0 | 0xdc..=0xdf));
+    if is_nil_map_or_array && check(answer, bytes).is_err() {
+        bytes.insert(0, SPOILED);
+    }
 }
 
 pub(super) fn decode_answer<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, String> {

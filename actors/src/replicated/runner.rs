@@ -232,7 +232,7 @@ impl<S: StateMachine> Runner<S> {
     }
 
     fn apply(&mut self, entries: &[Entry], skipped: &[Span]) -> Result<(), Error> {
-        let (state, mut effects) = (self.state.as_mut().ok_or_else(missing)?, Vec::new());
+        let (state, mut effects) = (self.state.as_mut().ok_or_else(missing)?, Vec::with_capacity(entries.len()));
         for entry in entries {
             let Some(Applied { call, reply, effect }) = state.apply(entry, skipped)? else { continue };
             if let Reply::Answer(answer) = &reply {

@@ -10,9 +10,12 @@ use acool_protocol::Entry;
 use acool_protocol::replication::{Answers, Application, Applied, Applier, CommandContext, Report, Span};
 use bytes::Bytes;
 
-use super::encoding::{check, decode, encode, spoil};
+use super::encoding::{decode, encode, mark_if_spoiled};
 use super::machine::StateMachine;
 use crate::error::{Error, ErrorKind};
+
+/// So much room for encoding answers is kept from one to the next.
+const KEPT_BUFFER: usize = 1 << 20;
 
 /// Writes out a state that has been frozen.
 pub(super) type Frozen = Box<dyn FnOnce(&mut dyn Write) -> io::Result<()> + Send>;
@@ -33,6 +36,7 @@ struct App<S> {
     machine: S,
     /// Why an answer could not be serialized.
     failure: Option<String>,
+    buffer: Vec<u8>,
 }
 
 impl<S: StateMachine> Application for App<S> {
@@ -49,19 +53,25 @@ impl<S: StateMachine> Application for App<S> {
     fn apply(&mut self, command: S::Command, context: CommandContext) -> Bytes {
         self.machine.before_apply(context);
         let answer = self.machine.apply(command);
-        let mut bytes = encode(&answer).map_err(|cause| self.failure = Some(cause)).unwrap_or_default();
+        self.buffer.clear();
+        self.buffer.shrink_to(KEPT_BUFFER);
+        self.failure = rmp_serde::encode::write_named(&mut self.buffer, &answer).err().map(|cause| cause.to_string());
         // An earlier release's answers stand unmarked in its snapshots.
-        if context.time.is_some() && check(&answer, &bytes).is_err() {
-            spoil(&mut bytes);
+        if context.time.is_some() {
+            mark_if_spoiled(&answer, &mut self.buffer);
         }
-        Bytes::copy_from_slice(&bytes)
+        Bytes::copy_from_slice(&self.buffer)
     }
 }
 
 impl<S: StateMachine> State<S> {
     pub(super) fn new(machine: S) -> Result<Self, Error> {
         let first = First::Frozen(Box::new(guarded("taking a snapshot", || machine.snapshot())?));
-        Ok(Self { app: App { machine, failure: None }, applier: Applier::new(0, Answers::default()), first })
+        Ok(Self {
+            app: App { machine, failure: None, buffer: Vec::new() },
+            applier: Applier::new(0, Answers::default()),
+            first,
+        })
     }
 
     /// How many of the log's entries it covers.

@@ -18,7 +18,7 @@ pub(crate) struct Store {
     deadlines: BTreeMap<String, u64>,
     by_deadline: BTreeSet<(u64, String)>,
     /// The log's time at the command that is being applied. A clock would differ between members.
-    now: u64,
+    now: Option<SystemTime>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -47,6 +47,10 @@ pub(crate) fn expired(answer: Option<Bytes>) -> Vec<String> {
 }
 
 impl Store {
+    fn now(&self) -> u64 {
+        self.now.map_or(0, millis)
+    }
+
     fn set(&mut self, key: String, value: Option<Bytes>) -> Option<Bytes> {
         if let Some((key, deadline)) = self.deadlines.remove_entry(&key) {
             self.by_deadline.remove(&(deadline, key));
@@ -69,7 +73,7 @@ impl StateMachine for Store {
     type Answer = Option<Bytes>;
 
     fn before_apply(&mut self, context: CommandContext) {
-        self.now = context.time.map_or(0, millis);
+        self.now = context.time;
     }
 
     fn apply(&mut self, change: Change) -> Option<Bytes> {
@@ -77,13 +81,13 @@ impl StateMachine for Store {
             Change::Put(key, value) => self.set(key, Some(value)),
             Change::Delete(key) => self.set(key, None),
             Change::PutFor(key, value, seconds) => {
-                let (before, deadline) = (self.set(key.clone(), Some(value)), self.now + 1000 * u64::from(seconds));
+                let (before, deadline) = (self.set(key.clone(), Some(value)), self.now() + 1000 * u64::from(seconds));
                 self.deadlines.insert(key.clone(), deadline);
                 self.by_deadline.insert((deadline, key));
                 before
             }
             Change::Expire => {
-                let keys: Vec<_> = self.due(self.now).take(EXPIRING_AT_ONCE).collect();
+                let keys: Vec<_> = self.due(self.now()).take(EXPIRING_AT_ONCE).collect();
                 keys.iter().for_each(|key| drop(self.set(key.clone(), None)));
                 rmp_serde::to_vec(&keys).ok().map(Bytes::from)
             }
