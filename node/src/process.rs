@@ -17,7 +17,7 @@ pub(crate) fn open_files() -> u64 {
     std::fs::read_dir("/dev/fd").map_or(0, |files| files.count() as u64)
 }
 
-/// How many files a member can need apart from its HTTP clients. `docs/operations.md` states the sum.
+/// How many files a member can need apart from its HTTP clients. `docs/settings.md` states the sum.
 pub(crate) fn member_files(committee: &Committee, role: Option<Role>, bootstrap: usize) -> u64 {
     /// The tables that it keeps open, and as many again for those that it writes and for values.
     const JOURNAL: usize = 128;

@@ -2,6 +2,9 @@
 //!
 //! Nothing queues here. What does not fit a window stays in its instance, and lapses when that retires: the peer is then
 //! told how many decisions there are, and catches up.
+//!
+//! A faulty peer can pose as restarted, and so have what it asks for coded anew, but only twice a second. Each of its frames
+//! can also cost one small write.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 

@@ -1,4 +1,7 @@
 //! Unique agreement (Algorithm 2).
+//!
+//! The paper sets a symbol aside until the voter has its own input. A voter may never get one, in UA2 or under a faulty
+//! leader, and would then lack the symbols that HMDM needs. So here only the comparison waits, and such a voter also votes.
 
 use bytes::Bytes;
 

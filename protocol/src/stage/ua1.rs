@@ -1,4 +1,9 @@
 //! The first stage: unique agreement on the voters' inputs.
+//!
+//! A liar can give its word to some voters only, so a voter that has decided early still takes part. It keeps its later
+//! messages back until it hears one from a voter that has not decided, which needs no timer.
+//!
+//! The rule for passing is tried before that for recovery, or the good case would send a needless symbol.
 
 use bytes::Bytes;
 

@@ -1,4 +1,9 @@
 //! The second stage of an agreement: unique agreement on the value that UA1 left.
+//!
+//! With k ≥ 2, the paper's recovery can decode a value that nobody proposed. At n = 4, two honest voters can be led to announce
+//! symbols of different proposals. The faulty voter adds a third point on the line through those, and all decode that line.
+//! The Vouch that prevents this stalls nothing: when UA1 leaves an honest voter without a vote, t + 1 honest voters have
+//! proposed the value that all recover.
 
 use bytes::Bytes;
 

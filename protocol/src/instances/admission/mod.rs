@@ -3,6 +3,10 @@
 //! An instance opens on this member's own input, on a leader's value that fits the leader's quota, or once t + 1 voters
 //! have mentioned it. Until then, and for whatever its gate keeps out, each voter's messages count against that voter's
 //! budget. So a faulty voter can fill only its own, and what an honest one loses there is asked for again.
+//!
+//! Honest voters echo a faulty leader, so before HMDM only that leader's quota lets in its long symbols. A broadcast of its
+//! that never ends takes up to 7n/k times the value's length. One that it gives only to others takes 16 KiB for each voter,
+//! and there can be n times its quota of those.
 
 mod allowance;
 mod budget;

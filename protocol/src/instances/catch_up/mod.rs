@@ -1,6 +1,9 @@
 //! Getting what this member has missed: messages, decisions, and their values.
 //!
 //! It learns of decisions from the voters' lists, here, and their values by `fetching`.
+//!
+//! A faulty voter can list decisions that it has made up. Each costs one question to every voter, and only a bounded number
+//! of them is tracked at a time.
 
 mod backlog;
 mod fetching;

@@ -1,4 +1,12 @@
 //! One round of the binary agreement.
+//!
+//! In an *exchange*, a voter sends a value, echoes any that t + 1 sent, and accepts one that 2t + 1 sent. It announces the
+//! first that it accepts, and waits for n − t such announcements. A round has four steps:
+//!
+//! 1. Exchange the estimate, and send the set of bits that came back as CONF.
+//! 2. Wait for n − t CONF of accepted bits.
+//! 3. Exchange their union if that is one bit, and ⊥ if it is not.
+//! 4. If only a bit comes back, decide it. If it comes with ⊥, keep it. If only ⊥ comes back, take the coin's bit.
 
 use bytes::Bytes;
 

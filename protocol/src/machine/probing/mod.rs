@@ -1,4 +1,9 @@
 //! Probes: finding out with few bytes that other voters hold this voter's value.
+//!
+//! Voters first try the dimension K = n − t, which succeeds if all are up and honest. If one is late, or was no help lately,
+//! they take K = n − 2t, which succeeds if the honest inputs are equal. A balanced leader disperses in the probe code, so
+//! its echoes are the probes. Once a probe does not fit, voters that are not known to be equal exchange real symbols, since
+//! split inputs would stall otherwise.
 
 #[cfg(test)]
 mod model;
