@@ -44,7 +44,7 @@ fn summary(status: &Status) -> String {
     };
     let trimmed = match (status.log_start, status.log_released) {
         (0, 0) => String::new(),
-        (start, released) => format!("; log starts at {start}; released before {released}"),
+        (start, voted) => format!("; log starts at {start}; voted to trim before {voted}"),
     };
     format!(
         "member {member} of {committee}\n{live}; {decided} decided since the start; next cursor {next_cursor}; \

@@ -387,10 +387,7 @@ impl fmt::Display for NodeTemplate {
         writeln!(f, "# send_window = \"{}\"", Size(limits.send_window))?;
         writeln!(f, "# append_queue = \"{}\"", Size(limits.append_queue))?;
         writeln!(f, "# keep_keys = \"{}\"", humantime::format_duration(limits.keep_keys))?;
-        writeln!(
-            f,
-            "# Nothing is deleted unless you set keep_entries, keep_log_bytes, keep_values or keep_value_bytes."
-        )
+        writeln!(f, "# To delete old data, set keep_entries, keep_log_bytes, keep_values or keep_value_bytes.")
     }
 }
 

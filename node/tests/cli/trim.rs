@@ -26,7 +26,7 @@ fn a_trim_frees_the_disk_and_a_member_that_was_away_goes_on_from_there() {
     }
     assert!(net.api(3).get("/v1/log/2").is(200).bytes == net.read("large"));
     net.at(3, "log read").fails(1, "starts at index 2");
-    net.at(0, "status").ok().prints("log starts at 2; released before 2");
+    net.at(0, "status").ok().prints("log starts at 2; voted to trim before 2");
     assert_eq!(net.api(3).metric("acool_log_start"), 2);
     net.api(3).send("DELETE", "/v1/log", "").refuses(400, "bad-request", "before");
 

@@ -31,7 +31,8 @@ pub(super) fn run(Args { before, connection, format }: Args) -> Result<Exit, Fai
         return Err(client.explain(timeout).advise("repeat the command to go on waiting"));
     }
     let report @ Start { start } = answer.json()?;
-    let rest = if start < before { " until a quorum of voters has released them" } else { "" };
-    format.print(&report, format_args!("released the entries before {before}; the log starts at {start}{rest}"))?;
+    let rest = if start < before { " until a quorum of voters has voted so" } else { "" };
+    format
+        .print(&report, format_args!("voted to trim the entries before {before}; the log starts at {start}{rest}"))?;
     Ok(Exit::Done)
 }
