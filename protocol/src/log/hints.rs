@@ -28,7 +28,7 @@ pub(super) struct Hints {
     spoilers: VoterSet,
     /// What this voter had been delivered when the last two epochs ended, the earlier first.
     had: [Vec<u64>; 2],
-    patience: Patience,
+    pub(super) patience: Patience,
     turn: Turn,
     /// The hint that it has given for the next epoch already.
     early: Option<Value>,
@@ -141,6 +141,7 @@ impl Hints {
     pub(super) fn on_ended(&mut self, epoch: u64, taken: &Value, delivered: &[u64]) -> Option<Position> {
         let turn = std::mem::replace(&mut self.turn, Turn { hint: self.early.take(), ..Turn::default() });
         turn.hint.iter().for_each(|hint| self.offers.on_lost(hint, taken, epoch));
+        self.patience.on_ended();
         self.had.swap(0, 1);
         delivered.clone_into(&mut self.had[1]);
         turn.caller

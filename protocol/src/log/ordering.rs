@@ -217,6 +217,7 @@ impl Log {
         let batch = ridden.or_else(|| self.store.value(&id)).unwrap_or_default();
         let offered = (member == self.seat.number).then(|| self.drafts.take_offer(number)).flatten();
         self.trim.on_batch(batch.len());
+        self.epochs.hints.patience.on_batch(batch.len());
         let Some(count) = batch::count(&batch, self.seat.params.max_value(), time.is_some()) else {
             if self.add_control_entry(author, number, &batch).is_none() {
                 self.tell(Event::fault(member, id, FaultKind::MalformedBatch));
