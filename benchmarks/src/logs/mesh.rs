@@ -1,6 +1,9 @@
 //! The runtime and the network of both libraries: commonware's, with encrypted TCP on loopback.
 
+use std::collections::HashSet;
 use std::net::{Ipv4Addr, SocketAddr};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use anyhow::{Context as _, Result};
@@ -65,6 +68,7 @@ async fn link<const CHANNELS: usize>(context: &Context, site: Site) -> Result<Ve
     // A message over the quota is dropped, so the quota is out of reach.
     let quota = Quota::per_second(NZU32!(1_000_000)).allow_burst(NZU32!(1024));
 
+    let unheard = AtomicUsize::new(n * (n - 1));
     let members = secrets.into_iter().enumerate().map(async |(index, key)| {
         let context = context.child("member").with_attribute("index", index);
         let (synchrony_bound, max_handshake_age) = (PATIENCE, PATIENCE);
@@ -80,22 +84,22 @@ async fn link<const CHANNELS: usize>(context: &Context, site: Site) -> Result<Ve
         let channels = std::array::from_fn(|channel| network.register(channel as u64, quota));
         let greetings = network.register(CHANNELS as u64, quota);
         network.start();
-        greet(greetings, n - 1).await?;
+        greet(greetings, &unheard).await?;
         Ok(Member { index, key, keys: keys.clone(), context, oracle, channels })
     });
     try_join_all(members).await
 }
 
-/// Waits for a link to each of the others, since what is sent without one is lost.
-async fn greet((mut sender, mut receiver): Channel, others: usize) -> Result<()> {
-    let mut greeted = Vec::new();
-    while greeted.len() < others {
-        tokio::time::sleep(Duration::from_millis(50)).await;
-        greeted = sender.send(Recipients::All, vec![0], false);
-    }
-    let mut heard = std::collections::HashSet::new();
-    while heard.len() < others {
-        heard.insert(receiver.recv().await?.0);
+/// Greets the others until every member has heard all, since what is sent without a link is lost. When two members dial
+/// each other at once, each has a link for a moment that the other then refuses.
+async fn greet((mut sender, mut receiver): Channel, unheard: &AtomicUsize) -> Result<()> {
+    let mut heard = HashSet::new();
+    while unheard.load(Relaxed) > 0 {
+        sender.send(Recipients::All, vec![0], false);
+        let next = tokio::time::Instant::now() + Duration::from_millis(50);
+        while let Ok(greeting) = tokio::time::timeout_at(next, receiver.recv()).await {
+            unheard.fetch_sub(heard.insert(greeting?.0).into(), Relaxed);
+        }
     }
     Ok(())
 }
