@@ -415,7 +415,7 @@ SABOTAGES = [
         "log/clock.rs",
         "self.error.unwrap_or(0)",
         "0",
-        [Test("simulation", "epochs::a_voter_with_a_wrong_clock_finds_that_out_and_goes_by_the_others")],
+        [Test("lib", "log::clock::tests::it_goes_by_t_plus_1_clocks_that_no_delay_explains")],
         "log",
     ),
     Sabotage(
@@ -431,7 +431,7 @@ SABOTAGES = [
         "log/hints.rs",
         "self.silent.insert(voter);",
         "",
-        [Test("simulation", "epochs::silent_hinters_are_waited_for_once")],
+        [Test("lib", LOG + "a_hinter_that_is_down_or_was_late_is_not_waited_for_until_it_has_voted")],
         "log",
     ),
     Sabotage(

@@ -50,3 +50,18 @@ impl Clock {
         self.error = ahead.or(leads.get(tolerated).filter(|&&lead| lead < -(SKEW as i64))).copied();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_goes_by_t_plus_1_clocks_that_no_delay_explains() {
+        let mut clock = Clock::default();
+        let readings = [(0, 90_000), (1, 12_000), (1, 80_000)].map(|(from, theirs)| {
+            clock.on_answer(Position(from), theirs, [10_000, 20_000], 1);
+            clock.read(20_000)
+        });
+        assert_eq!(readings, [20_000, 20_000, 80_000]);
+    }
+}
